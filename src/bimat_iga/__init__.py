@@ -1,0 +1,36 @@
+"""Two-material shape and topology optimization with an exact spline interface.
+
+Only the names in `__all__` are public. Each is imported when first used, so that reading a problem
+or asking for help does not load FEniCS.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "api": "analyze check optimize",
+    "errors": "BimatError ComputationError InputError",
+    "mechanics.language": "ufl",
+    "output.igakit_splines": "design_from_igakit",
+    "problem.model": "Constraints Design Domain Keep Load Material Materials Mesh Objective Optimizer "
+    "Patch Shape Solver Stress StressLimits Support",
+    "problem.problem": "Problem",
+    "problem.problem_file": "load_problem",
+    "problem.examples": "example",
+    "responses.algebra": "Response",
+    "responses.basic": "Compliance Integral InterfaceLength VolumeFraction",
+    "responses.stress": "StressNorm",
+    "state": "Result State",
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_MODULES)  # noqa: PLE0605
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from bimat_iga.cli import main
+
+raise SystemExit(main())

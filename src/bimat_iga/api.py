@@ -1,0 +1,139 @@
+"""Analyse, optimize, check."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bimat_iga import optional, parallel
+from bimat_iga.arrays import Floats
+from bimat_iga.errors import InputError
+from bimat_iga.geometry.shapes import starting_design
+from bimat_iga.mechanics.solution import Model
+from bimat_iga.optimization.checkpoint import read_checkpoint
+from bimat_iga.optimization.goals import Goals, evaluate
+from bimat_iga.optimization.loop import FEASIBLE, iterate
+from bimat_iga.output import folder as files
+from bimat_iga.problem.problem import Problem
+from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.stress import standard_responses
+from bimat_iga.sensitivity.gradient import design_gradient
+from bimat_iga.sensitivity.verification import GradientCheck, check_gradients
+from bimat_iga.state import Result, State
+
+
+def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
+    """The model, the starting coefficients, and the warnings about them."""
+    if not isinstance(problem, Problem):
+        raise InputError("problem is not a Problem. Read a file with load_problem, or build one.")
+    if problem.solver.engine == "tigar":
+        optional.require("tIGAr", 'solver.engine = "tigar"')
+    model = Model(problem)
+    return model, *starting_design(problem.design, model.site.chart)
+
+
+def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
+    """Mesh and solve the problem's starting design, or the given coefficients."""
+    if design is not None:
+        problem = replace(problem, design=replace(problem.design, shapes=(), values=np.asarray(design)))
+    model, start, notes = _prepare(problem)
+    solution = model.solve(start)
+    solution.displacements  # noqa: B018  A failure belongs to this call.
+    return State(solution, notes)
+
+
+def optimize(
+    problem: Problem,
+    callback: Callable[[dict[str, float]], object] | None = None,
+    *,
+    objective: Response | None = None,
+    constraints: Sequence[Limit] = (),
+    folder: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    force: bool = False,
+) -> Result:
+    """Improve the design until it settles. `callback` gets each row of the history.
+
+    `objective` takes the place of objective.minimize, and `constraints`, such as
+    `[response <= 3.0]`, add to the problem's. With a `folder`, every iteration writes a checkpoint
+    there, and the result is saved at the end; `resume` continues from that checkpoint.
+    """
+    if not all(isinstance(limit, Limit) for limit in constraints):
+        raise InputError("constraints must compare a response with a number, as in [response <= 3.0].")
+    if resume and folder is None:
+        raise InputError("resume needs the run's folder. Give folder.")
+    model, start, notes = _prepare(problem)
+    goals, path, progress = Goals(problem, objective, constraints), None if folder is None else Path(folder), None
+    if path:
+        parallel.on_root(lambda: files.claim(path, force, resume))
+        checkpoint = path / files.CHECKPOINT
+        progress = parallel.on_root(
+            lambda: read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
+        )
+    resumed_from = progress.iteration if progress else None
+    if progress and len(progress.references) != 3 + len(goals.limits(1)):
+        raise InputError(
+            f"{path}: the checkpoint is of a run with other constraints. Pass the same ones, or start again with force."
+        )
+
+    def store(first: bool) -> None:
+        assert path and progress
+        if first:
+            files.remove(path, files.FINAL_FILES)
+        files.write_progress(path, problem, progress)
+        if first:
+            files.write_problem(path, problem)
+
+    for count, progress in enumerate(iterate(model, goals, start, progress)):  # noqa: B020
+        if path:
+            parallel.on_root(lambda: store(count == 0))  # noqa: B023
+        if callback:
+            callback(dict(progress.history[-1]))
+    assert progress
+
+    best = evaluate(goals, model.solve(progress.best), goals.exponents(progress.iteration), progress.references)
+    unmet = [
+        f"The limit {limit.name} = {limit.bound:g} is not met: the design that comes closest has {value:.5g}."
+        + " The limits cannot all be met from this start; relax one." * (progress.stop == "infeasible")
+        for limit, value, violation in zip(best.limits, best.measured, best.violations, strict=True)
+        if violation > FEASIBLE
+    ]
+    result = Result(best.solution, [*notes, *progress.warnings, *unmet], resumed_from, _progress=progress)
+    if path:
+        result.save(path, force=True)
+    return result
+
+
+def check(
+    problem: Problem,
+    responses: Response | Mapping[str, Response] | None = None,
+    method: str | None = None,
+    layers: int | str | None = None,
+) -> list[GradientCheck]:
+    """Compare gradients at the starting design with central differences, and run a Taylor test.
+
+    By default it checks the problem's objective, its limits, and those of compliance, volume
+    fraction and the stress measure that the method can differentiate.
+    """
+    model, start, _ = _prepare(problem)
+    solution = model.solve(start)
+    if isinstance(responses, Response):
+        responses = {type(responses).__name__.strip("_"): responses}
+    if responses is None:
+        goals, responses = Goals(problem), {}
+        for name, response in standard_responses(problem).items():
+            try:
+                design_gradient(solution, response.linearize(solution), method, layers)
+            except InputError:
+                continue
+            responses[name] = response
+        responses["objective"] = goals.objective(problem.stress.p, goals.references(solution))
+        responses |= {
+            limit.name: limit.response
+            for limit in goals.limits(problem.stress.p)
+            if limit.response not in responses.values()
+        }
+    return check_gradients(solution, responses, method, layers)

@@ -1,0 +1,141 @@
+"""Sums of an integrand over points of many elements, and their derivatives by the Bézier nodes."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bimat_iga.arrays import Floats, Ints, Mask
+from bimat_iga.geometry.bezier import gauss, shape_functions, square_grid
+from bimat_iga.mechanics.forms import NUMBERS, Integrand
+from bimat_iga.mechanics.tape import Input, Tape, tape_of
+
+_POINTS_PER_BATCH = 8192  # keeps the tape's arrays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Points of the reference square, and what their weights measure: "area", "length" or "points"."""
+
+    points: Floats
+    weights: Floats
+    over: str
+    on_side: bool
+
+    @cached_property
+    def tables(self) -> Floats:
+        """(3, points, 16) shape functions and their derivatives."""
+        return shape_functions(self.points)
+
+
+def inside(t: Floats, weights: Floats | None = None) -> Rule:
+    """The tensor rule on these parameters; without weights it only samples."""
+    if weights is None:
+        return Rule(square_grid(t), np.ones(len(t) ** 2), "points", False)
+    return Rule(square_grid(t), np.outer(weights, weights).ravel(), "area", False)
+
+
+def on_side(t: Floats, weights: Floats | None = None) -> Rule:
+    points = np.stack([t, np.zeros_like(t)], axis=1)
+    return Rule(
+        points, np.ones(len(t)) if weights is None else weights, "points" if weights is None else "length", True
+    )
+
+
+AREA, LENGTH = inside(*gauss(4)), on_side(*gauss(4))
+"""The rules that the forms are assembled with."""
+FINE_LENGTH = on_side(*gauss(6))
+CENTERS, MIDPOINTS = inside(np.array([0.5])), on_side(np.array([0.5]))
+DENSE, DENSE_SIDE = inside(np.linspace(0, 1, 5)), on_side(np.linspace(0, 1, 13))
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Elements to work on, with all that an integrand reads there. Sides are turned to η = 0."""
+
+    elements: Ints
+    """(n,) their numbers in the mesh."""
+    nodes: Ints
+    """(n, 16)."""
+    numbers: Floats
+    """(n, len(NUMBERS))."""
+    fields: Mapping[str, Floats]
+    """Bézier coefficients: (nodes, 2) for a continuous field, or (n, 16, 2)."""
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    def __getitem__(self, which: Mask | Ints | slice) -> "Patches":
+        fields = {name: values[which] if values.ndim == 3 else values for name, values in self.fields.items()}
+        return Patches(self.elements[which], self.nodes[which], self.numbers[which], fields)
+
+    def net(self, name: str) -> Floats:
+        """(n, 16, 2) Bézier coefficients of a field."""
+        values = self.fields[name]
+        return values if values.ndim == 3 else values.take(self.nodes, axis=0)
+
+    def with_fields(self, **fields: Floats) -> "Patches":
+        return replace(self, fields={**self.fields, **fields})
+
+    def with_numbers(self, **numbers: float) -> "Patches":
+        changed = self.numbers.copy()
+        changed[:, [NUMBERS.index(name) for name in numbers]] = list(numbers.values())
+        return replace(self, numbers=changed)
+
+
+def _run(tape: Tape, rule: Rule, patches: Patches) -> Iterator[tuple[slice, list[Any]]]:
+    """Batch by batch, the values of all the tape's steps, as (points, elements) arrays."""
+    step = max(1, _POINTS_PER_BATCH // len(rule.points))
+    for start in range(0, len(patches), step):
+        part = slice(start, start + step)
+        yield part, _forward(tape, patches[part], rule.tables)
+
+
+def _forward(tape: Tape, batch: Patches, tables: Floats) -> list[Any]:
+    nets = {name: np.ascontiguousarray(batch.net(name).T) for name in tape.fields - {"numbers"}}
+
+    def read(source: Input) -> Any:
+        name, component, derivative = source
+        if name == "numbers":
+            return np.ascontiguousarray(batch.numbers[:, component])
+        if tables.ndim == 4:
+            return (tables[derivative] * nets[name][component]).sum(axis=1)
+        return tables[derivative] @ nets[name][component]
+
+    return tape.forward(read)
+
+
+def sample(integrand: Integrand, rule: Rule, patches: Patches) -> Floats:
+    """(components, n, points) values of the integrand, times the rule's area or length element."""
+    tape = tape_of(integrand, rule.over, rule.on_side)
+    found = np.empty((len(tape.outputs), len(rule.points), len(patches)))
+    for part, values in _run(tape, rule, patches):
+        for row, slot in enumerate(tape.outputs):
+            found[row, :, part] = values[slot]
+    return found.transpose(0, 2, 1)
+
+
+def sample_each(integrand: Integrand, points: Floats, patches: Patches) -> Floats:
+    """(n, components) values at one (n, 2) reference point per element."""
+    tape = tape_of(integrand, "points", False)
+    values = _forward(tape, patches, shape_functions(points).transpose(0, 2, 1)[:, None])
+    return np.stack([np.broadcast_to(values[slot], (1, len(points)))[0] for slot in tape.outputs], axis=1)
+
+
+def differentiate(integrand: Integrand, rule: Rule, patches: Patches, names: tuple[str, ...]) -> dict[str, Floats]:
+    """For each named field, the (n, 16, 2) derivative of the sum by its Bézier coefficients."""
+    tape = tape_of(integrand, rule.over, rule.on_side)
+    gradients = {name: np.zeros((2, len(patches), 16)) for name in names}
+    for part, values in _run(tape, rule, patches):
+        seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(patches.elements[part])))
+        for (name, component, derivative), adjoint in tape.backward(values, seed, names).items():
+            gradients[name][component, part] += adjoint.T @ rule.tables[derivative]
+    return {name: gradient.transpose(1, 2, 0) for name, gradient in gradients.items()}
+
+
+def scatter(nodes: Ints, values: Floats, count: int) -> Floats:
+    """(count, 2) sums of the (..., 2) values at their nodes."""
+    flat = nodes.ravel()
+    return np.stack([np.bincount(flat, values[..., k].ravel(), count) for k in (0, 1)], axis=1, dtype=float)

@@ -1,0 +1,126 @@
+"""The second engine: unmodified tIGAr takes our extraction data, and assembles the same forms."""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bimat_iga import optional
+from bimat_iga.arrays import Floats, Ints
+from bimat_iga.mechanics import forms, language
+from bimat_iga.mechanics.backend import fenics
+from bimat_iga.mechanics.partition import Partition
+from bimat_iga.mechanics.quadrature import Patches
+from bimat_iga.mechanics.squares import Squares, squares
+
+
+@cache
+def tigar() -> Any:
+    """The module tIGAr. It imports plain `ufl`, so for that moment the name means DOLFIN's UFL."""
+    optional.require("tIGAr", 'solver.engine = "tigar"')
+    fenics()  # PETSc starts here, and so never reads sys.argv.
+
+    def modules_of(package: str) -> dict[str, Any]:
+        return {name: module for name, module in sys.modules.items() if name.partition(".")[0] == package}
+
+    original = modules_of("ufl")
+    sys.modules.update(
+        {"ufl" + name.removeprefix(language.NAME): module for name, module in modules_of(language.NAME).items()}
+    )
+    try:
+        with optional.without_exit("tIGAr"):
+            import tIGAr
+    finally:
+        if language.NAME != "ufl":
+            for name in modules_of("ufl"):
+                del sys.modules[name]
+            sys.modules.update(original)
+    return tIGAr
+
+
+def extracted_spline(
+    nodes: Ints, to_nodes: sparse.csr_array, node_points: Floats, fields: int, zeros: Sequence[int] = ()
+) -> tuple[Any, Squares]:
+    """tIGAr's ExtractedSpline on the elements with these (n, 16) Bézier nodes, and their squares.
+
+    The geometry's control points are the nodes themselves. `zeros` are unknowns held at zero.
+    """
+    (dolfin, petsc), layout = fenics(), squares(len(nodes))
+    used, local = np.unique(nodes, return_inverse=True)
+    local, homogeneous = local.reshape(nodes.shape), np.column_stack([node_points[used], np.ones(len(used))])
+
+    def matrix(space: Any, functions: sparse.csr_array) -> Any:
+        m = layout.extraction(space, local, functions)
+        csr = m.indptr.astype(np.int32), m.indices.astype(np.int32), m.data
+        return dolfin.PETScMatrix(petsc.Mat().createAIJ(m.shape, csr=csr, comm=petsc.COMM_SELF))
+
+    generator = _generator_class()(dolfin.MPI.comm_self, layout.mesh, fields, homogeneous, to_nodes[used], matrix)
+    generator.addZeroDofsGlobal(list(zeros))
+    with optional.without_exit("tIGAr"):
+        return tigar().ExtractedSpline(generator, forms.QUADRATURE_DEGREE, doPermutation=False), layout
+
+
+@cache
+def _generator_class() -> Any:
+    # The method names are tIGAr's. Its field -1 is the geometry.
+    class Generator(tigar().AbstractExtractionGenerator):  # type: ignore[misc]
+        def customSetup(self, arguments: tuple[Any, ...]) -> None:
+            self.squares, self.fields, self.points, self.to_nodes, self.matrix = arguments
+
+        def generateMesh(self) -> Any:
+            return self.squares
+
+        def getNsd(self) -> int:
+            return 2
+
+        def getNFields(self) -> int:
+            return self.fields
+
+        def getDegree(self, field: int) -> int:
+            return 3
+
+        def getNcp(self, field: int) -> int:
+            return self.to_nodes.shape[0 if field == -1 else 1]
+
+        def getHomogeneousCoordinate(self, node: int, direction: int) -> float:
+            return self.points[node, direction]
+
+        def generateM_control(self) -> Any:
+            return self.matrix(self.V_control, sparse.eye_array(len(self.points), format="csr"))
+
+        def generateM(self) -> Any:
+            return self.matrix(self.V, self.to_nodes)
+
+    return Generator
+
+
+def assemble_matrix(patches: Patches, partition: Partition) -> Floats:
+    """The stiffness in this rank's rows, as the data of the partition's CSR pattern."""
+    dolfin, count = fenics()[0], partition.to_nodes.shape[1]
+    spline, layout = extracted_spline(patches.nodes, partition.to_nodes, patches.fields["x"], 2)
+    form = layout.form(
+        forms.stiffness,
+        False,
+        patches,
+        x=spline.F,
+        u=dolfin.TrialFunction(spline.V),
+        test=dolfin.TestFunction(spline.V),
+    )
+    matrix = sparse.csr_array(
+        spline.assembleMatrix(form, applyBCs=False).mat().getValuesCSR()[::-1], (2 * count, 2 * count)
+    )
+    starts, columns = partition.csr
+    rows = 2 * partition.rows.start + np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.asarray(matrix[rows // 2 + rows % 2 * count, columns // 2 + columns % 2 * count]).ravel()
+
+
+def assemble_vector(integrand: forms.Integrand, on_side: bool, patches: Patches, to_nodes: sparse.csr_array) -> Floats:
+    """(functions, 2): a linear form on the patches, through the (nodes, functions) extraction."""
+    if not len(patches):
+        return np.zeros((to_nodes.shape[1], 2))
+    spline, layout = extracted_spline(patches.nodes, to_nodes, patches.fields["x"], 2)
+    form = layout.form(integrand, on_side, patches, x=spline.F, test=fenics()[0].TestFunction(spline.V))
+    return spline.assembleVector(form, applyBCs=False).get_local().reshape(2, -1).T

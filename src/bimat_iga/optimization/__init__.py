@@ -1,0 +1,1 @@
+"""From gradients to better designs: MMA, the design loop, checkpoints."""

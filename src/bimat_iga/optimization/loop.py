@@ -1,0 +1,228 @@
+"""The design loop: propose, analyse, accept or take back, and know when to stop."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bimat_iga.arrays import Floats
+from bimat_iga.errors import ComputationError, InputError, LoadPathError
+from bimat_iga.geometry.control import MATRIX
+from bimat_iga.mechanics.solution import Model
+from bimat_iga.optimization.conditioning import symmetrize
+from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
+from bimat_iga.optimization.mma import adapt_spread
+from bimat_iga.optimization.nucleation import seeded
+from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.regions import Regions, find_regions
+from bimat_iga.optimization.step import Proposal, propose
+from bimat_iga.responses.algebra import chain
+from bimat_iga.responses.stress import standard_responses
+from bimat_iga.sensitivity.topological import topological_derivative
+
+FEASIBLE = 1e-4
+"""A limit counts as met within this share of its bound."""
+REASONS = {
+    "converged": "the objective changes by less than optimizer.tolerance",
+    "infeasible": "no step brings the design closer to its limits",
+    "no_interface": "the interface has vanished, so nothing is left to move",
+    "": "optimizer.max_iterations was reached",
+}
+_WINDOW = 5  # trials that must all be small for a run to stop
+_SEEDING_PAUSE = 5
+_MOST_FRAMES = 60
+_JUMPS = {"exact": 1e-5, "smoothed": 3e-3}
+"""How far the objective may rise in an accepted step that changes the connectivity."""
+
+
+def _admissible(model: Model, start: Floats, regions: Regions) -> tuple[Floats, list[str]]:
+    """The start, changed as little as symmetry and the kept regions demand."""
+    symmetry, warnings = model.problem.design.symmetry, []
+    design = symmetrize(np.clip(start, -1, 1), symmetry)
+    if np.abs(design - start).max() > 0.011:
+        # The union of the mirror images keeps the inclusions that their mean would erase.
+        for axis in (1 - "xy".index(name) for name in symmetry):
+            start = np.minimum(start, np.flip(start, axis))
+        design = np.clip(start, -1, 1)
+        warnings.append("The start lacks design.symmetry, so it was united with its mirror image.")
+    before = design
+    for _ in range(10):
+        design = symmetrize(regions.repair(design.ravel(), rounds=300).reshape(start.shape), symmetry)
+    if regions.slack(design.ravel()).min(initial=0) < -1e-4:
+        raise InputError(
+            "design.keep cannot be met with these knot spans and this symmetry. Raise design.spans, or move the regions apart."
+        )
+    if np.abs(design - before).max() > 0.02:
+        warnings.append(
+            "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
+        )
+    return design, warnings
+
+
+def _move_limit(model: Model, iteration: int) -> float:
+    return model.problem.optimizer.move_limit or (0.1 if iteration <= 10 else 0.05)
+
+
+def _violation(evaluation: Evaluation) -> float:
+    return float(evaluation.violations.max(initial=0))
+
+
+def _seed(proposal: Proposal, regions: Regions) -> Floats | None:
+    """A design with new seeds, by the topological derivative of the step's Lagrangian."""
+    current = proposal.start
+    solution, weights = current.solution, proposal.multipliers * current.scales * current.lifts
+    lagrangian = chain(0.0, (1 / proposal.scale, current.objective), *zip(weights, current.parts, strict=True))
+    through_equilibrium = topological_derivative(solution, lagrangian)
+    # An area's term is the normal motion of a material's outline; its weight is that material's price.
+    prices = np.zeros(2)
+    for term in lagrangian.terms:
+        if term.by == "test":
+            held = np.unique(solution.mesh.materials[term.patches.elements])
+            prices[held if len(held) else 1 - MATRIX] += term.weight
+    materials = solution.mesh.materials
+    gain = prices[materials] - prices[1 - materials] - through_equilibrium
+    design = seeded(solution, gain - 0.05 * np.abs(through_equilibrium), regions)
+    return None if design is None else symmetrize(design, solution.problem.design.symmetry)
+
+
+def _keep_best(progress: Progress, evaluation: Evaluation) -> None:
+    rank = [max(_violation(evaluation) - FEASIBLE, 0), evaluation.objective.value]
+    if not progress.best_rank or rank < progress.best_rank:
+        progress.best, progress.best_rank = evaluation.solution.coefficients, rank
+
+
+def _record(progress: Progress, current: Evaluation, tried: float, accepted: bool, p: float) -> None:
+    solution = current.solution
+    named = standard_responses(solution.problem)
+    progress.history.append(
+        {
+            "iteration": progress.iteration,
+            "objective": current.objective.value,
+            **{name: response.linearize(solution).value for name, response in named.items()},
+            **{
+                limit.name: float(value)
+                for limit, value in zip(current.limits, current.measured, strict=True)
+                if not limit.name.endswith(("fraction", "compliance"))
+            },
+            "violation": _violation(current),
+            "trial_objective": tried,
+            "accepted": int(accepted),
+            "step": float(np.abs(solution.coefficients - progress.design).max()),
+            "p": p,
+            "elements": len(solution.mesh.materials),
+        }
+    )
+    progress.design = solution.coefficients
+    stride = 1 << (progress.iteration // _MOST_FRAMES).bit_length()
+    if progress.iteration % stride == 0:
+        kept = [k for k, number in enumerate(progress.frame_iterations) if number % stride == 0]
+        progress.frames = np.concatenate([progress.frames[kept], progress.design[None].astype(np.float32)])
+        progress.frame_iterations = [*(progress.frame_iterations[k] for k in kept), progress.iteration]
+
+
+def _verdict(progress: Progress, current: Evaluation, settled_exponents: bool) -> str:
+    optimizer = current.solution.problem.optimizer
+    seeding_open = optimizer.nucleate and not progress.failed_seedings
+    if not len(current.solution.mesh.connectivity.interface) and not seeding_open:
+        return "no_interface" if _violation(current) <= FEASIBLE else "infeasible"
+    if (
+        len(progress.changes) < _WINDOW
+        or max(progress.changes) >= optimizer.tolerance
+        or not settled_exponents
+        or seeding_open
+    ):
+        return ""
+    if _violation(current) <= FEASIBLE:
+        return "converged"
+    # A small violation is still being worked off; only a design that no longer moves gives up.
+    recent = [row["violation"] for row in progress.history[-3 * _WINDOW :]]
+    stuck = len(recent) == 3 * _WINDOW and min(recent) > FEASIBLE and recent[-1] > 0.98 * recent[0]
+    return ("converged" if progress.best_rank[0] == 0 else "infeasible") if stuck else ""
+
+
+def _advance(
+    model: Model, goals: Goals, regions: Regions, progress: Progress, current: Evaluation
+) -> tuple[Evaluation, float, bool]:
+    """Try one design. Returns the design to go on from, the trial's objective, and whether they agree."""
+    problem, iteration = model.problem, progress.iteration
+    proposal = propose(current, regions, progress.spread, progress.trust * _move_limit(model, iteration))
+    design = None
+    if problem.optimizer.nucleate and (
+        iteration >= progress.next_seeding or not len(current.solution.mesh.connectivity.interface)
+    ):
+        design = _seed(proposal, regions)
+        progress.failed_seedings += 1
+    seeding = design is not None
+    try:
+        solution = model.solve(proposal.design if design is None else design)
+        trial = evaluate(goals, solution, goals.exponents(iteration), progress.references)
+    except (LoadPathError, ComputationError):
+        trial = None
+
+    accepted = False
+    if trial:
+        _keep_best(progress, trial)
+        remeshed = trial.solution.body is not current.solution.body
+        accepted = proposal.merit(trial) <= proposal.merit(current) + 1e-12 + _JUMPS[problem.mesh.interface] * remeshed
+        change = abs(trial.objective.value - current.objective.value) / proposal.scale
+    if seeding:
+        progress.failed_seedings *= not accepted
+        progress.changes *= not accepted
+    else:
+        progress.changes = [*progress.changes, change if trial else progress.trust][-_WINDOW:]
+        progress.trust = min(1.0, 1.4 * progress.trust) if accepted else max(progress.trust / 2, 1e-6)
+    if iteration >= progress.next_seeding or seeding:
+        progress.next_seeding = iteration + _SEEDING_PAUSE * 2 ** min(progress.failed_seedings, 3)
+    if trial and not seeding:
+        step = proposal.design - progress.design
+        progress.spread = adapt_spread(progress.spread, step, progress.last_step, 0.2)
+        progress.last_step = step if accepted else progress.last_step
+    return (trial if trial and accepted else current), (trial.objective.value if trial else np.nan), accepted
+
+
+def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None = None) -> Iterator[Progress]:
+    """The run's state after each iteration, from iteration 0 or from a checkpoint's progress."""
+    optimizer, regions = model.problem.optimizer, find_regions(model.problem, model.site, start)
+    if progress is None:
+        design, warnings = _admissible(model, start, regions)
+        solution = model.solve(design)
+        if not len(solution.mesh.connectivity.interface) and not optimizer.nucleate:
+            raise InputError(
+                "design has no interface, so the optimizer has nothing to move. Start with an inclusion "
+                "in design.shapes, or set optimizer.nucleate = true."
+            )
+        zeros = np.zeros_like(design)
+        progress = Progress(
+            design,
+            design,
+            zeros + 0.5,
+            zeros,
+            goals.references(solution),
+            np.empty((0, *design.shape), np.float32),
+            [],
+            warnings=warnings,
+        )
+        current = evaluate(goals, solution, goals.exponents(0), progress.references)
+        current.gradients  # noqa: B018  A method that cannot serve these goals is refused before any output.
+        _keep_best(progress, current)
+        _record(progress, current, current.objective.value, True, max(goals.exponents(0)))
+        yield progress
+    else:
+        current = evaluate(
+            goals, model.solve(progress.design), goals.exponents(progress.iteration), progress.references
+        )
+        progress.stop = _verdict(progress, current, goals.exponents(progress.iteration) == goals.exponents(10**6))
+
+    while not progress.stop and progress.iteration < optimizer.max_iterations:
+        progress.iteration += 1
+        exponents, earlier = goals.exponents(progress.iteration), goals.exponents(progress.iteration - 1)
+        if exponents != earlier:
+            current = evaluate(goals, current.solution, exponents, progress.references)
+            progress.changes = []
+        if exponents[0] != earlier[0]:  # The objective itself has changed, so the best is measured anew.
+            progress.best_rank = []
+            _keep_best(progress, evaluate(goals, model.solve(progress.best), exponents, progress.references))
+            _keep_best(progress, current)
+        current, tried, accepted = _advance(model, goals, regions, progress, current)
+        _record(progress, current, tried, accepted, max(exponents))
+        progress.stop = _verdict(progress, current, exponents == goals.exponents(10**6))
+        yield progress

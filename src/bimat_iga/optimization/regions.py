@@ -1,0 +1,144 @@
+"""Regions that stay one material, as linear constraints on the coefficients.
+
+They are `design.keep`, the clearance of `design.enclosed`, and with holes the solid under loads
+and supports. Bounding the coefficients instead would keep the interface two spans away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from bimat_iga.arrays import Floats, Ints
+from bimat_iga.errors import InputError
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.levelset import LevelSet
+from bimat_iga.geometry.shapes import RAMP, signed_distance
+from bimat_iga.geometry.site import Site, Stretch
+from bimat_iga.problem.model import Keep
+from bimat_iga.problem.problem import Problem
+
+_MARGIN = 0.01  # spans by which each region is widened, for what φ does between the samples
+_PER_SPAN = 12
+_MOST_WATCHED = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """rows @ coefficients ≥ floors, with one row for each sample point."""
+
+    rows: sparse.csr_array
+    floors: Floats
+    bins: Ints
+    """Samples with one number lie within about half a span."""
+
+    def slack(self, x: Floats) -> Floats:
+        return self.rows @ x - self.floors
+
+    def watched(self, x: Floats, reach: float) -> Ints:
+        """The tightest sample of each bin, among those that a step of this size could break."""
+        slack = self.slack(x)
+        near = np.flatnonzero(slack < reach)
+        near = near[np.argsort(slack[near].round(12), kind="stable")]
+        return near[np.sort(np.unique(self.bins[near], return_index=True)[1])[:_MOST_WATCHED]]
+
+    def repair(self, x: Floats, low: Floats | float = -1.0, high: Floats | float = 1.0, rounds: int = 30) -> Floats:
+        """Nearby flat coefficients that satisfy every sample, if these rounds find them."""
+        for _ in range(rounds):
+            lack = -self.slack(x)
+            broken = np.flatnonzero(lack > 1e-9)
+            if not len(broken):
+                break
+            rows = self.rows[broken]
+            push = rows.T @ lack[broken] ** 2
+            x = np.clip(x + 1.2 * push * (lack[broken] ** 3).sum() / max(push @ push, 1e-300), low, high)
+        return x
+
+
+def _lines(start: float, end: float, spacing: float) -> Floats:
+    return np.linspace(start, end, int(np.ceil((end - start) / spacing)) + 1)
+
+
+def _band(chart: Chart, stretch: Stretch, depths: Floats, span: Floats) -> Floats:
+    """(depths, n, 2) chart points at these true distances inward from a stretch of an edge."""
+    along, across = stretch.edge % 2, 1 - stretch.edge % 2
+    rim = chart.edge_points(stretch.edge, _lines(stretch.start, stretch.end, span[along] / _PER_SPAN))
+    jacobian = chart.map(rim)[1]
+    rate = np.abs(np.linalg.det(jacobian)) / np.linalg.norm(jacobian[:, :, along], axis=1)
+    points = np.tile(rim, (len(depths), 1, 1))
+    points[:, :, across] += (1 if stretch.edge in (0, 3) else -1) * depths[:, None] / rate
+    return np.clip(points, 0, chart.size)
+
+
+def _kept(keep: Keep, chart: Chart, span: Floats) -> tuple[Floats, Floats]:
+    """Points in a kept shape and on its widened outline, and their depth in it."""
+    size, step = np.array(chart.size), span.min()
+    spacing = np.maximum(span / _PER_SPAN, size / 600)
+    grid = np.stack(np.meshgrid(*(_lines(0, size[k], spacing[k]) for k in (0, 1))), axis=-1)
+
+    def depth(points: Floats) -> Floats:
+        return _MARGIN * step - signed_distance(keep, chart, points)
+
+    depths = depth(grid.reshape(-1, 2)).reshape(grid.shape[:2])
+    rim = grid[np.abs(depths) < spacing.max()]
+    for _ in range(3):
+        slope = np.stack([depth(rim + 1e-6 * step * unit) - depth(rim) for unit in np.eye(2)], axis=1) / (1e-6 * step)
+        rim = np.clip(rim - slope * (depth(rim) / np.maximum((slope**2).sum(axis=1), 0.1))[:, None], 0, size)
+    points = np.concatenate([rim, grid[::3, ::3][depths[::3, ::3] > 0]])
+    depths = depth(points)
+    within = depths > -_MARGIN * step / 2
+    return points[within], np.maximum(depths[within], 0)
+
+
+def find_regions(problem: Problem, site: Site, start: Floats) -> Regions:
+    chart, levelset = site.chart, LevelSet(start, site.chart.size)
+    span = levelset.span_size
+    step = float(span.min())
+    samples = [(np.empty((0, 2)), np.empty(0), 1.0)]
+
+    def add_band(stretch: Stretch, width: float, only_solid: bool = False) -> None:
+        depths = _lines(0, width, span[1 - stretch.edge % 2] / 4)
+        points = _band(chart, stretch, depths, span)
+        points = points[:, levelset(points[0]) > 0] if only_solid else points
+        samples.append((points.reshape(-1, 2), np.repeat(width - depths, points.shape[1]), 1.0))
+
+    design = problem.design
+    if design.enclosed:
+        clearance = step / 2 if design.clearance is None else design.clearance
+        if 2 * clearance >= min(chart.size):
+            raise InputError(
+                f"design.clearance leaves no room for an inclusion. Give less than {min(chart.size) / 2:g}."
+            )
+        for edge in range(4):
+            add_band(Stretch(edge, 0.0, chart.size[edge % 2]), clearance + _MARGIN * step)
+    for keep in design.keep:
+        samples.append((*_kept(keep, chart, span), 1.0 if keep.material == "matrix" else -1.0))
+    if problem.materials.inclusion.void:
+        for stretch in filter(None, site.loads):
+            widened = max(stretch.start - step / 10, 0), min(stretch.end + step / 10, chart.size[stretch.edge % 2])
+            add_band(Stretch(stretch.edge, *widened), step / 10)
+        for support, place in zip(problem.supports, site.supports, strict=True):
+            if not isinstance(place, Stretch):
+                around = site.mesher.pins[place] + step / 10 * np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]])
+                samples.append((np.clip(around, 0, chart.size), np.zeros(5), 1.0))
+            elif support.range:
+                add_band(place, step / 10, only_solid=True)
+
+    points, depths = (np.concatenate([sample[k] for sample in samples]) for k in (0, 1))  # type: ignore[misc]
+    signs = np.concatenate([np.full(len(sample[0]), sample[2]) for sample in samples])
+    if (
+        (signs < 0).any()
+        and (signs > 0).any()
+        and KDTree(points[signs > 0]).query(points[signs < 0])[0].min() < step / 10
+    ):
+        raise InputError(
+            "design.keep asks for inclusion where matrix must stay: in another kept region, the clearance, or under a load. Move it."
+        )
+    indices, weights = levelset.stencils(points)
+    rows = sparse.csr_array(
+        ((weights * signs[:, None]).ravel(), indices.ravel(), np.arange(0, indices.size + 1, 16)),
+        (len(points), start.size),
+    )
+    cells = np.round(2 * points / span).astype(int)
+    return Regions(rows, 0.05 * np.minimum(depths / (RAMP * step), 0.3), cells[:, 1] * 10_000 + cells[:, 0])

@@ -1,0 +1,1 @@
+"""Result files, plots, the report, ParaView and CAD."""

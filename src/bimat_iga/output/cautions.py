@@ -1,0 +1,88 @@
+"""What a reader of a result must be told: where the mesh is inexact, and where stress has no bound."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bimat_iga.arrays import Floats
+from bimat_iga.geometry.control import MATRIX
+from bimat_iga.geometry.mesher import EXACT
+from bimat_iga.geometry.site import Stretch
+from bimat_iga.mechanics import forms
+from bimat_iga.mechanics.quadrature import AREA, differentiate
+from bimat_iga.mechanics.solution import Solution
+
+_UNBOUNDED = "The exact stress may be unbounded there, so the largest stress grows with refinement."
+
+
+def _places(points: Floats, apart: float) -> str:
+    """The first few of the (n, 2) points that lie apart, as text."""
+    listed = []
+    while len(points) and len(listed) < 4:
+        listed.append("({:.4g}, {:.4g})".format(*(np.round(points[0] / apart, 6) * apart + 0.0)))
+        points = points[np.hypot(*(points - points[0]).T) > apart]
+    return ", ".join(listed) + (" and more" if len(points) else "")
+
+
+def _junctions(solution: Solution) -> Floats:
+    """(n, 2) ends of the interface, but for harmless ones: square on a roller, or a hole's off a clamp."""
+    mesh, problem = solution.mesh, solution.problem
+    connectivity, materials = mesh.connectivity, problem.materials
+    rim = connectivity.side_nodes(connectivity.boundary)[:, [0, 3]]
+    held = np.zeros((len(rim), 2), bool)
+    for support, place in zip(problem.supports, solution.model.site.supports, strict=True):
+        if isinstance(place, Stretch):
+            held[place.covers(mesh)] |= ["x" in support.fix, "y" in support.fix]
+    found = []
+    nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
+    ends = np.concatenate([nodes[:, [0, 1]], nodes[:, [3, 2]]])
+    for end, beside in ends[np.isin(ends[:, 0], rim)] if materials.matrix != materials.inclusion else ():
+        fixed = held[(rim == end).any(axis=1)].all(axis=0)
+        heading = np.abs(mesh.node_points[beside] - mesh.node_points[end])
+        mirrored = fixed.sum() == 1 and heading[~fixed][0] < 0.02 * heading[fixed][0]
+        if fixed.all() or not (mirrored or materials.inclusion.void):
+            found.append(mesh.node_points[end])
+    return np.array(found).reshape(-1, 2)
+
+
+def _support_ends(solution: Solution) -> Floats:
+    """(n, 2) ends of clamps and of partial supports, and point supports that carry a force."""
+    site, connectivity, found = solution.model.site, solution.mesh.connectivity, [np.empty((0, 2))]
+    for support, place in zip(solution.problem.supports, site.supports, strict=True):
+        if isinstance(place, Stretch):
+            inner = [place.start > 0, place.end < site.chart.size[place.edge % 2] * (1 - 1e-6)]
+            ends = place.points(site.chart, 2)[np.array(inner) | (support.fix == "xy")]
+            if solution.problem.materials.inclusion.void:
+                ends = ends[solution.meshing.placed.levelset(ends) > 0]
+            found.append(site.chart.map(ends)[0])
+            continue
+        node = connectivity.pins[place]
+        around, axes = (
+            np.flatnonzero((connectivity.nodes == node).any(axis=1)),
+            ["xy".index(axis) for axis in support.fix],
+        )
+        for case in solution.cases:
+            patches = solution.elements(around, case).with_fields(test=solution.mesh.node_points)
+            inner_force = differentiate(forms.stiffness, AREA, patches, ("test",))["test"][patches.nodes == node].sum(
+                axis=0
+            )
+            reaction = inner_force - solution.loads[case, connectivity.functions_on(np.array([node]))[0]]
+            if np.abs(reaction[axes]).max() > 1e-4 * np.abs(solution.loads[case]).sum():
+                found.append(solution.mesh.node_points[[node]])
+    return np.concatenate(found)
+
+
+def cautions(solution: Solution) -> Iterator[str]:
+    meshing, chart = solution.meshing, solution.model.site.chart
+    exact, apart = solution.model.site.mesher.exact, meshing.cell / 2
+    if exact and meshing.interface_error > EXACT * meshing.cell:
+        worst = meshing.placed.interface_points(np.arange(4) / 4)[[meshing.interface_errors.argmax()]]
+        yield f"The interface is not exact: it is up to {meshing.interface_error:.2g} off the zero contour, near {_places(chart.map(worst)[0], apart)}."
+    if len(dropped := meshing.dropped(0.0 if exact else meshing.interface_error)):
+        yield f"A feature narrower than a tenth of a cell was dropped near {_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
+    if solution.body.islands:
+        yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
+    if len(points := _junctions(solution)):
+        yield f"The interface meets the boundary at {_places(points, apart)}. {_UNBOUNDED}"
+    if len(points := _support_ends(solution)):
+        yield f"A clamp or support ends, or holds a single point, at {_places(points, apart)}. {_UNBOUNDED}"

@@ -1,0 +1,52 @@
+"""One design as a CAD or mesh file, chosen by the extension."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bimat_iga import parallel
+from bimat_iga.errors import InputError
+from bimat_iga.mechanics.solution import Model, Solution
+from bimat_iga.output.drawings import write_dxf, write_svg
+from bimat_iga.output.folder import require_writable, write
+from bimat_iga.output.step_file import write_step
+from bimat_iga.output.vtu import write_vtu
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
+
+_OUTLINES = {".dxf": write_dxf, ".svg": write_svg, ".step": write_step, ".stp": write_step}
+
+
+def stored_solution(folder: Path, overrides: Mapping[str, Any], target: Path) -> Solution:
+    """The design in a run's folder, ready for export to the target."""
+    source = folder / "problem.toml"
+    if not source.is_file():
+        raise InputError(f"{folder}: the folder holds no run. Name one that analyze or optimize wrote.")
+    try:
+        entries, _ = read_tables(source, {**overrides, "design.values": str((folder / "design.csv").absolute())})
+        # An outline depends on where the loads act, but not on a traction that the file cannot hold.
+        for load in entries.get("loads", ()) if target.suffix.lower() in _OUTLINES else ():
+            if isinstance(load, dict) and load.get("traction") == PYTHON_FUNCTION:
+                load["traction"] = [1.0, 0.0]
+        problem = Problem.from_table(entries)
+    except InputError as error:
+        raise error.within(source) from None
+    return Model(problem).solve(np.array(problem.design.values))
+
+
+def export(solution: Solution, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (*_OUTLINES, ".vtu"):
+        raise InputError(
+            f"{path}: the extension names no format that can be exported. Use {', '.join(_OUTLINES)} or .vtu."
+        )
+    parallel.on_root(lambda: require_writable(path.parent))
+    if suffix == ".vtu":
+        solution.displacements  # noqa: B018  All ranks solve before one writes.
+        parallel.on_root(lambda: write(path, lambda partial: write_vtu(partial, solution)))
+    else:
+        parallel.on_root(
+            lambda: write(path, lambda partial: _OUTLINES[suffix](partial, solution.mesh, solution.problem.title))
+        )

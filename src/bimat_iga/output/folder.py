@@ -1,0 +1,88 @@
+"""The folder of a run: which files are ours, and writing each of them whole or not at all."""
+
+import csv
+import io
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bimat_iga.errors import ComputationError, InputError
+from bimat_iga.optimization.checkpoint import encode
+from bimat_iga.optimization.progress import Progress
+from bimat_iga.problem.design_file import format_design
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.problem_file import format_problem
+
+CHECKPOINT = "checkpoint.npz"
+FINAL_FILES = ("result.json", "interface.csv", "design.png", "report.html", "solution.vtu")
+RUN_FILES = (*FINAL_FILES, CHECKPOINT, "history.csv", "design.csv", "problem.toml", "start.csv")
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written, and leave nothing behind."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        with tempfile.TemporaryFile(dir=existing):
+            pass
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write to this folder ({error.strerror}). Choose another with -o.") from None
+
+
+def claim(folder: Path, force: bool, resume: bool = False) -> None:
+    """Refuse a folder that cannot be written, or whose files a run would replace."""
+    require_writable(folder)
+    found = [name for name in RUN_FILES if (folder / name).exists()]
+    if found and not force and not (resume and CHECKPOINT in found):
+        cures = "Add --resume to go on, --force to replace it" if CHECKPOINT in found else "Add --force to replace it"
+        raise InputError(
+            f"{folder}: the folder holds an earlier run ({', '.join(found[:3])}). {cures}, or choose another folder."
+        )
+
+
+def write(path: Path, content: str | bytes | Callable[[Path], object]) -> None:
+    """Write text, bytes, or through a function that takes a path. A failure keeps the old file."""
+    partial = path.with_name(f".partial-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            if callable(content):
+                content(partial)
+            else:
+                partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+            with partial.open("r+b") as stream:
+                os.fsync(stream.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise ComputationError(
+            f"{path}: cannot write the file ({error.strerror}). Free some space; --resume continues an optimization."
+        ) from error
+
+
+def remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+
+
+def format_table(header: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
+    """CSV at full precision; NaN is an empty cell."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *(["" if x != x else x for x in row] for row in rows)])
+    return text.getvalue()
+
+
+def write_problem(folder: Path, problem: Problem) -> None:
+    if problem.design.values is not None:
+        write(folder / "start.csv", format_design(np.array(problem.design.values)))
+    write(folder / "problem.toml", format_problem(problem, "start.csv"))
+
+
+def write_progress(folder: Path, problem: Problem, progress: Progress) -> None:
+    """The checkpoint comes first: everything else can be written again from it."""
+    write(folder / CHECKPOINT, encode(progress, problem))
+    write(folder / "history.csv", format_table(list(progress.history[0]), (row.values() for row in progress.history)))
+    write(folder / "design.csv", format_design(progress.best))

@@ -1,0 +1,54 @@
+"""The level set, the interface and the materials as igakit's NURBS, and a level set back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bimat_iga.arrays import Floats
+from bimat_iga.errors import InputError
+from bimat_iga.geometry.levelset import basis, greville, knot_vector
+from bimat_iga.geometry.shapes import normalize
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.optional import igakit_nurbs
+from bimat_iga.output.outlines import interface_curves
+from bimat_iga.problem.model import MATERIALS
+
+
+@dataclass(frozen=True, eq=False)
+class IgakitSplines:
+    level_set: Any
+    """The surface (x, y, φ). On a curved domain x and y are the chart's coordinates."""
+    interface: list[Any]
+    """One curve each, with the inclusion on its left."""
+    patches: dict[str, list[Any]]
+    """For each material, an untrimmed bicubic patch per element, in the mesh's order."""
+
+
+def to_igakit(solution: Solution) -> IgakitSplines:
+    nurbs, levelset, mesh = igakit_nurbs(), solution.meshing.placed.levelset, solution.mesh
+    net = np.dstack([levelset.greville_points, levelset.coefficients]).transpose(1, 0, 2)
+    nets, bezier = mesh.nets.reshape(-1, 4, 4, 2).transpose(0, 2, 1, 3), [knot_vector(1)] * 2
+    return IgakitSplines(
+        nurbs([knot_vector(int(n)) for n in levelset.spans], net),
+        [nurbs([curve.knots], curve.control_points) for curve in interface_curves(mesh)],
+        {name: [nurbs(bezier, points) for points in nets[mesh.materials == k]] for k, name in enumerate(MATERIALS)},
+    )
+
+
+def design_from_igakit(surface: Any, spans: tuple[int, int] | None = None) -> Floats:
+    """Coefficients whose level set is an igakit surface's height z over its parameters.
+
+    A bicubic with open uniform knots is taken over exactly; any other surface is interpolated.
+    `spans` defaults to the surface's own. Heights beyond [-1, 1] are scaled, keeping the contour.
+    """
+    if getattr(surface, "dim", None) != 2:
+        raise InputError("surface is not an igakit surface. Give a NURBS with two parameters.")
+    breaks = [surface.breaks(axis) for axis in (0, 1)]
+    counts = spans or [len(knots) - 1 for knots in breaks]
+    heights = surface(
+        *(knots[0] + greville(n) * (knots[-1] - knots[0]) for knots, n in zip(breaks, counts, strict=True))
+    )[..., 2]
+    along, up = (basis(n, greville(n)) for n in counts)
+    coefficients = np.linalg.solve(up, np.linalg.solve(along, heights).T)
+    return normalize(coefficients) if np.abs(coefficients).max() > 1 + 1e-9 else coefficients

@@ -1,0 +1,92 @@
+"""The few collective operations that the package needs. A serial run does not start MPI here."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bimat_iga.arrays import Floats
+
+T = TypeVar("T")
+_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+
+
+@cache
+def _communicators() -> tuple[Any, Any] | None:
+    """One for the work and one for meeting after an error, or None with a single process."""
+    if not any(name in os.environ for name in _LAUNCHERS):
+        return None
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size == 1:
+        return None
+    report = sys.excepthook
+
+    def end_all_ranks(*error: Any) -> None:
+        report(*error)
+        abort(1)
+
+    sys.excepthook = end_all_ranks
+    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+
+
+def size() -> int:
+    return pair[0].size if (pair := _communicators()) else 1
+
+
+def rank() -> int:
+    return pair[0].rank if (pair := _communicators()) else 0
+
+
+def gather(value: T) -> list[T]:
+    """Every rank's value, on every rank."""
+    return pair[0].allgather(value) if (pair := _communicators()) else [value]
+
+
+def total(array: Floats) -> Floats:
+    """The sum over the ranks, on every rank."""
+    if not (pair := _communicators()):
+        return array
+    array = np.ascontiguousarray(array, float)
+    summed = np.empty_like(array)
+    pair[0].Allreduce(array, summed)
+    return summed
+
+
+def on_root(action: Callable[[], T]) -> T:
+    """Run the action on the first rank alone. All ranks get its result, or raise its error."""
+    if not (pair := _communicators()):
+        return action()
+    outcome: tuple[Any, Exception | None] = None, None
+    if rank() == 0:
+        try:
+            outcome = action(), None
+        except Exception as error:
+            outcome = None, error
+    value, failure = pair[0].bcast(outcome)
+    if failure:
+        raise failure
+    return value
+
+
+def all_failed(patience: float = 5.0) -> bool:
+    """After an error: whether every rank met one within this many seconds."""
+    if not (pair := _communicators()):
+        return True
+    meeting, deadline = pair[1].Ibarrier(), time.monotonic() + patience
+    while not meeting.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def abort(status: int) -> None:
+    """End every rank, since the others would wait for this one for ever."""
+    sys.stderr.flush()
+    if pair := _communicators():
+        pair[0].Abort(status)

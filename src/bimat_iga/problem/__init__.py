@@ -1,0 +1,1 @@
+"""What the user states: frozen dataclasses, their readers and their validation."""

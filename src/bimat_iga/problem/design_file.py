@@ -1,0 +1,78 @@
+"""The design file: a table of level-set coefficients, first row at the bottom."""
+
+import csv
+import math
+import re
+from pathlib import Path
+
+from bimat_iga.arrays import Floats
+from bimat_iga.errors import InputError
+from bimat_iga.problem.rules import shown
+from bimat_iga.problem.textfile import read_text
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
+
+
+def _cells(line: str) -> list[str]:
+    """A line's cells. A comma separates them only where nothing else does."""
+    delimiter = next((mark for mark in ";|\t" if mark in line.strip()), ",")
+    words = line.split()
+    if delimiter == "\t" and re.search(r",\s*\t|\t\s*,", line):
+        delimiter = ","
+    if (
+        delimiter == ","
+        and len(words) > 1
+        and all(_NUMBER.fullmatch(word.strip('"')) and word[-1] != "," for word in words)
+    ):
+        cells = words
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these are the row or column numbers that a spreadsheet or pandas adds."""
+    return len(cells) > 3 and any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
+def read_design(path: Path) -> list[list[float]]:
+    """The rows of a design file, whichever separator, decimal mark and title it has."""
+    rows: dict[int, list[str]] = {}
+    for line_number, line in enumerate(read_text(path)[0].translate(_LOOKALIKES).split("\n"), 1):
+        cells = _cells(line.partition("#")[0])
+        heading = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 3 or _counts([c for c in cells if c])
+        if cells and (rows or not heading):
+            rows[line_number] = cells
+    if not rows:
+        raise InputError(f"{path}: no rows of numbers found. Save the coefficients as CSV.")
+    labels = [cells[0] for cells in rows.values()]
+    skip = int(_counts(labels) or not any(labels))
+
+    width, design = len(next(iter(rows.values()))), []
+    for line_number, cells in rows.items():
+        where = f"{path}, line {line_number}"
+        values = [float(c.replace(",", ".")) if _NUMBER.fullmatch(c) else math.nan for c in cells]
+        for column in range(skip, len(cells)):
+            if not math.isfinite(values[column]):
+                raise InputError(
+                    f"{where}, column {column + 1}: {shown(cells[column])} is not a finite number. Give one from -1 to 1."
+                )
+        if len(cells) != width:
+            raise InputError(
+                f"{where}: {len(cells)} values, where the first row has {width}. Make the rows equally "
+                "long; with decimal commas, separate the values by semicolons."
+            )
+        design.append(values[skip:])
+    return design
+
+
+def format_design(coefficients: Floats) -> str:
+    """The text of a design file, at full precision."""
+    return "".join(",".join(map(repr, row)) + "\n" for row in coefficients.tolist())

@@ -1,0 +1,21 @@
+"""The commented problem files that come with the package."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.problem_file import load_problem
+from bimat_iga.problem.rules import option
+
+NAMES = ("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding")
+
+
+def example_file(name: str) -> Path:
+    known = option("example", "plate" if name.lower() == "paper" else name, *(n.replace("-", "_") for n in NAMES))
+    return Path(__file__).parents[1] / "examples" / f"{known.replace('_', '-')}.toml"
+
+
+def example(name: str, overrides: Mapping[str, Any] | None = None) -> Problem:
+    """One of the problems that `bimat-iga init` lists."""
+    return load_problem(example_file(name), overrides)

@@ -1,0 +1,196 @@
+"""Rules that turn what a user typed into clean values, and the record that applies them.
+
+The same rules serve the problem file and the dataclasses, so both refuse the same things. Every
+message starts with its key; an enclosing record puts its own key in front.
+"""
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from bimat_iga.errors import InputError
+
+Rule = Callable[[Any], Any]
+REQUIRED: Any = object()
+BROKEN: Any = object()
+"""Stands for a value that its rule refused, while the remaining checks run."""
+
+
+def shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def refuse(value: object, wanted: str) -> InputError:
+    return InputError(f" is {shown(value)}. Give {wanted}.")
+
+
+def nearest(word: str, known: Sequence[str]) -> str:
+    """A sentence that suggests the nearest of the known words, or lists them."""
+    close = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(known)}."
+
+
+def number(wanted: str = "a finite number", allowed: Callable[[float], bool] = lambda _: True) -> Rule:
+    def rule(value: Any) -> float:
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not (real and abs(value) < 1e100 and math.isfinite(value) and allowed(value)):
+            raise refuse(value, wanted + (", without quotes" if isinstance(value, str) else ""))
+        return float(value)
+
+    return rule
+
+
+finite = number()
+positive = number("a number above 0", lambda x: x > 1e-100)
+not_negative = number("a number from 0 up", lambda x: x >= 0)
+
+
+def between(low: float, high: float) -> Rule:
+    return number(f"a number from {low:g} to {high:g}", lambda x: low <= x <= high)
+
+
+def whole(low: int, high: int) -> Rule:
+    check = number(f"a whole number from {low} to {high}", lambda x: low <= x <= high and x == int(x))
+    return lambda value: int(check(value))
+
+
+def flag(value: Any) -> bool:
+    if isinstance(value, str):
+        value = {"true": True, "false": False}.get(value.strip().lower(), value)
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(value, "true or false")
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise refuse(value, "text in quotes")
+    return str(value)
+
+
+def choice(*options: str) -> Rule:
+    def rule(value: Any) -> str:
+        word = re.sub(r"[\s-]+", "_", str(value).strip().lower())
+        word = {"yx": "xy", "céa": "cea", "centres": "centers"}.get(word, word)
+        if not isinstance(value, str) or word not in options:
+            raise InputError(f" is {shown(value)}. {nearest(word, options)}")
+        return word
+
+    return rule
+
+
+def option(name: str, value: str, *options: str) -> str:
+    """A function's argument, held to the same rule as an option in the problem file."""
+    try:
+        return choice(*options)(value)
+    except InputError as error:
+        raise InputError(name + error.messages[0]) from None
+
+
+def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> Rule:
+    def rule(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if not isinstance(value, list | tuple) or not least <= len(value) <= most:
+            raise refuse(value, wanted)
+        items, faults = [], []
+        for index, entry in enumerate(value):
+            try:
+                items.append(item(entry))
+            except InputError as error:
+                faults += [f"[{index}]{message}" for message in error.messages]
+        if faults:
+            raise InputError(*faults[:20])
+        return tuple(items)
+
+    return rule
+
+
+def pair(item: Rule) -> Rule:
+    return listing(item, "two values in brackets, such as [2, 1]", 2, 2)
+
+
+def table(record: type["Record"]) -> Rule:
+    def rule(value: Any) -> Any:
+        if isinstance(value, record):
+            return value
+        if not isinstance(value, Mapping):
+            raise refuse(value, f"a table with keys such as {fields(record)[0].name}")  # type: ignore[arg-type]
+        try:
+            return record.from_table(value)
+        except InputError as error:
+            raise InputError(*(f".{message}" for message in error.messages)) from None
+
+    return rule
+
+
+def tables(record: type["Record"]) -> Rule:
+    """A list of tables; a lone table counts as a list of one."""
+    many = listing(table(record), "tables in double brackets, such as [[loads]]", 0, 10_000)
+    return lambda value: many([value] if isinstance(value, Mapping | record) else value)
+
+
+def key(rule: Rule, default: Any = REQUIRED) -> Any:
+    """A dataclass field that obeys the rule. A default of None makes it optional."""
+    if isinstance(default, dict):
+        return field(default_factory=dict, metadata={"rule": rule})
+    return field(default=default, metadata={"rule": rule})
+
+
+class Record:
+    """Base of the frozen dataclasses: cleans every field, and reports all faults together."""
+
+    def __post_init__(self) -> None:
+        faults = []
+        for entry in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, entry.name)
+            if "rule" not in entry.metadata or (value is None and entry.default is None):
+                continue
+            try:
+                if value is REQUIRED:
+                    raise InputError(" is missing. Add it.")
+                value = entry.metadata["rule"](value)
+            except InputError as error:
+                faults += [entry.name + message for message in error.messages]
+                value = BROKEN
+            object.__setattr__(self, entry.name, value)
+        faults += self._conflicts()
+        if faults:
+            raise InputError(*faults)
+
+    def _conflicts(self) -> Iterator[str]:
+        """Faults that involve several fields, any of which may be BROKEN."""
+        return iter(())
+
+    @classmethod
+    def from_table(cls, entries: Mapping[str, Any]) -> Self:
+        """The record that a TOML table describes."""
+        known = [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
+        values, faults = {}, []
+        for name, value in entries.items():
+            clean = str(name).strip().lower()
+            if clean not in known:
+                faults.append(f"{name} is not a key. {nearest(clean, known)}")
+            elif clean in values:
+                faults.append(f"{clean} is given twice, in different letter case. Keep one.")
+            else:
+                values[clean] = value
+        try:
+            record = cls(**values)
+        except InputError as error:
+            raise InputError(*faults, *error.messages) from None
+        if faults:
+            raise InputError(*faults)
+        return record
+
+
+def sound(*values: object) -> bool:
+    """Whether all these values passed their rules."""
+    return all(value is not BROKEN for value in values)

@@ -1,0 +1,43 @@
+"""Reading text the way people save it: any byte-order mark, UTF-16, a Windows code page, CRLF."""
+
+import codecs
+from pathlib import Path
+
+from bimat_iga.errors import InputError
+
+MAX_BYTES = 32 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> tuple[str, bool]:
+    """The file's text with plain line ends, and whether its code page had to be guessed."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_BYTES:
+            raise InputError(
+                f"{path}: the file has {size / 2**20:.0f} MiB, the limit is {MAX_BYTES // 2**20}, and "
+                f"reading it would take about {20 * size / 2**30:.1f} GiB of memory. Check the name."
+            )
+        with path.open("rb") as stream:
+            data = stream.read(MAX_BYTES)
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot read the file ({reason}). Check its name.") from None
+
+    encoding, guessed = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8"), False
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        content = data.decode(encoding)
+    except UnicodeDecodeError:
+        content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    if "\0" in content:
+        raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
+    return content.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed

@@ -1,0 +1,1 @@
+"""From displacements to numbers: compliance, volume, stress measures, users' integrals."""

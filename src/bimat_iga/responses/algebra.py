@@ -1,0 +1,139 @@
+"""What a response is, and how responses combine. Each reduces to a weighted sum of integrals."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bimat_iga import parallel
+from bimat_iga.mechanics.forms import Integrand
+from bimat_iga.mechanics.quadrature import Patches, Rule, sample
+from bimat_iga.mechanics.solution import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """weight · Σ integrand, over the rule's points on the patches."""
+
+    integrand: Integrand
+    rule: Rule
+    patches: Patches
+    case: int | None
+    """The load case, or None for a term of the geometry alone."""
+    weight: float = 1.0
+    by: str = "x"
+    """The field by which the term is differentiated to give its change with the geometry."""
+
+    def value(self, solution: Solution) -> float:
+        own = sample(self.integrand, self.rule, solution.share(self.patches))[0] @ self.rule.weights
+        return self.weight * float(parallel.total(np.array([own.sum()]))[0])
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """A response's value. Its change is that of the terms, plus `work` times that of fᵀu."""
+
+    value: float
+    terms: tuple[Term, ...] = ()
+    work: float = 0.0
+
+
+def chain(value: float, *parts: tuple[float, Linearization]) -> Linearization:
+    """The linearization of a function of other responses, from its value and its slope by each."""
+    terms = tuple(replace(term, weight=slope * term.weight) for slope, part in parts if slope for term in part.terms)
+    return Linearization(float(value), terms, sum(slope * part.work for slope, part in parts))
+
+
+class Response(ABC):
+    """A number that depends on the design. Responses add, multiply, divide and take powers, and
+    `response <= bound` is a constraint."""
+
+    __array_ufunc__ = None  # lets a NumPy number stand on the left
+
+    @abstractmethod
+    def linearize(self, solution: Solution) -> Linearization: ...
+
+    def __add__(self, other: "Response | float") -> "Response":
+        return _Sum(self, _response(other))
+
+    def __mul__(self, other: "Response | float") -> "Response":
+        return _Product(self, _response(other))
+
+    def __pow__(self, exponent: float) -> "Response":
+        return _Power(self, float(exponent))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Response":
+        return self * -1.0
+
+    def __sub__(self, other: "Response | float") -> "Response":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Response":
+        return -self + other
+
+    def __truediv__(self, other: "Response | float") -> "Response":
+        return self * other**-1.0
+
+    def __rtruediv__(self, other: float) -> "Response":
+        return self**-1.0 * other
+
+    def __le__(self, bound: float) -> "Limit":
+        return Limit(self, float(bound), 1.0)
+
+    def __ge__(self, bound: float) -> "Limit":
+        return Limit(self, float(bound), -1.0)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """sign · response ≤ sign · bound."""
+
+    response: Response
+    bound: float
+    sign: float
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class _Constant(Response):
+    value: float
+
+    def linearize(self, solution: Solution) -> Linearization:
+        return Linearization(self.value)
+
+
+def _response(value: Response | float) -> Response:
+    return value if isinstance(value, Response) else _Constant(float(value))
+
+
+@dataclass(frozen=True)
+class _Sum(Response):
+    left: Response
+    right: Response
+
+    def linearize(self, solution: Solution) -> Linearization:
+        a, b = self.left.linearize(solution), self.right.linearize(solution)
+        return chain(a.value + b.value, (1.0, a), (1.0, b))
+
+
+@dataclass(frozen=True)
+class _Product(Response):
+    left: Response
+    right: Response
+
+    def linearize(self, solution: Solution) -> Linearization:
+        a, b = self.left.linearize(solution), self.right.linearize(solution)
+        return chain(a.value * b.value, (b.value, a), (a.value, b))
+
+
+@dataclass(frozen=True)
+class _Power(Response):
+    base: Response
+    exponent: float
+
+    def linearize(self, solution: Solution) -> Linearization:
+        base = self.base.linearize(solution)
+        value = np.power(base.value, self.exponent)
+        return chain(value, (self.exponent * value / base.value if base.value else float(self.exponent == 1), base))

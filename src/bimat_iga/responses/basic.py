@@ -1,0 +1,120 @@
+"""Compliance, volume fraction, interface length, and the integrals that users write."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bimat_iga.arrays import Ints
+from bimat_iga.errors import InputError
+from bimat_iga.geometry.control import INCLUSION, MATRIX
+from bimat_iga.mechanics.forms import FIELDS, Fields, Integrand
+from bimat_iga.mechanics.language import Expr, ufl
+from bimat_iga.mechanics.quadrature import AREA, FINE_LENGTH, LENGTH
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.problem.model import EDGES, MATERIALS
+from bimat_iga.problem.rules import nearest, option
+from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+
+
+def materials_named(name: str) -> tuple[int, ...]:
+    name = option("material", name, *MATERIALS, "all")
+    return (MATRIX, INCLUSION) if name == "all" else (MATERIALS.index(name),)
+
+
+def case_named(solution: Solution, name: str | None) -> list[int]:
+    """The number of the load case, or without a name those of all."""
+    cases = solution.problem.cases
+    if name is not None and name not in cases:
+        raise InputError(f"case is {name!r}. {nearest(name, cases)}")
+    return [k for k, case in enumerate(cases) if name in (None, case)]
+
+
+def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
+    return np.flatnonzero(np.isin(solution.mesh.materials, materials))
+
+
+def interface_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
+    return np.concatenate([solution.mesh.connectivity.interface_sides(k) for k in materials])
+
+
+def _normal_motion(at: Fields) -> Expr:
+    return ufl.dot(FIELDS["test"], at.n)
+
+
+def _one(_: Fields) -> Expr:
+    return 1.0
+
+
+def area(solution: Solution, materials: tuple[int, ...]) -> Linearization:
+    """The area of the materials and its change, ∫ V·n ds, both as boundary integrals."""
+    sides = np.concatenate([solution.mesh.connectivity.outline(k) for k in materials])
+    patches = solution.sides(sides).with_fields(test=solution.mesh.node_points)
+    return Linearization(solution.mesh.enclosed_area(sides), (Term(_normal_motion, LENGTH, patches, None, by="test"),))
+
+
+def length(solution: Solution, sides: Ints) -> Linearization:
+    term = Term(_one, FINE_LENGTH, solution.sides(sides), None)
+    return Linearization(term.value(solution), (term,))
+
+
+@dataclass(frozen=True)
+class Compliance(Response):
+    """Load vector times displacement, thermal load included, summed over the load cases."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        thickness = solution.problem.domain.thickness
+        return Linearization(thickness * float(np.vdot(solution.loads, solution.displacements)), work=thickness)
+
+
+@dataclass(frozen=True)
+class VolumeFraction(Response):
+    """Area of the inclusions, or of the holes, over that of the domain."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        whole, void = solution.model.site.chart.area, solution.problem.materials.inclusion.void
+        part = area(solution, (MATRIX if void else INCLUSION,))
+        slope = (-1 if void else 1) / whole
+        return chain(np.clip(void + slope * part.value, 0, 1), (slope, part))
+
+
+@dataclass(frozen=True)
+class InterfaceLength(Response):
+    """Length of the interface, or of the holes' rims."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        return length(solution, interface_of(solution, (MATRIX,)))
+
+
+@dataclass(frozen=True)
+class Integral(Response):
+    """The integral of `integrand(fields)`, a scalar UFL expression.
+
+    `over` is "matrix", "inclusion", "all", an edge's name, or "interface". On an edge or the
+    interface, `material` picks the side; "all" adds both. Without a `case`, the load cases add.
+    """
+
+    integrand: Integrand
+    over: str = "all"
+    material: str = "all"
+    case: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "over", option("over", self.over, *MATERIALS, "all", "interface", *EDGES))
+        materials_named(self.material)
+
+    def linearize(self, solution: Solution) -> Linearization:
+        materials, connectivity = materials_named(self.material), solution.mesh.connectivity
+        if self.over == "interface":
+            rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
+        elif self.over in EDGES:
+            sides = connectivity.boundary[connectivity.boundary_edges == EDGES.index(self.over)]
+            rule, select, where = (
+                FINE_LENGTH,
+                solution.sides,
+                sides[np.isin(connectivity.materials[sides // 4], materials)],
+            )
+        else:
+            both = tuple(set(materials) & set(materials_named(self.over)))
+            rule, select, where = AREA, solution.elements, elements_of(solution, both)
+        terms = tuple(Term(self.integrand, rule, select(where, case), case) for case in case_named(solution, self.case))
+        return Linearization(sum(term.value(solution) for term in terms), terms)

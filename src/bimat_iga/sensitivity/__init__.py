@@ -1,0 +1,1 @@
+"""From numbers to gradients: discrete adjoint, reduced, Céa, and finite-difference checks."""

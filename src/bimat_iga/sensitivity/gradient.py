@@ -1,0 +1,41 @@
+"""A response's gradient by any of the three methods."""
+
+from dataclasses import replace
+
+from bimat_iga import parallel
+from bimat_iga.arrays import Floats
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.problem.model import Optimizer
+from bimat_iga.responses.algebra import Linearization
+from bimat_iga.sensitivity.adjoint import is_geometric
+from bimat_iga.sensitivity.cea import cea_gradient
+from bimat_iga.sensitivity.discrete import discrete_gradient, explicit_gradient, reduced_gradient
+
+
+def method_of(solution: Solution, method: str | None, layers: int | str | None) -> Optimizer:
+    """The problem's way to differentiate, with a caller's choices in its place."""
+    stated = solution.problem.optimizer
+    if method is None and layers is None:
+        return stated
+    return replace(stated, sensitivity=method or stated.sensitivity, layers=stated.layers if layers is None else layers)
+
+
+def control_point_gradient(solution: Solution, response: Linearization, how: Optimizer) -> Floats:
+    """(control points, 2). Areas and lengths are boundary integrals, exact under every method."""
+    gradient = explicit_gradient(solution, (term for term in response.terms if term.case is None))
+    if not is_geometric(response):
+        rest = replace(response, terms=tuple(term for term in response.terms if term.case is not None))
+        if how.sensitivity == "cea":
+            gradient += cea_gradient(solution, rest)
+        elif how.sensitivity == "reduced":
+            gradient += reduced_gradient(solution, rest, how.layers)
+        else:
+            gradient += discrete_gradient(solution, rest)
+    return parallel.total(gradient)
+
+
+def design_gradient(
+    solution: Solution, response: Linearization, method: str | None = None, layers: int | str | None = None
+) -> Floats:
+    """The gradient by the level set's coefficients, shaped like them."""
+    return solution.pull_back(control_point_gradient(solution, response, method_of(solution, method, layers)))

@@ -1,0 +1,88 @@
+"""Gradients against central differences, and the Taylor test."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bimat_iga.arrays import Floats
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.responses.algebra import Response
+from bimat_iga.sensitivity.gradient import design_gradient, method_of
+
+TOLERANCES = {"discrete": 1e-6, "reduced": 0.1, "cea": 0.1}
+"""Of the gradient's norm. Céa's and the reduced gradient are approximations by design."""
+_DIRECTIONS = 3
+_STEP = 2e-4  # cells that the interface moves
+_ROUNDING = 1e-11  # of a response's value
+
+
+@dataclass(frozen=True)
+class GradientCheck:
+    name: str
+    method: str
+    value: float
+    error: float
+    """Largest difference from central differences along unit directions, over the gradient's norm."""
+    taylor_order: float | None
+    """2 for an exact gradient; None where the remainder is only rounding."""
+    passed: bool
+
+    def __str__(self) -> str:
+        order = "-" if self.taylor_order is None else f"{self.taylor_order:.2f}"
+        verdict = "ok" if self.passed else "WRONG"
+        return f"{self.name:<26}{self.method:<10}value {self.value:<12.6g} error {self.error:.1e}  Taylor order {order:<5} {verdict}"
+
+
+def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:
+    """The responses after a small change of the coefficients, on the same connectivity."""
+    model = solution.model
+    nearby = model.on(model.site.mesher.replay(solution.meshing, solution.coefficients + change))
+    return np.array([response.linearize(nearby).value for response in responses])
+
+
+def step_size(solution: Solution) -> float:
+    """A change of φ that moves the interface by a small share of its elements, also where φ is flat."""
+    placed = solution.meshing.placed
+    ends = placed.interface_points(np.array([0.0, 1.0]))
+    if not len(ends):
+        return _STEP
+    slopes = np.hypot(*placed.levelset.derivatives(ends[::2], 1)[1:])
+    edges = np.hypot(*(ends[1::2] - ends[::2]).T) * 2**solution.problem.mesh.refine
+    return float(np.clip(10 * _STEP * (slopes * edges).min(), 1e-8, _STEP * np.median(slopes * edges) + 1e-8))
+
+
+def check_gradients(
+    solution: Solution, responses: Mapping[str, Response], method: str | None, layers: int | str | None
+) -> list[GradientCheck]:
+    """Check each response along its own gradient's sum with the others, and along random directions."""
+    method = method_of(solution, method, layers).sensitivity
+    linear = [response.linearize(solution) for response in responses.values()]
+    values = np.array([part.value for part in linear])
+    gradients = np.array([design_gradient(solution, part, method, layers) for part in linear])
+    norms = np.linalg.norm(gradients, axis=(1, 2))
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, *gradients.shape[1:]))
+    points = solution.meshing.placed.interface_points(np.array([0.5]))
+    if len(points):  # Coefficients that do not reach the interface would only dilute the test.
+        directions *= solution.meshing.placed.levelset.pull_back(points, np.ones(len(points))) > 0
+    directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
+    directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)
+
+    step, errors, remainders = step_size(solution), [], []
+    for direction in directions:
+        slopes = (gradients * direction).sum(axis=(1, 2))
+        near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
+        errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
+        remainders.append([np.abs(near[k] - values - k * step * slopes) for k in (1, 2)])
+    error, (small, large) = np.max(errors, axis=0), np.linalg.norm(remainders, axis=0)
+    # A gradient that vanishes is judged against what rounding alone does to the differences.
+    noise = _ROUNDING * np.abs(values)
+    error /= np.maximum(
+        norms, np.maximum(0.1 * noise / step / TOLERANCES["discrete"] * (norms * step < 100 * noise), 1e-300)
+    )
+    checks = []
+    for k, name in enumerate(responses):
+        order = float(np.log2(large[k] / small[k])) if small[k] > max(noise[k], 1e-300) else None
+        passed = error[k] <= TOLERANCES[method] and (method != "discrete" or order is None or order > 1.7)
+        checks.append(GradientCheck(name, method, float(values[k]), float(error[k]), order, bool(passed)))
+    return checks

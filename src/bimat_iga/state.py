@@ -1,0 +1,212 @@
+"""What `analyze` and `optimize` return."""
+
+import html
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from bimat_iga import parallel
+from bimat_iga.arrays import Floats
+from bimat_iga.errors import InputError
+from bimat_iga.geometry.mesh import SplineMesh
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.mechanics.tigar_plugin import TigarMesh, tigar_mesh
+from bimat_iga.optimization.loop import REASONS
+from bimat_iga.optimization.progress import Progress
+from bimat_iga.output import folder as files
+from bimat_iga.output.cautions import cautions
+from bimat_iga.output.igakit_splines import IgakitSplines, to_igakit
+from bimat_iga.output.summary import standard_gradients, summarize
+from bimat_iga.problem.design_file import format_design
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import option
+from bimat_iga.responses.algebra import Response
+from bimat_iga.responses.basic import Compliance, VolumeFraction, case_named
+from bimat_iga.responses.probe import interface_table, probe
+from bimat_iga.responses.stress import stated_norm
+from bimat_iga.sensitivity.gradient import design_gradient
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PLOTS = ("design", "problem", "stress", "interface", "tractions")
+
+
+@dataclass(eq=False, repr=False)
+class State:
+    """One analysed design. Under MPI all ranks make the same calls, and get the same answers."""
+
+    _solution: Solution
+    _notes: list[str]
+    _progress: Progress | None = field(default=None, kw_only=True)
+
+    @property
+    def problem(self) -> Problem:
+        return self._solution.problem
+
+    @property
+    def design(self) -> Floats:
+        """The level set's coefficients, laid out like design.csv."""
+        return self._solution.coefficients.copy()
+
+    @property
+    def mesh(self) -> SplineMesh:
+        """Its `control_points`, `extraction`, `nets` and `materials`."""
+        return self._solution.mesh
+
+    @property
+    def compliance(self) -> float:
+        return self.value(Compliance())
+
+    @property
+    def volume_fraction(self) -> float:
+        return self.value(VolumeFraction())
+
+    @property
+    def stress_norm(self) -> float:
+        """The measure that the problem's [stress] table names."""
+        return self.value(stated_norm(self.problem.stress))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*self.problem.notes, *self._notes, *cautions(self._solution)]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What result.json holds."""
+        return summarize(self._solution) | self._outcome() | {"warnings": self.warnings}
+
+    def _outcome(self) -> dict[str, Any]:
+        return {}
+
+    def value(self, response: Response) -> float:
+        return response.linearize(self._solution).value
+
+    def gradient(self, response: Response, method: str | None = None, layers: int | str | None = None) -> Floats:
+        """Shaped like the design. `method` is "discrete", "cea" or "reduced"; by default the problem's."""
+        return design_gradient(self._solution, response.linearize(self._solution), method, layers)
+
+    def _probe(self, points: ArrayLike, material: str, case: str | None) -> Floats:
+        cases = case_named(self._solution, case)
+        if len(cases) > 1:
+            raise InputError(
+                f"case is missing, and the problem has several. Name one of: {', '.join(self.problem.cases)}."
+            )
+        return probe(self._solution, points, material, cases[0])
+
+    def displacement_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
+        """(n, 2) displacements at (n, 2) points."""
+        return self._probe(points, material, case)[:, :2]
+
+    def stress_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
+        """(n, 3) σxx, σyy, σxy at (n, 2) points. On the interface, `material` picks the side."""
+        return self._probe(points, material, case)[:, 2:5]
+
+    def interface(self) -> dict[str, Floats]:
+        """The columns of interface.csv."""
+        return interface_table(self._solution)
+
+    def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw "design" (option `mesh`), "problem", "stress" (option `material`), "interface",
+        "tractions", or a result's "history"."""
+        kind = option("kind", kind, *PLOTS, *["history"] * bool(self._progress))
+        ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
+        subject = self._progress.history if self._progress and kind == "history" else self._solution
+        getattr(import_module("bimat_iga.output.plots"), f"plot_{kind}")(ax, subject, **options)
+        return ax
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write a .dxf, .svg, .step or .vtu file."""
+        from bimat_iga.output.export import export
+
+        export(self._solution, Path(path))
+
+    def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
+        """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
+        return tigar_mesh(self.mesh, fields, zero_on)
+
+    def to_igakit(self) -> IgakitSplines:
+        return to_igakit(self._solution)
+
+    def save(self, folder: str | os.PathLike[str], force: bool = False, gradients: bool = False) -> None:
+        """Write the result files. An earlier run in the folder is replaced only with `force`."""
+        path = Path(folder)
+        parallel.on_root(lambda: files.claim(path, force))
+        summary = self.summary
+        if gradients:
+            found, lacking = standard_gradients(self._solution)
+            self.warnings.extend(warning for warning in lacking if warning not in self.warnings)
+            summary = summary | {"gradients": found}
+        parallel.on_root(lambda: self._write(path, summary))
+
+    def _write(self, path: Path, summary: dict[str, Any]) -> None:
+        from bimat_iga.output.report import design_picture, report_html
+        from bimat_iga.output.vtu import write_vtu
+
+        solution, table = self._solution, self.interface()
+        files.remove(path, ["result.json", *(() if self._progress else (files.CHECKPOINT, "history.csv"))])
+        if self._progress:
+            files.write_progress(path, self.problem, self._progress)
+        files.write_problem(path, self.problem)
+        files.write(path / "design.csv", format_design(self.design))
+        columns = [table["curve"].astype(int).tolist(), *(column.tolist() for column in list(table.values())[1:])]
+        files.write(path / "interface.csv", files.format_table(list(table), zip(*columns, strict=True)))
+        files.write(path / "design.png", design_picture(solution))
+        files.write(path / "report.html", report_html(solution, summary, self._progress))
+        files.write(path / "solution.vtu", lambda partial: write_vtu(partial, solution))
+        files.write(path / "result.json", json.dumps(summary, indent=2) + "\n")  # last: it marks a whole run
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.problem.title!r}: compliance {self.compliance:.6g}, volume fraction {self.volume_fraction:.4g}>"
+
+    def _repr_html_(self) -> str:
+        from bimat_iga.output.report import report_html
+
+        page = html.escape(report_html(self._solution, self.summary, self._progress))
+        return (
+            f'<iframe sandbox="allow-scripts" style="width: 100%; height: 45rem; border: 0" srcdoc="{page}"></iframe>'
+        )
+
+
+@dataclass(eq=False, repr=False)
+class Result(State):
+    """The best feasible design of a run, or failing that the least infeasible, and how the run went."""
+
+    _progress: Progress = field(kw_only=True)
+    resumed_from: int | None = None
+
+    @property
+    def objective(self) -> float:
+        return self._progress.best_rank[1]
+
+    @property
+    def feasible(self) -> bool:
+        return self._progress.best_rank[0] == 0
+
+    @property
+    def converged(self) -> bool:
+        return self._progress.stop in ("converged", "no_interface")
+
+    @property
+    def stop_reason(self) -> str:
+        return REASONS[self._progress.stop]
+
+    @property
+    def iterations(self) -> int:
+        return self._progress.iteration
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        """The rows of history.csv."""
+        return self._progress.history
+
+    def _outcome(self) -> dict[str, Any]:
+        names = "objective", "iterations", "converged", "feasible", "stop_reason", "resumed_from"
+        return {name: getattr(self, name) for name in names}
