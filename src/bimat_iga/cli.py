@@ -115,7 +115,8 @@ def _tell(state: Any, folder: Path) -> int:
         print(f"warning: {warning}", file=sys.stderr)
     if "stop_reason" in summary:
         print(
-            f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} iterations: {summary['stop_reason']}."
+            f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
+            f"iterations: {summary['stop_reason']}."
         )
     print(f"compliance {summary['compliance']:.7g}, volume fraction {summary['volume_fraction']:.5g}")
     for material, peaks in summary["stress"].items():
@@ -141,7 +142,10 @@ def _optimize(arguments: Any) -> int:
         if shown % 40 == 0:
             print("iteration   objective  compliance    volume  stress norm  violation  elements", file=sys.stderr)
         shown += 1
-        line = "{iteration:9d}{objective:12.6f}{compliance:12.6g}{volume_fraction:10.5f}{stress_norm:13.6g}{violation:11.1e}{elements:10d}"
+        line = (
+            "{iteration:9d}{objective:12.6f}{compliance:12.6g}{volume_fraction:10.5f}{stress_norm:13.6g}"
+            "{violation:11.1e}{elements:10d}"
+        )
         print(line.format(**row) + "  step taken back" * (not row["accepted"]), file=sys.stderr, flush=True)
 
     with _problem(arguments) as problem:

@@ -17,7 +17,8 @@ def require(package: str, purpose: str) -> None:
     """Refuse the purpose unless the package is installed. Nothing is imported."""
     if package not in sys.modules and find_spec(package) is None:
         raise InputError(
-            f"{purpose} needs {package}, which is not installed. Install it into this environment from {HOMES[package]}."
+            f"{purpose} needs {package}, which is not installed. Install it into this environment "
+            f"from {HOMES[package]}."
         )
 
 

@@ -164,7 +164,10 @@ class State:
         files.write(path / "result.json", json.dumps(summary, indent=2) + "\n")  # last: it marks a whole run
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.problem.title!r}: compliance {self.compliance:.6g}, volume fraction {self.volume_fraction:.4g}>"
+        return (
+            f"<{type(self).__name__} {self.problem.title!r}: compliance {self.compliance:.6g}, volume "
+            f"fraction {self.volume_fraction:.4g}>"
+        )
 
     def _repr_html_(self) -> str:
         from bimat_iga.output.report import report_html

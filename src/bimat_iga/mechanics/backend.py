@@ -13,10 +13,10 @@ from bimat_iga.threads import use_one_thread
 def _reuse_freed_memory() -> None:
     """Ask glibc to keep freed blocks. Each iteration asks for the same ones again, and fresh pages
     from the kernel cost a fifth of its time."""
-    trim_threshold, mmap_threshold = -1, -3
+    trim_threshold, most_mappings = -1, -4
     with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).mallopt(trim_threshold, 2**28)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**30)
+        ctypes.CDLL(None).mallopt(most_mappings, 0)
 
 
 @cache

@@ -19,6 +19,8 @@ class Body:
     """Depends on the connectivity alone, so it serves every design that shares it."""
 
     connectivity: Connectivity
+    elements: Mask
+    """Which of the whole mesh's elements it keeps."""
     functions: Ints | slice
     """Which of the whole mesh's control points it keeps."""
     rim: Mask | slice
@@ -76,7 +78,7 @@ def _load_bearing(problem: Problem, site: Site, whole: SplineMesh) -> tuple[Mask
 def find_body(problem: Problem, site: Site, whole: SplineMesh) -> Body:
     functions: Ints | slice = slice(None)
     rim: Mask | slice = slice(None)
-    mesh, islands = whole, 0
+    mesh, solid, islands = whole, np.ones(len(whole.materials), bool), 0
     if problem.materials.inclusion.void:
         solid, islands = _load_bearing(problem, site, whole)
         connectivity, functions, rim = whole.connectivity.select(solid)
@@ -86,4 +88,4 @@ def find_body(problem: Problem, site: Site, whole: SplineMesh) -> Body:
         fixed[mesh.connectivity.functions_on(_supported(mesh, place))] |= ["x" in support.fix, "y" in support.fix]
     if motion := free_motion([mesh.control_points[held] for held in fixed.T]):
         raise LoadPathError(f"supports leave the plate free to {motion}.")
-    return Body(mesh.connectivity, functions, rim, islands, System(partition(mesh), fixed, problem.solver))
+    return Body(mesh.connectivity, solid, functions, rim, islands, System(partition(mesh), fixed, problem.solver))

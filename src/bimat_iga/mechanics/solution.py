@@ -47,6 +47,8 @@ class Model:
     def on(self, meshing: Meshing) -> "Solution":
         whole = meshing.placed.mesh
         if self._last is None or self._last[0] is not whole.connectivity:
+            if self._last:
+                self._last[1].system.release()  # One factorization at a time halves the memory.
             self._last = whole.connectivity, find_body(self.problem, self.site, whole)
         return Solution(self, meshing, self._last[1])
 

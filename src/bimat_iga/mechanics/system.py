@@ -37,7 +37,12 @@ class System:
         """`fixed`, (control points, 2), marks the components that the supports hold."""
         self.partition, self.fixed, self.options = partition, fixed, _options(solver)
         self.iterations = 0
+        self.release()
+
+    def release(self) -> None:
+        """Free the matrix and its factors. A later solve builds them again."""
         self._values: Floats | None = None
+        self._storage = np.empty(0)
         self._ksp: Any = None
 
     def _setup(self, values: Floats, points: Floats) -> None:
@@ -56,7 +61,6 @@ class System:
                 self._storage = values.copy()  # PETSc works on this array in place.
                 matrix = petsc.Mat().createAIJWithArrays(sizes, (starts, columns, self._storage), 2, petsc.COMM_SELF)
             else:
-                petsc.garbage_cleanup(petsc.COMM_WORLD)  # Parallel objects are freed only here.
                 matrix = petsc.Mat().createAIJ((sizes, sizes), 2, csr=(starts, columns, values), comm=petsc.COMM_WORLD)
             matrix.setOption(petsc.Mat.Option.KEEP_NONZERO_PATTERN, True)
             self._ksp = petsc.KSP().create(matrix.comm)
@@ -76,6 +80,9 @@ class System:
         `values` is the data of the partition's pattern, and `points` are the control points.
         """
         petsc, partition = fenics()[1], self.partition
+        # petsc4py only queues the objects that Python drops; this frees them.
+        for comm in (petsc.COMM_SELF, petsc.COMM_WORLD)[: parallel.size()]:
+            petsc.garbage_cleanup(comm)
         first, database = self._ksp is None, petsc.Options("bimat_")
         for name, value in self.options.items():
             database[name] = value
@@ -96,7 +103,7 @@ class System:
                 self._require_convergence()
                 found[case, own] = solution.array_r.reshape(-1, 2)
         except petsc.Error as error:
-            self._ksp = self._values = None
+            self.release()
             reason = str(error).strip().splitlines()[-1]
             if error.ierr in (56, 62, 63, 86, 92):  # PETSc's codes for options that it does not know
                 raise InputError(f"solver.petsc_options are refused by PETSc: {reason}. Correct them.") from error

@@ -6,10 +6,11 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from bimat_iga.arrays import Floats
-from bimat_iga.geometry.levelset import LevelSet, basis, greville
+from bimat_iga.geometry.levelset import basis, greville
 from bimat_iga.geometry.shapes import RAMP
+from bimat_iga.mechanics.solution import Solution
 
-_FIDELITY = 3e3  # weight of keeping the contour, against that of approaching the distance
+_FIDELITY = 1e4  # weight of keeping a span's length of contour, against that of approaching the distance
 
 
 def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
@@ -21,18 +22,27 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
     return coefficients
 
 
-def toward_distance(levelset: LevelSet, interface: Floats) -> Floats:
-    """The change that brings φ nearest to a signed distance while it keeps the (n, 2) points zeros.
+def toward_distance(solution: Solution) -> Floats:
+    """The change that brings φ nearest to a signed distance while it keeps the interface in place.
 
-    Distances count in knot spans, and φ reaches 1 at RAMP of them.
+    Distances count in knot spans, and φ reaches 1 at RAMP of them. Islands that the analysis
+    dropped are not kept in place, but sink into their holes.
     """
+    placed = solution.meshing.placed
+    levelset, whole = placed.levelset, placed.mesh.connectivity
     coefficients, span = levelset.coefficients, levelset.span_size
     along, up = (basis(int(n), greville(int(n))) for n in levelset.spans)
-    distance = KDTree(interface / span).query(levelset.greville_points / span, distance_upper_bound=RAMP)[0]
-    target = np.where(up @ coefficients @ along.T < 0, -1, 1) * np.minimum(distance / RAMP, 1)
-    change = (target - coefficients).ravel()
+    places, inside = levelset.greville_points / span, up @ coefficients @ along.T < 0
+    interface, ahead = placed.interface_points(np.array([0.0, 1.0])).reshape(-1, 2, 2).transpose(1, 0, 2)
+    if solution.body.islands:
+        kept = solution.body.elements[whole.interface[:, 0] // 4]
+        inside |= ~kept[KDTree(interface / span).query(places)[1]]
+        interface, ahead = interface[kept], ahead[kept]
+    distance = KDTree(interface / span).query(places, distance_upper_bound=RAMP)[0]
+    change = (np.where(inside, -1, 1) * np.minimum(distance / RAMP, 1) - coefficients).ravel()
 
     indices, weights = levelset.stencils(interface)
+    weights *= np.hypot(*((ahead - interface) / span).T)[:, None] ** 0.5
     touched, columns = np.unique(indices, return_inverse=True)
     rows = sparse.csr_array((weights.ravel(), columns.ravel(), np.arange(0, indices.size + 1, 16)))
     system = _FIDELITY * (rows.T @ rows) + sparse.eye_array(len(touched))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
+from bimat_iga.arrays import Floats, Ints
 from bimat_iga.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.geometry.control import MATRIX
 from bimat_iga.mechanics.solution import Model
@@ -15,9 +15,7 @@ from bimat_iga.optimization.nucleation import seeded
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.regions import Regions, find_regions
 from bimat_iga.optimization.step import Proposal, propose
-from bimat_iga.responses.algebra import chain
-from bimat_iga.responses.stress import standard_responses
-from bimat_iga.sensitivity.topological import topological_derivative
+from bimat_iga.responses.stress import POINT_SUMS, standard_responses
 
 FEASIBLE = 1e-4
 """A limit counts as met within this share of its bound."""
@@ -30,8 +28,10 @@ REASONS = {
 _WINDOW = 5  # trials that must all be small for a run to stop
 _SEEDING_PAUSE = 5
 _MOST_FRAMES = 60
-_JUMPS = {"exact": 1e-5, "smoothed": 3e-3}
-"""How far the objective may rise in an accepted step that changes the connectivity."""
+_BREAKING = 0.2
+"""What a break may add to the merit at the start; it halves every 15 iterations."""
+_JUMPS = 1e-3, 0.05
+"""The most that a new mesh is believed to add to the merit: as a rule, and where responses jump."""
 
 
 def _admissible(model: Model, start: Floats, regions: Regions) -> tuple[Floats, list[str]]:
@@ -49,7 +49,8 @@ def _admissible(model: Model, start: Floats, regions: Regions) -> tuple[Floats, 
         design = symmetrize(regions.repair(design.ravel(), rounds=300).reshape(start.shape), symmetry)
     if regions.slack(design.ravel()).min(initial=0) < -1e-4:
         raise InputError(
-            "design.keep cannot be met with these knot spans and this symmetry. Raise design.spans, or move the regions apart."
+            "design.keep cannot be met with these knot spans and this symmetry. Raise design.spans, "
+            "or move the regions apart."
         )
     if np.abs(design - before).max() > 0.02:
         warnings.append(
@@ -64,24 +65,6 @@ def _move_limit(model: Model, iteration: int) -> float:
 
 def _violation(evaluation: Evaluation) -> float:
     return float(evaluation.violations.max(initial=0))
-
-
-def _seed(proposal: Proposal, regions: Regions) -> Floats | None:
-    """A design with new seeds, by the topological derivative of the step's Lagrangian."""
-    current = proposal.start
-    solution, weights = current.solution, proposal.multipliers * current.scales * current.lifts
-    lagrangian = chain(0.0, (1 / proposal.scale, current.objective), *zip(weights, current.parts, strict=True))
-    through_equilibrium = topological_derivative(solution, lagrangian)
-    # An area's term is the normal motion of a material's outline; its weight is that material's price.
-    prices = np.zeros(2)
-    for term in lagrangian.terms:
-        if term.by == "test":
-            held = np.unique(solution.mesh.materials[term.patches.elements])
-            prices[held if len(held) else 1 - MATRIX] += term.weight
-    materials = solution.mesh.materials
-    gain = prices[materials] - prices[1 - materials] - through_equilibrium
-    design = seeded(solution, gain - 0.05 * np.abs(through_equilibrium), regions)
-    return None if design is None else symmetrize(design, solution.problem.design.symmetry)
 
 
 def _keep_best(progress: Progress, evaluation: Evaluation) -> None:
@@ -139,44 +122,68 @@ def _verdict(progress: Progress, current: Evaluation, settled_exponents: bool) -
     return ("converged" if progress.best_rank[0] == 0 else "infeasible") if stuck else ""
 
 
+def _curves(evaluation: Evaluation) -> Ints:
+    """The numbers of all curves of the interface, and of the closed ones."""
+    connectivity = evaluation.solution.mesh.connectivity
+    sides = connectivity.interface_sides(MATRIX)
+    starts, ends = connectivity.side_nodes(sides)[:, [0, 3]].T
+    return len(connectivity.chains(sides)) - np.array([0, len(np.setdiff1d(starts, ends))])
+
+
+def _judge(proposal: Proposal, trial: Evaluation, iteration: int) -> tuple[bool, float]:
+    """Whether to go on from the trial, and the objective's relative change apart from jumps."""
+    current, problem = proposal.start, trial.solution.problem
+    harm, change = proposal.harm(trial), abs(trial.objective.value - current.objective.value) / proposal.scale
+    if harm <= 1e-12 or trial.solution.body is current.solution.body:
+        return harm <= 1e-12, change
+    # A thin member resists until it breaks, so a change of topology may cost something at first.
+    if harm <= _BREAKING * 0.5 ** (iteration / 15) and (_curves(trial) < _curves(current)).any():
+        return True, change
+    jumpy = problem.mesh.interface == "smoothed" or (
+        problem.objective.stress_weight and problem.stress.measure in POINT_SUMS
+    )
+    if harm > _JUMPS[bool(jumpy)]:
+        return False, change
+    smooth = proposal.smooth_harm(trial)
+    return smooth <= 0, min(change, abs(smooth))
+
+
+def _try(model: Model, goals: Goals, progress: Progress, design: Floats) -> Evaluation | None:
+    """None where the design cuts the load path or cannot be solved."""
+    try:
+        trial = evaluate(goals, model.solve(design), goals.exponents(progress.iteration), progress.references)
+    except (LoadPathError, ComputationError):
+        return None
+    _keep_best(progress, trial)
+    return trial
+
+
 def _advance(
     model: Model, goals: Goals, regions: Regions, progress: Progress, current: Evaluation
-) -> tuple[Evaluation, float, bool]:
-    """Try one design. Returns the design to go on from, the trial's objective, and whether they agree."""
-    problem, iteration = model.problem, progress.iteration
-    proposal = propose(current, regions, progress.spread, progress.trust * _move_limit(model, iteration))
-    design = None
-    if problem.optimizer.nucleate and (
-        iteration >= progress.next_seeding or not len(current.solution.mesh.connectivity.interface)
-    ):
-        design = _seed(proposal, regions)
-        progress.failed_seedings += 1
-    seeding = design is not None
-    try:
-        solution = model.solve(proposal.design if design is None else design)
-        trial = evaluate(goals, solution, goals.exponents(iteration), progress.references)
-    except (LoadPathError, ComputationError):
-        trial = None
-
-    accepted = False
-    if trial:
-        _keep_best(progress, trial)
-        remeshed = trial.solution.body is not current.solution.body
-        accepted = proposal.merit(trial) <= proposal.merit(current) + 1e-12 + _JUMPS[problem.mesh.interface] * remeshed
-        change = abs(trial.objective.value - current.objective.value) / proposal.scale
-    if seeding:
-        progress.failed_seedings *= not accepted
-        progress.changes *= not accepted
-    else:
-        progress.changes = [*progress.changes, change if trial else progress.trust][-_WINDOW:]
-        progress.trust = min(1.0, 1.4 * progress.trust) if accepted else max(progress.trust / 2, 1e-6)
-    if iteration >= progress.next_seeding or seeding:
+) -> tuple[Evaluation | None, bool]:
+    """Try one design: new seeds if it is time for them and they promise to pay, or else MMA's step."""
+    iteration = progress.iteration
+    proposal = propose(current, regions, progress.spread, progress.trust * _move_limit(model, iteration), iteration)
+    bare = not len(current.solution.mesh.connectivity.interface)
+    if model.problem.optimizer.nucleate and (iteration >= progress.next_seeding or bare):
+        seeds = seeded(proposal, regions)
+        trial = None if seeds is None else _try(model, goals, progress, seeds)
+        accepted = trial is not None and proposal.harm(trial) < 0
+        progress.failed_seedings = 0 if accepted else progress.failed_seedings + 1
         progress.next_seeding = iteration + _SEEDING_PAUSE * 2 ** min(progress.failed_seedings, 3)
-    if trial and not seeding:
-        step = proposal.design - progress.design
-        progress.spread = adapt_spread(progress.spread, step, progress.last_step, 0.2)
-        progress.last_step = step if accepted else progress.last_step
-    return (trial if trial and accepted else current), (trial.objective.value if trial else np.nan), accepted
+        if accepted:
+            progress.changes, progress.trust = [], max(progress.trust, 0.5)
+        if seeds is not None:
+            return trial, accepted
+
+    trial = _try(model, goals, progress, proposal.design)
+    accepted, change = _judge(proposal, trial, iteration) if trial else (False, progress.trust)
+    step = proposal.design - progress.design
+    progress.changes = [*progress.changes, change][-_WINDOW:]
+    progress.trust = min(1.0, 1.4 * progress.trust) if accepted else max(progress.trust / 2, 1e-6)
+    progress.spread = adapt_spread(progress.spread, step, progress.last_step, 0.2)
+    progress.last_step = step if accepted else progress.last_step
+    return trial, accepted
 
 
 def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None = None) -> Iterator[Progress]:
@@ -222,7 +229,8 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
             progress.best_rank = []
             _keep_best(progress, evaluate(goals, model.solve(progress.best), exponents, progress.references))
             _keep_best(progress, current)
-        current, tried, accepted = _advance(model, goals, regions, progress, current)
-        _record(progress, current, tried, accepted, max(exponents))
+        trial, accepted = _advance(model, goals, regions, progress, current)
+        current = trial if trial and accepted else current
+        _record(progress, current, trial.objective.value if trial else np.nan, accepted, max(exponents))
         progress.stop = _verdict(progress, current, exponents == goals.exponents(10**6))
         yield progress

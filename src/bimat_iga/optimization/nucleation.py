@@ -4,18 +4,37 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bimat_iga.arrays import Floats
-from bimat_iga.geometry.control import MATRIX
+from bimat_iga.geometry.control import INCLUSION, MATRIX
 from bimat_iga.geometry.levelset import LevelSet
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.regions import Regions
+from bimat_iga.optimization.step import Proposal
+from bimat_iga.responses.algebra import chain
+from bimat_iga.sensitivity.topological import topological_derivative
 
 # All in knot spans.
 _ROOM, _APART, _WIDTH, _RADIUS = 1.0, 2.5, 0.9, 0.35
 _MOST = 6
 
 
-def seeded(solution: Solution, gain: Floats, regions: Regions) -> Floats | None:
-    """The coefficients with small seeds at the elements of the largest (elements,) gain, if any pay."""
+def _gain(proposal: Proposal) -> Floats:
+    """(elements,) the fall of the step's Lagrangian per area of a seed at each element's centre."""
+    current = proposal.start
+    solution, weights = current.solution, proposal.multipliers * current.scales * current.lifts
+    lagrangian = chain(0.0, (1 / proposal.scale, current.objective), *zip(weights, current.parts, strict=True))
+    through_equilibrium = topological_derivative(solution, lagrangian)
+    # An area's term is the normal motion of a material's outline; its weight is that material's price.
+    materials, prices = solution.mesh.materials, np.zeros(2)
+    for term in lagrangian.terms:
+        if term.by == "test":
+            bounded = np.unique(materials[term.patches.elements])
+            prices[bounded if len(bounded) else INCLUSION] += term.weight
+    return prices[materials] - prices[1 - materials] - through_equilibrium - 0.05 * np.abs(through_equilibrium)
+
+
+def seeded(proposal: Proposal, regions: Regions) -> Floats | None:
+    """The coefficients with small seeds where the gain is largest, or None if none pays."""
+    solution, gain = proposal.start.solution, _gain(proposal)
     levelset, chart = solution.meshing.placed.levelset, solution.model.site.chart
     candidates = np.argsort(-np.round(gain / max(np.abs(gain).max(), 1e-300), 9), kind="stable")
     candidates = candidates[gain[candidates] > max(gain.max() / 4, 0)]
@@ -37,4 +56,4 @@ def seeded(solution: Solution, gain: Floats, regions: Regions) -> Floats | None:
         if allowed:
             coefficients, planted = trial, planted + 1
         free &= np.hypot(*(centers - center).T) > (_APART if allowed else 0.25)
-    return coefficients if planted else None
+    return symmetrize(coefficients, solution.problem.design.symmetry) if planted else None

@@ -133,7 +133,8 @@ def find_regions(problem: Problem, site: Site, start: Floats) -> Regions:
         and KDTree(points[signs > 0]).query(points[signs < 0])[0].min() < step / 10
     ):
         raise InputError(
-            "design.keep asks for inclusion where matrix must stay: in another kept region, the clearance, or under a load. Move it."
+            "design.keep asks for inclusion where matrix must stay: in another kept region, the "
+            "clearance, or under a load. Move it."
         )
     indices, weights = levelset.stencils(points)
     rows = sparse.csr_array(

@@ -1,6 +1,7 @@
 """One trial design from the current one, and the measure by which it is judged."""
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from bimat_iga.optimization.mma import mma_step
 from bimat_iga.optimization.regions import Regions
 
 _CONDITIONING = 0.3  # share of a step that may go to keeping φ near a distance function
-_PACE = 0.5  # share of the most that a step could do for a broken limit, which it is asked to do
+_PACE = (20, 40), (0.15, 0.5)
+"""Over the iterations, the share that a step must remove of what it could remove of a violation.
+Asking for all would spend every coefficient on that, and grow holes blindly until members break."""
 _PEAK_MARGIN = 2e-4
 _PENALTY = 10.0
 
@@ -29,22 +32,41 @@ class Proposal:
     def scale(self) -> float:
         return abs(self.start.objective.value) or 1.0
 
-    def merit(self, evaluation: Evaluation) -> float:
-        """The augmented Lagrangian, with maxima stood in for by their p-norms as the step saw them."""
-        start = self.start
-        values = np.array([a.value - b.value for a, b in zip(evaluation.parts, start.parts, strict=True)])
-        excess = start.violations + start.scales * start.lifts * values - self.allowances
+    def _merit(self, changes: Floats) -> float:
+        """The augmented Lagrangian after these changes of the objective and of each limit."""
+        excess = self.start.violations + changes[1:] - self.allowances
         penalty = _PENALTY * np.maximum(self.multipliers, 0.1)
         active = np.maximum(self.multipliers + penalty * excess, 0)
-        return evaluation.objective.value / self.scale + float(
-            ((active**2 - self.multipliers**2) / (2 * penalty)).sum()
-        )
+        return float(changes[0] / self.scale + (active**2 / (2 * penalty)).sum())
+
+    def harm(self, trial: Evaluation) -> float:
+        """The rise of the merit. Maxima are stood in for by their p-norms, as the step saw them."""
+        start = self.start
+        changes = [
+            a.value - b.value
+            for a, b in zip((trial.objective, *trial.parts), (start.objective, *start.parts), strict=True)
+        ]
+        return self._merit(np.r_[1.0, start.scales * start.lifts] * changes) - self._merit(np.zeros(len(changes)))
+
+    def smooth_harm(self, trial: Evaluation) -> float:
+        """The same without the jump that a new mesh causes: the gradients at both ends, times the step."""
+        step = trial.solution.coefficients - self.start.solution.coefficients
+        changes = ((self.start.gradients + trial.gradients) / 2 * step).sum(axis=(1, 2))
+        return self._merit(changes) - self._merit(0 * changes)
 
 
-def propose(current: Evaluation, regions: Regions, spread: Floats, move: float) -> Proposal:
+def _band(current: Evaluation) -> list[int]:
+    """The numbers of an upper and a lower limit on one response, if there are such."""
+    for (upper, a), (lower, b) in permutations(enumerate(current.limits), 2):
+        if a.response == b.response and a.sign > b.sign:
+            return [upper, lower]
+    return []
+
+
+def propose(current: Evaluation, regions: Regions, spread: Floats, move: float, iteration: int) -> Proposal:
     """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
     solution = current.solution
-    placed, symmetry, shape = solution.meshing.placed, solution.problem.design.symmetry, spread.shape
+    symmetry, shape = solution.problem.design.symmetry, spread.shape
     x = solution.coefficients.ravel()
     low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
     gradients = symmetrize(current.gradients, symmetry).reshape(-1, x.size) + 0.0
@@ -53,25 +75,32 @@ def propose(current: Evaluation, regions: Regions, spread: Floats, move: float) 
     gradients[np.abs(gradients) < 1e-9 * np.abs(gradients).max(axis=1, keepdims=True) + 1e-12] = 0
 
     start = x
-    if len(interface := placed.interface_points(np.array([0.0]))):
-        change = symmetrize(toward_distance(placed.levelset, interface), symmetry).ravel()
+    if len(solution.mesh.connectivity.interface):
+        change = symmetrize(toward_distance(solution), symmetry).ravel()
+        # What little the contour still moves must not change the objective or a limit.
+        change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
         reach = np.abs(change[gradients.any(axis=0)]).max(initial=1e-9)
         start = np.clip(x + change * min(0.2, _CONDITIONING * move / reach), low, high)
 
     violations = current.violations
     attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
     margins = np.array([_PEAK_MARGIN * isinstance(limit, PeakLimit) for limit in current.limits])
-    allowances = np.maximum(violations - _PACE * attainable, -margins) * (attainable > 0)
+    allowances = np.maximum(violations - np.interp(iteration, *_PACE) * attainable, -margins) * (attainable > 0)
     watched = regions.watched(start, move)
     rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
     constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
     gradients = np.concatenate([gradients, -rows])
     moving = gradients.any(axis=0)
     design, multipliers = start.copy(), 1e3 * (violations > 0)
-    if moving.any():
-        step = mma_step(
-            start[moving], gradients[:, moving], constraints, spread.ravel()[moving], low[moving], high[moving]
-        )
-        design[moving], multipliers = step.x, step.multipliers[: len(violations)]
+    # Convex approximations of both ends of a narrow band would leave no room to move, so only the
+    # end that binds is posed: the upper one if it does, or else the lower.
+    band = _band(current)
+    for left_out in ([band[1:], band[:1]] if band else [[]]) if moving.any() else ():
+        used = np.setdiff1d(np.arange(len(constraints)), left_out)
+        box = spread.ravel()[moving], low[moving], high[moving]
+        step = mma_step(start[moving], gradients[np.r_[0, 1 + used]][:, moving], constraints[used], *box)
+        design[moving], multipliers = step.x, np.bincount(used, step.multipliers, len(constraints))[: len(violations)]
+        if band and multipliers[band[0]] > 0:
+            break
     design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)
     return Proposal(design, current, multipliers, allowances)

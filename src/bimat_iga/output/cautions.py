@@ -77,9 +77,15 @@ def cautions(solution: Solution) -> Iterator[str]:
     exact, apart = solution.model.site.mesher.exact, meshing.cell / 2
     if exact and meshing.interface_error > EXACT * meshing.cell:
         worst = meshing.placed.interface_points(np.arange(4) / 4)[[meshing.interface_errors.argmax()]]
-        yield f"The interface is not exact: it is up to {meshing.interface_error:.2g} off the zero contour, near {_places(chart.map(worst)[0], apart)}."
+        yield (
+            f"The interface is not exact: it is up to {meshing.interface_error:.2g} off the zero contour, "
+            f"near {_places(chart.map(worst)[0], apart)}."
+        )
     if len(dropped := meshing.dropped(0.0 if exact else meshing.interface_error)):
-        yield f"A feature narrower than a tenth of a cell was dropped near {_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
+        yield (
+            "A feature narrower than a tenth of a cell was dropped near "
+            f"{_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
+        )
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     if len(points := _junctions(solution)):

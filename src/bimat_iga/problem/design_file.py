@@ -62,7 +62,8 @@ def read_design(path: Path) -> list[list[float]]:
         for column in range(skip, len(cells)):
             if not math.isfinite(values[column]):
                 raise InputError(
-                    f"{where}, column {column + 1}: {shown(cells[column])} is not a finite number. Give one from -1 to 1."
+                    f"{where}, column {column + 1}: {shown(cells[column])} is not a finite number. "
+                    "Give one from -1 to 1."
                 )
         if len(cells) != width:
             raise InputError(

@@ -208,7 +208,8 @@ def _values(value: Any) -> tuple[tuple[float, ...], ...]:
     for number, row in enumerate(rows, 1):
         if abs(extreme := max(row, key=abs)) > 1.01:
             raise InputError(
-                f"{source} holds {extreme:g} in row {number}. Divide all coefficients by the largest, to lie in [-1, 1]."
+                f"{source} holds {extreme:g} in row {number}. Divide all coefficients by the largest, "
+                "to lie in [-1, 1]."
             )
     return rows
 

@@ -7,7 +7,7 @@ import numpy as np
 from bimat_iga.arrays import Ints
 from bimat_iga.errors import InputError
 from bimat_iga.geometry.control import INCLUSION, MATRIX
-from bimat_iga.mechanics.forms import FIELDS, Fields, Integrand
+from bimat_iga.mechanics.forms import AT, FIELDS, Fields, Integrand
 from bimat_iga.mechanics.language import Expr, ufl
 from bimat_iga.mechanics.quadrature import AREA, FINE_LENGTH, LENGTH
 from bimat_iga.mechanics.solution import Solution
@@ -101,6 +101,8 @@ class Integral(Response):
     def __post_init__(self) -> None:
         object.__setattr__(self, "over", option("over", self.over, *MATERIALS, "all", "interface", *EDGES))
         materials_named(self.material)
+        if not callable(self.integrand) or ufl.as_ufl(self.integrand(AT)).ufl_shape:
+            raise InputError("integrand must be a function that returns a scalar, such as lambda at: at.u[0].")
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(self.material), solution.mesh.connectivity

@@ -62,7 +62,8 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
         x, y = points[miss.argmax()]
         place = "the solid" if material == "all" else f"the {material}"
         raise InputError(
-            f"The point ({x:g}, {y:g}) is not in {place}; it is {miss.max():.3g} away. Move it, or name the other material."
+            f"The point ({x:g}, {y:g}) is not in {place}; it is {miss.max():.3g} away. Move it, or "
+            "name the other material."
         )
     return elements[found], reference
 

@@ -41,6 +41,8 @@ _SQUARES = {
     "normal_traction": lambda at: ufl.max_value(normal_traction(at), 0) ** 2,
     "shear_traction": lambda at: shear_traction(at) ** 2,
 }
+POINT_SUMS = ("centers", "interface")
+"""The measures that change with the number of elements."""
 _RULES = {
     "centers": quadrature.CENTERS,
     "domain": quadrature.AREA,

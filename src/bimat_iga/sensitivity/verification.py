@@ -31,7 +31,10 @@ class GradientCheck:
     def __str__(self) -> str:
         order = "-" if self.taylor_order is None else f"{self.taylor_order:.2f}"
         verdict = "ok" if self.passed else "WRONG"
-        return f"{self.name:<26}{self.method:<10}value {self.value:<12.6g} error {self.error:.1e}  Taylor order {order:<5} {verdict}"
+        return (
+            f"{self.name:<26}{self.method:<10}value {self.value:<12.6g} error {self.error:.1e}  Taylor "
+            f"order {order:<5} {verdict}"
+        )
 
 
 def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:

@@ -1,0 +1,23 @@
+"""The two options that every demo takes."""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+_parser = argparse.ArgumentParser()
+_parser.add_argument("--quick", action="store_true", help="a coarse mesh and three iterations")
+_parser.add_argument("-o", "--output", type=Path, default=Path("results/demos"), help="folder for the pictures")
+OPTIONS = _parser.parse_args()
+SIZE = {"mesh.refine": 1, "optimizer.max_iterations": 3} if OPTIONS.quick else {}
+"""Overrides for a problem."""
+
+
+def panels(count, height=4.0):
+    return plt.subplots(1, count, figsize=(5 * count, height), layout="compressed")
+
+
+def save(figure, name):
+    OPTIONS.output.mkdir(parents=True, exist_ok=True)
+    figure.savefig(OPTIONS.output / f"{name}.png", dpi=90, bbox_inches="tight")
+    print(f"Drew {OPTIONS.output / name}.png")

@@ -1,0 +1,123 @@
+"""Each format is read back by a reader that did not write it."""
+
+import importlib.util
+import json
+from xml.etree import ElementTree
+
+import ezdxf
+import numpy as np
+import pytest
+from cases import COARSE, HOLES, RING, circle, fitted, needs_igakit, plate, von_mises
+from launch import python, succeeds
+from scipy.interpolate import BSpline
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import reference
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+import bimat_iga as bi
+from bimat_iga.geometry.bezier import bernstein, shape_functions
+from bimat_iga.geometry.levelset import LevelSet
+
+NESTED = fitted(lambda x, y: (np.hypot(x - 4, y - 5) ** 2 - 1) * (np.hypot(x - 4, y - 5) ** 2 - 7) * (9 - x))
+READ_STEP = """
+import json, sys, gmsh
+gmsh.initialize()
+gmsh.option.setNumber("General.Terminal", 0)
+faces = gmsh.model.occ.importShapes(sys.argv[1])
+gmsh.model.occ.synchronize()
+print(json.dumps([(gmsh.model.getEntityName(*face), gmsh.model.occ.getMass(*face)) for face in faces]))
+"""
+
+
+@pytest.fixture(scope="module")
+def state():
+    return bi.analyze(plate(circle(2.2), title="<b>R&D</b> \x01 'é'"))
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("gmsh"), reason="Gmsh has no wheel for this processor")
+@pytest.mark.parametrize(
+    ("problem", "area"),
+    [
+        (plate(circle(2.2), title="it's \\ é"), 100),
+        (plate(**COARSE, **{"design.values": NESTED}), 100),
+        (plate(circle(2.2), **HOLES, **COARSE), 100),
+        (plate(circle(1.4, (5.5, 5.5)), **RING), np.pi * 55 / 4),
+    ],
+    ids=["circle", "nested", "hole", "curved"],
+)
+def test_opencascade_finds_the_areas(tmp_path, problem, area):
+    state = bi.analyze(problem)
+    state.export(tmp_path / "part.step")
+    faces = json.loads(succeeds(python("-c", READ_STEP, tmp_path / "part.step")).splitlines()[-1])
+    matrix, inclusion = (sum(mass for name, mass in faces if material in name) for material in ("matrix", "inclusion"))
+    assert matrix == pytest.approx(area * (1 - state.volume_fraction), rel=1e-6)
+    assert inclusion == pytest.approx(0 if problem.materials.inclusion.void else area * state.volume_fraction, rel=1e-7)
+
+
+def test_dxf_splines_are_the_interface(tmp_path, state):
+    state.export(tmp_path / "part.DXF")
+    drawing = ezdxf.readfile(tmp_path / "part.DXF")
+    assert not drawing.audit().has_errors
+    (spline,) = drawing.modelspace().query("SPLINE[layer=='interface']")
+    table = state.interface()
+    curve = BSpline(np.array(spline.knots), np.array(spline.control_points)[:, :2], spline.dxf.degree)
+    np.testing.assert_allclose(
+        curve(np.linspace(0, spline.knots[-1], len(table["x"]))).T, [table["x"], table["y"]], atol=1e-12
+    )
+    assert {hatch.dxf.layer: len(hatch.paths) for hatch in drawing.modelspace().query("HATCH")} == {
+        "matrix": 2,
+        "inclusion": 1,
+    }
+
+
+def test_svg_has_closed_cubic_regions_and_a_title_that_stays_text(tmp_path, state):
+    state.export(tmp_path / "part.svg")
+    root = ElementTree.parse(tmp_path / "part.svg").getroot()
+    assert root.find("{*}title").text == "<b>R&D</b>   'é'"
+    outline = root.find(".//{*}path[@class='inclusion']").get("d")
+    assert outline.endswith("Z")
+    points = np.array([word.strip("MC").split(",") for word in outline.split()[:-1]], float)
+    pieces = np.lib.stride_tricks.sliding_window_view(points, 4, axis=0)[::3].transpose(0, 2, 1)
+    np.testing.assert_allclose(np.linalg.norm(bernstein(np.linspace(0, 1, 5)) @ pieces - 5, axis=2), 2.2, atol=2e-5)
+
+
+def test_vtk_reads_curved_cells_with_both_sides_stresses(tmp_path, state):
+    state.export(tmp_path / "solution.vtu")
+    reader = vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(tmp_path / "solution.vtu"))
+    reader.Update()
+    grid = reader.GetOutput()
+    element, place, image = int(state.mesh.connectivity.interface[0, 0] // 4), np.array([[0.2, 0.7]]), [0.0] * 3
+    grid.GetCell(element).EvaluateLocation(reference(0), [*place[0], 0], image, [0.0] * 16)
+    np.testing.assert_allclose(image[:2], shape_functions(place)[0, 0] @ state.mesh.nets[element], atol=1e-12)
+    at_top = np.hypot(*(vtk_to_numpy(grid.GetPoints().GetData())[:, :2] - (5, 7.2)).T) < 1e-6
+    materials = np.repeat(vtk_to_numpy(grid.GetCellData().GetArray("material")), 16)[at_top]
+    expected = np.array([von_mises(state.stress_at([[5, 7.2]], name))[0] for name in ("matrix", "inclusion")])
+    assert set(materials) == {0, 1}
+    np.testing.assert_allclose(
+        vtk_to_numpy(grid.GetPointData().GetArray("von_mises"))[at_top], expected[materials], rtol=1e-5
+    )
+
+
+def test_an_unknown_extension_is_refused(tmp_path, state):
+    with pytest.raises(bi.InputError, match="Use .dxf"):
+        state.export(tmp_path / "part.stl")
+
+
+@needs_igakit
+def test_igakit_splines_evaluate_to_our_geometry():
+    from igakit import cad
+
+    ring = cad.ruled(*(cad.circle(radius=radius, angle=np.pi / 2) for radius in (3, 8))).transpose()
+    state = bi.analyze(plate(circle(1.4, (4, 4)), **COARSE, **RING | {"domain": bi.Domain(patch=ring)}))
+    splines, place = state.to_igakit(), np.array([[0.3, 0.8]])
+    for number, name in enumerate(("matrix", "inclusion")):
+        expected = shape_functions(place)[0, 0] @ state.mesh.nets[state.mesh.materials == number]
+        np.testing.assert_allclose(
+            [patch(*place[0])[:2] for patch in splines.patches[name]], expected, atol=1e-12, rtol=0
+        )
+    (curve,), table = splines.interface, state.interface()
+    points = curve(np.linspace(0, curve.knots[0][-1], len(table["x"])))
+    np.testing.assert_allclose(points[:, :2].T, [table["x"], table["y"]], atol=1e-12, rtol=0)
+    assert splines.level_set(*place[0])[2] == pytest.approx(LevelSet(state.design, (1, 1))(place)[0], abs=1e-11)
+    np.testing.assert_allclose(bi.design_from_igakit(splines.level_set), state.design, atol=1e-12)

@@ -1,0 +1,85 @@
+"""Under mpirun."""
+
+import json
+
+import numpy as np
+import pytest
+from cases import needs_tigar
+from launch import command, python, succeeds
+
+from bimat_iga.problem.examples import example_file
+
+PLATE = (
+    example_file("plate"),
+    "--set=mesh.refine=1",
+    "--set=design.shapes=[{kind='ellipse', center=[5.3, 4.6], radii=[2.4, 1.3], angle=25}]",
+)
+HARD = (
+    "--set=materials.inclusion={void=true}",
+    "--set=materials.matrix.expansion=1e-3",
+    "--set=loads=[{edge='right', range=[1, 3], pressure=5}, {case='b', body_force=[1, 0], temperature_change=9}]",
+)
+
+
+def analysed(folder, ranks, *settings):
+    printed = succeeds(command("analyze", *PLATE, *settings, "--gradient", "-o", folder / str(ranks), ranks=ranks))
+    assert printed.count("Results are in") == 1
+    return json.loads((folder / str(ranks) / "result.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("counts", "settings"),
+    [
+        ((2, 3), ()),
+        ((3,), (*HARD, "--set=optimizer.sensitivity=reduced")),
+        ((2,), ("--set=solver.method=iterative", "--set=optimizer.sensitivity=cea", "--set=stress.measure=domain")),
+        pytest.param((2,), (*HARD, "--set=solver.engine=tigar"), marks=needs_tigar),
+    ],
+    ids=["plain", "holes, cases, reduced", "iterative, cea", "tigar"],
+)
+def test_ranks_agree(tmp_path, counts, settings):
+    one = analysed(tmp_path, 1, *settings)
+    for ranks in counts:
+        many = analysed(tmp_path, ranks, *settings)
+        assert many["elements_per_rank"] == pytest.approx([one["elements"] / ranks] * ranks, abs=1)
+        for name, gradient in one["gradients"].items():
+            assert many[name] == pytest.approx(one[name], rel=1e-8)
+            assert np.linalg.norm(np.subtract(many["gradients"][name], gradient)) < 1e-8 * np.linalg.norm(gradient)
+        assert many["stress"]["matrix"] == pytest.approx(one["stress"]["matrix"], rel=1e-8)
+
+
+def test_a_run_resumes_on_another_number_of_ranks(tmp_path):
+    for folder, ranks, iterations in (("serial", 1, 6), ("mixed", 1, 3), ("mixed", 2, 6)):
+        succeeds(
+            command(
+                "optimize",
+                *PLATE,
+                f"--set=optimizer.max_iterations={iterations}",
+                "-o",
+                tmp_path / folder,
+                "--resume",
+                ranks=ranks,
+            )
+        )
+    serial, mixed = (np.loadtxt(tmp_path / folder / "design.csv", delimiter=",") for folder in ("serial", "mixed"))
+    np.testing.assert_allclose(mixed, serial, atol=1e-6)
+
+
+def test_bad_input_is_reported_once(tmp_path):
+    run = command("analyze", *PLATE, "--set=mesh.cels=3", "-o", tmp_path, ranks=2)
+    assert run.returncode == 2
+    assert run.stderr.count("Did you mean cells") == 1
+
+
+@pytest.mark.parametrize(
+    "entry", ["bi.analyze(bi.example('plate'))", "sys.exit(main(['check', sys.argv[1]]))"], ids=["script", "command"]
+)
+def test_an_error_on_one_rank_ends_all(entry):
+    script = (
+        "import sys, bimat_iga as bi; from bimat_iga import parallel; from bimat_iga.cli import main\n"
+        "from bimat_iga.mechanics import dolfin_engine\n"
+        f"if parallel.rank(): dolfin_engine.assemble_matrix = lambda *_: 1 / 0\n{entry}"
+    )
+    run = python("-c", script, PLATE[0], ranks=2)
+    assert run.returncode == 1
+    assert "ZeroDivisionError" in run.stderr
