@@ -22,7 +22,9 @@ problem = replace(
 start, result = bi.analyze(problem), bi.optimize(problem)
 splines = result.to_igakit()
 print(f"Compliance {start.compliance:.3f} became {result.compliance:.3f}.")
-print(f"{len(splines.interface)} curves and", {name: len(patches) for name, patches in splines.patches.items()}, "patches")
+print(
+    f"{len(splines.interface)} curves and", {name: len(patches) for name, patches in splines.patches.items()}, "patches"
+)
 
 figure, (before, after) = panels(2)
 start.plot("problem", before)

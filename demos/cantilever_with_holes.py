@@ -21,7 +21,9 @@ problem = bi.Problem(
 )
 start, result = bi.analyze(problem), bi.optimize(problem)
 print(f"{start.summary['inclusions']} holes became {result.summary['inclusions']} in {result.iterations} iterations.")
-print(f"Compliance {result.compliance:.4f} with {1 - result.volume_fraction:.4f} of the area solid; FormOpt has 2.1826.")
+print(
+    f"Compliance {result.compliance:.4f} with {1 - result.volume_fraction:.4f} of the area solid; FormOpt has 2.1826."
+)
 
 figure, (before, after, history) = panels(3, 2.8)
 start.plot("problem", before)

@@ -9,8 +9,12 @@ for name in ("plate", "stress-limit", "cooling", "cantilever", "hole", "debondin
     start, result = bi.analyze(problem), bi.optimize(problem)
     for state in (start, result):
         summary = state.summary
-        peaks = ", ".join(f"{key} {value['interface_max']:.5g}" for key, value in summary["stress"].items() if value["max"])
-        print(f"{state}, {summary['inclusions']} inclusions, stress {peaks}, tension {summary['max_normal_traction']:.4g}")
+        peaks = ", ".join(
+            f"{key} {value['interface_max']:.5g}" for key, value in summary["stress"].items() if value["max"]
+        )
+        print(
+            f"{state}, {summary['inclusions']} inclusions, stress {peaks}, tension {summary['max_normal_traction']:.4g}"
+        )
     print(f"{result.iterations} iterations: {result.stop_reason}")
 
     figure, (before, after, stress) = panels(3)

@@ -1,6 +1,7 @@
 """Can the insert keep the loaded edge straight? A response of your own, with no derivation.
 
 A stiff insert holds back the middle of the edge. We limit the variance of the edge's displacement.
+The limit also drives the insert to fork, and so out of the local optimum that the free run ends in.
 """
 
 from lesson import SIZE, panels, save

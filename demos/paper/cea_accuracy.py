@@ -9,16 +9,26 @@ from study import entry_errors, errors, from_command_line, table
 import bimat_iga as bi
 
 RESPONSES = {"compliance": bi.Compliance(), "measure II": bi.StressNorm("domain", "matrix")}
-HEADER = [f"{name}: {column}" if column == "paper" else column for name in RESPONSES for column in ("paper", "mean", "norm")]
+HEADER = [
+    f"{name}: {column}" if column == "paper" else column for name in RESPONSES for column in ("paper", "mean", "norm")
+]
 # Our mesh, then the paper's number of elements and its two mean errors in percent.
-MESHES = [((12, 2), 3690, 0.159, 0.318), ((13, 2), 4036, 0.158, 0.3126), ((24, 2), "-", "-", "-"), ((18, 3), 28498, 0.0328, 0.0197), ((14, 4), 71428, 0.0316, 0.0135)]
+MESHES = [
+    ((12, 2), 3690, 0.159, 0.318),
+    ((13, 2), 4036, 0.158, 0.3126),
+    ((24, 2), "-", "-", "-"),
+    ((18, 3), 28498, 0.0328, 0.0197),
+    ((14, 4), 71428, 0.0316, 0.0135),
+]
 MODULI = [(1, 0.281, 0.556), (10, 0.223, 0.425), (200, 0.159, 0.318), (500, 0.123, 0.113), (750, 0.111, 0.044)]
 
 
 def compare(state, papers):
     """The pairs of gradients, and a row of the paper's error and our two for each, in percent."""
     pairs = [(state.gradient(response, "cea"), state.gradient(response)) for response in RESPONSES.values()]
-    return pairs, [x for pair, paper in zip(pairs, papers, strict=True) for x in (paper, *(100 * np.array(errors(*pair))))]
+    return pairs, [
+        x for pair, paper in zip(pairs, papers, strict=True) for x in (paper, *(100 * np.array(errors(*pair))))
+    ]
 
 
 def run(study):

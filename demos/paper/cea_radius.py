@@ -39,7 +39,9 @@ def outer_edge_term(solution, response):
     def flux(at):
         return term.integrand(at) * bi.ufl.dot(FIELDS["test"], at.n)
 
-    return solution.pull_back(explicit_gradient(solution, [replace(term, integrand=flux, rule=LENGTH, patches=patches, by="test")]))
+    return solution.pull_back(
+        explicit_gradient(solution, [replace(term, integrand=flux, rule=LENGTH, patches=patches, by="test")])
+    )
 
 
 def run(study):
@@ -47,8 +49,14 @@ def run(study):
     for radius, papers in PAPER.items():
         response = Within("domain", "matrix", radius=radius)
         exact, cea = state.gradient(response), state.gradient(response, "cea")
-        rows.append([radius, papers, *errors(cea, exact), *errors(cea + outer_edge_term(state._solution, response), exact)])
-    table("Céa's relative error for measure II within R_max", ["R_max", "paper", "ours, mean", "norm", "with the outer edge, mean", "norm"], rows)
+        rows.append(
+            [radius, papers, *errors(cea, exact), *errors(cea + outer_edge_term(state._solution, response), exact)]
+        )
+    table(
+        "Céa's relative error for measure II within R_max",
+        ["R_max", "paper", "ours, mean", "norm", "with the outer edge, mean", "norm"],
+        rows,
+    )
 
     figure, (domain, ax) = study.figure(2)
     state.plot("design", domain, mesh=True).add_patch(Circle((5, 5), 3.5, fill=False, linewidth=2))

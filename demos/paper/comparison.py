@@ -33,7 +33,11 @@ def run(study):
             ax.semilogy(np.sort(entry_errors(found, exact)), ".", label=f"{method}: {time / full:.0%} of the time")
         ax.set(title=name, xlabel="design variables, sorted", ylabel="relative to the discrete gradient")
         ax.legend()
-    table("Error and cost of one gradient, its adjoint solve included", ["", "method", "paper", "ours, mean", "norm", "ms", "time / discrete"], rows)
+    table(
+        "Error and cost of one gradient, its adjoint solve included",
+        ["", "method", "paper", "ours, mean", "norm", "ms", "time / discrete"],
+        rows,
+    )
     study.save(figure, "comparison")
 
 

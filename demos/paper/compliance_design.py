@@ -10,7 +10,10 @@ def run(study):
         "reduced": (study.design(optimizer__sensitivity="reduced", optimizer__layers="interface"), 41.02),
         "discrete, smoothed interface": (study.design(mesh__interface="smoothed"), 41.07),
     }
-    rows = [[name, papers, result.compliance, result.volume_fraction, result.iterations] for name, (result, papers) in runs.items()]
+    rows = [
+        [name, papers, result.compliance, result.volume_fraction, result.iterations]
+        for name, (result, papers) in runs.items()
+    ]
     table("Compliance designs", ["", "paper", "ours", "volume fraction", "iterations"], rows)
 
     figure, (exact, smoothed, ax) = study.figure(3)

@@ -14,7 +14,10 @@ def run(study):
     on_interface = reduced_points(solution, bi.Compliance().linearize(solution), "interface")
     figure, (setup, *axes) = study.figure(3)
     state.plot("problem", setup)
-    studies = {"compliance": (bi.Compliance(), "none"), "measure III": (bi.StressNorm("interface", "matrix"), "a narrow band")}
+    studies = {
+        "compliance": (bi.Compliance(), "none"),
+        "measure III": (bi.StressNorm("interface", "matrix"), "a narrow band"),
+    }
     rows = []
     for ax, (name, (response, papers)) in zip(axes, studies.items(), strict=True):
         sizes = np.hypot(*control_point_gradient(solution, response.linearize(solution), bi.Optimizer()).T)
@@ -22,7 +25,11 @@ def run(study):
         state.plot("design", ax).set_title(f"{name}: over 0.001 of the largest")
         ax.plot(*points[large].T, "k.", markersize=2)
         rows.append([name, (large & on_interface).sum(), (large & ~on_interface).sum(), papers])
-    table(f"Control points, of {len(points)}, with a derivative over 0.001 of the largest", ["", "on the interface", "off it", "off it, paper"], rows)
+    table(
+        f"Control points, of {len(points)}, with a derivative over 0.001 of the largest",
+        ["", "on the interface", "off it", "off it, paper"],
+        rows,
+    )
     study.save(figure, "control_points")
 
 

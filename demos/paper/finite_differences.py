@@ -11,7 +11,10 @@ STEP = 3e-5
 
 def run(study):
     state = study.flower()
-    responses = {"compliance": bi.Compliance(), "measures I + III": bi.StressNorm("centers", "matrix") + bi.StressNorm("interface", "matrix")}
+    responses = {
+        "compliance": bi.Compliance(),
+        "measures I + III": bi.StressNorm("centers", "matrix") + bi.StressNorm("interface", "matrix"),
+    }
     exact = np.array([state.gradient(response).ravel() for response in responses.values()])
     chosen = np.flatnonzero(exact[0])[:: 8 if study.quick else 1]
     differences = []
@@ -24,13 +27,19 @@ def run(study):
     where.plot(*state.mesh.nets[state.mesh.materials == 0].mean(axis=1).T, "k.", markersize=1)
     where.plot(*(state.interface()[axis][2::4] for axis in "xy"), "gx", markersize=3)
     rows = []
-    for ax, name, adjoint, numerical, papers in zip(axes, responses, exact[:, chosen], np.transpose(differences), (1.3e-5, 2.0e-4), strict=True):
+    for ax, name, adjoint, numerical, papers in zip(
+        axes, responses, exact[:, chosen], np.transpose(differences), (1.3e-5, 2.0e-4), strict=True
+    ):
         ax.plot(chosen, numerical, "o", fillstyle="none", label="central differences")
         ax.plot(chosen, adjoint, "k.", label="discrete adjoint")
         ax.set(title=name, xlabel="design variable", ylabel="derivative")
         ax.legend()
         rows.append([name, len(entry_errors(adjoint, numerical)), papers, *errors(adjoint, numerical)])
-    table("Discrete adjoint against finite differences (the paper: 77 derivatives)", ["", "derivatives", "paper, mean", "ours, mean", "ours, in the norm"], rows)
+    table(
+        "Discrete adjoint against finite differences (the paper: 77 derivatives)",
+        ["", "derivatives", "paper, mean", "ours, mean", "ours, in the norm"],
+        rows,
+    )
     study.save(figure, "finite_differences")
 
 

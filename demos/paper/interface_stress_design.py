@@ -7,7 +7,13 @@ PAPER = {"discrete": (44.14, 20.13, 28.7, 12.63), "reduced": (44.14, 20.13, 29.0
 
 def run(study):
     rows = [(method, study.with_stress("interface", method, papers[2]), papers) for method, papers in PAPER.items()]
-    rows.append(("discrete, our f*", study.with_stress("interface", "discrete", study.papers_rule("interface")), PAPER["discrete"]))
+    rows.append(
+        (
+            "discrete, our f*",
+            study.with_stress("interface", "discrete", study.papers_rule("interface")),
+            PAPER["discrete"],
+        )
+    )
     design_table("Interface-stress designs (the paper's objective: 0.81)", rows)
     figure, axes = study.figure(3)
     for ax, (name, result, _) in zip(axes, rows, strict=True):

@@ -12,7 +12,11 @@ def run(study):
     state, response = study.flower(), bi.StressNorm("interface", "matrix")
     exact = state.gradient(response)
     rows = [[k, papers, *errors(state.gradient(response, "reduced", k), exact)] for k, papers in enumerate(PAPER)]
-    table("Relative error of the reduced gradient of measure III", ["layers", "paper", "ours, mean", "ours, in the norm"], rows)
+    table(
+        "Relative error of the reduced gradient of measure III",
+        ["layers", "paper", "ours, mean", "ours, in the norm"],
+        rows,
+    )
 
     figure, (points, ax) = study.figure(2)
     state.plot("design", points).set_title("Hosting points (green) and three layers")

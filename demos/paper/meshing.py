@@ -20,7 +20,11 @@ def run(study):
     first.plot(*placed.levelset.greville_points.reshape(-1, 2).T, "k.", markersize=2)
     first.set(title="Level set and its control points", aspect="equal")
     evenly = untrimmed.points(np.full(len(untrimmed.cut_edges), 0.5))
-    stages = {"Cut edges in four parts": evenly, "Fitted to the contour": placed.stages[0], "Laplacian smoothing": placed.stages[1]}
+    stages = {
+        "Cut edges in four parts": evenly,
+        "Fitted to the contour": placed.stages[0],
+        "Laplacian smoothing": placed.stages[1],
+    }
     for ax, (title, stage) in zip(steps, stages.items(), strict=True):
         polygons = np.split(stage[control.origin], np.cumsum(control.sizes)[:-1])
         colors = np.array(["#cfe0f0", "#d9694f"])[control.materials]
@@ -34,7 +38,10 @@ def run(study):
     study.save(figure, "meshing")
 
     meshes = {"smoothed, uniform": study.flower(), "smoothed, local": state, "exact, local": projected}
-    rows = [[name, *(mesh.summary[key] for key in ("elements", "unknowns", "interface_error"))] for name, mesh in meshes.items()]
+    rows = [
+        [name, *(mesh.summary[key] for key in ("elements", "unknowns", "interface_error"))]
+        for name, mesh in meshes.items()
+    ]
     table("The flower's meshes; the paper's has 3,690 elements", ["", "elements", "unknowns", "off the contour"], rows)
 
 

@@ -88,4 +88,8 @@ def design_table(title, rows):
         peak = result.summary["stress"]["inclusion"]["max"]
         ours = result.compliance, result.stress_norm, result.problem.stress.reference, peak
         lines.append([name, result.objective, *(f"{a:.4g} ({b})" for a, b in zip(ours, papers, strict=True))])
-    table(f"{title}; the paper's figures in brackets", ["", "objective", "compliance", "measure", "f*", "true largest stress"], lines)
+    table(
+        f"{title}; the paper's figures in brackets",
+        ["", "objective", "compliance", "measure", "f*", "true largest stress"],
+        lines,
+    )

@@ -89,7 +89,8 @@ def _problem(arguments: Any) -> Iterator[Any]:
     from bimat_iga.output.folder import claim
     from bimat_iga.problem.problem_file import parse_overrides
 
-    faults, folder = [], getattr(arguments, "output", None)
+    faults: list[str] = []
+    folder = getattr(arguments, "output", None)
     try:
         problem = bi.load_problem(arguments.problem, parse_overrides(arguments.set))
     except InputError as error:

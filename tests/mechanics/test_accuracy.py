@@ -41,7 +41,7 @@ def test_against_ngsolve(name):
     problem, compliance, *stresses = NGSOLVE[name]
     state = bi.analyze(problem)
     assert state.compliance == pytest.approx(compliance, rel=1e-5)
-    assert interface_maxima(state) == pytest.approx(stresses, rel=3e-4)
+    assert interface_maxima(state) == [stress and pytest.approx(stress, rel=3e-4) for stress in stresses]
     assert state.warnings == []
 
 
@@ -62,9 +62,10 @@ def test_circular_inclusion_converges_at_third_order():
     assert np.log2(errors[0] / errors[2]) / 2 > 2.7
 
 
-def test_local_refinement_needs_fewer_unknowns_for_the_same_error():
-    (coarse, few), (fine, many) = (circle_error(**{"mesh.refine": refine}) for refine in (1, 2))
-    error, unknowns = circle_error(**{"mesh.local": True})
+@pytest.mark.parametrize("refine", [2, 3])
+def test_local_refinement_needs_fewer_unknowns_for_the_same_error(refine):
+    (coarse, few), (fine, many) = (circle_error(**{"mesh.refine": level}) for level in (refine - 1, refine))
+    error, unknowns = circle_error(**{"mesh.local": True, "mesh.refine": refine})
     uniform = few * (many / few) ** (np.log(coarse / error) / np.log(coarse / fine))
     assert unknowns < 0.95 * min(uniform, many)
 

@@ -55,7 +55,7 @@ def test_extraction_data_holds_the_geometry(extracted):
     labels = np.zeros(4 * len(solution.mesh.materials), int)
     labels[solution.mesh.connectivity.outline(1)] = 1
     ds = dolfin.ds(1, domain=layout.mesh, subdomain_data=layout.side_markers(labels), degree=7)
-    outflow = dolfin.dot(x, dolfin.cofac(dolfin.grad(x)) * dolfin.FacetNormal(layout.mesh)) * ds
+    outflow = dolfin.dot(x, bi.ufl.cofac(dolfin.grad(x)) * dolfin.FacetNormal(layout.mesh)) * ds
     assert dolfin.assemble(outflow) == pytest.approx(2 * area, rel=1e-12)
 
 

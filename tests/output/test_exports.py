@@ -48,7 +48,7 @@ def state():
 def test_opencascade_finds_the_areas(tmp_path, problem, area):
     state = bi.analyze(problem)
     state.export(tmp_path / "part.step")
-    faces = json.loads(succeeds(python("-c", READ_STEP, tmp_path / "part.step")).splitlines()[-1])
+    faces = json.loads(succeeds(python("-c", READ_STEP, tmp_path / "part.step")))
     matrix, inclusion = (sum(mass for name, mass in faces if material in name) for material in ("matrix", "inclusion"))
     assert matrix == pytest.approx(area * (1 - state.volume_fraction), rel=1e-6)
     assert inclusion == pytest.approx(0 if problem.materials.inclusion.void else area * state.volume_fraction, rel=1e-7)

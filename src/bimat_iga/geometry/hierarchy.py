@@ -1,8 +1,9 @@
 """Local refinement: truncated hierarchical splines over the subdivision levels.
 
-A face is split only within two rings of the interface, the boundary or an extraordinary point.
-With two levels that is the paper's rule: two levels at the interface and the boundary, one
-beside them, none elsewhere.
+On the last two levels a face is split only within two rings of the interface, the boundary or an
+extraordinary point. That is the paper's rule: two levels at the interface and the boundary, one
+beside them, none elsewhere. Any levels before those are uniform and add rings, so that the
+bulk converges too.
 """
 
 import numpy as np
@@ -40,7 +41,10 @@ def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.csr_arr
     node_maps = [sparse.eye_array(fine.to_nodes.shape[0], format="csr")]
     nodes, materials = [], []
     for level, (mesh, subdivision) in enumerate(zip(levels, subdivisions, strict=False)):
-        split = present & mesh.faces_at(mesh.vertices_of(mesh.faces_at(mesh.irregular)))
+        near = mesh.irregular
+        for _ in range(2 ** max(len(subdivisions) - 2, 0)):
+            near = mesh.vertices_of(mesh.faces_at(near))
+        split = present & (mesh.faces_at(near) | (level < len(subdivisions) - 2))
         whole = np.flatnonzero(present & ~split)
         own_nodes = sum(m.shape[0] for m in node_maps) + np.arange(16 * len(whole)).reshape(-1, 16)
         first = (np.cumsum(mesh.sizes) - mesh.sizes)[whole]

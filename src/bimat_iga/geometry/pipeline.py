@@ -16,7 +16,7 @@ from bimat_iga.geometry.hierarchy import extract_locally
 from bimat_iga.geometry.levelset import LevelSet
 from bimat_iga.geometry.mesh import Connectivity, SplineMesh
 from bimat_iga.geometry.project import Projector, projector
-from bimat_iga.geometry.smooth import jacobi_sweep
+from bimat_iga.geometry.smooth import interior_sweep, jacobi_sweep
 from bimat_iga.geometry.subdivide import subdivide
 from bimat_iga.geometry.untrim import Untrimmed
 
@@ -83,7 +83,7 @@ def build_topology(untrimmed: Untrimmed, pins: Ints, chart: Chart, refine: int, 
         jacobi_sweep(levels[0], levels[0].pinned),
         subdivisions,
         [projector(mesh, mesh is levels[0]) for mesh in projected],
-        jacobi_sweep(finest, finest.pinned | (finest.crease_valence > 0)) if local else None,
+        interior_sweep(finest) if local else None,
         space.placement,
         end_correction(connectivity, finest.vertex_count, space.placement.shape[1]) if has_ends else None,
         connectivity,

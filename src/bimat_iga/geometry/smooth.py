@@ -22,3 +22,9 @@ def jacobi_sweep(mesh: ControlMesh, held: Mask) -> sparse.csr_array:
     stay = np.flatnonzero(held)
     shape = mesh.vertex_count, mesh.vertex_count
     return sparse_from(shape, (start, end, 1 / np.bincount(start)[start]), (stay, stay, 1.0))
+
+
+def interior_sweep(mesh: ControlMesh) -> sparse.csr_array:
+    """A damped sweep that leaves the interface and the boundary alone. A full one costs accuracy."""
+    sweep = jacobi_sweep(mesh, mesh.pinned | (mesh.crease_valence > 0))
+    return sparse.csr_array(0.2 * sweep + 0.8 * sparse.eye_array(mesh.vertex_count))

@@ -73,7 +73,7 @@ class Squares:
     def side_markers(self, labels: Ints) -> Any:
         """The DOLFIN facet function with a (4 elements,) label for each side."""
         markers = fenics()[0].MeshFunction("size_t", self.mesh, 1, 0)
-        ends = self.mesh.topology()(1, 0)().reshape(-1, 2)
+        ends = np.reshape(self.mesh.topology()(1, 0)(), (-1, 2))
         elements, midpoints = self._place(self.mesh.coordinates()[ends].mean(axis=1))
         markers.array()[:] = labels[
             4 * elements + [_SIDE_OF_MIDPOINT[x, y] for x, y in (2 * midpoints).astype(int).tolist()]

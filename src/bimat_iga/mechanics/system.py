@@ -18,7 +18,7 @@ def _options(solver: Solver) -> dict[str, Any]:
     options: dict[str, Any]
     if solver.method == "iterative" or given.get("pc_type", "lu") not in ("lu", "cholesky"):
         options = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_max_it": 5000, "pc_type": "gamg"}
-        options |= {"mg_levels_pc_type": "sor", "mg_levels_ksp_type": "richardson", "pc_gamg_threshold": 0.02}
+        options |= {"mg_levels_pc_type": "jacobi", "mg_levels_ksp_type": "chebyshev", "pc_gamg_threshold": 0.02}
     else:
         alone = parallel.size() == 1 and given.get("pc_type") != "lu"
         options = {

@@ -73,6 +73,9 @@ def _generator_class() -> Any:
         def generateMesh(self) -> Any:
             return self.squares
 
+        def extractionElement(self) -> str:
+            return "DQ"
+
         def getNsd(self) -> int:
             return 2
 

@@ -22,6 +22,13 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
     return coefficients
 
 
+def interface_mass(solution: Solution) -> Floats:
+    """∫ Nᵢ ds over the interface for each coefficient, in knot spans."""
+    placed = solution.meshing.placed
+    starts, ends = placed.interface_points(np.array([0.0, 1.0])).reshape(-1, 2, 2).transpose(1, 0, 2)
+    return placed.levelset.pull_back((starts + ends) / 2, np.hypot(*((ends - starts) / placed.levelset.span_size).T))
+
+
 def toward_distance(solution: Solution) -> Floats:
     """The change that brings φ nearest to a signed distance while it keeps the interface in place.
 

@@ -163,7 +163,7 @@ def _advance(
 ) -> tuple[Evaluation | None, bool]:
     """Try one design: new seeds if it is time for them and they promise to pay, or else MMA's step."""
     iteration = progress.iteration
-    proposal = propose(current, regions, progress.spread, progress.trust * _move_limit(model, iteration), iteration)
+    proposal = propose(current, regions, progress, progress.trust * _move_limit(model, iteration))
     bare = not len(current.solution.mesh.connectivity.interface)
     if model.problem.optimizer.nucleate and (iteration >= progress.next_seeding or bare):
         seeds = seeded(proposal, regions)
@@ -179,6 +179,8 @@ def _advance(
     trial = _try(model, goals, progress, proposal.design)
     accepted, change = _judge(proposal, trial, iteration) if trial else (False, progress.trust)
     step = proposal.design - progress.design
+    if trial:
+        progress.stiffness = proposal.stiffness(trial)
     progress.changes = [*progress.changes, change][-_WINDOW:]
     progress.trust = min(1.0, 1.4 * progress.trust) if accepted else max(progress.trust / 2, 1e-6)
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, 0.2)

@@ -27,15 +27,25 @@ def adapt_spread(spread: Floats, last: Floats, before: Floats, width: float) -> 
     return np.clip(spread * np.where(trend < 0, 0.7, np.where(trend > 0, 1.2, 1.0)), 1e-3 * width, 10 * width)
 
 
-def mma_step(x: Floats, gradients: Floats, constraints: Floats, spread: Floats, low: Floats, high: Floats) -> Step:
+def mma_step(
+    x: Floats,
+    gradients: Floats,
+    constraints: Floats,
+    spread: Floats,
+    low: Floats,
+    high: Floats,
+    least_curvature: Floats | float = 0.0,
+) -> Step:
     """The next (n,) point between `low` and `high`.
 
     `gradients`, (1 + m, n), holds the objective's and then those of the (m,) `constraints`.
+    The objective's approximation curves at least by the (n,) `least_curvature`.
     """
     # In t = (x' − x)/spread each function is approximated by f + Σ p t/(1 − t) − q t/(1 + t).
     scaled = gradients * spread
     convex = 1e-3 * np.abs(scaled) + 1e-3 * np.abs(scaled).max(axis=1, keepdims=True) * (scaled != 0)
     convex[0] += 1e-4 * np.abs(scaled[0]).max() + 1e-14
+    convex[0] += np.maximum(least_curvature * spread**2 - 2 * np.abs(scaled[0]), 0) / 4
     p, q = np.maximum(scaled, 0) + convex, np.maximum(-scaled, 0) + convex
     t_low, t_high = np.maximum((low - x) / spread, -0.9), np.minimum((high - x) / spread, 0.9)
 

@@ -23,6 +23,8 @@ class Progress:
     """Violation beyond the tolerance, then objective: the smaller, the better."""
     trust: float = 1.0
     """The share of the move limit that the next step may use."""
+    stiffness: float = 0.0
+    """The curvature that the last step met, per length of interface that moves."""
     changes: list[float] = field(default_factory=list)
     """Relative changes of the objective, or of the violation, in the latest trials."""
     next_seeding: int = 0

@@ -6,9 +6,10 @@ from itertools import permutations
 import numpy as np
 
 from bimat_iga.arrays import Floats
-from bimat_iga.optimization.conditioning import symmetrize, toward_distance
+from bimat_iga.optimization.conditioning import interface_mass, symmetrize, toward_distance
 from bimat_iga.optimization.goals import Evaluation, PeakLimit
-from bimat_iga.optimization.mma import mma_step
+from bimat_iga.optimization.mma import PRICE, mma_step
+from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.regions import Regions
 
 _CONDITIONING = 0.3  # share of a step that may go to keeping φ near a distance function
@@ -27,6 +28,8 @@ class Proposal:
     """(limits,) for the objective divided by its size at the start."""
     allowances: Floats
     """(limits,) the violation that this step was allowed to leave."""
+    mass: Floats
+    """Shaped like the design: the length of interface that each coefficient moves."""
 
     @property
     def scale(self) -> float:
@@ -48,6 +51,12 @@ class Proposal:
         ]
         return self._merit(np.r_[1.0, start.scales * start.lifts] * changes) - self._merit(np.zeros(len(changes)))
 
+    def stiffness(self, trial: Evaluation) -> float:
+        """The Lagrangian's curvature along the step, per mass: Barzilai and Borwein's estimate."""
+        step = self.design - self.start.solution.coefficients
+        turn = np.tensordot(np.r_[1 / self.scale, self.multipliers], trial.gradients - self.start.gradients, 1)
+        return max(float(np.vdot(step, turn) / (np.vdot(step, self.mass * step) + 1e-300)), 0.0)
+
     def smooth_harm(self, trial: Evaluation) -> float:
         """The same without the jump that a new mesh causes: the gradients at both ends, times the step."""
         step = trial.solution.coefficients - self.start.solution.coefficients
@@ -63,9 +72,9 @@ def _band(current: Evaluation) -> list[int]:
     return []
 
 
-def propose(current: Evaluation, regions: Regions, spread: Floats, move: float, iteration: int) -> Proposal:
+def propose(current: Evaluation, regions: Regions, progress: Progress, move: float) -> Proposal:
     """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
-    solution = current.solution
+    solution, spread = current.solution, progress.spread
     symmetry, shape = solution.problem.design.symmetry, spread.shape
     x = solution.coefficients.ravel()
     low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
@@ -85,22 +94,25 @@ def propose(current: Evaluation, regions: Regions, spread: Floats, move: float, 
     violations = current.violations
     attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
     margins = np.array([_PEAK_MARGIN * isinstance(limit, PeakLimit) for limit in current.limits])
-    allowances = np.maximum(violations - np.interp(iteration, *_PACE) * attainable, -margins) * (attainable > 0)
+    allowances = np.maximum(violations - np.interp(progress.iteration, *_PACE) * attainable, -margins) * (
+        attainable > 0
+    )
     watched = regions.watched(start, move)
     rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
     constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
     gradients = np.concatenate([gradients, -rows])
     moving = gradients.any(axis=0)
-    design, multipliers = start.copy(), 1e3 * (violations > 0)
+    design = start.copy()
+    multipliers: Floats = PRICE * (violations > 0)
     # Convex approximations of both ends of a narrow band would leave no room to move, so only the
     # end that binds is posed: the upper one if it does, or else the lower.
-    band = _band(current)
+    band, mass = _band(current), symmetrize(interface_mass(solution), symmetry)
     for left_out in ([band[1:], band[:1]] if band else [[]]) if moving.any() else ():
         used = np.setdiff1d(np.arange(len(constraints)), left_out)
-        box = spread.ravel()[moving], low[moving], high[moving]
+        box = spread.ravel()[moving], low[moving], high[moving], progress.stiffness * mass.ravel()[moving]
         step = mma_step(start[moving], gradients[np.r_[0, 1 + used]][:, moving], constraints[used], *box)
         design[moving], multipliers = step.x, np.bincount(used, step.multipliers, len(constraints))[: len(violations)]
         if band and multipliers[band[0]] > 0:
             break
     design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)
-    return Proposal(design, current, multipliers, allowances)
+    return Proposal(design, current, multipliers, allowances, mass)

@@ -17,7 +17,7 @@ _UNBOUNDED = "The exact stress may be unbounded there, so the largest stress gro
 
 def _places(points: Floats, apart: float) -> str:
     """The first few of the (n, 2) points that lie apart, as text."""
-    listed = []
+    listed: list[str] = []
     while len(points) and len(listed) < 4:
         listed.append("({:.4g}, {:.4g})".format(*(np.round(points[0] / apart, 6) * apart + 0.0)))
         points = points[np.hypot(*(points - points[0]).T) > apart]

@@ -17,6 +17,23 @@ _TRUE, _FALSE, _UNSPECIFIED = (p21.enum(f".{name}.") for name in ("T", "F", "UNS
 _DERIVED = p21.unset_parameter("*")
 
 
+class _Real(float):
+    """STEP wants a point in every real number, which Python leaves out of 1e-07."""
+
+    def __str__(self) -> str:
+        return f"{self:.16E}"
+
+
+def _with_points(value: Any) -> Any:
+    return (
+        tuple(map(_with_points, value))
+        if isinstance(value, tuple)
+        else _Real(value)
+        if isinstance(value, float)
+        else value
+    )
+
+
 class _Entities:
     """Numbers the entities as they are added."""
 
@@ -29,7 +46,7 @@ class _Entities:
         return f"#{self.count}"
 
     def add(self, name: str, *parameters: Any) -> Any:
-        self.data.add(instance := p21.simple_instance(self._reference(), name, parameters))
+        self.data.add(instance := p21.simple_instance(self._reference(), name, _with_points(parameters)))
         return instance.ref
 
     def combine(self, **parts: tuple[Any, ...]) -> Any:
@@ -72,7 +89,7 @@ class _Entities:
 
 
 def write_step(path: Path, mesh: SplineMesh, title: str) -> None:
-    """One product for each material, named after it."""
+    """One product for each region, named after its material."""
     step = _Entities()
     add, unset = step.add, p21.unset_parameter("$")
     millimetre = step.combine(
@@ -81,7 +98,7 @@ def write_step(path: Path, mesh: SplineMesh, title: str) -> None:
     radian = step.combine(NAMED_UNIT=(_DERIVED,), PLANE_ANGLE_UNIT=(), SI_UNIT=(unset, p21.enum(".RADIAN.")))
     tolerance = add(
         "UNCERTAINTY_MEASURE_WITH_UNIT",
-        p21.typed_parameter("LENGTH_MEASURE", 1e-7),
+        p21.typed_parameter("LENGTH_MEASURE", _Real(1e-7)),
         millimetre,
         "distance_accuracy_value",
         "",
@@ -97,30 +114,25 @@ def write_step(path: Path, mesh: SplineMesh, title: str) -> None:
     axes = (add("DIRECTION", "", direction) for direction in ((0.0, 0.0, 1.0), (1.0, 0.0, 0.0)))
     plane = add("PLANE", "", add("AXIS2_PLACEMENT_3D", "", step.point(np.zeros(2)), *axes))
 
-    shells: dict[str, list[Any]] = {}
     for region in regions(mesh):
+        name = region.material
         bounds = (
             add("FACE_BOUND" if k else "FACE_OUTER_BOUND", "", step.loop(loop), _TRUE)
             for k, loop in enumerate(region.loops)
         )
-        face = add("ADVANCED_FACE", region.material, tuple(bounds), plane, _TRUE)
-        shells.setdefault(region.material, []).append(
-            add("SHELL_BASED_SURFACE_MODEL", region.material, (add("OPEN_SHELL", "", (face,)),))
+        shell = add("OPEN_SHELL", "", (add("ADVANCED_FACE", name, tuple(bounds), plane, _TRUE),))
+        shape = add(
+            "MANIFOLD_SURFACE_SHAPE_REPRESENTATION", name, (add("SHELL_BASED_SURFACE_MODEL", name, (shell,)),), space
         )
-    for material, models in shells.items():
-        product = add("PRODUCT", material, material, "", (add("PRODUCT_CONTEXT", "", application, "mechanical"),))
-        formation = add("PRODUCT_DEFINITION_FORMATION", "", "", product)
+        product = add("PRODUCT", name, name, "", (add("PRODUCT_CONTEXT", "", application, "mechanical"),))
+        stage = add("PRODUCT_DEFINITION_CONTEXT", "part definition", application, "design")
         definition = add(
-            "PRODUCT_DEFINITION",
-            "design",
-            "",
-            formation,
-            add("PRODUCT_DEFINITION_CONTEXT", "part definition", application, "design"),
+            "PRODUCT_DEFINITION", "design", "", add("PRODUCT_DEFINITION_FORMATION", "", "", product), stage
         )
-        shape = add("MANIFOLD_SURFACE_SHAPE_REPRESENTATION", material, tuple(models), space)
         add("SHAPE_DEFINITION_REPRESENTATION", add("PRODUCT_DEFINITION_SHAPE", "", "", definition), shape)
 
     step.file.header.set_file_description((plain(title)[:200],), "2;1")
-    step.file.header.set_file_name(name="design", preprocessor_version="bimat-iga")
+    # steputils' own set_file_name puts the fields in the wrong order.
+    step.file.header.add(p21.entity("FILE_NAME", ("design", p21.timestamp(), ("",), ("",), "bimat-iga", "", "")))
     step.file.header.set_file_schema(("AUTOMOTIVE_DESIGN",))
     step.file.save(str(path))

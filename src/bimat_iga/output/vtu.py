@@ -5,6 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
+from bimat_iga.arrays import Floats
 from bimat_iga.geometry.bezier import NODES, TO_NODES
 from bimat_iga.mechanics.quadrature import inside, sample
 from bimat_iga.mechanics.solution import Solution
@@ -15,7 +16,8 @@ _VTK_ORDER = [0, 3, 15, 12, 1, 2, 7, 11, 13, 14, 4, 8, 5, 6, 9, 10]
 
 def write_vtu(path: Path, solution: Solution) -> None:
     """With several load cases, each field's name ends in the case's number, from 1."""
-    elements, fields = np.arange(len(solution.mesh.materials)), {}
+    elements = np.arange(len(solution.mesh.materials))
+    fields: dict[str, Floats] = {}
     points = (TO_NODES @ solution.mesh.nets).reshape(-1, 2)
     for case in solution.cases:
         ux, uy, xx, yy, xy, von_mises = sample(field_values, inside(NODES), solution.elements(elements, case)).reshape(

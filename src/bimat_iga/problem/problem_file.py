@@ -1,11 +1,12 @@
 """The problem file: TOML in, TOML out, and overrides of single keys."""
 
+import copy
 import os
 import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -74,10 +75,15 @@ def _override(entries: dict[str, Any], name: str, value: Any) -> None:
                 f"{name} cannot be set: {'.'.join(parts[:depth])} has no entry {part}. Lists count "
                 "from 0, as in loads.0.traction."
             )
-        if depth == 1 and isinstance(holder, dict) and part.lower() in _ALTERNATIVES and value != []:
+        if (
+            depth == 1
+            and isinstance(holder, dict)
+            and part.lower() in _ALTERNATIVES
+            and not (isinstance(value, list) and not value)
+        ):
             holder.pop(_find(holder, _ALTERNATIVES[part.lower()]), None)
         if depth == len(parts) - 1:
-            holder[slot] = value
+            holder[slot] = copy.deepcopy(value) if isinstance(value, dict | list) else value
         holder = holder[slot]
 
 
@@ -117,7 +123,7 @@ def load_problem(path: str | os.PathLike[str], overrides: Mapping[str, Any] | No
 def as_tables(value: Any) -> Any:
     """A problem, or any part of it, as the plain tables and lists of its file."""
     if isinstance(value, Record):
-        entries = {f.name: getattr(value, f.name) for f in fields(value) if "rule" in f.metadata}  # type: ignore[arg-type]
+        entries = {name: getattr(value, name) for name in value.known_keys()}
         return {name: plain for name, entry in entries.items() if (plain := as_tables(entry)) not in (None, [], {})}
     if isinstance(value, tuple):
         return [as_tables(entry) for entry in value]

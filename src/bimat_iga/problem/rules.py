@@ -122,7 +122,7 @@ def table(record: type["Record"]) -> Rule:
         if isinstance(value, record):
             return value
         if not isinstance(value, Mapping):
-            raise refuse(value, f"a table with keys such as {fields(record)[0].name}")  # type: ignore[arg-type]
+            raise refuse(value, f"a table with keys such as {record.known_keys()[0]}")
         try:
             return record.from_table(value)
         except InputError as error:
@@ -170,9 +170,13 @@ class Record:
         return iter(())
 
     @classmethod
+    def known_keys(cls) -> list[str]:
+        return [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
+
+    @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:
         """The record that a TOML table describes."""
-        known = [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
+        known = cls.known_keys()
         values, faults = {}, []
         for name, value in entries.items():
             clean = str(name).strip().lower()

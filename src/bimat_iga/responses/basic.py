@@ -1,5 +1,6 @@
 """Compliance, volume fraction, interface length, and the integrals that users write."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from bimat_iga.errors import InputError
 from bimat_iga.geometry.control import INCLUSION, MATRIX
 from bimat_iga.mechanics.forms import AT, FIELDS, Fields, Integrand
 from bimat_iga.mechanics.language import Expr, ufl
-from bimat_iga.mechanics.quadrature import AREA, FINE_LENGTH, LENGTH
+from bimat_iga.mechanics.quadrature import AREA, FINE_LENGTH, LENGTH, Patches
 from bimat_iga.mechanics.solution import Solution
 from bimat_iga.problem.model import EDGES, MATERIALS
 from bimat_iga.problem.rules import nearest, option
@@ -106,6 +107,7 @@ class Integral(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(self.material), solution.mesh.connectivity
+        select: Callable[[Ints, int], Patches]
         if self.over == "interface":
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
         elif self.over in EDGES:

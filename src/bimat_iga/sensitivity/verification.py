@@ -13,7 +13,7 @@ from bimat_iga.sensitivity.gradient import design_gradient, method_of
 TOLERANCES = {"discrete": 1e-6, "reduced": 0.1, "cea": 0.1}
 """Of the gradient's norm. Céa's and the reduced gradient are approximations by design."""
 _DIRECTIONS = 3
-_STEP = 2e-4  # cells that the interface moves
+_STEP = 1e-3  # cells that the interface moves
 _ROUNDING = 1e-11  # of a response's value
 
 
@@ -71,7 +71,7 @@ def check_gradients(
     directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
     directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)
 
-    step, errors, remainders = step_size(solution), [], []
+    step, errors, remainders = step_size(solution) / np.abs(directions).max(), [], []
     for direction in directions:
         slopes = (gradients * direction).sum(axis=(1, 2))
         near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}

@@ -1,0 +1,102 @@
+"""One whole design iteration, timed stage by stage. As a script it prints one measurement as JSON."""
+
+import json
+import resource
+import sys
+import time
+
+import numpy as np
+
+import bimat_iga as bi
+from bimat_iga import parallel
+from bimat_iga.geometry.shapes import starting_design
+from bimat_iga.mechanics.backend import fenics
+from bimat_iga.mechanics.solution import Model
+from bimat_iga.optimization.goals import Goals, evaluate
+from bimat_iga.optimization.regions import find_regions
+from bimat_iga.optimization.step import propose
+
+FACTORING = ("MatCholFctrSym", "MatCholFctrNum")
+
+
+def ellipse_problem(radii=(3, 1.6), center=(5, 5), angle=0, young=1000, size=(10, 10), **changes):
+    """The plate on rollers. Its objective holds the interface stress, so it needs an adjoint solve."""
+    stated = {
+        "domain.size": list(size),
+        "supports": [{"edge": "left", "fix": "x"}, {"edge": "bottom", "fix": "y"}],
+        "materials.inclusion.young": young,
+        "design.shapes": [{"kind": "ellipse", "center": list(center), "radii": list(radii), "angle": angle}],
+        "design.enclosed": False,
+        "objective.stress_weight": 0.5,
+    }
+    return bi.example("plate", stated | changes)
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def _factoring_seconds():
+    log = fenics()[1].Log
+    return sum(log.Event(name).getPerfInfo()["time"] for name in FACTORING)
+
+
+def _stages(model, design, regions):
+    """Yields the name of each stage when it is done."""
+    meshing = model.site.mesher(design)
+    yield "mesh"
+    solution = model.on(meshing)
+    yield "sparsity"
+    solution.stiffness, solution.loads  # noqa: B018
+    yield "assembly"
+    solution.displacements  # noqa: B018
+    yield "solve"
+    current = evaluate(Goals(model.problem), solution, (8, 8), [40, 15, 10, 0.15])
+    current.gradients  # noqa: B018
+    yield "gradients"
+    propose(current, regions, np.full(design.shape, 0.5), 0.05, 1)
+    yield "MMA"
+
+
+def measure(problem, repeats=5, reuse=False):
+    """Median seconds of each stage. Without `reuse` every iteration meets a new connectivity."""
+    fenics()[1].Log.begin()
+    bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
+    model, rows, memory = Model(problem), [], {"start": peak_megabytes()}
+    design = starting_design(problem.design, model.site.chart)[0]
+    regions = find_regions(problem, model.site, design)
+    for _ in range(repeats + reuse):
+        model = model if reuse else Model(problem)
+        row, factored, clock = {}, _factoring_seconds(), time.perf_counter()
+        for stage in _stages(model, design, regions):
+            row[stage], clock = time.perf_counter() - clock, time.perf_counter()
+            memory.setdefault(stage, peak_megabytes())
+        rows.append(row | {"total": sum(row.values()), "factorization": _factoring_seconds() - factored})
+    seconds = {name: float(np.median([row[name] for row in rows[reuse:]])) for name in rows[0]}
+    mesh = model.site.mesher(design).placed.mesh
+    return {
+        "elements": len(mesh.materials),
+        "unknowns": mesh.control_points.size,
+        "seconds": seconds,
+        "megabytes": memory,
+    }
+
+
+def memory_over_a_run(problem):
+    """Resident megabytes after each iteration."""
+    sizes = []
+
+    def note(_):
+        with open("/proc/self/statm") as status:
+            sizes.append(int(status.read().split()[1]) * resource.getpagesize() / 2**20)
+
+    history = bi.optimize(problem, note).history
+    return {"megabytes": sizes, "elements": [row["elements"] for row in history]}
+
+
+if __name__ == "__main__":
+    task, repeats, changes = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
+    problem = ellipse_problem(**changes)
+    found = memory_over_a_run(problem) if task == "memory" else measure(problem, repeats)
+    if parallel.rank() == 0:
+        print(json.dumps(found))

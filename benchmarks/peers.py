@@ -1,0 +1,198 @@
+"""Against NGSolve and tIGAr."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from iteration import ellipse_problem, measure
+
+import bimat_iga as bi
+
+# Each case, and NGSolve's converged largest interface stress in the matrix and in the inclusion.
+CASES = {
+    "ellipse": ({"radii": (3, 1.6), "young": 1000}, (16.4932, 16.4127)),
+    "circle": ({"radii": (2.2, 2.2), "young": 1000}, (13.3155, 13.2875)),
+    "soft": ({"radii": (2.2, 2.2), "young": 20}, (30.8932, 3.34952)),
+}
+
+
+def ngsolve(folder, jobs):
+    """Run the jobs with NGSolve, which is installed into an environment of its own on first use."""
+    python = Path(os.environ.get("NGSOLVE_PYTHON", folder / "ngsolve" / "bin" / "python"))
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder / "ngsolve"], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "ngsolve", "numpy"], check=True)
+    jobs = [
+        {"size": (10, 10), "center": (5, 5), "angle": 0, "grading": 0.6} | job | {"young": (200, job["young"])}
+        for job in jobs
+    ]
+    script = Path(__file__).with_name("ngsolve_peer.py")
+    return json.loads(
+        subprocess.run([python, script], input=json.dumps(jobs), stdout=subprocess.PIPE, text=True, check=True).stdout
+    )
+
+
+def interface_maxima(state):
+    return np.array([peaks["interface_max"] for peaks in state.summary["stress"].values()])
+
+
+def front(points):
+    """The (seconds, error, label) points that no other beats in both."""
+    kept = []
+    for point in sorted(points):
+        if not kept or point[1] < kept[-1][1]:
+            kept.append(point)
+    return kept
+
+
+def against_ngsolve(folder):
+    figure, axes = plt.subplots(1, len(CASES), figsize=(14, 4.2), layout="constrained", sharey=True)
+    for ax, (name, (case, exact)) in zip(axes, CASES.items(), strict=True):
+        settings = [{"order": o, "maxh": h, "safety": s} for o, h, s in product((5, 6, 7, 8), (2, 5), (1, 1.5, 2, 3))]
+        results = ngsolve(folder, [case | setting for setting in settings])
+        curves = {
+            "NGSolve: mesh and solve": [
+                (r["seconds"], np.abs(np.divide(r["stresses"], exact) - 1).max(), str(s))
+                for r, s in zip(results, settings, strict=True)
+            ]
+        }
+        for cells, refine in [*product(range(4, 13), [1]), *product(range(4, 9), [2])]:
+            problem = ellipse_problem(**case, **{"mesh.cells": cells, "mesh.refine": refine})
+            error = np.abs(interface_maxima(bi.analyze(problem)) / exact - 1).max()
+            for reuse, label in (
+                (False, "ours: iteration, new connectivity"),
+                (True, "ours: iteration, same connectivity"),
+            ):
+                curves.setdefault(label, []).append(
+                    (measure(problem, reuse=reuse)["seconds"]["total"], error, f"cells {cells}, refine {refine}")
+                )
+        for target in (1e-3, 1e-4):
+            best = {
+                label: min((p for p in points if p[1] <= target), default=(np.nan, np.nan, "not reached"))
+                for label, points in curves.items()
+            }
+            for label, (seconds, error, setting) in best.items():
+                ratio = seconds / best["NGSolve: mesh and solve"][0]
+                print(
+                    f"{name} at {target:.2%}: {label:<36}{1000 * seconds:6.1f} ms, ratio {ratio:.2f}, "
+                    f"error {error:.1e}, {setting}"
+                )
+        for label, points in curves.items():
+            ax.loglog(*zip(*(point[:2] for point in front(points)), strict=True), "o-", label=label)
+        ax.set(title=name, xlabel="seconds")
+    axes[0].set_ylabel("error of the largest interface stress")
+    axes[0].legend()
+    figure.savefig(folder / "ngsolve.png", dpi=90)
+
+
+def slender_ellipses(folder, count=30):
+    """Accuracy on small, tilted ellipses, against NGSolve at order 8."""
+    rng, cases = np.random.default_rng(1), []
+    for number in range(count):
+        size = [(10, 10), (10, 6), (7, 10)][number % 3]
+        minor = 10 / 12 * rng.choice([1 / 3, 1 / 3, 0.45, 0.6])
+        major = minor * rng.choice([4, 4, 2.5, 1.2])
+        center = [rng.uniform(major + 0.3, side - major - 0.3) for side in size]
+        cases.append(
+            {
+                "size": size,
+                "center": center,
+                "radii": (major, minor),
+                "angle": rng.uniform(0, 180),
+                "young": 200 * rng.choice([1e-3, 5, 1e3]),
+            }
+        )
+    exact = ngsolve(
+        folder, [case | {"order": 8, "maxh": 1, "safety": 6, "grading": 0.3, "repeats": 1} for case in cases]
+    )
+    for cells in (12, 24):
+        rows = []
+        for case, reference in zip(cases, exact, strict=True):
+            state = bi.analyze(ellipse_problem(**case, **{"mesh.cells": cells}))
+            stress = np.abs(interface_maxima(state) / reference["stresses"] - 1).max()
+            rows.append((abs(state.compliance / reference["compliance"] - 1), stress, len(state.mesh.materials)))
+        print(
+            "{} ellipses at {} cells: worst compliance {:.1e}, stress {:.1e}, {:.0f} elements".format(
+                count, cells, *np.max(rows, axis=0)
+            )
+        )
+
+
+def _stock_tigar(state):
+    """Seconds and compliance when tIGAr builds M point by point and solves, as its own splines do."""
+    from bimat_iga.geometry.bezier import shape_functions
+    from bimat_iga.mechanics import forms
+    from bimat_iga.mechanics.squares import squares
+    from bimat_iga.mechanics.tigar_engine import tigar
+
+    t, solution, start = tigar(), state._solution, time.perf_counter()
+    layout, extraction = squares(len(state.mesh.materials)), state.mesh.extraction
+    rows = [extraction[16 * e : 16 * e + 16] for e in range(len(state.mesh.materials))]
+    blocks = [(np.unique(block.indices), block[:, np.unique(block.indices)].toarray()) for block in rows]
+    table = {(i, j): shape_functions(np.array([[i / 3, j / 3]]))[0, 0] for i, j in product(range(4), repeat=2)}
+
+    class Basis(t.AbstractScalarBasis):
+        def getNodesAndEvals(self, xi):
+            (column, i), (row, j) = (divmod(round(3 * x), 6) for x in xi)
+            functions, block = blocks[row * layout.width + column]
+            return list(zip(functions, table[i, j] @ block, strict=True))
+
+        def getNcp(self):
+            return extraction.shape[1]
+
+        def generateMesh(self, comm):
+            return layout.mesh
+
+        def getDegree(self):
+            return 3
+
+        def getPrealloc(self):
+            return 32
+
+    class Net(t.AbstractControlMesh):
+        def getHomogeneousCoordinate(self, node, direction):
+            return state.mesh.control_points[node, direction] if direction < 2 else 1.0
+
+        def getScalarSpline(self):
+            return Basis()
+
+        def getNsd(self):
+            return 2
+
+    generator = t.EqualOrderSpline(t.selfcomm, 2, Net())
+    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.system.fixed.T).tolist())
+    spline = t.ExtractedSpline(generator, forms.QUADRATURE_DEGREE)
+    u, v, answer = t.TrialFunction(spline.V), t.TestFunction(spline.V), t.Function(spline.V)
+    a = layout.form(forms.stiffness, False, solution.elements(np.arange(len(rows))), x=spline.F, u=u, test=v)
+    labels = np.zeros(4 * len(rows), int)
+    labels[state.mesh.connectivity.boundary] = state.mesh.connectivity.boundary_edges == 1
+    load = 10 * v[0] * spline.ds.J * t.ds(1, subdomain_data=layout.side_markers(labels), degree=7)
+    spline.solveLinearVariationalProblem(a == load, answer)
+    return time.perf_counter() - start, t.assemble(t.action(load, answer))
+
+
+def against_tigar(_):
+    if not find_spec("tIGAr"):
+        print("tIGAr is not installed.")
+        return
+    problem = ellipse_problem(radii=(2.6, 2.6))
+    _stock_tigar(bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})))  # compiles its forms
+    state = bi.analyze(problem)
+    stock, compliance = _stock_tigar(state)
+    print(
+        f"{len(state.mesh.materials)} elements: stock tIGAr {stock:.2f} s, compliance off by "
+        f"{compliance / state.compliance - 1:.0e}"
+    )
+    for engine, reuse in (("dolfin", False), ("dolfin", True), ("tigar", False)):
+        seconds = measure(ellipse_problem(radii=(2.6, 2.6), **{"solver.engine": engine}), 3, reuse)["seconds"]["total"]
+        print(
+            f"iteration on the {engine} engine, {'same' if reuse else 'new'} connectivity: "
+            f"{seconds:.3f} s; stock tIGAr takes {stock / seconds:.1f} times that"
+        )

@@ -1,0 +1,35 @@
+"""All benchmarks, or those named. Each ratio comes from one run, with one thread."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from bimat_iga.threads import use_one_thread
+
+BENCHMARKS = {
+    "ngsolve": "peers.against_ngsolve",
+    "tigar": "peers.against_tigar",
+    "elements": "scale.elements",
+    "variables": "scale.variables",
+    "memory": "scale.memory",
+    "ranks": "scale.ranks",
+    "million": "scale.million",
+    "slender": "peers.slender_ellipses",
+    "random": "robustness.random_designs",
+}
+
+if __name__ == "__main__":
+    use_one_thread()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path("results/benchmarks"), help="folder for the plot and NGSolve"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {', '.join(unknown)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    for name in arguments.names or BENCHMARKS:
+        module, function = BENCHMARKS[name].split(".")
+        print(f"\n== {name}", flush=True)
+        getattr(import_module(module), function)(arguments.output)

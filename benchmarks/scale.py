@@ -1,0 +1,75 @@
+"""Time and memory as the problem grows. Each measurement has a process of its own."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+
+def measured(repeats=3, ranks=1, task="time", **changes):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    settings = json.dumps({key.replace("__", "."): value for key, value in changes.items()})
+    line = [*launcher, sys.executable, Path(__file__).with_name("iteration.py"), task, str(repeats), settings]
+    return json.loads(subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1])
+
+
+def describe(run):
+    print(f"{run['elements']} elements, {run['unknowns']} unknowns")
+    print("  seconds:   " + ", ".join(f"{name} {value:.3g}" for name, value in run["seconds"].items()))
+    print("  peak MiB:  " + ", ".join(f"{name} {value:.0f}" for name, value in run["megabytes"].items()))
+    return run
+
+
+def elements(_):
+    rows = []
+    for cells, refine in ((12, 1), (22, 2), (36, 3)):
+        run = describe(measured(mesh__cells=cells, mesh__refine=refine))
+        seconds, memory = run["seconds"], run["megabytes"]
+        rows.append((run["elements"], seconds["total"] - seconds["factorization"], seconds["total"], memory["MMA"]))
+    for small, large in zip(rows, rows[1:], strict=False):
+        ratios = (b / a for a, b in zip(small, large, strict=True))
+        print(
+            "ratios: elements {:.1f}, time outside the factorization {:.1f}, all time {:.1f}, memory {:.1f}".format(
+                *ratios
+            )
+        )
+
+
+def variables(_):
+    few, many = (describe(measured(9, mesh__cells=12, design__spans=[n, n], radii=(2.2, 2.2))) for n in (10, 97))
+    print(f"10,000 design variables in place of 169 add {many['seconds']['total'] / few['seconds']['total'] - 1:.1%}")
+
+
+def memory(_):
+    run = measured(
+        task="memory",
+        optimizer__max_iterations=300,
+        optimizer__tolerance=0,
+        stress__material="inclusion",
+        mesh__refine=1,
+    )
+    sizes, counts = run["megabytes"], run["elements"]
+    print(
+        f"MiB after 30 iterations {sizes[30]:.0f} ({counts[30]} elements), after 300 {sizes[300]:.0f} "
+        f"({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}"
+    )
+
+
+def ranks(_):
+    size = {"mesh__cells": 30, "mesh__refine": 3, "repeats": 2}
+    solvers = {
+        "default": {},
+        "MUMPS": {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}},
+        "iterative": {"method": "iterative"},
+    }
+    totals = {}
+    for name, count in (("default", 1), ("default", 2), ("MUMPS", 1), ("iterative", 1), ("iterative", 2)):
+        print(f"{name} solver, {count} ranks: ", end="")
+        totals[name, count] = describe(measured(ranks=count, solver=solvers[name], **size))["seconds"]["total"]
+    totals["MUMPS", 2] = totals["default", 2]
+    for name in solvers:
+        print(f"{name} solver: two ranks are {totals[name, 1] / totals[name, 2]:.2f} times as fast as one")
+
+
+def million(_):
+    describe(measured(1, mesh__cells=41, mesh__refine=4))
