@@ -14,11 +14,12 @@ HEADER = [
 ]
 # Our mesh, then the paper's number of elements and its two mean errors in percent.
 MESHES = [
-    ((12, 2), 3690, 0.159, 0.318),
-    ((13, 2), 4036, 0.158, 0.3126),
-    ((24, 2), "-", "-", "-"),
-    ((18, 3), 28498, 0.0328, 0.0197),
-    ((14, 4), 71428, 0.0316, 0.0135),
+    (("smoothed", 12, 2), 3690, 0.159, 0.318),
+    (("exact", 12, 2), 4036, 0.158, 0.3126),
+    (("smoothed", 24, 2), "-", "-", "-"),
+    (("exact", 24, 2), "-", "-", "-"),
+    (("smoothed", 18, 3), 28498, 0.0328, 0.0197),
+    (("smoothed", 14, 4), 71428, 0.0316, 0.0135),
 ]
 MODULI = [(1, 0.281, 0.556), (10, 0.223, 0.425), (200, 0.159, 0.318), (500, 0.123, 0.113), (750, 0.111, 0.044)]
 
@@ -34,12 +35,16 @@ def compare(state, papers):
 def run(study):
     figure, (refinement, *axes) = study.figure(3)
     rows = []
-    for (cells, refine), papers_elements, *papers in MESHES[: 2 if study.quick else None]:
-        state = study.flower({"mesh.cells": cells} | ({} if study.quick else {"mesh.refine": refine}))
-        rows.append([cells, len(state.mesh.materials), papers_elements, *compare(state, papers)[1]])
-    table("Céa's error in percent, under refinement", ["cells", "elements", "paper's", *HEADER], rows)
+    for (interface, cells, refine), papers_elements, *papers in MESHES[: 2 if study.quick else None]:
+        state = study.flower(
+            {"mesh.interface": interface, "mesh.cells": cells} | ({} if study.quick else {"mesh.refine": refine})
+        )
+        rows.append(
+            [f"{interface}, {cells} cells", len(state.mesh.materials), papers_elements, *compare(state, papers)[1]]
+        )
+    table("Céa's error in percent, under refinement", ["mesh", "elements", "paper's", *HEADER], rows)
     for name, column, color in zip(RESPONSES, (3, 6), ("C0", "C1"), strict=True):
-        refinement.loglog([row[1] for row in rows], [row[column + 1] for row in rows], "o-", color=color, label=name)
+        refinement.loglog([row[1] for row in rows], [row[column + 1] for row in rows], "o", color=color, label=name)
         published = [(row[2], row[column]) for row in rows if row[2] != "-"]
         refinement.loglog(*zip(*published, strict=True), "s--", color=color, label=f"{name}, paper")
     refinement.set(xlabel="elements", ylabel="mean relative error, %")

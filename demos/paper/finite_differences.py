@@ -6,7 +6,7 @@ from study import entry_errors, errors, from_command_line, table
 import bimat_iga as bi
 from bimat_iga.sensitivity.verification import values_nearby
 
-STEP = 3e-5
+STEP = 1e-4
 
 
 def run(study):

@@ -1,6 +1,6 @@
 """How many layers of control points does the reduced gradient of the interface stress need?"""
 
-from study import errors, from_command_line, table
+from study import errors, from_command_line, norm_error, table
 
 import bimat_iga as bi
 from bimat_iga.sensitivity.discrete import reduced_points
@@ -12,9 +12,12 @@ def run(study):
     state, response = study.flower(), bi.StressNorm("interface", "matrix")
     exact = state.gradient(response)
     rows = [[k, papers, *errors(state.gradient(response, "reduced", k), exact)] for k, papers in enumerate(PAPER)]
+    projected = study.flower({"mesh.interface": "exact"})
+    for k, row in enumerate(rows):
+        row.append(norm_error(projected.gradient(response, "reduced", k), projected.gradient(response)))
     table(
         "Relative error of the reduced gradient of measure III",
-        ["layers", "paper", "ours, mean", "ours, in the norm"],
+        ["layers", "paper", "ours, mean", "ours, in the norm", "with the exact interface"],
         rows,
     )
 

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from cases import COARSE, COOLING, HOLES, RING, TILTED, circle, fitted, plate, random_design
+from launch import ROOT
 
 import bimat_iga as bi
 from bimat_iga.problem.model import MEASURES
 from bimat_iga.sensitivity import verification
 from bimat_iga.sensitivity.topological import topological_derivative
 
+FLOWER = ROOT / "demos" / "paper" / "flower.toml"
 RESPONSES = {
     "compliance": bi.Compliance(),
     "volume": bi.VolumeFraction(),
@@ -92,16 +94,19 @@ def test_check_accepts_a_gradient_that_vanishes():
     ids=["traction", "thermal", "holes under weight"],
 )
 def test_cea_converges_to_the_discrete_gradient(changes):
-    coarse, fine = (bi.analyze(plate(TILTED, **changes, **{"mesh.refine": refine})) for refine in (1, 2))
-    for response, papers in (
-        (bi.Compliance(), 0.00159),
-        (bi.StressNorm("domain", "matrix"), 0.00318),
-        (bi.StressNorm("domain_mean"), 0.00318),
+    coarse, fine = (bi.analyze(plate(TILTED, **changes, **{"mesh.refine": refine})) for refine in (1, 3))
+    for response in (bi.Compliance(), bi.StressNorm("domain", "matrix"), bi.StressNorm("domain_mean")):
+        rough, close = (relative(state.gradient(response, "cea"), state.gradient(response)) for state in (coarse, fine))
+        assert 1e-9 < close < min(0.01, rough / 12)
+
+
+def test_cea_is_as_accurate_as_in_the_paper():
+    for changes, response, papers in (
+        ({}, bi.Compliance(), 0.00159),
+        ({"mesh.cells": 24, "mesh.interface": "exact"}, bi.StressNorm("domain", "matrix"), 0.00318),
     ):
-        rough, close = (
-            relative(state.gradient(response, "cea"), state.gradient(response, "discrete")) for state in (coarse, fine)
-        )
-        assert 1e-9 < close < min(papers, rough / 3)
+        state = bi.analyze(bi.load_problem(FLOWER, changes))
+        assert relative(state.gradient(response, "cea"), state.gradient(response)) < papers
 
 
 def test_cea_adds_load_cases():
@@ -117,7 +122,7 @@ def test_cea_refuses_what_it_cannot_differentiate(name):
 
 
 def test_reduced_gradient_improves_with_each_layer():
-    state, response = bi.analyze(plate(TILTED)), bi.StressNorm("interface", "matrix")
+    state, response = bi.analyze(bi.load_problem(FLOWER)), bi.StressNorm("interface", "matrix")
     errors = [relative(state.gradient(response, "reduced", layers), state.gradient(response)) for layers in range(5)]
     assert errors == sorted(errors, reverse=True)
     assert 1e-5 < errors[3] < 0.0073

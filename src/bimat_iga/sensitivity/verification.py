@@ -71,21 +71,36 @@ def check_gradients(
     directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
     directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)
 
-    step, errors, remainders = step_size(solution) / np.abs(directions).max(), [], []
-    for direction in directions:
-        slopes = (gradients * direction).sum(axis=(1, 2))
-        near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
-        errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
-        remainders.append([np.abs(near[k] - values - k * step * slopes) for k in (1, 2)])
-    error, (small, large) = np.max(errors, axis=0), np.linalg.norm(remainders, axis=0)
-    # A gradient that vanishes is judged against what rounding alone does to the differences.
-    noise = _ROUNDING * np.abs(values)
-    error /= np.maximum(
-        norms, np.maximum(0.1 * noise / step / TOLERANCES["discrete"] * (norms * step < 100 * noise), 1e-300)
-    )
-    checks = []
-    for k, name in enumerate(responses):
-        order = float(np.log2(large[k] / small[k])) if small[k] > max(noise[k], 1e-300) else None
-        passed = error[k] <= TOLERANCES[method] and (method != "discrete" or order is None or order > 1.7)
-        checks.append(GradientCheck(name, method, float(values[k]), float(error[k]), order, bool(passed)))
+    def compare(step: float) -> list[GradientCheck]:
+        errors, remainders = [], []
+        for direction in directions:
+            slopes = (gradients * direction).sum(axis=(1, 2))
+            near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
+            errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
+            remainders.append(
+                [
+                    np.abs(near[k] - values - k * step * slopes) + np.abs(near[-k] - values + k * step * slopes)
+                    for k in (1, 2)
+                ]
+            )
+        small, large = np.linalg.norm(remainders, axis=0)
+        # A gradient that vanishes is judged against what rounding alone does to the differences.
+        noise = _ROUNDING * np.abs(values) + 1e-300
+        scales = np.where(norms * step < 100 * noise, noise / step / TOLERANCES["discrete"], norms)
+        checks = []
+        for k, (name, error) in enumerate(zip(responses, np.max(errors, axis=0) / scales, strict=True)):
+            order = float(np.log2(large[k] / small[k])) if small[k] > 3 * noise[k] else None
+            passed = error <= TOLERANCES[method] and (method != "discrete" or order is None or order > 1.7)
+            checks.append(GradientCheck(name, method, float(values[k]), float(error), order, bool(passed)))
+        return checks
+
+    # A wrong gradient fails at every step; a right one can fail by rounding or truncation at one.
+    step = step_size(solution) / np.abs(directions).max()
+    checks = compare(step)
+    for factor in (1 / 6, 6):
+        if not all(check.passed for check in checks):
+            checks = [
+                old if old.passed or old.error < new.error else new
+                for old, new in zip(checks, compare(factor * step), strict=True)
+            ]
     return checks

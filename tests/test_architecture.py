@@ -1,0 +1,33 @@
+"""The package is laid out as docs/architecture.md says, and its imports point one way."""
+
+import ast
+import re
+
+from launch import ROOT
+
+PACKAGE = ROOT / "src" / "bimat_iga"
+LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_the_page_lists_every_part():
+    assert set(LAYERS) == {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "."))}
+
+
+def test_imports_point_up_the_list():
+    for path in PACKAGE.glob("**/[!_]*.py"):
+        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        used = [name.split(".")[1] for name in imports(path) if name.startswith("bimat_iga.")]
+        assert [layer for layer in used if LAYERS.index(layer) > own] == [], path
+
+
+def test_geometry_needs_only_numpy_and_scipy():
+    allowed = {"bimat_iga", "numpy", "scipy", "collections", "dataclasses", "functools", "math"}
+    assert {name.split(".")[0] for path in (PACKAGE / "geometry").glob("*.py") for name in imports(path)} <= allowed

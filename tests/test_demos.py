@@ -1,0 +1,60 @@
+"""Every demo runs at its small size, and every example in the manual runs as printed."""
+
+import re
+import shlex
+
+import pytest
+from cases import needs_igakit, needs_tigar
+from launch import ROOT, command, python, succeeds
+
+import bimat_iga as bi
+from bimat_iga.problem import model
+from bimat_iga.problem.rules import Record
+
+DOCS = ROOT / "docs"
+
+
+@pytest.mark.parametrize(
+    ("script", "pictures", "printed"),
+    [
+        ("paper/run_all.py", 10, "Domain-stress designs"),
+        ("gallery.py", 6, "Hole of least stress"),
+        ("cantilever_with_holes.py", 1, "18 holes became"),
+        ("trade_off.py", 1, "limit 18"),
+        ("own_response.py", 1, "ok"),
+        pytest.param("heat_with_tigar.py", 1, "interface: 0.2000", marks=needs_tigar),
+        pytest.param("annulus_with_igakit.py", 1, "1 curves", marks=[needs_tigar, needs_igakit]),
+    ],
+)
+def test_demo(tmp_path, script, pictures, printed):
+    assert printed in succeeds(python(ROOT / "demos" / script, "--quick", "-o", tmp_path))
+    assert len(list(tmp_path.glob("*.png"))) == pictures
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def test_tutorial(tmp_path):
+    (tmp_path / "bracket.toml").write_text(blocks("tutorial.md", "toml")[0])
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "bimat-iga"
+        short = ["--set", "optimizer.max_iterations=2"] * (arguments[0] == "optimize")
+        succeeds(command(*arguments, *short, cwd=tmp_path))
+    assert (tmp_path / "bracket.step").exists()
+
+
+def test_api_page(tmp_path):
+    page = (DOCS / "api.md").read_text()
+    assert [name for name in bi.__all__ if not re.search(rf"`{name}\b", page)] == []
+    succeeds(python("-c", "\n".join(blocks("api.md", "python")), cwd=tmp_path))
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_every_key_is_in_the_reference():
+    page = (DOCS / "problem-file.md").read_text()
+    records = [kind for kind in vars(model).values() if isinstance(kind, type) and Record in kind.__mro__[1:]]
+    assert [
+        key for record in records for key in record.known_keys() if f"`{key}`" not in page and f".{key}`" not in page
+    ] == []
