@@ -71,6 +71,18 @@ def test_users_integrals(uniform):
     assert uniform.value(flux) == pytest.approx(-8 * np.pi, rel=1e-5)
 
 
+def test_an_integral_takes_its_numbers_when_it_is_made(uniform):
+    weight = [1.0]
+
+    def integrand(_):
+        return weight[0]
+
+    first = bi.Integral(integrand)
+    assert uniform.value(first) == pytest.approx(100)
+    weight[0] = 2.0
+    assert (uniform.value(first), uniform.value(bi.Integral(integrand))) == pytest.approx((100, 200))
+
+
 def test_responses_combine(uniform):
     c, v = bi.Compliance(), bi.VolumeFraction()
     assert uniform.value(2 * c / v**2 - (1 - v) + 3 / c) == pytest.approx(

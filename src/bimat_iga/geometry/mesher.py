@@ -16,7 +16,7 @@ from bimat_iga.geometry.lattice import Frame, Lattice, build_lattice, fit_frame
 from bimat_iga.geometry.levelset import LevelSet
 from bimat_iga.geometry.pipeline import Layout, Placed, Topology, build_topology, crossing_fractions, place
 from bimat_iga.geometry.untrim import Untrimmed, ambiguous_cells, untrim, without_specks
-from bimat_iga.problem.problem import MAX_CELLS, MAX_ELEMENTS, too_large
+from bimat_iga.problem.problem import MAX_ELEMENTS, too_large
 
 TURN = 0.9
 """Largest angle, in radians, that the contour may turn through across one cell."""
@@ -129,7 +129,7 @@ class Mesher:
     def _topology(self, untrimmed: Untrimmed, lattice: Lattice) -> Topology:
         mesh = untrimmed.mesh
         key = b"".join(array.tobytes() for array in (mesh.origin, mesh.sizes, mesh.materials, lattice.levels))
-        if (elements := len(mesh.origin) * 4 ** (self.refine - 1)) > MAX_ELEMENTS or self.cells > MAX_CELLS:
+        if (elements := len(mesh.origin) * 4 ** (self.refine - 1)) > MAX_ELEMENTS:
             raise InputError(too_large(elements))
         topology = self._topologies.pop(key, None) or build_topology(
             untrimmed, lattice.pins, self.chart, self.refine, self.local, self.exact

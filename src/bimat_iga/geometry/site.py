@@ -10,7 +10,7 @@ from bimat_iga.geometry.chart import Chart, chart_of
 from bimat_iga.geometry.mesh import SplineMesh
 from bimat_iga.geometry.mesher import TURN, Mesher
 from bimat_iga.problem.model import EDGES, Load, Support
-from bimat_iga.problem.problem import Problem, default_cells, off_domain, off_edge
+from bimat_iga.problem.problem import Problem, default_cells, off_domain, off_edge, size_faults
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class Site:
 
 def survey(problem: Problem) -> Site:
     """Place the supports and loads, and refuse those that are off the domain."""
-    chart, faults = chart_of(problem.domain), []
+    chart = chart_of(problem.domain)
+    faults = list(size_faults(chart.size, problem.design, problem.mesh))
     if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
         raise InputError("domain.patch folds over itself. Check the order of its points.")
     usual = default_cells(chart.size, problem.design.spans)

@@ -152,7 +152,11 @@ def _try(model: Model, goals: Goals, progress: Progress, design: Floats) -> Eval
     """None where the design cuts the load path or cannot be solved."""
     try:
         trial = evaluate(goals, model.solve(design), goals.exponents(progress.iteration), progress.references)
-    except (LoadPathError, ComputationError):
+    except LoadPathError:
+        return None
+    except ComputationError as error:
+        if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.warnings:
+            progress.warnings.append(warning)
         return None
     _keep_best(progress, trial)
     return trial

@@ -30,6 +30,13 @@ def default_cells(size: Sequence[float], spans: Sequence[int]) -> int:
     return max(12, round(1.2 * max(by_area, spans[int(size[1] > size[0])])))
 
 
+def size_faults(size: Sequence[float], design: model.Design, mesh: model.Mesh) -> Iterator[str]:
+    cells = mesh.cells or default_cells(size, design.spans)
+    elements = cells * max(1, cells * min(size) / max(size)) * 4**mesh.refine
+    if elements > MAX_ELEMENTS or cells > MAX_CELLS:
+        yield too_large(elements)
+
+
 def free_motion(held: Sequence[Floats]) -> str | None:
     """The rigid motion that is left when x and y are fixed at these two (n, 2) sets of points."""
     for axis, points in zip("xy", held, strict=True):
@@ -118,11 +125,7 @@ class Problem(Record):
                 "not zero, or a temperature_change together with the materials' expansion."
             )
         if sound(self.domain, self.design, self.mesh) and self.domain.size:
-            size = self.domain.size
-            cells = self.mesh.cells or default_cells(size, self.design.spans)
-            elements = cells * max(1, cells * min(size) / max(size)) * 4**self.mesh.refine
-            if elements > MAX_ELEMENTS or cells > MAX_CELLS:
-                yield too_large(elements)
+            yield from size_faults(self.domain.size, self.design, self.mesh)
         if sound(self.materials) and self.materials.inclusion.void:
             if sound(self.stress) and self.stress.material == MATERIALS[1]:
                 yield 'stress.material is "inclusion", but a hole carries no stress. Use "matrix".'

@@ -102,8 +102,10 @@ class Integral(Response):
     def __post_init__(self) -> None:
         object.__setattr__(self, "over", option("over", self.over, *MATERIALS, "all", "interface", *EDGES))
         materials_named(self.material)
-        if not callable(self.integrand) or ufl.as_ufl(self.integrand(AT)).ufl_shape:
+        if not callable(self.integrand) or (expression := ufl.as_ufl(self.integrand(AT))).ufl_shape:
             raise InputError("integrand must be a function that returns a scalar, such as lambda at: at.u[0].")
+        # Translations are kept by function, so the numbers that this one reads are fixed here and now.
+        object.__setattr__(self, "integrand", lambda _: expression)
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(self.material), solution.mesh.connectivity
@@ -112,11 +114,8 @@ class Integral(Response):
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
         elif self.over in EDGES:
             sides = connectivity.boundary[connectivity.boundary_edges == EDGES.index(self.over)]
-            rule, select, where = (
-                FINE_LENGTH,
-                solution.sides,
-                sides[np.isin(connectivity.materials[sides // 4], materials)],
-            )
+            of_material = np.isin(connectivity.materials[sides // 4], materials)
+            rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
         else:
             both = tuple(set(materials) & set(materials_named(self.over)))
             rule, select, where = AREA, solution.elements, elements_of(solution, both)
