@@ -212,6 +212,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         "export": _export,
         "doctor": _doctor,
     }
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     own_errors = sys.stderr
     out, errors = (sys.stdout, sys.stderr) if parallel.rank() == 0 else (io.StringIO(), io.StringIO())
     with redirect_stdout(out), redirect_stderr(errors):

@@ -29,7 +29,7 @@ def _petsc() -> str:
     from bimat_iga.mechanics.backend import fenics
 
     petsc = fenics()[1]
-    offered = [name for name in ("suitesparse", "mumps", "hypre") if petsc.Sys.hasExternalPackage(name)]
+    offered = [name for name in ("suitesparse", "cholmod", "mumps", "hypre") if petsc.Sys.hasExternalPackage(name)]
     return ".".join(map(str, petsc.Sys.getVersion())) + " with " + ", ".join(offered)
 
 

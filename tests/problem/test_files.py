@@ -78,12 +78,13 @@ def test_design_files_as_saved(tmp_path, content):
     [
         (CSV.replace(".", ","), "design.csv"),
         (CSV.replace(repr(DESIGN.tolist()[2][1]), "nan"), "line 3, column 2"),
+        (CSV.replace(repr(DESIGN.tolist()[0][0]), "#DIV/0!"), "line 1, column 1"),
         (CSV + "0.1,0.2,0.3\n", "line 6: 3 values"),
         (format_design(DESIGN.T), "needs 5 rows of 6"),
         (format_design(5 * DESIGN), r"\[-1, 1\]"),
         ("", "no rows of numbers"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_design_files(tmp_path, content, message):
     saved(tmp_path, content, "design.csv")

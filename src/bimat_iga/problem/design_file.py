@@ -11,6 +11,7 @@ from bimat_iga.problem.rules import shown
 from bimat_iga.problem.textfile import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
 
 
@@ -46,7 +47,7 @@ def read_design(path: Path) -> list[list[float]]:
     """The rows of a design file, whichever separator, decimal mark and title it has."""
     rows: dict[int, list[str]] = {}
     for line_number, line in enumerate(read_text(path)[0].translate(_LOOKALIKES).split("\n"), 1):
-        cells = _cells(line.partition("#")[0])
+        cells = _cells(_COMMENT.sub("", line))
         heading = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 3 or _counts([c for c in cells if c])
         if cells and (rows or not heading):
             rows[line_number] = cells
