@@ -48,6 +48,7 @@ def run(study):
         published = [(row[2], row[column]) for row in rows if row[2] != "-"]
         refinement.loglog(*zip(*published, strict=True), "s--", color=color, label=f"{name}, paper")
     refinement.set(xlabel="elements", ylabel="mean relative error, %")
+    refinement.tick_params(axis="x", which="minor", labelbottom=False)
     refinement.legend()
 
     rows = []

@@ -21,12 +21,13 @@ def run(study):
     rows = []
     for ax, (name, (response, papers)) in zip(axes, studies.items(), strict=True):
         sizes = np.hypot(*control_point_gradient(solution, response.linearize(solution), bi.Optimizer()).T)
+        sizes[np.abs(points - 5).max(axis=1) > 5 - 1e-9] = 0  # Moving these would change the domain itself.
         large = sizes > 1e-3 * sizes.max()
         state.plot("design", ax).set_title(f"{name}: over 0.001 of the largest")
         ax.plot(*points[large].T, "k.", markersize=2)
         rows.append([name, (large & on_interface).sum(), (large & ~on_interface).sum(), papers])
     table(
-        f"Control points, of {len(points)}, with a derivative over 0.001 of the largest",
+        f"Inner control points, of {len(points)}, with a derivative over 0.001 of the largest",
         ["", "on the interface", "off it", "off it, paper"],
         rows,
     )
