@@ -16,7 +16,7 @@ ENVIRONMENT = os.environ | {
 
 
 def python(*arguments, ranks=1, cwd=None, **environment):
-    launcher = ["mpirun", "--bind-to", "none", "-n", str(ranks)] if ranks > 1 else []
+    launcher = ["mpirun", "--timeout", "200", "--bind-to", "none", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=ENVIRONMENT | environment, timeout=600)
 

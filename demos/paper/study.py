@@ -87,9 +87,16 @@ def design_table(title, rows):
     for name, result, papers in rows:
         peak = result.summary["stress"]["inclusion"]["max"]
         ours = result.compliance, result.stress_norm, result.problem.stress.reference, peak
-        lines.append([name, result.objective, *(f"{a:.4g} ({b})" for a, b in zip(ours, papers, strict=True))])
+        lines.append(
+            [
+                name,
+                result.objective,
+                result.volume_fraction,
+                *(f"{a or 0:.4g} ({b})" for a, b in zip(ours, papers, strict=True)),
+            ]
+        )
     table(
         f"{title}; the paper's figures in brackets",
-        ["", "objective", "compliance", "measure", "f*", "true largest stress"],
+        ["", "objective", "volume", "compliance", "measure", "f*", "true largest stress"],
         lines,
     )

@@ -59,8 +59,14 @@ def extracted_spline(
 
     generator = _generator_class()(dolfin.MPI.comm_self, layout.mesh, fields, homogeneous, to_nodes[used], matrix)
     generator.addZeroDofsGlobal(list(zeros))
-    with optional.without_exit("tIGAr"):
-        return tigar().ExtractedSpline(generator, forms.QUADRATURE_DEGREE, doPermutation=False), layout
+    # tIGAr makes an index set on PETSc's default communicator, where it would wait for all ranks.
+    usual = petsc.Sys.getDefaultComm()
+    petsc.Sys.setDefaultComm(petsc.COMM_SELF)
+    try:
+        with optional.without_exit("tIGAr"):
+            return tigar().ExtractedSpline(generator, forms.QUADRATURE_DEGREE, doPermutation=False), layout
+    finally:
+        petsc.Sys.setDefaultComm(usual)
 
 
 @cache

@@ -187,6 +187,7 @@ def _advance(
         progress.stiffness = proposal.stiffness(trial)
     progress.changes = [*progress.changes, change][-_WINDOW:]
     progress.trust = min(1.0, 1.4 * progress.trust) if accepted else max(progress.trust / 2, 1e-6)
+    progress.growth = proposal.growth
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, 0.2)
     progress.last_step = step if accepted else progress.last_step
     return trial, accepted

@@ -25,6 +25,8 @@ class Progress:
     """The share of the move limit that the next step may use."""
     stiffness: float = 0.0
     """The curvature that the last step met, per length of interface that moves."""
+    growth: float = 0.0
+    """The last uniform shift of φ."""
     changes: list[float] = field(default_factory=list)
     """Relative changes of the objective, or of the violation, in the latest trials."""
     next_seeding: int = 0

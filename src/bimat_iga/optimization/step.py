@@ -30,6 +30,7 @@ class Proposal:
     """(limits,) the violation that this step was allowed to leave."""
     mass: Floats
     """Shaped like the design: the length of interface that each coefficient moves."""
+    growth: float
 
     @property
     def scale(self) -> float:
@@ -72,6 +73,16 @@ def _band(current: Evaluation) -> list[int]:
     return []
 
 
+def _growth(slope: float, last: float, move: float) -> float:
+    """A uniform shift of φ downhill, taken while no limit is near.
+
+    Under a stress measure, growing is a far softer mode than changing shape, and steps that are
+    scaled to the shape would take hundreds of iterations to find the right size.
+    """
+    size = abs(last) * (1.5 if slope * last < 0 else 0.3)
+    return float(-np.sign(slope) * np.clip(size, move / 20, move / 2))
+
+
 def propose(current: Evaluation, regions: Regions, progress: Progress, move: float) -> Proposal:
     """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
     solution, spread = current.solution, progress.spread
@@ -91,7 +102,9 @@ def propose(current: Evaluation, regions: Regions, progress: Progress, move: flo
         reach = np.abs(change[gradients.any(axis=0)]).max(initial=1e-9)
         start = np.clip(x + change * min(0.2, _CONDITIONING * move / reach), low, high)
 
-    violations = current.violations
+    violations, growth = current.violations, _growth(gradients[0].sum(), progress.growth, move)
+    if (violations + np.abs(gradients[1:].sum(axis=1)) * move < 0).all():
+        start = np.clip(start + growth * gradients.any(axis=0), low, high)
     attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
     margins = np.array([_PEAK_MARGIN * isinstance(limit, PeakLimit) for limit in current.limits])
     allowances = np.maximum(violations - np.interp(progress.iteration, *_PACE) * attainable, -margins) * (
@@ -115,4 +128,4 @@ def propose(current: Evaluation, regions: Regions, progress: Progress, move: flo
         if band and multipliers[band[0]] > 0:
             break
     design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)
-    return Proposal(design, current, multipliers, allowances, mass)
+    return Proposal(design, current, multipliers, allowances, mass, growth)
