@@ -16,13 +16,12 @@ def run(study):
         ("discrete, I", study.with_stress("centers", "discrete", 31.3), (44.08, 26.42, 31.3, 12.38)),
         ("Céa, II", study.with_stress("domain", "cea", 18.7), (41.73, 21.40, 18.7, 17.72)),
         ("discrete, II", study.with_stress("domain", "discrete", 18.7), UNKNOWN),
+        ("Céa, mean of II", study.with_stress("domain_mean", "cea", study.papers_rule("domain_mean")), UNKNOWN),
     ]
     design_table("Domain-stress designs (the paper's objectives: 0.88 and 1.01)", rows)
-    start = rows[0][1].history[0]["compliance"]
-    crossed = 0.5 * rows[0][1].compliance / start + 0.5 * rows[0][1].value(bi.StressNorm("domain", "inclusion")) / 18.7
-    print(f"  The first design, judged by measure II, has an objective of {crossed:.4g}.")
+    print(f"  With measure II, the start has an objective of {rows[1][1].history[0]['objective']:.4g}.")
 
-    figure, axes = study.figure(3, 2)
+    figure, axes = study.figure(4, 2)
     for (above, below), (name, result, _) in zip(axes.T, rows, strict=True):
         result.plot("design", above).set_title(f"{name}: f = {result.objective:.3f}")
         result.plot("stress", below, material="inclusion")
