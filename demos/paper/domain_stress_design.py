@@ -6,8 +6,6 @@ exact discrete gradient on the same measure shows whether the method or the meas
 
 from study import design_table, from_command_line
 
-import bimat_iga as bi
-
 UNKNOWN = ("-",) * 4
 
 

@@ -19,8 +19,9 @@ TURNS = np.array([np.rot90(np.arange(16).reshape(4, 4), k).ravel() for k in rang
 
 def bernstein(t: Floats, degree: int = 3) -> Floats:
     """Bernstein polynomials at the (n,) parameters, as (n, degree + 1)."""
-    t, k = np.asarray(t, float)[:, None], np.arange(degree + 1)
-    return np.array([comb(degree, i) for i in k]) * t**k * (1 - t) ** (degree - k)
+    t = np.asarray(t, float)
+    weights = [comb(degree, k) for k in range(degree + 1)]
+    return np.vander(t, degree + 1, increasing=True) * np.vander(1 - t, degree + 1) * weights
 
 
 def bernstein_slopes(t: Floats) -> Floats:

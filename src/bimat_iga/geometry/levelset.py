@@ -39,6 +39,12 @@ def _extraction(spans: int) -> Floats:
     return np.round(np.linalg.solve(bernstein(NODES), local) * 12) / 12
 
 
+@lru_cache(maxsize=8)
+def collocation(spans: int) -> Floats:
+    """(spans + 3, spans + 3): the B-splines at the Greville points."""
+    return basis(spans, greville(spans))
+
+
 def _cubic(c: Floats, t: Floats, order: int) -> list[Floats]:
     """A cubic with powers along the first axis of c, and its derivatives up to the order."""
     top = c[3] * t
@@ -69,6 +75,12 @@ class LevelSet:
     def greville_points(self) -> Floats:
         """(rows, columns, 2) the place that each coefficient stands for."""
         return np.stack(np.meshgrid(*(greville(int(n)) for n in self.spans)), axis=-1) * self.size
+
+    @property
+    def greville_values(self) -> Floats:
+        """(rows, columns) φ at those places."""
+        along, up = (collocation(int(n)) for n in self.spans)
+        return up @ self.coefficients @ along.T
 
     @cached_property
     def pieces(self) -> Floats:

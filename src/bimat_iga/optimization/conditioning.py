@@ -1,12 +1,11 @@
 """Keep the level set from going flat or rough, and symmetric where it has to be."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from bimat_iga.arrays import Floats
-from bimat_iga.geometry.levelset import basis, greville
+from bimat_iga.geometry.control import sparse_from
 from bimat_iga.geometry.shapes import RAMP
 from bimat_iga.mechanics.solution import Solution
 
@@ -38,8 +37,7 @@ def toward_distance(solution: Solution) -> Floats:
     placed = solution.meshing.placed
     levelset, whole = placed.levelset, placed.mesh.connectivity
     coefficients, span = levelset.coefficients, levelset.span_size
-    along, up = (basis(int(n), greville(int(n))) for n in levelset.spans)
-    places, inside = levelset.greville_points / span, up @ coefficients @ along.T < 0
+    places, inside = levelset.greville_points / span, levelset.greville_values < 0
     interface, ahead = placed.interface_points(np.array([0.0, 1.0])).reshape(-1, 2, 2).transpose(1, 0, 2)
     if solution.body.islands:
         kept = solution.body.elements[whole.interface[:, 0] // 4]
@@ -51,7 +49,9 @@ def toward_distance(solution: Solution) -> Floats:
     indices, weights = levelset.stencils(interface)
     weights *= np.hypot(*((ahead - interface) / span).T)[:, None] ** 0.5
     touched, columns = np.unique(indices, return_inverse=True)
-    rows = sparse.csr_array((weights.ravel(), columns.ravel(), np.arange(0, indices.size + 1, 16)))
-    system = _FIDELITY * (rows.T @ rows) + sparse.eye_array(len(touched))
-    change[touched] = spsolve(sparse.csc_array(system), change[touched], "MMD_AT_PLUS_A")
+    columns, own = columns.reshape(-1, 16), np.arange(len(touched))
+    pairs = np.repeat(columns, 16, axis=1).ravel(), np.tile(columns, 16).ravel()
+    products = _FIDELITY * weights[:, :, None] * weights[:, None, :]
+    system = sparse_from((len(own), len(own)), (*pairs, products.ravel()), (own, own, 1.0))
+    change[touched] = spsolve(system, change[touched], "MMD_AT_PLUS_A")
     return change.reshape(coefficients.shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bimat_iga.arrays import Floats
 from bimat_iga.errors import InputError
-from bimat_iga.geometry.levelset import basis, greville, knot_vector
+from bimat_iga.geometry.levelset import collocation, greville, knot_vector
 from bimat_iga.geometry.shapes import normalize
 from bimat_iga.mechanics.solution import Solution
 from bimat_iga.optional import igakit_nurbs
@@ -49,6 +49,6 @@ def design_from_igakit(surface: Any, spans: tuple[int, int] | None = None) -> Fl
     heights = surface(
         *(knots[0] + greville(n) * (knots[-1] - knots[0]) for knots, n in zip(breaks, counts, strict=True))
     )[..., 2]
-    along, up = (basis(n, greville(n)) for n in counts)
+    along, up = map(collocation, counts)
     coefficients = np.linalg.solve(up, np.linalg.solve(along, heights).T)
     return normalize(coefficients) if np.abs(coefficients).max() > 1 + 1e-9 else coefficients
