@@ -13,6 +13,7 @@ from bimat_iga.geometry.shapes import starting_design
 from bimat_iga.mechanics.backend import fenics
 from bimat_iga.mechanics.solution import Model
 from bimat_iga.optimization.goals import Goals, evaluate
+from bimat_iga.optimization.progress import starting_progress
 from bimat_iga.optimization.regions import find_regions
 from bimat_iga.optimization.step import propose
 
@@ -54,7 +55,7 @@ def _stages(model, design, regions):
     current = evaluate(Goals(model.problem), solution, (8, 8), [40, 15, 10, 0.15])
     current.gradients  # noqa: B018
     yield "gradients"
-    propose(current, regions, np.full(design.shape, 0.5), 0.05, 1)
+    propose(current, regions, starting_progress(design, [], []), 0.05)
     yield "MMA"
 
 

@@ -12,7 +12,7 @@ from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
 from bimat_iga.optimization.mma import adapt_spread
 from bimat_iga.optimization.nucleation import seeded
-from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.progress import Progress, starting_progress
 from bimat_iga.optimization.regions import Regions, find_regions
 from bimat_iga.optimization.step import Proposal, propose
 from bimat_iga.responses.stress import POINT_SUMS, standard_responses
@@ -204,17 +204,7 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
                 "design has no interface, so the optimizer has nothing to move. Start with an inclusion "
                 "in design.shapes, or set optimizer.nucleate = true."
             )
-        zeros = np.zeros_like(design)
-        progress = Progress(
-            design,
-            design,
-            zeros + 0.5,
-            zeros,
-            goals.references(solution),
-            np.empty((0, *design.shape), np.float32),
-            [],
-            warnings=warnings,
-        )
+        progress = starting_progress(design, goals.references(solution), warnings)
         current = evaluate(goals, solution, goals.exponents(0), progress.references)
         current.gradients  # noqa: B018  A method that cannot serve these goals is refused before any output.
         _keep_best(progress, current)

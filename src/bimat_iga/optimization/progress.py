@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from bimat_iga.arrays import Floats
 
 
@@ -35,3 +37,8 @@ class Progress:
     """Empty while the run goes on; else a key of `loop.REASONS`."""
     history: list[dict[str, float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def starting_progress(design: Floats, references: list[float], warnings: list[str]) -> Progress:
+    spread, frames = np.full(design.shape, 0.5), np.empty((0, *design.shape), np.float32)
+    return Progress(design, design, spread, np.zeros(design.shape), references, frames, [], warnings=warnings)
