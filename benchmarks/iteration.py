@@ -1,9 +1,10 @@
 """One whole design iteration, timed stage by stage. As a script it prints one measurement as JSON."""
 
 import json
-import resource
+import re
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -33,8 +34,9 @@ def ellipse_problem(radii=(3, 1.6), center=(5, 5), angle=0, young=1000, size=(10
     return bi.example("plate", stated | changes)
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def megabytes(which="VmHWM"):
+    """The process's peak resident memory, or with "VmRSS" its present one."""
+    return int(re.search(rf"{which}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def _factoring_seconds():
@@ -63,7 +65,7 @@ def measure(problem, repeats=5, reuse=False):
     """Median seconds of each stage. Without `reuse` every iteration meets a new connectivity."""
     fenics()[1].Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
-    model, rows, memory = Model(problem), [], {"start": peak_megabytes()}
+    model, rows, memory = Model(problem), [], {"start": megabytes()}
     design = starting_design(problem.design, model.site.chart)[0]
     regions = find_regions(problem, model.site, design)
     for _ in range(repeats + reuse):
@@ -71,7 +73,7 @@ def measure(problem, repeats=5, reuse=False):
         row, factored, clock = {}, _factoring_seconds(), time.perf_counter()
         for stage in _stages(model, design, regions):
             row[stage], clock = time.perf_counter() - clock, time.perf_counter()
-            memory.setdefault(stage, peak_megabytes())
+            memory.setdefault(stage, megabytes())
         rows.append(row | {"total": sum(row.values()), "factorization": _factoring_seconds() - factored})
     seconds = {name: float(np.median([row[name] for row in rows[reuse:]])) for name in rows[0]}
     mesh = model.site.mesher(design).placed.mesh
@@ -86,12 +88,7 @@ def measure(problem, repeats=5, reuse=False):
 def memory_over_a_run(problem):
     """Resident megabytes after each iteration."""
     sizes = []
-
-    def note(_):
-        with open("/proc/self/statm") as status:
-            sizes.append(int(status.read().split()[1]) * resource.getpagesize() / 2**20)
-
-    history = bi.optimize(problem, note).history
+    history = bi.optimize(problem, lambda _: sizes.append(megabytes("VmRSS"))).history
     return {"megabytes": sizes, "elements": [row["elements"] for row in history]}
 
 

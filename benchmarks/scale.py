@@ -41,18 +41,13 @@ def variables(_):
 
 
 def memory(_):
-    run = measured(
-        task="memory",
-        optimizer__max_iterations=300,
-        optimizer__tolerance=0,
-        stress__material="inclusion",
-        mesh__refine=1,
-    )
-    sizes, counts = run["megabytes"], run["elements"]
-    print(
-        f"MiB after 30 iterations {sizes[30]:.0f} ({counts[30]} elements), after 300 {sizes[300]:.0f} "
-        f"({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}"
-    )
+    """Short steps keep the mesh's size while its connectivity changes; a free run also grows its mesh."""
+    for name, steps in (("short steps", {"optimizer__move_limit": 0.001}), ("free run", {})):
+        length = {"optimizer__max_iterations": 300, "optimizer__tolerance": 0}
+        run = measured(task="memory", stress__material="inclusion", mesh__refine=1, **length, **steps)
+        sizes, counts = run["megabytes"], run["elements"]
+        print(f"{name}: MiB after 30 iterations {sizes[30]:.0f} ({counts[30]} elements), ", end="")
+        print(f"after 300 {sizes[300]:.0f} ({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}")
 
 
 def ranks(_):
@@ -72,4 +67,6 @@ def ranks(_):
 
 
 def million(_):
-    describe(measured(1, mesh__cells=41, mesh__refine=4))
+    for method in ("iterative", "direct"):
+        print(f"{method}: ", end="")
+        describe(measured(1, mesh__cells=41, mesh__refine=4, solver__method=method))

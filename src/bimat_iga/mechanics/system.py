@@ -11,8 +11,11 @@ from bimat_iga.mechanics.backend import fenics
 from bimat_iga.mechanics.partition import Partition
 from bimat_iga.problem.model import Solver
 
+_NESTED_DISSECTION = 250_000
+"""Unknowns from which METIS's slower ordering pays; below, minimum degree alone is tried."""
 
-def _options(solver: Solver) -> dict[str, Any]:
+
+def _options(solver: Solver, unknowns: int) -> dict[str, Any]:
     """Our choices for PETSc, with the user's on top."""
     given = dict(solver.petsc_options)
     options: dict[str, Any]
@@ -26,7 +29,7 @@ def _options(solver: Solver) -> dict[str, Any]:
             "pc_type": "cholesky",
             "pc_factor_mat_solver_type": "cholmod" if alone else "mumps",
         }
-        options |= {"mat_mumps_icntl_7": 0, "mat_cholmod_nmethods": 2}
+        options |= {"mat_mumps_icntl_7": 0, "mat_cholmod_nmethods": 3 if unknowns > _NESTED_DISSECTION else 2}
     return options | given
 
 
@@ -35,7 +38,7 @@ class System:
 
     def __init__(self, partition: Partition, fixed: Mask, solver: Solver) -> None:
         """`fixed`, (control points, 2), marks the components that the supports hold."""
-        self.partition, self.fixed, self.options = partition, fixed, _options(solver)
+        self.partition, self.fixed, self.options = partition, fixed, _options(solver, fixed.size)
         self.iterations = 0
         self.release()
 
