@@ -21,7 +21,9 @@ def _options(solver: Solver, unknowns: int) -> dict[str, Any]:
     options: dict[str, Any]
     if solver.method == "iterative" or given.get("pc_type", "lu") not in ("lu", "cholesky"):
         options = {"ksp_type": "cg", "ksp_rtol": 1e-11, "ksp_max_it": 5000, "pc_type": "gamg"}
-        options |= {"mg_levels_pc_type": "jacobi", "mg_levels_ksp_type": "chebyshev", "pc_gamg_threshold": 0.02}
+        options |= {"mg_levels_pc_type": "jacobi", "mg_levels_ksp_type": "chebyshev", "pc_gamg_threshold": 0.0}
+        # Cubic splines couple so widely that PETSc's aggressive coarsening leaves too little.
+        options |= {"pc_gamg_aggressive_coarsening": 0}
     else:
         alone = parallel.size() == 1 and given.get("pc_type") != "lu"
         options = {
@@ -74,6 +76,7 @@ class System:
             matrix.setOption(option, True)
         if self.options["pc_type"] not in ("lu", "cholesky"):
             coordinates = matrix.createVecRight()
+            coordinates.setBlockSize(2)
             coordinates.array[:] = (points - points.mean(axis=0))[partition.order[partition.rows]].ravel()
             matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(coordinates))
 
