@@ -110,12 +110,13 @@ def assemble_matrix(patches: Patches, partition: Partition) -> Floats:
         extraction = [np.ascontiguousarray(a, np.int32) for a in (batch.nodes, to_nodes.indptr, to_nodes.indices)]
         rows = [np.ascontiguousarray(a, np.int32) for a in (pattern.indptr, pattern.indices)]
         inputs: list[Floats] = [to_nodal(), *extraction, to_nodes.data]
+        matrix: list[Floats] = [*rows, values]
         _loops().assemble_matrix(
             kernel.form,
             *coefficients,
             *(array.ctypes for array in inputs),
             *(int(n) for n in (to_nodes.shape[1], partition.rows.start, partition.rows.stop)),
-            *(array.ctypes for array in (*rows, values)),
+            *(array.ctypes for array in matrix),
         )
     return values
 
