@@ -49,9 +49,7 @@ def _stages(model, design, regions):
     meshing = model.site.mesher(design)
     yield "mesh"
     solution = model.on(meshing)
-    yield "sparsity"
-    solution.stiffness, solution.loads  # noqa: B018
-    yield "assembly"
+    yield "ordering"
     solution.displacements  # noqa: B018
     yield "solve"
     current = evaluate(Goals(model.problem), solution, (8, 8), [40, 15, 10, 0.15])

@@ -31,11 +31,12 @@ def analysed(folder, ranks, *settings):
     ("counts", "settings"),
     [
         ((2, 3), ()),
+        ((2,), ("--set=solver.petsc_options.pc_factor_mat_solver_type=mumps",)),
         ((3,), (*HARD, "--set=optimizer.sensitivity=reduced")),
         ((2,), ("--set=solver.method=iterative", "--set=optimizer.sensitivity=cea", "--set=stress.measure=domain")),
         pytest.param((2,), (*HARD, "--set=solver.engine=tigar"), marks=needs_tigar),
     ],
-    ids=["plain", "holes, cases, reduced", "iterative, cea", "tigar"],
+    ids=["plain", "whole matrix", "holes, cases, reduced", "iterative, cea", "tigar"],
 )
 def test_ranks_agree(tmp_path, counts, settings):
     one = analysed(tmp_path, 1, *settings)
@@ -78,7 +79,7 @@ def test_an_error_on_one_rank_ends_all(entry):
     script = (
         "import sys, bimat_iga as bi; from bimat_iga import parallel; from bimat_iga.cli import main\n"
         "from bimat_iga.mechanics import dolfin_engine\n"
-        f"if parallel.rank(): dolfin_engine.assemble_matrix = lambda *_: 1 / 0\n{entry}"
+        f"if parallel.rank(): dolfin_engine.stiffness_arguments = lambda *_: 1 / 0\n{entry}"
     )
     run = python("-c", script, PLATE[0], ranks=2)
     assert run.returncode == 1

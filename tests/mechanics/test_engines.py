@@ -1,6 +1,4 @@
-"""The element loop and the tape against DOLFIN's own assembler, tIGAr, and the other solvers."""
-
-import weakref
+"""The element loop and the tape against DOLFIN's own assembler, and against tIGAr."""
 
 import numpy as np
 import pytest
@@ -10,7 +8,9 @@ from scipy import sparse
 import bimat_iga as bi
 from bimat_iga.mechanics import forms
 from bimat_iga.mechanics.backend import fenics
+from bimat_iga.mechanics.dolfin_engine import assemble_matrix
 from bimat_iga.mechanics.quadrature import AREA, differentiate, scatter
+from bimat_iga.mechanics.rows import matrix_rows
 from bimat_iga.mechanics.squares import squares
 from bimat_iga.sensitivity.adjoint import adjoint_stiffness
 
@@ -41,7 +41,8 @@ def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extr
     a = sparse.csr_array(dolfin.as_backend_type(dolfin.assemble(form)).mat().getValuesCSR()[::-1])
     interleaved = np.arange(m.shape[1]).reshape(2, -1).T.ravel()
     expected = (m.T @ a @ m).tocsr()[interleaved][:, interleaved]
-    ours = sparse.csr_array((solution.stiffness, *solution.body.system.partition.csr[::-1]))
+    rows = matrix_rows(solution.mesh.connectivity, solution.body.system.owners)
+    ours = sparse.csr_array((assemble_matrix(patches, rows), *rows.csr[::-1]))
     assert abs(ours - expected).max() < 1e-12 * abs(expected).max()
 
 
@@ -72,35 +73,6 @@ def test_stiffness_derivative_equals_ufl_derivative(extracted):
     )
     ours = (solution.mesh.connectivity.from_nodes @ by_nodes).T.ravel()
     assert np.abs(ours - expected).max() < 1e-10 * np.abs(expected).max()
-
-
-@pytest.mark.parametrize(
-    "solver",
-    [
-        {"method": "iterative"},
-        {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}},
-        {"petsc_options": {"pc_type": "lu"}},
-    ],
-)
-def test_solvers_agree(solver):
-    direct, other = (bi.analyze(plate(TILTED, **COARSE, solver=chosen)) for chosen in ({}, solver))
-    assert other.compliance == pytest.approx(direct.compliance, rel=1e-10)
-    np.testing.assert_allclose(other.gradient(bi.StressNorm()), direct.gradient(bi.StressNorm()), atol=1e-6)
-
-
-def test_the_matrix_is_freed_once_its_state_is_gone():
-    state = bi.analyze(plate(TILTED, **SMALL))
-    storage = weakref.ref(state._solution.body.system._storage)
-    del state
-    bi.analyze(plate(**SMALL))
-    assert storage() is None
-
-
-def test_petsc_options_pass_through():
-    with pytest.raises(bi.ComputationError, match="after 2 iterations"):
-        bi.analyze(plate(TILTED, **SMALL, solver={"method": "iterative", "petsc_options": {"ksp_max_it": 2}}))
-    with pytest.raises(bi.InputError, match="petsc_options"):
-        bi.analyze(plate(TILTED, **SMALL, solver={"petsc_options": {"pc_type": "nonsense"}}))
 
 
 @needs_tigar

@@ -33,6 +33,8 @@ class Connectivity:
     """(boundary edges,) 0 to 3 for bottom, right, top, left."""
     pins: Ints
     """(pins,) node at each pin, or -1 in a hole."""
+    places: Floats
+    """(elements, 2) where each lies on the lattice, in cells. Elements keep to one side of its lines."""
 
     @cached_property
     def from_nodes(self) -> sparse.csc_array:
@@ -105,6 +107,7 @@ class Connectivity:
             side[self.boundary[rim]],
             self.boundary_edges[rim],
             node[self.pins],
+            self.places[elements],
         )
         return kept, functions, rim
 

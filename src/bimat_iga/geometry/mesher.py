@@ -132,7 +132,7 @@ class Mesher:
         if (elements := len(mesh.origin) * 4 ** (self.refine - 1)) > MAX_ELEMENTS:
             raise InputError(too_large(elements))
         topology = self._topologies.pop(key, None) or build_topology(
-            untrimmed, lattice.pins, self.chart, self.refine, self.local, self.exact
+            untrimmed, lattice.pins, self.frame, self.chart, self.refine, self.local, self.exact
         )
         self._topologies = {**dict(list(self._topologies.items())[-1:]), key: topology}
         return topology

@@ -13,6 +13,7 @@ from bimat_iga.geometry.control import ControlMesh
 from bimat_iga.geometry.ends import end_correction
 from bimat_iga.geometry.extract import Space, extract
 from bimat_iga.geometry.hierarchy import extract_locally
+from bimat_iga.geometry.lattice import Frame
 from bimat_iga.geometry.levelset import LevelSet
 from bimat_iga.geometry.mesh import Connectivity, SplineMesh
 from bimat_iga.geometry.project import Projector, projector
@@ -41,7 +42,19 @@ class Topology:
     to_domain: Callable[[Floats], tuple[Floats, Pullback]]
 
 
-def _connectivity(space: Space, untrimmed: Untrimmed, finest: ControlMesh, pins: Ints, chart: Chart) -> Connectivity:
+def _places(points: Floats, levels: list[ControlMesh], space: Space) -> Floats:
+    """(elements, 2) centres, when the faces around the coarsest (vertices, 2) points are split evenly."""
+    for mesh in levels[:-1]:
+        middles = (points[mesh.origin[mesh.leading]] + points[mesh.target[mesh.leading]]) / 2
+        centers = np.add.reduceat(points[mesh.origin], np.cumsum(mesh.sizes) - mesh.sizes) / mesh.sizes[:, None]
+        points = np.concatenate([points, middles, centers])
+    return (points.take(space.nodes[:, 0], axis=0) + points.take(space.nodes[:, 15], axis=0)) / 2
+
+
+def _connectivity(
+    space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], pins: Ints, frame: Frame, chart: Chart
+) -> Connectivity:
+    finest = levels[-1]
     element = np.full(len(finest.sizes) + 1, -1)
     element[space.faces] = np.arange(len(space.faces))
 
@@ -63,11 +76,14 @@ def _connectivity(space: Space, untrimmed: Untrimmed, finest: ControlMesh, pins:
         sides(rim),
         np.resize(edges, len(rim)),
         pins,
+        _places(frame.to_lattice(points), levels, space),
     )
     return connectivity.mirrored() if chart.left_handed else connectivity
 
 
-def build_topology(untrimmed: Untrimmed, pins: Ints, chart: Chart, refine: int, local: bool, exact: bool) -> Topology:
+def build_topology(
+    untrimmed: Untrimmed, pins: Ints, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool
+) -> Topology:
     levels, subdivisions = [untrimmed.mesh], []
     for _ in range(refine):
         finer, subdivision = subdivide(levels[-1])
@@ -75,7 +91,7 @@ def build_topology(untrimmed: Untrimmed, pins: Ints, chart: Chart, refine: int, 
         subdivisions.append(subdivision)
     finest = levels[-1]
     space = extract_locally(levels, subdivisions) if local else extract(finest)[0]
-    connectivity = _connectivity(space, untrimmed, finest, pins, chart)
+    connectivity = _connectivity(space, untrimmed, levels, pins, frame, chart)
     projected = levels if exact and len(finest.interface) else []
     has_ends = bool(projected) and finest.crease_valence.max() > 2
     return Topology(

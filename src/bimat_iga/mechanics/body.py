@@ -9,7 +9,6 @@ from bimat_iga.errors import LoadPathError
 from bimat_iga.geometry.control import MATRIX
 from bimat_iga.geometry.mesh import Connectivity, SplineMesh
 from bimat_iga.geometry.site import Site, Stretch
-from bimat_iga.mechanics.partition import partition
 from bimat_iga.mechanics.system import System
 from bimat_iga.problem.problem import Problem, free_motion
 
@@ -88,4 +87,4 @@ def find_body(problem: Problem, site: Site, whole: SplineMesh) -> Body:
         fixed[mesh.connectivity.functions_on(_supported(mesh, place))] |= ["x" in support.fix, "y" in support.fix]
     if motion := free_motion([mesh.control_points[held] for held in fixed.T]):
         raise LoadPathError(f"supports leave the plate free to {motion}.")
-    return Body(mesh.connectivity, solid, functions, rim, islands, System(partition(mesh), fixed, problem.solver))
+    return Body(mesh.connectivity, solid, functions, rim, islands, System(mesh.connectivity, fixed, problem.solver))

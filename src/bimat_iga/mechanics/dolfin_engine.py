@@ -1,25 +1,20 @@
-"""The default engine: DOLFIN compiles the forms, and our loop applies the extraction to each element."""
+"""The default engine: DOLFIN compiles the forms, and our loops apply the extraction to each element."""
 
-import ctypes
-import hashlib
-import platform
-from collections.abc import Iterator
-from contextlib import suppress
+from ctypes import byref
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from importlib.resources import files
-from pathlib import Path
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from bimat_iga.arrays import Floats
 from bimat_iga.geometry.bezier import NODES, TO_NODES, square_grid
-from bimat_iga.mechanics import forms
+from bimat_iga.mechanics import compiled, forms
 from bimat_iga.mechanics.backend import fenics
-from bimat_iga.mechanics.language import substitute, ufl
-from bimat_iga.mechanics.partition import Partition
-from bimat_iga.mechanics.quadrature import Patches, scatter
+from bimat_iga.mechanics.language import Expr, substitute, ufl
+from bimat_iga.mechanics.quadrature import AREA, Patches, scatter
+from bimat_iga.mechanics.rows import Rows
 
 _ELEMENTS_PER_BATCH = 20_000
 
@@ -35,98 +30,90 @@ def to_nodal() -> Floats:
 
 
 @cache
-def _flags() -> tuple[str, ...]:
-    """Vector instructions by name, so that a cache shared between machines keeps builds apart.
-
-    -O3 unrolls FFC's loops into code that takes twice as long.
-    """
-    offered: set[str] = set()
-    if platform.machine() == "x86_64":
-        with suppress(OSError):
-            offered = set(Path("/proc/cpuinfo").read_text().partition("\n\n")[0].split())
-    return (
-        "-O2",
-        "-ftree-vectorize",
-        "-fno-math-errno",
-        *(f"-m{name}" for name in ("avx2", "fma", "avx512f") if name in offered),
-    )
-
-
-@cache
-def _loops() -> Any:
-    fenics()
-    import dijitso
-    import ffc
-
-    source = files(__package__).joinpath("kernels.cpp").read_text()
-    name = "bimat_iga_" + hashlib.sha1((source + str(_flags())).encode()).hexdigest()
-    build = {"include_dirs": (ffc.get_include_path(),), "cxxflags_opt": _flags()}
-    return dijitso.jit(source, name, {"build": build}, generate=lambda *_: ("", source, []))[0]
+def _tables() -> Floats:
+    """(16, 3, 16) at the Gauss points: the two derivatives of each Bernstein polynomial, and the
+    dual of each of DOLFIN's functions, which turns moments back into weighted values."""
+    values, *slopes = AREA.tables
+    return np.stack([*(slope.T for slope in slopes), np.linalg.inv(values @ np.linalg.inv(to_nodal()))], axis=1).copy()
 
 
 @dataclass(frozen=True)
 class _Kernel:
-    form: Any
-    """Pointer to the compiled ufc::form."""
+    address: int
+    """Of the compiled ufc::form."""
     inputs: list[str]
     """The field, or "numbers", for each of its coefficients."""
 
+    def on(self, patches: Patches) -> compiled.Form:
+        def nodal(name: str) -> Floats:
+            return (patches.net(name).transpose(0, 2, 1).reshape(-1, 16) @ to_nodal().T).reshape(-1, 32)
+
+        return compiled.Form(
+            self.address, [patches.numbers if name == "numbers" else nodal(name) for name in self.inputs]
+        )
+
+
+def _compile(integrand: Expr, on_side: bool, flags: str) -> _Kernel:
+    dolfin = fenics()[0]
+    form = integrand * (ufl.ds if on_side else ufl.dx)(forms.SQUARE, degree=forms.QUADRATURE_DEGREE)
+    parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": 40}
+    address = dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[0]
+    names = {symbol: name for name, symbol in forms.FIELDS.items()}
+    return _Kernel(address, [names.get(symbol, "numbers") for symbol in form.coefficients()])
+
 
 @lru_cache(maxsize=64)
-def _compile(integrand: forms.Integrand, on_side: bool, bilinear: bool) -> _Kernel:
-    dolfin = fenics()[0]
-    arguments = {forms.FIELDS["test"]: ufl.TestFunction(forms.CUBICS)}
-    if bilinear:
-        arguments[forms.FIELDS["u"]] = ufl.TrialFunction(forms.CUBICS)
-    measure = (ufl.ds if on_side else ufl.dx)(forms.SQUARE, degree=forms.QUADRATURE_DEGREE)
-    form = substitute(forms.on_reference(integrand, "length" if on_side else "area", on_side), arguments) * measure
-    flags = " ".join(_flags()) if bilinear else "-O1"
-    parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": 40}
-    pointer = dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[0]
-    names = {symbol: name for name, symbol in forms.FIELDS.items()}
-    return _Kernel(ctypes.c_void_p(pointer), [names.get(symbol, "numbers") for symbol in form.coefficients()])
+def _linear(integrand: forms.Integrand, on_side: bool) -> _Kernel:
+    pulled = forms.on_reference(integrand, "length" if on_side else "area", on_side)
+    return _compile(substitute(pulled, {forms.FIELDS["test"]: ufl.TestFunction(forms.CUBICS)}), on_side, "-O1")
 
 
-def _batches(kernel: _Kernel, patches: Patches) -> Iterator[tuple[Patches, list[Any]]]:
-    """Patches in batches, each with the count, data and sizes that the loops take."""
-    for start in range(0, len(patches), _ELEMENTS_PER_BATCH):
-        batch = patches[start : start + _ELEMENTS_PER_BATCH]
-        arrays = [
-            np.ascontiguousarray(batch.numbers)
-            if name == "numbers"
-            else batch.net(name).transpose(0, 2, 1).reshape(-1, 16) @ to_nodal().T
-            for name in kernel.inputs
-        ]
-        data = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-        sizes = (ctypes.c_int * len(arrays))(*(array.size // len(batch) for array in arrays))
-        yield batch, [ctypes.c_int64(len(batch)), data, sizes]
+@cache
+def _moduli() -> _Kernel:
+    """The stiffness form with unit gradients of both fields, as moments that fix its values at the Gauss points.
+
+    The form is bilinear in those gradients, so these values are all of it. The loop multiplies them
+    with the splines' own derivatives, in a tenth of the time that DOLFIN's element matrix takes.
+    """
+    pulled, unit = forms.on_reference(forms.stiffness, "area", False), ufl.unit_matrices(2)
+    trial, test = ufl.grad(forms.FIELDS["u"]), ufl.grad(forms.FIELDS["test"])
+    factors = [
+        substitute(pulled, {trial: unit[2 * c + i], test: unit[2 * d + j]}) for c, d, j, i in product((0, 1), repeat=4)
+    ]
+    values = ufl.TestFunction(
+        ufl.FunctionSpace(forms.SQUARE, ufl.VectorElement("DQ", ufl.quadrilateral, 3, len(factors)))
+    )
+    return _compile(ufl.dot(ufl.as_vector(factors), values), False, " ".join(compiled.flags()))
 
 
-def assemble_matrix(patches: Patches, partition: Partition) -> Floats:
-    """The stiffness in this rank's rows, as the data of the partition's CSR pattern."""
-    kernel, to_nodes, pattern = _compile(forms.stiffness, False, True), partition.to_nodes, partition.pattern
-    values = np.zeros(4 * pattern.nnz)
-    for batch, coefficients in _batches(kernel, patches):
-        extraction = [np.ascontiguousarray(a, np.int32) for a in (batch.nodes, to_nodes.indptr, to_nodes.indices)]
-        rows = [np.ascontiguousarray(a, np.int32) for a in (pattern.indptr, pattern.indices)]
-        inputs: list[Floats] = [to_nodal(), *extraction, to_nodes.data]
-        matrix: list[Floats] = [*rows, values]
-        _loops().assemble_matrix(
-            kernel.form,
-            *coefficients,
-            *(array.ctypes for array in inputs),
-            *(int(n) for n in (to_nodes.shape[1], partition.rows.start, partition.rows.stop)),
-            *(array.ctypes for array in matrix),
-        )
+def stiffness_arguments(patches: Patches, to_nodes: Any) -> list[Any]:
+    """The extraction, the moduli and the tables, from which the loops make element matrices."""
+    return [byref(compiled.Extraction(patches.nodes, to_nodes)), byref(_moduli().on(patches)), _tables().ctypes]
+
+
+def assemble_matrix(patches: Patches, rows: Rows) -> Floats:
+    """The stiffness in this rank's rows, as the data of their CSR pattern."""
+    values = np.zeros(4 * rows.pattern.nnz)
+    numbers = np.arange(rows.to_nodes.shape[1], dtype=np.int32)
+    pattern = [np.ascontiguousarray(array, np.int32) for array in (rows.pattern.indptr, rows.pattern.indices)]
+    compiled.loops().assemble_matrix(
+        *stiffness_arguments(patches, rows.to_nodes),
+        numbers.ctypes,
+        int(rows.own.start),
+        int(rows.own.stop),
+        *(array.ctypes for array in pattern),
+        values.ctypes,
+    )
     return values
 
 
 def assemble_vector(integrand: forms.Integrand, on_side: bool, patches: Patches, to_nodes: Any) -> Floats:
     """(functions, 2): a linear form on the patches, through the (nodes, functions) extraction."""
     at_nodes = np.zeros((to_nodes.shape[0], 2))
-    kernel = _compile(integrand, on_side, False)
-    for batch, coefficients in _batches(kernel, patches):
+    kernel = _linear(integrand, on_side)
+    for start in range(0, len(patches), _ELEMENTS_PER_BATCH):
+        batch = patches[start : start + _ELEMENTS_PER_BATCH]
         vectors = np.zeros((len(batch), 2, 16))
-        _loops().tabulate_vectors(kernel.form, on_side, *coefficients, vectors.ctypes)
+        compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors.ctypes)
         at_nodes += scatter(batch.nodes, (vectors @ to_nodal()).transpose(0, 2, 1), len(at_nodes))
     return to_nodes.T @ at_nodes

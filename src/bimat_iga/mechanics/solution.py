@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from bimat_iga.geometry.mesh import Connectivity, SplineMesh
 from bimat_iga.geometry.mesher import Meshing
 from bimat_iga.geometry.site import Site, survey
 from bimat_iga.mechanics import forms
+from bimat_iga.mechanics.assembled import engine_of
 from bimat_iga.mechanics.body import Body, find_body
 from bimat_iga.mechanics.loads import case_numbers, loaded
 from bimat_iga.mechanics.quadrature import Patches
@@ -35,11 +34,6 @@ class Model:
     @cached_property
     def numbers(self) -> Floats:
         return case_numbers(self.problem)
-
-    @property
-    def engine(self) -> Any:
-        """The module with `assemble_matrix` and `assemble_vector`."""
-        return import_module(f"bimat_iga.mechanics.{self.problem.solver.engine}_engine")
 
     def solve(self, coefficients: Floats) -> "Solution":
         return self.on(self.site.mesher(coefficients))
@@ -95,7 +89,7 @@ class Solution:
 
     def share(self, patches: Patches) -> Patches:
         """Those that this rank works on."""
-        return patches if parallel.size() == 1 else patches[self.body.system.partition.mine[patches.elements]]
+        return patches if parallel.size() == 1 else patches[self.body.system.mine[patches.elements]]
 
     @cached_property
     def edge_loads(self) -> list[tuple[int, Load, Patches]]:
@@ -119,18 +113,16 @@ class Solution:
         )
 
     @cached_property
-    def stiffness(self) -> Floats:
-        """The data of this rank's rows, for unit thickness."""
-        partition = self.body.system.partition
-        return self.model.engine.assemble_matrix(self.elements(partition.assembled), partition)
+    def _stiff_patches(self) -> Patches:
+        return self.elements(self.body.system.elements)
 
     @cached_property
     def loads(self) -> Floats:
         """(cases, control points, 2) load vectors, for unit thickness."""
-        assemble, to_nodes = self.model.engine.assemble_vector, self.mesh.connectivity.to_nodes
+        assemble, to_nodes = engine_of(self.problem.solver).assemble_vector, self.mesh.connectivity.to_nodes
         loads = np.zeros((len(self.cases), *self.mesh.control_points.shape))
         for case in filter(self.has_body_load, self.cases):
-            own = self.elements(np.flatnonzero(self.body.system.partition.mine))
+            own = self.elements(np.flatnonzero(self.body.system.mine))
             numbers = self.model.numbers[case][self.mesh.materials[own.elements]]
             loads[case] = assemble(
                 forms.body_work, False, Patches(own.elements, own.nodes, numbers, own.fields), to_nodes
@@ -141,7 +133,7 @@ class Solution:
 
     def solve(self, loads: Floats) -> Floats:
         """K⁻¹ of (n, control points, 2) vectors, with the one factorization of this design."""
-        solved = self.body.system.solve(self.stiffness, self.mesh.control_points, loads)
+        solved = self.body.system.solve(self._stiff_patches, self.mesh.control_points, loads)
         if not np.isfinite(solved).all():
             raise ComputationError(
                 "The displacements are not finite. Check the supports, and the units of the moduli and loads."

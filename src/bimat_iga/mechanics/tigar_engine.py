@@ -12,8 +12,8 @@ from bimat_iga import optional
 from bimat_iga.arrays import Floats, Ints
 from bimat_iga.mechanics import forms, language
 from bimat_iga.mechanics.backend import fenics
-from bimat_iga.mechanics.partition import Partition
 from bimat_iga.mechanics.quadrature import Patches
+from bimat_iga.mechanics.rows import Rows
 from bimat_iga.mechanics.squares import Squares, squares
 
 
@@ -106,10 +106,10 @@ def _generator_class() -> Any:
     return Generator
 
 
-def assemble_matrix(patches: Patches, partition: Partition) -> Floats:
-    """The stiffness in this rank's rows, as the data of the partition's CSR pattern."""
-    dolfin, count = fenics()[0], partition.to_nodes.shape[1]
-    spline, layout = extracted_spline(patches.nodes, partition.to_nodes, patches.fields["x"], 2)
+def assemble_matrix(patches: Patches, rows: Rows) -> Floats:
+    """The stiffness in this rank's rows, as the data of their CSR pattern."""
+    dolfin, count = fenics()[0], rows.to_nodes.shape[1]
+    spline, layout = extracted_spline(patches.nodes, rows.to_nodes, patches.fields["x"], 2)
     form = layout.form(
         forms.stiffness,
         False,
@@ -121,9 +121,9 @@ def assemble_matrix(patches: Patches, partition: Partition) -> Floats:
     matrix = sparse.csr_array(
         spline.assembleMatrix(form, applyBCs=False).mat().getValuesCSR()[::-1], (2 * count, 2 * count)
     )
-    starts, columns = partition.csr
-    rows = 2 * partition.rows.start + np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    return np.asarray(matrix[rows // 2 + rows % 2 * count, columns // 2 + columns % 2 * count]).ravel()
+    starts, columns = rows.csr
+    row = 2 * rows.own.start + np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.asarray(matrix[row // 2 + row % 2 * count, columns // 2 + columns % 2 * count]).ravel()
 
 
 def assemble_vector(integrand: forms.Integrand, on_side: bool, patches: Patches, to_nodes: sparse.csr_array) -> Floats:
