@@ -39,7 +39,7 @@ def megabytes(which="VmHWM"):
     return int(re.search(rf"{which}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def _factoring_seconds():
+def _petsc_factoring_seconds():
     log = fenics()[1].Log
     return sum(log.Event(name).getPerfInfo()["time"] for name in FACTORING)
 
@@ -51,7 +51,7 @@ def _stages(model, design, regions):
     solution = model.on(meshing)
     yield "ordering"
     solution.displacements  # noqa: B018
-    yield "solve"
+    yield "assembly and solve"
     current = evaluate(Goals(model.problem), solution, (8, 8), [40, 15, 10, 0.15])
     current.gradients  # noqa: B018
     yield "gradients"
@@ -67,12 +67,14 @@ def measure(problem, repeats=5, reuse=False):
     design = starting_design(problem.design, model.site.chart)[0]
     regions = find_regions(problem, model.site, design)
     for _ in range(repeats + reuse):
-        model = model if reuse else Model(problem)
-        row, factored, clock = {}, _factoring_seconds(), time.perf_counter()
+        if not reuse:
+            model.site.mesher._topologies, model._last = {}, None
+        row, factored, clock = {}, _petsc_factoring_seconds(), time.perf_counter()
         for stage in _stages(model, design, regions):
             row[stage], clock = time.perf_counter() - clock, time.perf_counter()
             memory.setdefault(stage, megabytes())
-        rows.append(row | {"total": sum(row.values()), "factorization": _factoring_seconds() - factored})
+        ours = getattr(model._last[1].system.solver, "factoring_seconds", 0)
+        rows.append(row | {"total": sum(row.values()), "factorization": ours + _petsc_factoring_seconds() - factored})
     seconds = {name: float(np.median([row[name] for row in rows[reuse:]])) for name in rows[0]}
     mesh = model.site.mesher(design).placed.mesh
     return {

@@ -7,6 +7,7 @@ import sys
 import time
 from importlib.util import find_spec
 from itertools import product
+from operator import itemgetter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -46,44 +47,60 @@ def interface_maxima(state):
 def front(points):
     """The (seconds, error, label) points that no other beats in both."""
     kept = []
-    for point in sorted(points):
+    for point in sorted(points, key=itemgetter(0)):
         if not kept or point[1] < kept[-1][1]:
             kept.append(point)
     return kept
 
 
+def _ngsolve_curve(folder, case, exact):
+    """(seconds, error, setting) for each of NGSolve's settings."""
+    grid = product(range(4, 11), (2, 5, 10), (0.7, 1, 1.5, 2, 3))
+    settings = [dict(zip(("order", "maxh", "safety"), values, strict=True)) for values in grid]
+    results = ngsolve(folder, [case | setting for setting in settings])
+    return [
+        (result["seconds"], np.abs(np.divide(result["stresses"], exact) - 1).max(), setting)
+        for result, setting in zip(results, settings, strict=True)
+    ]
+
+
+def _our_curve(case, exact, reuse):
+    points = []
+    for cells, refine in [*product(range(4, 13), [1]), *product(range(4, 9), [2])]:
+        setting = {"mesh.cells": cells, "mesh.refine": refine}
+        problem = ellipse_problem(**case, **setting)
+        error = np.abs(interface_maxima(bi.analyze(problem)) / exact - 1).max()
+        points.append((measure(problem, reuse=reuse)["seconds"]["total"], error, setting))
+    return points
+
+
+def _race(folder, case, theirs, ours, rounds=7):
+    """Median seconds of NGSolve's best setting, and ratios of ours to it. Taking turns evens out a drifting clock."""
+    rows, problem = [], ellipse_problem(**case, **ours)
+    for _ in range(rounds):
+        peer = min(result["seconds"] for result in ngsolve(folder, [case | s | {"repeats": 9} for s in theirs]))
+        rows.append([peer, *(measure(problem, 9, reuse)["seconds"]["total"] / peer for reuse in (False, True))])
+    return np.median(rows, axis=0)
+
+
 def against_ngsolve(folder):
     figure, axes = plt.subplots(1, len(CASES), figsize=(14, 4.2), layout="constrained", sharey=True)
     for ax, (name, (case, exact)) in zip(axes, CASES.items(), strict=True):
-        settings = [{"order": o, "maxh": h, "safety": s} for o, h, s in product((5, 6, 7, 8), (2, 5), (1, 1.5, 2, 3))]
-        results = ngsolve(folder, [case | setting for setting in settings])
         curves = {
-            "NGSolve: mesh and solve": [
-                (r["seconds"], np.abs(np.divide(r["stresses"], exact) - 1).max(), str(s))
-                for r, s in zip(results, settings, strict=True)
-            ]
+            "NGSolve: mesh and solve": _ngsolve_curve(folder, case, exact),
+            "ours: iteration, new connectivity": _our_curve(case, exact, False),
+            "ours: iteration, same connectivity": _our_curve(case, exact, True),
         }
-        for cells, refine in [*product(range(4, 13), [1]), *product(range(4, 9), [2])]:
-            problem = ellipse_problem(**case, **{"mesh.cells": cells, "mesh.refine": refine})
-            error = np.abs(interface_maxima(bi.analyze(problem)) / exact - 1).max()
-            for reuse, label in (
-                (False, "ours: iteration, new connectivity"),
-                (True, "ours: iteration, same connectivity"),
-            ):
-                curves.setdefault(label, []).append(
-                    (measure(problem, reuse=reuse)["seconds"]["total"], error, f"cells {cells}, refine {refine}")
-                )
         for target in (1e-3, 1e-4):
-            best = {
-                label: min((p for p in points if p[1] <= target), default=(np.nan, np.nan, "not reached"))
-                for label, points in curves.items()
-            }
-            for label, (seconds, error, setting) in best.items():
-                ratio = seconds / best["NGSolve: mesh and solve"][0]
-                print(
-                    f"{name} at {target:.2%}: {label:<36}{1000 * seconds:6.1f} ms, ratio {ratio:.2f}, "
-                    f"error {error:.1e}, {setting}"
-                )
+            theirs, ours, _ = (
+                [setting for _, error, setting in sorted(points, key=itemgetter(0)) if error <= target]
+                for points in curves.values()
+            )
+            seconds, new, same = _race(folder, case, theirs[:3], ours[0])
+            print(
+                f"{name} at {target:.2%}: NGSolve {1000 * seconds:.1f} ms with {theirs[0]}; ours takes {new:.2f} "
+                f"times that with a new connectivity and {same:.2f} with the same, with {ours[0]}"
+            )
         for label, points in curves.items():
             ax.loglog(*zip(*(point[:2] for point in front(points)), strict=True), "o-", label=label)
         ax.set(title=name, xlabel="seconds")

@@ -12,6 +12,7 @@ BENCHMARKS = {
     "elements": "scale.elements",
     "variables": "scale.variables",
     "memory": "scale.memory",
+    "solvers": "scale.solvers",
     "ranks": "scale.ranks",
     "million": "scale.million",
     "slender": "peers.slender_ellipses",

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from statistics import median
 
 
 def measured(repeats=3, ranks=1, task="time", **changes):
@@ -50,23 +51,31 @@ def memory(_):
         print(f"after 300 {sizes[300]:.0f} ({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}")
 
 
+def _factored_by(package):
+    return {"petsc_options": {"pc_factor_mat_solver_type": package}}
+
+
+def solvers(_):
+    """The default against PETSc's solvers of the whole matrix."""
+    others = {"CHOLMOD": _factored_by("cholmod"), "MUMPS": _factored_by("mumps"), "multigrid": {"method": "iterative"}}
+    for cells, refine, repeats in ((7, 1, 21), (12, 2, 9), (30, 3, 2)):
+        size = {"mesh__cells": cells, "mesh__refine": refine, "repeats": repeats}
+        default = describe(measured(**size))["seconds"]["total"]
+        for name, solver in others.items():
+            print(f"  with {name}: {measured(solver=solver, **size)['seconds']['total'] / default:.2f} times that")
+
+
 def ranks(_):
-    size = {"mesh__cells": 30, "mesh__refine": 3, "repeats": 2}
-    solvers = {
-        "default": {},
-        "MUMPS": {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}},
-        "iterative": {"method": "iterative"},
-    }
-    totals = {}
-    for name, count in (("default", 1), ("default", 2), ("MUMPS", 1), ("iterative", 1), ("iterative", 2)):
-        print(f"{name} solver, {count} ranks: ", end="")
-        totals[name, count] = describe(measured(ranks=count, solver=solvers[name], **size))["seconds"]["total"]
-    totals["MUMPS", 2] = totals["default", 2]
-    for name in solvers:
-        print(f"{name} solver: two ranks are {totals[name, 1] / totals[name, 2]:.2f} times as fast as one")
+    size = {"mesh__cells": 30, "mesh__refine": 3}
+    for name, solver, rounds in (("default", {}, 5), ("MUMPS", _factored_by("mumps"), 1)):
+        gains = []
+        for _ in range(rounds):
+            one, two = (describe(measured(ranks=n, solver=solver, **size))["seconds"]["total"] for n in (1, 2))
+            gains.append(one / two)
+        print(f"{name}: two ranks are {median(gains):.2f} times as fast as one ({min(gains):.2f} to {max(gains):.2f})")
 
 
 def million(_):
-    for method in ("iterative", "direct"):
+    for method in ("direct", "iterative"):
         print(f"{method}: ", end="")
-        describe(measured(1, mesh__cells=41, mesh__refine=4, solver__method=method))
+        describe(measured(1, mesh__cells=42, mesh__refine=4, solver__method=method))

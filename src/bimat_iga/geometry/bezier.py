@@ -71,7 +71,7 @@ def scaled_jacobians(nets: Floats, samples: int = 6) -> Floats:
     doubtful = np.zeros(len(nets), bool)
     for start in range(0, len(nets), 512):
         part = slice(start, start + 512)
-        (xa, xb), (ya, yb) = (derivatives @ nets[part, :, k].T for k in range(2))
+        (xa, xb), (ya, yb) = derivatives @ np.ascontiguousarray(nets[part].T)[:, None]
         determinant = xa * yb - xb * ya
         lengths = np.sqrt((xa * xa + ya * ya) * (xb * xb + yb * yb))
         smallest[part] = (determinant / np.maximum(lengths, 1e-300)).min(axis=0)

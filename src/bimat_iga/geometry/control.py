@@ -11,11 +11,14 @@ from bimat_iga.arrays import Floats, Ints, Mask
 MATRIX, INCLUSION = 0, 1
 
 
-def sparse_from(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.csr_array:
-    """The sum of the (rows, columns, weights) terms."""
+def sparse_from(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.coo_array:
+    """The sum of the (rows, columns, weights) terms. Most such maps are applied too seldom to repay sorting."""
     rows, columns = (np.concatenate([term[k] for term in terms], dtype=np.int32) for k in (0, 1))
-    weights = np.concatenate([np.full(len(r), w, float) for r, _, w in terms])
-    return sparse.csr_array((weights, (rows, columns)), shape=shape)
+    weights, start = np.empty(len(rows)), 0
+    for own, _, weight in terms:
+        weights[start : start + len(own)] = weight
+        start += len(own)
+    return sparse.coo_array((weights, (rows, columns)), shape=shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,12 @@ class ControlMesh:
         start, end = self.origin[half_edges], self.target[half_edges]
         return np.concatenate([start, end]), np.concatenate([end, start])
 
+    def centroid_terms(self, rows: Ints, faces: Ints, weights: Floats | float) -> tuple[Ints, Ints, Floats]:
+        """The term for `sparse_from` that gives each row its weight times the centroid of its face."""
+        sizes = self.sizes[faces]
+        corners = runs(np.cumsum(self.sizes)[faces] - sizes, sizes)
+        return np.repeat(rows, sizes), self.origin[corners], np.repeat(weights / sizes, sizes)
+
     def faces_at(self, vertices: Mask) -> Mask:
         """(faces,) those that touch one of the marked vertices."""
         faces = np.zeros(len(self.sizes), bool)
@@ -137,6 +146,11 @@ class ControlMesh:
             free = ((self.crease_valence == 0) & ~self.pinned)[self.origin]
             sines += 0.7 * free * np.maximum(before_x * dx + before_y * dy, 0)
         return sines
+
+
+def runs(starts: Ints, counts: Ints) -> Ints:
+    """The ranges with these starts and lengths, one after the other."""
+    return np.arange(counts.sum()) + np.repeat(starts + counts - np.cumsum(counts), counts)
 
 
 def following(sizes: Ints) -> Ints:

@@ -14,7 +14,7 @@ _DECAY = np.sqrt(3) - 2  # ratio of successive curvatures in a cubic spline that
 _EDGES = 10
 
 
-def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> sparse.csr_array:
+def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> sparse.coo_array:
     """(control points, columns): the change that gives each open curve a not-a-knot end.
 
     It acts on points of which the last `vertices` are the finest control mesh's, and it leaves

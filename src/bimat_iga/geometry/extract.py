@@ -28,7 +28,7 @@ class Space:
     """(elements,) the face of the finest control mesh, or -1 for a coarser element."""
     materials: Ints
     """(elements,)."""
-    placement: sparse.csr_array
+    placement: sparse.coo_array
     """(functions, vertices): the control points that give the mesh its shape. Its columns are the
     vertices of the finest level, after those of the coarser levels that the space uses."""
 
@@ -95,4 +95,4 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
         (of_crease, end, 1 / 3),
         (of_sharp, sharp, 1.0),
     )
-    return Space(average @ primary, nodes, np.arange(len(nodes)), mesh.materials, placement), carriers
+    return Space(average.tocsr() @ primary.tocsr(), nodes, np.arange(len(nodes)), mesh.materials, placement), carriers

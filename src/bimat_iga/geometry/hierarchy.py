@@ -15,7 +15,7 @@ from bimat_iga.geometry.control import ControlMesh, sparse_from
 from bimat_iga.geometry.extract import Space, extract
 
 
-def _coarse_elements(mesh: ControlMesh, faces: Ints, depth: int, fine: Space) -> sparse.csr_array:
+def _coarse_elements(mesh: ControlMesh, faces: Ints, depth: int, fine: Space) -> sparse.coo_array:
     """(16 faces, fine nodes): Bézier points of unsplit quads, from their corner descendants."""
     m = 2.0**depth
     stretch = np.kron(*[np.array([[1, 0], [1 - m, m]])] * 2)
@@ -33,7 +33,7 @@ def _coarse_elements(mesh: ControlMesh, faces: Ints, depth: int, fine: Space) ->
     return sparse_from((16 * len(faces), fine.to_nodes.shape[0]), *terms)
 
 
-def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.csr_array]) -> Space:
+def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.coo_array]) -> Space:
     """The subspace of the finest level's blended space that is fine only where it has to be."""
     fine, carriers = extract(levels[-1])
     present = np.ones(len(levels[0].sizes), bool)
@@ -61,12 +61,12 @@ def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.csr_arr
 
     owned = fine.to_nodes.shape[1] - len(carriers)
     to_fine = sparse.block_diag([values[carriers], sparse.eye_array(owned)], format="csr")
-    to_nodes = sparse.csr_array(sparse.vstack(node_maps) @ (fine.to_nodes @ to_fine))
+    to_nodes = sparse.csr_array(sparse.vstack(node_maps, format="csr") @ (fine.to_nodes @ to_fine))
     to_nodes.data[np.abs(to_nodes.data) < 1e-12] = 0
     to_nodes.eliminate_zeros()
     used = np.unique(to_nodes.indices)
     coarser = values.shape[1] - levels[-1].vertex_count
-    of_owned = sparse.hstack([sparse.csr_array((owned, coarser)), fine.placement[len(carriers) :]])
+    of_owned = sparse.hstack([sparse.csr_array((owned, coarser)), fine.placement.tocsr()[len(carriers) :]])
     placement = sparse.vstack([sparse.eye_array(values.shape[1]), of_owned], format="csr")
     finest = np.flatnonzero(present)
     return Space(
@@ -74,5 +74,5 @@ def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.csr_arr
         np.concatenate([fine.nodes[finest], *nodes], dtype=np.int32),
         np.concatenate([finest, np.full(sum(map(len, nodes)), -1)]),
         np.concatenate([fine.materials[finest], *materials]),
-        placement[used],
+        placement[used].tocoo(),
     )

@@ -19,6 +19,7 @@ def knot_vector(spans: int) -> Floats:
     return np.r_[np.zeros(3), np.linspace(0, 1, spans + 1), np.ones(3)]
 
 
+@lru_cache(maxsize=8)
 def greville(spans: int) -> Floats:
     """The (spans + 3,) places on [0, 1] that the coefficients stand for."""
     return np.convolve(knot_vector(spans)[1:-1], np.ones(3) / 3, "valid")
@@ -128,9 +129,9 @@ class LevelSet:
         indices = j[:, :, None] * self.coefficients.shape[1] + i[:, None, :]
         return indices.reshape(-1, 16), (up[:, :, None] * along[:, None, :]).reshape(-1, 16)
 
-    def pull_back(self, points: Floats, weights: Floats) -> Floats:
-        """Gradient of Σ weights · φ(points), shaped like the coefficients."""
-        indices, values = self.stencils(points)
+    def pull_back(self, stencils: tuple[Ints, Floats], weights: Floats) -> Floats:
+        """Gradient of Σ weights · φ at the points with these stencils, shaped like the coefficients."""
+        indices, values = stencils
         flat = np.bincount(indices.ravel(), (values * weights[:, None]).ravel(), self.coefficients.size)
         return flat.reshape(self.coefficients.shape).astype(float)
 

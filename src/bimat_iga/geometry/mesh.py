@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bimat_iga.arrays import Floats, Ints, Mask
 from bimat_iga.geometry.bezier import TURNS, bernstein, bernstein_slopes, gauss
+from bimat_iga.geometry.control import runs
 
 _POINTS, _WEIGHTS = gauss(3)
 _GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
@@ -44,6 +45,11 @@ class Connectivity:
     def corners(self) -> Ints:
         return self.nodes[:, TURNS[:, 0]]
 
+    def matches(self, other: "Connectivity") -> bool:
+        return all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("nodes", "materials", "places")
+        )
+
     def side_nodes(self, sides: Ints) -> Ints:
         """(n, 16) nodes of each side's element, turned so that the side is the first four."""
         return self.nodes[sides[:, None] // 4, TURNS[sides % 4]]
@@ -59,7 +65,9 @@ class Connectivity:
 
     def functions_on(self, nodes: Ints) -> Ints:
         """The control points whose functions do not vanish at these nodes."""
-        return np.unique(self.to_nodes[nodes.ravel()].indices)
+        starts = self.to_nodes.indptr[nodes.ravel()]
+        counts = self.to_nodes.indptr[nodes.ravel() + 1] - starts
+        return np.unique(self.to_nodes.indices[runs(starts, counts)])
 
     def grow(self, elements: Mask) -> Mask:
         """The marked elements and one ring of neighbours."""

@@ -27,14 +27,14 @@ class Topology:
     """Everything that follows from the signs at the lattice's vertices. Lists run over levels."""
 
     levels: list[ControlMesh]
-    sweep: sparse.csr_array
-    subdivisions: list[sparse.csr_array]
+    sweep: sparse.coo_array
+    subdivisions: list[sparse.coo_array]
     projectors: list[Projector]
     """Empty for the smoothed interface, and where there is none."""
     final_sweep: sparse.csr_array | None
     """The paper's smoothing of the interior points after local refinement."""
-    placement: sparse.csr_array
-    end_correction: sparse.csr_array | None
+    placement: sparse.coo_array
+    end_correction: sparse.coo_array | None
     """Adds to the placement where an exact interface ends on the boundary."""
     connectivity: Connectivity
     rim_nodes: Ints
@@ -152,7 +152,7 @@ def crossing_fractions(untrimmed: Untrimmed, levelset: LevelSet) -> tuple[Floats
     rise = np.where(rising, outer - inner, np.inf)
 
     def pull_back(gradient: Floats) -> Floats:
-        return levelset.pull_back(ends, (np.stack([-outer, inner]) * gradient / rise**2).ravel())
+        return levelset.pull_back(levelset.stencils(ends), (np.stack([-outer, inner]) * gradient / rise**2).ravel())
 
     return np.where(rising, -inner / rise, 0.5), pull_back
 

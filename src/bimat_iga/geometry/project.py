@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -63,17 +64,20 @@ class Projector:
 
     mesh: ControlMesh
     vertices: Ints
-    limit: sparse.csr_array
-    """(interface, all vertices): the curve's point at each knot."""
-    chord: sparse.csr_array
-    """(interface, all vertices): along the curve; at its ends, along the boundary and outward."""
+    frames: sparse.coo_array
+    """(2 × interface, all vertices): the curve's point at each knot, and then a chord there, along the
+    curve or, at its ends, along the boundary and outward."""
     ends: Mask
     fit: SuperLU
     """Solves for the control points' motion that moves the curve's knots by given vectors."""
-    carry: sparse.csr_array
+    carry: sparse.coo_array
     """(all vertices, interface): the vertices beside the interface move with it."""
     harmonic: SuperLU | None
     """Spreads that motion through the whole mesh; only the coarsest level moves far enough."""
+
+    @cached_property
+    def _transposes(self) -> tuple[sparse.coo_array, sparse.coo_array]:
+        return self.frames.T, self.carry.T
 
     def _motion(self, shifts: Floats) -> Floats:
         carried = self.carry @ self.fit.solve(shifts)
@@ -108,7 +112,7 @@ class Projector:
         A share is 1 where the curve reached the contour. Given shares are used as they are. The
         pull-back returns the gradients of the incoming points and of the coefficients.
         """
-        starts, chords = self.limit @ points, self.chord @ points
+        starts, chords = (self.frames @ points).reshape(2, -1, 2)
         ends = self.ends[:, None]
         directions = np.where(ends, chords, chords @ _CLOCKWISE)
         steps, slopes = find_roots(levelset, starts, directions)
@@ -119,17 +123,20 @@ class Projector:
             moved = points + self._motion(shares[:, None] * shifts)
         applied = np.where(np.isfinite(slopes), shares, 0.0)
 
+        roots = starts + shifts
+        at_roots = cache(lambda: (np.stack(levelset.derivatives(roots, 1)[1:], axis=1), levelset.stencils(roots)))
+
         def pull_back(gradient: Floats) -> tuple[Floats, Floats]:
+            (from_frames, from_carry), (normals, stencils) = self._transposes, at_roots()
             spread = self.harmonic.solve(gradient, "T") if self.harmonic else gradient
-            of_shifts = applied[:, None] * self.fit.solve(self.carry.T @ spread, "T")
+            of_shifts = applied[:, None] * self.fit.solve(from_carry @ spread, "T")
             # φ(start + s direction) = 0 defines s, so ds = -(dφ + ∇φ·(dstart + s ddirection))/slope.
-            roots = starts + shifts
             of_phi = -(of_shifts * directions).sum(axis=1) / slopes
-            of_starts = of_phi[:, None] * np.stack(levelset.derivatives(roots, 1)[1:], axis=1)
+            of_starts = of_phi[:, None] * normals
             of_directions = steps[:, None] * (of_shifts + of_starts)
             of_chords = np.where(ends, of_directions, of_directions @ _CLOCKWISE.T)
-            of_points = gradient + self.limit.T @ of_starts + self.chord.T @ of_chords
-            return of_points, levelset.pull_back(roots, of_phi)
+            of_points = gradient + from_frames @ np.concatenate([of_starts, of_chords])
+            return of_points, levelset.pull_back(stencils, of_phi)
 
         return moved, applied, pull_back
 
@@ -145,29 +152,31 @@ def projector(mesh: ControlMesh, coarsest: bool) -> Projector:
     behind[index[end]], ahead[index[start]] = start, end
     ends = (behind == vertices) | (ahead == vertices)
     behind[ends] = ahead[ends] = vertices[ends]
-    shape = count, mesh.vertex_count
     weights = (vertices, 4 / 6), (behind, 1 / 6), (ahead, 1 / 6)
-    limit = sparse_from(shape, *((own, column, weight) for column, weight in weights))
     fit = sparse_from((count, count), *((own, index[column], weight) for column, weight in weights))
 
     rim, other = mesh.both_ways(mesh.boundary)
     material = np.tile(mesh.materials[mesh.face[mesh.boundary]], 2)
     meeting = index[rim] >= 0
-    chord = sparse_from(
-        shape,
-        (own, ahead, 0.5),
-        (own, behind, -0.5),
-        (index[rim[meeting]], other[meeting], np.where(material[meeting] > 0, -1.0, 1.0)),
+    frames = sparse_from(
+        (2 * count, mesh.vertex_count),
+        *((own, column, weight) for column, weight in weights),
+        (count + own, ahead, 0.5),
+        (count + own, behind, -0.5),
+        (count + index[rim[meeting]], other[meeting], np.where(material[meeting] > 0, -1.0, 1.0)),
     )
 
     source, beside = mesh.both_ways(mesh.leading)
     carried = (index[source] >= 0) & (index[beside] < 0)
     source, beside = source[carried], beside[carried]
-    carry = sparse_from(shape[::-1], (vertices, own, 1.0), (beside, index[source], 1.0 if coarsest else 0.6))
+    carry = sparse_from(
+        (mesh.vertex_count, count), (vertices, own, 1.0), (beside, index[source], 1.0 if coarsest else 0.6)
+    )
     harmonic = None
     if coarsest:
         held = mesh.pinned | (index >= 0)
         held[beside] = True
-        laplacian = sparse.diags_array(1.0 + held) - jacobi_sweep(mesh, held)
-        harmonic = splu(sparse.csc_matrix(laplacian), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-    return Projector(mesh, vertices, limit, chord, ends, splu(sparse.csc_matrix(fit)), carry, harmonic)
+        sweep, every = jacobi_sweep(mesh, held), np.arange(mesh.vertex_count)
+        laplacian = sparse_from(sweep.shape, (every, every, 1.0 + held), (*sweep.coords, -sweep.data))
+        harmonic = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    return Projector(mesh, vertices, frames, ends, splu(fit.tocsc()), carry, harmonic)

@@ -7,7 +7,7 @@ from bimat_iga.arrays import Mask
 from bimat_iga.geometry.control import ControlMesh, sparse_from
 
 
-def jacobi_sweep(mesh: ControlMesh, held: Mask) -> sparse.csr_array:
+def jacobi_sweep(mesh: ControlMesh, held: Mask) -> sparse.coo_array:
     """(vertices, vertices): every vertex but the held ones goes to the mean of its neighbours.
 
     A boundary vertex has only its two neighbours on the boundary, and so slides along its edge.

@@ -6,7 +6,7 @@ from scipy import sparse
 from bimat_iga.geometry.control import ControlMesh, sparse_from
 
 
-def subdivide(mesh: ControlMesh) -> tuple[ControlMesh, sparse.csr_array]:
+def subdivide(mesh: ControlMesh) -> tuple[ControlMesh, sparse.coo_array]:
     """The finer mesh, and the (its vertices, old vertices) matrix that gives its points.
 
     Old vertices keep their numbers; edge points and face points follow. Half-edge h of the old
@@ -40,18 +40,13 @@ def subdivide(mesh: ControlMesh) -> tuple[ControlMesh, sparse.csr_array]:
     plain = np.flatnonzero(~creased[mesh.edge])
     vertices, every_face = np.arange(old), np.arange(faces)
     ends, _ = mesh.both_ways(mesh.leading)
-    direct = sparse_from(
+    return finer, sparse_from(
         (finer.vertex_count, old),
         (vertices, vertices, np.where(smooth, (n - 2) / n, np.where(mesh.sharp, 1, 0.75))),
         (hub, mesh.target[spokes], 1 / n[hub] ** 2),
         (start, end, 0.125),
         (np.tile(old + np.arange(edges), 2), ends, np.tile(np.where(creased, 0.5, 0.25), 2)),
+        mesh.centroid_terms(hub, mesh.face[spokes], 1 / n[hub] ** 2),
+        mesh.centroid_terms(edge_point[plain], mesh.face[plain], 0.25),
+        mesh.centroid_terms(old + edges + every_face, every_face, 1.0),
     )
-    from_faces = sparse_from(
-        (finer.vertex_count, faces),
-        (hub, mesh.face[spokes], 1 / n[hub] ** 2),
-        (edge_point[plain], mesh.face[plain], 0.25),
-        (old + edges + every_face, every_face, 1.0),
-    )
-    centroids = sparse_from((faces, old), (mesh.face, mesh.origin, 1 / mesh.sizes[mesh.face]))
-    return finer, direct + from_faces @ centroids

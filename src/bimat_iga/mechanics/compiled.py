@@ -79,5 +79,5 @@ class Form(ctypes.Structure):
 def lapack() -> Any:
     """The routines that PETSc is linked to, which start with one thread however SciPy's did."""
     linked = ctypes.CDLL(fenics()[1].__file__)
-    names = "potrf", "trsm", "syrk", "gemm", "trsv", "gemv"
+    names = "syrk", "gemm"
     return (ctypes.c_void_p * len(names))(*(ctypes.cast(linked[f"d{name}_"], ctypes.c_void_p) for name in names))

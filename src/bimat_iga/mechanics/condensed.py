@@ -70,7 +70,7 @@ class Condensed:
 
     def _substitute(self, values: Floats, forward: bool) -> None:
         for case in values:
-            compiled.loops().substitute(self._plan, compiled.lapack(), self._storage.ctypes, forward, case.ctypes)
+            compiled.loops().substitute(self._plan, self._storage.ctypes, forward, case.ctypes)
 
     def solve(self, loads: Floats) -> Floats:
         shared = self._skeleton.shared

@@ -13,7 +13,7 @@ from bimat_iga.geometry.bezier import NODES, TO_NODES, square_grid
 from bimat_iga.mechanics import compiled, forms
 from bimat_iga.mechanics.backend import fenics
 from bimat_iga.mechanics.language import Expr, substitute, ufl
-from bimat_iga.mechanics.quadrature import AREA, Patches, scatter
+from bimat_iga.mechanics.quadrature import AREA, Patches, add_at
 from bimat_iga.mechanics.rows import Rows
 
 _ELEMENTS_PER_BATCH = 20_000
@@ -115,5 +115,5 @@ def assemble_vector(integrand: forms.Integrand, on_side: bool, patches: Patches,
         batch = patches[start : start + _ELEMENTS_PER_BATCH]
         vectors = np.zeros((len(batch), 2, 16))
         compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors.ctypes)
-        at_nodes += scatter(batch.nodes, (vectors @ to_nodal()).transpose(0, 2, 1), len(at_nodes))
+        add_at(at_nodes, batch.nodes, (vectors @ to_nodal()).transpose(0, 2, 1))
     return to_nodes.T @ at_nodes

@@ -10,12 +10,8 @@ struct Lapack {
   using Letter = const char*;
   using Int = const int&;
   using Number = const double&;
-  void (*potrf)(Letter, Int, double*, Int, int&);
-  void (*trsm)(Letter, Letter, Letter, Letter, Int, Int, Number, const double*, Int, double*, Int);
   void (*syrk)(Letter, Letter, Int, Int, Number, const double*, Int, Number, double*, Int);
   void (*gemm)(Letter, Letter, Int, Int, Int, Number, const double*, Int, const double*, Int, Number, double*, Int);
-  void (*trsv)(Letter, Letter, Letter, Int, const double*, Int, double*, Int);
-  void (*gemv)(Letter, Int, Int, Number, const double*, Int, const double*, Int, Number, double*, Int);
 };
 
 namespace {
@@ -23,6 +19,45 @@ namespace {
 typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
 inline Pair* pair(const double* numbers) { return reinterpret_cast<Pair*>(const_cast<double*>(numbers)); }
+
+// y[i] -= sum over k < n of weights[k] * columns[i + k * stride], for i from `from` to `to` - 1.
+inline void subtract_columns(double* y, int from, int to, const double* columns, std::int64_t stride, int n,
+                             const double* weights) {
+  int i = from;
+  for (; i + 16 <= to; i += 16) {
+    Lanes low = lanes(y + i)[0], high = lanes(y + i)[1];
+    for (int k = 0; k < n; ++k) {
+      const Lanes* column = lanes(columns + k * stride + i);
+      low -= weights[k] * column[0], high -= weights[k] * column[1];
+    }
+    lanes(y + i)[0] = low, lanes(y + i)[1] = high;
+  }
+  for (int k = 0; k < n; ++k)
+    for (int j = i; j < to; ++j) y[j] -= weights[k] * columns[k * stride + j];
+}
+
+inline double dot(const double* x, const double* y, int n) {
+  Lanes low = {}, high = {};
+  int i = 0;
+  for (; i + 16 <= n; i += 16) low += lanes(x + i)[0] * lanes(y + i)[0], high += lanes(x + i)[1] * lanes(y + i)[1];
+  low += high;
+  double sum = ((low[0] + low[1]) + (low[2] + low[3])) + ((low[4] + low[5]) + (low[6] + low[7]));
+  for (; i < n; ++i) sum += x[i] * y[i];
+  return sum;
+}
+
+// Cholesky's method on at most 8 columns of height m.
+bool eliminate_few(double* columns, int m, int n, std::int64_t stride) {
+  for (int j = 0; j < n; ++j) {
+    double *column = columns + j * stride, row[8];
+    for (int k = 0; k < j; ++k) row[k] = columns[k * stride + j];
+    subtract_columns(column, j, m, columns, stride, j, row);
+    if (!(column[j] > 0)) return false;
+    const double scale = 1 / std::sqrt(column[j]);
+    for (int i = j; i < m; ++i) column[i] *= scale;
+  }
+  return true;
+}
 
 // A front's matrix. The columns of its p pivots become part of the factor; the (r, r) rest goes to the parent.
 struct Dense {
@@ -88,12 +123,7 @@ struct Sweep {
 
   // Cholesky's method on (m, n) columns. Halving them leaves most of the work to the fast gemm.
   bool eliminate(double* columns, int m, int n, int stride) {
-    if (n <= 32) {
-      int failure = 0;
-      lapack.potrf("L", n, columns, stride, failure);
-      if (!failure && m > n) lapack.trsm("R", "L", "T", "N", m - n, n, 1, columns, stride, columns + n, stride);
-      return !failure;
-    }
+    if (n <= 8) return eliminate_few(columns, m, n, stride);
     const int half = (n + 15) / 16 * 8;
     double *below = columns + half, *right = below + std::int64_t(half) * stride;
     if (!eliminate(columns, m, half, stride)) return false;
@@ -167,7 +197,7 @@ extern "C" double condense(const Plan* plan, const Lapack* lapack, const Extract
 
 // Works in place on (functions, 2) values. Forward, it carries the loads to the functions that stay;
 // backward, it finds the other displacements from theirs.
-extern "C" void substitute(const Plan* plan, const Lapack* lapack, double* factor, int forward, double* values) {
+extern "C" void substitute(const Plan* plan, double* factor, int forward, double* values) {
   const Dissection& tree = plan->tree;
   std::vector<double*> places;
   std::vector<double> x;
@@ -179,14 +209,22 @@ extern "C" void substitute(const Plan* plan, const Lapack* lapack, double* facto
     places.clear(), x.resize(m);
     for (int number = front.first; number < front.last; ++number) places.push_back(values + 2 * tree.order[number]);
     for (int number : front.rest) places.push_back(values + 2 * tree.order[number]);
-    for (int i = 0; i < m; ++i) x[i] = i < p && plan->held[2 * front.first + i] ? 0 : places[i / 2][i % 2];
+    for (int a = 0; a < m / 2; ++a) *pair(&x[2 * a]) = *pair(places[a]);
+    for (int j = 0; j < p; ++j)
+      if (plan->held[2 * front.first + j]) x[j] = 0;
     if (forward) {
-      lapack->trsv("L", "N", "N", p, dense.panel, m, x.data(), 1);
-      lapack->gemv("N", r, p, -1, dense.panel + p, m, x.data(), 1, 1, x.data() + p, 1);
+      for (int block = 0; block < p; block += 8) {
+        const int end = std::min(block + 8, p);
+        for (int j = block; j < end; ++j) {
+          x[j] /= dense.column(j)[j];
+          for (int i = j + 1; i < end; ++i) x[i] -= x[j] * dense.column(j)[i];
+        }
+        subtract_columns(x.data(), end, m, dense.column(block), m, end - block, &x[block]);
+      }
     } else {
-      lapack->gemv("T", r, p, -1, dense.panel + p, m, x.data() + p, 1, 1, x.data(), 1);
-      lapack->trsv("L", "T", "N", p, dense.panel, m, x.data(), 1);
+      for (int j = p - 1; j >= 0; --j)
+        x[j] = (x[j] - dot(dense.column(j) + j + 1, x.data() + j + 1, m - j - 1)) / dense.column(j)[j];
     }
-    for (int i = 0; i < m; ++i) places[i / 2][i % 2] = x[i];
+    for (int a = 0; a < m / 2; ++a) *pair(places[a]) = *pair(&x[2 * a]);
   }
 }

@@ -135,7 +135,14 @@ def differentiate(integrand: Integrand, rule: Rule, patches: Patches, names: tup
     return {name: gradient.transpose(1, 2, 0) for name, gradient in gradients.items()}
 
 
+def add_at(sums: Floats, nodes: Ints, values: Floats) -> None:
+    """Add (..., 2) values to the (nodes, 2) sums at their nodes."""
+    for k in (0, 1):
+        np.add.at(sums[:, k], nodes.ravel(), values[..., k].ravel())
+
+
 def scatter(nodes: Ints, values: Floats, count: int) -> Floats:
     """(count, 2) sums of the (..., 2) values at their nodes."""
-    flat = nodes.ravel()
-    return np.stack([np.bincount(flat, values[..., k].ravel(), count) for k in (0, 1)], axis=1, dtype=float)
+    sums = np.zeros((count, 2))
+    add_at(sums, nodes, values)
+    return sums

@@ -50,9 +50,8 @@ class Skeleton:
         if self._ksp:
             matrix.zeroEntries()
         held = np.flatnonzero(self._fixed[self._block])
-        diagonal = block[held, held]
         block[held], block[:, held] = 0, 0
-        block[held, held] = np.abs(diagonal)
+        block[held, held] = 1
         for row in range(len(self._block)):
             matrix.setValuesBlocked(
                 self._block[row], self._block[row:], block[2 * row : 2 * row + 2, 2 * row :], addv=True

@@ -6,7 +6,7 @@ costs milliseconds and its derivatives need no derivation.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ class Tape:
     steps: list[tuple[str, Any]] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
 
-    @property
+    @cached_property
     def fields(self) -> set[str]:
         return {argument[0] for kind, argument in self.steps if kind == "input"}
 

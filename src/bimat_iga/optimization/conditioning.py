@@ -1,11 +1,12 @@
 """Keep the level set from going flat or rough, and symmetric where it has to be."""
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from bimat_iga.arrays import Floats
-from bimat_iga.geometry.control import sparse_from
+from bimat_iga.geometry.levelset import LevelSet
 from bimat_iga.geometry.shapes import RAMP
 from bimat_iga.mechanics.solution import Solution
 
@@ -21,14 +22,22 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
     return coefficients
 
 
-def interface_mass(solution: Solution) -> Floats:
-    """∫ Nᵢ ds over the interface for each coefficient, in knot spans."""
+def interface_chords(solution: Solution) -> Floats:
+    """(2, interface edges, 2) where each edge starts and ends, in the chart."""
     placed = solution.meshing.placed
-    starts, ends = placed.interface_points(np.array([0.0, 1.0])).reshape(-1, 2, 2).transpose(1, 0, 2)
-    return placed.levelset.pull_back((starts + ends) / 2, np.hypot(*((ends - starts) / placed.levelset.span_size).T))
+    connectivity = placed.mesh.connectivity
+    return placed.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
 
 
-def toward_distance(solution: Solution) -> Floats:
+def interface_mass(levelset: LevelSet, chords: Floats) -> Floats:
+    """∫ Nᵢ ds over the interface for each coefficient, in knot spans."""
+    starts, ends = chords
+    return levelset.pull_back(
+        levelset.stencils((starts + ends) / 2), np.hypot(*((ends - starts) / levelset.span_size).T)
+    )
+
+
+def toward_distance(solution: Solution, chords: Floats) -> Floats:
     """The change that brings φ nearest to a signed distance while it keeps the interface in place.
 
     Distances count in knot spans, and φ reaches 1 at RAMP of them. Islands that the analysis
@@ -38,7 +47,7 @@ def toward_distance(solution: Solution) -> Floats:
     levelset, whole = placed.levelset, placed.mesh.connectivity
     coefficients, span = levelset.coefficients, levelset.span_size
     places, inside = levelset.greville_points / span, levelset.greville_values < 0
-    interface, ahead = placed.interface_points(np.array([0.0, 1.0])).reshape(-1, 2, 2).transpose(1, 0, 2)
+    interface, ahead = chords
     if solution.body.islands:
         kept = solution.body.elements[whole.interface[:, 0] // 4]
         inside |= ~kept[KDTree(interface / span).query(places)[1]]
@@ -49,9 +58,10 @@ def toward_distance(solution: Solution) -> Floats:
     indices, weights = levelset.stencils(interface)
     weights *= np.hypot(*((ahead - interface) / span).T)[:, None] ** 0.5
     touched, columns = np.unique(indices, return_inverse=True)
-    columns, own = columns.reshape(-1, 16), np.arange(len(touched))
-    pairs = np.repeat(columns, 16, axis=1).ravel(), np.tile(columns, 16).ravel()
-    products = _FIDELITY * weights[:, :, None] * weights[:, None, :]
-    system = sparse_from((len(own), len(own)), (*pairs, products.ravel()), (own, own, 1.0))
+    starts = np.arange(0, weights.size + 1, 16)
+    samples = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(weights), len(touched)))
+    system = samples.T @ samples
+    system.data *= _FIDELITY
+    system.setdiag(system.diagonal() + 1)
     change[touched] = spsolve(system, change[touched], "MMD_AT_PLUS_A")
     return change.reshape(coefficients.shape)

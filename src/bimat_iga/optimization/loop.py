@@ -134,7 +134,7 @@ def _judge(proposal: Proposal, trial: Evaluation, iteration: int) -> tuple[bool,
     """Whether to go on from the trial, and the objective's relative change apart from jumps."""
     current, problem = proposal.start, trial.solution.problem
     harm, change = proposal.harm(trial), abs(trial.objective.value - current.objective.value) / proposal.scale
-    if harm <= 1e-12 or trial.solution.body is current.solution.body:
+    if harm <= 1e-12 or trial.solution.mesh.connectivity.matches(current.solution.mesh.connectivity):
         return harm <= 1e-12, change
     # A thin member resists until it breaks, so a change of topology may cost something at first.
     if harm <= _BREAKING * 0.5 ** (iteration / 15) and (_curves(trial) < _curves(current)).any():

@@ -6,7 +6,8 @@ from itertools import permutations
 import numpy as np
 
 from bimat_iga.arrays import Floats
-from bimat_iga.optimization.conditioning import interface_mass, symmetrize, toward_distance
+from bimat_iga.mechanics.solution import Solution
+from bimat_iga.optimization.conditioning import interface_chords, interface_mass, symmetrize, toward_distance
 from bimat_iga.optimization.goals import Evaluation, PeakLimit
 from bimat_iga.optimization.mma import PRICE, mma_step
 from bimat_iga.optimization.progress import Progress
@@ -83,49 +84,70 @@ def _growth(slope: float, last: float, move: float) -> float:
     return float(-np.sign(slope) * np.clip(size, move / 20, move / 2))
 
 
-def propose(current: Evaluation, regions: Regions, progress: Progress, move: float) -> Proposal:
-    """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
-    solution, spread = current.solution, progress.spread
-    symmetry, shape = solution.problem.design.symmetry, spread.shape
-    x = solution.coefficients.ravel()
-    low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
-    gradients = symmetrize(current.gradients, symmetry).reshape(-1, x.size) + 0.0
+def _steering(current: Evaluation) -> Floats:
+    """(1 + limits, coefficients) symmetric gradients, with the objective's divided by its size."""
+    gradients = symmetrize(current.gradients, current.solution.problem.design.symmetry)
+    gradients = gradients.reshape(len(gradients), -1).copy()
     gradients[0] /= abs(current.objective.value) or 1.0
     # What is rounding noise beside the rest must not steer a coefficient.
     gradients[np.abs(gradients) < 1e-9 * np.abs(gradients).max(axis=1, keepdims=True) + 1e-12] = 0
+    return gradients
 
-    start = x
-    if len(solution.mesh.connectivity.interface):
-        change = symmetrize(toward_distance(solution), symmetry).ravel()
-        # What little the contour still moves must not change the objective or a limit.
-        change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
-        reach = np.abs(change[gradients.any(axis=0)]).max(initial=1e-9)
-        start = np.clip(x + change * min(0.2, _CONDITIONING * move / reach), low, high)
 
-    violations, growth = current.violations, _growth(gradients[0].sum(), progress.growth, move)
-    if (violations + np.abs(gradients[1:].sum(axis=1)) * move < 0).all():
-        start = np.clip(start + growth * gradients.any(axis=0), low, high)
-    attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
+def _conditioning(solution: Solution, chords: Floats, gradients: Floats, move: float) -> Floats | float:
+    """A small flat change toward a distance function."""
+    if not chords.size:
+        return 0.0
+    change = symmetrize(toward_distance(solution, chords), solution.problem.design.symmetry).ravel()
+    # What little the contour still moves must not change the objective or a limit.
+    change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
+    reach = np.abs(change[gradients.any(axis=0)]).max(initial=1e-9)
+    return change * min(0.2, _CONDITIONING * move / reach)
+
+
+def _allowances(current: Evaluation, attainable: Floats, iteration: int) -> Floats:
+    """(limits,) the violation that a step may leave, given how much of each it could remove."""
     margins = np.array([_PEAK_MARGIN * isinstance(limit, PeakLimit) for limit in current.limits])
-    allowances = np.maximum(violations - np.interp(progress.iteration, *_PACE) * attainable, -margins) * (
-        attainable > 0
-    )
-    watched = regions.watched(start, move)
-    rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
-    constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
-    gradients = np.concatenate([gradients, -rows])
-    moving = gradients.any(axis=0)
-    design = start.copy()
-    multipliers: Floats = PRICE * (violations > 0)
+    return np.maximum(current.violations - np.interp(iteration, *_PACE) * attainable, -margins) * (attainable > 0)
+
+
+def _subproblem(
+    current: Evaluation, start: Floats, gradients: Floats, constraints: Floats, box: Floats
+) -> tuple[Floats, Floats]:
+    """MMA's flat design, and the limits' multipliers.
+
+    The limits come first among the constraints. `box`, (4, coefficients), is the rest of `mma_step`'s arguments.
+    """
+    moving, design, band = gradients.any(axis=0), start.copy(), _band(current)
+    multipliers: Floats = PRICE * (current.violations > 0)
     # Convex approximations of both ends of a narrow band would leave no room to move, so only the
     # end that binds is posed: the upper one if it does, or else the lower.
-    band, mass = _band(current), symmetrize(interface_mass(solution), symmetry)
     for left_out in ([band[1:], band[:1]] if band else [[]]) if moving.any() else ():
-        used = np.setdiff1d(np.arange(len(constraints)), left_out)
-        box = spread.ravel()[moving], low[moving], high[moving], progress.stiffness * mass.ravel()[moving]
-        step = mma_step(start[moving], gradients[np.r_[0, 1 + used]][:, moving], constraints[used], *box)
-        design[moving], multipliers = step.x, np.bincount(used, step.multipliers, len(constraints))[: len(violations)]
+        used = np.delete(np.arange(len(constraints)), np.array(left_out, int))
+        step = mma_step(start[moving], gradients[np.r_[0, 1 + used]][:, moving], constraints[used], *box[:, moving])
+        design[moving], multipliers = step.x, np.bincount(used, step.multipliers, len(constraints))[: len(multipliers)]
         if band and multipliers[band[0]] > 0:
             break
+    return design, multipliers
+
+
+def propose(current: Evaluation, regions: Regions, progress: Progress, move: float) -> Proposal:
+    """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
+    solution, violations = current.solution, current.violations
+    symmetry, shape, x = solution.problem.design.symmetry, progress.spread.shape, solution.coefficients.ravel()
+    low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
+    gradients, chords = _steering(current), interface_chords(solution)
+    start = np.clip(x + _conditioning(solution, chords, gradients, move), low, high)
+    growth = _growth(gradients[0].sum(), progress.growth, move)
+    if (violations + np.abs(gradients[1:].sum(axis=1)) * move < 0).all():
+        start = np.clip(start + growth * gradients.any(axis=0), low, high)
+
+    attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
+    allowances, watched = _allowances(current, attainable, progress.iteration), regions.watched(start, move)
+    rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
+    constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
+    mass = symmetrize(interface_mass(solution.meshing.placed.levelset, chords), symmetry)
+    box = np.array([progress.spread.ravel(), low, high, progress.stiffness * mass.ravel()])
+    design, multipliers = _subproblem(current, start, np.concatenate([gradients, -rows]), constraints, box)
     design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)
     return Proposal(design, current, multipliers, allowances, mass, growth)

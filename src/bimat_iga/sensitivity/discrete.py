@@ -7,31 +7,32 @@ import numpy as np
 from bimat_iga.arrays import Floats, Ints, Mask
 from bimat_iga.errors import InputError
 from bimat_iga.mechanics.loads import traction_pull_back
-from bimat_iga.mechanics.quadrature import LENGTH, differentiate, scatter
+from bimat_iga.mechanics.quadrature import LENGTH, add_at, differentiate
 from bimat_iga.mechanics.solution import Solution
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.sensitivity.adjoint import adjoint_edge_work, equilibrium_terms, load_multipliers, solve_adjoint
 
 
-def explicit_gradient(solution: Solution, terms: Iterable[Term]) -> Floats:
-    """(control points, 2): this rank's share of the terms' derivative at fixed u and λ."""
-    count = len(solution.mesh.node_points)
-    gradient = np.zeros((count, 2))
+def _by_nodes(solution: Solution, terms: Iterable[Term], gradient: Floats) -> Floats:
+    """Adds this rank's share of the terms' derivative to the (nodes, 2) gradient."""
     for term in terms:
         own = solution.share(term.patches)
-        gradient += term.weight * scatter(
-            own.nodes, differentiate(term.integrand, term.rule, own, (term.by,))[term.by], count
-        )
-    return solution.mesh.connectivity.from_nodes @ gradient
+        add_at(gradient, own.nodes, term.weight * differentiate(term.integrand, term.rule, own, (term.by,))[term.by])
+    return gradient
+
+
+def explicit_gradient(solution: Solution, terms: Iterable[Term]) -> Floats:
+    """(control points, 2): this rank's share of the terms' derivative at fixed u and λ."""
+    return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, np.zeros(solution.mesh.node_points.shape))
 
 
 def _edge_load_gradient(solution: Solution, multipliers: Floats) -> Floats:
-    """λᵀ df/dP of the loads on edges, whose control points slide."""
+    """(nodes, 2) λᵀ df/dP of the loads on edges, whose control points slide."""
     gradient = np.zeros(multipliers.shape[1:])
     for case, load, sides in solution.edge_loads:
         by = differentiate(adjoint_edge_work, LENGTH, sides.with_fields(adjoint=multipliers[case]), ("x", "traction"))
-        gradient += scatter(sides.nodes, by["x"] + traction_pull_back(load, sides, by["traction"]), len(gradient))
-    return solution.mesh.connectivity.from_nodes @ gradient
+        add_at(gradient, sides.nodes, by["x"] + traction_pull_back(load, sides, by["traction"]))
+    return gradient
 
 
 def discrete_gradient(solution: Solution, response: Linearization, elements: Ints | None = None) -> Floats:
@@ -40,9 +41,8 @@ def discrete_gradient(solution: Solution, response: Linearization, elements: Int
     if elements is None:
         elements = np.arange(len(solution.mesh.materials))
     terms = [*response.terms, *equilibrium_terms(solution, response, adjoints, elements)]
-    return explicit_gradient(solution, terms) + _edge_load_gradient(
-        solution, load_multipliers(solution, response, adjoints)
-    )
+    of_loads = _edge_load_gradient(solution, load_multipliers(solution, response, adjoints))
+    return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, of_loads)
 
 
 def reduced_points(solution: Solution, response: Linearization, layers: int | str) -> Mask:

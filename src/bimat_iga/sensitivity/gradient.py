@@ -22,15 +22,15 @@ def method_of(solution: Solution, method: str | None, layers: int | str | None) 
 
 def control_point_gradient(solution: Solution, response: Linearization, how: Optimizer) -> Floats:
     """(control points, 2). Areas and lengths are boundary integrals, exact under every method."""
+    if is_geometric(response):
+        return parallel.total(explicit_gradient(solution, response.terms))
+    if how.sensitivity == "discrete":
+        return parallel.total(discrete_gradient(solution, response))
     gradient = explicit_gradient(solution, (term for term in response.terms if term.case is None))
-    if not is_geometric(response):
-        rest = replace(response, terms=tuple(term for term in response.terms if term.case is not None))
-        if how.sensitivity == "cea":
-            gradient += cea_gradient(solution, rest)
-        elif how.sensitivity == "reduced":
-            gradient += reduced_gradient(solution, rest, how.layers)
-        else:
-            gradient += discrete_gradient(solution, rest)
+    rest = replace(response, terms=tuple(term for term in response.terms if term.case is not None))
+    gradient += (
+        cea_gradient(solution, rest) if how.sensitivity == "cea" else reduced_gradient(solution, rest, how.layers)
+    )
     return parallel.total(gradient)
 
 

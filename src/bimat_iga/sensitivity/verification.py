@@ -67,7 +67,8 @@ def check_gradients(
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, *gradients.shape[1:]))
     points = solution.meshing.placed.interface_points(np.array([0.5]))
     if len(points):  # Coefficients that do not reach the interface would only dilute the test.
-        directions *= solution.meshing.placed.levelset.pull_back(points, np.ones(len(points))) > 0
+        levelset = solution.meshing.placed.levelset
+        directions *= levelset.pull_back(levelset.stencils(points), np.ones(len(points))) > 0
     directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
     directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)
 
