@@ -94,7 +94,7 @@ def memory_over_a_run(problem):
 
 if __name__ == "__main__":
     task, repeats, changes = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
-    problem = ellipse_problem(**changes)
+    problem = bi.example("plate", changes) if changes.pop("plate", False) else ellipse_problem(**changes)
     found = memory_over_a_run(problem) if task == "memory" else measure(problem, repeats)
     if parallel.rank() == 0:
         print(json.dumps(found))

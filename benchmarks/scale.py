@@ -42,13 +42,19 @@ def variables(_):
 
 
 def memory(_):
-    """Short steps keep the mesh's size while its connectivity changes; a free run also grows its mesh."""
-    for name, steps in (("short steps", {"optimizer__move_limit": 0.001}), ("free run", {})):
+    """The paper's plate settles early. Under the stress objective the tips sharpen, and the mesh grows with them."""
+    runs = {
+        "plate": {"plate": True},
+        "plate, refine 1": {"plate": True, "mesh__refine": 1},
+        "stress objective": {"stress__material": "inclusion"},
+    }
+    for name, changes in runs.items():
         length = {"optimizer__max_iterations": 300, "optimizer__tolerance": 0}
-        run = measured(task="memory", stress__material="inclusion", mesh__refine=1, **length, **steps)
+        run = measured(task="memory", **length, **changes)
         sizes, counts = run["megabytes"], run["elements"]
         print(f"{name}: MiB after 30 iterations {sizes[30]:.0f} ({counts[30]} elements), ", end="")
-        print(f"after 300 {sizes[300]:.0f} ({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}")
+        print(f"after 300 {sizes[300]:.0f} ({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}; ", end="")
+        print(f"largest of the ten up to each: {max(sizes[291:]) / max(sizes[21:31]) - 1:+.1%}")
 
 
 def _factored_by(package):

@@ -7,6 +7,7 @@ import numpy as np
 from bimat_iga.arrays import Floats, Ints
 from bimat_iga.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.geometry.control import MATRIX
+from bimat_iga.heap import return_freed_memory
 from bimat_iga.mechanics.solution import Model
 from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
@@ -26,6 +27,7 @@ REASONS = {
     "": "optimizer.max_iterations was reached",
 }
 _WINDOW = 5  # trials that must all be small for a run to stop
+_TIDYING = 8  # iterations between returns of freed memory
 _SEEDING_PAUSE = 5
 _MOST_FRAMES = 60
 _BREAKING = 0.2
@@ -230,4 +232,6 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
         current = trial if trial and accepted else current
         _record(progress, current, trial.objective.value if trial else np.nan, accepted, max(exponents))
         progress.stop = _verdict(progress, current, exponents == goals.exponents(10**6))
+        if progress.iteration % _TIDYING == 0:
+            return_freed_memory()
         yield progress

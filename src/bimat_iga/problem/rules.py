@@ -37,10 +37,14 @@ def nearest(word: str, known: Sequence[str]) -> str:
     return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(known)}."
 
 
-def number(wanted: str = "a finite number", allowed: Callable[[float], bool] = lambda _: True) -> Rule:
+def number(
+    wanted: str = "a finite number", allowed: Callable[[float], bool] = lambda _: True, smallest: float = 0
+) -> Rule:
     def rule(value: Any) -> float:
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not (real and abs(value) < 1e100 and math.isfinite(value) and allowed(value)):
+        if real and 0 < abs(value) < math.inf and not smallest < abs(value) < 1e100:
+            raise refuse(value, "a number of ordinary size, in other units if need be")
+        if not (real and math.isfinite(value) and allowed(value)):
             raise refuse(value, wanted + (", without quotes" if isinstance(value, str) else ""))
         return float(value)
 
@@ -48,7 +52,7 @@ def number(wanted: str = "a finite number", allowed: Callable[[float], bool] = l
 
 
 finite = number()
-positive = number("a number above 0", lambda x: x > 1e-100)
+positive = number("a number above 0", lambda x: x > 0, 1e-100)
 not_negative = number("a number from 0 up", lambda x: x >= 0)
 
 
