@@ -2,8 +2,9 @@
 
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from importlib import import_module
+from importlib import import_module, metadata
 from typing import NamedTuple
 
 from bimat_iga import optional
@@ -22,7 +23,10 @@ class Finding(NamedTuple):
 
 
 def _version(module: str) -> str:
-    return str(getattr(import_module(module), "__version__", ""))
+    loaded = import_module(module)
+    with suppress(metadata.PackageNotFoundError):
+        return str(getattr(loaded, "__version__", None) or metadata.version(module))
+    return "of unknown version"
 
 
 def _petsc() -> str:

@@ -5,6 +5,7 @@ import weakref
 import numpy as np
 import pytest
 from cases import COARSE, HOLES, RING, TILTED, circle, plate
+from launch import python, succeeds
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -83,3 +84,19 @@ def test_petsc_options_pass_through():
         bi.analyze(plate(TILTED, **SMALL, solver={"method": "iterative", "petsc_options": {"ksp_max_it": 2}}))
     with pytest.raises(bi.InputError, match="petsc_options"):
         bi.analyze(plate(TILTED, **SMALL, solver={"petsc_options": {"pc_type": "nonsense"}}))
+
+
+def test_a_matrix_that_rounding_makes_indefinite_is_refused():
+    with pytest.raises(bi.ComputationError, match="not positive definite"):
+        bi.analyze(plate(TILTED, **SMALL, **{"materials.inclusion.young": 2e30}))
+
+
+@pytest.mark.parametrize("dropped", [("-mavx512f",), ("-mavx512f", "-mavx2", "-mfma")], ids=["4 wide", "2 wide"])
+def test_narrower_vector_instructions_pass_the_patch_test(dropped):
+    script = (
+        "import bimat_iga as bi; from bimat_iga.mechanics import compiled\n"
+        f"flags = tuple(flag for flag in compiled.flags() if flag not in {dropped})\n"
+        "compiled.flags = lambda: flags\n"
+        "print(bi.analyze(bi.example('plate', {'materials.inclusion.young': 200, 'mesh.refine': 1})).compliance)"
+    )
+    assert float(succeeds(python("-c", script)).split()[-1]) == pytest.approx(50, rel=1e-10)

@@ -15,7 +15,7 @@ from scipy import sparse
 from bimat_iga.arrays import Floats, Ints
 from bimat_iga.mechanics.backend import fenics
 
-_SOURCES = "elements.cpp", "dissection.cpp", "fronts.cpp"
+_SOURCES = "lanes.cpp", "elements.cpp", "dissection.cpp", "fronts.cpp"
 """Compiled as one text; each builds on those before it."""
 
 
@@ -76,7 +76,7 @@ class Form(ctypes.Structure):
 
 
 @cache
-def lapack() -> Any:
+def blas() -> Any:
     """The routines that PETSc is linked to, which start with one thread however SciPy's did."""
     linked = ctypes.CDLL(fenics()[1].__file__)
     names = "syrk", "gemm"

@@ -58,7 +58,7 @@ class Condensed:
             ) from error
         arguments, start = dolfin_engine.stiffness_arguments(patches, self._to_nodes), time.perf_counter()
         assembling = compiled.loops().condense(
-            self._plan, compiled.lapack(), *arguments, self._storage.ctypes, stack.ctypes
+            self._plan, compiled.blas(), *arguments, self._storage.ctypes, stack.ctypes
         )
         self.factoring_seconds = time.perf_counter() - start - assembling
         if min(parallel.gather(assembling)) < 0:

@@ -36,11 +36,6 @@ struct Form {
 
 namespace {
 
-// Eight numbers that the compiler keeps in vector registers, at any alignment.
-typedef double Lanes __attribute__((vector_size(64), aligned(8), may_alias));
-
-inline Lanes* lanes(const double* numbers) { return reinterpret_cast<Lanes*>(const_cast<double*>(numbers)); }
-
 class Integrator {
  public:
   explicit Integrator(const Form& given)
@@ -91,11 +86,13 @@ class ElementStiffness {
       const Lanes* slope = lanes(&rows[32 * a]);
       for (int cd = 0; cd < 4; ++cd)
         for (int j = 0; j < 2; ++j)
-          for (int half = 0; half < 2; ++half)
-            lanes(flux[cd][j])[half] =
-                lanes(moduli[cd][j][0])[half] * slope[half] + lanes(moduli[cd][j][1])[half] * slope[2 + half];
+          for (int half = 0; half < 2; ++half) {
+            Lanes sum = lanes(moduli[cd][j][0])[half] * slope[half];
+            sum += lanes(moduli[cd][j][1])[half] * slope[2 + half];
+            lanes(flux[cd][j])[half] = sum;
+          }
       for (int from = a / 8 * 8; from < n; from += 8) {
-        Lanes xx = {}, xy = {}, yx = {}, yy = {};
+        Lanes xx, xy, yx, yy;
         const double* f = &flux[0][0][0];
         for (int k = 0; k < 32; ++k) {
           const Lanes other = *lanes(&columns[k * wide + from]);
@@ -113,7 +110,7 @@ class ElementStiffness {
     alignas(64) double moments[16][16];
     integrator.tabulate(e, &moments[0][0]);
     for (int k = 0; k < 16; k += 2) {
-      Lanes a = {}, b = {}, c = {}, d = {};
+      Lanes a, b, c, d;
       for (int i = 0; i < 16; ++i) {
         const Lanes* dual = lanes(tables + 48 * i + 32);
         a += moments[k][i] * dual[0], b += moments[k][i] * dual[1];

@@ -1,12 +1,12 @@
 // Static condensation of a rank's elements, by the multifrontal Cholesky method (Duff and Reid 1983).
 //
 // Element matrices go straight into small dense fronts, so no sparse matrix is built or analysed.
-// LAPACK does the arithmetic. Matrices are stored by columns, and only their lower halves are read.
+// BLAS does most of the arithmetic. Matrices are stored by columns, and only their lower halves are read.
 
 #include <chrono>
 
 // Filled by compiled.py, which names the same members in the same order.
-struct Lapack {
+struct Blas {
   using Letter = const char*;
   using Int = const int&;
   using Number = const double&;
@@ -15,10 +15,6 @@ struct Lapack {
 };
 
 namespace {
-
-typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
-
-inline Pair* pair(const double* numbers) { return reinterpret_cast<Pair*>(const_cast<double*>(numbers)); }
 
 // y[i] -= sum over k < n of weights[k] * columns[i + k * stride], for i from `from` to `to` - 1.
 inline void subtract_columns(double* y, int from, int to, const double* columns, std::int64_t stride, int n,
@@ -37,11 +33,11 @@ inline void subtract_columns(double* y, int from, int to, const double* columns,
 }
 
 inline double dot(const double* x, const double* y, int n) {
-  Lanes low = {}, high = {};
+  Lanes low, high;
   int i = 0;
   for (; i + 16 <= n; i += 16) low += lanes(x + i)[0] * lanes(y + i)[0], high += lanes(x + i)[1] * lanes(y + i)[1];
   low += high;
-  double sum = ((low[0] + low[1]) + (low[2] + low[3])) + ((low[4] + low[5]) + (low[6] + low[7]));
+  double sum = low.sum();
   for (; i < n; ++i) sum += x[i] * y[i];
   return sum;
 }
@@ -75,7 +71,7 @@ struct Dense {
 
 // What one factorization works with.
 struct Sweep {
-  const Lapack& lapack;
+  const Blas& blas;
   const Dissection& tree;
   const std::vector<bool>& held;
   ElementStiffness element;
@@ -127,7 +123,7 @@ struct Sweep {
     const int half = (n + 15) / 16 * 8;
     double *below = columns + half, *right = below + std::int64_t(half) * stride;
     if (!eliminate(columns, m, half, stride)) return false;
-    lapack.gemm("N", "T", m - half, n - half, half, -1, below, stride, below, stride, 1, right, stride);
+    blas.gemm("N", "T", m - half, n - half, half, -1, below, stride, below, stride, 1, right, stride);
     return eliminate(right, m - half, n - half, stride);
   }
 
@@ -154,7 +150,7 @@ struct Sweep {
         dense.column(j)[j] = 1;
       }
     if (!eliminate(dense.panel, m, p, m)) return false;
-    if (r) lapack.syrk("L", "N", r, p, -1, dense.panel + p, m, 1, dense.update, r);
+    if (r) blas.syrk("L", "N", r, p, -1, dense.panel + p, m, 1, dense.update, r);
     return true;
   }
 };
@@ -189,9 +185,9 @@ extern "C" void destroy_plan(Plan* plan) { delete plan; }
 
 // Leaves the condensed stiffness of the functions that stay at the start of the stack. Returns the
 // seconds that went to the elements, or -1 if the matrix is not positive definite.
-extern "C" double condense(const Plan* plan, const Lapack* lapack, const Extraction* extraction, const Form* moduli,
+extern "C" double condense(const Plan* plan, const Blas* blas, const Extraction* extraction, const Form* moduli,
                            const double* tables, double* factor, double* stack) {
-  Sweep sweep{*lapack, plan->tree, plan->held, ElementStiffness(*extraction, *moduli, tables), factor};
+  Sweep sweep{*blas, plan->tree, plan->held, ElementStiffness(*extraction, *moduli, tables), factor};
   return sweep.visit(plan->tree.fronts.back(), stack) ? sweep.assembling.count() : -1;
 }
 

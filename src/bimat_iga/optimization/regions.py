@@ -98,7 +98,7 @@ def find_regions(problem: Problem, site: Site, start: Floats) -> Regions:
     samples = [(np.empty((0, 2)), np.empty(0), 1.0)]
 
     def add_band(stretch: Stretch, width: float, only_solid: bool = False) -> None:
-        depths = _lines(0, width, span[1 - stretch.edge % 2] / 4)
+        depths = _lines(0, width, span[1 - stretch.edge % 2] / _PER_SPAN)
         points = _band(chart, stretch, depths, span)
         points = points[:, levelset(points[0]) > 0] if only_solid else points
         samples.append((points.reshape(-1, 2), np.repeat(width - depths, points.shape[1]), 1.0))
