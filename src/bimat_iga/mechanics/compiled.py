@@ -15,7 +15,7 @@ from scipy import sparse
 from bimat_iga.arrays import Floats, Ints
 from bimat_iga.mechanics.backend import fenics
 
-_SOURCES = "lanes.cpp", "elements.cpp", "dissection.cpp", "fronts.cpp"
+_SOURCES = "lanes.cpp", "elements.cpp", "dissection.cpp", "dense.cpp", "fronts.cpp"
 """Compiled as one text; each builds on those before it."""
 
 

@@ -3,6 +3,7 @@
 import ctypes
 import time
 import weakref
+from contextlib import suppress
 
 import numpy as np
 
@@ -47,15 +48,16 @@ class Condensed:
 
     def prepare(self, patches: Patches, _: Floats) -> None:
         factor_size, stack_size, staying = self._sizes
-        try:
+        stack = None
+        with suppress(MemoryError):
             if len(self._storage) != factor_size:
                 self._storage = np.empty(factor_size)
             stack = np.empty(stack_size)
-        except MemoryError as error:
+        if any(parallel.gather(stack is None)) or stack is None:
             raise ComputationError(
                 f"The direct solver needs {(factor_size + stack_size) / 2**27:.1f} GiB, which are not free. "
                 'Lower mesh.refine, or try solver.method = "iterative".'
-            ) from error
+            )
         arguments, start = dolfin_engine.stiffness_arguments(patches, self._to_nodes), time.perf_counter()
         assembling = compiled.loops().condense(
             self._plan, compiled.blas(), *arguments, self._storage.ctypes, stack.ctypes

@@ -1,13 +1,12 @@
 // Nested dissection along the lines of the mesh: the order in which fronts.cpp eliminates functions.
 //
 // Each element has a few whole-numbered keys, such as its place along x. A cut between two values of
-// one key parts the elements, and the functions that live on both sides wait for both. Graph
-// partitioners have to search for such cuts, take longer than the factorization, and find worse ones.
+// one key parts the elements, and the functions that live on both sides wait for both. This needs
+// neither the matrix's graph nor a search in it, which on small meshes costs as much as the factorization.
 
 #include <array>
 #include <climits>
 #include <cmath>
-#include <numeric>
 
 namespace {
 
@@ -76,7 +75,8 @@ class Dissection {
       while ((high >> shift) - (low >> shift) >= BINS) ++shift;
       low >>= shift;
       int starting[BINS] = {}, ending[BINS] = {};
-      for (auto r = begin; r != end; ++r) ++starting[(r->low[key] >> shift) - low], ++ending[(r->high[key] >> shift) - low];
+      for (auto r = begin; r != end; ++r)
+        ++starting[(r->low[key] >> shift) - low], ++ending[(r->high[key] >> shift) - low];
       for (int bin = 1, below = 0, above = end - begin; bin < BINS; ++bin) {
         below += ending[bin - 1], above -= starting[bin - 1];
         if (!below || !above) continue;
@@ -112,8 +112,10 @@ class Dissection {
     std::vector<int> front_of(order.size(), fronts.size() - 1), seen(order.size(), -1);
     for (std::size_t k = 0; k < fronts.size(); ++k)
       std::fill(front_of.begin() + fronts[k].first, front_of.begin() + fronts[k].last, k);
-    for (std::size_t e = 0; e + 1 < start.size(); ++e)
-      fronts[front_of[*std::min_element(members.begin() + start[e], members.begin() + start[e + 1])]].elements.push_back(e);
+    for (std::size_t e = 0; e + 1 < start.size(); ++e) {
+      const int first = *std::min_element(members.begin() + start[e], members.begin() + start[e + 1]);
+      fronts[front_of[first]].elements.push_back(e);
+    }
     for (int k = 0; k < int(fronts.size()); ++k) {
       Front& front = fronts[k];
       const auto meet = [&](int number) {

@@ -1,59 +1,11 @@
 // Static condensation of a rank's elements, by the multifrontal Cholesky method (Duff and Reid 1983).
 //
 // Element matrices go straight into small dense fronts, so no sparse matrix is built or analysed.
-// BLAS does most of the arithmetic. Matrices are stored by columns, and only their lower halves are read.
+// Matrices are stored by columns, and only their lower halves are read.
 
 #include <chrono>
 
-// Filled by compiled.py, which names the same members in the same order.
-struct Blas {
-  using Letter = const char*;
-  using Int = const int&;
-  using Number = const double&;
-  void (*syrk)(Letter, Letter, Int, Int, Number, const double*, Int, Number, double*, Int);
-  void (*gemm)(Letter, Letter, Int, Int, Int, Number, const double*, Int, const double*, Int, Number, double*, Int);
-};
-
 namespace {
-
-// y[i] -= sum over k < n of weights[k] * columns[i + k * stride], for i from `from` to `to` - 1.
-inline void subtract_columns(double* y, int from, int to, const double* columns, std::int64_t stride, int n,
-                             const double* weights) {
-  int i = from;
-  for (; i + 16 <= to; i += 16) {
-    Lanes low = lanes(y + i)[0], high = lanes(y + i)[1];
-    for (int k = 0; k < n; ++k) {
-      const Lanes* column = lanes(columns + k * stride + i);
-      low -= weights[k] * column[0], high -= weights[k] * column[1];
-    }
-    lanes(y + i)[0] = low, lanes(y + i)[1] = high;
-  }
-  for (int k = 0; k < n; ++k)
-    for (int j = i; j < to; ++j) y[j] -= weights[k] * columns[k * stride + j];
-}
-
-inline double dot(const double* x, const double* y, int n) {
-  Lanes low, high;
-  int i = 0;
-  for (; i + 16 <= n; i += 16) low += lanes(x + i)[0] * lanes(y + i)[0], high += lanes(x + i)[1] * lanes(y + i)[1];
-  low += high;
-  double sum = low.sum();
-  for (; i < n; ++i) sum += x[i] * y[i];
-  return sum;
-}
-
-// Cholesky's method on at most 8 columns of height m.
-bool eliminate_few(double* columns, int m, int n, std::int64_t stride) {
-  for (int j = 0; j < n; ++j) {
-    double *column = columns + j * stride, row[8];
-    for (int k = 0; k < j; ++k) row[k] = columns[k * stride + j];
-    subtract_columns(column, j, m, columns, stride, j, row);
-    if (!(column[j] > 0)) return false;
-    const double scale = 1 / std::sqrt(column[j]);
-    for (int i = j; i < m; ++i) column[i] *= scale;
-  }
-  return true;
-}
 
 // A front's matrix. The columns of its p pivots become part of the factor; the (r, r) rest goes to the parent.
 struct Dense {
@@ -111,20 +63,11 @@ struct Sweep {
       const double *u = update + std::int64_t(4 * n) * a, *v = u + 2 * n;
       for (int b = a; b < n; b = run_ends[b]) {
         int row = rows[b], i = 2 * b;
-        for (; i + 8 <= 2 * run_ends[b]; i += 8, row += 8) *lanes(x + row) += *lanes(u + i), *lanes(y + row) += *lanes(v + i);
+        for (; i + 8 <= 2 * run_ends[b]; i += 8, row += 8)
+          *lanes(x + row) += *lanes(u + i), *lanes(y + row) += *lanes(v + i);
         for (; i < 2 * run_ends[b]; i += 2, row += 2) *pair(x + row) += *pair(u + i), *pair(y + row) += *pair(v + i);
       }
     }
-  }
-
-  // Cholesky's method on (m, n) columns. Halving them leaves most of the work to the fast gemm.
-  bool eliminate(double* columns, int m, int n, int stride) {
-    if (n <= 8) return eliminate_few(columns, m, n, stride);
-    const int half = (n + 15) / 16 * 8;
-    double *below = columns + half, *right = below + std::int64_t(half) * stride;
-    if (!eliminate(columns, m, half, stride)) return false;
-    blas.gemm("N", "T", m - half, n - half, half, -1, below, stride, below, stride, 1, right, stride);
-    return eliminate(right, m - half, n - half, stride);
   }
 
   // Factors the front and those below it. Its update starts at `stack`, and theirs lie behind that.
@@ -149,7 +92,7 @@ struct Sweep {
         std::fill(dense.column(j) + j, dense.column(j) + m, 0.0);
         dense.column(j)[j] = 1;
       }
-    if (!eliminate(dense.panel, m, p, m)) return false;
+    if (!eliminate(blas, dense.panel, m, p, m)) return false;
     if (r) blas.syrk("L", "N", r, p, -1, dense.panel + p, m, 1, dense.update, r);
     return true;
   }
@@ -167,7 +110,8 @@ struct Plan {
 extern "C" Plan* create_plan(const Extraction* extraction, const int* keys, const bool* stay, const bool* fixed,
                              std::int64_t* sizes) {
   Plan* plan = new Plan{Dissection(*extraction, keys, stay), {}};
-  for (int function : plan->tree.order) plan->held.insert(plan->held.end(), fixed + 2 * function, fixed + 2 * function + 2);
+  for (int function : plan->tree.order)
+    plan->held.insert(plan->held.end(), fixed + 2 * function, fixed + 2 * function + 2);
   std::vector<std::int64_t> stacks;
   sizes[0] = 0;
   for (Front& front : plan->tree.fronts) {

@@ -52,6 +52,8 @@ class Skeleton:
         held = np.flatnonzero(self._fixed[self._block])
         block[held], block[:, held] = 0, 0
         block[held, held] = 1
+        pairs = np.arange(0, len(block), 2)
+        block[pairs + 1, pairs] = block[pairs, pairs + 1]  # PETSc stores the 2 × 2 blocks on the diagonal whole.
         for row in range(len(self._block)):
             matrix.setValuesBlocked(
                 self._block[row], self._block[row:], block[2 * row : 2 * row + 2, 2 * row :], addv=True
