@@ -1,6 +1,7 @@
 """Time and memory as the problem grows. Each measurement has a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,9 @@ def measured(repeats=3, ranks=1, task="time", **changes):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     settings = json.dumps({key.replace("__", "."): value for key, value in changes.items()})
     line = [*launcher, sys.executable, Path(__file__).with_name("iteration.py"), task, str(repeats), settings]
-    return json.loads(subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()[-1])
+    # os.environ lacks what this process's own MPI has set, which would stop mpirun.
+    run = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True, env=os.environ)
+    return json.loads(run.stdout.splitlines()[-1])
 
 
 def describe(run):
