@@ -56,6 +56,7 @@ def _stages(model, design, regions):
     current.gradients  # noqa: B018
     yield "gradients"
     propose(current, regions, starting_progress(design, [], []), 0.05)
+    model.rest()
     yield "MMA"
 
 
@@ -86,15 +87,15 @@ def measure(problem, repeats=5, reuse=False):
 
 
 def memory_over_a_run(problem):
-    """Resident megabytes after each iteration."""
+    """Resident megabytes after each iteration, and their peak so far."""
     sizes = []
-    history = bi.optimize(problem, lambda _: sizes.append(megabytes("VmRSS"))).history
+    history = bi.optimize(problem, lambda _: sizes.append((megabytes("VmRSS"), megabytes()))).history
     return {"megabytes": sizes, "elements": [row["elements"] for row in history]}
 
 
 if __name__ == "__main__":
     task, repeats, changes = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
-    problem = bi.example("plate", changes) if changes.pop("plate", False) else ellipse_problem(**changes)
+    problem = bi.example(changes.pop("example"), changes) if "example" in changes else ellipse_problem(**changes)
     found = memory_over_a_run(problem) if task == "memory" else measure(problem, repeats)
     if parallel.rank() == 0:
         print(json.dumps(found))

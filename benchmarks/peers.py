@@ -102,8 +102,9 @@ def against_ngsolve(folder):
                 f"times that with a new connectivity and {same:.2f} with the same, with {ours[0]}"
             )
         for label, points in curves.items():
-            ax.loglog(*zip(*(point[:2] for point in front(points)), strict=True), "o-", label=label)
-        ax.set(title=name, xlabel="seconds")
+            seconds, errors = np.transpose([point[:2] for point in front(points)])
+            ax.semilogy(1000 * seconds, errors, "o-", label=label)
+        ax.set(title=name, xlabel="milliseconds", xlim=0, ylim=(5e-7, 2e-2))
     axes[0].set_ylabel("error of the largest interface stress")
     axes[0].legend()
     figure.savefig(folder / "ngsolve.png", dpi=90)

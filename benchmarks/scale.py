@@ -45,19 +45,20 @@ def variables(_):
 
 
 def memory(_):
-    """The paper's plate settles early. Under the stress objective the tips sharpen, and the mesh grows with them."""
+    """The insert under a stress limit stays smooth. The plate's corners keep sharpening, and its mesh grows."""
     runs = {
-        "plate": {"plate": True},
-        "plate, refine 1": {"plate": True, "mesh__refine": 1},
-        "stress objective": {"stress__material": "inclusion"},
+        "stress-limit": {"example": "stress-limit"},
+        "stress-limit, CHOLMOD": {"example": "stress-limit", "solver": _factored_by("cholmod")},
+        "plate, refine 1": {"example": "plate", "mesh__refine": 1},
+        "plate": {"example": "plate"},
     }
     for name, changes in runs.items():
         length = {"optimizer__max_iterations": 300, "optimizer__tolerance": 0}
         run = measured(task="memory", **length, **changes)
-        sizes, counts = run["megabytes"], run["elements"]
-        print(f"{name}: MiB after 30 iterations {sizes[30]:.0f} ({counts[30]} elements), ", end="")
-        print(f"after 300 {sizes[300]:.0f} ({counts[300]}): {sizes[300] / sizes[30] - 1:+.1%}; ", end="")
-        print(f"largest of the ten up to each: {max(sizes[291:]) / max(sizes[21:31]) - 1:+.1%}")
+        (sizes, peaks), counts = zip(*run["megabytes"], strict=True), run["elements"]
+        print(f"{name}: {counts[30]} elements after 30 iterations, {counts[300]} after 300")
+        for label, values in (("resident", sizes), ("peak so far", peaks)):
+            print(f"  {label}: {values[30]:.0f} and {values[300]:.0f} MiB, {values[300] / values[30] - 1:+.1%}")
 
 
 def _factored_by(package):
@@ -75,8 +76,8 @@ def solvers(_):
 
 
 def ranks(_):
-    size = {"mesh__cells": 30, "mesh__refine": 3}
-    for name, solver, rounds in (("default", {}, 5), ("MUMPS", _factored_by("mumps"), 1)):
+    size = {"mesh__cells": 31, "mesh__refine": 3}
+    for name, solver, rounds in (("default", {}, 7), ("MUMPS", _factored_by("mumps"), 1)):
         gains = []
         for _ in range(rounds):
             one, two = (describe(measured(ranks=n, solver=solver, **size))["seconds"]["total"] for n in (1, 2))

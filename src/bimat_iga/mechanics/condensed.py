@@ -11,6 +11,7 @@ from bimat_iga import parallel
 from bimat_iga.arrays import Floats, Ints, Mask
 from bimat_iga.errors import ComputationError
 from bimat_iga.geometry.mesh import Connectivity
+from bimat_iga.heap import workspace
 from bimat_iga.mechanics import compiled, dolfin_engine
 from bimat_iga.mechanics.quadrature import Patches
 from bimat_iga.mechanics.skeleton import Skeleton
@@ -51,8 +52,8 @@ class Condensed:
         stack = None
         with suppress(MemoryError):
             if len(self._storage) != factor_size:
-                self._storage = np.empty(factor_size)
-            stack = np.empty(stack_size)
+                self._storage = workspace(factor_size)
+            stack = workspace(stack_size)
         if any(parallel.gather(stack is None)) or stack is None:
             raise ComputationError(
                 f"The direct solver needs {(factor_size + stack_size) / 2**27:.1f} GiB, which are not free. "

@@ -38,6 +38,11 @@ class Model:
     def solve(self, coefficients: Floats) -> "Solution":
         return self.on(self.site.mesher(coefficients))
 
+    def rest(self) -> None:
+        """Say that the last design's solves are probably done."""
+        if self._last:
+            self._last[1].system.rest()
+
     def on(self, meshing: Meshing) -> "Solution":
         whole = meshing.placed.mesh
         if self._last is None or self._last[0] is not whole.connectivity:

@@ -43,6 +43,11 @@ class System:
         self._prepared = None
         self.solver.release()
 
+    def rest(self) -> None:
+        """Between designs. Our factor is freed; PETSc's stays, since its ordering would go with it."""
+        if isinstance(self.solver, Condensed):
+            self.release()
+
     def solve(self, patches: Patches, points: Floats, loads: Floats) -> Floats:
         """Displacements for (n, control points, 2) loads. The same `patches` are factored only once.
 

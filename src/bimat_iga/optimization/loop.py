@@ -232,6 +232,7 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
         current = trial if trial and accepted else current
         _record(progress, current, trial.objective.value if trial else np.nan, accepted, max(exponents))
         progress.stop = _verdict(progress, current, exponents == goals.exponents(10**6))
+        model.rest()
         if progress.iteration % _TIDYING == 0:
             return_freed_memory()
         yield progress
