@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
@@ -17,36 +18,56 @@ def measured(repeats=3, ranks=1, task="time", **changes):
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def describe(run):
-    print(f"{run['elements']} elements, {run['unknowns']} unknowns")
-    print("  seconds:   " + ", ".join(f"{name} {value:.3g}" for name, value in run["seconds"].items()))
-    print("  peak MiB:  " + ", ".join(f"{name} {value:.0f}" for name, value in run["megabytes"].items()))
-    return run
+def describe(runs):
+    """Print the median of each figure over the runs."""
+    print(f"{runs[0]['elements']} elements, {runs[0]['unknowns']} unknowns")
+    for part, digits in (("seconds", ".3g"), ("megabytes", ".0f")):
+        figures = (f"{name} {median(run[part][name] for run in runs):{digits}}" for name in runs[0][part])
+        print(f"  {part}: {', '.join(figures)}")
+
+
+def in_turns(rounds, *settings):
+    """Each setting's runs. They take turns, because a shared machine's speed drifts by more than some differ."""
+    return list(zip(*([measured(**setting) for setting in settings] for _ in range(rounds)), strict=True))
+
+
+def total(run):
+    return run["seconds"]["total"]
+
+
+def ratio(runs, others, figure=total):
+    """The median and the range, over the rounds, of one setting's figure over another's."""
+    ratios = [figure(run) / figure(other) for run, other in zip(runs, others, strict=True)]
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def elements(_):
-    rows = []
-    for cells, refine in ((12, 1), (22, 2), (36, 3)):
-        run = describe(measured(mesh__cells=cells, mesh__refine=refine))
-        seconds, memory = run["seconds"], run["megabytes"]
-        rows.append((run["elements"], seconds["total"] - seconds["factorization"], seconds["total"], memory["MMA"]))
-    for small, large in zip(rows, rows[1:], strict=False):
-        ratios = (b / a for a, b in zip(small, large, strict=True))
-        print(
-            "ratios: elements {:.1f}, time outside the factorization {:.1f}, all time {:.1f}, memory {:.1f}".format(
-                *ratios
-            )
-        )
+    figures = {
+        "elements": lambda run: run["elements"],
+        "time outside the factorization": lambda run: total(run) - run["seconds"]["factorization"],
+        "all time": total,
+        "memory": lambda run: run["megabytes"]["MMA"],
+        "memory beyond the start": lambda run: run["megabytes"]["MMA"] - run["megabytes"]["start"],
+    }
+    sizes = in_turns(5, *({"mesh__cells": c, "mesh__refine": r} for c, r in ((12, 1), (22, 2), (36, 3))))
+    for runs in sizes:
+        describe(runs)
+    for name, figure in figures.items():
+        print(f"{name}: times " + ", then ".join(ratio(large, small, figure) for small, large in pairwise(sizes)))
 
 
 def variables(_):
-    few, many = (describe(measured(9, mesh__cells=12, design__spans=[n, n], radii=(2.2, 2.2))) for n in (10, 97))
-    print(f"10,000 design variables in place of 169 add {many['seconds']['total'] / few['seconds']['total'] - 1:.1%}")
+    same_mesh = {"mesh__cells": 12, "radii": (2.2, 2.2), "repeats": 15}
+    few, many = in_turns(11, *(same_mesh | {"design__spans": [n, n]} for n in (10, 97)))
+    describe(few)
+    describe(many)
+    print(f"10,000 design variables take {ratio(many, few)} times as long as 169")
 
 
 def memory(_):
-    """The insert under a stress limit stays smooth. The plate's corners keep sharpening, and its mesh grows."""
+    """Tiny steps hold the mesh steady. Under a stress limit it keeps changing; the free plate's grows."""
     runs = {
+        "plate, tiny steps": {"example": "plate", "optimizer__move_limit": 1e-5},
         "stress-limit": {"example": "stress-limit"},
         "stress-limit, CHOLMOD": {"example": "stress-limit", "solver": _factored_by("cholmod")},
         "plate, refine 1": {"example": "plate", "mesh__refine": 1},
@@ -68,24 +89,25 @@ def _factored_by(package):
 def solvers(_):
     """The default against PETSc's solvers of the whole matrix."""
     others = {"CHOLMOD": _factored_by("cholmod"), "MUMPS": _factored_by("mumps"), "multigrid": {"method": "iterative"}}
-    for cells, refine, repeats in ((7, 1, 21), (12, 2, 9), (30, 3, 2)):
+    for cells, refine, repeats in ((7, 1, 21), (12, 2, 5), (30, 3, 1)):
         size = {"mesh__cells": cells, "mesh__refine": refine, "repeats": repeats}
-        default = describe(measured(**size))["seconds"]["total"]
-        for name, solver in others.items():
-            print(f"  with {name}: {measured(solver=solver, **size)['seconds']['total'] / default:.2f} times that")
+        default, *rest = in_turns(3, *(size | {"solver": solver} for solver in ({}, *others.values())))
+        describe(default)
+        for name, runs in zip(others, rest, strict=True):
+            print(f"  with {name}: {ratio(runs, default)} times that")
 
 
 def ranks(_):
-    size = {"mesh__cells": 31, "mesh__refine": 3}
-    for name, solver, rounds in (("default", {}, 7), ("MUMPS", _factored_by("mumps"), 1)):
-        gains = []
-        for _ in range(rounds):
-            one, two = (describe(measured(ranks=n, solver=solver, **size))["seconds"]["total"] for n in (1, 2))
-            gains.append(one / two)
-        print(f"{name}: two ranks are {median(gains):.2f} times as fast as one ({min(gains):.2f} to {max(gains):.2f})")
+    for name, solver, rounds in (("default", {}, 7), ("MUMPS", _factored_by("mumps"), 3)):
+        one, two = in_turns(
+            rounds, *({"mesh__cells": 31, "mesh__refine": 3, "solver": solver, "ranks": n} for n in (1, 2))
+        )
+        describe(one)
+        describe(two)
+        print(f"{name}: two ranks are {ratio(one, two)} times as fast as one")
 
 
 def million(_):
     for method in ("direct", "iterative"):
         print(f"{method}: ", end="")
-        describe(measured(1, mesh__cells=42, mesh__refine=4, solver__method=method))
+        describe([measured(1, mesh__cells=42, mesh__refine=4, solver__method=method)])
