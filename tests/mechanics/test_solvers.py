@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 import bimat_iga as bi
 from bimat_iga.mechanics.dolfin_engine import assemble_matrix
 from bimat_iga.mechanics.rows import matrix_rows
+from bimat_iga.mechanics.solution import Model
 
 SMALL = COARSE | {"mesh.cells": 6}
 CHOLMOD = {"petsc_options": {"pc_factor_mat_solver_type": "cholmod"}}
@@ -86,9 +87,24 @@ def test_petsc_options_pass_through():
         bi.analyze(plate(TILTED, **SMALL, solver={"petsc_options": {"pc_type": "nonsense"}}))
 
 
-def test_a_matrix_that_rounding_makes_indefinite_is_refused():
+def test_an_indefinite_matrix_is_refused():
+    model = Model(plate(TILTED, **SMALL))
+    model.numbers[:, 1] *= -1
     with pytest.raises(bi.ComputationError, match="not positive definite"):
-        bi.analyze(plate(TILTED, **SMALL, **{"materials.inclusion.young": 2e30}))
+        model.solve(bi.analyze(model.problem).design).displacements  # noqa: B018
+
+
+def test_extreme_moduli_are_accurate_or_say_that_they_are_not():
+    def state(contrast):
+        return bi.analyze(plate(TILTED, **COARSE, **{"materials.inclusion.young": 200 * contrast}))
+
+    rigid, stiffest = state(1e6), state(1e9)
+    assert not stiffest.warnings
+    assert stiffest.summary["stress"]["inclusion"] == pytest.approx(rigid.summary["stress"]["inclusion"], rel=5e-4)
+    for contrast in (1e10, 1e-10):
+        assert "rounding may spoil" in state(contrast).warnings[0]
+    with pytest.raises(bi.InputError, match=r"materials.inclusion.young is 1e\+12 times"):
+        state(1e12)
 
 
 @pytest.mark.parametrize("dropped", [("-mavx512f",), ("-mavx512f", "-mavx2", "-mfma")], ids=["4 wide", "2 wide"])

@@ -67,7 +67,7 @@ class Condensed:
         if min(parallel.gather(assembling)) < 0:
             raise ComputationError(
                 "The stiffness matrix is not positive definite. Check the supports, and that the moduli "
-                "differ by less than a factor of 1e12."
+                "differ by less than a factor of 1e9."
             )
         self._skeleton.prepare(stack[: 4 * staying**2].reshape(2 * staying, 2 * staying))
 

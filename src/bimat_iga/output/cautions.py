@@ -12,6 +12,7 @@ from bimat_iga.mechanics import forms
 from bimat_iga.mechanics.quadrature import AREA, differentiate
 from bimat_iga.mechanics.solution import Solution
 
+_SAFE_CONTRAST = 1e9
 _UNBOUNDED = "The exact stress may be unbounded there, so the largest stress grows with refinement."
 
 
@@ -85,6 +86,11 @@ def cautions(solution: Solution) -> Iterator[str]:
         yield (
             "A feature narrower than a tenth of a cell was dropped near "
             f"{_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
+        )
+    if not 1 / _SAFE_CONTRAST <= (contrast := solution.problem.materials.contrast) <= _SAFE_CONTRAST:
+        yield (
+            f"The inclusion's modulus is {contrast:.3g} times the matrix's, so rounding may spoil the stresses in a "
+            "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
         )
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."

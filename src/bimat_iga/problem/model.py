@@ -20,6 +20,7 @@ MEASURES = ("centers", "domain", "interface", "interface_mean", "domain_mean")
 METHODS = ("discrete", "cea", "reduced")
 Point = tuple[float, float]
 
+_MOST_CONTRAST = 1e11
 _point = pair(finite)
 
 
@@ -112,9 +113,20 @@ class Materials(Record):
     matrix: Material = key(rules.table(Material))
     inclusion: Material = key(rules.table(Material))
 
+    @property
+    def contrast(self) -> float:
+        """The inclusion's modulus over the matrix's; 1 where there is only one solid."""
+        moduli = [None if material.void else material.young for material in (self.inclusion, self.matrix)]
+        return moduli[0] / moduli[1] if moduli[0] and moduli[1] else 1.0
+
     def _conflicts(self) -> Iterator[str]:
         if sound(self.matrix) and self.matrix.void:
             yield "matrix.void is true, but only the inclusion can be a hole. Exchange the materials."
+        if sound(self.matrix, self.inclusion) and self.contrast > _MOST_CONTRAST:
+            yield (
+                f"inclusion.young is {self.contrast:.3g} times matrix.young, and rounding would spoil the stresses. "
+                "Give both in the same unit. For a rigid inclusion, 1e6 times is enough."
+            )
 
 
 @dataclass(frozen=True)
