@@ -85,6 +85,18 @@ def test_interface_through_a_point_support():
     assert_sound(fitted(lambda x, y: y - 5), supports=[{"edge": "left", "fix": "x"}, {"point": [0, 5], "fix": "y"}])
 
 
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("gap", [-0.004, 0, 0.001, 0.02, 0.04, 0.3])
+def test_an_inner_point_support_gives_way_only_beside_the_interface(gap, local):
+    point, cell = 5 + (2 + gap) * np.array([0.8, 0.6]), 10 / 12
+    supports = [{"edge": "left", "fix": "x"}, {"point": point.tolist(), "fix": "y"}]
+    state = assert_sound(fitted(disc(2, 5, 5)), supports=supports, **{"mesh.local": local})
+    assert state.summary["interface_error"] < 1e-3 * cell
+    # The plate narrows evenly toward the height of the support.
+    height = 10 + state.displacement_at([[0, 10]])[0, 1] / (0.3 * 10 / 200)
+    assert height == pytest.approx(point[1], abs=1e-8 if abs(gap) > cell / 32 else cell / 50)
+
+
 @pytest.mark.parametrize(
     "design",
     [fitted(disc(0.004, 4.6, 4.6)), fitted(lambda x, y: (y - 0.3 * x - 3) ** 2 - 0.005**2)],

@@ -35,6 +35,8 @@ class ControlMesh:
     """(faces,) index of the material."""
     pinned: Mask
     """(vertices,) those that never move: corners, point supports, ends of ranges."""
+    loose: Ints
+    """The inner point supports that give way to the interface. Each has a function of its own, as a pin has."""
 
     @property
     def vertex_count(self) -> int:
@@ -103,9 +105,9 @@ class ControlMesh:
 
     @cached_property
     def irregular(self) -> Mask:
-        """(vertices,) those on a crease, pinned, extraordinary, or on a face that is no quad."""
+        """(vertices,) those on a crease, pinned, loose, extraordinary, or on a face that is no quad."""
         irregular = (self.crease_valence > 0) | self.pinned | (self.valence != 4)
-        irregular[self.origin[self.sizes[self.face] != 4]] = True
+        irregular[self.origin[self.sizes[self.face] != 4]] = irregular[self.loose] = True
         return irregular
 
     def both_ways(self, half_edges: Ints) -> tuple[Ints, Ints]:
@@ -161,10 +163,10 @@ def following(sizes: Ints) -> Ints:
     return successor
 
 
-def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask) -> ControlMesh:
+def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask, loose: Ints) -> ControlMesh:
     """The control mesh of these polygons, with each half-edge's twin looked up."""
     target = origin[following(sizes)]
     keys, reverse = origin * len(pinned) + target, target * len(pinned) + origin
     order = np.argsort(keys)
     match = order[np.minimum(np.searchsorted(keys[order], reverse), len(keys) - 1)]
-    return ControlMesh(origin, sizes, np.where(keys[match] == reverse, match, -1), materials, pinned)
+    return ControlMesh(origin, sizes, np.where(keys[match] == reverse, match, -1), materials, pinned, loose)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.arrays import Ints
+from bimat_iga.arrays import Floats, Ints
 from bimat_iga.geometry.bezier import TURNS
 from bimat_iga.geometry.control import ControlMesh, sparse_from
 
@@ -39,6 +39,12 @@ def _inner_terms(mesh: ControlMesh, corners: Ints, rows: Ints, columns: Ints) ->
     return [(rows, columns[mesh.origin[h]], w / 9) for h, w in zip(around, (4, 2, 2, 1), strict=True)]
 
 
+def _limit_terms(mesh: ControlMesh, spokes: Ints, rows: Ints) -> list[tuple[Ints, Ints, Floats]]:
+    """Where the smooth surface passes a vertex: the mean of the inner points of the half-edges that start there."""
+    terms = _inner_terms(mesh, spokes, rows, np.arange(mesh.vertex_count))
+    return [(row, column, weight / mesh.valence[mesh.origin[spokes]]) for row, column, weight in terms]
+
+
 def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
     """The blended space, and the vertices that carry its first functions."""
     vertices, edges, halves = mesh.vertex_count, len(mesh.leading), len(mesh.origin)
@@ -58,7 +64,7 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
     carriers = np.flatnonzero(np.bincount(mesh.origin[bulk], minlength=vertices))
     start, end = mesh.both_ways(mesh.creases)
     crease_nodes = np.concatenate([near_origin[mesh.creases], near_target[mesh.creases]])
-    sharp = np.flatnonzero(mesh.sharp)
+    sharp = np.concatenate([mesh.loose, np.flatnonzero(mesh.sharp)])
     first = np.cumsum([0, len(carriers), len(owned), len(start), len(sharp)])
     of_vertex = np.zeros(vertices, int)
     of_vertex[carriers] = np.arange(len(carriers))
@@ -76,7 +82,9 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
     creased = np.zeros(edges, bool)
     creased[mesh.edge[mesh.creases]] = True
     plain = np.flatnonzero(~creased[mesh.edge])
-    spokes = np.flatnonzero(((mesh.crease_valence == 0) & ~mesh.sharp)[mesh.origin])
+    smooth = np.flatnonzero(((mesh.crease_valence == 0) & ~mesh.sharp)[mesh.origin])
+    at_loose = np.isin(mesh.origin[smooth], mesh.loose)
+    spokes, loose_spokes = smooth[~at_loose], smooth[at_loose]
     along = ~mesh.sharp[start]
     itself = np.concatenate([inner, crease_nodes, sharp])
     average = sparse_from(
@@ -93,6 +101,7 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
         *_inner_terms(mesh, owned, of_inner, np.arange(vertices)),
         (of_crease, start, 2 / 3),
         (of_crease, end, 1 / 3),
-        (of_sharp, sharp, 1.0),
+        (of_sharp[len(mesh.loose) :], sharp[len(mesh.loose) :], 1.0),
+        *_limit_terms(mesh, loose_spokes, of_sharp[np.searchsorted(mesh.loose, mesh.origin[loose_spokes])]),
     )
     return Space(average.tocsr() @ primary.tocsr(), nodes, np.arange(len(nodes)), mesh.materials, placement), carriers

@@ -31,6 +31,9 @@ follows φ through projection alone, whose derivative stays bounded when the con
 edge; that of the crossing does not."""
 EXACT = 1e-3
 """An interface within this share of a cell of the contour counts as exact."""
+LOOSE = 2 / 2**BEND_DEPTH
+"""An inner pin needs two cells between itself and the contour, or the elements around it fold. One
+that is nearer than this share of a coarse cell drifts with the smoothing instead."""
 MIN_JACOBIAN = 1e-3
 _RETRIES = 3
 
@@ -113,6 +116,15 @@ class Mesher:
         thin = width < THIN * self.cell
         return np.where(thin, 0, levels), thin
 
+    def _room(self, levelset: LevelSet) -> Floats:
+        """(pins,) the distance from the contour of those inside the chart; infinite for the others."""
+        pins, room = self.frame.pins, np.full(len(self.pins), np.inf)
+        inner = ((pins > 0) & (pins < self.chart.size)).all(axis=1)
+        if inner.any():
+            value, *slope = levelset.derivatives(pins[inner], 1)
+            room[inner] = np.abs(value) / (np.hypot(*slope) + 1e-300)
+        return room
+
     def _lattice(self, signs: Callable[[Lattice], Mask], points: Floats, levels: Ints) -> tuple[Lattice, Mask]:
         """A lattice this deep at the points that has no ambiguous cell, and its vertices inside."""
         points = np.concatenate([points[levels > 0], self.frame.pins])
@@ -128,7 +140,9 @@ class Mesher:
 
     def _topology(self, untrimmed: Untrimmed, lattice: Lattice) -> Topology:
         mesh = untrimmed.mesh
-        key = b"".join(array.tobytes() for array in (mesh.origin, mesh.sizes, mesh.materials, lattice.levels))
+        key = b"".join(
+            array.tobytes() for array in (mesh.origin, mesh.sizes, mesh.materials, mesh.loose, lattice.levels)
+        )
         if (elements := len(mesh.origin) * 4 ** (self.refine - 1)) > MAX_ELEMENTS:
             raise InputError(too_large(elements))
         topology = self._topologies.pop(key, None) or build_topology(
@@ -138,7 +152,7 @@ class Mesher:
         return topology
 
     def _layout(self, levelset: LevelSet, lattice: Lattice, inside: Mask) -> Layout:
-        untrimmed = untrim(lattice, inside, levelset)
+        untrimmed = untrim(lattice, inside, levelset, self._room(levelset) < LOOSE * self.cell)
         fractions = None
         if self.exact:
             station = np.floor(crossing_fractions(untrimmed, levelset)[0] * STATIONS)
@@ -156,7 +170,8 @@ class Mesher:
         """Refine where the mesh folds or misses the contour, and return the best valid one."""
         contour = sample_contour(levelset, self.cell / 16)
         levels, thin = self._wanted(levelset, contour)
-        points, best = contour, None
+        points, best = np.concatenate([contour, self.frame.pins]), None
+        levels = np.concatenate([levels, self._levels(self._room(levelset) / 2, BEND_DEPTH)])
 
         def signs(lattice: Lattice) -> Mask:
             inside = levelset(lattice.points) < 0

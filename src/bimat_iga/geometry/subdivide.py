@@ -27,6 +27,7 @@ def subdivide(mesh: ControlMesh) -> tuple[ControlMesh, sparse.coo_array]:
         np.stack(twins, axis=1).ravel(),
         mesh.materials[mesh.face],
         np.concatenate([mesh.pinned, np.zeros(edges + faces, bool)]),
+        mesh.loose,
     )
 
     creased = np.zeros(edges, bool)

@@ -59,11 +59,12 @@ def without_specks(lattice: Lattice, inside: Mask, contour: Floats, thin: Mask, 
     return inside ^ (np.bincount(piece, ~np.append(thin, False)[nearest]) == 0)[piece]
 
 
-def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet) -> Untrimmed:
+def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet, loose: Mask) -> Untrimmed:
     """Cut along the contour that separates the (vertices,) marked lattice vertices from the rest.
 
     Each piece of contour in a cell gives two ribbon quads and a cap: the polygon that it cuts
     off. What remains of the cell is its core. In a saddle cell φ at the centre picks the core.
+    `loose`, (pins,), marks those that may move.
     """
     present = lattice.rings >= 0
     start, sizes = lattice.rings[present], present.sum(axis=1)
@@ -102,7 +103,7 @@ def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet) -> Untrimmed:
     cap_ribbons = np.stack([crossing[leave], after[leave], before[back], crossing[back]], axis=1)
 
     pinned = np.zeros(count + 3 * len(edges), bool)
-    pinned[lattice.pins] = True
+    pinned[lattice.pins[~loose]] = True
     own = core[cell[leave]]
     mesh = connect(
         np.concatenate([outline[used], caps[caps >= 0], core_ribbons.ravel(), cap_ribbons.ravel()]),
@@ -111,5 +112,6 @@ def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet) -> Untrimmed:
         ).astype(int),
         np.concatenate([core, ~own, own, ~own]).astype(int),
         pinned,
+        np.unique(lattice.pins[loose]),
     )
     return Untrimmed(mesh, lattice.points, np.stack(np.divmod(edges, count), axis=1))
