@@ -130,10 +130,14 @@ def test_help_and_refusals_do_not_import_fenics(tmp_path, arguments):
 
 def test_a_second_run_compiles_no_form(tmp_path):
     cache, compiled = tmp_path / "cache", []
-    for number, changes in enumerate(
-        [(), ("materials.inclusion.young=7", "loads.0.traction=[1,2]", "stress.p=5", "domain.model=plane_strain")]
-    ):
-        settings = [f"--set={change}" for change in changes]
+    other = (
+        "materials.inclusion={young=7, poisson=0.1, expansion=1e-3}",
+        "loads=[{edge='top', pressure=2}, {case='b', body_force=[1, 0], temperature_change=9}]",
+        "stress.p=5",
+        "domain.model=plane_strain",
+    )
+    for number, changes in enumerate([(), other]):
+        settings = [f"--set={change}" for change in ("optimizer.sensitivity=cea", "stress.measure=domain", *changes)]
         succeeds(
             command(
                 "analyze",

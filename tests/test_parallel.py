@@ -35,8 +35,9 @@ def analysed(folder, ranks, *settings):
         ((3,), (*HARD, "--set=optimizer.sensitivity=reduced")),
         ((2,), ("--set=solver.method=iterative", "--set=optimizer.sensitivity=cea", "--set=stress.measure=domain")),
         pytest.param((2,), (*HARD, "--set=solver.engine=tigar"), marks=needs_tigar),
+        pytest.param((2, 3), ("--set=solver.engine=tigar",), marks=needs_tigar),
     ],
-    ids=["plain", "whole matrix", "holes, cases, reduced", "iterative, cea", "tigar"],
+    ids=["plain", "whole matrix", "holes, cases, reduced", "iterative, cea", "tigar", "tigar, a rank without loads"],
 )
 def test_ranks_agree(tmp_path, counts, settings):
     one = analysed(tmp_path, 1, *settings)
@@ -84,3 +85,27 @@ def test_an_error_on_one_rank_ends_all(entry):
     run = python("-c", script, PLATE[0], ranks=2)
     assert run.returncode == 1
     assert "ZeroDivisionError" in run.stderr
+
+
+STOPPING = """
+import sys, bimat_iga as bi
+from bimat_iga import parallel
+def callback(row):
+    if {where}:
+        {stop}
+try:
+    bi.optimize(bi.example('plate', {{'mesh.refine': 1}}), callback)
+except ValueError:
+    print('caught')
+"""
+
+
+@pytest.mark.parametrize("stop", ["sys.exit('enough')", "raise ValueError('enough')"])
+def test_a_callback_that_stops_one_rank_ends_all(stop):
+    run = python("-c", STOPPING.format(where="parallel.rank()", stop=stop), ranks=2)
+    assert run.returncode == 1
+    assert "enough" in run.stderr
+
+
+def test_an_error_on_all_ranks_can_be_caught():
+    assert succeeds(python("-c", STOPPING.format(where=True, stop="raise ValueError"), ranks=2)).count("caught") == 2

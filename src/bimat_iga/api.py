@@ -35,6 +35,7 @@ def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
     return model, *starting_design(problem.design, model.site.chart)
 
 
+@parallel.ending_together()
 def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     """Mesh and solve the problem's starting design, or the given coefficients."""
     if design is not None:
@@ -45,6 +46,7 @@ def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     return State(solution, notes)
 
 
+@parallel.ending_together()
 def optimize(
     problem: Problem,
     callback: Callable[[dict[str, float]], object] | None = None,
@@ -107,6 +109,7 @@ def optimize(
     return result
 
 
+@parallel.ending_together()
 def check(
     problem: Problem,
     responses: Response | Mapping[str, Response] | None = None,

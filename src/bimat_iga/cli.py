@@ -219,10 +219,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with redirect_stdout(out), redirect_stderr(errors):
         arguments = _parser().parse_args(argv)
         try:
-            return commands[arguments.command](arguments)
+            with parallel.ending_together(lambda error: _report(error, arguments, own_errors)):
+                return commands[arguments.command](arguments)
         except (Exception, KeyboardInterrupt) as error:
-            shared = parallel.all_failed()
-            status = _report(error, arguments, errors if shared else own_errors)
-            if not shared:
-                parallel.abort(status)
-            return status
+            return _report(error, arguments, errors)

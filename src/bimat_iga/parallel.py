@@ -3,7 +3,10 @@
 import os
 import sys
 import time
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -13,6 +16,7 @@ from bimat_iga.arrays import Floats
 
 T = TypeVar("T")
 _LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_WATCHED = ContextVar("watched", default=False)
 
 
 @cache
@@ -28,7 +32,7 @@ def _communicators() -> tuple[Any, Any] | None:
 
     def end_all_ranks(*error: Any) -> None:
         report(*error)
-        abort(1)
+        _abort(1)
 
     sys.excepthook = end_all_ranks
     return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
@@ -73,7 +77,7 @@ def on_root(action: Callable[[], T]) -> T:
     return value
 
 
-def all_failed(patience: float = 5.0) -> bool:
+def _all_failed(patience: float = 5.0) -> bool:
     """After an error: whether every rank met one within this many seconds."""
     if not (pair := _communicators()):
         return True
@@ -85,8 +89,28 @@ def all_failed(patience: float = 5.0) -> bool:
     return True
 
 
-def abort(status: int) -> None:
+def _abort(status: int) -> None:
     """End every rank, since the others would wait for this one for ever."""
     sys.stderr.flush()
     if pair := _communicators():
         pair[0].Abort(status)
+
+
+def _print_traceback(error: BaseException) -> int:
+    traceback.print_exception(error)
+    return 1
+
+
+@contextmanager
+def ending_together(report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
+    """An error that all ranks meet is raised on all. One that only some meet ends the job, even if a caller would
+    catch it; `report` prints it and returns the exit status. Of nested uses, the outermost acts."""
+    outermost, token = not _WATCHED.get(), _WATCHED.set(True)
+    try:
+        yield
+    except BaseException as error:
+        if outermost and not _all_failed():
+            _abort(report(error))
+        raise
+    finally:
+        _WATCHED.reset(token)

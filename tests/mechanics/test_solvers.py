@@ -87,6 +87,23 @@ def test_petsc_options_pass_through():
         bi.analyze(plate(TILTED, **SMALL, solver={"petsc_options": {"pc_type": "nonsense"}}))
 
 
+def test_petsc_flags_work_and_unused_options_are_named(capfd):
+    options = {"ksp_converged_reason": True, "ksp_view": False, "ksp_tpye": "cg", "ksp_rtol": 1e-6}
+    (warning,) = bi.analyze(plate(TILTED, **SMALL, solver={"method": "iterative", "petsc_options": options})).warnings
+    assert "petsc_options: ksp_tpye." in warning
+    printed = capfd.readouterr().out
+    assert "CONVERGED_RTOL" in printed
+    assert "KSP Object" not in printed
+
+
+def test_mumps_gets_more_workspace_when_it_runs_out():
+    """On several ranks that happens by chance; here it is given less than its own estimate."""
+    options = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": -60}
+    state = bi.analyze(plate(TILTED, **COARSE, **{"materials.inclusion.young": 200}, solver={"petsc_options": options}))
+    assert state.compliance == pytest.approx(50, rel=1e-10)
+    assert state._solution.body.system.solver._ksp._options["mat_mumps_icntl_14"] > 0
+
+
 def test_an_indefinite_matrix_is_refused():
     model = Model(plate(TILTED, **SMALL))
     model.numbers[:, 1] *= -1

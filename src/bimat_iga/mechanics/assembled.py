@@ -39,7 +39,7 @@ def _options(solver: Solver, unknowns: int) -> dict[str, Any]:
 
 
 def engine_of(solver: Solver) -> Any:
-    """The module with `assemble_matrix` and `assemble_vector`."""
+    """The module with `start`, `assemble_matrix` and `assemble_vector`."""
     return import_module(f"bimat_iga.mechanics.{solver.engine}_engine")
 
 
@@ -50,6 +50,8 @@ class Assembled:
         self.rows, self._engine = matrix_rows(connectivity, owners), engine_of(solver)
         self.elements, self._functions = self.rows.assembled, self.rows.order[self.rows.own]
         self._fixed, self._options = fixed, _options(solver, fixed.size)
+        self.unread_options = set(solver.petsc_options)
+        """The user's options that PETSc has not asked for so far."""
         self.release()
 
     def release(self) -> None:
@@ -89,4 +91,5 @@ class Assembled:
         assert self._ksp
         found = np.zeros(loads.shape)
         found[:, self._functions] = self._ksp.solve(loads[:, self._functions])
+        self.unread_options &= self._ksp.unread
         return parallel.total(found)

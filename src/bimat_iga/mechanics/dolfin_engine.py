@@ -63,7 +63,7 @@ def _compile(integrand: Expr, on_side: bool, flags: str) -> _Kernel:
 
 
 @lru_cache(maxsize=64)
-def _linear(integrand: forms.Integrand, on_side: bool) -> _Kernel:
+def linear_kernel(integrand: forms.Integrand, on_side: bool) -> _Kernel:
     pulled = forms.on_reference(integrand, "length" if on_side else "area", on_side)
     return _compile(substitute(pulled, {forms.FIELDS["test"]: ufl.TestFunction(forms.CUBICS)}), on_side, "-O1")
 
@@ -84,6 +84,13 @@ def _moduli() -> _Kernel:
         ufl.FunctionSpace(forms.SQUARE, ufl.VectorElement("DQ", ufl.quadrilateral, 3, len(factors)))
     )
     return _compile(ufl.dot(ufl.as_vector(factors), values), False, " ".join(compiled.flags()))
+
+
+def start() -> None:
+    """Both kinds of load are compiled in the first run, so that a later one with other loads waits for neither."""
+    fenics()
+    linear_kernel(forms.body_work, False)
+    linear_kernel(forms.edge_work, True)
 
 
 def stiffness_arguments(patches: Patches, to_nodes: Any) -> list[Any]:
@@ -110,7 +117,7 @@ def assemble_matrix(patches: Patches, rows: Rows) -> Floats:
 def assemble_vector(integrand: forms.Integrand, on_side: bool, patches: Patches, to_nodes: Any) -> Floats:
     """(functions, 2): a linear form on the patches, through the (nodes, functions) extraction."""
     at_nodes = np.zeros((to_nodes.shape[0], 2))
-    kernel = _linear(integrand, on_side)
+    kernel = linear_kernel(integrand, on_side)
     for start in range(0, len(patches), _ELEMENTS_PER_BATCH):
         batch = patches[start : start + _ELEMENTS_PER_BATCH]
         vectors = np.zeros((len(batch), 2, 16))

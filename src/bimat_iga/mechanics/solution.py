@@ -124,7 +124,9 @@ class Solution:
     @cached_property
     def loads(self) -> Floats:
         """(cases, control points, 2) load vectors, for unit thickness."""
-        assemble, to_nodes = engine_of(self.problem.solver).assemble_vector, self.mesh.connectivity.to_nodes
+        engine = engine_of(self.problem.solver)
+        engine.start()  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
+        assemble, to_nodes = engine.assemble_vector, self.mesh.connectivity.to_nodes
         loads = np.zeros((len(self.cases), *self.mesh.control_points.shape))
         for case in filter(self.has_body_load, self.cases):
             own = self.elements(np.flatnonzero(self.body.system.mine))

@@ -20,7 +20,7 @@ from bimat_iga.mechanics.squares import Squares, squares
 @cache
 def tigar() -> Any:
     """The module tIGAr. It imports plain `ufl`, so for that moment the name means DOLFIN's UFL."""
-    optional.require("tIGAr", 'solver.engine = "tigar"')
+    optional.require("tIGAr", "An ExtractedSpline")
     fenics()  # PETSc starts here, and so never reads sys.argv.
 
     def modules_of(package: str) -> dict[str, Any]:
@@ -39,6 +39,10 @@ def tigar() -> Any:
                 del sys.modules[name]
             sys.modules.update(original)
     return tIGAr
+
+
+def start() -> None:
+    tigar()
 
 
 def extracted_spline(
@@ -108,6 +112,8 @@ def _generator_class() -> Any:
 
 def assemble_matrix(patches: Patches, rows: Rows) -> Floats:
     """The stiffness in this rank's rows, as the data of their CSR pattern."""
+    if not len(patches):
+        return np.zeros(0)
     dolfin, count = fenics()[0], rows.to_nodes.shape[1]
     spline, layout = extracted_spline(patches.nodes, rows.to_nodes, patches.fields["x"], 2)
     form = layout.form(

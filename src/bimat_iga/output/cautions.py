@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bimat_iga.arrays import Floats
+from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.control import MATRIX
 from bimat_iga.geometry.mesher import EXACT
 from bimat_iga.geometry.site import Stretch
 from bimat_iga.mechanics import forms
+from bimat_iga.mechanics.assembled import Assembled
 from bimat_iga.mechanics.quadrature import AREA, differentiate
 from bimat_iga.mechanics.solution import Solution
 
@@ -73,6 +75,15 @@ def _support_ends(solution: Solution) -> Floats:
     return np.concatenate(found)
 
 
+def _seams(chart: Chart) -> Iterator[str]:
+    """The pairs of opposite edges that lie on each other."""
+    for axis, names in enumerate(("bottom and top", "left and right")):
+        places = np.linspace(0, chart.size[axis], 9)
+        one, other = (chart.map(chart.edge_points(edge, places))[0] for edge in (axis, axis + 2))
+        if np.abs(one - other).max() < 1e-6 * min(chart.size):
+            yield names
+
+
 def cautions(solution: Solution) -> Iterator[str]:
     meshing, chart = solution.meshing, solution.model.site.chart
     exact, apart = solution.model.site.mesher.exact, meshing.cell / 2
@@ -91,6 +102,16 @@ def cautions(solution: Solution) -> Iterator[str]:
         yield (
             f"The inclusion's modulus is {contrast:.3g} times the matrix's, so rounding may spoil the stresses in a "
             "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
+        )
+    if isinstance(solver := solution.body.system.solver, Assembled) and (unread := solver.unread_options):
+        yield (
+            f"PETSc did not use these of solver.petsc_options: {', '.join(sorted(unread))}. "
+            "Check their spelling, and that they apply to solver.method."
+        )
+    for edges in _seams(chart):
+        yield (
+            f"The {edges} edges of domain.patch coincide, but are not joined: the body is slit there. "
+            "For a closed ring, analyse a half or a quarter of it on rollers."
         )
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."

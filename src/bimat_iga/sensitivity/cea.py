@@ -15,13 +15,13 @@ import numpy as np
 
 from bimat_iga.arrays import Floats
 from bimat_iga.errors import InputError
-from bimat_iga.mechanics.dolfin_engine import assemble_vector
+from bimat_iga.mechanics.dolfin_engine import assemble_vector, linear_kernel
 from bimat_iga.mechanics.forms import FIELDS, NUMBER, Fields, Integrand
 from bimat_iga.mechanics.language import Expr, expand, substitute, ufl
 from bimat_iga.mechanics.quadrature import Patches
 from bimat_iga.mechanics.solution import Solution
 from bimat_iga.responses.algebra import Linearization
-from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
+from bimat_iga.sensitivity.adjoint import adjoint_body_work, equilibrium_terms, solve_adjoint
 
 
 @lru_cache(maxsize=64)
@@ -47,6 +47,7 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             'or integrals over the interface or an edge. Use stress.measure = "domain" or '
             '"domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
+    linear_kernel(shape_derivative(adjoint_body_work), True)  # A later run with a body load then compiles nothing.
     connectivity = solution.mesh.connectivity
     sides = connectivity.interface[connectivity.interface >= 0]
     adjoints = solve_adjoint(solution, response)
