@@ -113,3 +113,9 @@ def test_tigar_users_get_materials_and_measures():
     assert dolfin.assemble(one * mesh.edge("top")) == pytest.approx(10)
     outward = dolfin.dot(spline.n, spline.spatialCoordinates() - dolfin.Constant((5, 5)))
     assert dolfin.assemble(outward * mesh.interface("inclusion")) == pytest.approx(2 * np.pi * 2.2**2, rel=1e-4)
+
+
+@pytest.mark.parametrize("arguments", [{"fields": 0}, {"fields": 1.5}, {"zero_on": None}, {"zero_on": ["up"]}])
+def test_bad_arguments_for_tigar_are_named(arguments):
+    with pytest.raises(bi.InputError, match=next(iter(arguments))):
+        bi.analyze(plate(**SMALL)).to_tigar(**arguments)

@@ -121,3 +121,6 @@ def test_igakit_splines_evaluate_to_our_geometry():
     np.testing.assert_allclose(points[:, :2].T, [table["x"], table["y"]], atol=1e-12, rtol=0)
     assert splines.level_set(*place[0])[2] == pytest.approx(LevelSet(state.design, (1, 1))(place)[0], abs=1e-11)
     np.testing.assert_allclose(bi.design_from_igakit(splines.level_set), state.design, atol=1e-12)
+    assert bi.design_from_igakit(splines.level_set, np.array([8, 6])).shape == (9, 11)
+    with pytest.raises(bi.InputError, match="spans"):
+        bi.design_from_igakit(splines.level_set, 8)

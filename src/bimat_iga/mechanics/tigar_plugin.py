@@ -11,7 +11,7 @@ from bimat_iga.mechanics.forms import QUADRATURE_DEGREE
 from bimat_iga.mechanics.language import ufl
 from bimat_iga.mechanics.tigar_engine import extracted_spline, tigar
 from bimat_iga.problem.model import EDGES, MATERIALS
-from bimat_iga.problem.rules import option
+from bimat_iga.problem.rules import argument, choice, listing, option, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +38,9 @@ class TigarMesh:
 
 def tigar_mesh(mesh: SplineMesh, fields: int, zero_on: Sequence[str]) -> TigarMesh:
     connectivity, count = mesh.connectivity, len(mesh.control_points)
-    edges = [
-        EDGES.index(option("zero_on", name, *EDGES)) for name in ([zero_on] if isinstance(zero_on, str) else zero_on)
-    ]
+    fields = argument("fields", fields, whole(1, 100))
+    names = [zero_on] if isinstance(zero_on, str) else zero_on
+    edges = [EDGES.index(name) for name in argument("zero_on", names, listing(choice(*EDGES), "a list of edges"))]
     held = connectivity.functions_on(
         connectivity.side_nodes(connectivity.boundary[np.isin(connectivity.boundary_edges, edges)])[:, :4]
     )

@@ -36,7 +36,11 @@ def claim(folder: Path, force: bool, resume: bool = False) -> None:
     require_writable(folder)
     found = [name for name in RUN_FILES if (folder / name).exists()]
     if found and not force and not (resume and CHECKPOINT in found):
-        cures = "Add --resume to go on, --force to replace it" if CHECKPOINT in found else "Add --force to replace it"
+        cures = (
+            "Go on with optimize --resume, add --force to replace it"
+            if CHECKPOINT in found
+            else "Add --force to replace it"
+        )
         raise InputError(
             f"{folder}: the folder holds an earlier run ({', '.join(found[:3])}). {cures}, or choose another folder."
         )

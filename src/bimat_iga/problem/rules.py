@@ -90,12 +90,16 @@ def choice(*options: str) -> Rule:
     return rule
 
 
-def option(name: str, value: str, *options: str) -> str:
-    """A function's argument, held to the same rule as an option in the problem file."""
+def argument(name: str, value: Any, rule: Rule) -> Any:
+    """A function's argument, held to the same rule as a key in the problem file."""
     try:
-        return choice(*options)(value)
+        return rule(value)
     except InputError as error:
-        raise InputError(name + error.messages[0]) from None
+        raise InputError(*(name + message for message in error.messages)) from None
+
+
+def option(name: str, value: str, *options: str) -> str:
+    return argument(name, value, choice(*options))
 
 
 def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> Rule:
