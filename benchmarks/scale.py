@@ -98,7 +98,7 @@ def solvers(_):
 
 
 def ranks(_):
-    for name, solver, rounds in (("default", {}, 7), ("MUMPS", _factored_by("mumps"), 3)):
+    for name, solver, rounds in (("default", {}, 15), ("MUMPS", _factored_by("mumps"), 3)):
         one, two = in_turns(
             rounds, *({"mesh__cells": 31, "mesh__refine": 3, "solver": solver, "ranks": n} for n in (1, 2))
         )

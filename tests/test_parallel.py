@@ -32,12 +32,21 @@ def analysed(folder, ranks, *settings):
     [
         ((2, 3), ()),
         ((2,), ("--set=solver.petsc_options.pc_factor_mat_solver_type=mumps",)),
-        ((3,), (*HARD, "--set=optimizer.sensitivity=reduced")),
+        ((2, 3), ("--set=supports=[{edge='bottom', fix='xy'}]",)),
+        ((2, 3), (*HARD, "--set=optimizer.sensitivity=reduced")),
         ((2,), ("--set=solver.method=iterative", "--set=optimizer.sensitivity=cea", "--set=stress.measure=domain")),
         pytest.param((2,), (*HARD, "--set=solver.engine=tigar"), marks=needs_tigar),
         pytest.param((2, 3), ("--set=solver.engine=tigar",), marks=needs_tigar),
     ],
-    ids=["plain", "whole matrix", "holes, cases, reduced", "iterative, cea", "tigar", "tigar, a rank without loads"],
+    ids=[
+        "plain",
+        "whole matrix",
+        "shared supports",
+        "holes, cases, reduced",
+        "iterative, cea",
+        "tigar",
+        "tigar, a rank without loads",
+    ],
 )
 def test_ranks_agree(tmp_path, counts, settings):
     one = analysed(tmp_path, 1, *settings)

@@ -76,8 +76,19 @@ class Form(ctypes.Structure):
 
 
 @cache
+def linked() -> Any:
+    """PETSc's library and those it links to. Their BLAS starts with one thread, however SciPy's did."""
+    return ctypes.CDLL(fenics()[1].__file__)
+
+
+def cholesky(matrix: Floats) -> bool:
+    """Turn the upper half of a C-ordered (n, n) matrix into U, with UᵀU = matrix. False if it is not definite."""
+    size, failed = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
+    linked().dpotrf_(b"L", size, matrix.ctypes, size, ctypes.byref(failed), ctypes.c_size_t(1))
+    return not failed.value
+
+
+@cache
 def blas() -> Any:
-    """The routines that PETSc is linked to, which start with one thread however SciPy's did."""
-    linked = ctypes.CDLL(fenics()[1].__file__)
     names = "syrk", "gemm"
-    return (ctypes.c_void_p * len(names))(*(ctypes.cast(linked[f"d{name}_"], ctypes.c_void_p) for name in names))
+    return (ctypes.c_void_p * len(names))(*(ctypes.cast(linked()[f"d{name}_"], ctypes.c_void_p) for name in names))

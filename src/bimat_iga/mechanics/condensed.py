@@ -14,7 +14,7 @@ from bimat_iga.geometry.mesh import Connectivity
 from bimat_iga.heap import workspace
 from bimat_iga.mechanics import compiled, dolfin_engine
 from bimat_iga.mechanics.quadrature import Patches
-from bimat_iga.mechanics.skeleton import Skeleton
+from bimat_iga.mechanics.skeleton import INDEFINITE, skeleton
 
 
 def _keys(connectivity: Connectivity, elements: Ints) -> Ints:
@@ -36,8 +36,9 @@ class Condensed:
         self._touched = np.ones(len(fixed), bool)
         if parallel.size() > 1:
             self._touched = connectivity.from_nodes @ np.bincount(nodes.ravel(), minlength=self._to_nodes.shape[0]) != 0
-        self._skeleton, self._sizes = Skeleton(self._touched, fixed), np.zeros(3, np.int64)
-        arrays = _keys(connectivity, self.elements), self._skeleton.shared, np.ascontiguousarray(fixed), self._sizes
+        self._shared, self._sizes = parallel.total(self._touched * 1.0) > 1, np.zeros(3, np.int64)
+        self._skeleton = skeleton(fixed[self._shared], self._touched[self._shared])
+        arrays = _keys(connectivity, self.elements), self._shared, np.ascontiguousarray(fixed), self._sizes
         extraction, loops = compiled.Extraction(nodes, self._to_nodes), compiled.loops()
         self._plan = ctypes.c_void_p(loops.create_plan(ctypes.byref(extraction), *(array.ctypes for array in arrays)))
         weakref.finalize(self, loops.destroy_plan, self._plan)
@@ -65,10 +66,7 @@ class Condensed:
         )
         self.factoring_seconds = time.perf_counter() - start - assembling
         if min(parallel.gather(assembling)) < 0:
-            raise ComputationError(
-                "The stiffness matrix is not positive definite. Check the supports, and that the moduli "
-                "differ by less than a factor of 1e9."
-            )
+            raise ComputationError(INDEFINITE)
         self._skeleton.prepare(stack[: 4 * staying**2].reshape(2 * staying, 2 * staying))
 
     def _substitute(self, values: Floats, forward: bool) -> None:
@@ -76,7 +74,7 @@ class Condensed:
             compiled.loops().substitute(self._plan, self._storage.ctypes, forward, case.ctypes)
 
     def solve(self, loads: Floats) -> Floats:
-        shared = self._skeleton.shared
+        shared = self._shared
         # Every function has one rank that brings in its load and gives out its displacement.
         counted = np.where(shared, parallel.rank() == 0, self._touched)[:, None]
         values = np.ascontiguousarray(np.where(counted, loads, 0.0))

@@ -11,6 +11,7 @@ from bimat_iga import parallel
 from bimat_iga.arrays import Floats
 from bimat_iga.errors import ComputationError, InputError
 from bimat_iga.mechanics.backend import fenics
+from bimat_iga.mechanics.compiled import linked
 
 _PREFIX = "bimat_"
 _UNKNOWN_OPTION = 56, 62, 63, 86, 92  # PETSc's error codes
@@ -29,7 +30,7 @@ def free_dropped_objects() -> None:
 def _was_read(name: str) -> bool:
     """Whether PETSc has looked at this option. petsc4py 3.18 has no way to ask."""
     used = ctypes.c_int()
-    ctypes.CDLL(fenics()[1].__file__).PetscOptionsUsed(None, (_PREFIX + name).encode(), ctypes.byref(used))
+    linked().PetscOptionsUsed(None, (_PREFIX + name).encode(), ctypes.byref(used))
     return bool(used.value)
 
 
