@@ -64,11 +64,11 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
     carriers = np.flatnonzero(np.bincount(mesh.origin[bulk], minlength=vertices))
     start, end = mesh.both_ways(mesh.creases)
     crease_nodes = np.concatenate([near_origin[mesh.creases], near_target[mesh.creases]])
-    sharp = np.concatenate([mesh.loose, np.flatnonzero(mesh.sharp)])
-    first = np.cumsum([0, len(carriers), len(owned), len(start), len(sharp)])
+    loose, sharp = mesh.loose, np.flatnonzero(mesh.sharp)
+    first = np.cumsum([0, len(carriers), len(owned), len(start), len(loose), len(sharp)])
     of_vertex = np.zeros(vertices, int)
     of_vertex[carriers] = np.arange(len(carriers))
-    of_inner, of_crease, of_sharp = (np.arange(first[k], first[k + 1]) for k in (1, 2, 3))
+    of_inner, of_crease, of_loose, of_sharp = (np.arange(first[k], first[k + 1]) for k in (1, 2, 3, 4))
 
     # The primary nodes come straight from the functions; the others average primary ones.
     total = vertices + 2 * edges + halves
@@ -77,16 +77,17 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
         *_inner_terms(mesh, bulk, inner[bulk], of_vertex),
         (inner[owned], of_inner, 1.0),
         (crease_nodes, of_crease, 1.0),
+        (loose, of_loose, 1.0),
         (sharp, of_sharp, 1.0),
     )
     creased = np.zeros(edges, bool)
     creased[mesh.edge[mesh.creases]] = True
     plain = np.flatnonzero(~creased[mesh.edge])
     smooth = np.flatnonzero(((mesh.crease_valence == 0) & ~mesh.sharp)[mesh.origin])
-    at_loose = np.isin(mesh.origin[smooth], mesh.loose)
+    at_loose = np.isin(mesh.origin[smooth], loose)
     spokes, loose_spokes = smooth[~at_loose], smooth[at_loose]
     along = ~mesh.sharp[start]
-    itself = np.concatenate([inner, crease_nodes, sharp])
+    itself = np.concatenate([inner, crease_nodes, loose, sharp])
     average = sparse_from(
         (total, total),
         (itself, itself, 1.0),
@@ -101,7 +102,7 @@ def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
         *_inner_terms(mesh, owned, of_inner, np.arange(vertices)),
         (of_crease, start, 2 / 3),
         (of_crease, end, 1 / 3),
-        (of_sharp[len(mesh.loose) :], sharp[len(mesh.loose) :], 1.0),
-        *_limit_terms(mesh, loose_spokes, of_sharp[np.searchsorted(mesh.loose, mesh.origin[loose_spokes])]),
+        (of_sharp, sharp, 1.0),
+        *_limit_terms(mesh, loose_spokes, of_loose[np.searchsorted(loose, mesh.origin[loose_spokes])]),
     )
     return Space(average.tocsr() @ primary.tocsr(), nodes, np.arange(len(nodes)), mesh.materials, placement), carriers

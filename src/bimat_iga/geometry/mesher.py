@@ -151,8 +151,8 @@ class Mesher:
         self._topologies = {**dict(list(self._topologies.items())[-1:]), key: topology}
         return topology
 
-    def _layout(self, levelset: LevelSet, lattice: Lattice, inside: Mask) -> Layout:
-        untrimmed = untrim(lattice, inside, levelset, self._room(levelset) < LOOSE * self.cell)
+    def _layout(self, levelset: LevelSet, lattice: Lattice, inside: Mask, loose: Mask) -> Layout:
+        untrimmed = untrim(lattice, inside, levelset, loose)
         fractions = None
         if self.exact:
             station = np.floor(crossing_fractions(untrimmed, levelset)[0] * STATIONS)
@@ -170,15 +170,16 @@ class Mesher:
         """Refine where the mesh folds or misses the contour, and return the best valid one."""
         contour = sample_contour(levelset, self.cell / 16)
         levels, thin = self._wanted(levelset, contour)
+        room = self._room(levelset)
         points, best = np.concatenate([contour, self.frame.pins]), None
-        levels = np.concatenate([levels, self._levels(self._room(levelset) / 2, BEND_DEPTH)])
+        levels = np.concatenate([levels, self._levels(room / 2, BEND_DEPTH)])
 
         def signs(lattice: Lattice) -> Mask:
             inside = levelset(lattice.points) < 0
             return without_specks(lattice, inside, contour, thin, self.cell / 16) if thin.any() else inside
 
         for _ in range(_RETRIES + 1):
-            layout = self._layout(levelset, *self._lattice(signs, points, levels))
+            layout = self._layout(levelset, *self._lattice(signs, points, levels), room < LOOSE * self.cell)
             for variant in (layout, replace(layout, curved_ends=False, sweeps=SWEEPS + 1)):
                 meshing, trouble = self._judge(variant, levelset, contour)
                 if not len(trouble):
