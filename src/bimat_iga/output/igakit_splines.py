@@ -12,8 +12,8 @@ from bimat_iga.geometry.shapes import normalize
 from bimat_iga.mechanics.solution import Solution
 from bimat_iga.optional import igakit_nurbs
 from bimat_iga.output.outlines import interface_curves
-from bimat_iga.problem.model import MATERIALS
-from bimat_iga.problem.rules import argument, pair, whole
+from bimat_iga.problem.model import MATERIALS, span_counts
+from bimat_iga.problem.rules import argument
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ def design_from_igakit(surface: Any, spans: tuple[int, int] | None = None) -> Fl
     if getattr(surface, "dim", None) != 2:
         raise InputError("surface is not an igakit surface. Give a NURBS with two parameters.")
     breaks = [surface.breaks(axis) for axis in (0, 1)]
-    counts = argument("spans", [len(knots) - 1 for knots in breaks] if spans is None else spans, pair(whole(1, 500)))
+    counts = argument("spans", [len(knots) - 1 for knots in breaks] if spans is None else spans, span_counts)
     heights = surface(
         *(knots[0] + greville(n) * (knots[-1] - knots[0]) for knots, n in zip(breaks, counts, strict=True))
     )[..., 2]

@@ -22,6 +22,7 @@ Point = tuple[float, float]
 
 _MOST_CONTRAST = 1e11
 _point = pair(finite)
+span_counts = pair(whole(1, 500))
 
 
 def _range(value: Any) -> Point:
@@ -230,7 +231,7 @@ def _values(value: Any) -> tuple[tuple[float, ...], ...]:
 class Design(Record):
     """The level set, its start from `shapes` or `values`, and what the optimizer must respect."""
 
-    spans: tuple[int, int] = key(pair(whole(1, 500)), (10, 10))
+    spans: tuple[int, int] = key(span_counts, (10, 10))
     shapes: Sequence[Shape] = key(rules.tables(Shape), ())
     values: Any = key(_values, None)
     enclosed: bool = key(flag, False)
