@@ -1,0 +1,82 @@
+"""What a release stored, and programs written against it, keep working.
+
+Each folder here is named after a release, which wrote its runs, its figures and its signatures. None of
+them may be edited. A run lacks only the files that are never read back: the pictures and the field tables.
+"""
+
+import inspect
+import json
+import shutil
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pytest
+from launch import python, succeeds
+
+import bimat_iga as bi
+from bimat_iga.cli import main
+
+HERE = Path(__file__).parent
+
+
+def each(pattern):
+    return pytest.mark.parametrize("stored", sorted(HERE.glob(pattern)), ids=lambda path: str(path.relative_to(HERE)))
+
+
+def call(*arguments):
+    return main(list(map(str, arguments)))
+
+
+def leaves(tables, prefix=""):
+    for name, value in tables.items():
+        yield from leaves(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+
+
+@each("*/signatures.json")
+def test_arguments_keep_their_names_and_places(stored):
+    for name, then in json.loads(stored.read_text()).items():
+        public = reduce(getattr, name.split("."), bi)
+        if not then:
+            continue
+        now = [parameter for parameter in inspect.signature(public).parameters if parameter != "self"]
+        positional = [parameter for parameter in then if not parameter.startswith("*")]
+        assert now[: len(positional)] == positional, name
+        assert {parameter.lstrip("*") for parameter in then} <= set(now), name
+
+
+@each("*/programs/*.py")
+def test_a_program_prints_what_it_did(stored, tmp_path):
+    printed = succeeds(python(stored, cwd=tmp_path)).splitlines()[-1]
+    assert json.loads(printed) == pytest.approx(json.loads(stored.with_suffix(".json").read_text()), rel=1e-8)
+
+
+@each("*/runs/*/result.json")
+def test_a_stored_design_gives_its_stored_figures(stored):
+    then = dict(leaves(json.loads(stored.read_text())))
+    problem = bi.load_problem(stored.with_name("problem.toml"), {"design.values": "design.csv"})
+    now = dict(leaves(bi.analyze(problem).summary))
+    of_the_run = {"format", "objective", "iterations", "converged", "feasible", "stop_reason", "resumed_from"}
+    for name in then.keys() - of_the_run - {"warnings"}:
+        expected = pytest.approx(then[name], rel=1e-8) if isinstance(then[name], float) else then[name]
+        assert now[name] == expected, name
+
+
+@each("*/runs/*")
+def test_a_stored_run_exports(stored, tmp_path):
+    for suffix, mark in {"step": "ISO-10303-21", "dxf": "SPLINE", "svg": "<path", "vtu": "von_mises"}.items():
+        assert call("export", stored, "-o", tmp_path / f"part.{suffix}") == 0
+        assert mark in (tmp_path / f"part.{suffix}").read_text()
+
+
+@each("*/runs/*")
+def test_a_stored_run_resumes_with_its_history(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    longer = "--set=optimizer.max_iterations=7"
+    assert call("optimize", folder / "problem.toml", "-o", folder, "--resume", "--quiet", longer) == 0
+
+    then, now = (np.genfromtxt(run / "history.csv", delimiter=",", names=True) for run in (stored, folder))
+    result = json.loads((folder / "result.json").read_text())
+    assert (result["resumed_from"], result["iterations"]) == (len(then) - 1, 7)
+    for column in then.dtype.names:
+        np.testing.assert_array_equal(now[column][: len(then)], then[column])
