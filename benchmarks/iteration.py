@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 import bimat_iga as bi
-from bimat_iga import parallel
-from bimat_iga.geometry.shapes import starting_design
-from bimat_iga.mechanics.backend import fenics
-from bimat_iga.mechanics.solution import Model
+from bimat_iga.analysis.solution import Model
+from bimat_iga.domain.shapes import starting_design
 from bimat_iga.optimization.goals import Goals, evaluate
 from bimat_iga.optimization.progress import starting_progress
 from bimat_iga.optimization.regions import find_regions
 from bimat_iga.optimization.step import propose
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.backend import fenics
 
 FACTORING = ("MatCholFctrSym", "MatCholFctrNum")
 
@@ -46,7 +46,7 @@ def _petsc_factoring_seconds():
 
 def _stages(model, design, regions):
     """Yields the name of each stage when it is done."""
-    meshing = model.site.mesher(design)
+    meshing = model.boundary.mesher(design)
     yield "mesh"
     solution = model.on(meshing)
     yield "ordering"
@@ -65,11 +65,11 @@ def measure(problem, repeats=5, reuse=False):
     fenics()[1].Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     model, rows, memory = Model(problem), [], {"start": megabytes()}
-    design = starting_design(problem.design, model.site.chart)[0]
-    regions = find_regions(problem, model.site, design)
+    design = starting_design(problem.design, model.boundary.chart)[0]
+    regions = find_regions(problem, model.boundary, design)
     for _ in range(repeats + reuse):
         if not reuse:
-            model.site.mesher._topologies, model._last = {}, None
+            model.boundary.mesher._topologies, model._last = {}, None
         row, factored, clock = {}, _petsc_factoring_seconds(), time.perf_counter()
         for stage in _stages(model, design, regions):
             row[stage], clock = time.perf_counter() - clock, time.perf_counter()
@@ -77,7 +77,7 @@ def measure(problem, repeats=5, reuse=False):
         ours = getattr(model._last[1].system.solver, "factoring_seconds", 0)
         rows.append(row | {"total": sum(row.values()), "factorization": ours + _petsc_factoring_seconds() - factored})
     seconds = {name: float(np.median([row[name] for row in rows[reuse:]])) for name in rows[0]}
-    mesh = model.site.mesher(design).placed.mesh
+    mesh = model.boundary.mesher(design).fitted.mesh
     return {
         "elements": len(mesh.materials),
         "unknowns": mesh.control_points.size,

@@ -145,10 +145,10 @@ def slender_ellipses(folder, count=30):
 
 def _stock_tigar(state):
     """Seconds and compliance when tIGAr builds M point by point and solves, as its own splines do."""
-    from bimat_iga.geometry.bezier import shape_functions
-    from bimat_iga.mechanics import forms
-    from bimat_iga.mechanics.squares import squares
-    from bimat_iga.mechanics.tigar_engine import tigar
+    from bimat_iga.fem import forms
+    from bimat_iga.fem.squares import squares
+    from bimat_iga.fem.tigar_engine import tigar
+    from bimat_iga.splines.bezier import shape_functions
 
     t, solution, start = tigar(), state._solution, time.perf_counter()
     layout, extraction = squares(len(state.mesh.materials)), state.mesh.extraction

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
-from bimat_iga.geometry.levelset import basis
-from bimat_iga.geometry.site import survey
+from bimat_iga.meshing.boundary import locate_conditions
+from bimat_iga.splines.levelset import basis
 
 
 def one_design(seed):
     design = gaussian_filter(np.random.default_rng(seed).uniform(-1, 1, (13, 13)), 1.2 * (seed % 2))
     design /= np.abs(design).max()
-    meshing = survey(bi.example("plate")).mesher(design)
-    mesh, grid = meshing.placed.mesh, basis(10, (np.arange(1000) + 0.5) / 1000)
+    meshing = locate_conditions(bi.example("plate")).mesher(design)
+    mesh, grid = meshing.fitted.mesh, basis(10, (np.arange(1000) + 0.5) / 1000)
     missed_area = abs(mesh.enclosed_area(mesh.connectivity.outline(1)) / 100 - (grid @ design @ grid.T < 0).mean())
     lengths = np.repeat(np.hypot(*np.ptp(mesh.curves(mesh.connectivity.interface[:, 0]), axis=1).T), 4)
     exact = lengths[meshing.interface_errors < 1e-3].sum()

@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-from bimat_iga.threads import use_one_thread
+from bimat_iga.runtime.threads import use_one_thread
 
 BENCHMARKS = {
     "ngsolve": "peers.against_ngsolve",

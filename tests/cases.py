@@ -7,7 +7,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
-from bimat_iga.geometry.levelset import basis
+from bimat_iga.splines.levelset import basis
 
 needs_tigar = pytest.mark.skipif(not find_spec("tIGAr"), reason="tIGAr is not installed")
 needs_igakit = pytest.mark.skipif(not find_spec("igakit"), reason="igakit is not installed")

@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-from bimat_iga.threads import use_one_thread
+from bimat_iga.runtime.threads import use_one_thread
 
 use_one_thread()
 os.environ.setdefault("MPLBACKEND", "Agg")

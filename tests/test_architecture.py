@@ -28,6 +28,14 @@ def test_imports_point_up_the_list():
         assert [layer for layer in used if LAYERS.index(layer) > own] == [], path
 
 
-def test_geometry_needs_only_numpy_and_scipy():
-    allowed = {"bimat_iga", "numpy", "scipy", "collections", "dataclasses", "functools", "math"}
-    assert {name.split(".")[0] for path in (PACKAGE / "geometry").glob("*.py") for name in imports(path)} <= allowed
+def imported_by(*folders):
+    return {name for folder in folders for path in (PACKAGE / folder).glob("**/*.py") for name in imports(path)}
+
+
+def test_geometry_needs_no_fenics():
+    used = imported_by("splines", "domain", "meshing")
+    assert not {name for name in used if name.startswith(("dolfin", "ufl", "petsc4py", "bimat_iga.runtime.backend"))}
+
+
+def test_splines_know_no_problem():
+    assert not {name for name in imported_by("splines") if name.startswith("bimat_iga.problem")}

@@ -112,7 +112,7 @@ def test_a_failed_computation_has_status_1_and_a_traceback_only_on_request(tmp_p
 
 
 def test_missing_optional_packages(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("bimat_iga.optional.find_spec", lambda _: None)
+    monkeypatch.setattr("bimat_iga.runtime.optional.find_spec", lambda _: None)
     for name in ("tIGAr", "igakit"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     assert call("analyze", PLATE, "-o", tmp_path, "--set", "solver.engine=tigar") == 2

@@ -87,8 +87,8 @@ def test_bad_input_is_reported_once(tmp_path):
 )
 def test_an_error_on_one_rank_ends_all(entry):
     script = (
-        "import sys, bimat_iga as bi; from bimat_iga import parallel; from bimat_iga.cli import main\n"
-        "from bimat_iga.mechanics import dolfin_engine\n"
+        "import sys, bimat_iga as bi; from bimat_iga.runtime import parallel; from bimat_iga.cli import main\n"
+        "from bimat_iga.fem import dolfin_engine\n"
         f"if parallel.rank(): dolfin_engine.stiffness_arguments = lambda *_: 1 / 0\n{entry}"
     )
     run = python("-c", script, PLATE[0], ranks=2)
@@ -98,7 +98,7 @@ def test_an_error_on_one_rank_ends_all(entry):
 
 STOPPING = """
 import sys, bimat_iga as bi
-from bimat_iga import parallel
+from bimat_iga.runtime import parallel
 def callback(row):
     if {where}:
         {stop}

@@ -7,12 +7,12 @@ edge moves with the mesh. That motion adds ∫ σᵖ V·n ds, which a formula on
 from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.patches import Circle
+from matplotlib.batch import Circle
 from study import errors, from_command_line, table
 
 import bimat_iga as bi
-from bimat_iga.mechanics.forms import FIELDS
-from bimat_iga.mechanics.quadrature import LENGTH
+from bimat_iga.fem.forms import FIELDS
+from bimat_iga.fem.quadrature import LENGTH
 from bimat_iga.sensitivity.discrete import explicit_gradient
 
 PAPER = {3: 4.25, 3.5: 0.568, 4: 0.189, 4.5: 0.056, 5: 0.0147, 7.072: 0.0032}
@@ -22,25 +22,25 @@ PAPER = {3: 4.25, 3.5: 0.568, 4: 0.189, 4.5: 0.056, 5: 0.0147, 7.072: 0.0032}
 class Within(bi.StressNorm):
     radius: float = np.inf
 
-    def patches(self, solution, case):
-        patches = super().patches(solution, case)
-        return patches[np.hypot(*(patches.net("x").mean(axis=1) - 5).T) < self.radius]
+    def batch(self, solution, case):
+        batch = super().batch(solution, case)
+        return batch[np.hypot(*(batch.net("x").mean(axis=1) - 5).T) < self.radius]
 
 
 def outer_edge_term(solution, response):
     """The gradient of ∫ j V·n ds on the sides between the set's elements and the other matrix elements."""
     (term,), connectivity = response.linearize(solution).terms, solution.mesh.connectivity
-    sides = (4 * term.patches.elements[:, None] + np.arange(4)).ravel()
+    sides = (4 * term.batch.elements[:, None] + np.arange(4)).ravel()
     nodes = connectivity.side_nodes(sides)
     outer = ~np.isin(nodes[:, 1], nodes[:, 2]) & ~np.isin(sides, connectivity.interface)
-    patches = solution.sides(sides[outer], 0).with_fields(test=solution.mesh.node_points)
-    patches = replace(patches, numbers=np.repeat(term.patches.numbers, 4, axis=0)[outer])
+    batch = solution.sides(sides[outer], 0).with_fields(test=solution.mesh.node_points)
+    batch = replace(batch, numbers=np.repeat(term.batch.numbers, 4, axis=0)[outer])
 
     def flux(at):
         return term.integrand(at) * bi.ufl.dot(FIELDS["test"], at.n)
 
     return solution.pull_back(
-        explicit_gradient(solution, [replace(term, integrand=flux, rule=LENGTH, patches=patches, by="test")])
+        explicit_gradient(solution, [replace(term, integrand=flux, rule=LENGTH, batch=batch, by="test")])
     )
 
 

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from study import from_command_line, table
 
-from bimat_iga.geometry.shapes import sample_grid
+from bimat_iga.domain.shapes import sample_grid
 
 
 def run(study):
     state = study.flower({"mesh.local": True})
-    placed, chart = state._solution.meshing.placed, state._solution.model.site.chart
+    placed, chart = state._solution.meshing.fitted, state._solution.model.boundary.chart
     untrimmed, control = placed.layout.untrimmed, placed.layout.untrimmed.mesh
     points, along, up = sample_grid(chart, placed.levelset.spans, 20)
     field = *points.T.reshape(2, len(up), len(along)), up @ state.design @ along.T

@@ -9,8 +9,8 @@ from typing import Any
 
 _HOMES = {
     "api": "analyze check optimize",
-    "errors": "BimatError ComputationError InputError",
-    "mechanics.language": "ufl",
+    "runtime.errors": "BimatError ComputationError InputError",
+    "physics.language": "ufl",
     "output.igakit_splines": "design_from_igakit",
     "problem.model": "Constraints Design Domain Keep Load Material Materials Mesh Objective Optimizer "
     "Patch Shape Solver Stress StressLimits Support",

@@ -8,11 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bimat_iga import optional, parallel
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.shapes import starting_design
-from bimat_iga.mechanics.solution import Model
+from bimat_iga.analysis.solution import Model
+from bimat_iga.domain.shapes import starting_design
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.goals import Goals, evaluate
 from bimat_iga.optimization.loop import FEASIBLE, iterate
@@ -20,6 +17,9 @@ from bimat_iga.output import folder as files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
 from bimat_iga.responses.stress import standard_responses
+from bimat_iga.runtime import optional, parallel
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.sensitivity.verification import GradientCheck, check_gradients
 from bimat_iga.state import Result, State
@@ -32,7 +32,7 @@ def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
     if problem.solver.engine == "tigar":
         optional.require("tIGAr", 'solver.engine = "tigar"')
     model = Model(problem)
-    return model, *starting_design(problem.design, model.site.chart)
+    return model, *starting_design(problem.design, model.boundary.chart)
 
 
 @parallel.ending_together()

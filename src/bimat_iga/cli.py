@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import bimat_iga as bi
-from bimat_iga.errors import BimatError, InputError
-from bimat_iga.threads import use_one_thread
+from bimat_iga.runtime.errors import BimatError, InputError
+from bimat_iga.runtime.threads import use_one_thread
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -60,9 +60,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(arguments: Any) -> int:
-    from bimat_iga import parallel
     from bimat_iga.output.folder import require_writable, write
     from bimat_iga.problem.examples import NAMES, example_file
+    from bimat_iga.runtime import parallel
 
     if not arguments.example and not arguments.output:
         for name in NAMES:
@@ -85,9 +85,9 @@ def _init(arguments: Any) -> int:
 @contextmanager
 def _problem(arguments: Any) -> Iterator[Any]:
     """The problem, with the output folder claimed. A later refusal names the file too."""
-    from bimat_iga import parallel
     from bimat_iga.output.folder import claim
     from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime import parallel
 
     faults: list[str] = []
     folder = getattr(arguments, "output", None)
@@ -202,7 +202,7 @@ def _report(error: BaseException, arguments: Any, stream: TextIO) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     use_one_thread()
-    from bimat_iga import parallel
+    from bimat_iga.runtime import parallel
 
     commands = {
         "init": _init,

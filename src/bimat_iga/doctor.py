@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module, metadata
 from typing import NamedTuple
 
-from bimat_iga import optional
+from bimat_iga.runtime import optional
 
 _SYSTEM = (
     "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
@@ -30,7 +30,7 @@ def _version(module: str) -> str:
 
 
 def _petsc() -> str:
-    from bimat_iga.mechanics.backend import fenics
+    from bimat_iga.runtime.backend import fenics
 
     petsc = fenics()[1]
     offered = [name for name in ("suitesparse", "cholmod", "mumps", "hypre") if petsc.Sys.hasExternalPackage(name)]
@@ -38,7 +38,7 @@ def _petsc() -> str:
 
 
 def _ufl() -> str:
-    name = import_module("bimat_iga.mechanics.language").NAME
+    name = import_module("bimat_iga.physics.language").NAME
     return f"{_version(name)} as {name}"
 
 
@@ -58,7 +58,7 @@ def _program(name: str) -> str:
 
 
 def _tigar() -> str:
-    import_module("bimat_iga.mechanics.tigar_engine").tigar()
+    import_module("bimat_iga.fem.tigar_engine").tigar()
     return 'serves solver.engine = "tigar"'
 
 

@@ -12,12 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bimat_iga import parallel
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.mesh import SplineMesh
-from bimat_iga.mechanics.solution import Solution
-from bimat_iga.mechanics.tigar_plugin import TigarMesh, tigar_mesh
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.optimization.loop import REASONS
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.output import folder as files
@@ -31,7 +27,11 @@ from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.basic import Compliance, VolumeFraction, case_named
 from bimat_iga.responses.probe import interface_table, probe
 from bimat_iga.responses.stress import stated_norm
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
+from bimat_iga.splines.mesh import SplineMesh
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ import pytest
 from cases import COARSE, HOLES, TILTED, circle, ellipse, plate
 
 import bimat_iga as bi
-from bimat_iga.geometry.levelset import LevelSet
+from bimat_iga.splines.levelset import LevelSet
 
 
 def run(name="plate", **changes):

@@ -4,7 +4,7 @@ import numpy as np
 from launch import ROOT
 
 import bimat_iga as bi
-from bimat_iga.geometry.levelset import basis
+from bimat_iga.splines.levelset import basis
 
 
 def test_the_tutorials_result_has_no_speck_inside_its_clearance(tmp_path):

@@ -15,8 +15,8 @@ from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import bimat_iga as bi
-from bimat_iga.geometry.bezier import bernstein, shape_functions
-from bimat_iga.geometry.levelset import LevelSet
+from bimat_iga.splines.bezier import bernstein, shape_functions
+from bimat_iga.splines.levelset import LevelSet
 
 NESTED = fitted(lambda x, y: (np.hypot(x - 4, y - 5) ** 2 - 1) * (np.hypot(x - 4, y - 5) ** 2 - 7) * (9 - x))
 READ_STEP = """

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.errors import InputError
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import as_tables
 from bimat_iga.problem.rules import shown
+from bimat_iga.runtime.errors import InputError
 
 FORMAT = 1
 _MAY_CHANGE = ("title", "solver", "optimizer.max_iterations", "optimizer.tolerance", "mesh.estimate_error")

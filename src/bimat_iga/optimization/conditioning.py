@@ -5,10 +5,10 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.levelset import LevelSet
-from bimat_iga.geometry.shapes import RAMP
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.shapes import RAMP
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.levelset import LevelSet
 
 _FIDELITY = 1e4  # weight of keeping a span's length of contour, against that of approaching the distance
 
@@ -24,7 +24,7 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
 
 def interface_chords(solution: Solution) -> Floats:
     """(2, interface edges, 2) where each edge starts and ends, in the chart."""
-    placed = solution.meshing.placed
+    placed = solution.meshing.fitted
     connectivity = placed.mesh.connectivity
     return placed.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
 
@@ -43,7 +43,7 @@ def toward_distance(solution: Solution, chords: Floats) -> Floats:
     Distances count in knot spans, and φ reaches 1 at RAMP of them. Islands that the analysis
     dropped are not kept in place, but sink into their holes.
     """
-    placed = solution.meshing.placed
+    placed = solution.meshing.fitted
     levelset, whole = placed.levelset, placed.mesh.connectivity
     coefficients, span = levelset.coefficients, levelset.span_size
     places, inside = levelset.greville_points / span, levelset.greville_values < 0

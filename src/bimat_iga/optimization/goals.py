@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import ComputationError
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.model import MATERIALS, StressLimits
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Linearization, Response
 from bimat_iga.responses.basic import Compliance, InterfaceLength, VolumeFraction
 from bimat_iga.responses.stress import StressNorm, stated_norm
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.gradient import design_gradient
 
 LIMIT_EXPONENT = 128.0
@@ -64,7 +64,7 @@ class Goals:
         limits = [
             abs(limit.bound) or abs(limit.response.linearize(start).value) or 1.0 for limit in self.limits(stress.p)
         ]
-        return [main or 1.0, stress.reference or typical, start.model.site.chart.area**0.5, *limits]
+        return [main or 1.0, stress.reference or typical, start.model.boundary.chart.area**0.5, *limits]
 
     def objective(self, p: float, references: Sequence[float]) -> Response:
         weights = self.problem.objective

@@ -4,11 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bimat_iga.arrays import Floats, Ints
-from bimat_iga.errors import ComputationError, InputError, LoadPathError
-from bimat_iga.geometry.control import MATRIX
-from bimat_iga.heap import return_freed_memory
-from bimat_iga.mechanics.solution import Model
+from bimat_iga.analysis.solution import Model
 from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
 from bimat_iga.optimization.mma import adapt_spread
@@ -17,6 +13,10 @@ from bimat_iga.optimization.progress import Progress, starting_progress
 from bimat_iga.optimization.regions import Regions, find_regions
 from bimat_iga.optimization.step import Proposal, propose
 from bimat_iga.responses.stress import POINT_SUMS, standard_responses
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
+from bimat_iga.runtime.heap import return_freed_memory
+from bimat_iga.splines.control import MATRIX
 
 FEASIBLE = 1e-4
 """A limit counts as met within this share of its bound."""
@@ -197,7 +197,7 @@ def _advance(
 
 def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None = None) -> Iterator[Progress]:
     """The run's state after each iteration, from iteration 0 or from a checkpoint's progress."""
-    optimizer, regions = model.problem.optimizer, find_regions(model.problem, model.site, start)
+    optimizer, regions = model.problem.optimizer, find_regions(model.problem, model.boundary, start)
     if progress is None:
         design, warnings = _admissible(model, start, regions)
         solution = model.solve(design)

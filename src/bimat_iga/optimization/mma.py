@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
-from bimat_iga.arrays import Floats
+from bimat_iga.runtime.arrays import Floats
 
 PRICE = 1000.0
 """Of breaking a constraint by one; it must exceed the multipliers, so scale all functions near 1."""

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.control import INCLUSION, MATRIX
-from bimat_iga.geometry.levelset import LevelSet
 from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.regions import Regions
 from bimat_iga.optimization.step import Proposal
 from bimat_iga.responses.algebra import chain
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.topological import topological_derivative
+from bimat_iga.splines.control import INCLUSION, MATRIX
+from bimat_iga.splines.levelset import LevelSet
 
 # All in knot spans.
 _ROOM, _APART, _WIDTH, _RADIUS = 1.0, 2.5, 0.9, 0.35
@@ -27,7 +27,7 @@ def _gain(proposal: Proposal) -> Floats:
     materials, prices = solution.mesh.materials, np.zeros(2)
     for term in lagrangian.terms:
         if term.by == "test":
-            bounded = np.unique(materials[term.patches.elements])
+            bounded = np.unique(materials[term.batch.elements])
             prices[bounded if len(bounded) else INCLUSION] += term.weight
     return prices[materials] - prices[1 - materials] - through_equilibrium - 0.05 * np.abs(through_equilibrium)
 
@@ -35,7 +35,7 @@ def _gain(proposal: Proposal) -> Floats:
 def seeded(proposal: Proposal, regions: Regions) -> Floats | None:
     """The coefficients with small seeds where the gain is largest, or None if none pays."""
     solution, gain = proposal.start.solution, _gain(proposal)
-    levelset, chart = solution.meshing.placed.levelset, solution.model.site.chart
+    levelset, chart = solution.meshing.fitted.levelset, solution.model.boundary.chart
     candidates = np.argsort(-np.round(gain / max(np.abs(gain).max(), 1e-300), 9), kind="stable")
     candidates = candidates[gain[candidates] > max(gain.max() / 4, 0)]
     centers = chart.locate(solution.mesh.nets[candidates].mean(axis=1)) / levelset.span_size

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
+from bimat_iga.runtime.arrays import Floats
 
 
 @dataclass(eq=False)

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from bimat_iga.arrays import Floats, Ints
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.chart import Chart
-from bimat_iga.geometry.levelset import LevelSet
-from bimat_iga.geometry.shapes import RAMP, signed_distance
-from bimat_iga.geometry.site import Site, Stretch
+from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.shapes import RAMP, signed_distance
+from bimat_iga.meshing.boundary import Boundary, EdgeRange
 from bimat_iga.problem.model import Keep
 from bimat_iga.problem.problem import Problem
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.levelset import LevelSet
 
 _MARGIN = 0.01  # spans by which each region is widened, for what φ does between the samples
 _PER_SPAN = 12
@@ -60,14 +60,14 @@ def _lines(start: float, end: float, spacing: float) -> Floats:
     return np.linspace(start, end, int(np.ceil((end - start) / spacing)) + 1)
 
 
-def _band(chart: Chart, stretch: Stretch, depths: Floats, span: Floats) -> Floats:
-    """(depths, n, 2) chart points at these true distances inward from a stretch of an edge."""
-    along, across = stretch.edge % 2, 1 - stretch.edge % 2
-    rim = chart.edge_points(stretch.edge, _lines(stretch.start, stretch.end, span[along] / _PER_SPAN))
+def _band(chart: Chart, edge_range: EdgeRange, depths: Floats, span: Floats) -> Floats:
+    """(depths, n, 2) chart points at these true distances inward from a range of an edge."""
+    along, across = edge_range.edge % 2, 1 - edge_range.edge % 2
+    rim = chart.edge_points(edge_range.edge, _lines(edge_range.start, edge_range.end, span[along] / _PER_SPAN))
     jacobian = chart.map(rim)[1]
     rate = np.abs(np.linalg.det(jacobian)) / np.linalg.norm(jacobian[:, :, along], axis=1)
     points = np.tile(rim, (len(depths), 1, 1))
-    points[:, :, across] += (1 if stretch.edge in (0, 3) else -1) * depths[:, None] / rate
+    points[:, :, across] += (1 if edge_range.edge in (0, 3) else -1) * depths[:, None] / rate
     return np.clip(points, 0, chart.size)
 
 
@@ -91,15 +91,15 @@ def _kept(keep: Keep, chart: Chart, span: Floats) -> tuple[Floats, Floats]:
     return points[within], np.maximum(depths[within], 0)
 
 
-def find_regions(problem: Problem, site: Site, start: Floats) -> Regions:
-    chart, levelset = site.chart, LevelSet(start, site.chart.size)
+def find_regions(problem: Problem, boundary: Boundary, start: Floats) -> Regions:
+    chart, levelset = boundary.chart, LevelSet(start, boundary.chart.size)
     span = levelset.span_size
     step = float(span.min())
     samples = [(np.empty((0, 2)), np.empty(0), 1.0)]
 
-    def add_band(stretch: Stretch, width: float, only_solid: bool = False) -> None:
-        depths = _lines(0, width, span[1 - stretch.edge % 2] / _PER_SPAN)
-        points = _band(chart, stretch, depths, span)
+    def add_band(edge_range: EdgeRange, width: float, only_solid: bool = False) -> None:
+        depths = _lines(0, width, span[1 - edge_range.edge % 2] / _PER_SPAN)
+        points = _band(chart, edge_range, depths, span)
         points = points[:, levelset(points[0]) > 0] if only_solid else points
         samples.append((points.reshape(-1, 2), np.repeat(width - depths, points.shape[1]), 1.0))
 
@@ -111,16 +111,21 @@ def find_regions(problem: Problem, site: Site, start: Floats) -> Regions:
                 f"design.clearance leaves no room for an inclusion. Give less than {min(chart.size) / 2:g}."
             )
         for edge in range(4):
-            add_band(Stretch(edge, 0.0, chart.size[edge % 2]), clearance + _MARGIN * step)
+            add_band(EdgeRange(edge, 0.0, chart.size[edge % 2]), clearance + _MARGIN * step)
     for keep in design.keep:
         samples.append((*_kept(keep, chart, span), 1.0 if keep.material == "matrix" else -1.0))
     if problem.materials.inclusion.void:
-        for stretch in filter(None, site.loads):
-            widened = max(stretch.start - step / 10, 0), min(stretch.end + step / 10, chart.size[stretch.edge % 2])
-            add_band(Stretch(stretch.edge, *widened), step / 10)
-        for support, place in zip(problem.supports, site.supports, strict=True):
-            if not isinstance(place, Stretch):
-                around = site.mesher.pins[place] + step / 10 * np.array([[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]])
+        for edge_range in filter(None, boundary.loads):
+            widened = (
+                max(edge_range.start - step / 10, 0),
+                min(edge_range.end + step / 10, chart.size[edge_range.edge % 2]),
+            )
+            add_band(EdgeRange(edge_range.edge, *widened), step / 10)
+        for support, place in zip(problem.supports, boundary.supports, strict=True):
+            if not isinstance(place, EdgeRange):
+                around = boundary.mesher.pins[place] + step / 10 * np.array(
+                    [[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]]
+                )
                 samples.append((np.clip(around, 0, chart.size), np.zeros(5), 1.0))
             elif support.range:
                 add_band(place, step / 10, only_solid=True)

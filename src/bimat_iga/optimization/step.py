@@ -5,13 +5,13 @@ from itertools import permutations
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.conditioning import interface_chords, interface_mass, symmetrize, toward_distance
 from bimat_iga.optimization.goals import Evaluation, PeakLimit
 from bimat_iga.optimization.mma import PRICE, mma_step
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.regions import Regions
+from bimat_iga.runtime.arrays import Floats
 
 _CONDITIONING = 0.3  # share of a step that may go to keeping φ near a distance function
 _PACE = (20, 40), (0.15, 0.5)
@@ -146,7 +146,7 @@ def propose(current: Evaluation, regions: Regions, progress: Progress, move: flo
     allowances, watched = _allowances(current, attainable, progress.iteration), regions.watched(start, move)
     rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
     constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
-    mass = symmetrize(interface_mass(solution.meshing.placed.levelset, chords), symmetry)
+    mass = symmetrize(interface_mass(solution.meshing.fitted.levelset, chords), symmetry)
     box = np.array([progress.spread.ravel(), low, high, progress.stiffness * mass.ravel()])
     design, multipliers = _subproblem(current, start, np.concatenate([gradients, -rows]), constraints, box)
     design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)

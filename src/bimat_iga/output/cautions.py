@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.chart import Chart
-from bimat_iga.geometry.control import MATRIX
-from bimat_iga.geometry.mesher import EXACT
-from bimat_iga.geometry.site import Stretch
-from bimat_iga.mechanics import forms
-from bimat_iga.mechanics.assembled import Assembled
-from bimat_iga.mechanics.quadrature import AREA, differentiate
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.chart import Chart
+from bimat_iga.fem import forms
+from bimat_iga.fem.assembled import Assembled
+from bimat_iga.fem.quadrature import AREA, differentiate
+from bimat_iga.meshing.boundary import EdgeRange
+from bimat_iga.meshing.mesher import EXACT
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.control import MATRIX
 
 _SAFE_CONTRAST = 1e9
 _UNBOUNDED = "The exact stress may be unbounded there, so the largest stress grows with refinement."
@@ -33,8 +33,8 @@ def _junctions(solution: Solution) -> Floats:
     connectivity, materials = mesh.connectivity, problem.materials
     rim = connectivity.side_nodes(connectivity.boundary)[:, [0, 3]]
     held = np.zeros((len(rim), 2), bool)
-    for support, place in zip(problem.supports, solution.model.site.supports, strict=True):
-        if isinstance(place, Stretch):
+    for support, place in zip(problem.supports, solution.model.boundary.supports, strict=True):
+        if isinstance(place, EdgeRange):
             held[place.covers(mesh)] |= ["x" in support.fix, "y" in support.fix]
     found = []
     nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
@@ -50,14 +50,14 @@ def _junctions(solution: Solution) -> Floats:
 
 def _support_ends(solution: Solution) -> Floats:
     """(n, 2) ends of clamps and of partial supports, and point supports that carry a force."""
-    site, connectivity, found = solution.model.site, solution.mesh.connectivity, [np.empty((0, 2))]
-    for support, place in zip(solution.problem.supports, site.supports, strict=True):
-        if isinstance(place, Stretch):
-            inner = [place.start > 0, place.end < site.chart.size[place.edge % 2] * (1 - 1e-6)]
-            ends = place.points(site.chart, 2)[np.array(inner) | (support.fix == "xy")]
+    boundary, connectivity, found = solution.model.boundary, solution.mesh.connectivity, [np.empty((0, 2))]
+    for support, place in zip(solution.problem.supports, boundary.supports, strict=True):
+        if isinstance(place, EdgeRange):
+            inner = [place.start > 0, place.end < boundary.chart.size[place.edge % 2] * (1 - 1e-6)]
+            ends = place.points(boundary.chart, 2)[np.array(inner) | (support.fix == "xy")]
             if solution.problem.materials.inclusion.void:
-                ends = ends[solution.meshing.placed.levelset(ends) > 0]
-            found.append(site.chart.map(ends)[0])
+                ends = ends[solution.meshing.fitted.levelset(ends) > 0]
+            found.append(boundary.chart.map(ends)[0])
             continue
         node = connectivity.pins[place]
         around, axes = (
@@ -65,8 +65,8 @@ def _support_ends(solution: Solution) -> Floats:
             ["xy".index(axis) for axis in support.fix],
         )
         for case in solution.cases:
-            patches = solution.elements(around, case).with_fields(test=solution.mesh.node_points)
-            inner_force = differentiate(forms.stiffness, AREA, patches, ("test",))["test"][patches.nodes == node].sum(
+            batch = solution.elements(around, case).with_fields(test=solution.mesh.node_points)
+            inner_force = differentiate(forms.stiffness, AREA, batch, ("test",))["test"][batch.nodes == node].sum(
                 axis=0
             )
             reaction = inner_force - solution.loads[case, connectivity.functions_on(np.array([node]))[0]]
@@ -85,10 +85,10 @@ def _seams(chart: Chart) -> Iterator[str]:
 
 
 def cautions(solution: Solution) -> Iterator[str]:
-    meshing, chart = solution.meshing, solution.model.site.chart
-    exact, apart = solution.model.site.mesher.exact, meshing.cell / 2
+    meshing, chart = solution.meshing, solution.model.boundary.chart
+    exact, apart = solution.model.boundary.mesher.exact, meshing.cell / 2
     if exact and meshing.interface_error > EXACT * meshing.cell:
-        worst = meshing.placed.interface_points(np.arange(4) / 4)[[meshing.interface_errors.argmax()]]
+        worst = meshing.fitted.interface_points(np.arange(4) / 4)[[meshing.interface_errors.argmax()]]
         yield (
             f"The interface is not exact: it is up to {meshing.interface_error:.2g} off the zero contour, "
             f"near {_places(chart.map(worst)[0], apart)}."

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from bimat_iga.geometry.mesh import SplineMesh
 from bimat_iga.output.outlines import Curve, interface_curves, regions
+from bimat_iga.splines.mesh import SplineMesh
 
 COLORS = {"matrix": "#cfe0f0", "inclusion": "#d9694f", "interface": "#222222"}
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga import parallel
-from bimat_iga.errors import InputError
-from bimat_iga.mechanics.solution import Model, Solution
+from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.output.drawings import write_dxf, write_svg
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.step_file import write_step
 from bimat_iga.output.vtu import write_vtu
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.errors import InputError
 
 _OUTLINES = {".dxf": write_dxf, ".svg": write_svg, ".step": write_step, ".stp": write_step}
 

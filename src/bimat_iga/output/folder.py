@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bimat_iga.errors import ComputationError, InputError
 from bimat_iga.optimization.checkpoint import encode
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.problem.design_file import format_design
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import format_problem
+from bimat_iga.runtime.errors import ComputationError, InputError
 
 CHECKPOINT = "checkpoint.npz"
 FINAL_FILES = ("result.json", "interface.csv", "design.png", "report.html", "solution.vtu")

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.levelset import collocation, greville, knot_vector
-from bimat_iga.geometry.shapes import normalize
-from bimat_iga.mechanics.solution import Solution
-from bimat_iga.optional import igakit_nurbs
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.shapes import normalize
 from bimat_iga.output.outlines import interface_curves
 from bimat_iga.problem.model import MATERIALS, span_counts
 from bimat_iga.problem.rules import argument
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.runtime.optional import igakit_nurbs
+from bimat_iga.splines.levelset import collocation, greville, knot_vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class IgakitSplines:
 
 
 def to_igakit(solution: Solution) -> IgakitSplines:
-    nurbs, levelset, mesh = igakit_nurbs(), solution.meshing.placed.levelset, solution.mesh
+    nurbs, levelset, mesh = igakit_nurbs(), solution.meshing.fitted.levelset, solution.mesh
     net = np.dstack([levelset.greville_points, levelset.coefficients]).transpose(1, 0, 2)
     nets, bezier = mesh.nets.reshape(-1, 4, 4, 2).transpose(0, 2, 1, 3), [knot_vector(1)] * 2
     return IgakitSplines(

@@ -5,10 +5,10 @@ from itertools import groupby
 
 import numpy as np
 
-from bimat_iga.arrays import Floats, Ints
-from bimat_iga.geometry.control import MATRIX
-from bimat_iga.geometry.mesh import SplineMesh
 from bimat_iga.problem.model import MATERIALS
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.control import MATRIX
+from bimat_iga.splines.mesh import SplineMesh
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,16 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.bezier import NODES, TO_NODES, TURNS
-from bimat_iga.geometry.site import Stretch
-from bimat_iga.mechanics.quadrature import inside, sample
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.quadrature import inside, sample
+from bimat_iga.meshing.boundary import EdgeRange
 from bimat_iga.output.drawings import COLORS, plain
 from bimat_iga.output.outlines import Curve, interface_curves, regions
 from bimat_iga.problem.model import Load
 from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.probe import field_values, interface_table
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import NODES, TO_NODES, TURNS
 
 Axes = Any
 _LINES = {"matrix": "#2f6fab", "inclusion": "#c8452a"}
@@ -33,7 +33,7 @@ def _path(curves: list[Curve]) -> Path:
 
 
 def _frame(ax: Axes, solution: Solution, margin: float = 0.02) -> None:
-    points = solution.meshing.placed.mesh.node_points
+    points = solution.meshing.fitted.mesh.node_points
     low, high = points.min(axis=0), points.max(axis=0)
     pad = margin * (high - low).max()
     ax.set(
@@ -62,17 +62,19 @@ def plot_design(ax: Axes, solution: Solution, mesh: bool = False) -> None:
     _frame(ax, solution)
 
 
-def _along(solution: Solution, stretch: Stretch) -> tuple[Floats, Floats]:
-    """Evenly spread (n, 2) points of a stretch of edge, and the outward normals there."""
-    chart = solution.model.site.chart
-    points, jacobians = chart.map(stretch.points(chart, 2 + int(12 * (stretch.end - stretch.start) / max(chart.size))))
-    normals = np.linalg.pinv(jacobians)[:, 1 - stretch.edge % 2] * (1 if stretch.edge in (1, 2) else -1)
+def _along(solution: Solution, edge_range: EdgeRange) -> tuple[Floats, Floats]:
+    """Evenly spread (n, 2) points of a range of an edge, and the outward normals there."""
+    chart = solution.model.boundary.chart
+    points, jacobians = chart.map(
+        edge_range.points(chart, 2 + int(12 * (edge_range.end - edge_range.start) / max(chart.size)))
+    )
+    normals = np.linalg.pinv(jacobians)[:, 1 - edge_range.edge % 2] * (1 if edge_range.edge in (1, 2) else -1)
     return points, normals / np.hypot(*normals.T)[:, None]
 
 
-def _draw_load(ax: Axes, solution: Solution, load: Load, stretch: Stretch, length: float, color: str) -> str:
+def _draw_load(ax: Axes, solution: Solution, load: Load, edge_range: EdgeRange, length: float, color: str) -> str:
     """Draws the arrows, and returns the largest traction as text."""
-    points, normals = _along(solution, stretch)
+    points, normals = _along(solution, edge_range)
     forces = (
         np.array([load.traction(x) if callable(load.traction) else load.traction or (0, 0) for x in points])
         - (load.pressure or 0) * normals
@@ -87,19 +89,19 @@ def _draw_load(ax: Axes, solution: Solution, load: Load, stretch: Stretch, lengt
 def plot_problem(ax: Axes, solution: Solution) -> None:
     """The design with its supports and loads. A triangle points along each fixed direction."""
     plot_design(ax, solution)
-    problem, site = solution.problem, solution.model.site
+    problem, boundary = solution.problem, solution.model.boundary
     length = 0.09 * np.ptp(solution.mesh.node_points, axis=0).max()
-    for support, place in zip(problem.supports, site.supports, strict=True):
-        points = _along(solution, place)[0] if isinstance(place, Stretch) else np.array([support.point])
+    for support, place in zip(problem.supports, boundary.supports, strict=True):
+        points = _along(solution, place)[0] if isinstance(place, EdgeRange) else np.array([support.point])
         for axis in support.fix:
             ax.plot(*points.T, linestyle="", marker={"x": 5, "y": 6}[axis], markersize=8, color="#333333")
     handles = [
         Patch(color=COLORS[name], label=name)
         for name in ("matrix", "inclusion")[: 2 - problem.materials.inclusion.void]
     ]
-    for load, stretch in zip(problem.loads, site.loads, strict=True):
+    for load, edge_range in zip(problem.loads, boundary.loads, strict=True):
         color = _CASE_COLORS[problem.cases.index(load.case) % len(_CASE_COLORS)]
-        parts = [_draw_load(ax, solution, load, stretch, length, color)] if stretch else []
+        parts = [_draw_load(ax, solution, load, edge_range, length, color)] if edge_range else []
         parts += ["body force ({:g}, {:g})".format(*load.body_force)] if load.body_force else []
         parts += [f"temperature change {load.temperature_change:g}"] if load.temperature_change else []
         handles.append(Patch(color=color, label=f"{plain(load.case)}: " * (len(problem.cases) > 1) + ", ".join(parts)))

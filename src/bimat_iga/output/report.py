@@ -13,12 +13,12 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.shapes import sample_grid
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.shapes import sample_grid
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.output import plots
 from bimat_iga.output.drawings import COLORS, plain
+from bimat_iga.runtime.arrays import Floats
 
 
 def _png(figure: Figure) -> bytes:
@@ -52,7 +52,7 @@ def _embedded(draw: Callable[[Any], None], height: float) -> str:
 
 def _frames(solution: Solution, progress: Progress | None) -> dict[str, Any]:
     """SVG outlines of the domain, and of the inclusions at each kept iteration and in the result."""
-    chart, spans = solution.model.site.chart, solution.problem.design.spans
+    chart, spans = solution.model.boundary.chart, solution.problem.design.spans
     points, along, up = sample_grid(chart, spans, max(2, 240 // max(spans)))
     images = chart.map(points)[0]
     low, extent = images.min(axis=0), np.ptp(images, axis=0)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from steputils import p21
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.mesh import SplineMesh
 from bimat_iga.output.drawings import plain
 from bimat_iga.output.outlines import Curve, regions
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.mesh import SplineMesh
 
 # OpenCASCADE integrates each edge with one Gauss rule, which loses digits across many knots.
 _PIECES_PER_EDGE = 4

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga import parallel
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.control import INCLUSION
-from bimat_iga.mechanics.solution import Model, Solution
+from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.model import MATERIALS
 from bimat_iga.responses.basic import Compliance, InterfaceLength
 from bimat_iga.responses.stress import StressNorm, standard_responses
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
+from bimat_iga.splines.control import INCLUSION
 
 FORMAT = 1
 
@@ -51,7 +51,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
     values = {
         name: response.linearize(solution).value for name, response in standard_responses(solution.problem).items()
     }
-    whole, stresses = solution.meshing.placed.mesh.connectivity, _stresses(solution)
+    whole, stresses = solution.meshing.fitted.mesh.connectivity, _stresses(solution)
     summary = {
         "format": FORMAT,
         "title": solution.problem.title,

@@ -5,11 +5,11 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.geometry.bezier import NODES, TO_NODES
-from bimat_iga.mechanics.quadrature import inside, sample
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.quadrature import inside, sample
 from bimat_iga.responses.probe import field_values
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import NODES, TO_NODES
 
 _VTK_ORDER = [0, 3, 15, 12, 1, 2, 7, 11, 13, 14, 4, 8, 5, 6, 9, 10]
 

@@ -5,10 +5,10 @@ import math
 import re
 from pathlib import Path
 
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
 from bimat_iga.problem.rules import shown
 from bimat_iga.problem.textfile import read_text
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!

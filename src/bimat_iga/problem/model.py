@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
 from bimat_iga.problem import rules
 from bimat_iga.problem.design_file import read_design
 from bimat_iga.problem.rules import Record, between, choice, finite, flag, key, listing, pair, positive, sound, whole
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 
 EDGES = ("bottom", "right", "top", "left")
 MATERIALS = ("matrix", "inclusion")

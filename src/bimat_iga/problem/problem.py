@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
 from bimat_iga.problem import model, rules
 from bimat_iga.problem.model import EDGES, MATERIALS, Domain, Load, StressLimits, Support
 from bimat_iga.problem.rules import Record, key, sound, table, tables
+from bimat_iga.runtime.arrays import Floats
 
 MAX_ELEMENTS = 5_000_000
 MAX_CELLS = 2000

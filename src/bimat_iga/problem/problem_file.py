@@ -12,10 +12,10 @@ from typing import Any
 
 import tomli_w
 
-from bimat_iga.errors import InputError
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Record
 from bimat_iga.problem.textfile import read_text
+from bimat_iga.runtime.errors import InputError
 
 PYTHON_FUNCTION = "a Python function"
 """Written for a traction that a file cannot hold."""

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bimat_iga.errors import InputError
+from bimat_iga.runtime.errors import InputError
 
 Rule = Callable[[Any], Any]
 REQUIRED: Any = object()

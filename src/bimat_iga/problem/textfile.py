@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from bimat_iga.errors import InputError
+from bimat_iga.runtime.errors import InputError
 
 MAX_BYTES = 32 * 2**20
 _MARKS = (

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bimat_iga import parallel
-from bimat_iga.mechanics.forms import Integrand
-from bimat_iga.mechanics.quadrature import Patches, Rule, sample
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.forms import Integrand
+from bimat_iga.fem.quadrature import ElementBatch, Rule, sample
+from bimat_iga.runtime import parallel
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """weight · Σ integrand, over the rule's points on the patches."""
+    """weight · Σ integrand, over the rule's points on the batch."""
 
     integrand: Integrand
     rule: Rule
-    patches: Patches
+    batch: ElementBatch
     case: int | None
     """The load case, or None for a term of the geometry alone."""
     weight: float = 1.0
@@ -25,7 +25,7 @@ class Term:
     """The field by which the term is differentiated to give its change with the geometry."""
 
     def value(self, solution: Solution) -> float:
-        own = sample(self.integrand, self.rule, solution.share(self.patches))[0] @ self.rule.weights
+        own = sample(self.integrand, self.rule, solution.share(self.batch))[0] @ self.rule.weights
         return self.weight * float(parallel.total(np.array([own.sum()]))[0])
 
 

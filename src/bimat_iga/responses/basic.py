@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.arrays import Ints
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.control import INCLUSION, MATRIX
-from bimat_iga.mechanics.forms import AT, FIELDS, Fields, Integrand
-from bimat_iga.mechanics.language import Expr, ufl
-from bimat_iga.mechanics.quadrature import AREA, FINE_LENGTH, LENGTH, Patches
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.forms import AT, FIELDS, Fields, Integrand
+from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, ElementBatch
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.problem.model import EDGES, MATERIALS
 from bimat_iga.problem.rules import nearest, option
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+from bimat_iga.runtime.arrays import Ints
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.control import INCLUSION, MATRIX
 
 
 def materials_named(name: str) -> tuple[int, ...]:
@@ -49,8 +49,8 @@ def _one(_: Fields) -> Expr:
 def area(solution: Solution, materials: tuple[int, ...]) -> Linearization:
     """The area of the materials and its change, ∫ V·n ds, both as boundary integrals."""
     sides = np.concatenate([solution.mesh.connectivity.outline(k) for k in materials])
-    patches = solution.sides(sides).with_fields(test=solution.mesh.node_points)
-    return Linearization(solution.mesh.enclosed_area(sides), (Term(_normal_motion, LENGTH, patches, None, by="test"),))
+    batch = solution.sides(sides).with_fields(test=solution.mesh.node_points)
+    return Linearization(solution.mesh.enclosed_area(sides), (Term(_normal_motion, LENGTH, batch, None, by="test"),))
 
 
 def length(solution: Solution, sides: Ints) -> Linearization:
@@ -72,7 +72,7 @@ class VolumeFraction(Response):
     """Area of the inclusions, or of the holes, over that of the domain."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        whole, void = solution.model.site.chart.area, solution.problem.materials.inclusion.void
+        whole, void = solution.model.boundary.chart.area, solution.problem.materials.inclusion.void
         part = area(solution, (MATRIX if void else INCLUSION,))
         slope = (-1 if void else 1) / whole
         return chain(np.clip(void + slope * part.value, 0, 1), (slope, part))
@@ -109,7 +109,7 @@ class Integral(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(self.material), solution.mesh.connectivity
-        select: Callable[[Ints, int], Patches]
+        select: Callable[[Ints, int], ElementBatch]
         if self.over == "interface":
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
         elif self.over in EDGES:

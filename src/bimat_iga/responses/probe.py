@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from bimat_iga.arrays import Floats, Ints
-from bimat_iga.errors import InputError
-from bimat_iga.geometry.bezier import NODES, TO_NODES, bernstein, shape_functions, square_grid
-from bimat_iga.geometry.control import INCLUSION, MATRIX
-from bimat_iga.mechanics.forms import Fields
-from bimat_iga.mechanics.language import Expr, ufl
-from bimat_iga.mechanics.quadrature import on_side, sample, sample_each
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.forms import Fields
+from bimat_iga.fem.quadrature import on_side, sample, sample_each
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.stress import normal_traction, shear_traction
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.bezier import NODES, TO_NODES, bernstein, shape_functions, square_grid
+from bimat_iga.splines.control import INCLUSION, MATRIX
 
 _CANDIDATES = 8
 _STATIONS = np.linspace(0, 1, 5)
@@ -46,7 +46,7 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
     nets, inner = solution.mesh.nets[elements], [5, 6, 9, 10]
     tree = KDTree((TO_NODES[inner] @ nets).reshape(-1, 2))
     # A point on the true interface may lie just across the meshed one.
-    slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.site.mesher.exact
+    slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.boundary.mesher.exact
     found, reference, miss = np.zeros(len(points), int), np.zeros((len(points), 2)), np.full(len(points), np.inf)
     for count in (_CANDIDATES, 16 * _CANDIDATES):
         open_ = np.flatnonzero(miss > 1e-7 * solution.meshing.cell)

@@ -5,13 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from bimat_iga import parallel
-from bimat_iga.errors import InputError
-from bimat_iga.mechanics import quadrature
-from bimat_iga.mechanics.forms import NUMBER, VON_MISES_SQUARED, Fields
-from bimat_iga.mechanics.language import Expr, ufl
-from bimat_iga.mechanics.quadrature import Patches, sample
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem import quadrature
+from bimat_iga.fem.forms import NUMBER, VON_MISES_SQUARED, Fields
+from bimat_iga.fem.quadrature import ElementBatch, sample
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.problem.model import MEASURES, Stress
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
@@ -25,6 +23,8 @@ from bimat_iga.responses.basic import (
     length,
     materials_named,
 )
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.errors import InputError
 
 
 def normal_traction(at: Fields) -> Expr:
@@ -89,7 +89,7 @@ class StressNorm(Response):
     def on_interface(self) -> bool:
         return self.measure in MEASURES[2:4]
 
-    def patches(self, solution: Solution, case: int) -> Patches:
+    def batch(self, solution: Solution, case: int) -> ElementBatch:
         materials = materials_named(self.material)
         if self.on_interface:
             return solution.sides(interface_of(solution, materials), case)
@@ -97,7 +97,7 @@ class StressNorm(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         rule, materials = _RULES[self.measure], materials_named(self.material)
-        where = [self.patches(solution, case) for case in solution.cases]
+        where = [self.batch(solution, case) for case in solution.cases]
         weighted, sizes = np.concatenate(
             [sample(_SAMPLED[self.quantity], rule, solution.share(p)) for p in where], axis=1
         )
@@ -108,8 +108,8 @@ class StressNorm(Response):
             return Linearization(0.0)
         total = sum(parallel.gather(float((((squares / largest) ** (self.p / 2) * sizes) @ rule.weights).sum())))
         terms = [
-            Term(_POWERS[self.quantity], rule, patches.with_numbers(stress_scale=largest**0.5, p=self.p), case)
-            for case, patches in enumerate(where)
+            Term(_POWERS[self.quantity], rule, batch.with_numbers(stress_scale=largest**0.5, p=self.p), case)
+            for case, batch in enumerate(where)
         ]
         size, count = Linearization(1.0), 1
         if self.measure.endswith("_mean"):
@@ -128,9 +128,9 @@ class StressNorm(Response):
         for case in solution.cases:
             samples = [(quadrature.DENSE_SIDE, solution.sides(sides, case))]
             if not self.on_interface:
-                samples.append((quadrature.DENSE, self.patches(solution, case)))
-            for rule, patches in samples:
-                found = max(found, sample(_SAMPLED[self.quantity], rule, solution.share(patches))[0].max(initial=-1))
+                samples.append((quadrature.DENSE, self.batch(solution, case)))
+            for rule, batch in samples:
+                found = max(found, sample(_SAMPLED[self.quantity], rule, solution.share(batch))[0].max(initial=-1))
         found = max(parallel.gather(found))
         return float(found**0.5) if found >= 0 else None
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bimat_iga import parallel
-from bimat_iga.arrays import Floats, Ints
-from bimat_iga.mechanics import forms
-from bimat_iga.mechanics.forms import FIELDS, Fields
-from bimat_iga.mechanics.language import Expr
-from bimat_iga.mechanics.quadrature import AREA, differentiate, scatter
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem import forms
+from bimat_iga.fem.forms import FIELDS, Fields
+from bimat_iga.fem.quadrature import AREA, differentiate, scatter
+from bimat_iga.physics.language import Expr
 from bimat_iga.responses.algebra import Linearization, Term
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats, Ints
 
 
 def adjoint_stiffness(at: Fields) -> Expr:
@@ -38,7 +38,7 @@ def solve_adjoint(solution: Solution, response: Linearization) -> Floats:
     if of_state:
         loads = np.zeros(solution.displacements.shape)
         for term in of_state:
-            own = solution.share(term.patches)
+            own = solution.share(term.batch)
             by_nodes = differentiate(term.integrand, term.rule, own, ("u",))["u"]
             loads[term.case] += term.weight * (
                 connectivity.from_nodes @ scatter(own.nodes, by_nodes, adjoints.shape[1])
@@ -56,9 +56,9 @@ def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Flo
     """The Lagrangian's integrals over these elements: −a(u, λ), and the body and thermal loads."""
     terms = []
     for case in solution.cases:
-        patches = solution.elements(elements, case)
-        terms.append(Term(adjoint_stiffness, AREA, patches.with_fields(adjoint=adjoints[case]), case, -1.0))
+        batch = solution.elements(elements, case)
+        terms.append(Term(adjoint_stiffness, AREA, batch.with_fields(adjoint=adjoints[case]), case, -1.0))
         if solution.has_body_load(case):
-            loaded = patches.with_fields(adjoint=load_multipliers(solution, response, adjoints)[case])
-            terms.append(replace(terms[-1], integrand=adjoint_body_work, patches=loaded, weight=1.0))
+            loaded = batch.with_fields(adjoint=load_multipliers(solution, response, adjoints)[case])
+            terms.append(replace(terms[-1], integrand=adjoint_body_work, batch=loaded, weight=1.0))
     return terms

@@ -13,14 +13,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.errors import InputError
-from bimat_iga.mechanics.dolfin_engine import assemble_vector, linear_kernel
-from bimat_iga.mechanics.forms import FIELDS, NUMBER, Fields, Integrand
-from bimat_iga.mechanics.language import Expr, expand, substitute, ufl
-from bimat_iga.mechanics.quadrature import Patches
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.dolfin_engine import assemble_vector, linear_kernel
+from bimat_iga.fem.forms import FIELDS, NUMBER, Fields, Integrand
+from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.physics.language import Expr, expand, substitute, ufl
 from bimat_iga.responses.algebra import Linearization
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.adjoint import adjoint_body_work, equilibrium_terms, solve_adjoint
 
 
@@ -54,11 +54,11 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
     gradient = np.zeros(solution.mesh.control_points.shape)
     for term in (*response.terms, *equilibrium_terms(solution, response, adjoints, np.unique(sides // 4))):
         row = np.full(len(connectivity.nodes), -1)
-        row[term.patches.elements] = np.arange(len(term.patches))
+        row[term.batch.elements] = np.arange(len(term.batch))
         within = sides[row[sides // 4] >= 0]
-        numbers = term.patches.numbers[row[within // 4]]
-        patches = Patches(within // 4, connectivity.side_nodes(within), numbers, term.patches.fields)
+        numbers = term.batch.numbers[row[within // 4]]
+        batch = ElementBatch(within // 4, connectivity.side_nodes(within), numbers, term.batch.fields)
         gradient += term.weight * assemble_vector(
-            shape_derivative(term.integrand), True, solution.share(patches), connectivity.to_nodes
+            shape_derivative(term.integrand), True, solution.share(batch), connectivity.to_nodes
         )
     return gradient

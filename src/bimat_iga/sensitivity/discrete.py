@@ -4,19 +4,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bimat_iga.arrays import Floats, Ints, Mask
-from bimat_iga.errors import InputError
-from bimat_iga.mechanics.loads import traction_pull_back
-from bimat_iga.mechanics.quadrature import LENGTH, add_at, differentiate
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.loads import traction_pull_back
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.quadrature import LENGTH, add_at, differentiate
 from bimat_iga.responses.algebra import Linearization, Term
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.adjoint import adjoint_edge_work, equilibrium_terms, load_multipliers, solve_adjoint
 
 
 def _by_nodes(solution: Solution, terms: Iterable[Term], gradient: Floats) -> Floats:
     """Adds this rank's share of the terms' derivative to the (nodes, 2) gradient."""
     for term in terms:
-        own = solution.share(term.patches)
+        own = solution.share(term.batch)
         add_at(gradient, own.nodes, term.weight * differentiate(term.integrand, term.rule, own, (term.by,))[term.by])
     return gradient
 
@@ -61,7 +61,7 @@ def reduced_points(solution: Solution, response: Linearization, layers: int | st
         nodes = connectivity.side_nodes(sides)[:, :4]
     else:
         hosts = np.zeros(len(connectivity.nodes), bool)
-        hosts[np.concatenate([sides // 4, *(term.patches.elements for term in response.terms)])] = True
+        hosts[np.concatenate([sides // 4, *(term.batch.elements for term in response.terms)])] = True
         for _ in range(layers):
             hosts = connectivity.grow(hosts)
         nodes = connectivity.nodes[hosts]

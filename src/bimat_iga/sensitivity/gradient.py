@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from bimat_iga import parallel
-from bimat_iga.arrays import Floats
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.model import Optimizer
 from bimat_iga.responses.algebra import Linearization
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.adjoint import is_geometric
 from bimat_iga.sensitivity.cea import cea_gradient
 from bimat_iga.sensitivity.discrete import discrete_gradient, explicit_gradient, reduced_gradient

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.mechanics.elasticity import strain
-from bimat_iga.mechanics.forms import FIELDS, NUMBERS, Fields
-from bimat_iga.mechanics.language import Expr, ufl
-from bimat_iga.mechanics.quadrature import CENTERS, sample
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.forms import FIELDS, NUMBERS, Fields
+from bimat_iga.fem.quadrature import CENTERS, sample
+from bimat_iga.physics.elasticity import strain
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.responses.algebra import Linearization
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.adjoint import solve_adjoint
 
 
@@ -28,8 +28,8 @@ def topological_derivative(solution: Solution, response: Linearization) -> Float
     derivative = np.zeros(len(materials))
     columns = [NUMBERS.index(name) for name in ("mu", "lam", "thermal_strain", "body_x", "body_y")]
     for case in solution.cases:
-        patches = solution.elements(np.arange(len(materials)), case).with_fields(adjoint=adjoints[case])
-        trace, adjoint_trace, deviators, *fields = sample(_invariants, CENTERS, patches)[:, :, 0]
+        batch = solution.elements(np.arange(len(materials)), case).with_fields(adjoint=adjoints[case])
+        trace, adjoint_trace, deviators, *fields = sample(_invariants, CENTERS, batch)[:, :, 0]
         mu, lam, thermal, *body_force = solution.model.numbers[case][materials][:, columns].T
         new_mu, new_lam, new_thermal, *_ = solution.model.numbers[case][1 - materials][:, columns].T
         bulk, new_bulk = lam + mu, new_lam + new_mu

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.arrays import Floats
-from bimat_iga.mechanics.solution import Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.responses.algebra import Response
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.gradient import design_gradient, method_of
 
 TOLERANCES = {"discrete": 1e-6, "reduced": 0.1, "cea": 0.1}
@@ -40,13 +40,13 @@ class GradientCheck:
 def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:
     """The responses after a small change of the coefficients, on the same connectivity."""
     model = solution.model
-    nearby = model.on(model.site.mesher.replay(solution.meshing, solution.coefficients + change))
+    nearby = model.on(model.boundary.mesher.replay(solution.meshing, solution.coefficients + change))
     return np.array([response.linearize(nearby).value for response in responses])
 
 
 def step_size(solution: Solution) -> float:
     """A change of φ that moves the interface by a small share of its elements, also where φ is flat."""
-    placed = solution.meshing.placed
+    placed = solution.meshing.fitted
     ends = placed.interface_points(np.array([0.0, 1.0]))
     if not len(ends):
         return _STEP
@@ -65,9 +65,9 @@ def check_gradients(
     gradients = np.array([design_gradient(solution, part, method, layers) for part in linear])
     norms = np.linalg.norm(gradients, axis=(1, 2))
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, *gradients.shape[1:]))
-    points = solution.meshing.placed.interface_points(np.array([0.5]))
+    points = solution.meshing.fitted.interface_points(np.array([0.5]))
     if len(points):  # Coefficients that do not reach the interface would only dilute the test.
-        levelset = solution.meshing.placed.levelset
+        levelset = solution.meshing.fitted.levelset
         directions *= levelset.pull_back(levelset.stencils(points), np.ones(len(points))) > 0
     directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
     directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)

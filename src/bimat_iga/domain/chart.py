@@ -1,0 +1,163 @@
+"""The chart of a domain: a rectangle that carries the level set, and its map to the plane.
+
+A rectangular domain is its own chart. A NURBS patch is charted by its parameter square, scaled to
+the mean lengths of its parameter lines, so that cells come out near square.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import NdBSpline
+from scipy.spatial import KDTree
+
+from bimat_iga.problem.model import Domain
+from bimat_iga.runtime.arrays import Floats, Pullback
+from bimat_iga.splines.bezier import FROM_NODES, TO_NODES, gauss, square_grid
+from bimat_iga.splines.mesh import Connectivity
+
+
+def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
+    """Cuts that split each interval into pieces, and (cuts - 1, 5) Gauss points and weights."""
+    count = (len(breaks) - 1) * -(-pieces // (len(breaks) - 1))
+    cuts = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(breaks)), breaks)
+    points, weights = gauss(5)
+    return cuts, cuts[:-1, None] + np.diff(cuts)[:, None] * points, np.diff(cuts)[:, None] * weights
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    size: tuple[float, float]
+    surface: NdBSpline | None = None
+    """The patch in homogeneous coordinates (w x, w y, w), over the chart."""
+
+    def map(self, points: Floats) -> tuple[Floats, Floats]:
+        """The (n, 2) images of chart points, and the (n, 2, 2) derivatives dx_i/du_j there."""
+        if self.surface is None:
+            return points, np.broadcast_to(np.eye(2), (len(points), 2, 2))
+        value = self.surface(points)
+        slopes = np.stack([self.surface(points, nu=nu) for nu in ((1, 0), (0, 1))], axis=2)
+        images = value[:, :2] / value[:, 2:]
+        return images, (slopes[:, :2] - images[:, :, None] * slopes[:, 2:]) / value[:, 2:, None]
+
+    def locate(self, images: Floats) -> Floats:
+        """The (n, 2) chart points that map to the images, or come nearest."""
+        if self.surface is None or not len(images):
+            return np.clip(images, 0, self.size)
+        grid = square_grid(np.linspace(0, 1, 65)) * self.size
+        points = grid[KDTree(self.map(grid)[0]).query(images)[1]]
+        for _ in range(20):
+            reached, jacobian = self.map(points)
+            step = (np.linalg.pinv(jacobian) @ (images - reached)[:, :, None])[:, :, 0]
+            points = np.clip(points + step, 0, self.size)
+        return points
+
+    def _breaks(self, axis: int) -> Floats:
+        return np.array([0, self.size[axis]]) if self.surface is None else np.unique(self.surface.t[axis])
+
+    @cached_property
+    def area_elements(self) -> Floats:
+        """Signed areas of a quadrature rule's cells: negative on a left-handed patch."""
+        (_, u, wu), (_, v, wv) = (_quadrature(self._breaks(k), 16) for k in (0, 1))
+        grid = np.stack(np.meshgrid(u.ravel(), v.ravel()), axis=-1).reshape(-1, 2)
+        return np.linalg.det(self.map(grid)[1]) * np.outer(wv, wu).ravel()
+
+    @cached_property
+    def area(self) -> float:
+        if self.surface is None:
+            return self.size[0] * self.size[1]
+        return float(abs(self.area_elements.sum()))
+
+    @property
+    def left_handed(self) -> bool:
+        return self.surface is not None and bool(self.area_elements.sum() < 0)
+
+    def edge_points(self, edge: int, places: Floats) -> Floats:
+        """(n, 2) chart points at coordinates along edge 0 to 3: bottom, right, top, left."""
+        along = edge % 2
+        points = np.full((len(places), 2), self.size[1 - along] if edge in (1, 2) else 0.0)
+        points[:, along] = places
+        return points
+
+    def arc_lengths(self, edge: int) -> tuple[Floats, Floats]:
+        """A table of coordinates along an edge, and the true lengths up to them."""
+        if self.surface is None:
+            return self._breaks(edge % 2), self._breaks(edge % 2)
+        cuts, places, weights = _quadrature(self._breaks(edge % 2), 2048)
+        speed = np.hypot(*self.map(self.edge_points(edge, places.ravel()))[1][:, :, edge % 2].T)
+        return cuts, np.r_[0, np.cumsum((speed.reshape(-1, 5) * weights).sum(axis=1))]
+
+    @property
+    def corners(self) -> Floats:
+        """(n, 2) the chart's corners, and the places at which an edge of the patch may kink."""
+        found = []
+        for edge in range(4):
+            places = self._breaks(edge % 2)
+            if self.surface is not None:
+                repeats = np.unique(self.surface.t[edge % 2], return_counts=True)[1]
+                places = places[repeats >= self.surface.k[edge % 2]]
+            found.append(self.edge_points(edge, places))
+        return np.unique(np.concatenate(found), axis=0)
+
+
+@lru_cache(maxsize=8)
+def chart_of(domain: Domain) -> Chart:
+    if domain.patch is None:
+        assert domain.size is not None
+        return Chart(domain.size)
+    points = np.array(domain.patch.points, float)
+    points[..., :2] *= points[..., 2:]
+    u, v = ((np.array(k) - k[0]) / (k[-1] - k[0]) for k in domain.patch.knots)
+    unit = Chart((1.0, 1.0), NdBSpline((u, v), points, domain.patch.degree))
+    speeds = np.linalg.norm(unit.map(square_grid((np.arange(32) + 0.5) / 32))[1], axis=1).mean(axis=0)
+    width, height = map(float, speeds)
+    return Chart((width, height), NdBSpline((u * width, v * height), points, domain.patch.degree))
+
+
+def _reader(to_nodes: sparse.csr_array, used: Floats) -> sparse.csr_array:
+    """(functions, nodes): reads a function's coefficient at a node it owns, or else averages."""
+    weights = sparse.coo_array(sparse.diags_array(used) @ to_nodes)
+    owns = weights.data > 1 - 1e-12
+    keep = owns | ~np.isin(weights.col, weights.col[owns])
+    row, column, data = weights.col[keep], weights.row[keep], weights.data[keep]
+    return sparse.csr_array((data / np.bincount(row, data)[row], (row, column)), to_nodes.shape[::-1])
+
+
+def mapper(chart: Chart, connectivity: Connectivity) -> Callable[[Floats], tuple[Floats, Pullback]]:
+    """The stage that takes (control points, 2) from the chart to the domain.
+
+    Mapped control points alone would miss the patch by O(h²). They are corrected toward the
+    elements' cubic interpolants of the patch, which brings the boundary to O(h⁴).
+    """
+    if chart.surface is None:
+        return lambda points: (points, lambda gradient: gradient)
+    to_nodes, nodes = connectivity.to_nodes, connectivity.nodes
+    spread = sparse.csr_array(
+        (np.ones(nodes.size), (nodes.ravel(), np.arange(nodes.size))), (to_nodes.shape[0], nodes.size)
+    )
+    shared = spread.sum(axis=1)
+    read = _reader(to_nodes, (shared > 0) * 1.0)
+    read_elements = read @ sparse.diags_array(1 / np.maximum(shared, 1)) @ spread
+
+    def stage(points: Floats) -> tuple[Floats, Pullback]:
+        mapped, at_points = chart.map(points)
+        images, at_nodes = chart.map((TO_NODES @ (to_nodes @ points)[nodes]).reshape(-1, 2))
+        target = read_elements @ (FROM_NODES @ images.reshape(-1, 16, 2)).reshape(-1, 2)
+        for _ in range(2):
+            mapped = mapped + target - read @ (to_nodes @ mapped)
+
+        def pull_back(gradient: Floats) -> Floats:
+            of_target = np.zeros_like(gradient)
+            for _ in range(2):
+                of_target += gradient
+                gradient = gradient - to_nodes.T @ (read.T @ gradient)
+            of_images = FROM_NODES.T @ (read_elements.T @ of_target).reshape(-1, 16, 2)
+            of_samples = np.einsum("ni,nij->nj", of_images.reshape(-1, 2), at_nodes)
+            of_nets = (TO_NODES.T @ of_samples.reshape(-1, 16, 2)).reshape(-1, 2)
+            return np.einsum("ni,nij->nj", gradient, at_points) + to_nodes.T @ (spread @ of_nets)
+
+        return mapped, pull_back
+
+    return stage

@@ -1,0 +1,110 @@
+"""The spline mesh as DOLFIN objects: a mesh of separate unit squares, and extraction matrices on it.
+
+This is the data that tIGAr receives. Nothing here needs tIGAr.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bimat_iga.fem import forms
+from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.physics.language import Expr, substitute, ufl
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.backend import fenics
+from bimat_iga.splines.bezier import shape_functions
+
+_SIDE_OF_MIDPOINT = {(1, 0): 0, (2, 1): 1, (1, 2): 2, (0, 1): 3}
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """Square e of the DOLFIN mesh is element e. The squares lie in rows, one unit apart."""
+
+    mesh: Any
+    width: int
+
+    def _place(self, coordinates: Floats) -> tuple[Ints, Floats]:
+        """The element at each of the (n, 2) coordinates, and the reference point in it."""
+        column, row = np.floor(coordinates / 2 + 0.25).astype(int).T
+        return row * self.width + column, np.round(6 * (coordinates - 2 * np.stack([column, row], axis=1))) / 6
+
+    def _dofs(self, space: Any) -> tuple[Ints, Floats, Ints]:
+        """For each degree of freedom: its element, its reference point and its component."""
+        components = np.zeros(space.dim(), int)
+        for component in range(1, space.num_sub_spaces()):
+            components[space.sub(component).dofmap().dofs()] = component
+        return *self._place(space.tabulate_dof_coordinates().reshape(-1, 2)), components
+
+    def extraction(self, space: Any, nodes: Ints, to_nodes: sparse.csr_array) -> sparse.csr_array:
+        """(degrees of freedom, components × functions): tIGAr's M, with columns component by component."""
+        elements, points, components = self._dofs(space)
+        columns = nodes[elements] + to_nodes.shape[0] * components[:, None]
+        blocks = sparse.block_diag([to_nodes] * (components.max() + 1), format="csr")
+        values = shape_functions(points)[0].ravel()
+        at_nodes = sparse.csr_array(
+            (values, columns.ravel(), np.arange(0, columns.size + 1, 16)), (space.dim(), blocks.shape[0])
+        )
+        return sparse.csr_array(at_nodes @ blocks).sorted_indices()
+
+    def field(self, nets: Floats) -> Any:
+        """The DOLFIN function with these (elements, 16, 2) Bézier coefficients."""
+        dolfin = fenics()[0]
+        function = dolfin.Function(dolfin.FunctionSpace(self.mesh, forms.CUBICS.ufl_element()))
+        elements, points, components = self._dofs(function.function_space())
+        function.vector()[:] = (shape_functions(points)[0] * nets[elements, :, components]).sum(axis=1)
+        return function
+
+    def constants(self, values: Floats) -> Any:
+        """The DOLFIN function that is constant on each element: (elements,) or (elements, n)."""
+        dolfin = fenics()[0]
+        element = ufl.FiniteElement("DQ", ufl.quadrilateral, 0)
+        function = dolfin.Function(
+            dolfin.FunctionSpace(
+                self.mesh, ufl.VectorElement(element, dim=values.shape[1]) if values.ndim == 2 else element
+            )
+        )
+        elements, _, components = self._dofs(function.function_space())
+        function.vector()[:] = values.reshape(len(values), -1)[elements, components].astype(float)
+        return function
+
+    def side_markers(self, labels: Ints) -> Any:
+        """The DOLFIN facet function with a (4 elements,) label for each side."""
+        markers = fenics()[0].MeshFunction("size_t", self.mesh, 1, 0)
+        ends = np.reshape(self.mesh.topology()(1, 0)(), (-1, 2))
+        elements, midpoints = self._place(self.mesh.coordinates()[ends].mean(axis=1))
+        markers.array()[:] = labels[
+            4 * elements + [_SIDE_OF_MIDPOINT[x, y] for x, y in (2 * midpoints).astype(int).tolist()]
+        ]
+        return markers
+
+    def form(self, integrand: forms.Integrand, on_side: bool, batch: ElementBatch, **given: Expr) -> Any:
+        """An integrand as a DOLFIN form. `given` replaces fields by name, as with a test function."""
+        fields = {name: self.field(batch.net(name)) for name in batch.fields if name not in given} | given
+        symbols = {forms.FIELDS[name]: field for name, field in fields.items()}
+        symbols |= {forms.CONSTANTS: self.constants(batch.numbers), forms.NORMAL: ufl.FacetNormal(self.mesh)}
+        options = {"domain": self.mesh, "degree": forms.QUADRATURE_DEGREE}
+        measure = (
+            ufl.ds(1, subdomain_data=self.side_markers(np.tile([1, 0, 0, 0], len(batch))), **options)
+            if on_side
+            else ufl.dx(**options)
+        )
+        return substitute(forms.on_reference(integrand, "length" if on_side else "area", on_side), symbols) * measure
+
+
+def squares(count: int) -> Squares:
+    """A mesh of this many squares, held by this rank alone."""
+    dolfin = fenics()[0]
+    mesh, editor, width = dolfin.Mesh(dolfin.MPI.comm_self), dolfin.MeshEditor(), int(np.ceil(np.sqrt(count)))
+    editor.open(mesh, "quadrilateral", 2, 2)
+    editor.init_vertices(4 * count)
+    editor.init_cells(count)
+    for element in range(count):
+        row, column = divmod(element, width)
+        for corner in range(4):
+            editor.add_vertex(4 * element + corner, [2.0 * column + corner % 2, 2.0 * row + corner // 2])
+        editor.add_cell(element, [4 * element + corner for corner in range(4)])
+    editor.close()
+    return Squares(mesh, width)

@@ -1,1 +1,0 @@
-"""From level-set coefficients to a spline mesh, and gradients back. NumPy and SciPy only."""

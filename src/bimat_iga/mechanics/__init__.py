@@ -1,1 +1,0 @@
-"""From a spline mesh to displacements: UFL forms, the two engines, PETSc solves."""

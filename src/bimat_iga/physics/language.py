@@ -1,0 +1,40 @@
+"""UFL, under whichever name this DOLFIN knows it, and two rewrites of its expressions."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from bimat_iga.runtime.errors import ComputationError
+
+# Debian 13 pairs DOLFIN with ufl_legacy, and may hold DOLFINx's new ufl beside it.
+NAME = "ufl_legacy" if find_spec("ufl_legacy") else "ufl"
+try:
+    ufl: Any = import_module(NAME)
+except ImportError:
+    raise ComputationError("FEniCS is not installed. Run `bimat-iga doctor` to see how to get it.") from None
+
+Expr = Any
+_lower = import_module(f"{NAME}.algorithms.apply_algebra_lowering").apply_algebra_lowering
+_differentiate = import_module(f"{NAME}.algorithms.apply_derivatives").apply_derivatives
+
+
+def expand(expression: Expr) -> Expr:
+    """The expression in index notation, with every derivative pushed down to the terminals."""
+    return _differentiate(_lower(ufl.as_ufl(expression)))
+
+
+def substitute(expression: Expr, replacements: dict[Expr, Expr]) -> Expr:
+    """Replace subexpressions, outermost first, without looking into the replacements."""
+    done: dict[int, Expr] = {}
+
+    def visit(node: Expr) -> Expr:
+        if id(node) not in done:
+            if node in replacements:
+                done[id(node)] = replacements[node]
+            elif node._ufl_is_terminal_:
+                done[id(node)] = node
+            else:
+                done[id(node)] = node._ufl_expr_reconstruct_(*map(visit, node.ufl_operands))
+        return done[id(node)]
+
+    return visit(expression)

@@ -1,0 +1,43 @@
+"""tIGAr and igakit, which come only from their own repositories."""
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from bimat_iga.runtime.errors import ComputationError, InputError
+
+HOMES = {"tIGAr": "https://github.com/david-kamensky/tIGAr", "igakit": "https://github.com/dalcinl/igakit"}
+
+
+def require(package: str, purpose: str) -> None:
+    """Refuse the purpose unless the package is installed. Nothing is imported."""
+    if package not in sys.modules and find_spec(package) is None:
+        raise InputError(
+            f"{purpose} needs {package}, which is not installed. Install it into this environment "
+            f"from {HOMES[package]}."
+        )
+
+
+def igakit_nurbs() -> Any:
+    require("igakit", "Exchanging splines")
+    try:
+        return import_module("igakit.nurbs").NURBS
+    except (ImportError, ValueError) as error:
+        raise ComputationError(
+            f"igakit does not load ({error}). Build it again, against this environment's NumPy."
+        ) from error
+
+
+@contextmanager
+def without_exit(package: str) -> Iterator[None]:
+    """tIGAr prints and exits on an error; this turns that into an exception."""
+    printed = io.StringIO()
+    try:
+        with redirect_stdout(printed):
+            yield
+    except SystemExit:
+        raise ComputationError(f"{package} stopped: {printed.getvalue().strip()}") from None

@@ -1,0 +1,116 @@
+"""The few collective operations that the package needs. A serial run does not start MPI here."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bimat_iga.runtime.arrays import Floats
+
+T = TypeVar("T")
+_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_WATCHED = ContextVar("watched", default=False)
+
+
+@cache
+def _communicators() -> tuple[Any, Any] | None:
+    """One for the work and one for meeting after an error, or None with a single process."""
+    if not any(name in os.environ for name in _LAUNCHERS):
+        return None
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size == 1:
+        return None
+    report = sys.excepthook
+
+    def end_all_ranks(*error: Any) -> None:
+        report(*error)
+        _abort(1)
+
+    sys.excepthook = end_all_ranks
+    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+
+
+def size() -> int:
+    return pair[0].size if (pair := _communicators()) else 1
+
+
+def rank() -> int:
+    return pair[0].rank if (pair := _communicators()) else 0
+
+
+def gather(value: T) -> list[T]:
+    """Every rank's value, on every rank."""
+    return pair[0].allgather(value) if (pair := _communicators()) else [value]
+
+
+def total(array: Floats) -> Floats:
+    """The sum over the ranks, on every rank."""
+    if not (pair := _communicators()):
+        return array
+    array = np.ascontiguousarray(array, float)
+    summed = np.empty_like(array)
+    pair[0].Allreduce(array, summed)
+    return summed
+
+
+def on_root(action: Callable[[], T]) -> T:
+    """Run the action on the first rank alone. All ranks get its result, or raise its error."""
+    if not (pair := _communicators()):
+        return action()
+    outcome: tuple[Any, Exception | None] = None, None
+    if rank() == 0:
+        try:
+            outcome = action(), None
+        except Exception as error:
+            outcome = None, error
+    value, failure = pair[0].bcast(outcome)
+    if failure:
+        raise failure
+    return value
+
+
+def _all_failed(patience: float = 5.0) -> bool:
+    """After an error: whether every rank met one within this many seconds."""
+    if not (pair := _communicators()):
+        return True
+    meeting, deadline = pair[1].Ibarrier(), time.monotonic() + patience
+    while not meeting.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
+def _abort(status: int) -> None:
+    """End every rank, since the others would wait for this one for ever."""
+    sys.stderr.flush()
+    if pair := _communicators():
+        pair[0].Abort(status)
+
+
+def _print_traceback(error: BaseException) -> int:
+    traceback.print_exception(error)
+    return 1
+
+
+@contextmanager
+def ending_together(report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
+    """An error that all ranks meet is raised on all. One that only some meet ends the job, even if a caller would
+    catch it; `report` prints it and returns the exit status. Of nested uses, the outermost acts."""
+    outermost, token = not _WATCHED.get(), _WATCHED.set(True)
+    try:
+        yield
+    except BaseException as error:
+        if outermost and not _all_failed():
+            _abort(report(error))
+        raise
+    finally:
+        _WATCHED.reset(token)

@@ -1,0 +1,1 @@
+"""Bézier nets, subdivision, extraction and the spline mesh. Nothing here knows of a problem."""

@@ -1,0 +1,149 @@
+"""The bicubic B-spline level set over a rectangle. It is negative inside the inclusions."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.bezier import NODES, bernstein
+
+# A zero counts as matrix: the whole function is lifted by this share of its largest coefficient.
+LIFT = 1e-12
+_BEZIER_TO_POWERS = np.array([[1.0, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
+
+
+def knot_vector(spans: int) -> Floats:
+    """Open uniform cubic knots on [0, 1]."""
+    return np.r_[np.zeros(3), np.linspace(0, 1, spans + 1), np.ones(3)]
+
+
+@lru_cache(maxsize=8)
+def greville(spans: int) -> Floats:
+    """The (spans + 3,) places on [0, 1] that the coefficients stand for."""
+    return np.convolve(knot_vector(spans)[1:-1], np.ones(3) / 3, "valid")
+
+
+def basis(spans: int, t: Floats) -> Floats:
+    """The B-splines at the (n,) parameters in [0, 1], as a dense (n, spans + 3) array."""
+    return BSpline.design_matrix(np.clip(t, 0, 1), knot_vector(spans), 3).toarray()
+
+
+@lru_cache(maxsize=8)
+def _extraction(spans: int) -> Floats:
+    """(spans, 4, 4): from the four coefficients of each span to its Bézier coefficients."""
+    span = np.arange(spans)[:, None]
+    values = basis(spans, ((span + NODES) / spans).ravel()).reshape(spans, 4, -1)
+    local = np.take_along_axis(values, (span + np.arange(4))[:, None, :], axis=2)
+    # The entries are multiples of 1/12; rounding keeps a patch of zeros exactly zero.
+    return np.round(np.linalg.solve(bernstein(NODES), local) * 12) / 12
+
+
+@lru_cache(maxsize=8)
+def collocation(spans: int) -> Floats:
+    """(spans + 3, spans + 3): the B-splines at the Greville points."""
+    return basis(spans, greville(spans))
+
+
+def _cubic(c: Floats, t: Floats, order: int) -> list[Floats]:
+    """A cubic with powers along the first axis of c, and its derivatives up to the order."""
+    top = c[3] * t
+    derivatives = [((top + c[2]) * t + c[1]) * t + c[0]]
+    if order > 0:
+        derivatives.append((3 * top + 2 * c[2]) * t + c[1])
+    if order > 1:
+        derivatives.append(6 * top + 2 * c[2])
+    return derivatives
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSet:
+    """Coefficients of shape (spans in y + 3, spans in x + 3) over [0, size[0]] × [0, size[1]]."""
+
+    coefficients: Floats
+    size: tuple[float, float]
+
+    @cached_property
+    def spans(self) -> Ints:
+        return np.array(self.coefficients.shape[::-1]) - 3
+
+    @cached_property
+    def span_size(self) -> Floats:
+        return np.array(self.size) / self.spans
+
+    @property
+    def greville_points(self) -> Floats:
+        """(rows, columns, 2) the place that each coefficient stands for."""
+        return np.stack(np.meshgrid(*(greville(int(n)) for n in self.spans)), axis=-1) * self.size
+
+    @property
+    def greville_values(self) -> Floats:
+        """(rows, columns) φ at those places."""
+        along, up = (collocation(int(n)) for n in self.spans)
+        return up @ self.coefficients @ along.T
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """Bézier coefficients of every span, as (4 along y, 4 along x, spans row by row)."""
+        lifted = self.coefficients + LIFT * (np.abs(self.coefficients).max() or 1.0)
+        along, up = (_extraction(int(n)) for n in self.spans)
+        rows = up @ lifted[np.arange(len(up))[:, None] + np.arange(4)]
+        columns = rows.reshape(-1, lifted.shape[1]).T
+        both = along @ columns[np.arange(len(along))[:, None] + np.arange(4)]
+        return both.reshape(len(along), 4, len(up), 4).transpose(3, 1, 2, 0).reshape(4, 4, -1)
+
+    @cached_property
+    def _powers(self) -> Floats:
+        """(4 powers of y, 4 powers of x, spans), in each span's own unit square."""
+        both = np.kron(_BEZIER_TO_POWERS, _BEZIER_TO_POWERS)
+        return (both @ self.pieces.reshape(16, -1)).reshape(4, 4, -1)
+
+    def _locate(self, points: Floats) -> tuple[Ints, Floats]:
+        scaled = points / self.span_size
+        span = np.minimum(np.maximum(scaled.astype(np.intp), 0), self.spans - 1)
+        return span.T, (scaled - span).T
+
+    def derivatives(self, points: Floats, order: int) -> list[Floats]:
+        """φ at (n, 2) points, then φx, φy for order 1, then φxx, φxy, φyy for order 2."""
+        (i, j), (s, t) = self._locate(points)
+        rows = _cubic(self._powers.take(j * self.spans[0] + i, axis=2), t, order)
+        table = [_cubic(row, s, order - dy) for dy, row in enumerate(rows)]
+        width, height = self.span_size
+        return [
+            table[dy][total - dy] / (width ** (total - dy) * height**dy)
+            for total in range(order + 1)
+            for dy in range(total + 1)
+        ]
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.derivatives(points, 0)[0]
+
+    def stencils(self, points: Floats) -> tuple[Ints, Floats]:
+        """The (n, 16) flat coefficient indices and weights that give φ at (n, 2) points."""
+        span, local = self._locate(points)
+        along, up = (
+            (bernstein(local[k])[:, None, :] @ _extraction(int(self.spans[k]))[span[k]])[:, 0] for k in range(2)
+        )
+        i, j = (span[k][:, None] + np.arange(4) for k in range(2))
+        indices = j[:, :, None] * self.coefficients.shape[1] + i[:, None, :]
+        return indices.reshape(-1, 16), (up[:, :, None] * along[:, None, :]).reshape(-1, 16)
+
+    def pull_back(self, stencils: tuple[Ints, Floats], weights: Floats) -> Floats:
+        """Gradient of Σ weights · φ at the points with these stencils, shaped like the coefficients."""
+        indices, values = stencils
+        flat = np.bincount(indices.ravel(), (values * weights[:, None]).ravel(), self.coefficients.size)
+        return flat.reshape(self.coefficients.shape).astype(float)
+
+    def distances(self, points: Floats) -> Floats:
+        """Distance of (n, 2) points near the zero contour from it, by Newton's method."""
+        foot = points.copy()
+        for _ in range(40):
+            value, *slope = self.derivatives(foot, 1)
+            gradient = np.stack(slope, axis=1)
+            steepness = np.maximum(np.hypot(*slope), 1e-300)
+            step = np.clip(value / steepness, -self.span_size.min() / 8, self.span_size.min() / 8)
+            foot -= gradient * (step / steepness)[:, None]
+            if np.abs(step).max(initial=0) < 1e-5 * self.span_size.min():
+                break
+        return np.hypot(*(foot - points).T)

@@ -1,0 +1,168 @@
+"""The spline mesh: all that mechanics knows of geometry."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.bezier import TURNS, bernstein, bernstein_slopes, gauss
+from bimat_iga.splines.control import runs
+
+_POINTS, _WEIGHTS = gauss(3)
+_GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
+"""xᵀ G y is ∫ x dy along a cubic Bézier curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Connectivity:
+    """What stays the same while the control points move. Side k of element e is numbered 4 e + k."""
+
+    to_nodes: sparse.csr_array
+    """(nodes, control points): each spline function's coefficient at the Bézier nodes."""
+    nodes: Ints
+    """(elements, 16) Bézier nodes of each element."""
+    materials: Ints
+    """(elements,) 0 for the matrix, 1 for the inclusion."""
+    interface: Ints
+    """(interface edges, 2) the side in each material, or -1 in a hole."""
+    boundary: Ints
+    """(boundary edges,) sides on the domain's boundary."""
+    boundary_edges: Ints
+    """(boundary edges,) 0 to 3 for bottom, right, top, left."""
+    pins: Ints
+    """(pins,) node at each pin, or -1 in a hole."""
+    places: Floats
+    """(elements, 2) where each lies on the lattice, in cells. Elements keep to one side of its lines."""
+
+    @cached_property
+    def from_nodes(self) -> sparse.csc_array:
+        return self.to_nodes.T
+
+    @cached_property
+    def corners(self) -> Ints:
+        return self.nodes[:, TURNS[:, 0]]
+
+    def matches(self, other: "Connectivity") -> bool:
+        return all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("nodes", "materials", "places")
+        )
+
+    def side_nodes(self, sides: Ints) -> Ints:
+        """(n, 16) nodes of each side's element, turned so that the side is the first four."""
+        return self.nodes[sides[:, None] // 4, TURNS[sides % 4]]
+
+    def interface_sides(self, material: int) -> Ints:
+        sides = self.interface[:, material]
+        return sides[sides >= 0]
+
+    def outline(self, material: int) -> Ints:
+        """All sides that bound a material."""
+        rim = self.boundary[self.materials[self.boundary // 4] == material]
+        return np.concatenate([self.interface_sides(material), rim])
+
+    def functions_on(self, nodes: Ints) -> Ints:
+        """The control points whose functions do not vanish at these nodes."""
+        starts = self.to_nodes.indptr[nodes.ravel()]
+        counts = self.to_nodes.indptr[nodes.ravel() + 1] - starts
+        return np.unique(self.to_nodes.indices[runs(starts, counts)])
+
+    def grow(self, elements: Mask) -> Mask:
+        """The marked elements and one ring of neighbours."""
+        touched = np.zeros(self.to_nodes.shape[0], bool)
+        touched[self.corners[elements]] = True
+        return touched[self.corners].any(axis=1)
+
+    def components(self, elements: Mask) -> Ints:
+        """(elements,) number of the connected piece of each marked element; -1 for the others."""
+        corners, count = self.corners[elements], self.to_nodes.shape[0]
+        links = np.repeat(corners[:, 0], 3), corners[:, 1:].ravel()
+        graph = sparse.coo_array((np.ones(len(links[0])), links), shape=(count, count))
+        labels = np.full(len(elements), -1)
+        labels[elements] = np.unique(connected_components(graph, False)[1][corners[:, 0]], return_inverse=True)[1]
+        return labels
+
+    def chains(self, sides: Ints) -> list[Ints]:
+        """The sides of one material joined head to tail; open chains come first."""
+        ends = self.side_nodes(sides)[:, [0, 3]]
+        starting_at = dict(zip(ends[:, 0].tolist(), range(len(sides)), strict=True))
+        chains = []
+        for first in [*np.flatnonzero(~np.isin(ends[:, 0], ends[:, 1])), *range(len(sides))]:
+            node, chain = int(ends[first, 0]), []
+            while node in starting_at:
+                chain.append(starting_at.pop(node))
+                node = int(ends[chain[-1], 1])
+            if chain:
+                chains.append(sides[chain])
+        return chains
+
+    def select(self, elements: Mask) -> tuple["Connectivity", Ints, Mask]:
+        """The marked elements alone, with the control points and the boundary edges that stay."""
+        used = np.unique(self.nodes[elements])
+        node = np.full(self.to_nodes.shape[0] + 1, -1, np.int32)
+        node[used] = np.arange(len(used))
+        functions = self.functions_on(used)
+        side = np.full(4 * len(elements) + 1, -1)
+        side[:-1][np.repeat(elements, 4)] = np.arange(4 * elements.sum())
+        interface, rim = side[self.interface], side[self.boundary] >= 0
+        kept = Connectivity(
+            self.to_nodes[used][:, functions],
+            node[self.nodes[elements]],
+            self.materials[elements],
+            interface[interface.max(axis=1, initial=-1) >= 0],
+            side[self.boundary[rim]],
+            self.boundary_edges[rim],
+            node[self.pins],
+            self.places[elements],
+        )
+        return kept, functions, rim
+
+    def mirrored(self) -> "Connectivity":
+        """With ξ and η exchanged, which turns every element over."""
+        return replace(
+            self,
+            nodes=np.ascontiguousarray(self.nodes[:, np.arange(16).reshape(4, 4).T.ravel()]),
+            interface=self.interface ^ 3,
+            boundary=self.boundary ^ 3,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class SplineMesh:
+    """Bicubic Bézier elements that share one spline space."""
+
+    connectivity: Connectivity
+    control_points: Floats
+    """(control points, 2)."""
+    boundary_places: Floats
+    """(boundary edges,) the middle of each, as a coordinate along its edge of the chart."""
+
+    @property
+    def materials(self) -> Ints:
+        """(elements,) 0 for the matrix, 1 for the inclusion."""
+        return self.connectivity.materials
+
+    @property
+    def extraction(self) -> sparse.csr_array:
+        """(16 elements, control points): from spline coefficients to each element's Bézier points."""
+        return self.connectivity.to_nodes[self.connectivity.nodes.ravel()]
+
+    @cached_property
+    def node_points(self) -> Floats:
+        return self.connectivity.to_nodes @ self.control_points
+
+    @property
+    def nets(self) -> Floats:
+        """(elements, 16, 2) Bézier points."""
+        return self.node_points.take(self.connectivity.nodes, axis=0)
+
+    def curves(self, sides: Ints) -> Floats:
+        """(n, 4, 2) Bézier points of the sides, each with its element on the left."""
+        return self.node_points[self.connectivity.side_nodes(sides)[:, :4]]
+
+    def enclosed_area(self, sides: Ints) -> float:
+        """∮ x dy over sides that form closed loops: negative around a hole."""
+        curves = self.curves(sides) - self.control_points[0]
+        return float(((curves[..., 0] @ _GREEN) * curves[..., 1]).sum())
