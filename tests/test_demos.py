@@ -8,7 +8,6 @@ from cases import needs_igakit, needs_tigar
 from launch import ROOT, command, python, succeeds
 
 import bimat_iga as bi
-from bimat_iga.problem import model
 from bimat_iga.problem.rules import Record
 
 DOCS = ROOT / "docs"
@@ -54,7 +53,8 @@ def test_api_page(tmp_path):
 
 def test_every_key_is_in_the_reference():
     page = (DOCS / "problem-file.md").read_text()
-    records = [kind for kind in vars(model).values() if isinstance(kind, type) and Record in kind.__mro__[1:]]
+    public = [getattr(bi, name) for name in bi.__all__ if name != "Problem"]
+    records = [kind for kind in public if isinstance(kind, type) and Record in kind.__mro__[1:]]
     assert [
         key for record in records for key in record.known_keys() if f"`{key}`" not in page and f".{key}`" not in page
     ] == []

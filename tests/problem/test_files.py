@@ -229,3 +229,11 @@ def test_any_value_under_any_key(changes):
 def test_mutated_design_files(tmp_path, edits):
     found = outcome(lambda: read_design(saved(tmp_path, mutated(CSV, edits), "design.csv")))
     assert "design.csv" in str(found) or np.isfinite(found).all()
+
+
+def test_petsc_options_have_one_spelling():
+    typed = {"-KSP_Type": "cg", "PC_HYPRE_TYPE": "boomeramg", "mat_mumps_ooc_tmpdir": "/Scratch"}
+    clean = {"ksp_type": "cg", "pc_hypre_type": "boomeramg", "mat_mumps_ooc_tmpdir": "/Scratch"}
+    assert bi.Solver(petsc_options=typed).petsc_options == clean
+    with pytest.raises(bi.InputError, match=r"petsc_options\.ksp_rtol is given twice"):
+        bi.Solver(petsc_options={"ksp_rtol": 1e-8, "KSP_RTOL": 1e-6})

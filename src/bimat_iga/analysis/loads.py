@@ -8,7 +8,7 @@ import numpy as np
 from bimat_iga.fem.forms import number_table
 from bimat_iga.fem.quadrature import ElementBatch
 from bimat_iga.physics.elasticity import plane_solid
-from bimat_iga.problem.model import Load
+from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError

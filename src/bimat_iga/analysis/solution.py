@@ -12,7 +12,7 @@ from bimat_iga.fem.assembled import engine_of
 from bimat_iga.fem.quadrature import ElementBatch
 from bimat_iga.meshing.boundary import Boundary, locate_conditions
 from bimat_iga.meshing.mesher import Meshing
-from bimat_iga.problem.model import Load
+from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints

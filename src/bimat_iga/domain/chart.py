@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
-from bimat_iga.problem.model import Domain
+from bimat_iga.problem.domain import Domain
 from bimat_iga.runtime.arrays import Floats, Pullback
 from bimat_iga.splines.bezier import FROM_NODES, TO_NODES, gauss, square_grid
 from bimat_iga.splines.mesh import Connectivity

@@ -7,7 +7,8 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from bimat_iga.domain.chart import Chart
-from bimat_iga.problem.model import Design, Shape
+from bimat_iga.problem.design import Design
+from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.levelset import basis
 

@@ -8,7 +8,7 @@ import numpy as np
 from bimat_iga.fem.ksp import Ksp
 from bimat_iga.fem.quadrature import ElementBatch
 from bimat_iga.fem.rows import matrix_rows
-from bimat_iga.problem.model import Solver
+from bimat_iga.problem.solver import Solver
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.backend import fenics

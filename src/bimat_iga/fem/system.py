@@ -9,7 +9,7 @@ from bimat_iga.fem.condensed import Condensed
 from bimat_iga.fem.ksp import free_dropped_objects
 from bimat_iga.fem.partition import element_owners
 from bimat_iga.fem.quadrature import ElementBatch
-from bimat_iga.problem.model import Solver
+from bimat_iga.problem.solver import Solver
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.mesh import Connectivity

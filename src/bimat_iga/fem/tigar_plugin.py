@@ -9,7 +9,8 @@ import numpy as np
 from bimat_iga.fem.forms import QUADRATURE_DEGREE
 from bimat_iga.fem.tigar_engine import extracted_spline, tigar
 from bimat_iga.physics.language import ufl
-from bimat_iga.problem.model import EDGES, MATERIALS
+from bimat_iga.problem.domain import EDGES
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.rules import argument, choice, listing, option, whole
 from bimat_iga.splines.mesh import SplineMesh
 

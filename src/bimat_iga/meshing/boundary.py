@@ -6,8 +6,10 @@ import numpy as np
 
 from bimat_iga.domain.chart import Chart, chart_of
 from bimat_iga.meshing.mesher import TURN, Mesher
-from bimat_iga.problem.model import EDGES, Load, Support
+from bimat_iga.problem.domain import EDGES
+from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem, default_cells, off_domain, off_edge, size_faults
+from bimat_iga.problem.supports import Support
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.model import MATERIALS, StressLimits
+from bimat_iga.problem.constraints import StressLimits
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Linearization, Response
 from bimat_iga.responses.basic import Compliance, InterfaceLength, VolumeFraction

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.shapes import RAMP, signed_distance
 from bimat_iga.meshing.boundary import Boundary, EdgeRange
-from bimat_iga.problem.model import Keep
+from bimat_iga.problem.design import Keep
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError

@@ -8,7 +8,8 @@ import numpy as np
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.shapes import normalize
 from bimat_iga.output.outlines import interface_curves
-from bimat_iga.problem.model import MATERIALS, span_counts
+from bimat_iga.problem.design import span_counts
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.rules import argument
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError

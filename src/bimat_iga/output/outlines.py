@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from bimat_iga.problem.model import MATERIALS
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.control import MATRIX
 from bimat_iga.splines.mesh import SplineMesh

@@ -14,7 +14,7 @@ from bimat_iga.fem.quadrature import inside, sample
 from bimat_iga.meshing.boundary import EdgeRange
 from bimat_iga.output.drawings import COLORS, plain
 from bimat_iga.output.outlines import Curve, interface_curves, regions
-from bimat_iga.problem.model import Load
+from bimat_iga.problem.loads import Load
 from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.probe import field_values, interface_table
 from bimat_iga.runtime.arrays import Floats

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.problem.model import MATERIALS
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.responses.basic import Compliance, InterfaceLength
 from bimat_iga.responses.stress import StressNorm, standard_responses
 from bimat_iga.runtime import parallel

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.problem.model import Material
+from bimat_iga.problem.materials import Material
 
 
 class Solid(NamedTuple):

@@ -6,9 +6,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bimat_iga.problem import model, rules
-from bimat_iga.problem.model import EDGES, MATERIALS, Domain, Load, StressLimits, Support
+from bimat_iga.problem import rules
+from bimat_iga.problem.constraints import Constraints, StressLimits
+from bimat_iga.problem.design import Design
+from bimat_iga.problem.domain import EDGES, Domain
+from bimat_iga.problem.loads import Load
+from bimat_iga.problem.materials import MATERIALS, Materials
+from bimat_iga.problem.mesh import Mesh
+from bimat_iga.problem.objective import Objective
+from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.problem.rules import Record, key, sound, table, tables
+from bimat_iga.problem.solver import Solver
+from bimat_iga.problem.stress import Stress
+from bimat_iga.problem.supports import Support
 from bimat_iga.runtime.arrays import Floats
 
 MAX_ELEMENTS = 5_000_000
@@ -30,7 +40,7 @@ def default_cells(size: Sequence[float], spans: Sequence[int]) -> int:
     return max(12, round(1.2 * max(by_area, spans[int(size[1] > size[0])])))
 
 
-def size_faults(size: Sequence[float], design: model.Design, mesh: model.Mesh) -> Iterator[str]:
+def size_faults(size: Sequence[float], design: Design, mesh: Mesh) -> Iterator[str]:
     cells = mesh.cells or default_cells(size, design.spans)
     elements = cells * max(1, cells * min(size) / max(size)) * 4**mesh.refine
     if elements > MAX_ELEMENTS or cells > MAX_CELLS:
@@ -95,16 +105,16 @@ class Problem(Record):
 
     title: str = key(rules.text, "")
     domain: Domain = key(table(Domain))
-    materials: model.Materials = key(table(model.Materials))
+    materials: Materials = key(table(Materials))
     supports: Sequence[Support] = key(tables(Support), ())
     loads: Sequence[Load] = key(tables(Load), ())
-    design: model.Design = key(table(model.Design), model.Design())
-    mesh: model.Mesh = key(table(model.Mesh), model.Mesh())
-    stress: model.Stress = key(table(model.Stress), model.Stress())
-    objective: model.Objective = key(table(model.Objective), model.Objective())
-    constraints: model.Constraints = key(table(model.Constraints), model.Constraints())
-    optimizer: model.Optimizer = key(table(model.Optimizer), model.Optimizer())
-    solver: model.Solver = key(table(model.Solver), model.Solver())
+    design: Design = key(table(Design), Design())
+    mesh: Mesh = key(table(Mesh), Mesh())
+    stress: Stress = key(table(Stress), Stress())
+    objective: Objective = key(table(Objective), Objective())
+    constraints: Constraints = key(table(Constraints), Constraints())
+    optimizer: Optimizer = key(table(Optimizer), Optimizer())
+    solver: Solver = key(table(Solver), Solver())
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """Warnings from reading the file."""
 

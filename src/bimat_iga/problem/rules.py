@@ -17,6 +17,7 @@ import numpy as np
 from bimat_iga.runtime.errors import InputError
 
 Rule = Callable[[Any], Any]
+Point = tuple[float, float]
 REQUIRED: Any = object()
 BROKEN: Any = object()
 """Stands for a value that its rule refused, while the remaining checks run."""
@@ -123,6 +124,16 @@ def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> 
 
 def pair(item: Rule) -> Rule:
     return listing(item, "two values in brackets, such as [2, 1]", 2, 2)
+
+
+point = pair(finite)
+
+
+def interval(value: Any) -> tuple[float, float]:
+    start, end = point(value)
+    if not 0 <= start < end:
+        raise refuse(value, "[from, to] with 0 <= from < to")
+    return start, end
 
 
 def table(record: type["Record"]) -> Rule:

@@ -9,7 +9,8 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.forms import AT, FIELDS, Fields, Integrand
 from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, ElementBatch
 from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.problem.model import EDGES, MATERIALS
+from bimat_iga.problem.domain import EDGES
+from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.rules import nearest, option
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.runtime.arrays import Ints

@@ -10,9 +10,9 @@ from bimat_iga.fem import quadrature
 from bimat_iga.fem.forms import NUMBER, VON_MISES_SQUARED, Fields
 from bimat_iga.fem.quadrature import ElementBatch, sample
 from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.problem.model import MEASURES, Stress
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
+from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.responses.basic import (
     Compliance,
@@ -87,7 +87,7 @@ class StressNorm(Response):
 
     @property
     def on_interface(self) -> bool:
-        return self.measure in MEASURES[2:4]
+        return self.measure in INTERFACE_MEASURES
 
     def batch(self, solution: Solution, case: int) -> ElementBatch:
         materials = materials_named(self.material)

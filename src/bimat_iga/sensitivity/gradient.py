@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.model import Optimizer
+from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.responses.algebra import Linearization
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats

@@ -1,0 +1,31 @@
+"""`[optimizer]`: how gradients are found, how far a step goes, and when a run ends."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bimat_iga.problem import rules
+from bimat_iga.problem.rules import Record, between, choice, flag, key, whole
+
+METHODS = ("discrete", "cea", "reduced")
+_MOST_LAYERS = 1000  # rings of elements: beyond these the reduced gradient saves nothing
+_MOST_ITERATIONS = 10**6  # far beyond the hundreds that a run takes
+
+
+def _layers(value: Any) -> int | str:
+    return (choice("interface") if isinstance(value, str) else whole(0, _MOST_LAYERS))(value)
+
+
+@dataclass(frozen=True)
+class Optimizer(Record):
+    sensitivity: str = key(choice(*METHODS), "discrete")
+    """How gradients are found."""
+    layers: int | str = key(_layers, 3)
+    """Rings of elements that the reduced gradient takes, or "interface" for its control points alone."""
+    max_iterations: int = key(whole(0, _MOST_ITERATIONS), 150)
+    """The run stops here at the latest."""
+    tolerance: float = key(between(0, 1), 1e-4)
+    """A feasible run stops once the objective keeps changing by less than this share; 0 never stops it."""
+    move_limit: float | None = key(rules.number("a number above 0, up to 2", lambda x: 0 < x <= 2), None)
+    """The largest change of a coefficient in one step. Coefficients lie in [-1, 1], so 2 allows any."""
+    nucleate: bool = key(flag, False)
+    """Whether new inclusions may appear."""

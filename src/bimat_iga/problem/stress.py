@@ -1,0 +1,30 @@
+"""`[stress]`: the p-norm that stands for the largest von Mises stress."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.rules import Record, between, choice, key, positive, sound
+
+MEASURES = ("centers", "domain", "interface", "interface_mean", "domain_mean")
+"""The first three are the measures I, II and III of Kosta and Amir."""
+INTERFACE_MEASURES = ("interface", "interface_mean")
+_HIGHEST_EXPONENT = 1000  # the norm of a million samples is then within 1.4% of their largest
+
+
+@dataclass(frozen=True)
+class Stress(Record):
+    measure: str = key(choice(*MEASURES), "interface_mean")
+    """Where the stress is sampled. A mean divides the integral by the area or the length."""
+    material: str = key(choice(*MATERIALS, "all"), "all")
+    """Whose stress counts."""
+    p: float = key(between(1, _HIGHEST_EXPONENT), 8.0)
+    """The exponent of the norm."""
+    p_final: float | None = key(between(1, _HIGHEST_EXPONENT), None)
+    """In a run the exponent doubles up to this one."""
+    reference: float | None = key(positive, None)
+    """What the objective divides the measure by (f* of Kosta and Amir); the start's if absent."""
+
+    def _conflicts(self) -> Iterator[str]:
+        if self.p_final is not None and sound(self.p, self.p_final) and self.p_final < self.p:
+            yield f"p_final is {self.p_final:g}, below p. Give {self.p:g} or more."
