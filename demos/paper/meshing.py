@@ -19,11 +19,10 @@ def run(study):
     figure.colorbar(first.contourf(*field, 20, cmap="RdBu", vmin=-1, vmax=1), ax=first)
     first.plot(*placed.levelset.greville_points.reshape(-1, 2).T, "k.", markersize=2)
     first.set(title="Level set and its control points", aspect="equal")
-    evenly = untrimmed.points(np.full(len(untrimmed.cut_edges), 0.5))
     stages = {
-        "Cut edges in four parts": evenly,
-        "Fitted to the contour": placed.stages[0],
-        "Laplacian smoothing": placed.stages[1],
+        "Cut edges in four parts": untrimmed.even_points,
+        "Fitted to the contour": placed.untrimmed_points,
+        "Laplacian smoothing": placed.smoothed_points,
     }
     for ax, (title, stage) in zip(steps, stages.items(), strict=True):
         polygons = np.split(stage[control.origin], np.cumsum(control.sizes)[:-1])

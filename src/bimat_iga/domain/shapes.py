@@ -1,4 +1,8 @@
-"""Coefficients of the level set for the shapes that a user draws."""
+"""Coefficients of the level set for the shapes that a user draws.
+
+The level set is fitted by least squares to the distance from the nearest shape, negative inside
+as in equation 1 of Kosta and Amir. Drawing the start from shapes goes beyond the paper.
+"""
 
 from collections.abc import Sequence
 
@@ -10,10 +14,25 @@ from bimat_iga.domain.chart import Chart
 from bimat_iga.problem.design import Design
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import basis
 
 RAMP = 3.0
 """Knot spans over which a well-scaled level set rises from 0 to 1."""
+_AT_CENTER = 1e-12
+"""Within this share of its radii of an ellipse's centre, the distance formula is 0 / 0."""
+_SAMPLES = 400
+"""Samples along the side with more spans, which bounds the cost of the fit."""
+_LEAST_DENSITY, _MOST_DENSITY = 3, 12
+"""Limits on the samples to a span. Three give at least a sample to each coefficient."""
+_FOCUS = 1 / 4
+"""The fit's weight halves this many spans from an outline, since only the contour has to be right."""
+_FAR_WEIGHT = 0.01
+"""The weight that remains far from every outline, where the sign still matters."""
+_SIGN_SLACK = 0.02
+"""Within this many spans of an outline, a sample with the wrong sign is no fault."""
+_WRONG_SHARE = 0.1
+"""A shape gets a warning if its wrong samples come to this share of its area."""
 
 
 def _local(shape: Shape, points: Floats) -> Floats:
@@ -23,37 +42,58 @@ def _local(shape: Shape, points: Floats) -> Floats:
 
 
 def _radii(shape: Shape) -> Floats:
+    """(2,) the semi-axes of an ellipse or a circle."""
     return np.array(shape.radii or (shape.radius, shape.radius))
 
 
 def _polygon_distance(corners: Floats, points: Floats) -> Floats:
+    """A point is inside if a ray from it toward +x crosses an odd number of sides."""
     distance, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
     for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         side, offset = end - start, points - start
-        foot = np.clip(offset @ side / max(side @ side, 1e-300), 0, 1)
-        distance = np.minimum(distance, np.hypot(*(offset - foot[:, None] * side).T))
+        foot = np.clip(offset @ side / max(side @ side, TINY), 0, 1)
+        from_side = offset - foot[:, None] * side
+        distance = np.minimum(distance, np.hypot(*from_side.T))
+
         straddles = (start[1] > points[:, 1]) != (end[1] > points[:, 1])
-        inside ^= straddles & ((side[0] * offset[:, 1] - side[1] * offset[:, 0]) * side[1] > 0)
+        leftness = side[0] * offset[:, 1] - side[1] * offset[:, 0]
+        inside ^= straddles & (leftness * side[1] > 0)
     return np.where(inside, -distance, distance)
+
+
+def _rectangle_distance(size: Floats, local: Floats) -> Floats:
+    beyond_sides = np.abs(local) - size / 2
+    if_outside = np.hypot(*np.maximum(beyond_sides, 0).T)
+    if_inside = np.minimum(beyond_sides.max(axis=1), 0)
+    return if_outside + if_inside
+
+
+def _ellipse_distance(radii: Floats, local: Floats) -> Floats:
+    """(ρ - 1) / |∇ρ| with ρ = |x / radii|: exact for a circle, and to first order for an ellipse."""
+    rho = np.hypot(*(local / radii).T)
+    rho_times_slope = np.hypot(*(local / radii**2).T)
+    inverse_slope = np.where(rho > _AT_CENTER, rho / np.maximum(rho_times_slope, TINY), radii.min())
+    return (rho - 1) * inverse_slope
+
+
+def _grid_centers(count: Floats, chart: Chart, points: Floats) -> Floats:
+    """(n, 2) the centre of the tile that holds each point, when the chart is tiled `count` times each way."""
+    pitch = np.array(chart.size) / count
+    tile = np.clip(np.floor(points / pitch), 0, count - 1)
+    return (tile + 0.5) * pitch
 
 
 def signed_distance(shape: Shape, chart: Chart, points: Floats) -> Floats:
     """(n,) distance of chart points from the shape's outline, negative inside; near it for an ellipse."""
-    images = chart.map(points)[0]
+    images, _ = chart.map(points)
     if shape.kind == "grid":
-        count = np.array(shape.count)
-        pitch = np.array(chart.size) / count
-        centers = (np.clip(np.floor(points / pitch), 0, count - 1) + 0.5) * pitch
-        return np.hypot(*(images - chart.map(centers)[0]).T) - shape.radius
+        centers, _ = chart.map(_grid_centers(np.array(shape.count), chart, points))
+        return np.hypot(*(images - centers).T) - shape.radius
     if shape.kind == "polygon":
         return _polygon_distance(np.array(shape.points), images)
-    local = _local(shape, images)
     if shape.kind == "rectangle":
-        beyond = np.abs(local) - np.array(shape.size) / 2
-        return np.hypot(*np.maximum(beyond, 0).T) + np.minimum(beyond.max(axis=1), 0)
-    radii = _radii(shape)
-    scaled, steepness = np.hypot(*(local / radii).T), np.hypot(*(local / radii**2).T)
-    return (scaled - 1) * np.where(scaled > 1e-12, scaled / np.maximum(steepness, 1e-300), radii.min())
+        return _rectangle_distance(np.array(shape.size), _local(shape, images))
+    return _ellipse_distance(_radii(shape), _local(shape, images))
 
 
 def sample_grid(chart: Chart, spans: Sequence[int], density: int) -> tuple[Floats, Floats, Floats]:
@@ -80,11 +120,11 @@ def _outline_bump(shape: Shape, chart: Chart, points: Floats, span: float) -> Fl
     if shape.kind in ("polygon", "rectangle"):
         return distance
     radius = _radii(shape).min()
-    return np.where(
-        distance < min(span, radius),
-        distance + distance**2 / (2 * radius),
-        distance * (1 + min(span, radius) / (2 * radius)),
-    )
+    # For a circle the parabola is (r² - radius²) / (2 radius), which has no cone at the centre.
+    parabola = distance + distance**2 / (2 * radius)
+    seam = min(span, radius)
+    line = distance * (1 + seam / (2 * radius))
+    return np.where(distance < seam, parabola, line)
 
 
 def starting_design(design: Design, chart: Chart) -> tuple[Floats, list[str]]:
@@ -93,33 +133,50 @@ def starting_design(design: Design, chart: Chart) -> tuple[Floats, list[str]]:
         return np.array(design.values), []
     if not design.shapes:
         return np.ones((design.spans[1] + 3, design.spans[0] + 3)), []
-    points, along, up = sample_grid(chart, design.spans, int(np.clip(400 // max(design.spans), 3, 12)))
-    grid, span = (len(up), len(along)), float((np.array(chart.size) / design.spans).max())
-    to_x, to_y = np.linalg.pinv(along), np.linalg.pinv(up)
-    first = design.shapes[0]
-    if len(design.shapes) == 1 and first.kind in ("circle", "ellipse") and chart.surface is None:
-        quadratic = ((_local(first, points) / _radii(first)) ** 2).sum(axis=1) - 1
-        coefficients = to_y @ quadratic.reshape(grid) @ to_x.T
-        outside = coefficients.min() > 0
-        return normalize(coefficients), ["design.shapes[0] lies outside the domain."] * bool(outside)
+    density = int(np.clip(_SAMPLES // max(design.spans), _LEAST_DENSITY, _MOST_DENSITY))
+    points, along, up = sample_grid(chart, design.spans, density)
 
-    bumps = [_outline_bump(shape, chart, points, span).reshape(grid) for shape in design.shapes]
-    target = np.min(bumps, axis=0)
-    coefficients = _weighted_fit(target, 1 / (1 + (4 * target / span) ** 2) + 0.01, along, up)
-    fitted = up @ coefficients @ along.T
-    wrong = ((fitted < 0) != (target < 0)) & (np.abs(target) > 0.02 * span)
-    owner = np.argmin(bumps, axis=0)
+    first, *others = design.shapes
+    if not others and first.kind in ("circle", "ellipse") and chart.surface is None:
+        coefficients = _exact_ellipse(first, points, along, up)
+        warnings = ["design.shapes[0] lies outside the domain."] if coefficients.min() > 0 else []
+        return normalize(coefficients), warnings
+
+    span = float((np.array(chart.size) / design.spans).max())
+    bumps = np.array([_outline_bump(shape, chart, points, span) for shape in design.shapes])
+    bumps = bumps.reshape(-1, len(up), len(along))
+    target = bumps.min(axis=0)  # the union of the shapes
+    weights = 1 / (1 + (target / (_FOCUS * span)) ** 2) + _FAR_WEIGHT
+    coefficients = _weighted_fit(target, weights, along, up)
+    return normalize(coefficients), _fit_warnings(up @ coefficients @ along.T, bumps, span)
+
+
+def _exact_ellipse(shape: Shape, points: Floats, along: Floats, up: Floats) -> Floats:
+    """The coefficients of |x / radii|² - 1. It is a quadratic, which the spline holds exactly."""
+    quadratic = ((_local(shape, points) / _radii(shape)) ** 2).sum(axis=1) - 1
+    return np.linalg.pinv(up) @ quadratic.reshape(len(up), len(along)) @ np.linalg.pinv(along).T
+
+
+def _fit_warnings(fitted: Floats, bumps: Floats, span: float) -> list[str]:
+    """Where the (rows, columns) samples of the fit differ from the (shapes, rows, columns) that were drawn."""
+    target, nearest_shape = bumps.min(axis=0), bumps.argmin(axis=0)
+    wrong = ((fitted < 0) != (target < 0)) & (np.abs(target) > _SIGN_SLACK * span)
     warnings = [
         f"design.shapes[{index}] is too small or too sharp for the knot spans, or lies outside the "
         "domain, so the start differs from it. Raise design.spans."
         for index, bump in enumerate(bumps)
-        if (wrong & (owner == index)).sum() >= 0.1 * (bump < 0).sum()
+        if (wrong & (nearest_shape == index)).sum() >= _WRONG_SHARE * (bump < 0).sum()
     ]
-    if not warnings and any(ndimage.label(s * fitted < 0)[1] != ndimage.label(s * target < 0)[1] for s in (1, -1)):
-        warnings = [
-            "design.shapes are too close or too thin for the knot spans: some join or part. Raise design.spans."
-        ]
-    return normalize(coefficients), warnings
+    if not warnings and _piece_counts(fitted) != _piece_counts(target):
+        return ["design.shapes are too close or too thin for the knot spans: some join or part. Raise design.spans."]
+    return warnings
+
+
+def _piece_counts(samples: Floats) -> tuple[int, int]:
+    """The numbers of connected pieces of inclusion and of matrix."""
+    _, inclusions = ndimage.label(samples < 0)
+    _, matrix_pieces = ndimage.label(samples > 0)
+    return inclusions, matrix_pieces
 
 
 def _weighted_fit(target: Floats, weights: Floats, along: Floats, up: Floats) -> Floats:

@@ -1,6 +1,18 @@
-"""Projection: move the interface's spline curve onto the zero contour, and the mesh with it."""
+r"""Projection: move the interface's spline curve onto the zero contour, and the mesh with it.
 
-from collections.abc import Callable
+This goes beyond Kosta and Amir, whose smoothed interface only follows the contour (section 2.2.2).
+Each vertex P of the interface has a frame: the curve's knot, and a chord through it.
+
+                  ↑ direction       matrix        knot       = (behind + 4 P + ahead) / 6
+                  P                               chord      = (ahead - behind) / 2
+              /  knot  \                          direction  = the chord, turned clockwise
+        ahead  ← chord  behind      inclusion
+
+At an end of the curve the knot is P itself, and the chord and the direction both run along the
+boundary, toward the matrix. Each knot is shifted along its direction to φ = 0. The vertices then
+move so that the curve passes through the shifted knots, and their neighbours follow.
+"""
+
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -8,54 +20,39 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from bimat_iga.meshing.roots import find_roots
 from bimat_iga.meshing.smooth import jacobi_sweep
+from bimat_iga.meshing.trace import JointPullback
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.splines.control import ControlMesh, sparse_from
+from bimat_iga.splines.control import MATRIX, ControlMesh, sparse_from
 from bimat_iga.splines.levelset import LevelSet
 
 SAFE_SINE = 0.05
-REACH = 1.5  # of a point's motion, in spacings of the interface's points
-_ROUNDS = 16
+"""A polygon's corner with at least this sine, about 3°, is in no danger of folding."""
+_TOLERATED_LOSS = 0.3
+"""A corner that was poor before the motion may lose this share of its sine."""
+_ROUNDS, _LAST_ROUNDS = 16, 4
+"""Attempts to find a motion that folds nothing. The last few stop it wherever it still does."""
+_HOLD_BACK = 0.6
+"""What each earlier attempt leaves of the motion near a fold."""
+_ROUNDS_PER_RING = 3
+"""After this many attempts, "near" takes in one more ring of faces."""
+_FINE_CARRY = 0.6
+"""The share of a vertex's motion that its neighbours follow on a finer level, where nothing beyond them moves."""
 _CLOCKWISE = np.array([[0.0, -1.0], [1.0, 0.0]])
+"""Turns row vectors by a right angle."""
 
 
-def find_roots(levelset: LevelSet, starts: Floats, directions: Floats) -> tuple[Floats, Floats]:
-    """The (n,) steps s with φ(start + s direction) = 0 and φ rising there, and that slope.
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The result of projecting one level."""
 
-    Where no such root lies within reach, the step is zero and the slope infinite.
-    """
-
-    def along(steps: Floats, which: Ints | slice) -> tuple[Floats, Floats]:
-        heading = directions[which]
-        value, px, py = levelset.derivatives(starts[which] + steps[:, None] * heading, 1)
-        return value, px * heading[:, 0] + py * heading[:, 1]
-
-    steps = np.zeros(len(starts))
-    for _ in range(7):
-        value, slopes = along(steps, slice(None))
-        change = np.clip(value / np.maximum(slopes, np.abs(value) + 1e-300), -0.4, 0.4)
-        steps -= change
-        if np.abs(change).max(initial=0) < 1e-9:
-            break
-    lost = np.flatnonzero((np.abs(change) > 1e-9) | (np.abs(steps) > REACH) | (slopes <= 0))
-    if not len(lost):
-        return steps, slopes
-
-    # Newton's method strayed. March to the nearest rise through zero and halve that bracket.
-    march = np.linspace(-REACH, REACH, 25)
-    values = along(np.tile(march, len(lost)), np.repeat(lost, len(march)))[0].reshape(len(lost), -1)
-    away = np.where((values[:, :-1] < 0) & (values[:, 1:] >= 0), np.abs(march[:-1] + march[1:]), np.inf)
-    steps[lost], slopes[lost] = 0.0, np.inf
-    found = np.isfinite(away.min(axis=1))
-    lost, low, width = lost[found], march[away[found].argmin(axis=1)], march[1] - march[0]
-    for _ in range(9 if len(lost) else 0):
-        width /= 32
-        trials = low[:, None] + width * np.arange(1, 32)
-        below = along(trials.ravel(), np.repeat(lost, 31))[0].reshape(-1, 31) < 0
-        low = low + width * np.cumprod(below, axis=1).sum(axis=1)
-    slope = along(low, lost)[1]
-    steps[lost], slopes[lost] = low, np.where(slope > 0, slope, np.inf)
-    return steps, slopes
+    points: Floats
+    """(vertices, 2)."""
+    shares: Floats
+    """(interface vertices,) how much of each shift was made: 1 where the curve reached the contour."""
+    pull_back: JointPullback
+    """Returns the gradients of the incoming points and of the coefficients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +61,12 @@ class Projector:
 
     mesh: ControlMesh
     vertices: Ints
-    frames: sparse.coo_array
-    """(2 × interface, all vertices): the curve's point at each knot, and then a chord there, along the
-    curve or, at its ends, along the boundary and outward."""
+    to_knots: sparse.coo_array
+    """(interface, all vertices): the curve's point at each knot."""
+    to_chords: sparse.coo_array
+    """(interface, all vertices): the chord there."""
     ends: Mask
+    """Those at which the curve ends on the boundary."""
     fit: SuperLU
     """Solves for the control points' motion that moves the curve's knots by given vectors."""
     carry: sparse.coo_array
@@ -75,70 +74,85 @@ class Projector:
     harmonic: SuperLU | None
     """Spreads that motion through the whole mesh; only the coarsest level moves far enough."""
 
-    @cached_property
-    def _transposes(self) -> tuple[sparse.coo_array, sparse.coo_array]:
-        return self.frames.T, self.carry.T
-
-    def _motion(self, shifts: Floats) -> Floats:
-        carried = self.carry @ self.fit.solve(shifts)
-        return self.harmonic.solve(carried) if self.harmonic else carried
-
-    def _guard(self, points: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-        """The share of each shift that folds no polygon, and the points moved by that much."""
-        mesh, shares = self.mesh, np.ones(len(shifts))
-        floor = None
-        for attempt in range(_ROUNDS):
-            moved = points + self._motion(shares[:, None] * shifts)
-            sines = mesh.corner_quality(moved, self.harmonic is not None)
-            if sines.min() >= SAFE_SINE:
-                return shares, moved
-            if floor is None:
-                before = mesh.corner_quality(points, self.harmonic is not None)
-                floor = np.minimum(SAFE_SINE, before - 0.3 * np.abs(before) - 0.05 * (before < 0))
-            near = np.zeros(mesh.vertex_count, bool)
-            near[mesh.origin[sines < floor]] = True
-            if not near.any():
-                return shares, moved
-            for _ in range(1 + attempt // 3):
-                near = mesh.vertices_of(mesh.faces_at(near))
-            shares[near[self.vertices]] *= 0.6 if attempt < _ROUNDS - 4 else 0.0
-        return np.zeros(len(shifts)), points
-
-    def __call__(
-        self, points: Floats, levelset: LevelSet, shares: Floats | None = None
-    ) -> tuple[Floats, Floats, Callable[[Floats], tuple[Floats, Floats]]]:
-        """The projected (vertices, 2) points, the shares of the motion, and the pull-back.
-
-        A share is 1 where the curve reached the contour. Given shares are used as they are. The
-        pull-back returns the gradients of the incoming points and of the coefficients.
-        """
-        starts, chords = (self.frames @ points).reshape(2, -1, 2)
+    def __call__(self, points: Floats, levelset: LevelSet, shares: Floats | None = None) -> Projection:
+        """Project the (vertices, 2) points. Given shares are used as they are, whatever folds."""
+        knots, chords = self.to_knots @ points, self.to_chords @ points
         ends = self.ends[:, None]
         directions = np.where(ends, chords, chords @ _CLOCKWISE)
-        steps, slopes = find_roots(levelset, starts, directions)
+        steps, slopes = find_roots(levelset, knots, directions)
         shifts = steps[:, None] * directions
         if shares is None:
-            shares, moved = self._guard(points, shifts)
+            shares, moved = self._hold_back_folds(points, shifts)
         else:
             moved = points + self._motion(shares[:, None] * shifts)
         applied = np.where(np.isfinite(slopes), shares, 0.0)
 
-        roots = starts + shifts
-        at_roots = cache(lambda: (np.stack(levelset.derivatives(roots, 1)[1:], axis=1), levelset.stencils(roots)))
+        @cache
+        def at_roots() -> tuple[Floats, tuple[Ints, Floats]]:
+            roots = knots + shifts
+            _, *grad_phi = levelset.derivatives(roots, 1)
+            return np.stack(grad_phi, axis=1), levelset.stencils(roots)
 
-        def pull_back(gradient: Floats) -> tuple[Floats, Floats]:
-            (from_frames, from_carry), (normals, stencils) = self._transposes, at_roots()
-            spread = self.harmonic.solve(gradient, "T") if self.harmonic else gradient
-            of_shifts = applied[:, None] * self.fit.solve(from_carry @ spread, "T")
-            # φ(start + s direction) = 0 defines s, so ds = -(dφ + ∇φ·(dstart + s ddirection))/slope.
+        def pull_back(of_moved: Floats) -> tuple[Floats, Floats]:
+            grad_phi, stencils = at_roots()
+            of_shifts = applied[:, None] * self._pull_back_motion(of_moved)
+            # φ(knot + s direction) = 0 defines s, so ds = -(dφ + ∇φ·(dknot + s ddirection)) / slope.
             of_phi = -(of_shifts * directions).sum(axis=1) / slopes
-            of_starts = of_phi[:, None] * normals
-            of_directions = steps[:, None] * (of_shifts + of_starts)
+            of_knots = of_phi[:, None] * grad_phi
+            of_directions = steps[:, None] * (of_shifts + of_knots)
             of_chords = np.where(ends, of_directions, of_directions @ _CLOCKWISE.T)
-            of_points = gradient + from_frames @ np.concatenate([of_starts, of_chords])
+            of_points = of_moved + self._from_frames @ np.concatenate([of_knots, of_chords])
             return of_points, levelset.pull_back(stencils, of_phi)
 
-        return moved, applied, pull_back
+        return Projection(moved, applied, pull_back)
+
+    def _motion(self, shifts: Floats) -> Floats:
+        """The (vertices, 2) motion of the mesh that shifts the knots by these (interface, 2) vectors."""
+        carried = self.carry @ self.fit.solve(shifts)
+        return self.harmonic.solve(carried) if self.harmonic else carried
+
+    def _pull_back_motion(self, of_motion: Floats) -> Floats:
+        of_carried = self.harmonic.solve(of_motion, "T") if self.harmonic else of_motion
+        return self.fit.solve(self._from_carry @ of_carried, "T")
+
+    @cached_property
+    def _from_frames(self) -> sparse.coo_array:
+        """(all vertices, knots and then chords): both transposes side by side, for one pass over the mesh."""
+        knots, chords, count = self.to_knots, self.to_chords, len(self.vertices)
+        return sparse_from(
+            (self.mesh.vertex_count, 2 * count),
+            (knots.col, knots.row, knots.data),
+            (chords.col, count + chords.row, chords.data),
+        )
+
+    @cached_property
+    def _from_carry(self) -> sparse.coo_array:
+        return self.carry.T
+
+    def _hold_back_folds(self, points: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+        """The share of each shift that folds no polygon, and the points moved by that much."""
+        mesh, coarsest = self.mesh, self.harmonic is not None
+        shares, least_sines = np.ones(len(shifts)), None
+        for attempt in range(_ROUNDS):
+            moved = points + self._motion(shares[:, None] * shifts)
+            sines = mesh.corner_quality(moved, forgiving=coarsest)
+            if sines.min() >= SAFE_SINE:
+                return shares, moved
+            if least_sines is None:
+                least_sines = _least_sines(mesh.corner_quality(points, forgiving=coarsest))
+            near_fold = np.zeros(mesh.vertex_count, bool)
+            near_fold[mesh.origin[sines < least_sines]] = True
+            if not near_fold.any():
+                return shares, moved
+            near_fold = mesh.widen(near_fold, rings=1 + attempt // _ROUNDS_PER_RING)
+            shares[near_fold[self.vertices]] *= _HOLD_BACK if attempt < _ROUNDS - _LAST_ROUNDS else 0.0
+        return np.zeros(len(shifts)), points
+
+
+def _least_sines(before: Floats) -> Floats:
+    """The least that each corner must keep: a safe sine, or somewhat less than it had before the motion."""
+    if_poor = before - _TOLERATED_LOSS * np.abs(before) - SAFE_SINE * (before < 0)
+    return np.minimum(SAFE_SINE, if_poor)
 
 
 def projector(mesh: ControlMesh, coarsest: bool) -> Projector:
@@ -146,37 +160,50 @@ def projector(mesh: ControlMesh, coarsest: bool) -> Projector:
     start, end = mesh.origin[mesh.interface], mesh.target[mesh.interface]
     vertices = np.union1d(start, end)
     count = len(vertices)
-    index = np.full(mesh.vertex_count, -1)
-    index[vertices] = own = np.arange(count)
+    rows = np.arange(count)
+    row_of = np.full(mesh.vertex_count, -1)  # -1 off the interface
+    row_of[vertices] = rows
+
+    # An end of the curve stands in for both of its neighbours.
     behind, ahead = vertices.copy(), vertices.copy()
-    behind[index[end]], ahead[index[start]] = start, end
+    behind[row_of[end]] = start
+    ahead[row_of[start]] = end
     ends = (behind == vertices) | (ahead == vertices)
     behind[ends] = ahead[ends] = vertices[ends]
-    weights = (vertices, 4 / 6), (behind, 1 / 6), (ahead, 1 / 6)
-    fit = sparse_from((count, count), *((own, index[column], weight) for column, weight in weights))
 
-    rim, other = mesh.both_ways(mesh.boundary)
-    material = np.tile(mesh.materials[mesh.face[mesh.boundary]], 2)
-    meeting = index[rim] >= 0
-    frames = sparse_from(
-        (2 * count, mesh.vertex_count),
-        *((own, column, weight) for column, weight in weights),
-        (count + own, ahead, 0.5),
-        (count + own, behind, -0.5),
-        (count + index[rim[meeting]], other[meeting], np.where(material[meeting] > 0, -1.0, 1.0)),
-    )
+    shape = count, mesh.vertex_count
+    to_knots = sparse_from(shape, (rows, vertices, 4 / 6), (rows, behind, 1 / 6), (rows, ahead, 1 / 6))
+    to_chords = sparse_from(shape, (rows, ahead, 0.5), (rows, behind, -0.5), _end_chords(mesh, row_of))
+    fit = sparse_from((count, count), (to_knots.row, row_of[to_knots.col], to_knots.data))
 
-    source, beside = mesh.both_ways(mesh.leading)
-    carried = (index[source] >= 0) & (index[beside] < 0)
-    source, beside = source[carried], beside[carried]
+    leader, follower = mesh.both_ways(mesh.leading)
+    leaves_interface = (row_of[leader] >= 0) & (row_of[follower] < 0)
+    leader, follower = leader[leaves_interface], follower[leaves_interface]
     carry = sparse_from(
-        (mesh.vertex_count, count), (vertices, own, 1.0), (beside, index[source], 1.0 if coarsest else 0.6)
+        (mesh.vertex_count, count),
+        (vertices, rows, 1.0),
+        (follower, row_of[leader], 1.0 if coarsest else _FINE_CARRY),
     )
-    harmonic = None
-    if coarsest:
-        held = mesh.pinned | (index >= 0)
-        held[beside] = True
-        sweep, every = jacobi_sweep(mesh, held), np.arange(mesh.vertex_count)
-        laplacian = sparse_from(sweep.shape, (every, every, 1.0 + held), (*sweep.coords, -sweep.data))
-        harmonic = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-    return Projector(mesh, vertices, frames, ends, splu(fit.tocsc()), carry, harmonic)
+    harmonic = _harmonic_extension(mesh, np.concatenate([vertices, follower])) if coarsest else None
+    return Projector(mesh, vertices, to_knots, to_chords, ends, splu(fit.tocsc()), carry, harmonic)
+
+
+def _end_chords(mesh: ControlMesh, row_of: Ints) -> tuple[Ints, Ints, Floats]:
+    """The term that makes an end's chord: its boundary neighbour in the matrix, less the one in the inclusion."""
+    vertex, neighbour = mesh.both_ways(mesh.boundary)
+    material = np.tile(mesh.materials[mesh.face[mesh.boundary]], 2)
+    at_end = row_of[vertex] >= 0
+    signs = np.where(material[at_end] == MATRIX, 1.0, -1.0)
+    return row_of[vertex[at_end]], neighbour[at_end], signs
+
+
+def _harmonic_extension(mesh: ControlMesh, driven: Ints) -> SuperLU:
+    """Solves for a motion that is given at the driven vertices and the pins, and elsewhere the neighbours' mean."""
+    held = mesh.pinned.copy()
+    held[driven] = True
+    sweep = jacobi_sweep(mesh, held)
+    every = np.arange(mesh.vertex_count)
+    # I - sweep is zero in the held rows, so they get a one more on the diagonal.
+    laplacian = sparse_from(sweep.shape, (every, every, 1.0 + held), (sweep.row, sweep.col, -sweep.data))
+    # The matrix is diagonally dominant, and needs no pivoting.
+    return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)

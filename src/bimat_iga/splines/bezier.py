@@ -1,7 +1,13 @@
-"""The bicubic Bézier element on the unit square.
+"""The bicubic Bézier element on the unit square: x(ξ, η) = Σ Bᵢ(ξ) Bⱼ(η) P[4 j + i].
 
-Its 16 points are numbered 4 j + i, with i along ξ and j along η. Corners run counter-clockwise
-from (0, 0), and side k leads from corner k to corner k + 1.
+Every element of the mechanical model of Kosta and Amir (section 2.2.2) is kept in this form.
+
+                 side 2
+             12  13  14  15
+              8   9  10  11             η        Corners run counter-clockwise from (0, 0),
+     side 3   4   5   6   7   side 1    ↑        and side k leads from corner k to corner k + 1.
+              0   1   2   3             + → ξ
+                 side 0
 """
 
 from functools import cache
@@ -9,19 +15,34 @@ from math import comb
 
 import numpy as np
 
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Mask
+
+TINY = 1e-300
+"""Keeps a divisor off zero, and is too small to change any other."""
 
 NODES = np.linspace(0.0, 1.0, 4)
+"""The evenly spaced parameters at which a cubic is interpolated."""
 
 TURNS = np.array([np.rot90(np.arange(16).reshape(4, 4), k).ravel() for k in range(4)])
 """Row k renumbers an element so that its side k becomes side 0, the side η = 0."""
+CORNERS = TURNS[:, 0]
+"""The points at the four corners: 0, 3, 15 and 12."""
+
+_JACOBIAN_DEGREE = 5
+"""The determinant multiplies a cubic by a quadratic in each direction."""
+_DENSE_SAMPLES = 31
+"""Samples each way in a doubtful element: the six that fix the determinant, and five in each gap."""
+_BATCH = 512
+"""Elements sampled at once, which bounds the temporary arrays."""
 
 
 def bernstein(t: Floats, degree: int = 3) -> Floats:
     """Bernstein polynomials at the (n,) parameters, as (n, degree + 1)."""
     t = np.asarray(t, float)
     weights = [comb(degree, k) for k in range(degree + 1)]
-    return np.vander(t, degree + 1, increasing=True) * np.vander(1 - t, degree + 1) * weights
+    rising = np.vander(t, degree + 1, increasing=True)  # tᵏ
+    falling = np.vander(1 - t, degree + 1)  # (1 - t)ⁿ⁻ᵏ
+    return rising * falling * weights
 
 
 def bernstein_slopes(t: Floats) -> Floats:
@@ -34,11 +55,19 @@ def square_grid(t: Floats) -> Floats:
     return np.stack(np.meshgrid(t, t), axis=-1).reshape(-1, 2)
 
 
+def tensor_product(along: Floats, up: Floats) -> Floats:
+    """(n, 16) products of (n, 4) factors along ξ and (n, 4) factors along η."""
+    return (up[:, :, None] * along[:, None, :]).reshape(-1, 16)
+
+
 def shape_functions(points: Floats) -> Floats:
     """Values, ξ-derivatives and η-derivatives at (n, 2) points, as (3, n, 16)."""
-    along, up = bernstein(points[:, 0]), bernstein(points[:, 1])
-    pairs = (along, up), (bernstein_slopes(points[:, 0]), up), (along, bernstein_slopes(points[:, 1]))
-    return np.array([(b[:, :, None] * a[:, None, :]).reshape(-1, 16) for a, b in pairs])
+    xi, eta = points[:, 0], points[:, 1]
+    along, up = bernstein(xi), bernstein(eta)
+    values = tensor_product(along, up)
+    by_xi = tensor_product(bernstein_slopes(xi), up)
+    by_eta = tensor_product(along, bernstein_slopes(eta))
+    return np.array([values, by_xi, by_eta])
 
 
 def gauss(count: int) -> tuple[Floats, Floats]:
@@ -56,26 +85,33 @@ FROM_NODES = np.linalg.inv(TO_NODES)
 def _jacobian_tables(count: int) -> tuple[Floats, Floats]:
     """Derivatives on a grid, and the map from samples there to Bernstein coefficients."""
     t = np.linspace(0, 1, count)
-    to_bernstein = np.linalg.pinv(bernstein(t, 5))
+    to_bernstein = np.linalg.pinv(bernstein(t, _JACOBIAN_DEGREE))
     return shape_functions(square_grid(t))[1:], np.kron(to_bernstein, to_bernstein)
 
 
-def scaled_jacobians(nets: Floats, samples: int = 6) -> Floats:
+def scaled_jacobians(nets: Floats) -> Floats:
     """Smallest sine of the angle between the parameter lines of each (elements, 16, 2) net.
 
     The determinant is a biquintic, so positive Bernstein coefficients prove that an element is
     not folded. The elements without that proof are sampled densely.
     """
+    smallest, doubtful = _sample_jacobians(nets, _JACOBIAN_DEGREE + 1)
+    if doubtful.any():
+        smallest[doubtful], _ = _sample_jacobians(nets[doubtful], _DENSE_SAMPLES)
+    return smallest
+
+
+def _sample_jacobians(nets: Floats, samples: int) -> tuple[Floats, Mask]:
+    """Each net's smallest sine on a grid, and whether a coefficient of its determinant fails to be positive."""
     derivatives, to_bernstein = _jacobian_tables(samples)
     smallest = np.empty(len(nets))
     doubtful = np.zeros(len(nets), bool)
-    for start in range(0, len(nets), 512):
-        part = slice(start, start + 512)
-        (xa, xb), (ya, yb) = derivatives @ np.ascontiguousarray(nets[part].T)[:, None]
-        determinant = xa * yb - xb * ya
-        lengths = np.sqrt((xa * xa + ya * ya) * (xb * xb + yb * yb))
-        smallest[part] = (determinant / np.maximum(lengths, 1e-300)).min(axis=0)
-        doubtful[part] = (to_bernstein @ determinant).min(axis=0) <= 0
-    if samples == 6 and doubtful.any():
-        smallest[doubtful] = scaled_jacobians(nets[doubtful], 31)
-    return smallest
+    for start in range(0, len(nets), _BATCH):
+        batch = slice(start, start + _BATCH)
+        coordinates = np.ascontiguousarray(nets[batch].T)  # (2, 16, elements)
+        (x_xi, x_eta), (y_xi, y_eta) = derivatives @ coordinates[:, None]
+        determinant = x_xi * y_eta - x_eta * y_xi
+        lengths = np.sqrt((x_xi * x_xi + y_xi * y_xi) * (x_eta * x_eta + y_eta * y_eta))
+        smallest[batch] = (determinant / np.maximum(lengths, TINY)).min(axis=0)
+        doubtful[batch] = (to_bernstein @ determinant).min(axis=0) <= 0
+    return smallest, doubtful

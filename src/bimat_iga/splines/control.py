@@ -1,4 +1,18 @@
-"""The connectivity of a control mesh: polygons, as arrays of half-edges."""
+"""The connectivity of a control mesh: polygons, as arrays of half-edges.
+
+Both models of Kosta and Amir (sections 2.2.1 and 2.2.2) have such a mesh. An edge is two
+half-edges, one in each face beside it, and each has its face on its left:
+
+              + <---------------- +
+              |                   ↑
+  previous[h] |      face[h]      | next[h]
+              ↓         h         |
+    origin[h] + ----------------> + target[h]
+                <----------------
+                     twin[h]
+
+A crease is an edge on the interface or the boundary. A spoke of a vertex is a half-edge that starts there.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,17 +21,27 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.bezier import TINY
 
 MATRIX, INCLUSION = 0, 1
+"""The materials' indices: the paper's phases 1 and 2, where φ > 0 and where φ < 0."""
+
+Term = tuple[Ints, Ints, Floats | float]
+"""Entries of a sparse matrix: their rows, their columns, and a weight for each or one for all."""
+
+_STRAIGHT_CORNER_QUALITY = 0.7
+"""What a straight angle counts as where subdivision will round it off: about the sine of 135°."""
 
 
-def sparse_from(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.coo_array:
+def sparse_from(shape: tuple[int, int], *terms: Term) -> sparse.coo_array:
     """The sum of the (rows, columns, weights) terms. Most such maps are applied too seldom to repay sorting."""
-    rows, columns = (np.concatenate([term[k] for term in terms], dtype=np.int32) for k in (0, 1))
+    term_rows, term_columns, term_weights = zip(*terms, strict=True)
+    rows = np.concatenate(term_rows, dtype=np.int32)
+    columns = np.concatenate(term_columns, dtype=np.int32)
     weights, start = np.empty(len(rows)), 0
-    for own, _, weight in terms:
-        weights[start : start + len(own)] = weight
-        start += len(own)
+    for own_rows, weight in zip(term_rows, term_weights, strict=True):
+        weights[start : start + len(own_rows)] = weight
+        start += len(own_rows)
     return sparse.coo_array((weights, (rows, columns)), shape=shape)
 
 
@@ -43,21 +67,30 @@ class ControlMesh:
         return len(self.pinned)
 
     @cached_property
+    def first(self) -> Ints:
+        """(faces,) the first half-edge of each."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
     def face(self) -> Ints:
+        """(half-edges,) the face on its left."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @cached_property
     def next(self) -> Ints:
+        """(half-edges,) the one that follows in its face."""
         return following(self.sizes)
 
     @cached_property
     def previous(self) -> Ints:
+        """(half-edges,) the one before it in its face."""
         previous = np.empty_like(self.next)
         previous[self.next] = np.arange(len(previous))
         return previous
 
     @cached_property
     def target(self) -> Ints:
+        """(half-edges,) vertex at which each ends."""
         return self.origin[self.next]
 
     @cached_property
@@ -68,7 +101,7 @@ class ControlMesh:
     @cached_property
     def edge(self) -> Ints:
         """(half-edges,) index of the edge."""
-        edge = np.empty(len(self.twin) + 1, int)
+        edge = np.empty(len(self.twin) + 1, int)  # the spare entry takes the boundary's twin, -1
         edge[self.twin[self.leading]] = edge[self.leading] = np.arange(len(self.leading))
         return edge[:-1]
 
@@ -89,14 +122,37 @@ class ControlMesh:
         return np.concatenate([self.boundary, self.interface])
 
     @cached_property
+    def off_creases(self) -> Ints:
+        """The half-edges that lie on no crease."""
+        return np.flatnonzero(~self.creased[self.edge])
+
+    @cached_property
+    def creased(self) -> Mask:
+        """(edges,) the creases."""
+        creased = np.zeros(len(self.leading), bool)
+        creased[self.edge[self.creases]] = True
+        return creased
+
+    @cached_property
     def crease_valence(self) -> Ints:
+        """(vertices,) number of creases that meet at each."""
         ends = np.concatenate([self.origin[self.creases], self.target[self.creases]])
         return np.bincount(ends, minlength=self.vertex_count)
+
+    @property
+    def junctions(self) -> Mask:
+        """(vertices,) those at which the interface ends on the boundary."""
+        return self.crease_valence > 2
+
+    @cached_property
+    def smooth(self) -> Mask:
+        """(vertices,) those that are on no crease and not pinned."""
+        return (self.crease_valence == 0) & ~self.pinned
 
     @cached_property
     def sharp(self) -> Mask:
         """(vertices,) those that the spline passes through: pins and the interface's ends."""
-        return self.pinned | (self.crease_valence > 2)
+        return self.pinned | self.junctions
 
     @cached_property
     def valence(self) -> Ints:
@@ -106,8 +162,8 @@ class ControlMesh:
     @cached_property
     def irregular(self) -> Mask:
         """(vertices,) those on a crease, pinned, loose, extraordinary, or on a face that is no quad."""
-        irregular = (self.crease_valence > 0) | self.pinned | (self.valence != 4)
-        irregular[self.origin[self.sizes[self.face] != 4]] = irregular[self.loose] = True
+        irregular = ~self.smooth | (self.valence != 4) | self.vertices_of(self.sizes != 4)
+        irregular[self.loose] = True
         return irregular
 
     def both_ways(self, half_edges: Ints) -> tuple[Ints, Ints]:
@@ -115,10 +171,10 @@ class ControlMesh:
         start, end = self.origin[half_edges], self.target[half_edges]
         return np.concatenate([start, end]), np.concatenate([end, start])
 
-    def centroid_terms(self, rows: Ints, faces: Ints, weights: Floats | float) -> tuple[Ints, Ints, Floats]:
+    def centroid_terms(self, rows: Ints, faces: Ints, weights: Floats | float) -> Term:
         """The term for `sparse_from` that gives each row its weight times the centroid of its face."""
         sizes = self.sizes[faces]
-        corners = runs(np.cumsum(self.sizes)[faces] - sizes, sizes)
+        corners = runs(self.first[faces], sizes)
         return np.repeat(rows, sizes), self.origin[corners], np.repeat(weights / sizes, sizes)
 
     def faces_at(self, vertices: Mask) -> Mask:
@@ -133,6 +189,12 @@ class ControlMesh:
         vertices[self.origin[faces[self.face]]] = True
         return vertices
 
+    def widen(self, vertices: Mask, rings: int) -> Mask:
+        """(vertices,) the marked ones, and those within this many rings of faces."""
+        for _ in range(rings):
+            vertices = self.vertices_of(self.faces_at(vertices))
+        return vertices
+
     def corner_quality(self, points: Floats, forgiving: bool) -> Floats:
         """(half-edges,) scaled Jacobian of each polygon at the half-edge's origin.
 
@@ -140,19 +202,20 @@ class ControlMesh:
         such wide corners count as better than they are, except on creases and at pins.
         """
         dx, dy = (axis.take(self.target) - axis.take(self.origin) for axis in points.T)
-        length = np.maximum(np.sqrt(dx * dx + dy * dy), 1e-300)
+        length = np.maximum(np.sqrt(dx * dx + dy * dy), TINY)
         dx, dy = dx / length, dy / length
         before_x, before_y = dx[self.previous], dy[self.previous]
         sines = before_x * dy - before_y * dx
         if forgiving:
-            free = ((self.crease_valence == 0) & ~self.pinned)[self.origin]
-            sines += 0.7 * free * np.maximum(before_x * dx + before_y * dy, 0)
+            straightness = np.maximum(before_x * dx + before_y * dy, 0)
+            sines += _STRAIGHT_CORNER_QUALITY * self.smooth[self.origin] * straightness
         return sines
 
 
 def runs(starts: Ints, counts: Ints) -> Ints:
-    """The ranges with these starts and lengths, one after the other."""
-    return np.arange(counts.sum()) + np.repeat(starts + counts - np.cumsum(counts), counts)
+    """The ranges with these starts and lengths, one after the other: [7, 2] and [2, 3] give [7, 8, 2, 3, 4]."""
+    starts_in_result = np.cumsum(counts) - counts
+    return np.arange(counts.sum()) + np.repeat(starts - starts_in_result, counts)
 
 
 def following(sizes: Ints) -> Ints:
@@ -166,7 +229,10 @@ def following(sizes: Ints) -> Ints:
 def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask, loose: Ints) -> ControlMesh:
     """The control mesh of these polygons, with each half-edge's twin looked up."""
     target = origin[following(sizes)]
-    keys, reverse = origin * len(pinned) + target, target * len(pinned) + origin
+    keys = origin * len(pinned) + target
+    twin_keys = target * len(pinned) + origin
     order = np.argsort(keys)
-    match = order[np.minimum(np.searchsorted(keys[order], reverse), len(keys) - 1)]
-    return ControlMesh(origin, sizes, np.where(keys[match] == reverse, match, -1), materials, pinned, loose)
+    position = np.searchsorted(keys[order], twin_keys)
+    candidate = order[np.minimum(position, len(keys) - 1)]
+    twin = np.where(keys[candidate] == twin_keys, candidate, -1)
+    return ControlMesh(origin, sizes, twin, materials, pinned, loose)

@@ -2,16 +2,26 @@
 
 Subdivision gives a curve no curvature at its ends. That costs an order of accuracy just where a
 symmetry model has its largest stress, so the curvature is carried on to the end instead.
+This goes beyond Kosta and Amir.
+
+The correction is a cubic spline that is zero at every knot. Its second derivatives at the knots
+are then M, r M, r² M, … from the end inward, with r = √3 - 2. M is chosen so that the corrected
+curve's first three second derivatives lie on a line: the not-a-knot condition.
 """
 
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.splines.control import sparse_from
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.control import INCLUSION, Term, sparse_from
 from bimat_iga.splines.mesh import Connectivity
 
-_DECAY = np.sqrt(3) - 2  # ratio of successive curvatures in a cubic spline that is zero at its knots
+_DECAY = np.sqrt(3) - 2
+"""r, the ratio of successive second derivatives in a cubic spline that is zero at its knots."""
 _EDGES = 10
+"""The correction stops after this many edges, where it has decayed to two millionths."""
+_END_CURVATURE = np.array([2, -5, 4, -1]) / (1 - _DECAY) ** 2
+"""M from the first four vertices: their two second differences, extrapolated to the end."""
 
 
 def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> sparse.coo_array:
@@ -21,18 +31,29 @@ def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> s
     the curve's points at the knots where they are.
     """
     to_nodes = connectivity.to_nodes
-    terms = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for chain in connectivity.chains(connectivity.interface[:, 1]):
-        nodes = connectivity.side_nodes(chain)[:, :4]
-        if len(chain) < 4 or nodes[0, 0] == nodes[-1, 3]:
+    terms: list[Term] = [(np.empty(0, int), np.empty(0, int), 0.0)]
+    for chain in connectivity.chains(connectivity.interface[:, INCLUSION]):
+        nodes = connectivity.curve_nodes(chain)
+        closed = nodes[0, 0] == nodes[-1, -1]
+        if closed or len(chain) < len(_END_CURVATURE):
             continue
-        for walk in (nodes[:_EDGES], nodes[::-1, ::-1][:_EDGES]):
-            curvature = np.array([2, -5, 4, -1]) / (1 - _DECAY) ** 2
-            shape = -np.outer(_DECAY ** np.arange(len(walk)), [2 + _DECAY, 1 + 2 * _DECAY]) / 18
-            shape[-1, 1] = 0
-            functions = to_nodes.indices[to_nodes.indptr[walk[:, 1:3].ravel()]]
-            polygon = columns - vertices + walk[:4, 0]
-            terms.append(
-                (np.repeat(functions, 4), np.tile(polygon, len(functions)), np.outer(shape, curvature).ravel())
-            )
+        for from_end in (nodes[:_EDGES], nodes[::-1, ::-1][:_EDGES]):
+            # Each inner node of a crease has one function, its own. A corner's node has its vertex's number.
+            inner_nodes = from_end[:, 1:3].ravel()
+            functions = to_nodes.indices[to_nodes.indptr[inner_nodes]]
+            polygon = columns - vertices + from_end[:4, 0]
+            weights = np.outer(_unit_correction(len(from_end)), _END_CURVATURE)
+            terms.append((np.repeat(functions, 4), np.tile(polygon, len(functions)), weights.ravel()))
     return sparse_from((to_nodes.shape[1], columns), *terms)
+
+
+def _unit_correction(edges: int) -> Floats:
+    """(edges, 2) the inner Bézier points of the correction for M = 1.
+
+    A cubic that is zero at both ends, with second derivatives a and b there, has the inner points
+    -(2 a + b) / 18 and -(a + 2 b) / 18.
+    """
+    at_knots = _DECAY ** np.arange(edges)
+    inner = -np.outer(at_knots, [2 + _DECAY, 1 + 2 * _DECAY]) / 18
+    inner[-1, 1] = 0  # no kink where the correction stops
+    return inner

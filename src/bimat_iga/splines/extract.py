@@ -1,9 +1,21 @@
 """Bézier extraction: from a mesh of quads to the blended cubic spline space on it.
 
+This gives the mechanical model of Kosta and Amir (section 2.2.2) its functions. The blending goes beyond the paper.
+
 In the bulk the unknowns belong to vertices, and the space is that of C² bicubic B-splines.
 Those alone give first-order stresses beside a crease. So an element that touches the interface,
 the boundary or an extraordinary point owns its four inner Bézier points, each crease edge owns
 its two, and the vertex functions are truncated there.
+
+Each half-edge h names four of its quad's 16 nodes:
+
+    .    .    .    .        V  origin[h], the node of its vertex
+    .    .    .    .        a  near_origin[h], shared with the twin, for which it is b
+    .    I    .    .        b  near_target[h]
+    V -- a -- b -> .        I  inner[h]
+
+The inner nodes, and the nodes that have a function of their own, are primary. Every other node is
+a mean of primary ones, which is what makes the space smooth there.
 """
 
 from dataclasses import dataclass
@@ -13,7 +25,7 @@ from scipy import sparse
 
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TURNS
-from bimat_iga.splines.control import ControlMesh, sparse_from
+from bimat_iga.splines.control import ControlMesh, Term, sparse_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,78 +43,154 @@ class Space:
     placement: sparse.coo_array
     """(functions, vertices): the control points that give the mesh its shape. Its columns are the
     vertices of the finest level, after those of the coarser levels that the space uses."""
+    carriers: Ints
+    """The vertices, as columns of the placement, whose B-splines are the first functions."""
 
 
-def _inner_terms(mesh: ControlMesh, corners: Ints, rows: Ints, columns: Ints) -> list[tuple[Ints, Ints, float]]:
-    """The inner Bézier point at each half-edge's origin, from the four vertices of its quad."""
-    around = corners, mesh.next[corners], mesh.previous[corners], mesh.next[mesh.next[corners]]
-    return [(rows, columns[mesh.origin[h]], w / 9) for h, w in zip(around, (4, 2, 2, 1), strict=True)]
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    """The node numbers of the diagram: one per vertex, then two per edge, then one per half-edge."""
+
+    near_origin: Ints
+    near_target: Ints
+    inner: Ints
+    on_creases: Ints
+    """The node beside each start in `mesh.both_ways(mesh.creases)`."""
+    count: int
 
 
-def _limit_terms(mesh: ControlMesh, spokes: Ints, rows: Ints) -> list[tuple[Ints, Ints, Floats]]:
-    """Where the smooth surface passes a vertex: the mean of the inner points of the half-edges that start there."""
-    terms = _inner_terms(mesh, spokes, rows, np.arange(mesh.vertex_count))
-    return [(row, column, weight / mesh.valence[mesh.origin[spokes]]) for row, column, weight in terms]
+@dataclass(frozen=True, eq=False)
+class _Functions:
+    """Which functions the space has, and the numbers of each kind."""
+
+    bulk: Ints
+    """The half-edges whose inner node comes from the vertices' B-splines."""
+    owned: Ints
+    """The half-edges whose inner node has a function of its own."""
+    carriers: Ints
+    """The vertices that have a B-spline: those on an element of the bulk."""
+    of_vertex: Ints
+    """(vertices,) the function of each carrier."""
+    of_owned: Ints
+    of_crease_nodes: Ints
+    of_loose: Ints
+    of_sharp: Ints
+    count: int
 
 
-def extract(mesh: ControlMesh) -> tuple[Space, Ints]:
-    """The blended space, and the vertices that carry its first functions."""
-    vertices, edges, halves = mesh.vertex_count, len(mesh.leading), len(mesh.origin)
-    every = np.arange(halves)
-    # Nodes: one per vertex, two per edge, and an inner one per half-edge.
-    is_leading = every > mesh.twin
-    near_origin = vertices + 2 * mesh.edge + ~is_leading
-    near_target = vertices + 2 * mesh.edge + is_leading
-    inner = vertices + 2 * edges + every
-    nodes = np.empty((halves // 4, 16), np.int32)
-    for k, turn in enumerate(TURNS):
-        for place, source in zip(turn[[0, 1, 2, 5]], (mesh.origin, near_origin, near_target, inner), strict=True):
-            nodes[:, place] = source[k::4]
-
-    owning = mesh.faces_at(mesh.irregular)[mesh.face]
-    bulk, owned = np.flatnonzero(~owning), np.flatnonzero(owning)
-    carriers = np.flatnonzero(np.bincount(mesh.origin[bulk], minlength=vertices))
-    start, end = mesh.both_ways(mesh.creases)
-    crease_nodes = np.concatenate([near_origin[mesh.creases], near_target[mesh.creases]])
-    loose, sharp = mesh.loose, np.flatnonzero(mesh.sharp)
-    first = np.cumsum([0, len(carriers), len(owned), len(start), len(loose), len(sharp)])
-    of_vertex = np.zeros(vertices, int)
-    of_vertex[carriers] = np.arange(len(carriers))
-    of_inner, of_crease, of_loose, of_sharp = (np.arange(first[k], first[k + 1]) for k in (1, 2, 3, 4))
-
-    # The primary nodes come straight from the functions; the others average primary ones.
-    total = vertices + 2 * edges + halves
-    primary = sparse_from(
-        (total, first[-1]),
-        *_inner_terms(mesh, bulk, inner[bulk], of_vertex),
-        (inner[owned], of_inner, 1.0),
-        (crease_nodes, of_crease, 1.0),
-        (loose, of_loose, 1.0),
-        (sharp, of_sharp, 1.0),
+def extract(mesh: ControlMesh) -> Space:
+    """The blended space on a mesh of quads."""
+    nodes = _number_nodes(mesh)
+    functions = _number_functions(mesh)
+    to_primary = _primary_nodes(mesh, nodes, functions)
+    return Space(
+        to_nodes=_averaging(mesh, nodes).tocsr() @ to_primary.tocsr(),
+        nodes=_element_nodes(mesh, nodes),
+        faces=np.arange(len(mesh.sizes)),
+        materials=mesh.materials,
+        placement=_placement(mesh, functions),
+        carriers=functions.carriers,
     )
-    creased = np.zeros(edges, bool)
-    creased[mesh.edge[mesh.creases]] = True
-    plain = np.flatnonzero(~creased[mesh.edge])
-    smooth = np.flatnonzero(((mesh.crease_valence == 0) & ~mesh.sharp)[mesh.origin])
-    at_loose = np.isin(mesh.origin[smooth], loose)
-    spokes, loose_spokes = smooth[~at_loose], smooth[at_loose]
-    along = ~mesh.sharp[start]
-    itself = np.concatenate([inner, crease_nodes, loose, sharp])
-    average = sparse_from(
-        (total, total),
-        (itself, itself, 1.0),
-        (near_origin[plain], inner[plain], 0.5),
-        (near_target[plain], inner[mesh.next[plain]], 0.5),
-        (mesh.origin[spokes], inner[spokes], 1 / mesh.valence[mesh.origin[spokes]]),
-        (start[along], crease_nodes[along], 0.5),
+
+
+def _number_nodes(mesh: ControlMesh) -> _Nodes:
+    half_edges = np.arange(len(mesh.origin))
+    is_leading = half_edges > mesh.twin
+    first_on_edge = mesh.vertex_count + 2 * mesh.edge
+    near_origin = first_on_edge + ~is_leading
+    near_target = first_on_edge + is_leading
+    first_inner = mesh.vertex_count + 2 * len(mesh.leading)
+    return _Nodes(
+        near_origin=near_origin,
+        near_target=near_target,
+        inner=first_inner + half_edges,
+        on_creases=np.concatenate([near_origin[mesh.creases], near_target[mesh.creases]]),
+        count=first_inner + len(half_edges),
     )
-    placement = sparse_from(
-        (first[-1], vertices),
-        (of_vertex[carriers], carriers, 1.0),
-        *_inner_terms(mesh, owned, of_inner, np.arange(vertices)),
-        (of_crease, start, 2 / 3),
-        (of_crease, end, 1 / 3),
-        (of_sharp, sharp, 1.0),
-        *_limit_terms(mesh, loose_spokes, of_loose[np.searchsorted(loose, mesh.origin[loose_spokes])]),
+
+
+def _element_nodes(mesh: ControlMesh, nodes: _Nodes) -> Ints:
+    """(elements, 16). Side k of quad e is half-edge 4 e + k, and names the points 0, 1, 2 and 5 of the turned quad."""
+    table = np.empty((len(mesh.sizes), 16), np.int32)
+    for side, turned in enumerate(TURNS):
+        table[:, turned[0]] = mesh.origin[side::4]
+        table[:, turned[1]] = nodes.near_origin[side::4]
+        table[:, turned[2]] = nodes.near_target[side::4]
+        table[:, turned[5]] = nodes.inner[side::4]
+    return table
+
+
+def _number_functions(mesh: ControlMesh) -> _Functions:
+    owning = mesh.faces_at(mesh.irregular)
+    owned = np.flatnonzero(owning[mesh.face])
+    carriers = np.flatnonzero(mesh.vertices_of(~owning))
+
+    counts = [len(carriers), len(owned), 2 * len(mesh.creases), len(mesh.loose), int(mesh.sharp.sum())]
+    numbers = np.split(np.arange(sum(counts)), np.cumsum(counts[:-1]))
+    of_carriers, of_owned, of_crease_nodes, of_loose, of_sharp = numbers
+    of_vertex = np.zeros(mesh.vertex_count, int)
+    of_vertex[carriers] = of_carriers
+    bulk = np.flatnonzero(~owning[mesh.face])
+    return _Functions(bulk, owned, carriers, of_vertex, of_owned, of_crease_nodes, of_loose, of_sharp, sum(counts))
+
+
+def _inner_terms(
+    mesh: ControlMesh, half_edges: Ints, rows: Ints, column_of: Ints, divisor: Floats | int = 1
+) -> list[Term]:
+    """The inner Bézier point of each half-edge, from the four vertices of its quad, by the B-spline's rule."""
+    ahead, behind = mesh.next[half_edges], mesh.previous[half_edges]
+    weights = (half_edges, 4 / 9), (ahead, 2 / 9), (behind, 2 / 9), (mesh.next[ahead], 1 / 9)
+    return [(rows, column_of[mesh.origin[corner]], weight / divisor) for corner, weight in weights]
+
+
+def _primary_nodes(mesh: ControlMesh, nodes: _Nodes, functions: _Functions) -> sparse.coo_array:
+    """(nodes, functions): the rows of the primary nodes, which come straight from the functions."""
+    return sparse_from(
+        (nodes.count, functions.count),
+        *_inner_terms(mesh, functions.bulk, nodes.inner[functions.bulk], functions.of_vertex),
+        (nodes.inner[functions.owned], functions.of_owned, 1.0),
+        (nodes.on_creases, functions.of_crease_nodes, 1.0),
+        (mesh.loose, functions.of_loose, 1.0),
+        (np.flatnonzero(mesh.sharp), functions.of_sharp, 1.0),
     )
-    return Space(average.tocsr() @ primary.tocsr(), nodes, np.arange(len(nodes)), mesh.materials, placement), carriers
+
+
+def _averaging(mesh: ControlMesh, nodes: _Nodes) -> sparse.coo_array:
+    """(nodes, nodes): every node from the primary ones."""
+    primary = np.concatenate([nodes.inner, nodes.on_creases, mesh.loose, np.flatnonzero(mesh.sharp)])
+    plain = mesh.off_creases
+    averaged = mesh.smooth.copy()
+    averaged[mesh.loose] = False
+    spokes = np.flatnonzero(averaged[mesh.origin])
+    hub = mesh.origin[spokes]
+    on_crease, _ = mesh.both_ways(mesh.creases)
+    rounded = ~mesh.sharp[on_crease]
+    return sparse_from(
+        (nodes.count, nodes.count),
+        (primary, primary, 1.0),
+        # A node on an edge lies midway between the inner nodes on its two sides.
+        (nodes.near_origin[plain], nodes.inner[plain], 1 / 2),
+        (nodes.near_target[plain], nodes.inner[mesh.next[plain]], 1 / 2),
+        # A vertex lies amid the inner nodes around it, or on a crease between its two nodes there.
+        (hub, nodes.inner[spokes], 1 / mesh.valence[hub]),
+        (on_crease[rounded], nodes.on_creases[rounded], 1 / 2),
+    )
+
+
+def _placement(mesh: ControlMesh, functions: _Functions) -> sparse.coo_array:
+    """(functions, vertices): each control point goes where the vertices' B-splines would put its node."""
+    vertices = np.arange(mesh.vertex_count)
+    near, far = mesh.both_ways(mesh.creases)
+    # A loose vertex's point is the mean of the inner points around it.
+    spokes = np.flatnonzero(np.isin(mesh.origin, mesh.loose[mesh.smooth[mesh.loose]]))
+    hub = mesh.origin[spokes]
+    of_hub = functions.of_loose[np.searchsorted(mesh.loose, hub)]
+    return sparse_from(
+        (functions.count, mesh.vertex_count),
+        (functions.of_vertex[functions.carriers], functions.carriers, 1.0),
+        *_inner_terms(mesh, functions.owned, functions.of_owned, vertices),
+        (functions.of_crease_nodes, near, 2 / 3),
+        (functions.of_crease_nodes, far, 1 / 3),
+        (functions.of_sharp, np.flatnonzero(mesh.sharp), 1.0),
+        *_inner_terms(mesh, spokes, of_hub, vertices, divisor=mesh.valence[hub]),
+    )

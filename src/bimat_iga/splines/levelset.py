@@ -1,4 +1,8 @@
-"""The bicubic B-spline level set over a rectangle. It is negative inside the inclusions."""
+"""The level set: a bicubic B-spline over a rectangle, φ(x, y) = Σ Nᵢ(x) Nⱼ(y) c[j, i].
+
+It is positive in the matrix, zero on the interface, and negative inside the inclusions (Kosta and
+Amir, section 2.1, equation 1). The coefficients c are the design variables, the paper's z_cp.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -7,11 +11,18 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.splines.bezier import NODES, bernstein
+from bimat_iga.splines.bezier import NODES, TINY, bernstein, tensor_product
 
-# A zero counts as matrix: the whole function is lifted by this share of its largest coefficient.
 LIFT = 1e-12
+"""A zero counts as matrix: the whole function is lifted by this share of its largest coefficient."""
 _BEZIER_TO_POWERS = np.array([[1.0, 0, 0, 0], [-3, 3, 0, 0], [3, -6, 3, 0], [-1, 3, -3, 1]])
+"""From a cubic's Bézier coefficients to those of 1, t, t² and t³."""
+_LONGEST_STEP = 1 / 8
+"""Limits a Newton step toward the contour, in knot spans, since it has no bound where φ is flat."""
+_NEWTON_STEPS = 40
+"""With the longest steps, these cover five spans."""
+_DISTANCE_TOLERANCE = 1e-5
+"""Newton's method stops at a step this short, in knot spans."""
 
 
 def knot_vector(spans: int) -> Floats:
@@ -30,12 +41,18 @@ def basis(spans: int, t: Floats) -> Floats:
     return BSpline.design_matrix(np.clip(t, 0, 1), knot_vector(spans), 3).toarray()
 
 
+def _supports(span: Ints) -> Ints:
+    """(n, 4) the B-splines that do not vanish on each of the (n,) spans."""
+    return span[:, None] + np.arange(4)
+
+
 @lru_cache(maxsize=8)
 def _extraction(spans: int) -> Floats:
     """(spans, 4, 4): from the four coefficients of each span to its Bézier coefficients."""
-    span = np.arange(spans)[:, None]
-    values = basis(spans, ((span + NODES) / spans).ravel()).reshape(spans, 4, -1)
-    local = np.take_along_axis(values, (span + np.arange(4))[:, None, :], axis=2)
+    span = np.arange(spans)
+    nodes = (span[:, None] + NODES) / spans
+    values = basis(spans, nodes.ravel()).reshape(spans, 4, -1)
+    local = np.take_along_axis(values, _supports(span)[:, None, :], axis=2)
     # The entries are multiples of 1/12; rounding keeps a patch of zeros exactly zero.
     return np.round(np.linalg.solve(bernstein(NODES), local) * 12) / 12
 
@@ -47,7 +64,7 @@ def collocation(spans: int) -> Floats:
 
 
 def _cubic(c: Floats, t: Floats, order: int) -> list[Floats]:
-    """A cubic with powers along the first axis of c, and its derivatives up to the order."""
+    """A cubic with powers along the first axis of c, and its derivatives up to the order, by Horner's rule."""
     top = c[3] * t
     derivatives = [((top + c[2]) * t + c[1]) * t + c[0]]
     if order > 0:
@@ -66,16 +83,19 @@ class LevelSet:
 
     @cached_property
     def spans(self) -> Ints:
+        """(2,) knot spans along x and y."""
         return np.array(self.coefficients.shape[::-1]) - 3
 
     @cached_property
     def span_size(self) -> Floats:
+        """(2,) width and height of one."""
         return np.array(self.size) / self.spans
 
     @property
     def greville_points(self) -> Floats:
         """(rows, columns, 2) the place that each coefficient stands for."""
-        return np.stack(np.meshgrid(*(greville(int(n)) for n in self.spans)), axis=-1) * self.size
+        x, y = (greville(int(n)) for n in self.spans)
+        return np.stack(np.meshgrid(x, y), axis=-1) * self.size
 
     @property
     def greville_values(self) -> Floats:
@@ -88,9 +108,10 @@ class LevelSet:
         """Bézier coefficients of every span, as (4 along y, 4 along x, spans row by row)."""
         lifted = self.coefficients + LIFT * (np.abs(self.coefficients).max() or 1.0)
         along, up = (_extraction(int(n)) for n in self.spans)
-        rows = up @ lifted[np.arange(len(up))[:, None] + np.arange(4)]
+        # Extract along y, and then along x.
+        rows = up @ lifted[_supports(np.arange(len(up)))]  # (spans in y, 4, coefficients in x)
         columns = rows.reshape(-1, lifted.shape[1]).T
-        both = along @ columns[np.arange(len(along))[:, None] + np.arange(4)]
+        both = along @ columns[_supports(np.arange(len(along)))]  # (spans in x, 4, spans in y × 4)
         return both.reshape(len(along), 4, len(up), 4).transpose(3, 1, 2, 0).reshape(4, 4, -1)
 
     @cached_property
@@ -100,6 +121,7 @@ class LevelSet:
         return (both @ self.pieces.reshape(16, -1)).reshape(4, 4, -1)
 
     def _locate(self, points: Floats) -> tuple[Ints, Floats]:
+        """The span of each of (n, 2) points, and its place in that span's unit square, both (2, n)."""
         scaled = points / self.span_size
         span = np.minimum(np.maximum(scaled.astype(np.intp), 0), self.spans - 1)
         return span.T, (scaled - span).T
@@ -107,27 +129,27 @@ class LevelSet:
     def derivatives(self, points: Floats, order: int) -> list[Floats]:
         """φ at (n, 2) points, then φx, φy for order 1, then φxx, φxy, φyy for order 2."""
         (i, j), (s, t) = self._locate(points)
-        rows = _cubic(self._powers.take(j * self.spans[0] + i, axis=2), t, order)
-        table = [_cubic(row, s, order - dy) for dy, row in enumerate(rows)]
+        powers = self._powers.take(j * self.spans[0] + i, axis=2)
         width, height = self.span_size
-        return [
-            table[dy][total - dy] / (width ** (total - dy) * height**dy)
-            for total in range(order + 1)
-            for dy in range(total + 1)
-        ]
+        # Each derivative by y is a cubic in x. local[dy][dx] is taken in the span's unit square.
+        by_y = _cubic(powers, t, order)
+        local = [_cubic(cubic, s, order - dy) for dy, cubic in enumerate(by_y)]
+        wanted = [(total - dy, dy) for total in range(order + 1) for dy in range(total + 1)]
+        return [local[dy][dx] / (width**dx * height**dy) for dx, dy in wanted]
 
     def __call__(self, points: Floats) -> Floats:
+        """φ at (n, 2) points."""
         return self.derivatives(points, 0)[0]
 
     def stencils(self, points: Floats) -> tuple[Ints, Floats]:
         """The (n, 16) flat coefficient indices and weights that give φ at (n, 2) points."""
-        span, local = self._locate(points)
-        along, up = (
-            (bernstein(local[k])[:, None, :] @ _extraction(int(self.spans[k]))[span[k]])[:, 0] for k in range(2)
-        )
-        i, j = (span[k][:, None] + np.arange(4) for k in range(2))
-        indices = j[:, :, None] * self.coefficients.shape[1] + i[:, None, :]
-        return indices.reshape(-1, 16), (up[:, :, None] * along[:, None, :]).reshape(-1, 16)
+        (i, j), (s, t) = self._locate(points)
+        extract_x, extract_y = (_extraction(int(n)) for n in self.spans)
+        along = (bernstein(s)[:, None, :] @ extract_x[i])[:, 0]
+        up = (bernstein(t)[:, None, :] @ extract_y[j])[:, 0]
+        rows, columns = _supports(j), _supports(i)
+        indices = rows[:, :, None] * self.coefficients.shape[1] + columns[:, None, :]
+        return indices.reshape(-1, 16), tensor_product(along, up)
 
     def pull_back(self, stencils: tuple[Ints, Floats], weights: Floats) -> Floats:
         """Gradient of Σ weights · φ at the points with these stencils, shaped like the coefficients."""
@@ -137,13 +159,14 @@ class LevelSet:
 
     def distances(self, points: Floats) -> Floats:
         """Distance of (n, 2) points near the zero contour from it, by Newton's method."""
+        span = self.span_size.min()
         foot = points.copy()
-        for _ in range(40):
+        for _ in range(_NEWTON_STEPS):
             value, *slope = self.derivatives(foot, 1)
             gradient = np.stack(slope, axis=1)
-            steepness = np.maximum(np.hypot(*slope), 1e-300)
-            step = np.clip(value / steepness, -self.span_size.min() / 8, self.span_size.min() / 8)
+            steepness = np.maximum(np.hypot(*slope), TINY)
+            step = np.clip(value / steepness, -_LONGEST_STEP * span, _LONGEST_STEP * span)
             foot -= gradient * (step / steepness)[:, None]
-            if np.abs(step).max(initial=0) < 1e-5 * self.span_size.min():
+            if np.abs(step).max(initial=0) < _DISTANCE_TOLERANCE * span:
                 break
         return np.hypot(*(foot - points).T)

@@ -1,4 +1,12 @@
-"""The spline mesh: all that mechanics knows of geometry."""
+"""The spline mesh: all that mechanics knows of geometry.
+
+It is the mechanical model of Kosta and Amir (section 2.2.2), and its control points are their Pᴹ.
+
+    control points ── to_nodes ──→ Bézier nodes ── nodes ──→ 16 points of each element
+
+A control point has one spline function. A node is a Bézier point, counted once for all the
+elements that share it. `bezier.py` shows how an element's points and sides are numbered.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,10 +16,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.splines.bezier import TURNS, bernstein, bernstein_slopes, gauss
+from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
 from bimat_iga.splines.control import runs
 
-_POINTS, _WEIGHTS = gauss(3)
+_POINTS, _WEIGHTS = gauss(3)  # exact for x dy, a quintic
 _GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
 """xᵀ G y is ∫ x dy along a cubic Bézier curve."""
 
@@ -43,9 +51,11 @@ class Connectivity:
 
     @cached_property
     def corners(self) -> Ints:
-        return self.nodes[:, TURNS[:, 0]]
+        """(elements, 4) the nodes at the corners."""
+        return self.nodes[:, CORNERS]
 
     def matches(self, other: "Connectivity") -> bool:
+        """Whether both have the same elements, with the same materials and in the same places."""
         return all(
             np.array_equal(getattr(self, name), getattr(other, name)) for name in ("nodes", "materials", "places")
         )
@@ -54,7 +64,16 @@ class Connectivity:
         """(n, 16) nodes of each side's element, turned so that the side is the first four."""
         return self.nodes[sides[:, None] // 4, TURNS[sides % 4]]
 
+    def curve_nodes(self, sides: Ints) -> Ints:
+        """(n, 4) nodes along each side, with its element on the left."""
+        return self.nodes[sides[:, None] // 4, TURNS[sides % 4, :4]]
+
+    def end_nodes(self, sides: Ints) -> Ints:
+        """(n, 2) nodes at which each side starts and ends."""
+        return self.curve_nodes(sides)[:, [0, -1]]
+
     def interface_sides(self, material: int) -> Ints:
+        """The sides of one material's elements that lie on the interface."""
         sides = self.interface[:, material]
         return sides[sides >= 0]
 
@@ -78,22 +97,25 @@ class Connectivity:
     def components(self, elements: Mask) -> Ints:
         """(elements,) number of the connected piece of each marked element; -1 for the others."""
         corners, count = self.corners[elements], self.to_nodes.shape[0]
+        # Link each element's first corner to its other three.
         links = np.repeat(corners[:, 0], 3), corners[:, 1:].ravel()
-        graph = sparse.coo_array((np.ones(len(links[0])), links), shape=(count, count))
+        graph = sparse.coo_array((np.ones(3 * len(corners)), links), shape=(count, count))
+        _, piece_of_node = connected_components(graph, directed=False)
         labels = np.full(len(elements), -1)
-        labels[elements] = np.unique(connected_components(graph, False)[1][corners[:, 0]], return_inverse=True)[1]
+        _, labels[elements] = np.unique(piece_of_node[corners[:, 0]], return_inverse=True)
         return labels
 
     def chains(self, sides: Ints) -> list[Ints]:
         """The sides of one material joined head to tail; open chains come first."""
-        ends = self.side_nodes(sides)[:, [0, 3]]
-        starting_at = dict(zip(ends[:, 0].tolist(), range(len(sides)), strict=True))
+        start, end = self.end_nodes(sides).T
+        unused = {node: index for index, node in enumerate(start.tolist())}
+        open_starts = start[~np.isin(start, end)]
         chains = []
-        for first in [*np.flatnonzero(~np.isin(ends[:, 0], ends[:, 1])), *range(len(sides))]:
-            node, chain = int(ends[first, 0]), []
-            while node in starting_at:
-                chain.append(starting_at.pop(node))
-                node = int(ends[chain[-1], 1])
+        for node in [*open_starts.tolist(), *start.tolist()]:
+            chain = []
+            while node in unused:
+                chain.append(unused.pop(node))
+                node = int(end[chain[-1]])
             if chain:
                 chains.append(sides[chain])
         return chains
@@ -101,29 +123,35 @@ class Connectivity:
     def select(self, elements: Mask) -> tuple["Connectivity", Ints, Mask]:
         """The marked elements alone, with the control points and the boundary edges that stay."""
         used = np.unique(self.nodes[elements])
-        node = np.full(self.to_nodes.shape[0] + 1, -1, np.int32)
-        node[used] = np.arange(len(used))
         functions = self.functions_on(used)
-        side = np.full(4 * len(elements) + 1, -1)
-        side[:-1][np.repeat(elements, 4)] = np.arange(4 * elements.sum())
-        interface, rim = side[self.interface], side[self.boundary] >= 0
+        # The new numbers are -1 for what goes. A spare last entry keeps an old -1 as it is.
+        new_node = np.full(self.to_nodes.shape[0] + 1, -1, np.int32)
+        new_node[used] = np.arange(len(used))
+        kept_sides = np.flatnonzero(np.repeat(elements, 4))
+        new_side = np.full(4 * len(elements) + 1, -1)
+        new_side[kept_sides] = np.arange(len(kept_sides))
+
+        interface, boundary = new_side[self.interface], new_side[self.boundary]
+        boundary_stays = boundary >= 0
         kept = Connectivity(
-            self.to_nodes[used][:, functions],
-            node[self.nodes[elements]],
-            self.materials[elements],
-            interface[interface.max(axis=1, initial=-1) >= 0],
-            side[self.boundary[rim]],
-            self.boundary_edges[rim],
-            node[self.pins],
-            self.places[elements],
+            to_nodes=self.to_nodes[used][:, functions],
+            nodes=new_node[self.nodes[elements]],
+            materials=self.materials[elements],
+            interface=interface[(interface >= 0).any(axis=1)],
+            boundary=boundary[boundary_stays],
+            boundary_edges=self.boundary_edges[boundary_stays],
+            pins=new_node[self.pins],
+            places=self.places[elements],
         )
-        return kept, functions, rim
+        return kept, functions, boundary_stays
 
     def mirrored(self) -> "Connectivity":
         """With ξ and η exchanged, which turns every element over."""
+        transposed = np.arange(16).reshape(4, 4).T.ravel()
+        # Side k becomes side 3 - k, which flips the last two bits of 4 e + k.
         return replace(
             self,
-            nodes=np.ascontiguousarray(self.nodes[:, np.arange(16).reshape(4, 4).T.ravel()]),
+            nodes=np.ascontiguousarray(self.nodes[:, transposed]),
             interface=self.interface ^ 3,
             boundary=self.boundary ^ 3,
         )
@@ -151,6 +179,7 @@ class SplineMesh:
 
     @cached_property
     def node_points(self) -> Floats:
+        """(nodes, 2) where the Bézier nodes lie."""
         return self.connectivity.to_nodes @ self.control_points
 
     @property
@@ -160,9 +189,9 @@ class SplineMesh:
 
     def curves(self, sides: Ints) -> Floats:
         """(n, 4, 2) Bézier points of the sides, each with its element on the left."""
-        return self.node_points[self.connectivity.side_nodes(sides)[:, :4]]
+        return self.node_points[self.connectivity.curve_nodes(sides)]
 
     def enclosed_area(self, sides: Ints) -> float:
         """∮ x dy over sides that form closed loops: negative around a hole."""
-        curves = self.curves(sides) - self.control_points[0]
+        curves = self.curves(sides) - self.control_points[0]  # a nearby origin keeps the digits
         return float(((curves[..., 0] @ _GREEN) * curves[..., 1]).sum())

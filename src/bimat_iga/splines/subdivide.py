@@ -1,53 +1,102 @@
-"""Catmull-Clark subdivision with creases on the interface and the boundary."""
+"""Catmull-Clark subdivision with creases on the interface and the boundary.
+
+This is one level of the h-refinement of Kosta and Amir (section 2.2.2). Every edge and every face
+gets a point, and half-edge h of the old mesh becomes quad h of the new one, at its origin:
+
+    edge point of    + <--- 4h+2 ---- + face point
+      previous[h]    |                ↑
+                   4h+3    quad h   4h+1      quad next[h]
+                     ↓                |
+           origin[h] + ----- 4h ----> + -- 4 next[h] + 3 --> + target[h]
+                               edge point of h
+
+Old vertices keep their numbers; the edge points and then the face points follow.
+"""
 
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.splines.control import ControlMesh, sparse_from
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.control import ControlMesh, Term, sparse_from
 
 
 def subdivide(mesh: ControlMesh) -> tuple[ControlMesh, sparse.coo_array]:
-    """The finer mesh, and the (its vertices, old vertices) matrix that gives its points.
-
-    Old vertices keep their numbers; edge points and face points follow. Half-edge h of the old
-    mesh becomes quad h of the new one.
-    """
-    old, edges, faces = mesh.vertex_count, len(mesh.leading), len(mesh.sizes)
-    edge_point, face_point = old + mesh.edge, old + edges + mesh.face
-    twin, previous = mesh.twin, mesh.previous
-    twins = [
-        np.where(twin < 0, -1, 4 * mesh.next[twin] + 3),
-        4 * mesh.next + 2,
-        4 * previous + 1,
-        np.where(twin[previous] < 0, -1, 4 * twin[previous]),
-    ]
-    finer = ControlMesh(
-        np.stack([mesh.origin, edge_point, face_point, edge_point[previous]], axis=1).ravel(),
-        np.full(len(twin), 4),
-        np.stack(twins, axis=1).ravel(),
-        mesh.materials[mesh.face],
-        np.concatenate([mesh.pinned, np.zeros(edges + faces, bool)]),
-        mesh.loose,
-    )
-
-    creased = np.zeros(edges, bool)
-    creased[mesh.edge[mesh.creases]] = True
-    smooth = (mesh.crease_valence == 0) & ~mesh.sharp
-    n = mesh.valence
-    spokes = np.flatnonzero(smooth[mesh.origin])
-    hub = mesh.origin[spokes]
-    start, end = mesh.both_ways(mesh.creases)
-    start, end = start[~mesh.sharp[start]], end[~mesh.sharp[start]]
-    plain = np.flatnonzero(~creased[mesh.edge])
-    vertices, every_face = np.arange(old), np.arange(faces)
-    ends, _ = mesh.both_ways(mesh.leading)
+    """The finer mesh, and the (its vertices, old vertices) matrix that gives its points."""
+    edge_points = mesh.vertex_count + np.arange(len(mesh.leading))
+    faces = np.arange(len(mesh.sizes))
+    face_points = mesh.vertex_count + len(edge_points) + faces
+    finer = _quads(mesh, edge_points, face_points)
     return finer, sparse_from(
-        (finer.vertex_count, old),
-        (vertices, vertices, np.where(smooth, (n - 2) / n, np.where(mesh.sharp, 1, 0.75))),
-        (hub, mesh.target[spokes], 1 / n[hub] ** 2),
-        (start, end, 0.125),
-        (np.tile(old + np.arange(edges), 2), ends, np.tile(np.where(creased, 0.5, 0.25), 2)),
-        mesh.centroid_terms(hub, mesh.face[spokes], 1 / n[hub] ** 2),
-        mesh.centroid_terms(edge_point[plain], mesh.face[plain], 0.25),
-        mesh.centroid_terms(old + edges + every_face, every_face, 1.0),
+        (finer.vertex_count, mesh.vertex_count),
+        *_vertex_rule(mesh),
+        *_edge_rule(mesh, edge_points),
+        mesh.centroid_terms(face_points, faces, 1.0),
     )
+
+
+def halves_of(mesh: ControlMesh, half_edges: Ints) -> Ints:
+    """The finer mesh's half-edges along these: all first halves, then all second halves."""
+    return np.concatenate([4 * half_edges, 4 * mesh.next[half_edges] + 3])
+
+
+def split_evenly(mesh: ControlMesh, points: Floats) -> Floats:
+    """The finer mesh's points with no smoothing: the old (vertices, 2), the edges' middles, the faces' centroids."""
+    middles = (points[mesh.origin[mesh.leading]] + points[mesh.target[mesh.leading]]) / 2
+    centroids = np.add.reduceat(points[mesh.origin], mesh.first) / mesh.sizes[:, None]
+    return np.concatenate([points, middles, centroids])
+
+
+def _quads(mesh: ControlMesh, edge_points: Ints, face_points: Ints) -> ControlMesh:
+    """The connectivity of the finer mesh, as in the diagram."""
+    on_edge = edge_points[mesh.edge]
+    corners = [mesh.origin, on_edge, face_points[mesh.face], on_edge[mesh.previous]]
+    across, across_previous = mesh.twin, mesh.twin[mesh.previous]
+    twins = [
+        np.where(across < 0, -1, 4 * mesh.next[across] + 3),
+        4 * mesh.next + 2,
+        4 * mesh.previous + 1,
+        np.where(across_previous < 0, -1, 4 * across_previous),
+    ]
+    return ControlMesh(
+        origin=np.stack(corners, axis=1).ravel(),
+        sizes=np.full(len(mesh.origin), 4),
+        twin=np.stack(twins, axis=1).ravel(),
+        materials=mesh.materials[mesh.face],
+        pinned=np.concatenate([mesh.pinned, np.zeros(len(edge_points) + len(face_points), bool)]),
+        loose=mesh.loose,
+    )
+
+
+def _vertex_rule(mesh: ControlMesh) -> list[Term]:
+    """Where an old vertex P goes.
+
+    smooth, with n faces:   (n - 2)/n P + (Σ neighbours + Σ centroids of its faces) / n²
+    on a crease:            3/4 P + 1/8 of each neighbour on the crease
+    sharp:                  P
+    """
+    vertices, n = np.arange(mesh.vertex_count), mesh.valence
+    own_weight = np.where(mesh.smooth, (n - 2) / n, np.where(mesh.sharp, 1, 3 / 4))
+
+    spokes = np.flatnonzero(mesh.smooth[mesh.origin])
+    hub = mesh.origin[spokes]
+    spoke_weight = 1 / n[hub] ** 2
+
+    on_crease, neighbour = mesh.both_ways(mesh.creases)
+    moves = ~mesh.sharp[on_crease]
+    return [
+        (vertices, vertices, own_weight),
+        (hub, mesh.target[spokes], spoke_weight),
+        (on_crease[moves], neighbour[moves], 1 / 8),
+        mesh.centroid_terms(hub, mesh.face[spokes], spoke_weight),
+    ]
+
+
+def _edge_rule(mesh: ControlMesh, edge_points: Ints) -> list[Term]:
+    """An edge point is the mean of the edge's ends and of the two centroids beside it; on a crease, of the ends."""
+    end_weight = np.where(mesh.creased, 1 / 2, 1 / 4)
+    plain = mesh.off_creases
+    return [
+        (edge_points, mesh.origin[mesh.leading], end_weight),
+        (edge_points, mesh.target[mesh.leading], end_weight),
+        mesh.centroid_terms(edge_points[mesh.edge[plain]], mesh.face[plain], 1 / 4),
+    ]

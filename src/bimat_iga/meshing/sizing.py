@@ -1,0 +1,92 @@
+"""How fine the lattice has to be. This goes beyond Kosta and Amir, who cut the level set's own control mesh.
+
+In one cell the contour should turn little, and keep clear of its other branches, the boundary and
+the pins. Each rule gives a largest cell size, and so a level of the quadtree. Level 0 is the coarsest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bimat_iga.meshing.contour import feature_sizes
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.bezier import TINY
+from bimat_iga.splines.levelset import LevelSet
+
+TURN = 0.9
+"""Largest angle, in radians, that the contour may turn through across one cell."""
+BEND_DEPTH, GAP_DEPTH = 6, 5
+"""Levels of the quadtree that curvature, and narrow gaps, may ask for."""
+THIN = 0.04
+"""A feature narrower than this share of a cell may be dropped."""
+PIN_CLEARANCE = 2
+"""Cells that an inner pin needs between itself and the contour, or the elements around it fold."""
+LOOSE = PIN_CLEARANCE / 2**BEND_DEPTH
+"""No level gives that clearance to a pin within this share of a coarse cell. It drifts with the smoothing instead."""
+_CELL_PER_WIDTH = 0.7
+"""Just under 1/√2: the diagonal of a cell is then shorter than the feature is wide."""
+_CELL_PER_GAP = 2
+"""The contour may pass the boundary or a pin at half a cell."""
+_FEATURE_REACH = 2
+"""In coarse cells. A feature wider than this asks for no refinement, and is not measured."""
+_LEVEL_SLACK = 1e-3
+"""A size that misses a level's by this little, as by rounding, does not take the next level."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """A demand that the quadtree be at least levels[k] deep around points[k]."""
+
+    points: Floats
+    """(n, 2)."""
+    levels: Ints
+    """(n,)."""
+
+    def __add__(self, other: "Refinement") -> "Refinement":
+        """Both demands."""
+        points = np.concatenate([self.points, other.points])
+        return Refinement(points, np.concatenate([self.levels, other.levels]))
+
+
+def levels_for(sizes: Floats, cell: float, deepest: int) -> Ints:
+    """How often a coarse cell must be halved to be no larger than the (n,) sizes, up to `deepest` times."""
+    halvings = np.log2(cell / np.clip(sizes, cell / 2**deepest, cell))
+    return np.ceil(halvings - _LEVEL_SLACK).astype(int)
+
+
+def along_contour(
+    levelset: LevelSet, contour: Floats, pins: Floats, cell: float, turn: float
+) -> tuple[Refinement, Mask]:
+    """What the (n, 2) points of the contour demand, and which of them are too thin to keep."""
+    sizes = feature_sizes(levelset, contour, _FEATURE_REACH * cell)
+    from_pins = contour.T[:, None] - pins.T[:, :, None]  # (2, pins, n)
+    gap = np.minimum(sizes.boundary_gap, np.hypot(*from_pins).min(axis=0))
+    narrowest = np.minimum(_CELL_PER_WIDTH * sizes.width, _CELL_PER_GAP * gap)
+
+    for_bends = levels_for(turn * sizes.radius, cell, BEND_DEPTH)
+    for_gaps = levels_for(narrowest, cell, GAP_DEPTH)
+    thin = sizes.width < THIN * cell
+    levels = np.where(thin, 0, np.maximum(for_bends, for_gaps))
+    return Refinement(contour, levels), thin
+
+
+def around_pins(levelset: LevelSet, pins: Floats, cell: float) -> tuple[Refinement, Mask]:
+    """What keeps the (n, 2) pins clear of the contour, and which are loose. Those on the boundary need nothing."""
+    inner = ((pins > 0) & (pins < levelset.size)).all(axis=1)
+    distance = np.full(len(pins), np.inf)
+    if inner.any():
+        value, *slope = levelset.derivatives(pins[inner], 1)
+        distance[inner] = np.abs(value) / (np.hypot(*slope) + TINY)
+    levels = levels_for(distance / PIN_CLEARANCE, cell, BEND_DEPTH)
+    return Refinement(pins, levels), distance < LOOSE * cell
+
+
+def one_level_finer(points: Floats, lattice_points: Floats, cell: float) -> Refinement | None:
+    """A demand to halve the lattice's cells at the (n, 2) points, or None if all are at the deepest level."""
+    distances, _ = KDTree(lattice_points).query(points, k=3)
+    sizes = distances[:, -1]  # the third nearest vertex is about a cell away
+    levels = levels_for(sizes, cell, BEND_DEPTH + 1) + 1
+    if levels.min() > BEND_DEPTH:
+        return None
+    return Refinement(points, np.minimum(levels, BEND_DEPTH))

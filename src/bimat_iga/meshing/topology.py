@@ -1,0 +1,137 @@
+"""Everything about a mesh that follows from the signs of φ at the lattice's vertices.
+
+These are the constant matrices of Kosta and Amir, Lᴳ of section 2.2.1 and the factors of T of
+section 2.2.2, and the numbering of the elements. Designs with the same signs share them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bimat_iga.domain.chart import Chart, mapper
+from bimat_iga.meshing.lattice import Frame
+from bimat_iga.meshing.project import Projector, projector
+from bimat_iga.meshing.smooth import interior_sweep, jacobi_sweep
+from bimat_iga.meshing.trace import Stage
+from bimat_iga.meshing.untrim import Untrimmed
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.bezier import CORNERS
+from bimat_iga.splines.control import ControlMesh
+from bimat_iga.splines.ends import end_correction
+from bimat_iga.splines.extract import Space, extract
+from bimat_iga.splines.hierarchy import extract_locally
+from bimat_iga.splines.mesh import Connectivity
+from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
+
+_BOTTOM, _RIGHT, _TOP, _LEFT = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """The meshes of all levels and the maps between their points. Lists start at the coarsest level."""
+
+    levels: list[ControlMesh]
+    sweep: sparse.coo_array
+    """One sweep of smoothing on the coarsest level."""
+    subdivisions: list[sparse.coo_array]
+    """From each level's points to the next one's."""
+    projectors: list[Projector]
+    """Empty for the smoothed interface, and where there is none."""
+    final_sweep: sparse.csr_array | None
+    """The paper's smoothing of the interior points after local refinement; None after uniform refinement."""
+    placement: sparse.coo_array
+    """From the control meshes' vertices to the spline's control points."""
+    end_correction: sparse.coo_array | None
+    """Adds to the placement where an exact interface ends on the boundary."""
+    connectivity: Connectivity
+    boundary_ends: Ints
+    """(boundary edges, 2) the nodes at the ends of each."""
+    to_domain: Stage
+    """Takes the control points from the chart to the domain."""
+
+
+def build_topology(
+    untrimmed: Untrimmed, pins: Ints, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool
+) -> Topology:
+    """Subdivide `refine` times and extract the spline space. `pins` holds the vertex at each pin."""
+    levels, subdivisions = [untrimmed.mesh], []
+    for _ in range(refine):
+        finer, subdivision = subdivide(levels[-1])
+        levels.append(finer)
+        subdivisions.append(subdivision)
+    coarsest, finest = levels[0], levels[-1]
+
+    space = extract_locally(levels, subdivisions) if local else extract(finest)
+    connectivity = _connectivity(space, untrimmed, levels, pins, frame)
+    if chart.left_handed:
+        connectivity = connectivity.mirrored()
+
+    projectors, correction = [], None
+    if exact and len(finest.interface):
+        projectors = [projector(mesh, coarsest=mesh is coarsest) for mesh in levels]
+        if finest.junctions.any():
+            correction = end_correction(connectivity, finest.vertex_count, space.placement.shape[1])
+
+    return Topology(
+        levels=levels,
+        sweep=jacobi_sweep(coarsest, held=coarsest.pinned),
+        subdivisions=subdivisions,
+        projectors=projectors,
+        final_sweep=interior_sweep(finest) if local else None,
+        placement=space.placement,
+        end_correction=correction,
+        connectivity=connectivity,
+        boundary_ends=connectivity.end_nodes(connectivity.boundary),
+        to_domain=mapper(chart, connectivity),
+    )
+
+
+def _connectivity(
+    space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], pins: Ints, frame: Frame
+) -> Connectivity:
+    """The space's elements, with the sides that lie on the interface and on the boundary."""
+    coarsest, finest = levels[0], levels[-1]
+    element_of_face = np.full(len(finest.sizes) + 1, -1)  # the spare entry takes the coarser elements' -1
+    element_of_face[space.faces] = np.arange(len(space.faces))
+
+    def sides(half_edges: Ints) -> Ints:
+        face, side = np.divmod(half_edges, 4)
+        return 4 * element_of_face[face] + side
+
+    # Each subdivision lists all first halves and then all second halves, so the edges' names repeat.
+    points = untrimmed.even_points
+    boundary, chart_edges = coarsest.boundary, _chart_edges(coarsest, points)
+    for mesh in levels[:-1]:
+        boundary = halves_of(mesh, boundary)
+        chart_edges = np.tile(chart_edges, 2)
+
+    in_inclusion = finest.interface
+    in_matrix = finest.twin[in_inclusion]
+    return Connectivity(
+        to_nodes=space.to_nodes,
+        nodes=space.nodes,
+        materials=space.materials,
+        interface=np.stack([sides(in_matrix), sides(in_inclusion)], axis=1),
+        boundary=sides(boundary),
+        boundary_edges=chart_edges,
+        pins=pins,
+        places=_element_centers(frame.to_lattice(points), levels, space),
+    )
+
+
+def _chart_edges(mesh: ControlMesh, points: Floats) -> Ints:
+    """The chart's edge under each boundary half-edge. They run counter-clockwise, so the direction tells."""
+    dx, dy = (points[mesh.target[mesh.boundary]] - points[mesh.origin[mesh.boundary]]).T
+    if_level = np.where(dx > 0, _BOTTOM, _TOP)
+    if_upright = np.where(dy > 0, _RIGHT, _LEFT)
+    return np.where(np.abs(dx) > np.abs(dy), if_level, if_upright)
+
+
+def _element_centers(points: Floats, levels: list[ControlMesh], space: Space) -> Floats:
+    """(elements, 2) centres, when the faces around the coarsest (vertices, 2) points are split evenly."""
+    for mesh in levels[:-1]:
+        points = split_evenly(mesh, points)
+    corner = points.take(space.nodes[:, CORNERS[0]], axis=0)
+    opposite = points.take(space.nodes[:, CORNERS[2]], axis=0)
+    return (corner + opposite) / 2
