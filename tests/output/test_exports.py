@@ -124,3 +124,22 @@ def test_igakit_splines_evaluate_to_our_geometry():
     assert bi.design_from_igakit(splines.level_set, np.array([8, 6])).shape == (9, 11)
     with pytest.raises(bi.InputError, match="spans"):
         bi.design_from_igakit(splines.level_set, 8)
+
+
+@needs_igakit
+@pytest.mark.parametrize(
+    ("axis", "start", "end", "spans"),
+    [(0, 0.3, 0.9, 6), (1, 0.3, 0.9, 6), (0, 0.1, 0.7, 6), (0, 0.2, 0.8 + 1e-16, 6), (1, 0.15, 0.45, 4)],
+)
+def test_a_slice_of_an_igakit_surface_gives_that_part_of_the_level_set(axis, start, end, spans):
+    from igakit.nurbs import NURBS
+
+    knots = np.r_[0, 0, 0, np.linspace(0, 1, 11), 1, 1, 1]
+    abscissae = np.convolve(knots[1:-1], np.ones(3) / 3, "valid")
+    u, v = np.meshgrid(abscissae, abscissae, indexing="ij")
+    surface = NURBS([knots, knots], np.dstack([u, v, u * v - 0.2]))
+    design = bi.design_from_igakit(surface.slice(axis, start, end))
+    assert design.shape[::-1][axis] == spans + 3
+    places = np.random.default_rng(0).uniform(size=(20, 2))
+    expected = (start + (end - start) * places[:, axis]) * places[:, 1 - axis] - 0.2
+    np.testing.assert_allclose(LevelSet(design, (1, 1))(places), expected, atol=1e-12)

@@ -38,6 +38,20 @@ def to_igakit(solution: Solution) -> IgakitSplines:
     )
 
 
+def _breaks(surface: Any, axis: int) -> Floats:
+    """The distinct knots. A slice that ends a rounding error away from a knot has a sliver of a span there, in
+    which igakit's values can be far off, so slivers are left out."""
+    knots = surface.breaks(axis)
+    spans = np.flatnonzero(np.diff(knots) > 1e-12 * np.abs(knots).max())
+    return np.append(knots[spans], knots[spans[-1] + 1])
+
+
+def _greville_parameters(breaks: Floats, spans: int) -> Floats:
+    """(spans + 3,) Greville points over the breaks' range. igakit refuses one that rounding has put outside it."""
+    first, last = breaks[0], breaks[-1]
+    return np.clip(first + greville(spans) * (last - first), first, last)
+
+
 def design_from_igakit(surface: Any, spans: tuple[int, int] | None = None) -> Floats:
     """Coefficients whose level set is an igakit surface's height z over its parameters.
 
@@ -46,11 +60,9 @@ def design_from_igakit(surface: Any, spans: tuple[int, int] | None = None) -> Fl
     """
     if getattr(surface, "dim", None) != 2:
         raise InputError("surface is not an igakit surface. Give a NURBS with two parameters.")
-    breaks = [surface.breaks(axis) for axis in (0, 1)]
+    breaks = [_breaks(surface, axis) for axis in (0, 1)]
     counts = argument("spans", [len(knots) - 1 for knots in breaks] if spans is None else spans, span_counts)
-    heights = surface(
-        *(knots[0] + greville(n) * (knots[-1] - knots[0]) for knots, n in zip(breaks, counts, strict=True))
-    )[..., 2]
+    heights = surface(*map(_greville_parameters, breaks, counts))[..., 2]
     along, up = map(collocation, counts)
     coefficients = np.linalg.solve(up, np.linalg.solve(along, heights).T)
     return normalize(coefficients) if np.abs(coefficients).max() > 1 + 1e-9 else coefficients
