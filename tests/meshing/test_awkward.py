@@ -102,10 +102,10 @@ def test_an_inner_point_support_gives_way_only_beside_the_interface(gap, local):
     [fitted(disc(0.004, 4.6, 4.6)), fitted(lambda x, y: (y - 0.3 * x - 3) ** 2 - 0.005**2)],
     ids=["speck", "thread"],
 )
-def test_a_feature_far_below_a_tenth_of_a_cell_is_dropped_with_a_warning(design):
+def test_a_feature_far_thinner_than_a_cell_is_dropped_with_a_warning(design):
     state = assert_sound(design)
     assert state.summary["inclusions"] == 0
-    assert any("dropped near" in warning for warning in state.warnings)
+    assert any("narrower than 0.04 cells was dropped near" in warning for warning in state.warnings)
 
 
 def test_an_inexact_interface_is_announced():

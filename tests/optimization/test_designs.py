@@ -20,7 +20,7 @@ def test_papers_plate_beats_the_best_ellipse():
     result = run()
     assert result.converged
     assert result.iterations <= 100
-    assert result.compliance <= 38.55
+    assert result.compliance == pytest.approx(36.50, abs=0.05)
     assert result.volume_fraction <= 0.1501
     assert bi.analyze(bi.example("plate"), result.design).compliance == pytest.approx(result.compliance, rel=1e-3)
     table = result.interface()
@@ -32,15 +32,15 @@ def test_papers_plate_beats_the_best_ellipse():
 
 def test_stress_limit_bounds_the_true_maximum():
     result = run("stress-limit")
-    assert result.compliance <= 43.0
+    assert result.compliance == pytest.approx(42.87, abs=0.06)
     assert 12.3 < result.summary["stress"]["inclusion"]["interface_max"] <= 12.38 * 1.0001
 
 
 def test_hole_of_least_stress_is_the_ellipse_of_theory():
     result = run("hole")
     table = result.interface()
-    assert np.ptp(table["x"]) / np.ptp(table["y"]) == pytest.approx(2, rel=0.05)
-    assert result.summary["stress"]["matrix"]["interface_max"] <= 3.08
+    assert np.ptp(table["x"]) / np.ptp(table["y"]) == pytest.approx(2, rel=0.02)
+    assert result.summary["stress"]["matrix"]["interface_max"] == pytest.approx(3.07, abs=0.01)
     assert result.volume_fraction >= 0.01 * 0.9999
 
 
@@ -56,20 +56,20 @@ def test_least_volume_under_a_limit_on_compliance():
     limits = {"objective.minimize": "volume", "constraints": {"max_compliance": 41.024}, "design.shapes": [circle(2)]}
     result = run(**steps(25), **limits)
     assert result.compliance <= 41.024 * 1.0001
-    assert result.volume_fraction < 0.13
+    assert result.volume_fraction == pytest.approx(0.080, abs=0.003)
 
 
 def test_equal_volume_limits_leave_room_to_move():
     result = run(**steps(25), constraints={"min_volume_fraction": 0.1, "max_volume_fraction": 0.1})
     assert result.history[-1]["volume_fraction"] == pytest.approx(0.1, rel=0.01)
-    assert result.history[-1]["compliance"] < 41.5
+    assert result.history[-1]["compliance"] == pytest.approx(39.9, abs=0.3)
 
 
 def test_an_infeasible_start_becomes_feasible():
     result = run(**steps(25), **{"design.shapes": [circle(3.5)]})
     assert result.history[0]["volume_fraction"] > 0.38
     assert result.feasible
-    assert result.compliance < 41.02
+    assert result.compliance == pytest.approx(36.50, abs=0.1)
 
 
 def test_results_do_not_depend_on_the_units():
@@ -101,7 +101,7 @@ def test_an_empty_start_needs_nucleation():
     with pytest.raises(bi.InputError, match="optimizer.nucleate"):
         run(**{"design.shapes": []})
     result = run(**steps(10), **{"design.shapes": [], "optimizer.nucleate": True})
-    assert result.compliance < 43
+    assert result.compliance == pytest.approx(39.6, abs=0.4)
     assert result.feasible
 
 
@@ -136,4 +136,4 @@ def test_own_objective_and_constraint():
     sag = bi.Integral(lambda at: at.u[0], "right")
     result = bi.optimize(plate(circle(1), **steps(12)), objective=sag, constraints=[bi.InterfaceLength() <= 12])
     assert result.value(bi.InterfaceLength()) == pytest.approx(11.9, abs=0.102)
-    assert result.value(sag) < 4.5
+    assert result.value(sag) == pytest.approx(4.37, abs=0.03)

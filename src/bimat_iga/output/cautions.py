@@ -10,7 +10,7 @@ from bimat_iga.fem import forms
 from bimat_iga.fem.assembled import Assembled
 from bimat_iga.fem.quadrature import AREA, differentiate
 from bimat_iga.meshing.boundary import EdgeRange
-from bimat_iga.meshing.mesher import EXACT
+from bimat_iga.meshing.mesher import EXACT, THIN
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.control import MATRIX
 
@@ -95,7 +95,7 @@ def cautions(solution: Solution) -> Iterator[str]:
         )
     if len(dropped := meshing.dropped(0.0 if exact else meshing.interface_error)):
         yield (
-            "A feature narrower than a tenth of a cell was dropped near "
+            f"A feature narrower than {THIN:g} cells was dropped near "
             f"{_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
         )
     if not 1 / _SAFE_CONTRAST <= (contrast := solution.problem.materials.contrast) <= _SAFE_CONTRAST:
