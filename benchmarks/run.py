@@ -1,10 +1,12 @@
 """All benchmarks, or those named. Each ratio comes from one run, with one thread."""
 
 import argparse
+import os
 from importlib import import_module
 from pathlib import Path
 
-from bimat_iga.runtime.threads import use_one_thread
+from bimat_iga.runtime.heap import keep_freed_memory
+from bimat_iga.runtime.threads import one_thread
 
 BENCHMARKS = {
     "ngsolve": "peers.against_ngsolve",
@@ -20,7 +22,10 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    use_one_thread()
+    # The peers and the measured processes inherit these; the heap is set as the command line sets it.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_THREAD_LIMIT"):
+        os.environ[variable] = "1"
+    keep_freed_memory()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument(
@@ -33,4 +38,5 @@ if __name__ == "__main__":
     for name in arguments.names or BENCHMARKS:
         module, function = BENCHMARKS[name].split(".")
         print(f"\n== {name}", flush=True)
-        getattr(import_module(module), function)(arguments.output)
+        with one_thread():
+            getattr(import_module(module), function)(arguments.output)

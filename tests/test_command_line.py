@@ -9,6 +9,7 @@ from launch import command, python, succeeds
 
 from bimat_iga.cli import main
 from bimat_iga.problem.examples import NAMES, example_file
+from bimat_iga.runtime.cache import compile_folder
 
 QUICK = "--set", "mesh.refine=1", "--set", "optimizer.max_iterations=3"
 PLATE = example_file("plate")
@@ -118,7 +119,9 @@ def test_missing_optional_packages(tmp_path, capsys, monkeypatch):
     assert call("analyze", PLATE, "-o", tmp_path, "--set", "solver.engine=tigar") == 2
     assert "needs tIGAr" in capsys.readouterr().err
     assert call("doctor") == 0
-    assert "optional  igakit" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "optional  igakit" in printed
+    assert f"cache       {compile_folder()} holds" in printed
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["optimize", PLATE, "-o", "out", "--set", "mesh.cels=3"]])

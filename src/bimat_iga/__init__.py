@@ -4,8 +4,10 @@ Only the names in `__all__` are public. Each is imported when first used, so tha
 or asking for help does not load FEniCS.
 """
 
-from importlib import import_module
-from typing import Any
+# Nothing is imported at the top, so that the command line can take charge of Ctrl-C at once.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _HOMES = {
     "api": "analyze check optimize",
@@ -36,7 +38,9 @@ _MODULES = {name: module for module, names in _HOMES.items() for name in names.s
 __all__ = sorted(_MODULES)  # noqa: PLE0605
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    from importlib import import_module
+
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -19,7 +19,9 @@ from bimat_iga.responses.algebra import Limit, Response
 from bimat_iga.responses.stress import standard_responses
 from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.calls import computing
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.runtime.threads import hosts_threads
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.sensitivity.verification import GradientCheck, check_gradients
 from bimat_iga.state import Result, State
@@ -35,7 +37,7 @@ def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
     return model, *starting_design(problem.design, model.boundary.chart)
 
 
-@parallel.ending_together()
+@computing()
 def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     """Mesh and solve the problem's starting design, or the given coefficients."""
     if design is not None:
@@ -46,7 +48,7 @@ def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     return State(solution, notes)
 
 
-@parallel.ending_together()
+@computing()
 def optimize(
     problem: Problem,
     callback: Callable[[dict[str, float]], object] | None = None,
@@ -93,7 +95,8 @@ def optimize(
         if path:
             parallel.on_root(lambda: store(count == 0))  # noqa: B023
         if callback:
-            callback(dict(progress.history[-1]))
+            with hosts_threads():
+                callback(dict(progress.history[-1]))
     assert progress
 
     best = evaluate(goals, model.solve(progress.best), goals.exponents(progress.iteration), progress.references)
@@ -103,13 +106,13 @@ def optimize(
         for limit, value, violation in zip(best.limits, best.measured, best.violations, strict=True)
         if violation > FEASIBLE
     ]
-    result = Result(best.solution, [*notes, *progress.warnings, *unmet], resumed_from, _progress=progress)
+    result = Result(best.solution, [*notes, *progress.warnings, *unmet], resumed_from, progress=progress)
     if path:
         result.save(path, force=True)
     return result
 
 
-@parallel.ending_together()
+@computing()
 def check(
     problem: Problem,
     responses: Response | Mapping[str, Response] | None = None,

@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module, metadata
 from typing import NamedTuple
 
-from bimat_iga.runtime import optional
+from bimat_iga.runtime import cache, optional
 
 _SYSTEM = (
     "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
@@ -23,7 +23,8 @@ class Finding(NamedTuple):
 
 
 def _version(module: str) -> str:
-    loaded = import_module(module)
+    with cache.font_lists():
+        loaded = import_module(module)
     with suppress(metadata.PackageNotFoundError):
         return str(getattr(loaded, "__version__", None) or metadata.version(module))
     return "of unknown version"
@@ -51,6 +52,10 @@ def _patch_test() -> str:
     return "compile, and pass the patch test"
 
 
+def _cache() -> str:
+    return f"{cache.compile_folder()} holds the compiled forms; {cache.VARIABLE} moves it"
+
+
 def _program(name: str) -> str:
     if not (path := shutil.which(name)):
         raise FileNotFoundError("not on PATH")
@@ -75,6 +80,7 @@ def examine() -> Iterator[Finding]:
         ("dolfin", partial(_version, "dolfin"), True, _SYSTEM),
         ("UFL", _ufl, True, _SYSTEM),
         ("compiler", partial(_program, "c++"), True, _SYSTEM),
+        ("cache", _cache, True, ""),
         ("forms", _patch_test, True, _SYSTEM),
         ("mpirun", partial(_program, "mpirun"), False, _SYSTEM),
         ("tIGAr", _tigar, False, ""),

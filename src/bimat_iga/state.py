@@ -4,7 +4,6 @@ import html
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bimat_iga.analysis.solution import Solution
+from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.optimization.loop import REASONS
 from bimat_iga.optimization.progress import Progress
@@ -29,6 +28,8 @@ from bimat_iga.responses.probe import interface_table, probe
 from bimat_iga.responses.stress import stated_norm
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.cache import font_lists
+from bimat_iga.runtime.calls import computing
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.splines.mesh import SplineMesh
@@ -39,46 +40,65 @@ if TYPE_CHECKING:
 PLOTS = ("design", "problem", "stress", "interface", "tractions")
 
 
-@dataclass(eq=False, repr=False)
 class State:
     """One analysed design. Under MPI all ranks make the same calls, and get the same answers."""
 
-    _solution: Solution
-    _notes: list[str]
-    _progress: Progress | None = field(default=None, kw_only=True)
+    _progress: Progress | None = None
+
+    def __init__(self, solution: Solution, notes: list[str]) -> None:
+        self._solution = solution
+        self._problem = solution.problem
+        self._design = solution.coefficients
+        self._notes = notes
+
+    @cached_property
+    def _solution(self) -> Solution:
+        """A state that comes out of a pickle meshes and solves again, once it is asked for more than it stored."""
+        with computing():
+            return Model(self._problem).solve(self._design)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the solution, which holds PETSc's objects. The main figures go along, so that reading them
+        solves nothing. Under MPI only those already known do, since one rank may be pickling alone."""
+        names = ("compliance", "volume_fraction", "stress_norm", "warnings") if parallel.size() == 1 else ()
+        figures = {name: getattr(self, name) for name in names}
+        return {name: value for name, value in vars(self).items() if name != "_solution"} | figures
 
     @property
     def problem(self) -> Problem:
-        return self._solution.problem
+        return self._problem
 
     @property
     def design(self) -> Floats:
         """The level set's coefficients, laid out like design.csv."""
-        return self._solution.coefficients.copy()
+        return self._design.copy()
 
     @property
+    @computing()
     def mesh(self) -> SplineMesh:
         """Its `control_points`, `extraction`, `nets` and `materials`."""
         return self._solution.mesh
 
-    @property
+    @cached_property
     def compliance(self) -> float:
         return self.value(Compliance())
 
-    @property
+    @cached_property
     def volume_fraction(self) -> float:
         return self.value(VolumeFraction())
 
-    @property
+    @cached_property
     def stress_norm(self) -> float:
         """The measure that the problem's [stress] table names."""
         return self.value(stated_norm(self.problem.stress))
 
     @cached_property
+    @computing()
     def warnings(self) -> list[str]:
         return [*self.problem.notes, *self._notes, *cautions(self._solution)]
 
     @cached_property
+    @computing()
     def summary(self) -> dict[str, Any]:
         """What result.json holds."""
         return summarize(self._solution) | self._outcome() | {"warnings": self.warnings}
@@ -86,13 +106,16 @@ class State:
     def _outcome(self) -> dict[str, Any]:
         return {}
 
+    @computing()
     def value(self, response: Response) -> float:
         return response.linearize(self._solution).value
 
+    @computing()
     def gradient(self, response: Response, method: str | None = None, layers: int | str | None = None) -> Floats:
         """Shaped like the design. `method` is "discrete", "cea" or "reduced"; by default the problem's."""
         return design_gradient(self._solution, response.linearize(self._solution), method, layers)
 
+    @computing()
     def _probe(self, points: ArrayLike, material: str, case: str | None) -> Floats:
         cases = case_named(self._solution, case)
         if len(cases) > 1:
@@ -109,32 +132,41 @@ class State:
         """(n, 3) σxx, σyy, σxy at (n, 2) points. On the interface, `material` picks the side."""
         return self._probe(points, material, case)[:, 2:5]
 
+    @computing()
     def interface(self) -> dict[str, Floats]:
         """The columns of interface.csv."""
         return interface_table(self._solution)
 
+    @computing()
     def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw "design" (option `mesh`), "problem", "stress" (option `material`), "interface",
         "tractions", or a result's "history"."""
         kind = option("kind", kind, *PLOTS, *["history"] * bool(self._progress))
-        ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
+        with font_lists():
+            plots = import_module("bimat_iga.output.plots")
+            ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
         subject = self._progress.history if self._progress and kind == "history" else self._solution
-        getattr(import_module("bimat_iga.output.plots"), f"plot_{kind}")(ax, subject, **options)
+        getattr(plots, f"plot_{kind}")(ax, subject, **options)
         return ax
 
+    @computing()
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write a .dxf, .svg, .step or .vtu file."""
         from bimat_iga.output.export import export
 
-        export(self._solution, Path(path))
+        with font_lists():
+            export(self._solution, Path(path))
 
+    @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
         """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
         return tigar_mesh(self.mesh, fields, zero_on)
 
+    @computing()
     def to_igakit(self) -> IgakitSplines:
         return to_igakit(self._solution)
 
+    @computing()
     def save(self, folder: str | os.PathLike[str], force: bool = False, gradients: bool = False) -> None:
         """Write the result files. An earlier run in the folder is replaced only with `force`."""
         path = Path(folder)
@@ -144,7 +176,8 @@ class State:
             found, lacking = standard_gradients(self._solution)
             self.warnings.extend(warning for warning in lacking if warning not in self.warnings)
             summary = summary | {"gradients": found}
-        parallel.on_root(lambda: self._write(path, summary))
+        with font_lists():
+            parallel.on_root(lambda: self._write(path, summary))
 
     def _write(self, path: Path, summary: dict[str, Any]) -> None:
         from bimat_iga.output.report import design_picture, report_html
@@ -169,8 +202,10 @@ class State:
             f"fraction {self.volume_fraction:.4g}>"
         )
 
+    @computing()
     def _repr_html_(self) -> str:
-        from bimat_iga.output.report import report_html
+        with font_lists():
+            from bimat_iga.output.report import report_html
 
         page = html.escape(report_html(self._solution, self.summary, self._progress))
         return (
@@ -178,12 +213,17 @@ class State:
         )
 
 
-@dataclass(eq=False, repr=False)
 class Result(State):
     """The best feasible design of a run, or failing that the least infeasible, and how the run went."""
 
-    _progress: Progress = field(kw_only=True)
-    resumed_from: int | None = None
+    _progress: Progress
+
+    def __init__(
+        self, solution: Solution, notes: list[str], resumed_from: int | None = None, *, progress: Progress
+    ) -> None:
+        super().__init__(solution, notes)
+        self._progress = progress
+        self.resumed_from = resumed_from
 
     @property
     def objective(self) -> float:

@@ -1,27 +1,29 @@
-"""DOLFIN and PETSc, imported on first use, with one thread each."""
+"""DOLFIN and PETSc, started on first use in a way that leaves the host's process as it was."""
 
 from functools import cache
 from typing import Any
 
 from bimat_iga.runtime import parallel
+from bimat_iga.runtime.cache import direct_compiler
 from bimat_iga.runtime.errors import ComputationError
-from bimat_iga.runtime.heap import keep_freed_memory
-from bimat_iga.runtime.threads import use_one_thread
+from bimat_iga.runtime.host import process_kept
+from bimat_iga.runtime.threads import limit_new_libraries
 
 
 @cache
 def fenics() -> tuple[Any, Any]:
     """The modules dolfin and petsc4py.PETSc."""
-    use_one_thread()
-    keep_freed_memory()
     parallel.size()
     try:
-        import dolfin
-        import petsc4py
+        with process_kept():
+            import dolfin
+            import petsc4py
 
-        petsc4py.init([])  # Later calls do nothing, which keeps sys.argv away from PETSc.
-        from petsc4py import PETSc
+            # Later calls do nothing, which keeps sys.argv away from PETSc.
+            petsc4py.init(["bimat-iga", "-no_signal_handler"])
+            from petsc4py import PETSc
     except (ImportError, ValueError) as error:
         raise ComputationError(f"FEniCS does not load ({error}). Run `bimat-iga doctor`.") from error
-    PETSc.Sys.popSignalHandler()
+    limit_new_libraries()
+    direct_compiler()
     return dolfin, PETSc

@@ -25,7 +25,10 @@ def workspace(size: int) -> Floats:
 
 
 def keep_freed_memory() -> None:
-    """Each iteration asks for the same blocks again, and fresh pages from the kernel cost a fifth of its time."""
+    """Each iteration asks for the same blocks again, and fresh pages from the kernel cost a fifth of its time.
+
+    It holds for the whole process and cannot be undone, so it is for the command line and not for the library.
+    """
     trim_threshold, most_mappings = -1, -4
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(trim_threshold, 2**30)

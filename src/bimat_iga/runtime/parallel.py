@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.host import process_kept
 
 T = TypeVar("T")
 _LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
@@ -24,17 +25,11 @@ def _communicators() -> tuple[Any, Any] | None:
     """One for the work and one for meeting after an error, or None with a single process."""
     if not any(name in os.environ for name in _LAUNCHERS):
         return None
-    from mpi4py import MPI
+    with process_kept():
+        from mpi4py import MPI
 
     if MPI.COMM_WORLD.size == 1:
         return None
-    report = sys.excepthook
-
-    def end_all_ranks(*error: Any) -> None:
-        report(*error)
-        _abort(1)
-
-    sys.excepthook = end_all_ranks
     return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
 
 

@@ -1,0 +1,245 @@
+"""The commands: a thin layer over the Python API, which it imports only once the input is sound."""
+
+import argparse
+import io
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TextIO
+
+import bimat_iga as bi
+from bimat_iga.runtime.errors import BimatError, InputError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bimat-iga", description="Optimize two-material layouts with an exact spline interface."
+    )
+    parser.add_argument("--version", action="version", version=version("bimat-iga"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    made = {
+        name: commands.add_parser(name, help=purpose, description=purpose)
+        for name, purpose in {
+            "init": "write a commented problem file; no name lists the examples",
+            "analyze": "solve the problem's starting design",
+            "optimize": "improve the design until it settles",
+            "check": "compare the gradients with finite differences, with a Taylor test",
+            "export": "write a run's design as .step, .dxf, .svg or .vtu",
+            "doctor": "say what is installed, what is missing, and how to get it",
+        }.items()
+    }
+    made["init"].add_argument("example", nargs="?", metavar="EXAMPLE")
+    made["init"].add_argument("-o", "--output", type=Path, metavar="FILE", help="default: EXAMPLE.toml")
+    made["export"].add_argument("folder", type=Path, metavar="DIR", help="the folder of an analysis or an optimization")
+    made["export"].add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="its extension picks the format"
+    )
+    for name in ("analyze", "optimize", "check"):
+        made[name].add_argument("problem", type=Path, metavar="PROBLEM", help="a TOML problem file")
+    for name in ("analyze", "optimize", "check", "export"):
+        made[name].add_argument(
+            "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in mesh.cells=24"
+        )
+    for name in ("analyze", "optimize"):
+        made[name].add_argument(
+            "-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results"
+        )
+    for name in ("init", "analyze", "optimize", "export"):
+        made[name].add_argument("--force", action="store_true", help="replace what is there")
+    made["analyze"].add_argument("--gradient", action="store_true", help="add the gradients to result.json")
+    made["optimize"].add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")
+    for command in (parser, *made.values()):
+        default = False if command is parser else argparse.SUPPRESS
+        command.add_argument("--quiet", action="store_true", default=default, help="show no progress")
+        command.add_argument("--debug", action="store_true", default=default, help="show the traceback of an error")
+    return parser
+
+
+def _init(arguments: Any) -> int:
+    from bimat_iga.output.folder import require_writable, write
+    from bimat_iga.problem.examples import NAMES, example_file
+    from bimat_iga.runtime import parallel
+
+    if not arguments.example and not arguments.output:
+        for name in NAMES:
+            print(f"{name:<14}{bi.example(name).title}")
+        return 0
+    source = example_file(arguments.example or NAMES[0])
+    target = arguments.output or Path(source.name)
+
+    def copy() -> None:
+        require_writable(target.parent)
+        if target.exists() and not arguments.force:
+            raise InputError(f"{target}: the file exists. Add --force to replace it, or name another with -o.")
+        write(target, source.read_bytes())
+
+    parallel.on_root(copy)
+    print(f"Wrote {target}. Run it with: bimat-iga optimize {target} -o results")
+    return 0
+
+
+@contextmanager
+def _problem(arguments: Any) -> Iterator[Any]:
+    """The problem, with the output folder claimed. A later refusal names the file too."""
+    from bimat_iga.output.folder import claim
+    from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime import parallel
+
+    faults: list[str] = []
+    folder = getattr(arguments, "output", None)
+    try:
+        problem = bi.load_problem(arguments.problem, parse_overrides(arguments.set))
+    except InputError as error:
+        faults += error.messages
+    try:
+        if folder:
+            parallel.on_root(lambda: claim(folder, arguments.force, getattr(arguments, "resume", False)))
+    except InputError as error:
+        faults += error.messages
+    if faults:
+        raise InputError(*faults)
+    try:
+        yield problem
+    except InputError as error:
+        raise (
+            error if folder and str(error).startswith(str(folder / "checkpoint")) else error.within(arguments.problem)
+        ) from error.__cause__
+
+
+def _tell(state: Any, folder: Path) -> int:
+    summary = state.summary
+    for warning in state.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if "stop_reason" in summary:
+        print(
+            f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
+            f"iterations: {summary['stop_reason']}."
+        )
+    print(f"compliance {summary['compliance']:.7g}, volume fraction {summary['volume_fraction']:.5g}")
+    for material, peaks in summary["stress"].items():
+        if peaks["max"] is not None:
+            on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
+            print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+    return 0
+
+
+def _analyze(arguments: Any) -> int:
+    with _problem(arguments) as problem:
+        state = bi.analyze(problem)
+        state.save(arguments.output, force=True, gradients=arguments.gradient)
+    return _tell(state, arguments.output)
+
+
+def _optimize(arguments: Any) -> int:
+    shown = 0
+
+    def show(row: dict[str, float]) -> None:
+        nonlocal shown
+        if shown % 40 == 0:
+            print("iteration   objective  compliance    volume  stress norm  violation  elements", file=sys.stderr)
+        shown += 1
+        line = (
+            "{iteration:9d}{objective:12.6f}{compliance:12.6g}{volume_fraction:10.5f}{stress_norm:13.6g}"
+            "{violation:11.1e}{elements:10d}"
+        )
+        print(line.format(**row) + "  step taken back" * (not row["accepted"]), file=sys.stderr, flush=True)
+
+    with _problem(arguments) as problem:
+        result = bi.optimize(
+            problem,
+            None if arguments.quiet else show,
+            folder=arguments.output,
+            resume=arguments.resume,
+            force=arguments.force,
+        )
+    return _tell(result, arguments.output)
+
+
+def _check(arguments: Any) -> int:
+    with _problem(arguments) as problem:
+        checks = bi.check(problem)
+    print(*checks, sep="\n")
+    return 0 if all(check.passed for check in checks) else 1
+
+
+def _export(arguments: Any) -> int:
+    from bimat_iga.output.export import export, stored_solution
+    from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime.cache import font_lists
+    from bimat_iga.runtime.calls import computing
+
+    with computing(), font_lists():
+        export(stored_solution(arguments.folder, parse_overrides(arguments.set), arguments.output), arguments.output)
+    print(f"Wrote {arguments.output}")
+    return 0
+
+
+def _doctor(_: Any) -> int:
+    from bimat_iga.doctor import examine
+
+    print(f"bimat-iga {version('bimat-iga')} on Python {sys.version.split()[0]} ({sys.executable})")
+    ready = True
+    for name, works, required, detail in examine():
+        print(f"{'ok' if works else 'MISSING' if required else 'optional':<10}{name:<12}{detail}", flush=True)
+        ready &= works or not required
+    return 0 if ready else 1
+
+
+def _report(error: BaseException, arguments: Any, stream: TextIO) -> int:
+    """Print an error for the user, and return the exit status."""
+    if arguments.debug:
+        traceback.print_exception(error, file=stream)
+    elif isinstance(error, KeyboardInterrupt):
+        print("Interrupted." + " Add --resume to continue." * (arguments.command == "optimize"), file=stream)
+    elif isinstance(error, BimatError):
+        print(error, file=stream)
+    else:
+        print(f"The computation failed: {type(error).__name__}: {error}. Add --debug to see where.", file=stream)
+    return 130 if isinstance(error, KeyboardInterrupt) else 2 if isinstance(error, InputError) else 1
+
+
+@contextmanager
+def _ending_as_interrupted(ctrl_c_pressed: Callable[[], bool]) -> Iterator[None]:
+    """After Ctrl-C the block ends in KeyboardInterrupt, whatever a library has made of that exception."""
+    try:
+        yield
+    except Exception as error:
+        if ctrl_c_pressed():
+            raise KeyboardInterrupt from error
+        raise
+    if ctrl_c_pressed():
+        raise KeyboardInterrupt
+
+
+def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
+    """Run the command that the arguments name, and return the exit status."""
+    from bimat_iga.runtime import parallel
+    from bimat_iga.runtime.heap import keep_freed_memory
+
+    keep_freed_memory()
+    commands = {
+        "init": _init,
+        "analyze": _analyze,
+        "optimize": _optimize,
+        "check": _check,
+        "export": _export,
+        "doctor": _doctor,
+    }
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    own_errors = sys.stderr
+    out, errors = (sys.stdout, sys.stderr) if parallel.rank() == 0 else (io.StringIO(), io.StringIO())
+    with redirect_stdout(out), redirect_stderr(errors):
+        arguments = _parser().parse_args(argv)
+        try:
+            with (
+                parallel.ending_together(lambda error: _report(error, arguments, own_errors)),
+                _ending_as_interrupted(ctrl_c_pressed),
+            ):
+                return commands[arguments.command](arguments)
+        except (Exception, KeyboardInterrupt) as error:
+            return _report(error, arguments, errors)

@@ -1,0 +1,88 @@
+"""One thread while the library computes, and the host's settings otherwise."""
+
+import json
+import os
+
+import launch
+import pytest
+from launch import python, succeeds
+
+from bimat_iga.runtime import threads
+
+pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core gives one thread in any case")
+
+COUNTS = """
+import json, os, threadpoolctl, bimat_iga as bi
+
+def counts():
+    libraries = threadpoolctl.threadpool_info()
+    return {kind: [lib["num_threads"] for lib in libraries if lib["user_api"] == kind] for kind in ("blas", "openmp")}
+
+seen = {}
+def noting(name, value):
+    def note(_):
+        seen[name] = counts()
+        return value
+    return note
+
+loads = [{"edge": "right", "traction": noting("first call", (10, 0))}]
+cholmod = {"solver.petsc_options.pc_factor_mat_solver_type": "cholmod"}
+problem = bi.example("plate", {"loads": loads, "optimizer.max_iterations": 1} | cholmod)
+state = bi.analyze(problem)
+first = seen["first call"]
+seen["after"] = counts()
+class Noting(bi.Compliance):
+    def linearize(self, solution):
+        seen["method"] = counts()
+        return super().linearize(solution)
+state.value(Noting())
+bi.optimize(problem, noting("callback", None))
+try:
+    state.plot("nothing")
+except bi.InputError:
+    seen["after an error"] = counts()
+print(json.dumps(seen | {"first call": first}))
+"""
+
+
+@pytest.fixture(autouse=True)
+def _no_choice_of_threads(monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_THREAD_LIMIT"):
+        monkeypatch.delitem(launch.ENVIRONMENT, name, raising=False)
+
+
+@pytest.mark.parametrize(
+    ("choice", "blas", "openmp"), [({}, 1, 1), ({"OMP_NUM_THREADS": "2"}, 2, 2), ({"OPENBLAS_NUM_THREADS": "2"}, 2, 1)]
+)
+def test_the_limit_holds_while_we_compute_and_no_longer(choice, blas, openmp):
+    seen = json.loads(succeeds(python("-c", COUNTS, **choice)).splitlines()[-1])
+    for moment in ("first call", "method"):
+        assert (set(seen[moment]["blas"]), set(seen[moment]["openmp"])) == ({blas}, {openmp}), moment
+        assert len(seen[moment]["blas"]) == len(seen["after"]["blas"])
+    assert min(seen["after"]["blas"] + seen["after"]["openmp"]) >= 2
+    assert seen["callback"] == seen["after an error"] == seen["after"]
+
+
+CHOLMOD = """
+import ctypes, os, bimat_iga as bi
+from bimat_iga.runtime.backend import fenics
+fenics()
+openmp, before = ctypes.CDLL("libgomp.so.1"), set(os.listdir("/proc/self/task"))
+levels = openmp.omp_get_max_active_levels()
+bi.analyze(bi.example("plate", {"solver.petsc_options.pc_factor_mat_solver_type": "cholmod"}))
+print(len(set(os.listdir("/proc/self/task")) - before), openmp.omp_get_max_active_levels() == levels > 0)
+"""
+
+
+@pytest.mark.parametrize("choice", [{}, {"OMP_NUM_THREADS": "1"}])
+def test_cholmod_starts_no_thread(choice):
+    """OpenMP keeps the threads that it has started, so they can be counted afterwards."""
+    assert succeeds(python("-c", CHOLMOD, OPENBLAS_NUM_THREADS="1", **choice)).split()[-2:] == ["0", "True"]
+
+
+def test_entering_again_does_not_search_for_libraries(monkeypatch):
+    searches = []
+    with threads.one_thread():
+        monkeypatch.setattr(threads, "ThreadpoolController", lambda: searches.append(1))
+    with threads.one_thread(), threads.one_thread():
+        assert not searches
