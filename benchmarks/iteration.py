@@ -1,24 +1,35 @@
-"""One whole design iteration, timed stage by stage. As a script it prints one measurement as JSON."""
+"""One whole pass of the design loop, timed stage by stage. As a script it prints one measurement as JSON."""
 
 import json
 import re
 import sys
 import time
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.shapes import starting_design
-from bimat_iga.optimization.goals import Goals, evaluate
-from bimat_iga.optimization.progress import starting_progress
-from bimat_iga.optimization.regions import find_regions
-from bimat_iga.optimization.step import propose
+from bimat_iga.meshing.mesher import Mesher
+from bimat_iga.optimization import goals, loop
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.backend import fenics
+from bimat_iga.runtime.heap import keep_freed_memory
+from bimat_iga.runtime.threads import one_thread
 
 FACTORING = ("MatCholFctrSym", "MatCholFctrNum")
+STAGES = {
+    "mesh": (Mesher, "__call__"),
+    "assembly and solve": (Model, "solve_on"),
+    "gradients": (goals, "design_gradient"),
+    "MMA": (loop, "propose"),
+}
+"""What is left of an iteration is the responses' values, judging the step, and recording it."""
 
 
 def ellipse_problem(radii=(3, 1.6), center=(5, 5), angle=0, young=1000, size=(10, 10), **changes):
@@ -44,45 +55,50 @@ def _petsc_factoring_seconds():
     return sum(log.Event(name).getPerfInfo()["time"] for name in FACTORING)
 
 
-def _stages(model, design, regions):
-    """Yields the name of each stage when it is done."""
-    meshing = model.boundary.mesher(design)
-    yield "mesh"
-    solution = model.on(meshing)
-    yield "ordering"
-    solution.displacements  # noqa: B018
-    yield "assembly and solve"
-    current = evaluate(Goals(model.problem), solution, (8, 8), [40, 15, 10, 0.15])
-    current.gradients  # noqa: B018
-    yield "gradients"
-    propose(current, regions, starting_progress(design, [], []), 0.05)
-    model.rest()
-    yield "MMA"
+@contextmanager
+def _timing(seconds, memory):
+    """Add each stage's time to `seconds`, and note the peak memory at its end."""
+
+    def timed(stage, function):
+        def call(*arguments):
+            start, others = time.perf_counter(), seconds.total()
+            result = function(*arguments)
+            seconds[stage] += time.perf_counter() - start - (seconds.total() - others)
+            memory.setdefault(stage, megabytes())
+            return result
+
+        return call
+
+    with ExitStack() as patches:
+        for stage, (owner, name) in STAGES.items():
+            patches.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+        yield
 
 
 def measure(problem, repeats=5, reuse=False):
-    """Median seconds of each stage. Without `reuse` every iteration meets a new connectivity."""
+    """Median seconds of each stage. The steps are too small to change the mesh, but without `reuse` it counts as new."""
     fenics()[1].Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
-    model, rows, memory = Model(problem), [], {"start": megabytes()}
-    design = starting_design(problem.design, model.boundary.chart)[0]
-    regions = find_regions(problem, model.boundary, design)
-    for _ in range(repeats + reuse):
-        if not reuse:
-            model.boundary.mesher._topologies, model._last = {}, None
-        row, factored, clock = {}, _petsc_factoring_seconds(), time.perf_counter()
-        for stage in _stages(model, design, regions):
-            row[stage], clock = time.perf_counter() - clock, time.perf_counter()
-            memory.setdefault(stage, megabytes())
-        ours = getattr(model._last[1].system.solver, "factoring_seconds", 0)
-        rows.append(row | {"total": sum(row.values()), "factorization": ours + _petsc_factoring_seconds() - factored})
-    seconds = {name: float(np.median([row[name] for row in rows[reuse:]])) for name in rows[0]}
-    mesh = model.boundary.mesher(design).fitted.mesh
+    problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))
+    model, seconds, memory, rows = Model(problem), Counter(), {"start": megabytes()}, []
+    with _timing(seconds, memory), one_thread():
+        run = loop.iterate(model, goals.Goals(problem), starting_design(problem.design, model.boundary.chart)[0])
+        design = next(run).design
+        for _ in range(repeats):
+            if not reuse:
+                model.boundary.mesher._topologies = {}
+            seconds.clear()
+            factored, start = _petsc_factoring_seconds(), time.perf_counter()
+            next(run)
+            total = time.perf_counter() - start
+            rest = {"judging and recording": total - seconds.total(), "total": total}
+            rows.append({**seconds, **rest, "factorization": _petsc_factoring_seconds() - factored})
+    mesh = model.mesh(design)
     return {
         "elements": len(mesh.materials),
         "unknowns": mesh.control_points.size,
-        "seconds": seconds,
-        "megabytes": memory,
+        "seconds": {name: float(np.median([row[name] for row in rows])) for name in rows[0]},
+        "megabytes": memory | {"all": megabytes()},
     }
 
 
@@ -94,6 +110,7 @@ def memory_over_a_run(problem):
 
 
 if __name__ == "__main__":
+    keep_freed_memory()  # as the command line does
     task, repeats, changes = sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3])
     problem = bi.example(changes.pop("example"), changes) if "example" in changes else ellipse_problem(**changes)
     found = memory_over_a_run(problem) if task == "memory" else measure(problem, repeats)

@@ -145,7 +145,7 @@ def slender_ellipses(folder, count=30):
 
 def _stock_tigar(state):
     """Seconds and compliance when tIGAr builds M point by point and solves, as its own splines do."""
-    from bimat_iga.fem import forms
+    from bimat_iga.fem.reference import QUADRATURE_DEGREE
     from bimat_iga.fem.squares import squares
     from bimat_iga.fem.tigar_engine import tigar
     from bimat_iga.splines.bezier import shape_functions
@@ -185,10 +185,10 @@ def _stock_tigar(state):
             return 2
 
     generator = t.EqualOrderSpline(t.selfcomm, 2, Net())
-    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.system.fixed.T).tolist())
-    spline = t.ExtractedSpline(generator, forms.QUADRATURE_DEGREE)
+    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.held.T).tolist())
+    spline = t.ExtractedSpline(generator, QUADRATURE_DEGREE)
     u, v, answer = t.TrialFunction(spline.V), t.TestFunction(spline.V), t.Function(spline.V)
-    a = layout.form(forms.stiffness, False, solution.elements(np.arange(len(rows))), x=spline.F, u=u, test=v)
+    a = layout.form(solution.displacement.equation.bilinear[0], x=spline.F, u=u, test=v)
     labels = np.zeros(4 * len(rows), int)
     labels[state.mesh.connectivity.boundary] = state.mesh.connectivity.boundary_edges == 1
     load = 10 * v[0] * spline.ds.J * t.ds(1, subdomain_data=layout.side_markers(labels), degree=7)

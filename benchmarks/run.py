@@ -11,6 +11,7 @@ from bimat_iga.runtime.threads import one_thread
 BENCHMARKS = {
     "ngsolve": "peers.against_ngsolve",
     "tigar": "peers.against_tigar",
+    "release": "release.against_release",
     "elements": "scale.elements",
     "variables": "scale.variables",
     "memory": "scale.memory",

@@ -1,7 +1,6 @@
 """Time and memory as the problem grows. Each measurement has a process of its own."""
 
 import json
-import os
 import subprocess
 import sys
 from itertools import pairwise
@@ -13,8 +12,7 @@ def measured(repeats=3, ranks=1, task="time", **changes):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     settings = json.dumps({key.replace("__", "."): value for key, value in changes.items()})
     line = [*launcher, sys.executable, Path(__file__).with_name("iteration.py"), task, str(repeats), settings]
-    # os.environ lacks what this process's own MPI has set, which would stop mpirun.
-    run = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True, env=os.environ)
+    run = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(run.stdout.splitlines()[-1])
 
 
@@ -46,8 +44,8 @@ def elements(_):
         "elements": lambda run: run["elements"],
         "time outside the factorization": lambda run: total(run) - run["seconds"]["factorization"],
         "all time": total,
-        "memory": lambda run: run["megabytes"]["MMA"],
-        "memory beyond the start": lambda run: run["megabytes"]["MMA"] - run["megabytes"]["start"],
+        "memory": lambda run: run["megabytes"]["all"],
+        "memory beyond the start": lambda run: run["megabytes"]["all"] - run["megabytes"]["start"],
     }
     sizes = in_turns(5, *({"mesh__cells": c, "mesh__refine": r} for c, r in ((12, 1), (22, 2), (36, 3))))
     for runs in sizes:
@@ -69,7 +67,6 @@ def memory(_):
     runs = {
         "plate, tiny steps": {"example": "plate", "optimizer__move_limit": 1e-5},
         "stress-limit": {"example": "stress-limit"},
-        "stress-limit, CHOLMOD": {"example": "stress-limit", "solver": _factored_by("cholmod")},
         "plate, refine 1": {"example": "plate", "mesh__refine": 1},
         "plate": {"example": "plate"},
     }
@@ -87,8 +84,8 @@ def _factored_by(package):
 
 
 def solvers(_):
-    """The default against PETSc's solvers of the whole matrix."""
-    others = {"CHOLMOD": _factored_by("cholmod"), "MUMPS": _factored_by("mumps"), "multigrid": {"method": "iterative"}}
+    """The default, CHOLMOD, against PETSc's other solvers."""
+    others = {"MUMPS": _factored_by("mumps"), "multigrid": {"method": "iterative"}}
     for cells, refine, repeats in ((7, 1, 21), (12, 2, 5), (30, 3, 1)):
         size = {"mesh__cells": cells, "mesh__refine": refine, "repeats": repeats}
         default, *rest = in_turns(3, *(size | {"solver": solver} for solver in ({}, *others.values())))
@@ -98,13 +95,10 @@ def solvers(_):
 
 
 def ranks(_):
-    for name, solver, rounds in (("default", {}, 15), ("MUMPS", _factored_by("mumps"), 3)):
-        one, two = in_turns(
-            rounds, *({"mesh__cells": 31, "mesh__refine": 3, "solver": solver, "ranks": n} for n in (1, 2))
-        )
-        describe(one)
-        describe(two)
-        print(f"{name}: two ranks are {ratio(one, two)} times as fast as one")
+    one, two = in_turns(7, *({"mesh__cells": 31, "mesh__refine": 3, "ranks": n} for n in (1, 2)))
+    describe(one)
+    describe(two)
+    print(f"two ranks are {ratio(one, two)} times as fast as one")
 
 
 def million(_):

@@ -7,12 +7,12 @@ edge moves with the mesh. That motion adds ∫ σᵖ V·n ds, which a formula on
 from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.batch import Circle
+from matplotlib.patches import Circle
 from study import errors, from_command_line, table
 
 import bimat_iga as bi
-from bimat_iga.fem.forms import FIELDS
 from bimat_iga.fem.quadrature import LENGTH
+from bimat_iga.physics.symbols import NORMAL, field
 from bimat_iga.sensitivity.discrete import explicit_gradient
 
 PAPER = {3: 4.25, 3.5: 0.568, 4: 0.189, 4.5: 0.056, 5: 0.0147, 7.072: 0.0032}
@@ -33,15 +33,11 @@ def outer_edge_term(solution, response):
     sides = (4 * term.batch.elements[:, None] + np.arange(4)).ravel()
     nodes = connectivity.side_nodes(sides)
     outer = ~np.isin(nodes[:, 1], nodes[:, 2]) & ~np.isin(sides, connectivity.interface)
-    batch = solution.sides(sides[outer], 0).with_fields(test=solution.mesh.node_points)
-    batch = replace(batch, numbers=np.repeat(term.batch.numbers, 4, axis=0)[outer])
-
-    def flux(at):
-        return term.integrand(at) * bi.ufl.dot(FIELDS["test"], at.n)
-
-    return solution.pull_back(
-        explicit_gradient(solution, [replace(term, integrand=flux, rule=LENGTH, batch=batch, by="test")])
-    )
+    batch = solution.sides(sides[outer], 0).with_constants(**term.batch.constants)
+    flux = term.integrand * bi.ufl.dot(field("velocity", 2), NORMAL)
+    moving = batch.with_fields(velocity=solution.mesh.node_points)
+    edge = replace(term, integrand=flux, rule=LENGTH, batch=moving, by="velocity")
+    return solution.pull_back(explicit_gradient(solution, [edge]))
 
 
 def run(study):

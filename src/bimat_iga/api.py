@@ -43,9 +43,7 @@ def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     if design is not None:
         problem = replace(problem, design=replace(problem.design, shapes=(), values=np.asarray(design)))
     model, start, notes = _prepare(problem)
-    solution = model.solve(start)
-    solution.displacements  # noqa: B018  A failure belongs to this call.
-    return State(solution, notes)
+    return State(model.solve(start), notes)
 
 
 @computing()

@@ -167,13 +167,13 @@ def _check(arguments: Any) -> int:
 
 
 def _export(arguments: Any) -> int:
-    from bimat_iga.output.export import export, stored_solution
+    from bimat_iga.output.export import export_run
     from bimat_iga.problem.problem_file import parse_overrides
     from bimat_iga.runtime.cache import font_lists
     from bimat_iga.runtime.calls import computing
 
     with computing(), font_lists():
-        export(stored_solution(arguments.folder, parse_overrides(arguments.set), arguments.output), arguments.output)
+        export_run(arguments.folder, parse_overrides(arguments.set), arguments.output)
     print(f"Wrote {arguments.output}")
     return 0
 

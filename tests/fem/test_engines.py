@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bimat_iga.fem.rows import matrix_rows
 from cases import COARSE, COOLING, HOLES, RING, TILTED, circle, needs_tigar, plate
 from scipy import sparse
 
@@ -9,7 +10,6 @@ import bimat_iga as bi
 from bimat_iga.fem import forms
 from bimat_iga.fem.dolfin_engine import assemble_matrix
 from bimat_iga.fem.quadrature import AREA, differentiate, scatter
-from bimat_iga.fem.rows import matrix_rows
 from bimat_iga.fem.squares import squares
 from bimat_iga.runtime.backend import fenics
 from bimat_iga.sensitivity.adjoint import adjoint_stiffness

@@ -4,6 +4,7 @@ import weakref
 
 import numpy as np
 import pytest
+from bimat_iga.fem.rows import matrix_rows
 from cases import COARSE, HOLES, RING, TILTED, circle, plate
 from launch import python, succeeds
 from scipy import sparse
@@ -12,7 +13,6 @@ from scipy.sparse.linalg import splu
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
 from bimat_iga.fem.dolfin_engine import assemble_matrix
-from bimat_iga.fem.rows import matrix_rows
 
 SMALL = COARSE | {"mesh.cells": 6}
 CHOLMOD = {"petsc_options": {"pc_factor_mat_solver_type": "cholmod"}}

@@ -1,10 +1,9 @@
-"""The part of a mesh that carries load, and where the supports and loads act on it."""
+"""The part of a mesh that carries load, and the unknowns that the supports hold on it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.fem.system import System
 from bimat_iga.meshing.boundary import Boundary, EdgeRange
 from bimat_iga.problem.problem import Problem, free_motion
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -26,7 +25,17 @@ class Body:
     """Which of the whole mesh's boundary edges it keeps."""
     islands: int
     """Pieces of solid that were dropped, because they float inside holes."""
-    system: System
+    held_by: list[Mask]
+    """For each support, the (control points, 2) components that it holds."""
+
+    @property
+    def held(self) -> Mask:
+        return np.any(self.held_by, axis=0)
+
+    @property
+    def cut_off(self) -> set[int]:
+        """The numbers of the supports that went with an island."""
+        return {index for index, held in enumerate(self.held_by) if not held.any()}
 
     def of(self, whole: SplineMesh) -> SplineMesh:
         if self.connectivity is whole.connectivity:
@@ -82,9 +91,12 @@ def find_body(problem: Problem, boundary: Boundary, whole: SplineMesh) -> Body:
         solid, islands = _load_bearing(problem, boundary, whole)
         connectivity, functions, rim = whole.connectivity.select(solid)
         mesh = SplineMesh(connectivity, whole.control_points[functions], whole.boundary_places[rim])
-    fixed = np.zeros(mesh.control_points.shape, bool)
+    held_by = []
     for support, place in zip(problem.supports, boundary.supports, strict=True):
-        fixed[mesh.connectivity.functions_on(_supported(mesh, place))] |= ["x" in support.fix, "y" in support.fix]
-    if motion := free_motion([mesh.control_points[held] for held in fixed.T]):
+        held = np.zeros(mesh.control_points.shape, bool)
+        held[mesh.connectivity.functions_on(_supported(mesh, place))] = ["x" in support.fix, "y" in support.fix]
+        held_by.append(held)
+    body = Body(mesh.connectivity, solid, functions, rim, islands, held_by)
+    if motion := free_motion([mesh.control_points[held] for held in body.held.T]):
         raise LoadPathError(f"supports leave the plate free to {motion}.")
-    return Body(mesh.connectivity, solid, functions, rim, islands, System(mesh.connectivity, fixed, problem.solver))
+    return body

@@ -1,33 +1,34 @@
-"""The loads of each case, as the numbers and fields that the forms read."""
+"""The loads of each case, as the constants and edge conditions that the forms read."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bimat_iga.fem.forms import number_table
-from bimat_iga.fem.quadrature import ElementBatch
-from bimat_iga.physics.elasticity import plane_solid
+from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.fem.equation import EdgeCondition
+from bimat_iga.physics.elasticity import Solid, plane_solid
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
+from bimat_iga.splines.mesh import SplineMesh
 
 _AT_NODES = bernstein(NODES)
 _INTERPOLATE = np.linalg.inv(_AT_NODES)
+_DIFFERENCE = 1e-4  # of a side: central differences are then good to about 1e-9
 
 
-def case_numbers(problem: Problem) -> Floats:
-    """(cases, materials, numbers): the materials, the thermal strain and the body force."""
-    tables = []
-    for case in problem.cases:
-        loads = [load for load in problem.loads if load.case == case]
-        warming = sum(load.temperature_change or 0.0 for load in loads)
-        materials = problem.materials.matrix, problem.materials.inclusion
-        solids = [plane_solid(material, problem.domain.model, warming) for material in materials]
-        tables.append(number_table(solids, np.sum([load.body_force or (0, 0) for load in loads], axis=0)))
-    return np.array(tables)
+def material_constants(problem: Problem, case: str) -> dict[str, Floats]:
+    """By name, (materials,) values of the constants of elasticity in one load case."""
+    loads = [load for load in problem.loads if load.case == case]
+    warming = sum(load.temperature_change or 0.0 for load in loads)
+    materials = problem.materials.matrix, problem.materials.inclusion
+    solids = np.array([plane_solid(material, problem.domain.model, warming) for material in materials])
+    body_x, body_y = np.sum([load.body_force or (0.0, 0.0) for load in loads], axis=0)
+    constants = dict(zip(Solid._fields, solids.T, strict=True))
+    return constants | {"body_x": np.full(len(solids), body_x), "body_y": np.full(len(solids), body_y)}
 
 
 def _call(traction: Callable[..., Any], points: Floats) -> Floats:
@@ -38,25 +39,22 @@ def _call(traction: Callable[..., Any], points: Floats) -> Floats:
     return values.reshape(points.shape)
 
 
-def loaded(load: Load, sides: ElementBatch) -> ElementBatch:
-    """The sides with the load's pressure and traction on them. A function is interpolated."""
+def edge_load(load: Load, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
+    """The load's pressure and traction on these sides. A function is interpolated by a cubic on each."""
     net = np.zeros((len(sides), 16, 2))
     if callable(load.traction):
-        net[:, :4] = _INTERPOLATE @ _call(load.traction, _AT_NODES @ sides.net("x")[:, :4])
+        net[:, :4] = _INTERPOLATE @ _call(load.traction, _AT_NODES @ mesh.curves(sides))
     elif load.traction:
         net[:, :4] = load.traction
-    return sides.with_fields(traction=net).with_numbers(pressure=load.pressure or 0.0)
+    return EdgeCondition("load", sides, {"pressure": load.pressure or 0.0}, {"traction": net})
 
 
-def traction_pull_back(load: Load, sides: ElementBatch, of_traction: Floats) -> Floats:
-    """(n, 16, 2): what a gradient by the traction's net adds to that by the points, which it follows."""
+def traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_traction: Floats) -> Floats:
+    """(n, 16, 2): what a gradient by the traction's net adds to that by the points, at which it is sampled."""
     gradient = np.zeros_like(of_traction)
-    if callable(load.traction):
-        points, of_values = _AT_NODES @ sides.net("x")[:, :4], _INTERPOLATE.T @ of_traction[:, :4]
-        step = 1e-4 * np.linalg.norm(points[:, 3] - points[:, 0], axis=1)[:, None, None]
-        for axis, unit in enumerate(np.eye(2)):
-            slope = (_call(load.traction, points + step * unit) - _call(load.traction, points - step * unit)) / (
-                2 * step
-            )
-            gradient[:, :4, axis] = (slope * of_values).sum(axis=2) @ _AT_NODES
+    points, of_values = _AT_NODES @ sides.net("x")[:, :4], _INTERPOLATE.T @ of_traction[:, :4]
+    step = _DIFFERENCE * np.linalg.norm(points[:, 3] - points[:, 0], axis=1)[:, None, None]
+    for axis, unit in enumerate(np.eye(2)):
+        rise = _call(traction, points + step * unit) - _call(traction, points - step * unit)
+        gradient[:, :4, axis] = (rise / (2 * step) * of_values).sum(axis=2) @ _AT_NODES
     return gradient

@@ -1,64 +1,109 @@
-"""The analysis of one design: mesh it, assemble, and solve every load case."""
+"""The analysis of one design: mesh it, state its equation, and solve every load case."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bimat_iga.analysis.body import Body, find_body
-from bimat_iga.analysis.loads import case_numbers, loaded
-from bimat_iga.fem import forms
-from bimat_iga.fem.assembled import engine_of
-from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.analysis.loads import edge_load, material_constants
+from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
+from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase
+from bimat_iga.fem.solve import SolvedField, solve
+from bimat_iga.fem.system import System
 from bimat_iga.meshing.boundary import Boundary, locate_conditions
-from bimat_iga.meshing.mesher import Meshing
+from bimat_iga.meshing.fidelity import Meshing
+from bimat_iga.physics.elasticity import ELASTICITY
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
+
+
+class EdgeLoad(NamedTuple):
+    number: int
+    """Its place among the problem's loads."""
+    case: int
+    load: Load
+    condition: EdgeCondition
+
+
+class _Prepared(NamedTuple):
+    """What all designs of one connectivity share."""
+
+    connectivity: Connectivity
+    body: Body
+    system: System
 
 
 @dataclass(eq=False)
 class Model:
-    """A problem made ready for many designs. It remembers the last body, which often recurs."""
+    """A problem made ready for many designs. It remembers the last connectivity, which often recurs."""
 
     problem: Problem
-    _last: tuple[Connectivity, Body] | None = field(default=None, repr=False)
+    _last: _Prepared | None = field(default=None, repr=False)
 
     @cached_property
     def boundary(self) -> Boundary:
         return locate_conditions(self.problem)
 
     @cached_property
-    def numbers(self) -> Floats:
-        return case_numbers(self.problem)
+    def constants(self) -> list[dict[str, Floats]]:
+        """For each load case, by name, the (materials,) values of the physics' constants."""
+        return [material_constants(self.problem, case) for case in self.problem.cases]
+
+    def mesh(self, coefficients: Floats) -> SplineMesh:
+        """The elements that would be analysed. Nothing is solved."""
+        whole = self.boundary.mesher(coefficients).fitted.mesh
+        return find_body(self.problem, self.boundary, whole).of(whole)
 
     def solve(self, coefficients: Floats) -> "Solution":
-        return self.on(self.boundary.mesher(coefficients))
+        """All ranks call this together."""
+        return self.solve_on(self.boundary.mesher(coefficients))
 
-    def rest(self) -> None:
-        """Say that the last design's solves are probably done."""
-        if self._last:
-            self._last[1].system.rest()
-
-    def on(self, meshing: Meshing) -> "Solution":
+    def solve_on(self, meshing: Meshing) -> "Solution":
         whole = meshing.fitted.mesh
-        if self._last is None or self._last[0] is not whole.connectivity:
+        _, body, system = self._prepare(whole)
+        mesh = body.of(whole)
+        edge_loads = self._edge_loads(mesh)
+        cases = [
+            LoadCase(
+                {name: values.take(mesh.materials) for name, values in constants.items() if values.any()},
+                [entry.condition for entry in edge_loads if entry.case == case],
+            )
+            for case, constants in enumerate(self.constants)
+        ]
+        return Solution(self, meshing, body, solve(Equation(ELASTICITY, mesh, body.held, cases), system), edge_loads)
+
+    def _prepare(self, whole: SplineMesh) -> _Prepared:
+        if not self._last or self._last.connectivity is not whole.connectivity:
+            body = find_body(self.problem, self.boundary, whole)
             if self._last:
-                self._last[1].system.release()  # One factorization at a time halves the memory.
-            self._last = whole.connectivity, find_body(self.problem, self.boundary, whole)
-        return Solution(self, meshing, self._last[1])
+                self._last.system.release()  # One factorization at a time halves the memory.
+            self._last = _Prepared(whole.connectivity, body, System(body.connectivity, self.problem.solver))
+        return self._last
+
+    def _edge_loads(self, mesh: SplineMesh) -> list[EdgeLoad]:
+        boundary, cases = mesh.connectivity.boundary, self.problem.cases
+        return [
+            EdgeLoad(number, cases.index(load.case), load, edge_load(load, mesh, boundary[place.covers(mesh)]))
+            for number, (load, place) in enumerate(zip(self.problem.loads, self.boundary.loads, strict=True))
+            if place
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One design's fields. Each is computed when first asked for, which all ranks must do together."""
+    """One design, solved."""
 
     model: Model
     meshing: Meshing
     body: Body
+    displacement: SolvedField
+    """For unit thickness."""
+    edge_loads: list[EdgeLoad]
 
     @property
     def problem(self) -> Problem:
@@ -70,92 +115,29 @@ class Solution:
 
     @property
     def cases(self) -> range:
-        return range(len(self.model.numbers))
+        return range(len(self.displacement.values))
 
-    @cached_property
+    @property
     def mesh(self) -> SplineMesh:
         """The elements that are analysed: none in holes."""
-        return self.body.of(self.meshing.fitted.mesh)
+        return self.displacement.equation.mesh
 
-    def _batch(self, elements: Ints, nodes: Ints, case: int | None) -> ElementBatch:
-        fields = {"x": self.mesh.node_points}
-        if case is not None:
-            fields["u"] = self.node_displacements[case]
-        return ElementBatch(
-            elements, nodes, self.model.numbers[case or 0].take(self.mesh.materials[elements], axis=0), fields
-        )
+    def _in_case(self, batch: ElementBatch, case: int | None) -> ElementBatch:
+        if case is None:
+            return batch
+        constants = self.displacement.equation.cases[case].constants
+        return batch.with_fields(u=self.displacement.at_nodes[case]).with_constants(**constants)
 
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
         """The elements with a load case's fields, or without a case with their geometry alone."""
-        return self._batch(elements, self.mesh.connectivity.nodes.take(elements, axis=0), case)
+        return self._in_case(on_elements(self.mesh, elements), case)
 
     def sides(self, sides: Ints, case: int | None = None) -> ElementBatch:
-        return self._batch(sides // 4, self.mesh.connectivity.side_nodes(sides), case)
+        return self._in_case(on_sides(self.mesh, sides), case)
 
     def share(self, batch: ElementBatch) -> ElementBatch:
-        """Those that this rank works on."""
-        return batch if parallel.size() == 1 else batch[self.body.system.mine[batch.elements]]
-
-    @cached_property
-    def edge_loads(self) -> list[tuple[int, Load, ElementBatch]]:
-        """Each load on an edge: its case, the load, and this rank's sides under it."""
-        boundary = self.mesh.connectivity.boundary
-        return [
-            (
-                self.problem.cases.index(load.case),
-                load,
-                loaded(load, self.share(self.sides(boundary[edge_range.covers(self.mesh)]))),
-            )
-            for load, edge_range in zip(self.problem.loads, self.model.boundary.loads, strict=True)
-            if edge_range
-        ]
-
-    def has_body_load(self, case: int) -> bool:
-        return any(
-            load.body_force or load.temperature_change
-            for load in self.problem.loads
-            if load.case == self.problem.cases[case]
-        )
-
-    @cached_property
-    def _stiff_batch(self) -> ElementBatch:
-        return self.elements(self.body.system.elements)
-
-    @cached_property
-    def loads(self) -> Floats:
-        """(cases, control points, 2) load vectors, for unit thickness."""
-        engine = engine_of(self.problem.solver)
-        engine.start()  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
-        assemble, to_nodes = engine.assemble_vector, self.mesh.connectivity.to_nodes
-        loads = np.zeros((len(self.cases), *self.mesh.control_points.shape))
-        for case in filter(self.has_body_load, self.cases):
-            own = self.elements(np.flatnonzero(self.body.system.mine))
-            numbers = self.model.numbers[case][self.mesh.materials[own.elements]]
-            loads[case] = assemble(
-                forms.body_work, False, ElementBatch(own.elements, own.nodes, numbers, own.fields), to_nodes
-            )
-        for case, _, sides in self.edge_loads:
-            loads[case] += assemble(forms.edge_work, True, sides, to_nodes)
-        return parallel.total(loads)
-
-    def solve(self, loads: Floats) -> Floats:
-        """K⁻¹ of (n, control points, 2) vectors, with the one factorization of this design."""
-        solved = self.body.system.solve(self._stiff_batch, self.mesh.control_points, loads)
-        if not np.isfinite(solved).all():
-            raise ComputationError(
-                "The displacements are not finite. Check the supports, and the units of the moduli and loads."
-            )
-        return solved
-
-    @cached_property
-    def displacements(self) -> Floats:
-        """(cases, control points, 2)."""
-        return self.solve(self.loads)
-
-    @cached_property
-    def node_displacements(self) -> Floats:
-        """(cases, nodes, 2) Bézier coefficients."""
-        return np.array([self.mesh.connectivity.to_nodes @ u for u in self.displacements])
+        """The part that this rank works on."""
+        return batch if parallel.size() == 1 else batch[self.displacement.system.numbering.owned[batch.elements]]
 
     def pull_back(self, gradient: Floats) -> Floats:
         """From a (control points, 2) gradient to one shaped like the coefficients."""

@@ -15,7 +15,7 @@ from scipy import sparse
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.backend import fenics
 
-_SOURCES = "lanes.cpp", "elements.cpp", "dissection.cpp", "dense.cpp", "fronts.cpp"
+_SOURCES = "lanes.cpp", "sparsity.cpp", "dissection.cpp", "elements.cpp"
 """Compiled as one text; each builds on those before it."""
 
 
@@ -43,52 +43,75 @@ def loops() -> Any:
     source = "\n".join(files(__package__).joinpath(name).read_text() for name in _SOURCES)
     name = "bimat_iga_" + hashlib.sha1((source + str(flags())).encode()).hexdigest()
     build = {"include_dirs": (ffc.get_include_path(),), "cxxflags_opt": (*flags(), "-std=c++17")}
-    library = dijitso.jit(source, name, {"build": build}, generate=lambda *_: ("", source, []))[0]
-    library.create_plan.restype, library.condense.restype = ctypes.c_void_p, ctypes.c_double
-    return library
+    return dijitso.jit(source, name, {"build": build}, generate=lambda *_: ("", source, []))[0]
+
+
+# Each structure keeps alive the arrays that it points to.
+_INT, _POINTER = ctypes.c_int, ctypes.c_void_p
+
+
+class Lists(ctypes.Structure):
+    """Lists of numbers, one after the other: list k is members[starts[k] : starts[k + 1]]."""
+
+    _fields_ = [("count", _INT), ("_starts", _POINTER), ("_members", _POINTER)]
+
+    def __init__(self, starts: Ints, members: Ints) -> None:
+        self.starts, self.members = (np.ascontiguousarray(array, np.int32) for array in (starts, members))
+        super().__init__(len(starts) - 1, self.starts.ctypes.data, self.members.ctypes.data)
 
 
 class Extraction(ctypes.Structure):
     """Elements by their (n, 16) Bézier nodes, and the (nodes, functions) matrix."""
 
-    _fields_ = [(name, ctypes.c_int) for name in ("elements", "functions")] + [
-        (name, ctypes.c_void_p) for name in ("nodes", "node_start", "node_functions", "node_weights")
+    _fields_ = [
+        ("elements", _INT),
+        ("functions", _INT),
+        ("nodes", _POINTER),
+        ("at_nodes", Lists),
+        ("weights", _POINTER),
     ]
 
     def __init__(self, nodes: Ints, to_nodes: sparse.csr_array) -> None:
-        self.arrays = [np.ascontiguousarray(array, np.int32) for array in (nodes, to_nodes.indptr, to_nodes.indices)]
-        self.arrays.append(np.ascontiguousarray(to_nodes.data))
-        super().__init__(len(nodes), to_nodes.shape[1], *(array.ctypes.data for array in self.arrays))
+        nodes, weights = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(to_nodes.data)
+        at_nodes = Lists(to_nodes.indptr, to_nodes.indices)
+        self.kept = nodes, at_nodes, weights
+        super().__init__(len(nodes), to_nodes.shape[1], nodes.ctypes.data, at_nodes, weights.ctypes.data)
 
 
-class Form(ctypes.Structure):
+class Kernel(ctypes.Structure):
     """The address of a compiled ufc::form, and its coefficients as (elements, ...) arrays."""
 
-    _fields_ = [(name, ctypes.c_void_p) for name in ("form", "data", "sizes")]
+    _fields_ = [("form", _POINTER), ("data", _POINTER), ("sizes", _POINTER)]
 
     def __init__(self, form: int, coefficients: list[Floats]) -> None:
-        self.coefficients = [np.ascontiguousarray(array, float) for array in coefficients]
-        self.tables = (
-            np.array([array.ctypes.data for array in self.coefficients], np.uintp),
-            np.array([np.prod(array.shape[1:]) for array in self.coefficients], np.int32),
-        )
-        super().__init__(form, *(table.ctypes.data for table in self.tables))
+        coefficients = [np.ascontiguousarray(array, float) for array in coefficients]
+        data = np.array([array.ctypes.data for array in coefficients], np.uintp)
+        sizes = np.array([np.prod(array.shape[1:]) for array in coefficients], np.int32)
+        self.kept = coefficients, data, sizes
+        super().__init__(form, data.ctypes.data, sizes.ctypes.data)
 
 
-@cache
-def linked() -> Any:
-    """PETSc's library and those it links to. Their BLAS starts with one thread, however SciPy's did."""
-    return ctypes.CDLL(fenics()[1].__file__)
+class Bilinear(ctypes.Structure):
+    """The kernel of a form's factors, with (16, kinds, 16) `shapes` and (16, 16) `duals`; see elements.cpp."""
+
+    _fields_ = [("moments", Kernel), ("components", _INT), ("kinds", _INT), ("shapes", _POINTER), ("duals", _POINTER)]
+
+    def __init__(self, moments: Kernel, components: int, shapes: Floats, duals: Floats) -> None:
+        shapes, duals = np.ascontiguousarray(shapes), np.ascontiguousarray(duals)
+        self.kept = moments, shapes, duals
+        super().__init__(moments, components, shapes.shape[1], shapes.ctypes.data, duals.ctypes.data)
 
 
-def cholesky(matrix: Floats) -> bool:
-    """Turn the upper half of a C-ordered (n, n) matrix into U, with UᵀU = matrix. False if it is not definite."""
-    size, failed = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
-    linked().dpotrf_(b"L", size, matrix.ctypes, size, ctypes.byref(failed), ctypes.c_size_t(1))
-    return not failed.value
+class Rows(ctypes.Structure):
+    """The rows of a range of functions: their neighbours, the CSR starts of their unknowns, and the values."""
 
+    _fields_ = [
+        *((name, _INT) for name in ("first", "last", "triangle")),
+        ("neighbours", Lists),
+        ("starts", _POINTER),
+        ("values", _POINTER),
+    ]
 
-@cache
-def blas() -> Any:
-    names = "syrk", "gemm"
-    return (ctypes.c_void_p * len(names))(*(ctypes.cast(linked()[f"d{name}_"], ctypes.c_void_p) for name in names))
+    def __init__(self, rows: range, triangle: bool, neighbours: Lists, starts: Ints, values: Floats) -> None:
+        self.kept = neighbours, starts, values
+        super().__init__(rows.start, rows.stop, triangle, neighbours, starts.ctypes.data, values.ctypes.data)

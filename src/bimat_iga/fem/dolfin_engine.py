@@ -1,22 +1,32 @@
-"""The default engine: DOLFIN compiles the forms, and our loops apply the extraction to each element."""
+"""The default engine: DOLFIN compiles the forms, and the loops of elements.cpp apply the extraction to each element.
+
+A bilinear form is fixed by its factors at the Gauss points: its values when one value or derivative of u and one of v
+are 1, and the others 0. DOLFIN compiles those, and the loop multiplies them with the splines' own values and
+derivatives, in a tenth of the time that DOLFIN's element matrix takes.
+"""
 
 from ctypes import byref
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from bimat_iga.fem import compiled, forms
-from bimat_iga.fem.quadrature import AREA, ElementBatch, add_at
-from bimat_iga.fem.rows import Rows
+from bimat_iga.fem import compiled
+from bimat_iga.fem.batch import ElementBatch, Form, add_at
+from bimat_iga.fem.quadrature import AREA, LENGTH
+from bimat_iga.fem.reference import QUADRATURE_DEGREE, on_reference
+from bimat_iga.fem.sparsity import Sparsity
+from bimat_iga.fem.tape import tape_of
+from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.language import Expr, substitute, ufl
+from bimat_iga.physics.symbols import SQUARE, ConstantSymbol, FieldSymbol, cubics, test_function
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.bezier import NODES, TO_NODES, square_grid
+from bimat_iga.splines.mesh import Connectivity
 
-_ELEMENTS_PER_BATCH = 20_000
+_ELEMENTS_PER_PASS = 20_000  # bounds the memory that the elements' coefficients take
 
 
 @cache
@@ -25,102 +35,112 @@ def to_nodal() -> Floats:
     fenics()
     from ffc.fiatinterface import create_element
 
-    element = create_element(forms.CUBICS.ufl_element().sub_elements()[0])
+    element = create_element(cubics(1).ufl_element())
     return np.ascontiguousarray(np.round(element.tabulate(0, square_grid(NODES))[0, 0]) @ TO_NODES)
 
 
-@cache
-def _tables() -> Floats:
-    """(16, 3, 16) at the Gauss points: the two derivatives of each Bernstein polynomial, and the
-    dual of each of DOLFIN's functions, which turns moments back into weighted values."""
-    values, *slopes = AREA.tables
-    return np.stack([*(slope.T for slope in slopes), np.linalg.inv(values @ np.linalg.inv(to_nodal()))], axis=1).copy()
-
-
 @dataclass(frozen=True)
-class _Kernel:
+class _CompiledForm:
     address: int
-    """Of the compiled ufc::form."""
-    inputs: list[str]
-    """The field, or "numbers", for each of its coefficients."""
+    """Of the ufc::form."""
+    symbols: tuple[FieldSymbol | ConstantSymbol, ...]
+    """Its coefficients."""
 
-    def on(self, batch: ElementBatch) -> compiled.Form:
-        def nodal(name: str) -> Floats:
-            return (batch.net(name).transpose(0, 2, 1).reshape(-1, 16) @ to_nodal().T).reshape(-1, 32)
+    def on(self, batch: ElementBatch) -> compiled.Kernel:
+        def values(symbol: FieldSymbol | ConstantSymbol) -> Floats:
+            if isinstance(symbol, ConstantSymbol):
+                return batch.constant(symbol.name)
+            by_component = batch.net(symbol.name).transpose(0, 2, 1).reshape(-1, 16)
+            return (by_component @ to_nodal().T).reshape(len(batch), -1)
 
-        return compiled.Form(
-            self.address, [batch.numbers if name == "numbers" else nodal(name) for name in self.inputs]
-        )
+        return compiled.Kernel(self.address, [values(symbol) for symbol in self.symbols])
 
 
-def _compile(integrand: Expr, on_side: bool, flags: str) -> _Kernel:
+def _measure(on_sides: bool) -> str:
+    return "length" if on_sides else "area"
+
+
+def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
     dolfin = fenics()[0]
-    form = integrand * (ufl.ds if on_side else ufl.dx)(forms.SQUARE, degree=forms.QUADRATURE_DEGREE)
+    form = integrand * (ufl.ds if on_sides else ufl.dx)(SQUARE, degree=QUADRATURE_DEGREE)
     parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": 40}
     address = dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[0]
-    names = {symbol: name for name, symbol in forms.FIELDS.items()}
-    return _Kernel(address, [names.get(symbol, "numbers") for symbol in form.coefficients()])
+    return _CompiledForm(address, form.coefficients())
 
 
 @lru_cache(maxsize=64)
-def linear_kernel(integrand: forms.Integrand, on_side: bool) -> _Kernel:
-    pulled = forms.on_reference(integrand, "length" if on_side else "area", on_side)
-    return _compile(substitute(pulled, {forms.FIELDS["test"]: ufl.TestFunction(forms.CUBICS)}), on_side, "-O1")
+def compile_linear(integrand: Expr, on_sides: bool, test: FieldSymbol) -> _CompiledForm:
+    pulled = on_reference(integrand, _measure(on_sides), on_sides)
+    argument = ufl.TestFunction(cubics(test.components))
+    return _compile(substitute(pulled, {test: argument}), on_sides, "-O1")  # Loads take little time; -O2 compiles long.
 
 
-@cache
-def _moduli() -> _Kernel:
-    """The stiffness form with unit gradients of both fields, as moments that fix its values at the Gauss points.
+def _unit(symbol: FieldSymbol, component: int, derivative: int) -> dict[Expr, Expr]:
+    """Replacements that make one component's value (0) or derivative (1, 2) of a field 1, and all else 0."""
+    table = np.zeros((symbol.components, 3))
+    table[component, derivative] = 1
+    table = table.reshape(*symbol.ufl_shape, 3)
+    value = ufl.as_tensor(table[:, 0].tolist()) if symbol.ufl_shape else ufl.as_ufl(float(table[0]))
+    return {symbol: value, ufl.grad(symbol): ufl.as_tensor(table[..., 1:].tolist())}
 
-    The form is bilinear in those gradients, so these values are all of it. The loop multiplies them
-    with the splines' own derivatives, in a tenth of the time that DOLFIN's element matrix takes.
-    """
-    pulled, unit = forms.on_reference(forms.stiffness, "area", False), ufl.unit_matrices(2)
-    trial, test = ufl.grad(forms.FIELDS["u"]), ufl.grad(forms.FIELDS["test"])
+
+@dataclass(frozen=True, eq=False)
+class _Factors:
+    moments: _CompiledForm
+    shapes: Floats
+    """(16, kinds, 16 points) the values or derivatives of the Bernstein polynomials that the form uses."""
+    duals: Floats
+    """(16 moments, 16 points): turns a factor's moments back into its weighted values."""
+
+
+@lru_cache(maxsize=64)
+def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> _Factors:
+    """DOLFIN integrates, and cannot sample. So it takes the moments of each factor against 16 cubics."""
+    test, components = test_function(unknown), range(unknown.components)
+    steps = tape_of(integrand, _measure(on_sides), on_sides).steps
+    inputs = [argument for kind, argument in steps if kind == "field" and argument.name == test.name]
+    inputs += [argument for kind, argument in steps if kind == "field" and argument.name == unknown.name]
+    kinds = sorted({source.derivative for source in inputs})
+
+    pulled = on_reference(integrand, _measure(on_sides), on_sides)
     factors = [
-        substitute(pulled, {trial: unit[2 * c + i], test: unit[2 * d + j]}) for c, d, j, i in product((0, 1), repeat=4)
+        substitute(pulled, _unit(test, d, j) | _unit(unknown, c, i))
+        for d, c, j, i in product(components, components, kinds, kinds)
     ]
-    values = ufl.TestFunction(
-        ufl.FunctionSpace(forms.SQUARE, ufl.VectorElement("DQ", ufl.quadrilateral, 3, len(factors)))
-    )
-    return _compile(ufl.dot(ufl.as_vector(factors), values), False, " ".join(compiled.flags()))
+    moments = ufl.TestFunction(cubics(len(factors)))
+    paired = ufl.dot(ufl.as_vector(factors), moments) if moments.ufl_shape else factors[0] * moments
+
+    tables = (LENGTH if on_sides else AREA).tables
+    tables = np.pad(tables, [(0, 0), (0, 16 - tables.shape[1]), (0, 0)])  # A side has only 4 of the 16 points.
+    duals = np.linalg.pinv(tables[0] @ np.linalg.inv(to_nodal()))
+    return _Factors(_compile(paired, on_sides, " ".join(compiled.flags())), tables[kinds].transpose(2, 0, 1), duals)
 
 
-def start() -> None:
-    """Both kinds of load are compiled in the first run, so that a later one with other loads waits for neither."""
+def start(physics: Physics) -> None:
+    """The load over the area is compiled in the first run, so that a later one that has such a load need not wait."""
     fenics()
-    linear_kernel(forms.body_work, False)
-    linear_kernel(forms.edge_work, True)
+    if physics.area.linear is not None:
+        compile_linear(physics.area.linear, False, test_function(physics.unknown))
 
 
-def stiffness_arguments(batch: ElementBatch, to_nodes: Any) -> list[Any]:
-    """The extraction, the moduli and the tables, from which the loops make element matrices."""
-    return [byref(compiled.Extraction(batch.nodes, to_nodes)), byref(_moduli().on(batch)), _tables().ctypes]
+def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
+    """Add a bilinear form to the (entries,) values of this rank's rows."""
+    factors, numbering = _compile_bilinear(form.integrand, form.batch.on_sides, unknown), sparsity.numbering
+    rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
+    for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
+        batch = form.batch[first : first + _ELEMENTS_PER_PASS]
+        extraction = compiled.Extraction(batch.nodes, numbering.to_nodes)
+        bilinear = compiled.Bilinear(factors.moments.on(batch), unknown.components, factors.shapes, factors.duals)
+        compiled.loops().assemble_matrix(byref(extraction), byref(bilinear), byref(rows))
 
 
-def assemble_matrix(batch: ElementBatch, rows: Rows) -> Floats:
-    """The stiffness in this rank's rows, as the data of their CSR pattern."""
-    values = np.zeros(4 * rows.pattern.nnz)
-    numbers = np.arange(rows.to_nodes.shape[1], dtype=np.int32)
-    pattern = [np.ascontiguousarray(array, np.int32) for array in (rows.pattern.indptr, rows.pattern.indices)]
-    compiled.loops().assemble_matrix(
-        *stiffness_arguments(batch, rows.to_nodes),
-        numbers.ctypes,
-        int(rows.own.start),
-        int(rows.own.stop),
-        *(array.ctypes for array in pattern),
-        values.ctypes,
-    )
-    return values
-
-
-def assemble_vector(integrand: forms.Integrand, on_side: bool, batch: ElementBatch, to_nodes: Any) -> Floats:
-    """(functions, 2): a linear form on the batch, through the (nodes, functions) extraction."""
-    at_nodes = np.zeros((to_nodes.shape[0], 2))
-    kernel = linear_kernel(integrand, on_side)
-    for start in range(0, len(batch), _ELEMENTS_PER_BATCH):
-        batch = batch[start : start + _ELEMENTS_PER_BATCH]
-        vectors = np.zeros((len(batch), 2, 16))
-        compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors.ctypes)
+def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
+    """(functions, components): a form that is linear in the test function."""
+    kernel = compile_linear(form.integrand, form.batch.on_sides, test)
+    at_nodes = np.zeros((connectivity.to_nodes.shape[0], test.components))
+    for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
+        batch = form.batch[first : first + _ELEMENTS_PER_PASS]
+        vectors = np.zeros((len(batch), test.components, 16))
+        compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors[0].size, vectors.ctypes)
         add_at(at_nodes, batch.nodes, (vectors @ to_nodal()).transpose(0, 2, 1))
-    return to_nodes.T @ at_nodes
+    return connectivity.from_nodes @ at_nodes

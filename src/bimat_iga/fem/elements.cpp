@@ -1,182 +1,207 @@
 // Element loops around the kernels that DOLFIN compiles from the UFL forms.
 //
-// The discontinuous matrix A is block diagonal, so K = M^T A M is summed element by element and
-// neither A nor M is ever formed.
+// With the Bezier extraction M and the block diagonal matrix A of the separate elements, K = M^T A M (Kosta and
+// Amir, section 2.3). It is summed element by element, so neither A nor M is ever formed.
 
-#include <algorithm>
-#include <cstdint>
 #include <memory>
-#include <vector>
 
 #include <ufc.h>
 
-// Filled by compiled.py, which names the same members in the same order.
-struct Extraction {
-  int elements, functions;
-  const int* nodes;  // (elements, 16)
-  const int *node_start, *node_functions;  // the CSR matrix (nodes, functions)
-  const double* node_weights;
-
-  // Calls action(b, function, weight) for each term of the element's Bezier nodes b.
-  template <class Action>
-  void each_term(std::int64_t e, Action action) const {
-    for (int b = 0; b < 16; ++b) {
-      const int node = nodes[16 * e + b];
-      for (int k = node_start[node]; k < node_start[node + 1]; ++k) action(b, node_functions[k], node_weights[k]);
-    }
-  }
-};
-
 // A compiled linear form. Its coefficient k on element e starts at data[k] + e * sizes[k].
-struct Form {
+struct Kernel {
   const ufc::form* form;
   const double* const* data;
   const int* sizes;
 };
 
+// A bilinear form, as the sum of factor(c, d, j, i) * D_i u_c * D_j v_d over its quadrature points.
+// Each D is the value, or the derivative by xi or eta; a form uses `kinds` of them.
+struct Bilinear {
+  Kernel moments;  // of each factor against DOLFIN's 16 cubics, ordered by d, c, j, i
+  int components, kinds;
+  const double* shapes;  // (16 Bernstein polynomials, kinds, 16 points)
+  const double* duals;   // (16 moments, 16 points): turns moments into values times weights
+};
+
+// The rows of the functions first to last - 1, in the layout of expand_pattern.
+struct Rows {
+  int first, last, triangle;
+  Lists neighbours;
+  const int* starts;
+  double* values;
+};
+
 namespace {
+
+constexpr int POINTS = 16;
 
 class Integrator {
  public:
-  explicit Integrator(const Form& given)
-      : given(given),
-        w(given.form->num_coefficients()),
-        cell(given.form->create_default_cell_integral()),
-        side(given.form->create_default_exterior_facet_integral()) {}
+  explicit Integrator(const Kernel& kernel)
+      : kernel(kernel),
+        coefficients(kernel.form->num_coefficients()),
+        cell(kernel.form->create_default_cell_integral()),
+        side(kernel.form->create_default_exterior_facet_integral()) {}
 
   // The form's vector on element e, or on its side eta = 0.
   void tabulate(std::int64_t e, double* vector) {
     static const double unit_square[8] = {0, 0, 0, 1, 1, 0, 1, 1};
     const std::size_t bottom_facet = 2;
-    for (std::size_t k = 0; k < w.size(); ++k) w[k] = given.data[k] + e * given.sizes[k];
+    for (std::size_t k = 0; k < coefficients.size(); ++k) coefficients[k] = kernel.data[k] + e * kernel.sizes[k];
     if (cell)
-      cell->tabulate_tensor(vector, w.data(), unit_square, 0);
+      cell->tabulate_tensor(vector, coefficients.data(), unit_square, 0);
     else
-      side->tabulate_tensor(vector, w.data(), unit_square, bottom_facet, 0);
+      side->tabulate_tensor(vector, coefficients.data(), unit_square, bottom_facet, 0);
   }
 
  private:
-  Form given;
-  std::vector<const double*> w;
+  Kernel kernel;
+  std::vector<const double*> coefficients;
   std::unique_ptr<ufc::cell_integral> cell;
   std::unique_ptr<ufc::exterior_facet_integral> side;
 };
 
-// The stiffness of one element at a time, between the spline functions that live on it.
-class ElementStiffness {
+// The matrix of one element at a time, between the spline functions that live on it.
+class ElementMatrix {
  public:
-  // moduli gives the moments of the factors of du_c/dxi_i dv_d/dxi_j, ordered by c, d, j, i.
-  // tables, (16, 3, 16 Gauss points), has the Bernstein polynomials' derivatives and the moments' duals.
-  ElementStiffness(const Extraction& extraction, const Form& moduli, const double* tables)
-      : extraction(extraction), integrator(moduli), tables(tables), place(extraction.functions, -1) {}
+  ElementMatrix(const Extraction& extraction, const Bilinear& form)
+      : extraction(extraction),
+        form(form),
+        integrator(form.moments),
+        pairs(form.components * form.components),
+        depth(form.kinds * POINTS),
+        place(extraction.functions, -1),
+        moments(pairs * form.kinds * depth),
+        factors(moments.size()) {}
 
-  // The element's functions, in rising order of their numbers.
-  std::vector<int> own;
+  // The element's functions, rising.
+  std::vector<int> functions;
 
-  // Component c of own[a] against component d of own[b], for a <= b.
-  double at(int a, int c, int b, int d) const { return matrix[(4 * a + 2 * c + d) * wide + b]; }
+  // Component d of test function a, against component c of every trial function.
+  const double* row(int a, int d, int c) const { return &matrix[(a * pairs + d * form.components + c) * width]; }
 
-  void compute(std::int64_t e, const int* numbers) {
-    gather_slopes(e, numbers);
-    alignas(64) double moduli[4][2][2][16], flux[4][2][16];
-    find_moduli(e, &moduli[0][0][0][0]);
-    const int n = own.size();
-    matrix.resize(4 * n * wide);
-    for (int a = 0; a < n; ++a) {
-      const Lanes* slope = lanes(&rows[32 * a]);
-      for (int cd = 0; cd < 4; ++cd)
-        for (int j = 0; j < 2; ++j)
-          for (int half = 0; half < 2; ++half) {
-            Lanes sum = lanes(moduli[cd][j][0])[half] * slope[half];
-            sum += lanes(moduli[cd][j][1])[half] * slope[2 + half];
-            lanes(flux[cd][j])[half] = sum;
-          }
-      for (int from = a / 8 * 8; from < n; from += 8) {
-        Lanes xx, xy, yx, yy;
-        const double* f = &flux[0][0][0];
-        for (int k = 0; k < 32; ++k) {
-          const Lanes other = *lanes(&columns[k * wide + from]);
-          xx += f[k] * other, xy += f[32 + k] * other, yx += f[64 + k] * other, yy += f[96 + k] * other;
+  // With `triangle`, trial functions before the test function may be left out.
+  void compute(std::int64_t e, bool triangle) {
+    find_shapes(e);
+    find_factors(e);
+    find_fluxes();
+    // The matrix is fluxes times columns. Four rows at a time share each load of a column.
+    const int n = functions.size(), rows = n * pairs;
+    matrix.resize((rows + 3) * width);
+    for (int r = 0; r < rows; r += 4)
+      for (int b = triangle ? r / pairs / 8 * 8 : 0; b < n; b += 8) {
+        Lanes first, second, third, fourth;
+        const double* flux = &fluxes[r * depth];
+        for (int k = 0; k < depth; ++k) {
+          const Lanes trial = *lanes(&columns[k * width + b]);
+          first += flux[k] * trial;
+          second += flux[depth + k] * trial;
+          third += flux[2 * depth + k] * trial;
+          fourth += flux[3 * depth + k] * trial;
         }
-        double* out = &matrix[4 * a * wide + from];
-        *lanes(out) = xx, *lanes(out + wide) = xy, *lanes(out + 2 * wide) = yx, *lanes(out + 3 * wide) = yy;
+        double* out = &matrix[r * width + b];
+        *lanes(out) = first, *lanes(out + width) = second;
+        *lanes(out + 2 * width) = third, *lanes(out + 3 * width) = fourth;
       }
-    }
   }
 
  private:
-  // values, (16, 16): each factor at the Gauss points, times their weights.
-  void find_moduli(std::int64_t e, double* values) {
-    alignas(64) double moments[16][16];
-    integrator.tabulate(e, &moments[0][0]);
-    for (int k = 0; k < 16; k += 2) {
-      Lanes a, b, c, d;
-      for (int i = 0; i < 16; ++i) {
-        const Lanes* dual = lanes(tables + 48 * i + 32);
-        a += moments[k][i] * dual[0], b += moments[k][i] * dual[1];
-        c += moments[k + 1][i] * dual[0], d += moments[k + 1][i] * dual[1];
+  // shapes, (functions, kinds, points), holds each function's D at the points; columns is its transpose.
+  void find_shapes(std::int64_t e) {
+    functions.clear();
+    extraction.each_term(e, [&](int, int function, double) {
+      if (place[function] < 0) place[function] = 0, functions.push_back(function);
+    });
+    std::sort(functions.begin(), functions.end());
+    const int n = functions.size();
+    width = (n + 7) / 8 * 8;
+    for (int a = 0; a < n; ++a) place[functions[a]] = a;
+    shapes.assign(width * depth, 0.0);
+    extraction.each_term(e, [&](int b, int function, double weight) {
+      Lanes *sum = lanes(&shapes[depth * place[function]]), *bernstein = lanes(form.shapes + depth * b);
+      for (int k = 0; k < depth / 8; ++k) sum[k] += weight * bernstein[k];
+    });
+    columns.resize(depth * width);
+    for (int a = 0; a < width; ++a)
+      for (int k = 0; k < depth; ++k) columns[k * width + a] = shapes[depth * a + k];
+    for (int function : functions) place[function] = -1;
+  }
+
+  // factors, (d, c, j, i, points): their values times the points' weights.
+  void find_factors(std::int64_t e) {
+    integrator.tabulate(e, moments.data());
+    for (std::size_t k = 0; k < factors.size(); k += POINTS) {
+      Lanes low, high;
+      for (int m = 0; m < 16; ++m) {
+        const Lanes* dual = lanes(form.duals + POINTS * m);
+        low += moments[k + m] * dual[0];
+        high += moments[k + m] * dual[1];
       }
-      Lanes* out = lanes(values + 16 * k);
-      out[0] = a, out[1] = b, out[2] = c, out[3] = d;
+      lanes(&factors[k])[0] = low, lanes(&factors[k])[1] = high;
     }
   }
 
-  // rows, (n, 32), holds the derivatives of the element's functions; columns is its transpose.
-  void gather_slopes(std::int64_t e, const int* numbers) {
-    own.clear();
-    extraction.each_term(e, [&](int, int function, double) {
-      if (place[function] < 0) place[function] = 0, own.push_back(function);
-    });
-    std::sort(own.begin(), own.end(), [&](int f, int g) { return numbers[f] < numbers[g]; });
-    const int n = own.size();
-    wide = (n + 7) / 8 * 8;
-    for (int a = 0; a < n; ++a) place[own[a]] = a;
-    rows.assign(32 * wide, 0.0);
-    extraction.each_term(e, [&](int b, int function, double weight) {
-      Lanes *row = lanes(&rows[32 * place[function]]), *slope = lanes(tables + 48 * b);
-      for (int k = 0; k < 4; ++k) row[k] += weight * slope[k];
-    });
-    columns.resize(32 * wide);
-    for (int a = 0; a < wide; ++a)
-      for (int k = 0; k < 32; ++k) columns[k * wide + a] = rows[32 * a + k];
-    for (int& function : own) place[function] = -1, function = numbers[function];
+  // fluxes, (test functions, d, c, i, points): the sum over j of factor * D_j v.
+  void find_fluxes() {
+    const int n = functions.size(), groups = depth / 8;
+    fluxes.resize((n * pairs + 3) * depth);
+    Lanes* out = lanes(fluxes.data());
+    for (int a = 0; a < n; ++a) {
+      const Lanes* test = lanes(&shapes[depth * a]);
+      for (int pair = 0; pair < pairs; ++pair) {
+        const Lanes* factor = lanes(&factors[pair * form.kinds * depth]);
+        for (int k = 0; k < groups; ++k) {  // Two groups of eight points for each i.
+          Lanes sum;
+          for (int j = 0; j < form.kinds; ++j) sum += factor[j * groups + k] * test[2 * j + k % 2];
+          *out++ = sum;
+        }
+      }
+    }
   }
 
   Extraction extraction;
+  Bilinear form;
   Integrator integrator;
-  const double* tables;
+  const int pairs, depth;
+  int width = 0;  // the number of functions, rounded up to whole Lanes
   std::vector<int> place;
-  std::vector<double> rows, columns, matrix;
-  int wide = 0;
+  std::vector<double> moments, factors, shapes, columns, fluxes, matrix;
 };
 
 }  // namespace
 
-// vectors, (count, 32): a linear form on each element.
-extern "C" void tabulate_vectors(const Form* form, int count, double* vectors) {
-  Integrator integrator(*form);
-  for (std::int64_t e = 0; e < count; ++e) integrator.tabulate(e, vectors + 32 * e);
+// Writes a linear form's vector of `size` numbers for each of `count` elements.
+extern "C" void tabulate_vectors(const Kernel* kernel, int count, int size, double* vectors) {
+  Integrator integrator(*kernel);
+  for (std::int64_t e = 0; e < count; ++e) integrator.tabulate(e, vectors + size * e);
 }
 
-// Adds the stiffness to the rows of the functions with the numbers first to last - 1.
-//   row_start and columns are the sorted pattern of those rows, function by function.
-//   values is the CSR data of the same pattern with each entry grown to 2 x 2.
-extern "C" void assemble_matrix(const Extraction* extraction, const Form* moduli, const double* tables,
-                                const int* numbers, int first, int last, const int* row_start, const int* columns,
-                                double* values) {
-  ElementStiffness element(*extraction, *moduli, tables);
+// Adds a bilinear form to the rows. The extraction's functions are numbered as the rows are.
+extern "C" void assemble_matrix(const Extraction* extraction, const Bilinear* form, const Rows* rows) {
+  ElementMatrix element(*extraction, *form);
+  const int components = form->components;
+  std::vector<int> offsets;
   for (int e = 0; e < extraction->elements; ++e) {
-    element.compute(e, numbers);
-    const std::vector<int>& own = element.own;
-    for (int a = 0, n = own.size(); a < n; ++a) {
-      if (own[a] < first || own[a] >= last) continue;
-      const int start = row_start[own[a] - first], length = row_start[own[a] - first + 1] - start;
-      double* row = values + 4 * std::int64_t(start);
-      for (int b = 0, at = 0; b < n; ++b) {
-        while (columns[start + at] != own[b]) ++at;
-        for (int c = 0; c < 2; ++c)
-          for (int d = 0; d < 2; ++d)
-            row[2 * (c * length + at) + d] += a <= b ? element.at(a, c, b, d) : element.at(b, d, a, c);
+    element.compute(e, rows->triangle);
+    const std::vector<int>& functions = element.functions;
+    const int n = functions.size();
+    offsets.resize(n);
+    for (int a = 0; a < n; ++a) {
+      if (functions[a] < rows->first || functions[a] >= rows->last) continue;
+      const int row = functions[a] - rows->first, from = rows->triangle ? a : 0;
+      const int* neighbours = rows->neighbours.begin(row);
+      for (int b = from, k = 0; b < n; ++b) {
+        while (neighbours[k] != functions[b]) ++k;
+        offsets[b] = components * k;
+      }
+      for (int d = 0; d < components; ++d) {
+        // In a triangle, the row lacks the d entries before the diagonal.
+        const int lacking = rows->triangle ? d : 0;
+        double* values = rows->values + rows->starts[components * row + d] - lacking;
+        for (int c = 0; c < components; ++c) {
+          const double* entries = element.row(a, d, c);
+          for (int b = from + (c < lacking); b < n; ++b) values[offsets[b] + c] += entries[b];
+        }
       }
     }
   }

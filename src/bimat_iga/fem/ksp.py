@@ -3,21 +3,24 @@
 import ctypes
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-import numpy as np
-
-from bimat_iga.fem.compiled import linked
 from bimat_iga.runtime import parallel
-from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.backend import fenics
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 _PREFIX = "bimat_"
 _UNKNOWN_OPTION = 56, 62, 63, 86, 92  # PETSc's error codes
+_ZERO_PIVOT = 71, 81  # the same
 _TOO_LITTLE_WORKSPACE = -8, -9, -14, -15, -17, -20  # MUMPS's error codes
 _SPARE_WORKSPACE = "mat_mumps_icntl_14"  # in percent of MUMPS's estimate
+_MOST_SPARE = 5000  # Beyond fifty times the estimate, something else is wrong.
 _VIEWERS = "view", "monitor", "converged_reason"
+_INDEFINITE = (
+    "The stiffness matrix is not positive definite: to within rounding, some piece can move freely. Give it a "
+    "support, or make it less slender or less stiff against the rest."
+)
 
 
 def free_dropped_objects() -> None:
@@ -27,10 +30,15 @@ def free_dropped_objects() -> None:
         petsc.garbage_cleanup(comm)
 
 
+@cache
+def _library() -> ctypes.CDLL:
+    return ctypes.CDLL(fenics()[1].__file__)
+
+
 def _was_read(name: str) -> bool:
     """Whether PETSc has looked at this option. petsc4py 3.18 has no way to ask."""
     used = ctypes.c_int()
-    linked().PetscOptionsUsed(None, (_PREFIX + name).encode(), ctypes.byref(used))
+    _library().PetscOptionsUsed(None, (_PREFIX + name).encode(), ctypes.byref(used))
     return bool(used.value)
 
 
@@ -69,6 +77,8 @@ class Ksp:
             reason = str(error).strip().splitlines()[-1]
             if error.ierr in _UNKNOWN_OPTION:
                 raise InputError(f"solver.petsc_options are refused by PETSc: {reason}. Correct them.") from error
+            if error.ierr in _ZERO_PIVOT:
+                raise ComputationError(_INDEFINITE) from error
             raise ComputationError(
                 f'PETSc failed: {reason}. If memory ran out, try solver.method = "iterative".'
             ) from error
@@ -77,22 +87,17 @@ class Ksp:
             for name in self._options:
                 del database[name]
 
-    def solve(self, loads: Floats) -> Floats:
-        """This rank's rows of the solutions, for its rows of (n, functions, 2) loads."""
-        found = np.empty(loads.shape)
-        solution, load = self.matrix.createVecs()
-        for case, forces in enumerate(loads):
-            load.array[:] = forces.ravel()
-            while not self._converges(load, solution):
-                if not self._give_more_workspace():
-                    raise self._failure()
-            found[case] = solution.array_r.reshape(-1, 2)
-        return found
-
-    def _converges(self, load: Any, solution: Any) -> bool:
-        with self._configured():
-            self._ksp.solve(load, solution)
-        return self._ksp.getConvergedReason() >= 0
+    def solve(self, load: Any, transposed: bool = False) -> Any:
+        """The PETSc vector K⁻¹ load, or K⁻ᵀ load."""
+        solution = load.duplicate()
+        solution.zeroEntries()
+        while True:
+            with self._configured():
+                (self._ksp.solveTranspose if transposed else self._ksp.solve)(load, solution)
+            if self._ksp.getConvergedReason() >= 0:
+                return solution
+            if not self._give_more_workspace():
+                raise self._failure()
 
     def _mumps_error(self) -> int:
         """Below zero if MUMPS has failed, and the same on all ranks."""
@@ -103,7 +108,7 @@ class Ksp:
     def _give_more_workspace(self) -> bool:
         """Whether that may help. On several ranks MUMPS shares out its work as it goes, and can outrun its estimate."""
         spare = int(self._options.get(_SPARE_WORKSPACE, 20))
-        if self._mumps_error() not in _TOO_LITTLE_WORKSPACE or spare > 5000:
+        if self._mumps_error() not in _TOO_LITTLE_WORKSPACE or spare > _MOST_SPARE:
             return False
         self._options[_SPARE_WORKSPACE] = 2 * max(spare, 0) + 100
         self._ksp.destroy()

@@ -12,7 +12,6 @@ constexpr int NATIVE = 2;
 #endif
 
 typedef double Native __attribute__((vector_size(8 * NATIVE), aligned(8), may_alias));
-typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
 #define EACH_PART _Pragma("GCC unroll 4") for (int k = 0; k < 8 / NATIVE; ++k)
 
@@ -29,9 +28,6 @@ struct __attribute__((may_alias)) Lanes {
   void operator+=(const Lanes& other) {
     EACH_PART part[k] += other.part[k];
   }
-  void operator-=(const Lanes& other) {
-    EACH_PART part[k] -= other.part[k];
-  }
   friend Lanes operator*(Lanes a, const Lanes& b) {
     EACH_PART a.part[k] *= b.part[k];
     return a;
@@ -40,16 +36,8 @@ struct __attribute__((may_alias)) Lanes {
     EACH_PART a.part[k] *= factor;
     return a;
   }
-  double sum() const {
-    Native total = {};
-    EACH_PART total += part[k];
-    double sum = 0;
-    for (int i = 0; i < NATIVE; ++i) sum += total[i];
-    return sum;
-  }
 };
 
 inline Lanes* lanes(const double* numbers) { return reinterpret_cast<Lanes*>(const_cast<double*>(numbers)); }
-inline Pair* pair(const double* numbers) { return reinterpret_cast<Pair*>(const_cast<double*>(numbers)); }
 
 }  // namespace

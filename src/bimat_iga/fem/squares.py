@@ -4,14 +4,16 @@ This is the data that tIGAr receives. Nothing here needs tIGAr.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.fem import forms
-from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.fem.batch import Form
+from bimat_iga.fem.reference import QUADRATURE_DEGREE, on_reference
 from bimat_iga.physics.language import Expr, substitute, ufl
+from bimat_iga.physics.symbols import ConstantSymbol, FieldSymbol, cubics, symbols_in
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.bezier import shape_functions
@@ -50,24 +52,24 @@ class Squares:
         return sparse.csr_array(at_nodes @ blocks).sorted_indices()
 
     def field(self, nets: Floats) -> Any:
-        """The DOLFIN function with these (elements, 16, 2) Bézier coefficients."""
+        """The DOLFIN function with these (elements, 16, components) Bézier coefficients."""
         dolfin = fenics()[0]
-        function = dolfin.Function(dolfin.FunctionSpace(self.mesh, forms.CUBICS.ufl_element()))
+        function = dolfin.Function(dolfin.FunctionSpace(self.mesh, cubics(nets.shape[2]).ufl_element()))
         elements, points, components = self._dofs(function.function_space())
         function.vector()[:] = (shape_functions(points)[0] * nets[elements, :, components]).sum(axis=1)
         return function
 
+    @cached_property
+    def _constant_space(self) -> tuple[Any, Ints]:
+        """The space of functions that are constant on each element, and the element of each degree of freedom."""
+        space = fenics()[0].FunctionSpace(self.mesh, "DQ", 0)
+        return space, self._dofs(space)[0]
+
     def constants(self, values: Floats) -> Any:
-        """The DOLFIN function that is constant on each element: (elements,) or (elements, n)."""
-        dolfin = fenics()[0]
-        element = ufl.FiniteElement("DQ", ufl.quadrilateral, 0)
-        function = dolfin.Function(
-            dolfin.FunctionSpace(
-                self.mesh, ufl.VectorElement(element, dim=values.shape[1]) if values.ndim == 2 else element
-            )
-        )
-        elements, _, components = self._dofs(function.function_space())
-        function.vector()[:] = values.reshape(len(values), -1)[elements, components].astype(float)
+        """The DOLFIN function with these (elements,) values."""
+        space, elements = self._constant_space
+        function = fenics()[0].Function(space)
+        function.vector()[:] = values[elements].astype(float)
         return function
 
     def side_markers(self, labels: Ints) -> Any:
@@ -80,18 +82,21 @@ class Squares:
         ]
         return markers
 
-    def form(self, integrand: forms.Integrand, on_side: bool, batch: ElementBatch, **given: Expr) -> Any:
-        """An integrand as a DOLFIN form. `given` replaces fields by name, as with a test function."""
-        fields = {name: self.field(batch.net(name)) for name in batch.fields if name not in given} | given
-        symbols = {forms.FIELDS[name]: field for name, field in fields.items()}
-        symbols |= {forms.CONSTANTS: self.constants(batch.numbers), forms.NORMAL: ufl.FacetNormal(self.mesh)}
-        options = {"domain": self.mesh, "degree": forms.QUADRATURE_DEGREE}
-        measure = (
-            ufl.ds(1, subdomain_data=self.side_markers(np.tile([1, 0, 0, 0], len(batch))), **options)
-            if on_side
-            else ufl.dx(**options)
-        )
-        return substitute(forms.on_reference(integrand, "length" if on_side else "area", on_side), symbols) * measure
+    def form(self, form: Form, **given: Expr) -> Any:
+        """As a DOLFIN form on these squares. `given` replaces fields by name, as with a test function."""
+        batch = form.batch
+        pulled = on_reference(form.integrand, "length" if batch.on_sides else "area", batch.on_sides)
+
+        def function(symbol: FieldSymbol | ConstantSymbol) -> Any:
+            if isinstance(symbol, ConstantSymbol):
+                return self.constants(batch.constant(symbol.name))
+            return given[symbol.name] if symbol.name in given else self.field(batch.net(symbol.name))
+
+        measure = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        if batch.on_sides:
+            bottoms = self.side_markers(np.tile([1, 0, 0, 0], len(batch)))
+            measure = ufl.ds(1, domain=self.mesh, subdomain_data=bottoms, degree=QUADRATURE_DEGREE)
+        return substitute(pulled, {symbol: function(symbol) for symbol in symbols_in(pulled)}) * measure
 
 
 def squares(count: int) -> Squares:

@@ -1,64 +1,97 @@
-"""The linear system of one connectivity, and the choice of its solver."""
+"""The linear system K u = f of one connectivity. PETSc factors and solves it, for the state and for the adjoints."""
 
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimat_iga.fem.assembled import Assembled
-from bimat_iga.fem.condensed import Condensed
-from bimat_iga.fem.ksp import free_dropped_objects
-from bimat_iga.fem.partition import element_owners
-from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.ksp import Ksp, free_dropped_objects
+from bimat_iga.fem.matrix import assemble, petsc_matrix
+from bimat_iga.fem.numbering import number_functions
+from bimat_iga.fem.options import factored_by, petsc_options, reads_a_triangle
+from bimat_iga.fem.sparsity import Sparsity, find_sparsity
 from bimat_iga.problem.solver import Solver
 from bimat_iga.runtime import parallel
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.mesh import Connectivity
 
 
+class Attempt(NamedTuple):
+    """What the solver gave, with two cheap signs that it may be wrong. Both are relative."""
+
+    values: Floats
+    """(functions, components)."""
+    residual: float
+    rounding: float
+    """What the rounding of K's entries could do to the work f·u."""
+
+
 class System:
-    """Keeps the last factorization, which serves a design's load cases and adjoints."""
+    """Keeps the sparsity and the symbolic factorization from design to design, and the last design's factors."""
 
-    def __init__(self, connectivity: Connectivity, fixed: Mask, solver: Solver) -> None:
-        """`fixed`, (control points, 2), marks the components that the supports hold."""
-        self.owners, self.fixed = element_owners(connectivity), fixed
-        self.solver: Assembled | Condensed
-        if solver.engine == "dolfin" and solver.method == "direct" and not solver.petsc_options:
-            self.solver = Condensed(connectivity, self.owners, fixed)
-        else:
-            self.solver = Assembled(connectivity, self.owners, fixed, solver)
-        self._prepared: ElementBatch | None = None
-
-    @cached_property
-    def mine(self) -> Mask:
-        """(elements,) those that this rank works on."""
-        return self.owners == parallel.rank()
-
-    @property
-    def elements(self) -> Ints:
-        """The elements whose stiffness this rank needs."""
-        return self.solver.elements
+    def __init__(self, connectivity: Connectivity, solver: Solver) -> None:
+        self.solver, self.numbering = solver, number_functions(connectivity)
+        self.unread_options = set(solver.petsc_options)
+        """The user's options that PETSc has not asked for so far."""
+        self.release()
 
     def release(self) -> None:
         """Free the matrix and its factors. A later solve builds them again."""
-        self._prepared = None
-        self.solver.release()
+        self._equation: Equation | None = None
+        self._sparsity: Sparsity | None = None
+        self._ksp: Ksp | None = None
 
-    def rest(self) -> None:
-        """Between designs. Our factor is freed; PETSc's stays, since its ordering would go with it."""
-        if isinstance(self.solver, Condensed):
-            self.release()
+    def _vector(self, values: Floats) -> Any:
+        assert self._ksp
+        vector = self._ksp.matrix.createVecRight()
+        vector.array[:] = values[self.numbering.functions].ravel()
+        return vector
 
-    def solve(self, batch: ElementBatch, points: Floats, loads: Floats) -> Floats:
-        """Displacements for (n, control points, 2) loads. The same `batch` are factored only once.
+    def _assemble(self, equation: Equation) -> None:
+        petsc, unknown = fenics()[1], equation.physics.unknown
+        options = petsc_options(self.solver, equation.symmetric, unknown.components)
+        if not self._sparsity:
+            triangle = equation.symmetric and reads_a_triangle(options)
+            self._sparsity = find_sparsity(
+                self.numbering, unknown.components, triangle, factored_by(options) == "mumps"
+            )
+        values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
+        self._sparsity.hold(values, equation.held)
+        matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)
+        if equation.symmetric:
+            matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
+            matrix.setOption(petsc.Mat.Option.SPD, True)
+        self._ksp = self._ksp or Ksp(matrix, options)
+        if equation.physics.is_displacement and not factored_by(options):
+            points = equation.mesh.control_points
+            matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(self._vector(points - points.mean(axis=0))))
+        self._diagonal, self._equation = np.abs(matrix.getDiagonal().array_r), equation
 
-        `batch` are this system's `elements`, and `points` the control points.
-        """
-        free_dropped_objects()
+    def _attempt(self, forces: Floats, transposed: bool) -> Attempt:
+        assert self._ksp
+        matrix, load = self._ksp.matrix, self._vector(forces)
+        solution, product = self._ksp.solve(load, transposed), load.duplicate()
+        (matrix.multTranspose if transposed else matrix.mult)(solution, product)
+        self.unread_options &= self._ksp.unread
+
+        # Weighted by the diagonal, stiff and soft parts count alike; weighted by u, the residual is an error of f·u.
+        f, u, r, k = load.array_r, solution.array_r, load.array_r - product.array_r, self._diagonal
+        sums = np.array([r @ (r / k), f @ (f / k), np.abs(r) @ np.abs(u), u @ (k * u), f @ u])
+        residual_squared, load_squared, lost_work, gross_work, work = np.abs(parallel.total(sums))
+        values = np.zeros(forces.shape)
+        values[self.numbering.functions] = u.reshape(-1, forces.shape[1])
+        with np.errstate(all="ignore"):
+            residual = np.fmax(np.sqrt(residual_squared / load_squared), lost_work / work)
+            return Attempt(parallel.total(values), residual, np.finfo(float).eps * gross_work / work)
+
+    def solve(self, equation: Equation, forces: Floats, transposed: bool = False) -> Attempt:
+        """K⁻¹ or K⁻ᵀ of (functions, components) forces, which are zero where the field is held."""
         try:
-            if batch is not self._prepared:
-                self.solver.prepare(batch, points)
-                self._prepared = batch
-            return self.solver.solve(np.where(self.fixed, 0.0, loads))
+            if equation is not self._equation:
+                free_dropped_objects()
+                self._assemble(equation)
+            return self._attempt(forces, transposed and not equation.symmetric)
         except BaseException:
             self.release()
             raise

@@ -1,94 +1,69 @@
 """A UFL expression as a list of scalar NumPy operations, run forward for values and back for derivatives.
 
-Responses are evaluated this way, at any points and with no compiler, so that a new integrand
-costs milliseconds and its derivatives need no derivation.
+This is reverse-mode differentiation. Responses are evaluated this way, at any points and with no compiler, so that a
+new integrand costs milliseconds and its derivatives need no derivation.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from bimat_iga.fem.forms import CONSTANTS, FIELDS, Integrand, on_reference
+from bimat_iga.fem.operations import OPERATIONS, SELECTIONS
+from bimat_iga.fem.reference import on_reference
 from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.symbols import ConstantSymbol, FieldSymbol
 from bimat_iga.runtime.errors import InputError
 
-Input = tuple[str, int, int]
-"""A field's name (or "numbers"), a component, and 0 for its value or 1, 2 for ∂/∂ξ, ∂/∂η."""
+
+class Input(NamedTuple):
+    """What the tape reads from a field."""
+
+    name: str
+    component: int
+    derivative: int
+    """0 for the value, 1 and 2 for ∂/∂ξ and ∂/∂η, 3 for ∂²/∂ξ²."""
 
 
-def _over(top: Any, bottom: Any) -> Any:
-    """A quotient that is zero where the divisor is: the derivative of a root at zero stress."""
-    return top / np.where(bottom == 0, np.inf, bottom)
-
-
-# Each operation, then per argument its adjoint from the output's adjoint g, the output y and the arguments.
-_OPERATIONS: dict[str, tuple[Any, ...]] = {
-    "Sum": (np.add, lambda g, y, a, b: g, lambda g, y, a, b: g),
-    "Product": (np.multiply, lambda g, y, a, b: g * b, lambda g, y, a, b: g * a),
-    "Division": (np.divide, lambda g, y, a, b: g / b, lambda g, y, a, b: -g * y / b),
-    "Power": (
-        np.power,
-        lambda g, y, a, b: g * (_over(b * y, a) + (b == 1) * (a == 0)),
-        lambda g, y, a, b: g * special.xlogy(y, a),
-    ),
-    "Sqrt": (np.sqrt, lambda g, y, a: _over(g, 2 * y)),
-    "Abs": (np.abs, lambda g, y, a: g * np.sign(a)),
-    "Exp": (np.exp, lambda g, y, a: g * y),
-    "Ln": (np.log, lambda g, y, a: g / a),
-    "Sin": (np.sin, lambda g, y, a: g * np.cos(a)),
-    "Cos": (np.cos, lambda g, y, a: -g * np.sin(a)),
-    "Tan": (np.tan, lambda g, y, a: g * (1 + y * y)),
-    "Sinh": (np.sinh, lambda g, y, a: g * np.cosh(a)),
-    "Cosh": (np.cosh, lambda g, y, a: g * np.sinh(a)),
-    "Tanh": (np.tanh, lambda g, y, a: g * (1 - y * y)),
-    "Asin": (np.arcsin, lambda g, y, a: g / np.sqrt(1 - a * a)),
-    "Acos": (np.arccos, lambda g, y, a: -g / np.sqrt(1 - a * a)),
-    "Atan": (np.arctan, lambda g, y, a: g / (1 + a * a)),
-    "Atan2": (np.arctan2, lambda g, y, a, b: g * b / (a * a + b * b), lambda g, y, a, b: -g * a / (a * a + b * b)),
-    "Erf": (special.erf, lambda g, y, a: g * np.exp(-a * a) * 2 / np.sqrt(np.pi)),
-    "MaxValue": (np.maximum, lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
-    "MinValue": (np.minimum, lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
-    "Conditional": (np.where, None, lambda g, y, c, a, b: np.where(c, g, 0), lambda g, y, c, a, b: np.where(c, 0, g)),
-    "LT": (np.less,),
-    "GT": (np.greater,),
-    "LE": (np.less_equal,),
-    "GE": (np.greater_equal,),
-    "EQ": (np.equal,),
-    "NE": (np.not_equal,),
-    "AndCondition": (np.logical_and,),
-    "OrCondition": (np.logical_or,),
-    "NotCondition": (np.logical_not,),
-}
-_NAMES = {symbol: name for name, symbol in FIELDS.items()} | {CONSTANTS: "numbers"}
-_SIDE_NORMAL = (0.0, -1.0)  # every side is turned to η = 0
+class Step(NamedTuple):
+    kind: str
+    """ "number", "constant", "field", or the name of an operation."""
+    argument: Any
+    """The number, the constant's name, an Input, or the slots of the steps that the operation takes."""
 
 
 @dataclass(eq=False)
 class Tape:
-    """Each step is ("constant", value), ("input", Input) or (operation, slots of its arguments)."""
-
-    steps: list[tuple[str, Any]] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
+    """The slot of each component of the expression."""
 
     @cached_property
     def fields(self) -> set[str]:
-        return {argument[0] for kind, argument in self.steps if kind == "input"}
+        return {argument.name for kind, argument in self.steps if kind == "field"}
 
-    def forward(self, read: Callable[[Input], Any]) -> list[Any]:
+    @cached_property
+    def _selects(self) -> bool:
+        return any(kind in SELECTIONS for kind, _ in self.steps)
+
+    @np.errstate(all="ignore")  # A branch that is not taken may be undefined. Callers check what comes out.
+    def forward(self, read_field: Callable[[Input], Any], read_constant: Callable[[str], Any]) -> list[Any]:
+        """The value of every step."""
         values: list[Any] = []
         for kind, argument in self.steps:
-            if kind == "constant":
+            if kind == "number":
                 values.append(argument)
-            elif kind == "input":
-                values.append(read(argument))
+            elif kind == "constant":
+                values.append(read_constant(argument))
+            elif kind == "field":
+                values.append(read_field(argument))
             else:
-                values.append(_OPERATIONS[kind][0](*[values[slot] for slot in argument]))
+                values.append(OPERATIONS[kind][0](*[values[slot] for slot in argument]))
         return values
 
+    @np.errstate(all="ignore")
     def backward(self, values: list[Any], seed: Any, names: tuple[str, ...]) -> dict[Input, Any]:
         """Derivatives of seed · (first output) with respect to the inputs from the named fields."""
         active, found = _active(self, names), {}
@@ -97,13 +72,15 @@ class Tape:
             if (adjoint := adjoints.pop(slot, None)) is None:
                 continue
             kind, argument = self.steps[slot]
-            if kind == "input":
+            if kind == "field":
                 found[argument] = adjoint
                 continue
             arguments = [values[source] for source in argument]
-            for source, rule in zip(argument, _OPERATIONS[kind][1:], strict=False):
+            for source, rule in zip(argument, OPERATIONS[kind][1:], strict=False):
                 if rule and active[source]:
                     part = rule(adjoint, values[slot], *arguments)
+                    if self._selects:  # Where a step is not used, it adds nothing, even if it is NaN.
+                        part = np.where(adjoint == 0, 0.0, part)
                     adjoints[source] = adjoints[source] + part if source in adjoints else part
         return found
 
@@ -113,80 +90,105 @@ def _active(tape: Tape, names: tuple[str, ...]) -> list[bool]:
     """Which steps depend on the named fields."""
     active: list[bool] = []
     for kind, argument in tape.steps:
-        active.append(
-            argument[0] in names if kind == "input" else kind != "constant" and any(active[s] for s in argument)
-        )
+        if kind in OPERATIONS:
+            active.append(any(active[slot] for slot in argument))
+        else:
+            active.append(kind == "field" and argument.name in names)
     return active
 
 
-def _record(expression: Expr) -> Tape:
-    tape, slots = Tape(), dict[tuple[str, Any], int]()
-    seen: dict[tuple[Any, ...], int] = {}
+_ZERO, _ONE, _TWO = (Step("number", value) for value in (0.0, 1.0, 2.0))
+Component = tuple[int, ...]
+Indices = dict[int, int]
+"""The value that each of UFL's free indices has at the moment."""
 
-    def emit(kind: str, argument: Any) -> int:
+
+class _Recorder:
+    """Unrolls a tensor expression into scalar steps. Equal steps are recorded once."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._slots: dict[Step, int] = {}
+        self._seen: dict[tuple[Any, ...], int] = {}
+
+    def _emit(self, kind: str, argument: Any) -> int:
         if kind in ("Sum", "Product"):
             argument = tuple(sorted(argument))
             for own, other in (argument, argument[::-1]):
-                if tape.steps[own] == ("constant", float(kind == "Product")):
+                if self.steps[own] == (_ONE if kind == "Product" else _ZERO):
                     return other
-                if kind == "Product" and tape.steps[own] == ("constant", 0.0):
+                if kind == "Product" and self.steps[own] == _ZERO:
                     return own
-        if kind == "Power" and tape.steps[argument[1]] == ("constant", 2.0):
-            return emit("Product", (argument[0], argument[0]))
-        if (kind, argument) not in slots:
-            slots[kind, argument] = len(tape.steps)
-            tape.steps.append((kind, argument))
-        return slots[kind, argument]
+        if kind == "Power" and self.steps[argument[1]] == _TWO:
+            return self._emit("Product", (argument[0], argument[0]))
+        step = Step(kind, argument)
+        if step not in self._slots:
+            self._slots[step] = len(self.steps)
+            self.steps.append(step)
+        return self._slots[step]
 
-    def scalar(node: Expr, component: tuple[int, ...], indices: dict[int, int]) -> int:
+    def scalar(self, node: Expr, component: Component, indices: Indices) -> int:
+        """The slot of one component of a subexpression."""
         key = id(node), component, *(indices[index] for index in getattr(node, "ufl_free_indices", ()))
-        if key not in seen:
-            seen[key] = translate(node, component, indices)
-        return seen[key]
+        if key not in self._seen:
+            self._seen[key] = self._translate(node, component, indices)
+        return self._seen[key]
 
-    def translate(node: Expr, component: tuple[int, ...], indices: dict[int, int]) -> int:
+    def _field(self, node: Expr, component: Component) -> int:
+        """A field, or a derivative of one. The component ends in the directions of the derivatives."""
+        while isinstance(node, ufl.classes.Grad):
+            node = node.ufl_operands[0]
+        if not isinstance(node, FieldSymbol):
+            raise _unsupported("function of another mesh")
+        rank = len(node.ufl_shape)
+        derivative = [(), (0,), (1,), (0, 0)].index(component[rank:])
+        return self._emit("field", Input(node.name, component[0] if rank else 0, derivative))
+
+    def _translate(self, node: Expr, component: Component, indices: Indices) -> int:
         kind, operands = node._ufl_class_.__name__, node.ufl_operands
         match kind:
-            case "Zero" | "FloatValue" | "IntValue":
-                return emit("constant", 0.0 if kind == "Zero" else float(node))
+            case "Zero":
+                return self._emit(*_ZERO)
+            case "FloatValue" | "IntValue":
+                return self._emit("number", float(node))
             case "Identity":
-                return emit("constant", float(component[0] == component[1]))
-            case "FacetNormal":
-                return emit("constant", _SIDE_NORMAL[component[0]])
-            case "Coefficient" if node in _NAMES:
-                return emit("input", (_NAMES[node], component[0], 0))
+                return self._emit("number", float(component[0] == component[1]))
+            case "Coefficient" if isinstance(node, ConstantSymbol):
+                return self._emit("constant", node.name)
             case "Coefficient" if hasattr(node, "values"):  # a dolfin.Constant
-                return emit("constant", float(node.values().reshape(node.ufl_shape)[component]))
-            case "Grad" if operands[0] in _NAMES:
-                return emit("input", (_NAMES[operands[0]], component[0], 1 + component[1]))
+                return self._emit("number", float(node.values().reshape(node.ufl_shape)[component]))
+            case "Coefficient" | "Grad":
+                return self._field(node, component)
             case "Variable" | "Conj" | "Real":
-                return scalar(operands[0], component, indices)
+                return self.scalar(operands[0], component, indices)
             case "ListTensor":
-                return scalar(operands[component[0]], component[1:], indices)
+                return self.scalar(operands[component[0]], component[1:], indices)
             case "Indexed":
                 chosen = (int(i) if isinstance(i, ufl.classes.FixedIndex) else indices[i.count()] for i in operands[1])
-                return scalar(operands[0], tuple(chosen), indices)
+                return self.scalar(operands[0], tuple(chosen), indices)
             case "ComponentTensor":
-                return scalar(
-                    operands[0], (), indices | {i.count(): c for i, c in zip(operands[1], component, strict=True)}
-                )
+                bound = {index.count(): value for index, value in zip(operands[1], component, strict=True)}
+                return self.scalar(operands[0], (), indices | bound)
             case "IndexSum":
-                summed = emit("constant", 0.0)
+                summed = self._emit(*_ZERO)
                 for value in range(node.dimension()):
-                    summed = emit(
-                        "Sum", (summed, scalar(operands[0], component, indices | {operands[1][0].count(): value}))
-                    )
+                    term = self.scalar(operands[0], component, indices | {operands[1][0].count(): value})
+                    summed = self._emit("Sum", (summed, term))
                 return summed
-            case _ if kind in _OPERATIONS:
-                return emit(kind, tuple(scalar(o, component if o.ufl_shape else (), indices) for o in operands))
-        raise InputError(
-            f"An integrand holds a UFL {kind}, which is not supported. Build it from the fields passed in and numbers."
-        )
+            case _ if kind in OPERATIONS:
+                slots = (self.scalar(operand, component if operand.ufl_shape else (), indices) for operand in operands)
+                return self._emit(kind, tuple(slots))
+        raise _unsupported(kind)
 
-    tape.outputs = [scalar(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
-    return tape
+
+def _unsupported(kind: str) -> InputError:
+    return InputError(
+        f"An integrand holds a UFL {kind}, which is not supported. Build it from the fields passed in and numbers."
+    )
 
 
 @lru_cache(maxsize=256)
-def tape_of(integrand: Integrand, over: str, on_side: bool) -> Tape:
-    return _record(on_reference(integrand, over, on_side))
+def tape_of(integrand: Expr, over: str, on_side: bool) -> Tape:
+    expression, recorder = on_reference(integrand, over, on_side), _Recorder()
+    outputs = [recorder.scalar(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
+    return Tape(recorder.steps, outputs)

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.fem import forms
-from bimat_iga.fem.quadrature import ElementBatch
-from bimat_iga.fem.rows import Rows
+from bimat_iga.fem.batch import Form
+from bimat_iga.fem.reference import QUADRATURE_DEGREE
+from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.squares import Squares, squares
 from bimat_iga.physics import language
+from bimat_iga.physics.definition import Physics
+from bimat_iga.physics.symbols import FieldSymbol
 from bimat_iga.runtime import optional
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.backend import fenics
+from bimat_iga.splines.mesh import Connectivity
 
 
 @cache
@@ -42,7 +45,7 @@ def tigar() -> Any:
     return tIGAr
 
 
-def start() -> None:
+def start(_: Physics) -> None:
     tigar()
 
 
@@ -69,7 +72,7 @@ def extracted_spline(
     petsc.Sys.setDefaultComm(petsc.COMM_SELF)
     try:
         with optional.without_exit("tIGAr"):
-            return tigar().ExtractedSpline(generator, forms.QUADRATURE_DEGREE, doPermutation=False), layout
+            return tigar().ExtractedSpline(generator, QUADRATURE_DEGREE, doPermutation=False), layout
     finally:
         petsc.Sys.setDefaultComm(usual)
 
@@ -111,34 +114,31 @@ def _generator_class() -> Any:
     return Generator
 
 
-def assemble_matrix(batch: ElementBatch, rows: Rows) -> Floats:
-    """The stiffness in this rank's rows, as the data of their CSR pattern."""
-    if not len(batch):
-        return np.zeros(0)
-    dolfin, count = fenics()[0], rows.to_nodes.shape[1]
-    spline, layout = extracted_spline(batch.nodes, rows.to_nodes, batch.fields["x"], 2)
-    form = layout.form(
-        forms.stiffness,
-        False,
-        batch,
-        x=spline.F,
-        u=dolfin.TrialFunction(spline.V),
-        test=dolfin.TestFunction(spline.V),
-    )
-    matrix = sparse.csr_array(
-        spline.assembleMatrix(form, applyBCs=False).mat().getValuesCSR()[::-1], (2 * count, 2 * count)
-    )
-    starts, columns = rows.csr
-    row = 2 * rows.own.start + np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    return np.asarray(matrix[row // 2 + row % 2 * count, columns // 2 + columns % 2 * count]).ravel()
+def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
+    """Add a bilinear form to the (entries,) values of this rank's rows."""
+    if not len(form.batch):
+        return
+    dolfin, batch, to_nodes = fenics()[0], form.batch, sparsity.numbering.to_nodes
+    components, functions = unknown.components, to_nodes.shape[1]
+    spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], components)
+    arguments = {unknown.name: dolfin.TrialFunction(spline.V), "test": dolfin.TestFunction(spline.V)}
+    assembled = spline.assembleMatrix(layout.form(form, x=spline.F, **arguments), applyBCs=False)
+    matrix = sparse.csr_array(assembled.mat().getValuesCSR()[::-1], (components * functions,) * 2)
+
+    def in_tigar(unknowns: Ints) -> Ints:
+        """tIGAr numbers all functions of one component, and then those of the next."""
+        return unknowns // components + unknowns % components * functions
+
+    columns = sparsity.columns
+    rows = sparsity.first_unknown + np.repeat(np.arange(columns.count), np.diff(columns.starts))
+    values += np.asarray(matrix[in_tigar(rows), in_tigar(columns.members)]).ravel()
 
 
-def assemble_vector(
-    integrand: forms.Integrand, on_side: bool, batch: ElementBatch, to_nodes: sparse.csr_array
-) -> Floats:
-    """(functions, 2): a linear form on the batch, through the (nodes, functions) extraction."""
+def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
+    """(functions, components): a form that is linear in the test function."""
+    batch, to_nodes = form.batch, connectivity.to_nodes
     if not len(batch):
-        return np.zeros((to_nodes.shape[1], 2))
-    spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], 2)
-    form = layout.form(integrand, on_side, batch, x=spline.F, test=fenics()[0].TestFunction(spline.V))
-    return spline.assembleVector(form, applyBCs=False).get_local().reshape(2, -1).T
+        return np.zeros((to_nodes.shape[1], test.components))
+    spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], test.components)
+    linear = layout.form(form, x=spline.F, **{test.name: fenics()[0].TestFunction(spline.V)})
+    return spline.assembleVector(linear, applyBCs=False).get_local().reshape(test.components, -1).T

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.fem.forms import QUADRATURE_DEGREE
+from bimat_iga.fem.reference import QUADRATURE_DEGREE
 from bimat_iga.fem.tigar_engine import extracted_spline, tigar
 from bimat_iga.physics.language import ufl
 from bimat_iga.problem.domain import EDGES

@@ -24,9 +24,9 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
 
 def interface_chords(solution: Solution) -> Floats:
     """(2, interface edges, 2) where each edge starts and ends, in the chart."""
-    placed = solution.meshing.fitted
-    connectivity = placed.mesh.connectivity
-    return placed.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
+    fitted = solution.meshing.fitted
+    connectivity = fitted.mesh.connectivity
+    return fitted.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
 
 
 def interface_mass(levelset: LevelSet, chords: Floats) -> Floats:
@@ -43,8 +43,8 @@ def toward_distance(solution: Solution, chords: Floats) -> Floats:
     Distances count in knot spans, and φ reaches 1 at RAMP of them. Islands that the analysis
     dropped are not kept in place, but sink into their holes.
     """
-    placed = solution.meshing.fitted
-    levelset, whole = placed.levelset, placed.mesh.connectivity
+    fitted = solution.meshing.fitted
+    levelset, whole = fitted.levelset, fitted.mesh.connectivity
     coefficients, span = levelset.coefficients, levelset.span_size
     places, inside = levelset.greville_points / span, levelset.greville_values < 0
     interface, ahead = chords

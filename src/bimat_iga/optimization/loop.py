@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model
 from bimat_iga.optimization.conditioning import symmetrize
 from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
@@ -150,8 +151,8 @@ def _judge(proposal: Proposal, trial: Evaluation, iteration: int) -> tuple[bool,
     return smooth <= 0, min(change, abs(smooth))
 
 
-def _try(model: Model, goals: Goals, progress: Progress, design: Floats) -> Evaluation | None:
-    """None where the design cuts the load path or cannot be solved."""
+def _try(model: Model, goals: Goals, progress: Progress, current: Evaluation, design: Floats) -> Evaluation | None:
+    """None where the design cuts the load path, cuts off a support, or cannot be solved."""
     try:
         trial = evaluate(goals, model.solve(design), goals.exponents(progress.iteration), progress.references)
     except LoadPathError:
@@ -159,6 +160,8 @@ def _try(model: Model, goals: Goals, progress: Progress, design: Floats) -> Eval
     except ComputationError as error:
         if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.warnings:
             progress.warnings.append(warning)
+        return None
+    if trial.solution.body.cut_off - current.solution.body.cut_off:
         return None
     _keep_best(progress, trial)
     return trial
@@ -173,7 +176,7 @@ def _advance(
     bare = not len(current.solution.mesh.connectivity.interface)
     if model.problem.optimizer.nucleate and (iteration >= progress.next_seeding or bare):
         seeds = seeded(proposal, regions)
-        trial = None if seeds is None else _try(model, goals, progress, seeds)
+        trial = None if seeds is None else _try(model, goals, progress, current, seeds)
         accepted = trial is not None and proposal.harm(trial) < 0
         progress.failed_seedings = 0 if accepted else progress.failed_seedings + 1
         progress.next_seeding = iteration + _SEEDING_PAUSE * 2 ** min(progress.failed_seedings, 3)
@@ -182,7 +185,7 @@ def _advance(
         if seeds is not None:
             return trial, accepted
 
-    trial = _try(model, goals, progress, proposal.design)
+    trial = _try(model, goals, progress, current, proposal.design)
     accepted, change = _judge(proposal, trial, iteration) if trial else (False, progress.trust)
     step = proposal.design - progress.design
     if trial:
@@ -206,6 +209,8 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
                 "design has no interface, so the optimizer has nothing to move. Start with an inclusion "
                 "in design.shapes, or set optimizer.nucleate = true."
             )
+        if is_unloaded(solution):
+            raise InputError(*idle_loads(solution))
         progress = starting_progress(design, goals.references(solution), warnings)
         current = evaluate(goals, solution, goals.exponents(0), progress.references)
         current.gradients  # noqa: B018  A method that cannot serve these goals is refused before any output.
@@ -232,7 +237,6 @@ def iterate(model: Model, goals: Goals, start: Floats, progress: Progress | None
         current = trial if trial and accepted else current
         _record(progress, current, trial.objective.value if trial else np.nan, accepted, max(exponents))
         progress.stop = _verdict(progress, current, exponents == goals.exponents(10**6))
-        model.rest()
         if progress.iteration % _TIDYING == 0:
             return_freed_memory()
         yield progress

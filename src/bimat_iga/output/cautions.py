@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.idle import idle_loads
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.chart import Chart
-from bimat_iga.fem import forms
-from bimat_iga.fem.assembled import Assembled
-from bimat_iga.fem.quadrature import AREA, differentiate
 from bimat_iga.meshing.boundary import EdgeRange
 from bimat_iga.meshing.mesher import EXACT, THIN
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.control import MATRIX
 
 _SAFE_CONTRAST = 1e9
+_NO_FORCE = 1e-4  # A point support that takes less of the loads only stops a rigid motion.
 _UNBOUNDED = "The exact stress may be unbounded there, so the largest stress grows with refinement."
 
 
@@ -51,7 +50,7 @@ def _junctions(solution: Solution) -> Floats:
 def _support_ends(solution: Solution) -> Floats:
     """(n, 2) ends of clamps and of partial supports, and point supports that carry a force."""
     boundary, connectivity, found = solution.model.boundary, solution.mesh.connectivity, [np.empty((0, 2))]
-    for support, place in zip(solution.problem.supports, boundary.supports, strict=True):
+    for support, place, held in zip(solution.problem.supports, boundary.supports, solution.body.held_by, strict=True):
         if isinstance(place, EdgeRange):
             inner = [place.start > 0, place.end < boundary.chart.size[place.edge % 2] * (1 - 1e-6)]
             ends = place.points(boundary.chart, 2)[np.array(inner) | (support.fix == "xy")]
@@ -59,19 +58,10 @@ def _support_ends(solution: Solution) -> Floats:
                 ends = ends[solution.meshing.fitted.levelset(ends) > 0]
             found.append(boundary.chart.map(ends)[0])
             continue
-        node = connectivity.pins[place]
-        around, axes = (
-            np.flatnonzero((connectivity.nodes == node).any(axis=1)),
-            ["xy".index(axis) for axis in support.fix],
-        )
-        for case in solution.cases:
-            batch = solution.elements(around, case).with_fields(test=solution.mesh.node_points)
-            inner_force = differentiate(forms.stiffness, AREA, batch, ("test",))["test"][batch.nodes == node].sum(
-                axis=0
-            )
-            reaction = inner_force - solution.loads[case, connectivity.functions_on(np.array([node]))[0]]
-            if np.abs(reaction[axes]).max() > 1e-4 * np.abs(solution.loads[case]).sum():
-                found.append(solution.mesh.node_points[[node]])
+        state = solution.displacement
+        largest = np.abs(state.reactions[:, held]).max(axis=1, initial=0)
+        if (largest > _NO_FORCE * np.abs(state.loads).sum(axis=(1, 2))).any():
+            found.append(solution.mesh.node_points[connectivity.pins[[place]]])
     return np.concatenate(found)
 
 
@@ -103,11 +93,14 @@ def cautions(solution: Solution) -> Iterator[str]:
             f"The inclusion's modulus is {contrast:.3g} times the matrix's, so rounding may spoil the stresses in a "
             "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
         )
-    if isinstance(solver := solution.body.system.solver, Assembled) and (unread := solver.unread_options):
+    if unread := solution.displacement.system.unread_options:
         yield (
             f"PETSc did not use these of solver.petsc_options: {', '.join(sorted(unread))}. "
             "Check their spelling, and that they apply to solver.method."
         )
+    if inaccurate := solution.displacement.warning:
+        yield inaccurate
+    yield from idle_loads(solution)
     for edges in _seams(chart):
         yield (
             f"The {edges} edges of domain.patch coincide, but are not joined: the body is slit there. "
@@ -115,6 +108,8 @@ def cautions(solution: Solution) -> Iterator[str]:
         )
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
+    for index in sorted(solution.body.cut_off):
+        yield f"supports[{index}] holds nothing, since holes cut it off from the part."
     if len(points := _junctions(solution)):
         yield f"The interface meets the boundary at {_places(points, apart)}. {_UNBOUNDED}"
     if len(points := _support_ends(solution)):

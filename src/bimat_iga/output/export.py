@@ -15,12 +15,13 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.mesh import SplineMesh
 
 _OUTLINES = {".dxf": write_dxf, ".svg": write_svg, ".step": write_step, ".stp": write_step}
 
 
-def stored_solution(folder: Path, overrides: Mapping[str, Any], target: Path) -> Solution:
-    """The design in a run's folder, ready for export to the target."""
+def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) -> Problem:
+    """The problem of a run's folder, with its final design as the start."""
     source = folder / "problem.toml"
     if not source.is_file():
         raise InputError(f"{folder}: the folder holds no run. Name one that analyze or optimize wrote.")
@@ -30,23 +31,38 @@ def stored_solution(folder: Path, overrides: Mapping[str, Any], target: Path) ->
         for load in entries.get("loads", ()) if target.suffix.lower() in _OUTLINES else ():
             if isinstance(load, dict) and load.get("traction") == PYTHON_FUNCTION:
                 load["traction"] = [1.0, 0.0]
-        problem = Problem.from_table(entries)
+        return Problem.from_table(entries)
     except InputError as error:
         raise error.within(source) from None
-    return Model(problem).solve(np.array(problem.design.values))
 
 
-def export(solution: Solution, path: Path) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in (*_OUTLINES, ".vtu"):
+def _require_target(path: Path) -> None:
+    if path.suffix.lower() not in (*_OUTLINES, ".vtu"):
         raise InputError(
             f"{path}: the extension names no format that can be exported. Use {', '.join(_OUTLINES)} or .vtu."
         )
     parallel.on_root(lambda: require_writable(path.parent))
-    if suffix == ".vtu":
-        solution.displacements  # noqa: B018  All ranks solve before one writes.
-        parallel.on_root(lambda: write(path, lambda partial: write_vtu(partial, solution)))
+
+
+def _write_outline(mesh: SplineMesh, problem: Problem, path: Path) -> None:
+    writer = _OUTLINES[path.suffix.lower()]
+    parallel.on_root(lambda: write(path, lambda partial: writer(partial, mesh, problem.title)))
+
+
+def export(solution: Solution, path: Path) -> None:
+    _require_target(path)
+    if path.suffix.lower() in _OUTLINES:
+        _write_outline(solution.mesh, solution.problem, path)
     else:
-        parallel.on_root(
-            lambda: write(path, lambda partial: _OUTLINES[suffix](partial, solution.mesh, solution.problem.title))
-        )
+        parallel.on_root(lambda: write(path, lambda partial: write_vtu(partial, solution)))
+
+
+def export_run(folder: Path, overrides: Mapping[str, Any], path: Path) -> None:
+    """Export the design in a run's folder. Only a file of fields needs a solve."""
+    problem = _stored_problem(folder, overrides, path)
+    _require_target(path)
+    model, design = Model(problem), np.array(problem.design.values)
+    if path.suffix.lower() in _OUTLINES:
+        _write_outline(model.mesh(design), problem, path)
+    else:
+        export(model.solve(design), path)

@@ -16,7 +16,7 @@ from bimat_iga.output.drawings import COLORS, plain
 from bimat_iga.output.outlines import Curve, interface_curves, regions
 from bimat_iga.problem.loads import Load
 from bimat_iga.responses.basic import elements_of, materials_named
-from bimat_iga.responses.probe import field_values, interface_table
+from bimat_iga.responses.probe import FIELD_VALUES, interface_table
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import NODES, TO_NODES, TURNS
 
@@ -115,7 +115,7 @@ def plot_stress(ax: Axes, solution: Solution, material: str = "all") -> None:
     stations = NODES if len(elements) < 6000 else NODES[::3]
     rule, n = inside(stations), len(stations)
     values = np.max(
-        [sample(field_values, rule, solution.elements(elements, case))[5] for case in solution.cases], axis=0
+        [sample(FIELD_VALUES, rule, solution.elements(elements, case))[5] for case in solution.cases], axis=0
     ).ravel()
     points = (rule.tables[0] @ solution.mesh.nets[elements]).reshape(-1, 2)
     corners = np.arange(len(points)).reshape(-1, n, n)[:, :-1, :-1].reshape(-1, 1, 1)

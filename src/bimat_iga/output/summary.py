@@ -62,7 +62,9 @@ def summarize(solution: Solution) -> dict[str, Any]:
         **{f"max_{name}": StressNorm(quantity=name).peak(solution) for name in ("normal_traction", "shear_traction")},
         "elements": len(solution.mesh.materials),
         "unknowns": solution.mesh.control_points.size,
-        "elements_per_rank": np.bincount(solution.body.system.owners, minlength=parallel.size()).tolist(),
+        "elements_per_rank": np.bincount(
+            solution.displacement.system.numbering.owners, minlength=parallel.size()
+        ).tolist(),
         "engine": solution.problem.solver.engine,
         "min_jacobian": solution.meshing.min_jacobian,
         "interface_error": solution.meshing.interface_error,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import inside, sample
-from bimat_iga.responses.probe import field_values
+from bimat_iga.responses.probe import FIELD_VALUES
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import NODES, TO_NODES
 
@@ -20,7 +20,7 @@ def write_vtu(path: Path, solution: Solution) -> None:
     fields: dict[str, Floats] = {}
     points = (TO_NODES @ solution.mesh.nets).reshape(-1, 2)
     for case in solution.cases:
-        ux, uy, xx, yy, xy, von_mises = sample(field_values, inside(NODES), solution.elements(elements, case)).reshape(
+        ux, uy, xx, yy, xy, von_mises = sample(FIELD_VALUES, inside(NODES), solution.elements(elements, case)).reshape(
             6, -1
         )
         named = {

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.forms import Integrand
-from bimat_iga.fem.quadrature import ElementBatch, Rule, sample
+from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.fem.quadrature import Rule, integrate
+from bimat_iga.physics.language import Expr
 from bimat_iga.runtime import parallel
 
 
@@ -15,7 +16,7 @@ from bimat_iga.runtime import parallel
 class Term:
     """weight · Σ integrand, over the rule's points on the batch."""
 
-    integrand: Integrand
+    integrand: Expr
     rule: Rule
     batch: ElementBatch
     case: int | None
@@ -25,8 +26,8 @@ class Term:
     """The field by which the term is differentiated to give its change with the geometry."""
 
     def value(self, solution: Solution) -> float:
-        own = sample(self.integrand, self.rule, solution.share(self.batch))[0] @ self.rule.weights
-        return self.weight * float(parallel.total(np.array([own.sum()]))[0])
+        own = integrate(self.integrand, self.rule, solution.share(self.batch))
+        return self.weight * float(parallel.total(own)[0])
 
 
 @dataclass(frozen=True)

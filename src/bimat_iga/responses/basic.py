@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.forms import AT, FIELDS, Fields, Integrand
-from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, ElementBatch
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH
+from bimat_iga.physics.language import ufl
+from bimat_iga.physics.symbols import field
 from bimat_iga.problem.domain import EDGES
 from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.rules import nearest, option
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+from bimat_iga.responses.fields import AT, Integrand
 from bimat_iga.runtime.arrays import Ints
-from bimat_iga.runtime.errors import InputError
+from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.control import INCLUSION, MATRIX
 
 
@@ -39,23 +41,20 @@ def interface_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
     return np.concatenate([solution.mesh.connectivity.interface_sides(k) for k in materials])
 
 
-def _normal_motion(at: Fields) -> Expr:
-    return ufl.dot(FIELDS["test"], at.n)
-
-
-def _one(_: Fields) -> Expr:
-    return 1.0
+_NORMAL_MOTION = ufl.dot(field("velocity", 2), AT.n)
 
 
 def area(solution: Solution, materials: tuple[int, ...]) -> Linearization:
     """The area of the materials and its change, ∫ V·n ds, both as boundary integrals."""
     sides = np.concatenate([solution.mesh.connectivity.outline(k) for k in materials])
-    batch = solution.sides(sides).with_fields(test=solution.mesh.node_points)
-    return Linearization(solution.mesh.enclosed_area(sides), (Term(_normal_motion, LENGTH, batch, None, by="test"),))
+    batch = solution.sides(sides).with_fields(velocity=solution.mesh.node_points)
+    return Linearization(
+        solution.mesh.enclosed_area(sides), (Term(_NORMAL_MOTION, LENGTH, batch, None, by="velocity"),)
+    )
 
 
 def length(solution: Solution, sides: Ints) -> Linearization:
-    term = Term(_one, FINE_LENGTH, solution.sides(sides), None)
+    term = Term(ufl.as_ufl(1.0), FINE_LENGTH, solution.sides(sides), None)
     return Linearization(term.value(solution), (term,))
 
 
@@ -64,8 +63,8 @@ class Compliance(Response):
     """Load vector times displacement, thermal load included, summed over the load cases."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        thickness = solution.problem.domain.thickness
-        return Linearization(thickness * float(np.vdot(solution.loads, solution.displacements)), work=thickness)
+        thickness, state = solution.problem.domain.thickness, solution.displacement
+        return Linearization(thickness * float(np.vdot(state.loads, state.values)), work=thickness)
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ class Integral(Response):
         materials_named(self.material)
         if not callable(self.integrand) or (expression := ufl.as_ufl(self.integrand(AT))).ufl_shape:
             raise InputError("integrand must be a function that returns a scalar, such as lambda at: at.u[0].")
-        # Translations are kept by function, so the numbers that this one reads are fixed here and now.
+        # The numbers that the function reads are fixed here and now.
         object.__setattr__(self, "integrand", lambda _: expression)
 
     def linearize(self, solution: Solution) -> Linearization:
@@ -120,5 +119,12 @@ class Integral(Response):
         else:
             both = tuple(set(materials) & set(materials_named(self.over)))
             rule, select, where = AREA, solution.elements, elements_of(solution, both)
-        terms = tuple(Term(self.integrand, rule, select(where, case), case) for case in case_named(solution, self.case))
-        return Linearization(sum(term.value(solution) for term in terms), terms)
+        cases = case_named(solution, self.case)
+        terms = tuple(Term(self.integrand(AT), rule, select(where, case), case) for case in cases)
+        value = sum(term.value(solution) for term in terms)
+        if not np.isfinite(value):
+            raise ComputationError(
+                f"An integrand is not finite somewhere over {self.over!r}. Guard its roots, logarithms and "
+                "divisions with ufl.conditional."
+            )
+        return Linearization(value, terms)

@@ -5,11 +5,10 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.forms import Fields
 from bimat_iga.fem.quadrature import on_side, sample, sample_each
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.language import ufl
 from bimat_iga.responses.basic import elements_of, materials_named
-from bimat_iga.responses.stress import normal_traction, shear_traction
+from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, TO_NODES, bernstein, shape_functions, square_grid
@@ -19,13 +18,9 @@ _CANDIDATES = 8
 _STATIONS = np.linspace(0, 1, 5)
 
 
-def field_values(at: Fields) -> Expr:
-    """ux, uy, σxx, σyy, σxy and the von Mises stress."""
-    return ufl.as_vector([at.u[0], at.u[1], at.stress[0, 0], at.stress[1, 1], at.stress[0, 1], at.von_mises])
-
-
-def _interface_values(at: Fields) -> Expr:
-    return ufl.as_vector([at.von_mises, normal_traction(at), shear_traction(at)])
+FIELD_VALUES = ufl.as_vector([*AT.u, AT.stress[0, 0], AT.stress[1, 1], AT.stress[0, 1], AT.von_mises])
+"""ux, uy, σxx, σyy, σxy and the von Mises stress."""
+_INTERFACE_VALUES = ufl.as_vector([AT.von_mises, NORMAL_TRACTION, SHEAR_TRACTION])
 
 
 def _invert(nets: Floats, points: Floats, start: Floats) -> tuple[Floats, Floats]:
@@ -69,12 +64,12 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
 
 
 def probe(solution: Solution, where: ArrayLike, material: str, case: int) -> Floats:
-    """(n, 6) `field_values` at (n, 2) points."""
+    """(n, 6) `FIELD_VALUES` at (n, 2) points."""
     points = np.atleast_2d(np.asarray(where, float))
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
         raise InputError("points must be rows of two finite numbers, such as [[7.2, 5.0]].")
     elements, reference = locate(solution, points, material)
-    return sample_each(field_values, reference, solution.elements(elements, case))
+    return sample_each(FIELD_VALUES, reference, solution.elements(elements, case))
 
 
 def interface_table(solution: Solution) -> dict[str, Floats]:
@@ -94,7 +89,7 @@ def interface_table(solution: Solution) -> dict[str, Floats]:
         values = np.full((2, len(solution.cases), 3, len(points)), np.nan)
         for material, direction in ((MATRIX, -1), (INCLUSION, 1)):
             for case in solution.cases if sides[material][0] >= 0 else ():
-                values[material, case] = sample(_interface_values, rule, solution.sides(sides[material], case))[
+                values[material, case] = sample(_INTERFACE_VALUES, rule, solution.sides(sides[material], case))[
                     :, :, ::direction
                 ][:, keep]
         _, normal, shear = np.nanmean(values, axis=0).transpose(1, 0, 2)

@@ -1,15 +1,19 @@
-"""Stress measures: the paper's three p-norms, their two means, and the true largest value."""
+"""Stress measures: three p-norms, their two means, and the true largest value.
+
+Kosta and Amir's equations 6 to 8 take (Σ σᵖ)^(1/p) over the elements' centres, over the area, and over the interface.
+The means divide the integral by the area or the length, so that they do not depend on the mesh or on the units.
+"""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem import quadrature
-from bimat_iga.fem.forms import NUMBER, VON_MISES_SQUARED, Fields
-from bimat_iga.fem.quadrature import ElementBatch, sample
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.fem.quadrature import sample
+from bimat_iga.physics.language import ufl
+from bimat_iga.physics.symbols import constant
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
@@ -23,23 +27,15 @@ from bimat_iga.responses.basic import (
     length,
     materials_named,
 )
+from bimat_iga.responses.fields import NORMAL_TRACTION, SHEAR_TRACTION, VON_MISES_SQUARED
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
 
-
-def normal_traction(at: Fields) -> Expr:
-    return ufl.dot(at.n, at.stress * at.n)
-
-
-def shear_traction(at: Fields) -> Expr:
-    return ufl.dot(ufl.perp(at.n), at.stress * at.n)
-
-
 # Squares are smooth where the stress is zero.
 _SQUARES = {
-    "von_mises": lambda at: VON_MISES_SQUARED,
-    "normal_traction": lambda at: ufl.max_value(normal_traction(at), 0) ** 2,
-    "shear_traction": lambda at: shear_traction(at) ** 2,
+    "von_mises": VON_MISES_SQUARED,
+    "normal_traction": ufl.max_value(NORMAL_TRACTION, 0) ** 2,
+    "shear_traction": SHEAR_TRACTION**2,
 }
 POINT_SUMS = ("centers", "interface")
 """The measures that change with the number of elements."""
@@ -52,16 +48,10 @@ _RULES = {
 }
 
 
-def _square_and_one(quantity: str, at: Fields) -> Expr:
-    return ufl.as_vector([_SQUARES[quantity](at), 1.0])
-
-
-def _scaled_power(quantity: str, at: Fields) -> Expr:
-    return (_SQUARES[quantity](at) / NUMBER["stress_scale"] ** 2) ** (NUMBER["p"] / 2)
-
-
-_SAMPLED = {quantity: partial(_square_and_one, quantity) for quantity in _SQUARES}
-_POWERS = {quantity: partial(_scaled_power, quantity) for quantity in _SQUARES}
+_SAMPLED = {quantity: ufl.as_vector([square, 1.0]) for quantity, square in _SQUARES.items()}
+_POWERS = {
+    quantity: (square / constant("stress_scale") ** 2) ** (constant("p") / 2) for quantity, square in _SQUARES.items()
+}
 
 
 @dataclass(frozen=True)
@@ -108,7 +98,7 @@ class StressNorm(Response):
             return Linearization(0.0)
         total = sum(parallel.gather(float((((squares / largest) ** (self.p / 2) * sizes) @ rule.weights).sum())))
         terms = [
-            Term(_POWERS[self.quantity], rule, batch.with_numbers(stress_scale=largest**0.5, p=self.p), case)
+            Term(_POWERS[self.quantity], rule, batch.with_constants(stress_scale=largest**0.5, p=self.p), case)
             for case, batch in enumerate(where)
         ]
         size, count = Linearization(1.0), 1

@@ -1,27 +1,7 @@
 """When glibc's heap keeps freed memory, and when it returns it. Other C libraries are left alone."""
 
 import ctypes
-import mmap
 from contextlib import suppress
-
-import numpy as np
-
-from bimat_iga.runtime.arrays import Floats
-
-_LARGE = 2**21  # numbers
-
-
-def workspace(size: int) -> Floats:
-    """An array that is not yet filled. A large one has pages of its own, and so leaves no hole in the heap."""
-    if size < _LARGE:
-        return np.empty(size)
-    try:
-        pages = mmap.mmap(-1, 8 * size, mmap.MAP_PRIVATE)
-    except OSError as error:
-        raise MemoryError from error
-    with suppress(OSError, AttributeError):
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages)
 
 
 def keep_freed_memory() -> None:

@@ -1,29 +1,17 @@
-"""The adjoint state, and the Lagrangian R + f(λ) − a(u, λ) as a list of terms."""
+"""The adjoint state (Kosta and Amir, section 3.2.1).
 
-from dataclasses import replace
+The augmented response, their equation 14, is R + l(λ) − a(u, λ). It does not change with u when λ solves the adjoint
+equation Kᵀλ = ∂R/∂u, their equation 16. Nothing here knows which physics a and l belong to.
+"""
 
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem import forms
-from bimat_iga.fem.forms import FIELDS, Fields
-from bimat_iga.fem.quadrature import AREA, differentiate, scatter
-from bimat_iga.physics.language import Expr
+from bimat_iga.fem.batch import Form, add_at
+from bimat_iga.fem.quadrature import assembly_rule, differentiate
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime import parallel
-from bimat_iga.runtime.arrays import Floats, Ints
-
-
-def adjoint_stiffness(at: Fields) -> Expr:
-    return forms.stiffness(at, FIELDS["adjoint"])
-
-
-def adjoint_body_work(at: Fields) -> Expr:
-    return forms.body_work(at, FIELDS["adjoint"])
-
-
-def adjoint_edge_work(at: Fields) -> Expr:
-    return forms.edge_work(at, FIELDS["adjoint"])
+from bimat_iga.runtime.arrays import Floats, Mask
 
 
 def is_geometric(response: Linearization) -> bool:
@@ -32,33 +20,35 @@ def is_geometric(response: Linearization) -> bool:
 
 
 def solve_adjoint(solution: Solution, response: Linearization) -> Floats:
-    """(cases, nodes, 2) λ with K λ = ∂R/∂u. Compliance is self-adjoint, and needs no solve."""
-    adjoints, connectivity = response.work * solution.node_displacements, solution.mesh.connectivity
-    of_state = [term for term in response.terms if term.case is not None]
-    if of_state:
-        loads = np.zeros(solution.displacements.shape)
-        for term in of_state:
+    """(cases, nodes, components) λ. Compliance is self-adjoint, and needs no solve."""
+    state, connectivity = solution.displacement, solution.mesh.connectivity
+    name, adjoints = state.equation.physics.unknown.name, response.work * state.at_nodes
+    for case in sorted({term.case for term in response.terms if term.case is not None}):
+        by_nodes = np.zeros(adjoints[case].shape)
+        for term in (term for term in response.terms if term.case == case):
             own = solution.share(term.batch)
-            by_nodes = differentiate(term.integrand, term.rule, own, ("u",))["u"]
-            loads[term.case] += term.weight * (
-                connectivity.from_nodes @ scatter(own.nodes, by_nodes, adjoints.shape[1])
-            )
-        adjoints += [connectivity.to_nodes @ field for field in solution.solve(parallel.total(loads))]
+            add_at(by_nodes, own.nodes, term.weight * differentiate(term.integrand, term.rule, own, (name,))[name])
+        forces = parallel.total(connectivity.from_nodes @ by_nodes)
+        adjoints[case] += connectivity.to_nodes @ state.solve_adjoint(forces)
     return adjoints
 
 
 def load_multipliers(solution: Solution, response: Linearization, adjoints: Floats) -> Floats:
-    """What multiplies the load in the Lagrangian: λ, and u itself where the response holds fᵀu."""
-    return adjoints + response.work * solution.node_displacements
+    """What multiplies the load in the augmented response: λ, and u itself where the response holds fᵀu."""
+    return adjoints + response.work * solution.displacement.at_nodes
 
 
-def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Floats, elements: Ints) -> list[Term]:
-    """The Lagrangian's integrals over these elements: −a(u, λ), and the body and thermal loads."""
-    terms = []
+def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Floats, elements: Mask) -> list[Term]:
+    """The integrals of l(λ) − a(u, λ) over the marked (elements,) and their sides."""
+    state, terms = solution.displacement, []
+    multipliers = load_multipliers(solution, response, adjoints)
+
+    def term(form: Form, case: int, test: Floats, weight: float) -> Term:
+        fields = {state.equation.physics.unknown.name: state.at_nodes[case], "test": test[case]}
+        batch = form.within(elements).batch.with_fields(**fields)
+        return Term(form.integrand, assembly_rule(batch), batch, case, weight)
+
     for case in solution.cases:
-        batch = solution.elements(elements, case)
-        terms.append(Term(adjoint_stiffness, AREA, batch.with_fields(adjoint=adjoints[case]), case, -1.0))
-        if solution.has_body_load(case):
-            loaded = batch.with_fields(adjoint=load_multipliers(solution, response, adjoints)[case])
-            terms.append(replace(terms[-1], integrand=adjoint_body_work, batch=loaded, weight=1.0))
+        terms += [term(form, case, adjoints, -1.0) for form in state.equation.bilinear]
+        terms += [term(form, case, multipliers, 1.0) for form in state.equation.linear[case]]
     return terms

@@ -1,4 +1,4 @@
-"""Differentiate, then discretize: Céa's shape derivative, as UFL integrals on the interface.
+"""Differentiate, then discretize: Céa's shape derivative (Kosta and Amir, section 3.2.2), in UFL on the interface.
 
 With the Lagrangian's density ℓ and the normal n out of each side in turn, the derivative along
 the interface's motion V is
@@ -14,29 +14,26 @@ from functools import lru_cache
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.dolfin_engine import assemble_vector, linear_kernel
-from bimat_iga.fem.forms import FIELDS, NUMBER, Fields, Integrand
-from bimat_iga.fem.quadrature import ElementBatch
+from bimat_iga.fem.batch import Form, on_sides
+from bimat_iga.fem.dolfin_engine import assemble_vector, compile_linear
 from bimat_iga.physics.language import Expr, expand, substitute, ufl
+from bimat_iga.physics.symbols import NORMAL, FieldSymbol, constant, field, test_function
 from bimat_iga.responses.algebra import Linearization
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.sensitivity.adjoint import adjoint_body_work, equilibrium_terms, solve_adjoint
+from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
+
+_VELOCITY = field("velocity", 2)
 
 
 @lru_cache(maxsize=64)
-def shape_derivative(density: Integrand) -> Integrand:
-    """The integrand on the interface for one part of ℓ; V is the test function."""
-
-    def integrand(at: Fields) -> Expr:
-        # Both of ℓ's partial derivatives are its rate of change as ∇u and ∇λ gain their normal parts.
-        rate = ufl.variable(NUMBER["zero"])
-        gradients = ufl.grad(at.u), ufl.grad(FIELDS["adjoint"])
-        ell = expand(density(at))
-        stretched = substitute(ell, {g: g + rate * ufl.outer(g * at.n, at.n) for g in gradients})
-        return (ell - ufl.diff(stretched, rate)) * ufl.dot(FIELDS["test"], at.n)
-
-    return integrand
+def shape_derivative(density: Expr, unknown: FieldSymbol) -> Expr:
+    """The integrand on the interface for one part of ℓ, in which the test function stands for λ."""
+    # Both of ℓ's partial derivatives are its rate of change as ∇u and ∇λ gain their normal parts.
+    rate, n, ell = ufl.variable(constant("zero")), NORMAL, expand(density)
+    gradients = ufl.grad(unknown), ufl.grad(test_function(unknown))
+    stretched = substitute(ell, {g: g + rate * ufl.outer(ufl.dot(g, n), n) for g in gradients})
+    return (ell - ufl.diff(stretched, rate)) * ufl.dot(_VELOCITY, n)
 
 
 def cea_gradient(solution: Solution, response: Linearization) -> Floats:
@@ -47,18 +44,16 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             'or integrals over the interface or an edge. Use stress.measure = "domain" or '
             '"domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
-    linear_kernel(shape_derivative(adjoint_body_work), True)  # A later run with a body load then compiles nothing.
-    connectivity = solution.mesh.connectivity
-    sides = connectivity.interface[connectivity.interface >= 0]
-    adjoints = solve_adjoint(solution, response)
-    gradient = np.zeros(solution.mesh.control_points.shape)
-    for term in (*response.terms, *equilibrium_terms(solution, response, adjoints, np.unique(sides // 4))):
-        row = np.full(len(connectivity.nodes), -1)
-        row[term.batch.elements] = np.arange(len(term.batch))
-        within = sides[row[sides // 4] >= 0]
-        numbers = term.batch.numbers[row[within // 4]]
-        batch = ElementBatch(within // 4, connectivity.side_nodes(within), numbers, term.batch.fields)
-        gradient += term.weight * assemble_vector(
-            shape_derivative(term.integrand), True, solution.share(batch), connectivity.to_nodes
-        )
+    mesh, physics = solution.mesh, solution.displacement.equation.physics
+    # Compiled with the rest, so that a later run with a body load need not wait.
+    compile_linear(shape_derivative(physics.area.linear, physics.unknown), True, _VELOCITY)
+    sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
+    beside = np.isin(np.arange(len(mesh.materials)), sides // 4)
+    terms = *response.terms, *equilibrium_terms(solution, response, solve_adjoint(solution, response), beside)
+    gradient = np.zeros(mesh.control_points.shape)
+    for term in (term for term in terms if not term.batch.on_sides):  # The outer edges do not move.
+        batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
+        batch = batch.with_fields(**term.batch.fields).with_constants(**term.batch.constants)
+        form = Form(shape_derivative(term.integrand, physics.unknown), solution.share(batch))
+        gradient += term.weight * assemble_vector(form, _VELOCITY, mesh.connectivity)
     return gradient

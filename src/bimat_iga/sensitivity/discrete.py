@@ -1,4 +1,10 @@
-"""Discretize, then differentiate: dR/dP = ∂R/∂P − λᵀ(dK/dP u − df/dP), element by element."""
+"""Discretize, then differentiate: the discrete adjoint gradient by the control points P.
+
+    dR/dP = ∂R/∂P − λᵀ(dK/dP u − df/dP)
+
+is equation 17 of Kosta and Amir, taken element by element. The reduced gradient of their section 3.2.3 keeps only the
+control points near the interface and the stress points.
+"""
 
 from collections.abc import Iterable
 
@@ -6,11 +12,12 @@ import numpy as np
 
 from bimat_iga.analysis.loads import traction_pull_back
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import LENGTH, add_at, differentiate
+from bimat_iga.fem.batch import add_at
+from bimat_iga.fem.quadrature import LENGTH, differentiate
 from bimat_iga.responses.algebra import Linearization, Term
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.sensitivity.adjoint import adjoint_edge_work, equilibrium_terms, load_multipliers, solve_adjoint
+from bimat_iga.sensitivity.adjoint import equilibrium_terms, load_multipliers, solve_adjoint
 
 
 def _by_nodes(solution: Solution, terms: Iterable[Term], gradient: Floats) -> Floats:
@@ -26,22 +33,25 @@ def explicit_gradient(solution: Solution, terms: Iterable[Term]) -> Floats:
     return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, np.zeros(solution.mesh.node_points.shape))
 
 
-def _edge_load_gradient(solution: Solution, multipliers: Floats) -> Floats:
-    """(nodes, 2) λᵀ df/dP of the loads on edges, whose control points slide."""
-    gradient = np.zeros(multipliers.shape[1:])
-    for case, load, sides in solution.edge_loads:
-        by = differentiate(adjoint_edge_work, LENGTH, sides.with_fields(adjoint=multipliers[case]), ("x", "traction"))
-        add_at(gradient, sides.nodes, by["x"] + traction_pull_back(load, sides, by["traction"]))
+def _traction_function_gradient(solution: Solution, multipliers: Floats) -> Floats:
+    """(nodes, 2): the part of λᵀ df/dP that comes from sampling a user's function at points that slide."""
+    equation, gradient = solution.displacement.equation, np.zeros(multipliers.shape[1:])
+    for _, case, load, condition in solution.edge_loads:
+        if callable(load.traction):
+            sides = solution.share(equation.edge_batch(equation.cases[case], condition))
+            work = equation.physics.edges[condition.kind].linear
+            by = differentiate(work, LENGTH, sides.with_fields(test=multipliers[case]), ("traction",))
+            add_at(gradient, sides.nodes, traction_pull_back(load.traction, sides, by["traction"]))
     return gradient
 
 
-def discrete_gradient(solution: Solution, response: Linearization, elements: Ints | None = None) -> Floats:
-    """(control points, 2): this rank's share. Equilibrium is differentiated on all elements, or on these."""
+def discrete_gradient(solution: Solution, response: Linearization, elements: Mask | None = None) -> Floats:
+    """(control points, 2): this rank's share. Equilibrium is differentiated on all elements, or the marked."""
     adjoints = solve_adjoint(solution, response)
     if elements is None:
-        elements = np.arange(len(solution.mesh.materials))
+        elements = np.ones(len(solution.mesh.materials), bool)
     terms = [*response.terms, *equilibrium_terms(solution, response, adjoints, elements)]
-    of_loads = _edge_load_gradient(solution, load_multipliers(solution, response, adjoints))
+    of_loads = _traction_function_gradient(solution, load_multipliers(solution, response, adjoints))
     return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, of_loads)
 
 
@@ -74,4 +84,4 @@ def reduced_gradient(solution: Solution, response: Linearization, layers: int | 
     """The discrete gradient at the reduced control points, from only the elements that they touch."""
     kept, connectivity = reduced_points(solution, response, layers), solution.mesh.connectivity
     touched = (connectivity.to_nodes @ (kept * 1.0) > 0)[connectivity.nodes].any(axis=1)
-    return kept[:, None] * discrete_gradient(solution, response, np.flatnonzero(touched))
+    return kept[:, None] * discrete_gradient(solution, response, touched)

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.responses.algebra import Linearization
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.adjoint import is_geometric
 from bimat_iga.sensitivity.cea import cea_gradient
 from bimat_iga.sensitivity.discrete import discrete_gradient, explicit_gradient, reduced_gradient
@@ -37,5 +40,8 @@ def control_point_gradient(solution: Solution, response: Linearization, how: Opt
 def design_gradient(
     solution: Solution, response: Linearization, method: str | None = None, layers: int | str | None = None
 ) -> Floats:
-    """The gradient by the level set's coefficients, shaped like them."""
-    return solution.pull_back(control_point_gradient(solution, response, method_of(solution, method, layers)))
+    """The gradient by the level set's coefficients, shaped like them: the chain rule, equations 13 and 18."""
+    by_points = control_point_gradient(solution, response, method_of(solution, method, layers))
+    if not np.isfinite(by_points).all():
+        raise ComputationError("A gradient is not finite. Keep the integrand away from where it has no derivative.")
+    return solution.pull_back(by_points)

@@ -3,19 +3,18 @@
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.forms import FIELDS, NUMBERS, Fields
 from bimat_iga.fem.quadrature import CENTERS, sample
 from bimat_iga.physics.elasticity import strain
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.language import ufl
+from bimat_iga.physics.symbols import test_function
 from bimat_iga.responses.algebra import Linearization
+from bimat_iga.responses.fields import AT
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.adjoint import solve_adjoint
 
-
-def _invariants(at: Fields) -> Expr:
-    adjoint = strain(FIELDS["adjoint"])
-    deviators = ufl.inner(ufl.dev(at.strain), ufl.dev(adjoint))
-    return ufl.as_vector([ufl.tr(at.strain), ufl.tr(adjoint), deviators, *at.u, *FIELDS["adjoint"]])
+_ADJOINT = test_function(AT.u)
+_DEVIATORS = ufl.inner(ufl.dev(AT.strain), ufl.dev(strain(_ADJOINT)))
+_INVARIANTS = ufl.as_vector([ufl.tr(AT.strain), ufl.tr(strain(_ADJOINT)), _DEVIATORS, *AT.u, *_ADJOINT])
 
 
 def topological_derivative(solution: Solution, response: Linearization) -> Floats:
@@ -26,12 +25,13 @@ def topological_derivative(solution: Solution, response: Linearization) -> Float
     """
     materials, adjoints = solution.mesh.materials, solve_adjoint(solution, response)
     derivative = np.zeros(len(materials))
-    columns = [NUMBERS.index(name) for name in ("mu", "lam", "thermal_strain", "body_x", "body_y")]
     for case in solution.cases:
-        batch = solution.elements(np.arange(len(materials)), case).with_fields(adjoint=adjoints[case])
-        trace, adjoint_trace, deviators, *fields = sample(_invariants, CENTERS, batch)[:, :, 0]
-        mu, lam, thermal, *body_force = solution.model.numbers[case][materials][:, columns].T
-        new_mu, new_lam, new_thermal, *_ = solution.model.numbers[case][1 - materials][:, columns].T
+        batch = solution.elements(np.arange(len(materials)), case).with_fields(test=adjoints[case])
+        trace, adjoint_trace, deviators, *fields = sample(_INVARIANTS, CENTERS, batch)[:, :, 0]
+        constants = solution.model.constants[case]
+        mu, lam, thermal = (constants[name][materials] for name in ("mu", "lam", "thermal_strain"))
+        new_mu, new_lam, new_thermal = (constants[name][1 - materials] for name in ("mu", "lam", "thermal_strain"))
+        body_force = [constants[name][materials] for name in ("body_x", "body_y")]
         bulk, new_bulk = lam + mu, new_lam + new_mu
         constraint = bulk * mu / (bulk + 2 * mu)
         pressure = (new_bulk * (trace - 2 * new_thermal) - bulk * (trace - 2 * thermal)) / (new_bulk + mu)

@@ -40,17 +40,17 @@ class GradientCheck:
 def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:
     """The responses after a small change of the coefficients, on the same connectivity."""
     model = solution.model
-    nearby = model.on(model.boundary.mesher.replay(solution.meshing, solution.coefficients + change))
+    nearby = model.solve_on(model.boundary.mesher.replay(solution.meshing, solution.coefficients + change))
     return np.array([response.linearize(nearby).value for response in responses])
 
 
 def step_size(solution: Solution) -> float:
     """A change of φ that moves the interface by a small share of its elements, also where φ is flat."""
-    placed = solution.meshing.fitted
-    ends = placed.interface_points(np.array([0.0, 1.0]))
+    fitted = solution.meshing.fitted
+    ends = fitted.interface_points(np.array([0.0, 1.0]))
     if not len(ends):
         return _STEP
-    slopes = np.hypot(*placed.levelset.derivatives(ends[::2], 1)[1:])
+    slopes = np.hypot(*fitted.levelset.derivatives(ends[::2], 1)[1:])
     edges = np.hypot(*(ends[1::2] - ends[::2]).T) * 2**solution.problem.mesh.refine
     return float(np.clip(10 * _STEP * (slopes * edges).min(), 1e-8, _STEP * np.median(slopes * edges) + 1e-8))
 

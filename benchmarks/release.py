@@ -1,0 +1,56 @@
+"""Today's iteration against that of the first release, which had a solver of its own. It needs the git history.
+
+As a script it runs one optimization through public names alone, with whichever version is on the path.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import time
+from pathlib import Path
+from statistics import median
+
+RELEASE = "7881200"
+ROOT = Path(__file__).parents[1]
+SIZES = ((12, 1, 30, 7), (12, 2, 12, 7), (31, 3, 2, 3))
+"""Cells, refinement, iterations in a run, and rounds."""
+
+
+def _timed_run(cells, refine, iterations):
+    """Mean elements and seconds of an iteration. Both versions take the same steps, most to a new connectivity."""
+    import bimat_iga as bi
+    from bimat_iga import cli
+
+    cli.main(["init"])  # The command line's settings of the process then hold.
+    shape = {"kind": "ellipse", "center": [5, 5], "radii": [3, 1.6]}
+    changes = {"design.shapes": [shape], "objective.stress_weight": 0.5, "mesh.cells": cells, "mesh.refine": refine}
+    clock = []
+    problem = bi.example("plate", changes | {"optimizer.max_iterations": iterations + 1, "optimizer.move_limit": 0.01})
+    history = bi.optimize(problem, lambda _: clock.append(time.perf_counter())).history[2:]
+    return sum(row["elements"] for row in history) / len(history), (clock[-1] - clock[1]) / len(history)
+
+
+def _measured(source, size):
+    line = [sys.executable, __file__, *map(str, size)]
+    run = subprocess.run(line, env=os.environ | {"PYTHONPATH": str(source)}, stdout=subprocess.PIPE, check=True)
+    return json.loads(run.stdout.splitlines()[-1])
+
+
+def against_release(folder):
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "src"], stdout=subprocess.PIPE, check=True)
+    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder / RELEASE)
+    for *size, rounds in SIZES:
+        turns = [[_measured(tree / "src", size) for tree in (ROOT, folder / RELEASE)] for _ in range(rounds)]
+        ratios = [now[1] / then[1] for now, then in turns]
+        print(
+            f"{turns[0][0][0]:.0f} elements (then {turns[0][1][0]:.0f}): {median(now[1] for now, _ in turns):.3g} s, "
+            f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) times the release's",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    print(json.dumps(_timed_run(*map(int, sys.argv[1:]))))

@@ -1,0 +1,96 @@
+"""A physics on a mesh, with its constants, edge conditions and held values: a(u, v) = l(v) as lists of forms."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bimat_iga.fem.batch import Constants, ElementBatch, Form, add_at, on_elements, on_sides
+from bimat_iga.fem.properties import is_symmetric, vanishes
+from bimat_iga.fem.quadrature import assembly_rule, differentiate
+from bimat_iga.physics.definition import Physics, WeakForm
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.mesh import SplineMesh
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeCondition:
+    kind: str
+    """A key of the physics' `edges`."""
+    sides: Ints
+    constants: Constants = field(default_factory=dict)
+    """They add to those of the load case."""
+    fields: Mapping[str, Floats] = field(default_factory=dict)
+    """(sides, 16, components) Bézier coefficients of the data that vary along the edge."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadCase:
+    constants: Constants
+    edges: Sequence[EdgeCondition] = ()
+    held_values: float | Floats = 0.0
+    """One number, or (functions, components). It counts only where the field is held."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    physics: Physics
+    mesh: SplineMesh
+    held: Mask
+    """(functions, components) the unknowns whose values are given."""
+    cases: Sequence[LoadCase]
+    """They share a(u, v), which is taken from the first."""
+
+    def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
+        batch = on_sides(self.mesh, edge.sides).with_fields(**edge.fields)
+        return batch.with_constants(**{**case.constants, **edge.constants})
+
+    def _integrals(self, case: LoadCase) -> Iterator[tuple[WeakForm, ElementBatch]]:
+        yield self.physics.area, on_elements(self.mesh).with_constants(**case.constants)
+        for edge in case.edges:
+            yield self.physics.edges[edge.kind], self.edge_batch(case, edge)
+
+    @cached_property
+    def bilinear(self) -> list[Form]:
+        """The terms of a(u, v)."""
+        integrals = self._integrals(self.cases[0])
+        return _not_zero(Form(weak.bilinear, batch) for weak, batch in integrals if weak.bilinear is not None)
+
+    @cached_property
+    def linear(self) -> list[list[Form]]:
+        """For each case, the terms of l(v)."""
+        return [
+            _not_zero(Form(weak.linear, batch) for weak, batch in self._integrals(case) if weak.linear is not None)
+            for case in self.cases
+        ]
+
+    @cached_property
+    def symmetric(self) -> bool:
+        symmetric = [is_symmetric(form.integrand, form.batch.on_sides, self.physics.unknown) for form in self.bilinear]
+        return all(symmetric)
+
+    def act_on(self, values: Floats, elements: Mask, transposed: bool = False) -> Floats:
+        """K u, or Kᵀ u, from the marked (elements,), for (functions, components) values.
+
+        It takes gradients first and needs no matrix, so a large rigid motion costs it far fewer digits.
+        """
+        connectivity, name = self.mesh.connectivity, self.physics.unknown.name
+        at_nodes = connectivity.to_nodes @ values
+        forces, by = np.zeros(at_nodes.shape), name if transposed else "test"
+        for form in self.bilinear:
+            batch = form.within(elements).batch.with_fields(**{name: at_nodes}, test=at_nodes)
+            add_at(forces, batch.nodes, differentiate(form.integrand, assembly_rule(batch), batch, (by,))[by])
+        return connectivity.from_nodes @ forces
+
+
+def _not_zero(forms: Iterable[Form]) -> list[Form]:
+    return [form for form in forms if len(form.batch) and not vanishes(form)]
+
+
+def held_on(mesh: SplineMesh, sides: Ints, components: int = 1) -> Mask:
+    """(functions, components): all unknowns that give the field its values on these sides."""
+    connectivity = mesh.connectivity
+    held = np.zeros((len(mesh.control_points), components), bool)
+    held[connectivity.functions_on(connectivity.side_nodes(sides)[:, :4])] = True
+    return held

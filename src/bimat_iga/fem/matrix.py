@@ -1,0 +1,49 @@
+"""Bilinear forms as a PETSc matrix, whose rows are shared out among the ranks."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from bimat_iga.fem.batch import Form
+from bimat_iga.fem.sparsity import Sparsity
+from bimat_iga.physics.symbols import FieldSymbol
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.backend import fenics
+
+
+def engine_named(name: str) -> Any:
+    """The module with `start`, `assemble_matrix` and `assemble_vector`."""
+    return import_module(f"bimat_iga.fem.{name}_engine")
+
+
+def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, engine: str = "dolfin") -> Floats:
+    """(entries,) the sum of the forms in this rank's rows."""
+    values = np.zeros(len(sparsity.columns.members))
+    for form in forms:
+        engine_named(engine).assemble_matrix(form.within(sparsity.numbering.assembled), unknown, sparsity, values)
+    return values
+
+
+def petsc_matrix(sparsity: Sparsity, values: Floats, reuse: Any = None) -> Any:
+    """The matrix with these values. `reuse` is an earlier one of the same sparsity, which takes them."""
+    petsc, columns = fenics()[1], sparsity.columns
+    csr = columns.starts, columns.members, values
+    rows = columns.count, sparsity.components * len(sparsity.numbering.order)
+    if sparsity.triangle and parallel.size() == 1:
+        # petsc4py wraps arrays only as a general matrix. Copying from that is far quicker than inserting entries.
+        wrapped = petsc.Mat().createAIJWithArrays((rows, rows), csr, comm=petsc.COMM_SELF)
+        wrapped.setOption(petsc.Mat.Option.SYMMETRIC, True)
+        matrix = wrapped.convert("seqsbaij", reuse or petsc.Mat())
+        wrapped.destroy()
+    elif reuse:
+        matrix = reuse
+        matrix.setValuesCSR(*csr)
+    elif sparsity.triangle:
+        matrix = petsc.Mat().createSBAIJ((rows, rows), 1, csr=csr, comm=petsc.COMM_WORLD)
+    else:
+        matrix = petsc.Mat().createAIJ((rows, rows), sparsity.components, csr=csr, comm=petsc.COMM_WORLD)
+    matrix.assemble()
+    return matrix

@@ -1,0 +1,54 @@
+"""The scalar operations of UFL in NumPy, each with its derivatives."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+def _over(top: Any, bottom: Any) -> Any:
+    """A quotient that is zero where the divisor is: the derivative of a root at zero stress."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+# Each operation, then per argument its adjoint from the output's adjoint g, the output y and the arguments.
+OPERATIONS: dict[str, tuple[Any, ...]] = {
+    "Sum": (np.add, lambda g, y, a, b: g, lambda g, y, a, b: g),
+    "Product": (np.multiply, lambda g, y, a, b: g * b, lambda g, y, a, b: g * a),
+    "Division": (np.divide, lambda g, y, a, b: g / b, lambda g, y, a, b: -g * y / b),
+    "Power": (
+        np.power,
+        lambda g, y, a, b: g * (_over(b * y, a) + (b == 1) * (a == 0)),
+        lambda g, y, a, b: g * special.xlogy(y, a),
+    ),
+    "Sqrt": (np.sqrt, lambda g, y, a: _over(g, 2 * y)),
+    "Abs": (np.abs, lambda g, y, a: g * np.sign(a)),
+    "Exp": (np.exp, lambda g, y, a: g * y),
+    "Ln": (np.log, lambda g, y, a: g / a),
+    "Sin": (np.sin, lambda g, y, a: g * np.cos(a)),
+    "Cos": (np.cos, lambda g, y, a: -g * np.sin(a)),
+    "Tan": (np.tan, lambda g, y, a: g * (1 + y * y)),
+    "Sinh": (np.sinh, lambda g, y, a: g * np.cosh(a)),
+    "Cosh": (np.cosh, lambda g, y, a: g * np.sinh(a)),
+    "Tanh": (np.tanh, lambda g, y, a: g * (1 - y * y)),
+    "Asin": (np.arcsin, lambda g, y, a: g / np.sqrt(1 - a * a)),
+    "Acos": (np.arccos, lambda g, y, a: -g / np.sqrt(1 - a * a)),
+    "Atan": (np.arctan, lambda g, y, a: g / (1 + a * a)),
+    "Atan2": (np.arctan2, lambda g, y, a, b: g * b / (a * a + b * b), lambda g, y, a, b: -g * a / (a * a + b * b)),
+    "Erf": (special.erf, lambda g, y, a: g * np.exp(-a * a) * 2 / np.sqrt(np.pi)),
+    "MaxValue": (np.maximum, lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
+    "MinValue": (np.minimum, lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
+    "Conditional": (np.where, None, lambda g, y, c, a, b: np.where(c, g, 0), lambda g, y, c, a, b: np.where(c, 0, g)),
+    "LT": (np.less,),
+    "GT": (np.greater,),
+    "LE": (np.less_equal,),
+    "GE": (np.greater_equal,),
+    "EQ": (np.equal,),
+    "NE": (np.not_equal,),
+    "AndCondition": (np.logical_and,),
+    "OrCondition": (np.logical_or,),
+    "NotCondition": (np.logical_not,),
+}
+
+SELECTIONS = {"Conditional", "MaxValue", "MinValue"}
+"""These pass on one argument at each point. The other may be undefined there."""

@@ -1,0 +1,144 @@
+"""Solve an equation, and judge every solve.
+
+A solve whose residual and rounding are both negligible stands. Any other is improved by iterative refinement, with the
+residual taken from the weak form and not from the rounded matrix. The size of the corrections tells the error that is
+left, whatever solver the user has chosen.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.matrix import engine_named
+from bimat_iga.fem.system import System
+from bimat_iga.physics.symbols import test_function
+from bimat_iga.problem.solver import Solver
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import ComputationError
+
+NEGLIGIBLE = 1e-7
+"""A relative error below this is far below that of any mesh."""
+DOUBTFUL = 1e-5
+"""From here an error shows in the digits that are printed, and deserves a warning."""
+_WRONG = 1e-2  # From here the result is refused.
+_SLOWEST_RATE = 0.8  # Corrections that shrink more slowly will not arrive.
+_MOST_CORRECTIONS = 40
+
+
+def _internal_forces(equation: Equation, system: System, values: Floats, transposed: bool = False) -> Floats:
+    return parallel.total(equation.act_on(values, system.numbering.owned, transposed))
+
+
+def _refine(equation: Equation, system: System, forces: Floats, values: Floats, transposed: bool) -> float:
+    """Correct the values in place, and return their relative error."""
+    last_change, error = 1.0, np.inf
+    for _ in range(_MOST_CORRECTIONS):
+        residual = np.where(equation.held, 0.0, forces - _internal_forces(equation, system, values, transposed))
+        if not residual.any():
+            return 0.0
+        scale = np.abs(residual).max() / np.abs(forces).max()  # A user's absolute tolerance must not swallow it.
+        correction = scale * system.solve(equation, residual / scale, transposed).values
+        change = np.abs(correction).max() / np.abs(values).max()
+        rate, last_change = change / last_change, change
+        if not rate < _SLOWEST_RATE:
+            # All the corrections to come, if they went on shrinking as slowly as a useful one may.
+            return change / (1 - _SLOWEST_RATE)
+        values += correction
+        error = change / (1 - rate)
+        if error < NEGLIGIBLE:
+            break
+    return error
+
+
+def _inaccurate(system: System, error: float) -> str:
+    if system.solver.petsc_options:
+        cause = "solver.petsc_options do not solve this system. Tighten them, or remove them."
+    elif system.solver.method == "iterative":
+        cause = 'The iterative solver cannot resolve this part. Use solver.method = "direct".'
+    else:
+        cause = "Rounding spoils it, since a piece is too slender or too stiff for what holds it. Make it less so."
+    size = f"about {100 * error:.2g}%" if error < 1 else "100% or more"
+    return f"The solution of the linear system is off by {size}. {cause}"
+
+
+def _judged(equation: Equation, system: System, forces: Floats, transposed: bool = False) -> tuple[Floats, float]:
+    """The (functions, components) solution that is zero where the field is held, and its relative error."""
+    forces = np.where(equation.held, 0.0, forces)
+    if not forces.any():
+        return forces, 0.0
+    if not np.isfinite(forces).all():
+        raise ComputationError("A load, or the derivative of a response, is not finite. Check its formula and units.")
+    values, residual, rounding = system.solve(equation, forces, transposed)
+    if not np.isfinite(values).all():
+        raise ComputationError("The solution is not finite. Check the supports, and the units of the moduli and loads.")
+    error = residual + rounding
+    if not error < NEGLIGIBLE:
+        error = _refine(equation, system, forces, values, transposed) if values.any() else 1.0
+    if not error < _WRONG:
+        raise ComputationError(_inaccurate(system, error))
+    return values, error
+
+
+@dataclass(eq=False)
+class SolvedField:
+    equation: Equation
+    system: System
+    loads: Floats
+    """(cases, functions, components) the load vectors."""
+    values: Floats
+    """(cases, functions, components) the field's spline coefficients."""
+    error: float
+    """The largest relative error of its solves so far."""
+
+    @cached_property
+    def at_nodes(self) -> Floats:
+        """(cases, nodes, components) the field's Bézier coefficients."""
+        return np.array([self.equation.mesh.connectivity.to_nodes @ values for values in self.values])
+
+    @cached_property
+    def reactions(self) -> Floats:
+        """(cases, functions, components) K u − f where the field is held. Each rank finds them all."""
+        equation, connectivity = self.equation, self.equation.mesh.connectivity
+        touched = (abs(connectivity.to_nodes) @ equation.held.any(axis=1) > 0)[connectivity.nodes].any(axis=1)
+        internal = np.array([equation.act_on(values, touched) for values in self.values])
+        return np.where(equation.held, internal - self.loads, 0.0)
+
+    @property
+    def warning(self) -> str | None:
+        return _inaccurate(self.system, self.error) if self.error >= DOUBTFUL else None
+
+    def solve_adjoint(self, forces: Floats) -> Floats:
+        """K⁻ᵀ of (functions, components) forces, with the factors that the field was solved with."""
+        adjoint, error = _judged(self.equation, self.system, forces, transposed=True)
+        self.error = max(self.error, error)
+        return adjoint
+
+
+def _load_vectors(equation: Equation, system: System) -> Floats:
+    engine, test = engine_named(system.solver.engine), test_function(equation.physics.unknown)
+    engine.start(equation.physics)  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
+    loads = np.zeros((len(equation.cases), *equation.held.shape))
+    for load, forms in zip(loads, equation.linear, strict=True):
+        for form in forms:
+            load += engine.assemble_vector(form.within(system.numbering.owned), test, equation.mesh.connectivity)
+    return parallel.total(loads)
+
+
+def solve(equation: Equation, system: System | None = None) -> SolvedField:
+    """The field in every load case. All ranks call this together.
+
+    A `system` chooses the solver, and carries its work over to the next equation of the same physics and connectivity.
+    """
+    system = system or System(equation.mesh.connectivity, Solver())
+    loads = _load_vectors(equation, system)
+    values, errors = np.empty(loads.shape), []
+    for number, case in enumerate(equation.cases):
+        given = np.where(equation.held, case.held_values, 0.0)
+        forces = loads[number] - (_internal_forces(equation, system, given) if given.any() else 0.0)
+        rest, error = _judged(equation, system, forces)
+        values[number] = given + rest
+        errors.append(error)
+    return SolvedField(equation, system, loads, values, max(errors))

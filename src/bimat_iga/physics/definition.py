@@ -1,0 +1,33 @@
+"""A physics is a value: its field, its weak form, and what an integrand may read from it.
+
+The field u solves a(u, v) = l(v) for every test function v that vanishes where u is held. Both sides are sums of
+integrals: one over the area, and one over each range of edges that carries a condition. The material constants are
+the `constant` symbols that those integrals name.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bimat_iga.physics.language import Expr
+from bimat_iga.physics.symbols import FieldSymbol
+
+
+@dataclass(frozen=True, eq=False)
+class WeakForm:
+    """What one integral adds to a(u, v) and to l(v). Each may hold values and first derivatives."""
+
+    bilinear: Expr | None = None
+    linear: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Physics:
+    unknown: FieldSymbol
+    """The field u. Any of its components can be held at given values."""
+    area: WeakForm
+    edges: Mapping[str, WeakForm] = field(default_factory=dict)
+    """The conditions that an edge can carry, by name."""
+    quantities: Mapping[str, Expr] = field(default_factory=dict)
+    """What follows from u, such as the stress or the heat flux."""
+    is_displacement: bool = False
+    """Whether rotations cost no energy, as constants do. Multigrid needs to know."""
