@@ -14,7 +14,7 @@ _HOMES = {
     "runtime.errors": "BimatError ComputationError InputError",
     "physics.language": "ufl",
     "output.igakit_splines": "design_from_igakit",
-    "problem.domain": "Domain Patch",
+    "problem.domain": "Corner Cutout Domain Patch",
     "problem.materials": "Material Materials",
     "problem.supports": "Support",
     "problem.loads": "Load",

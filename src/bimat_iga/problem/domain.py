@@ -1,17 +1,39 @@
 """`[domain]`: the region that the part fills, and how it extends across its plane."""
 
-from collections.abc import Iterator, Sequence
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bimat_iga.problem import rules
+from bimat_iga.problem.drawing_file import Drawing, drawing
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
+from bimat_iga.problem.shapes import MOST_CORNERS, Shape
 from bimat_iga.runtime.errors import InputError
 
 EDGES = ("bottom", "right", "top", "left")
 """The sides of a rectangle or a patch, counter-clockwise."""
+INTERFACE = "interface"
+"""The name of the edge that the design makes. No edge of the outline may take it."""
+REGION_KEYS = ("size", "patch", "outline", "file")
+"""The ways to state the region, of which a domain takes one."""
+METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
+"""The length of each unit."""
+_UNIT_SPELLINGS = {
+    "μm": "um",
+    "microm": "um",
+    "micron": "um",
+    "microns": "um",
+    "millim": "mm",
+    "centim": "cm",
+    "inch": "in",
+    "inches": "in",
+}
+_MOST_CUTOUTS = 2500  # a grid of 50 by 50, whose mesh already has some hundred thousand elements
 _HIGHEST_DEGREE = 10  # well above the 2 to 5 of CAD surfaces
 _MOST_ASPECT = 10_000  # a more slender rectangle is most likely a slip of units
 _FLAT = 1e-12  # of a surface's extent: z may vary by rounding, and no more
@@ -66,21 +88,98 @@ def _patch(value: Any) -> Patch:
     return rules.table(Patch)(value)
 
 
+def edge_key(name: str) -> str:
+    """What two spellings of an edge's name share: letter case, spaces, hyphens and underscores do not matter."""
+    return re.sub(r"[\s_\-\u2010-\u2015]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def _new_edge_name(value: Any) -> str:
+    name = " ".join(rules.text(value).split())
+    if edge_key(name) in ("", INTERFACE):
+        raise rules.refuse(value, f'a name other than "{INTERFACE}", which stands for the walls of designed holes')
+    return name
+
+
+@dataclass(frozen=True)
+class Corner(Record):
+    """A corner of a typed outline, and the edge that starts there."""
+
+    at: Point = key(rules.point)
+    """Where the two edges would meet without a fillet."""
+    edge: str | None = key(_new_edge_name, None)
+    """The name of the edge to the next corner."""
+    through: Point | None = key(rules.point, None)
+    """A point that makes that edge a circular arc."""
+    fillet: float | None = key(rules.not_negative, None)
+    """The radius that rounds the corner."""
+
+
+def _corner(value: Any) -> Corner:
+    return rules.table(Corner)(value) if isinstance(value, Mapping | Corner) else Corner(rules.point(value))
+
+
+_corners = listing(_corner, f"from 2 to {MOST_CORNERS:,} corners, such as [[0, 0], [4, 0], [0, 3]]", 2, MOST_CORNERS)
+
+
+@dataclass(frozen=True)
+class Cutout(Shape):
+    """A shape that is removed from the domain for good. A grid covers the domain's bounding box."""
+
+    edge: str | None = key(_new_edge_name, None)
+    """The name of its rim."""
+
+
+def _units(value: Any) -> str:
+    if isinstance(value, str):
+        word = re.sub(r"met(er|re)s?$", "m", unicodedata.normalize("NFKC", value).strip().casefold())
+        value = _UNIT_SPELLINGS.get(word, word)
+    return choice(*METRES)(value)
+
+
+class _Unstated(float):
+    """A default that reads as a number, and can still be told from one that the user gave."""
+
+
+def _thickness(value: Any) -> float:
+    return value if isinstance(value, _Unstated) else positive(value)
+
+
 @dataclass(frozen=True)
 class Domain(Record):
-    """A rectangle from (0, 0) to `size`, or a `patch`: a Patch or an igakit NURBS surface."""
+    """A rectangle, a NURBS patch, a typed outline or a drawing, less any cutouts."""
 
     size: Point | None = key(pair(positive), None)
-    """The rectangle's width and height."""
+    """The width and height of a rectangle that starts at (0, 0)."""
     patch: Patch | None = key(_patch, None)
-    """Instead of `size`: a NURBS surface in the x-y plane."""
+    """Instead: a Patch or an igakit NURBS surface, in the x-y plane."""
     model: str = key(choice("plane_stress", "plane_strain"), "plane_stress")
     """Whether the stress or the strain across the plane is zero."""
-    thickness: float = key(positive, 1.0)
-    """Across the plane."""
+    thickness: float = key(_thickness, _Unstated(1.0))
+    """Across the plane. If none is given, a STEP plate brings its own."""
+    outline: Sequence[Corner] | None = key(_corners, None)
+    """Instead of `size`: corners in either sense of rotation, each a Corner or a point."""
+    file: Drawing | None = key(drawing, None)
+    """Instead of `size`: the name of a DXF drawing, or of a STEP face or plate."""
+    cutouts: Sequence[Cutout] = key(rules.tables(Cutout), ())
+    """Shapes that are removed. They may cross the outline and each other."""
+    units: str | None = key(_units, None)
+    """Of length. A drawing in another unit is converted to it."""
+
+    @property
+    def thickness_stated(self) -> bool:
+        return not isinstance(self.thickness, _Unstated)
+
+    @property
+    def four_sided(self) -> bool:
+        """Whether it is a whole rectangle or a whole patch."""
+        return bool(self.size or self.patch) and not self.cutouts
 
     def _conflicts(self) -> Iterator[str]:
-        if (self.size is None) == (self.patch is None):
-            yield "size or patch: give exactly one of them."
+        if sum(getattr(self, name) is not None for name in REGION_KEYS) != 1:
+            yield "size or patch or outline or file: give exactly one of them."
         elif self.size and sound(self.size) and max(self.size) > _MOST_ASPECT * min(self.size):
             yield f"size has one side over {_MOST_ASPECT:,} times the other. Give both in the same unit."
+        if sound(self.cutouts):
+            count = sum(math.prod(cutout.count or (1,)) for cutout in self.cutouts)
+            if count > _MOST_CUTOUTS:
+                yield f"cutouts are {count:,} shapes, and the limit is {_MOST_CUTOUTS:,}. Leave out the small ones."

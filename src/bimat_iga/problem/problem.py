@@ -65,8 +65,8 @@ def _net(domain: Domain) -> Floats:
 
 
 def _placement_faults(domain: Domain, name: str, entries: Sequence[Support | Load]) -> Iterator[str]:
-    """Ranges and points off a rectangle. On a patch they are checked once its chart is known."""
-    for index, entry in enumerate(entries if domain.size else ()):
+    """Ranges and points off a whole rectangle. On other domains they are checked once the outline is known."""
+    for index, entry in enumerate(entries if domain.size and domain.four_sided else ()):
         assert domain.size
         if (
             entry.edge
@@ -124,7 +124,7 @@ class Problem(Record):
         return list(dict.fromkeys(load.case for load in self.loads))
 
     def _conflicts(self) -> Iterator[str]:
-        if sound(self.domain, self.supports):
+        if sound(self.domain, self.supports) and self.domain.four_sided:
             yield from _placement_faults(self.domain, "supports", self.supports)
             yield from _support_faults(self.domain, self.supports)
         if sound(self.domain, self.loads):

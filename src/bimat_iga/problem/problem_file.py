@@ -12,6 +12,8 @@ from typing import Any
 
 import tomli_w
 
+from bimat_iga.problem.domain import REGION_KEYS
+from bimat_iga.problem.drawing_file import COPIES, Drawing
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Record
 from bimat_iga.problem.textfile import read_text
@@ -20,7 +22,9 @@ from bimat_iga.runtime.errors import InputError
 PYTHON_FUNCTION = "a Python function"
 """Written for a traction that a file cannot hold."""
 _TYPOGRAPHY = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " ", "\u2212": "-", "\u200b": None})
-_ALTERNATIVES = {"values": "shapes", "shapes": "values", "size": "patch", "patch": "size"}
+_ALTERNATIVES = {"design": ("values", "shapes"), "domain": REGION_KEYS}
+"""For a table, the keys of which it takes only one. Setting one removes the others."""
+_PATH_KEYS = ("design.values", "domain.file")
 
 
 def _parse(content: str) -> dict[str, Any]:
@@ -75,13 +79,10 @@ def _override(entries: dict[str, Any], name: str, value: Any) -> None:
                 f"{name} cannot be set: {'.'.join(parts[:depth])} has no entry {part}. Lists count "
                 "from 0, as in loads.0.traction."
             )
-        if (
-            depth == 1
-            and isinstance(holder, dict)
-            and part.lower() in _ALTERNATIVES
-            and not (isinstance(value, list) and not value)
-        ):
-            holder.pop(_find(holder, _ALTERNATIVES[part.lower()]), None)
+        alternatives = _ALTERNATIVES.get(parts[0].lower(), ()) if depth == 1 and isinstance(holder, dict) else ()
+        if part.lower() in alternatives and not (isinstance(value, list) and not value):
+            for other in set(alternatives) - {part.lower()}:
+                holder.pop(_find(holder, other), None)
         if depth == len(parts) - 1:
             holder[slot] = copy.deepcopy(value) if isinstance(value, dict | list) else value
         holder = holder[slot]
@@ -89,13 +90,13 @@ def _override(entries: dict[str, Any], name: str, value: Any) -> None:
 
 def _resolve(name: str, folders: list[Path]) -> Path:
     """The file that a path means, also when it was typed on Windows or macOS."""
-    spellings = name, name.replace("\\", "/"), *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+    spellings = name, name.strip().replace("\\", "/"), *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
     candidates = [folder / spelling for folder in folders for spelling in spellings]
     return next((path for path in candidates if os.path.exists(path)), candidates[0])
 
 
 def read_tables(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The file's tables, with overrides applied and the design's path resolved, and any warnings."""
+    """The file's tables, with overrides applied and paths resolved, and any warnings."""
     content, guessed = read_text(path)
     entries = _parse(content)
     notes: tuple[str, ...] = ()
@@ -103,10 +104,12 @@ def read_tables(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any
         notes = (f"{path.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, save it as UTF-8.",)
     for name, value in overrides.items():
         _override(entries, name, value)
-    design = entries.get(_find(entries, "design"))
-    if isinstance(design, dict) and isinstance(values := design.get(slot := _find(design, "values")), str):
-        typed = "design.values" in map(str.lower, overrides)
-        design[slot] = _resolve(values, [path.parent, Path()] if typed else [path.parent])
+    for path_key in _PATH_KEYS:
+        table_name, name = path_key.split(".")
+        table = entries.get(_find(entries, table_name))
+        if isinstance(table, dict) and isinstance(value := table.get(slot := _find(table, name)), str):
+            typed = path_key in map(str.lower, overrides)
+            table[slot] = _resolve(value, [path.parent, Path()] if typed else [path.parent])
     return entries, notes
 
 
@@ -127,12 +130,16 @@ def as_tables(value: Any) -> Any:
         return {name: plain for name, entry in entries.items() if (plain := as_tables(entry)) not in (None, [], {})}
     if isinstance(value, tuple):
         return [as_tables(entry) for entry in value]
+    if isinstance(value, Drawing):
+        return value.fingerprint
     return PYTHON_FUNCTION if callable(value) else value
 
 
 def format_problem(problem: Problem, values_file: str) -> str:
-    """The text of a problem file. Starting coefficients, if any, are read from `values_file`."""
+    """The text of a problem file. It reads starting coefficients from `values_file`, and a drawing from its copy."""
     entries = as_tables(problem)
     if "values" in entries["design"]:
         entries["design"]["values"] = values_file
+    if problem.domain.file:
+        entries["domain"]["file"] = COPIES[problem.domain.file.format]
     return tomli_w.dumps(entries)

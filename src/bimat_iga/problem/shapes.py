@@ -8,9 +8,9 @@ import numpy as np
 from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
 
-_MOST_CORNERS = 10_000  # far more than a level set can resolve
+MOST_CORNERS = 10_000  # far more than a level set can resolve
 _MOST_CIRCLES = 100  # each way: five knot spans to a circle on the finest level set
-_corners = listing(rules.point, f"from 3 to {_MOST_CORNERS:,} points [x, y]", 3, _MOST_CORNERS)
+_corners = listing(rules.point, f"from 3 to {MOST_CORNERS:,} points [x, y]", 3, MOST_CORNERS)
 _SHAPE_KEYS = {
     "circle": ("center", "radius"),
     "ellipse": ("center", "radii"),

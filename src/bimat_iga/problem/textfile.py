@@ -14,8 +14,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> tuple[str, bool]:
-    """The file's text with plain line ends, and whether its code page had to be guessed."""
+def read_bytes(path: Path) -> bytes:
     try:
         size = path.stat().st_size
         if size > MAX_BYTES:
@@ -24,13 +23,16 @@ def read_text(path: Path) -> tuple[str, bool]:
                 f"reading it would take about {20 * size / 2**30:.1f} GiB of memory. Check the name."
             )
         with path.open("rb") as stream:
-            data = stream.read(MAX_BYTES)
+            return stream.read(MAX_BYTES)
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read the file ({reason}). Check its name.") from None
 
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its code page had to be guessed."""
     encoding, guessed = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8"), False
     if encoding == "utf-8" and data.count(0) > len(data) // 4:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
@@ -38,6 +40,12 @@ def read_text(path: Path) -> tuple[str, bool]:
         content = data.decode(encoding)
     except UnicodeDecodeError:
         content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    return content.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def read_text(path: Path) -> tuple[str, bool]:
+    """The file, decoded."""
+    content, guessed = decode(read_bytes(path))
     if "\0" in content:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
-    return content.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    return content, guessed

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 Floats = NDArray[Any]
+Complexes = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[Any]
 
