@@ -26,7 +26,7 @@ benchmarks: setup
 .venv/ready: pyproject.toml scripts/install-system.sh
 	scripts/install-system.sh
 	$(SYSTEM_PYTHON) -m venv --system-site-packages .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable '.[step]'
 	$(BIN)/bimat-iga doctor
 	touch $@
 

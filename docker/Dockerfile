@@ -9,7 +9,7 @@ COPY pyproject.toml README.md /opt/source/
 COPY src /opt/source/src
 COPY docker/wheels /opt/source/wheels
 RUN /usr/bin/python3 -m venv --system-site-packages /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir /opt/source $(find /opt/source/wheels -name '*.whl')
+    && /opt/venv/bin/pip install --no-cache-dir '/opt/source[step]' $(find /opt/source/wheels -name '*.whl')
 
 # The home is open to all, so that `docker run --user` with any id can keep compiled forms there.
 RUN useradd --create-home --uid 1000 engineer && mkdir /data && chmod 1777 /home/engineer /data

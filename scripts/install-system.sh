@@ -2,10 +2,10 @@
 # Installs the system packages that bimat-iga needs. With --tests, also those that its tests need.
 set -eu
 
-packages="ca-certificates g++ libopenblas0-pthread make openmpi-bin pkg-config python3-dev python3-dolfin python3-venv"
+packages="ca-certificates g++ libgl1 libopenblas0-pthread make openmpi-bin pkg-config python3-dev python3-dolfin python3-venv"
 if [ "${1:-}" = --tests ]; then
     # A browser for the report, and the libraries that Gmsh's wheel links to.
-    packages="$packages chromium libgl1 libglu1-mesa libxcursor1 libxft2 libxinerama1"
+    packages="$packages chromium libglu1-mesa libxcursor1 libxft2 libxinerama1"
 fi
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bimat_iga.analysis.solution import Model
+from bimat_iga.domain.build import completed
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.goals import Goals, evaluate
@@ -33,8 +34,10 @@ def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
         raise InputError("problem is not a Problem. Read a file with load_problem, or build one.")
     if problem.solver.engine == "tigar":
         optional.require("tIGAr", 'solver.engine = "tigar"')
-    model = Model(problem)
-    return model, *starting_design(problem.design, model.boundary.chart)
+    domain, notes = completed(problem.domain)
+    model = Model(problem if domain is problem.domain else replace(problem, domain=domain))
+    start, warnings = starting_design(problem.design, model.boundary.chart)
+    return model, start, notes + warnings
 
 
 @computing()
@@ -68,6 +71,7 @@ def optimize(
     if resume and folder is None:
         raise InputError("resume needs the run's folder. Give folder.")
     model, start, notes = _prepare(problem)
+    problem = model.problem
     goals, path, progress = Goals(problem, objective, constraints), None if folder is None else Path(folder), None
     if path:
         parallel.on_root(lambda: files.claim(path, force, resume))

@@ -12,6 +12,7 @@ from bimat_iga.runtime import cache, optional
 _SYSTEM = (
     "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
 )
+_LIBRARIES = ("numpy", "scipy", "matplotlib", "meshio", "ezdxf", "shapely")
 _PIP = "Install bimat-iga again with pip, which brings it."
 
 
@@ -72,9 +73,14 @@ def _igakit() -> str:
     return _version("igakit")
 
 
+def _opencascade() -> str:
+    optional.opencascade("A STEP file")
+    return _version("OCP")
+
+
 def examine() -> Iterator[Finding]:
     probes: list[tuple[str, Callable[[], str], bool, str]] = [
-        *((name, partial(_version, name), True, _PIP) for name in ("numpy", "scipy", "matplotlib", "meshio", "ezdxf")),
+        *((name, partial(_version, name), True, _PIP) for name in _LIBRARIES),
         ("petsc4py", _petsc, True, _SYSTEM + " On Debian 12 it needs numpy<2."),
         ("mpi4py", partial(_version, "mpi4py"), True, _SYSTEM),
         ("dolfin", partial(_version, "dolfin"), True, _SYSTEM),
@@ -83,6 +89,7 @@ def examine() -> Iterator[Finding]:
         ("cache", _cache, True, ""),
         ("forms", _patch_test, True, _SYSTEM),
         ("mpirun", partial(_program, "mpirun"), False, _SYSTEM),
+        ("OpenCASCADE", _opencascade, False, ""),
         ("tIGAr", _tigar, False, ""),
         ("igakit", _igakit, False, ""),
     ]

@@ -1,5 +1,6 @@
 """From `[domain]` to its exact outline, however the user stated it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,9 +12,15 @@ from bimat_iga.domain.arrangement import require_simple
 from bimat_iga.domain.corners import loop_of_corners
 from bimat_iga.domain.curves import Curve, nurbs
 from bimat_iga.domain.cutouts import without
-from bimat_iga.domain.outline import TOUCH, Outline, loop_areas, reversed_loop, standard_outline
-from bimat_iga.problem.domain import EDGES, Corner, Domain, Patch
+from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, reversed_loop, standard_outline
+from bimat_iga.domain.tracing import Drawn
+from bimat_iga.problem.domain import EDGES, METRES, Corner, Domain, Patch
+from bimat_iga.problem.drawing_file import Drawing
+from bimat_iga.runtime import optional
 from bimat_iga.runtime.errors import InputError
+
+_DIGITS = 9  # of a measured thickness: the rest is rounding, which must not differ between a run and its resumption
+_SAME_THICKNESS = 1e-3  # a typed thickness has three or four digits
 
 
 @contextmanager
@@ -28,10 +35,7 @@ def _under(key: str) -> Iterator[None]:
 def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
     """The region between loops in either sense of rotation, of which the largest holds the others."""
     require_simple(loops, TOUCH * Outline(tuple(map(tuple, loops))).size)
-    areas = loop_areas(loops)
-    outer = int(np.argmax(abs(areas)))
-    turned = [loop if (areas[k] > 0) == (k == outer) else reversed_loop(loop) for k, loop in enumerate(loops)]
-    return standard_outline(turned.pop(outer), turned)
+    return standard_outline(*facing_solid(loops))
 
 
 def _patch_loops(patch: Patch) -> list[list[Curve]]:
@@ -56,28 +60,74 @@ def _patch_loops(patch: Patch) -> list[list[Curve]]:
     return [[curve for name in EDGES for curve in sides[name]]]
 
 
-def _uncut(domain: Domain) -> Outline:
+@lru_cache(maxsize=4)
+def _read(drawing: Drawing) -> Drawn:
+    """Each reader loads its library, which takes a second or two, so only when it is needed."""
+    if drawing.format == "dxf":
+        from bimat_iga.domain.dxf import read_dxf
+
+        return read_dxf(drawing.content)
+    optional.opencascade(" is a STEP file, and reading it")
+    from bimat_iga.domain.step import read_step
+
+    return read_step(drawing.content)
+
+
+def _drawn(drawing: Drawing, units: str | None) -> Drawn:
+    """What the drawing holds, in these units if both it and the user state one."""
+    key = f"domain.file: {drawing.path}"
+    with _under(key):
+        outline, notes, metres, thickness = _read(drawing)
+    if metres and units and not math.isclose(scale := metres / METRES[units], 1):
+        outline = Outline(tuple(tuple(curve.moved(0, scale) for curve in loop) for loop in outline.loops))
+        metres, thickness = METRES[units], thickness and scale * thickness
+    return Drawn(outline, [key + note for note in notes], metres, thickness)
+
+
+def _uncut(domain: Domain) -> Drawn:
+    if domain.file:
+        return _drawn(domain.file, domain.units)
     if domain.patch:
         with _under("domain.patch"):
-            return _enclosed(_patch_loops(domain.patch))
+            return Drawn(_enclosed(_patch_loops(domain.patch)))
     if domain.outline:
         with _under("domain.outline"):
-            return _enclosed([loop_of_corners(domain.outline)])
+            return Drawn(_enclosed([loop_of_corners(domain.outline)]))
     assert domain.size
     width, height = domain.size
-    return standard_outline(loop_of_corners([Corner(at) for at in ((0, 0), (width, 0), (width, height), (0, height))]))
+    corners = [Corner(at) for at in ((0, 0), (width, 0), (width, height), (0, height))]
+    return Drawn(standard_outline(loop_of_corners(corners)))
 
 
 @lru_cache(maxsize=8)
-def _cut(domain: Domain) -> tuple[Outline, list[str]]:
-    outline = _uncut(domain)
+def _cut(domain: Domain) -> Drawn:
+    whole = _uncut(domain)
     if not domain.cutouts:
-        return outline, []
+        return whole
     with _under("domain.cutouts"):
-        outline, notes = without(outline, domain.cutouts)
-    return outline, [f"domain.cutouts{note}" for note in notes]
+        outline, notes = without(whole.outline, domain.cutouts)
+    return whole._replace(outline=outline, notes=[*whole.notes, *(f"domain.cutouts{note}" for note in notes)])
 
 
 def outline_of(domain: Domain) -> Outline:
     """The domain's boundary, less its cutouts."""
-    return _cut(domain)[0]
+    return _cut(domain).outline
+
+
+def completed(domain: Domain) -> tuple[Domain, list[str]]:
+    """The domain with a STEP file's thickness and unit where the user gave none, and the warnings about its outline."""
+    if domain.four_sided:
+        return domain, []
+    _, warnings, metres, thickness = _cut(domain)
+    notes = list(warnings)
+    if domain.file and domain.file.format == "step":
+        units = next((name for name, size in METRES.items() if math.isclose(size, metres or 0)), None)
+        domain = replace(domain, units=domain.units or units)
+        if thickness and not domain.thickness_stated:
+            domain = replace(domain, thickness=float(f"{thickness:.{_DIGITS}g}"))
+        elif thickness and not math.isclose(thickness, domain.thickness, rel_tol=_SAME_THICKNESS):
+            notes.append(
+                f"domain.thickness is {domain.thickness:g}, but the plate in domain.file is {thickness:g} thick. "
+                "Remove domain.thickness to take the plate's."
+            )
+    return domain, notes

@@ -70,7 +70,8 @@ def _fillet(before: Curve, after: Curve, radius: float, tolerance: float) -> tup
     if abs(feet.points + 1j * offset * feet.tangents - center).max() > tolerance:
         return None
     sweep = math.copysign(cmath.phase(feet.tangents[1] / feet.tangents[0]) * np.sign(turn) % math.tau, turn)
-    return bulged(*feet.points, sweep, before.name if before.name == after.name else None), leave, join
+    name = before.name if before.name == after.name else None
+    return bulged(feet.points[0], feet.points[1], sweep, name), leave, join
 
 
 def loop_of_corners(corners: Sequence[Corner]) -> list[Curve]:

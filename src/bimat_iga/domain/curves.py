@@ -86,20 +86,31 @@ class Curve:
     def reversed(self) -> "Curve":
         return replace(self, pieces=self.pieces[::-1, ::-1], sweep=self.sweep and -self.sweep, sense=-self.sense)
 
+    def mapped(self, origin: complex, along: complex, up: complex) -> "Curve":
+        """Its image under the map from (x, y) to origin + x along + y up."""
+        if (origin, along, up) == (0, 1, 1j):
+            return self
+        points = control_points(self.pieces)
+        pieces = homogeneous(origin + points.real * along + points.imag * up, self.pieces[..., 2])
+        if not (self.center and self.radius and self.sweep):
+            return replace(self, pieces=pieces)
+        if not (turn := _handedness(along, up)):
+            return replace(self, pieces=pieces, sweep=None, center=None, radius=None)
+        center = complex(origin + self.center[0] * along + self.center[1] * up)
+        circle = turn * self.sweep, (center.real, center.imag), float(abs(along) * self.radius)
+        return Curve(pieces, self.name, *circle, self.sense)
+
     def moved(self, offset: complex, scale: float = 1.0) -> "Curve":
         """Scaled about (0, 0), and then shifted."""
-        pieces = homogeneous(scale * control_points(self.pieces) + offset, self.pieces[..., 2])
-        if self.center is None or self.radius is None:
-            return replace(self, pieces=pieces)
-        center = scale * complex(*self.center) + offset
-        return replace(self, pieces=pieces, center=(center.real, center.imag), radius=scale * self.radius)
+        return self.mapped(offset, scale, 1j * scale)
 
     def part(self, low: float, high: float) -> "Curve":
         """The curve between two places."""
         if low <= 0 and high >= self.length:
             return self
         if self.straight:
-            return line(*(self.start + place * self.tangents[0] for place in (low, high)))._labelled_as(self)
+            along = self.tangents[0]
+            return line(self.start + low * along, self.start + high * along)._labelled_as(self)
         if self.sweep and self.center:
             radial = self.start - complex(*self.center)
             before, sweep = self.sweep * low / self.length, self.sweep * (high - low) / self.length
@@ -136,7 +147,12 @@ class Curve:
 
 
 def _point(point: Any) -> complex:
-    return complex(point) if np.isscalar(point) else complex(*point)
+    return complex(*point) if np.ndim(point) else complex(point)
+
+
+def _handedness(along: complex, up: complex) -> int:
+    """1 if these images of the axes keep a circle round, -1 if they mirror it too, and 0 if they make it an ellipse."""
+    return next((turn for turn in (1, -1) if abs(up - turn * 1j * along) <= _EXACT * abs(along)), 0)
 
 
 def _chain(pieces: Floats) -> Floats:
@@ -207,13 +223,7 @@ def ellipse(
     center: Any, first: Any, second: Any, angle: float = 0.0, sweep: float = math.tau, name: str | None = None
 ) -> Curve:
     """The points center + first cos t + second sin t, for t from `angle` on by `sweep`."""
-    center, first, second = _point(center), _point(first), _point(second)
-    for turn in (1, -1):
-        if abs(second - turn * 1j * first) <= _EXACT * abs(first):
-            return arc(center, abs(first), cmath.phase(first) + turn * angle, turn * sweep, name)
-    circle = arc(0, 1, angle, sweep).pieces
-    points = control_points(circle)
-    return Curve(homogeneous(center + first * points.real + second * points.imag, circle[..., 2]), name)
+    return arc(0, 1, angle, sweep, name).mapped(_point(center), _point(first), _point(second))
 
 
 def _bezier_pieces(degree: int, knots: Floats, net: Floats) -> Floats:

@@ -14,7 +14,7 @@ import shapely
 from bimat_iga.domain.arrangement import Arrangement, arrange, require_simple
 from bimat_iga.domain.corners import loop_of_corners
 from bimat_iga.domain.curves import Curve, arc, ellipse, line
-from bimat_iga.domain.outline import TOUCH, Outline, loop_areas, place_text, reversed_loop, standard_outline
+from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, loop_areas, place_text, standard_outline
 from bimat_iga.domain.segments import as_pairs, control_points
 from bimat_iga.problem.domain import Corner, Cutout
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -24,7 +24,7 @@ _SMALLEST = 10  # tolerances across a cutout: the sides of a narrower one would 
 _LARGEST = 1e6  # sizes of the part: beyond this a cutout's curves lose the digits that cut it
 
 
-def _rims(cutout: Cutout, outline: Outline) -> Iterator[list[Curve]]:
+def _rims(cutout: Cutout, outline: Outline) -> Iterator[Sequence[Curve]]:
     """Counter-clockwise loops: one, or one for each circle of a grid, which covers the bounding box."""
     center, turn = complex(*cutout.center or (0, 0)), cmath.rect(1, math.radians(cutout.angle))
     sizes = cutout.radii or cutout.size or (cutout.radius or np.ptp(np.array(cutout.points), axis=0).max(),)
@@ -45,7 +45,7 @@ def _rims(cutout: Cutout, outline: Outline) -> Iterator[list[Curve]]:
     else:
         loop = loop_of_corners([Corner(point, cutout.edge) for point in cutout.points or ()])
         require_simple([loop], TOUCH * outline.size)
-        yield loop if loop_areas([loop])[0] > 0 else reversed_loop(loop)
+        yield facing_solid([loop])[0]
 
 
 def _box(region: Outline) -> Floats:

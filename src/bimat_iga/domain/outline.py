@@ -188,6 +188,14 @@ def loop_areas(loops: Sequence[Sequence[Curve]]) -> Floats:
     return np.add.reduceat(swept, [0, *accumulate(map(len, loops[:-1]))])
 
 
+def facing_solid(loops: Sequence[Sequence[Curve]]) -> tuple[Sequence[Curve], list[Sequence[Curve]]]:
+    """The largest loop, counter-clockwise, and the others, clockwise."""
+    areas = loop_areas(loops)
+    outer = int(np.argmax(abs(areas)))
+    turned = [loop if (areas[k] > 0) == (k == outer) else reversed_loop(loop) for k, loop in enumerate(loops)]
+    return turned.pop(outer), turned
+
+
 def _merged(loop: Sequence[Curve]) -> list[Curve]:
     """The loop with each run of curves that continue one another as one curve."""
     ends = [curve.start for curve in (*loop[1:], loop[0])]

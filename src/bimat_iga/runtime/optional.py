@@ -1,4 +1,4 @@
-"""tIGAr and igakit, which come only from their own repositories."""
+"""The parts that may be absent: OpenCASCADE, an extra; and tIGAr and igakit, from their own repositories."""
 
 import io
 import sys
@@ -30,6 +30,17 @@ def igakit_nurbs() -> Any:
         raise ComputationError(
             f"igakit does not load ({error}). Build it again, against this environment's NumPy."
         ) from error
+
+
+def opencascade(purpose: str) -> None:
+    """Load OpenCASCADE's bindings, or refuse the purpose."""
+    try:
+        import_module("OCP.collections")
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs OpenCASCADE, which does not load ({error}). "
+            "Run `make setup`, or `pip install '.[step]'` in bimat-iga's checkout."
+        ) from None
 
 
 @contextmanager

@@ -1,0 +1,86 @@
+"""Closing the tiny gaps of a drawing.
+
+Only loose ends move, so that short edges that do meet keep their shape. A loose end goes to where its curve, if it
+ran on or stopped short, would meet the other curve: lines keep their directions.
+"""
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from bimat_iga.domain.arrangement import Arrangement
+from bimat_iga.domain.curve_set import least_of_each
+from bimat_iga.domain.curves import Curve
+from bimat_iga.domain.segments import Frames, as_pairs
+from bimat_iga.runtime.arrays import Complexes, Floats, Ints
+
+GAP = 1e-3
+"""Of the drawing's longer side. A narrower gap is less than a pixel on the screen, and was not meant."""
+_SHALLOW = 0.05  # the sine of an angle below which two curves have no well-defined meeting point
+_CANDIDATES = 4  # nearest loose ends among which a partner is sought; the ends of its own curve may be nearer
+
+
+def _meeting(one: Frames, other: Frames, reach: Floats, otherwise: Complexes) -> Complexes:
+    """Where the tangents cross, if they do so clearly and within reach."""
+    sines = (one.tangents / other.tangents).imag
+    clear = abs(sines) > _SHALLOW
+    steps = ((other.points - one.points) / other.tangents).imag / np.where(clear, sines, 1)
+    crossings = one.points + steps * one.tangents
+    near = np.maximum(abs(steps), abs(crossings - other.points)) <= reach
+    return np.where(clear & near, crossings, otherwise)
+
+
+def _pairs(points: Complexes, curves: Ints, lengths: Floats, gap: float) -> Ints:
+    """(pairs, 2) loose ends within the gap of each other, the nearest first, and each end at most once."""
+    distances, others = KDTree(as_pairs(points)).query(as_pairs(points), _CANDIDATES, distance_upper_bound=gap)
+    ones, columns = np.nonzero(np.isfinite(distances))
+    distances, others = distances[ones, columns], others[ones, columns]
+    # The two ends of one curve close a gap only if the curve goes a long way round.
+    fit = (ones != others) & ((curves[ones] != curves[others]) | (lengths[ones] > 4 * distances))
+    taken: set[int] = set()
+    pairs = []
+    for pair in np.column_stack([ones, others])[fit][np.argsort(distances[fit], kind="stable")].tolist():
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            pairs.append(pair)
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def gaps_closed(graph: Arrangement) -> tuple[list[Curve], Complexes, Floats]:
+    """The graph's curves with their loose ends moved onto nearby ends or curves; and the gaps' points and widths."""
+    source, gap = graph.source, GAP * graph.source.size
+    fragments, sides = np.nonzero(graph.degrees(graph.links)[graph.ends] == 1)
+    if not len(fragments):
+        return list(source.curves), np.zeros(0, complex), np.zeros(0)
+    # Curves that were drawn twice share a loose end.
+    _, first, end_of = np.unique(graph.ends[fragments, sides], return_index=True, return_inverse=True)
+    curves = graph.curve[fragments[first]]
+    ends, lengths = source.at(curves, graph.places[fragments[first], sides[first]]), source.lengths[curves]
+    targets, widths = ends.points.copy(), np.zeros(len(curves))
+
+    def at_ends(chosen: Ints) -> Frames:
+        return Frames(*(column[chosen] for column in ends))
+
+    one, other = _pairs(ends.points, curves, lengths, gap).T
+    reach = np.minimum(4 * gap, np.minimum(lengths[one], lengths[other]) / 3)
+    # At a smooth joint the longer curve gives way, since that turns it least.
+    staying = ends.points[np.where(lengths[one] < lengths[other], one, other)]
+    targets[one] = targets[other] = _meeting(at_ends(one), at_ends(other), reach, staying)
+    widths[one] = abs(ends.points[one] - ends.points[other])
+
+    single = np.setdiff1d(np.arange(len(curves)), np.r_[one, other])
+    spots = shapely.points(as_pairs(ends.points[single]))
+    which, segments = source.chords.query(spots, "dwithin", gap + source.segments.sags.max())
+    which, met = single[which], source.segments.curve[segments]
+    feet = source.foot(ends.points[which], met)[0]
+    distances = abs(feet.points - ends.points[which])
+    distances[abs((feet.tangents / ends.tangents[which]).imag) <= _SHALLOW] = np.inf  # its own curve, or a twin
+    best = least_of_each(which, distances)
+    best = best[distances[best] <= np.minimum(gap, lengths[which[best]] / 3)]
+    which, feet = which[best], Frames(*(column[best] for column in feet))
+    targets[which] = _meeting(at_ends(which), feet, np.minimum(4 * gap, lengths[which] / 3), feet.points)
+    widths[which] = distances[best]
+
+    moved = source.ends.copy()
+    moved[graph.curve[fragments], sides] = targets[end_of]
+    return [curve.between(*pair) for curve, pair in zip(source.curves, moved.tolist(), strict=True)], targets, widths
