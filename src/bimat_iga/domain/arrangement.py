@@ -222,8 +222,10 @@ def require_no_curl(source: CurveSet, tolerance: float) -> None:
     if not splines.curves:
         return
     points, curves = splines.polylines(10 * tolerance)
+    starts, ends = splines.ends.T
+    ends = np.where(abs(ends - starts) <= tolerance, starts, ends)
     order = np.argsort(np.r_[curves, np.arange(len(splines.curves))], kind="stable")
-    points, curves = np.r_[points, splines.ends[:, 1]][order], np.r_[curves, np.arange(len(splines.curves))][order]
+    points, curves = np.r_[points, ends][order], np.r_[curves, np.arange(len(splines.curves))][order]
     lines = shapely.linestrings(as_pairs(points), indices=curves)
     for curled in lines[~shapely.is_simple(lines)]:
         parts = shapely.get_parts(shapely.node(curled))

@@ -88,4 +88,5 @@ def stray_lines(graph: Arrangement, links: Ints) -> Ints:
     ends = np.column_stack([graph.ends[fragments[first], 0], graph.ends[fragments[first + counts - 1], 1]])
     free = np.array([graph.source.curves[curve].straight for curve in curves], bool)
     free &= (degrees[ends] != 2).all(axis=1) & ~np.isin(curves, graph.curve[np.isin(graph.link, outermost)])
-    return curves[free & ((degrees[ends] == 1).any(axis=1) | on_rim[ends].all(axis=1))]
+    in_the_open = np.isin(curves, graph.curve[(graph.degrees(graph.links)[graph.ends] == 1).any(axis=1)])
+    return curves[free & (in_the_open | on_rim[ends].all(axis=1))]

@@ -80,17 +80,15 @@ def _document(content: bytes) -> Drawing:
     if guessed:  # not Unicode, so the header names the code page
         text = content.decode(dxf_stream_info(io.StringIO(text)).encoding, "replace")
         text = re.sub(r"\r\n?", "\n", text).lstrip()
-    lines = text.split("\n")
-    codes, values = [code.strip() for code in lines[::2]], lines[1::2]
+    lines = [row.strip() for row in text.split("\n")]
+    codes, values = lines[::2], lines[1::2]
     _require_few_entities(codes.count("0"))
     tags = []
     for code, value in zip(codes, values, strict=False):
         if code == "0":
-            value = value.strip().upper()
+            value = value.upper()
         elif len(code) > 1 and code.isdecimal() and (int(code) < 60 or 210 <= int(code) < 240):
             value = value.replace(",", ".")  # a coordinate, from a program that wrote it in the user's locale
-        elif code in ("2", "9"):
-            value = value.strip()
         if not code or (code, value) == ("0", "EOF"):
             break
         tags.append(f"{code}\n{value}\n")

@@ -46,14 +46,24 @@ def _pairs(points: Complexes, curves: Ints, lengths: Floats, gap: float) -> Ints
     return np.array(pairs, int).reshape(-1, 2)
 
 
+def _loose_ends(graph: Arrangement) -> tuple[Ints, Ints]:
+    """The fragments and sides at which curves end where no other does, but for a twin that was drawn over them."""
+    changes = np.diff(graph.curve, prepend=-1, append=-1) != 0
+    fragments, sides = np.nonzero(np.column_stack([changes[:-1], changes[1:]]))
+    vertices = graph.ends[fragments, sides]
+    link_ends = 2 * graph.link[fragments] + np.where(graph.agrees[fragments], sides, 1 - sides)
+    loose = np.bincount(np.unique([vertices, link_ends], axis=1)[0])[vertices] == 1
+    return fragments[loose], sides[loose]
+
+
 def gaps_closed(graph: Arrangement) -> tuple[list[Curve], Complexes, Floats]:
     """The graph's curves with their loose ends moved onto nearby ends or curves; and the gaps' points and widths."""
     source, gap = graph.source, GAP * graph.source.size
-    fragments, sides = np.nonzero(graph.degrees(graph.links)[graph.ends] == 1)
+    fragments, sides = _loose_ends(graph)
     if not len(fragments):
         return list(source.curves), np.zeros(0, complex), np.zeros(0)
     # Curves that were drawn twice share a loose end.
-    _, first, end_of = np.unique(graph.ends[fragments, sides], return_index=True, return_inverse=True)
+    vertices, first, end_of = np.unique(graph.ends[fragments, sides], return_index=True, return_inverse=True)
     curves = graph.curve[fragments[first]]
     ends, lengths = source.at(curves, graph.places[fragments[first], sides[first]]), source.lengths[curves]
     targets, widths = ends.points.copy(), np.zeros(len(curves))
@@ -68,7 +78,7 @@ def gaps_closed(graph: Arrangement) -> tuple[list[Curve], Complexes, Floats]:
     targets[one] = targets[other] = _meeting(at_ends(one), at_ends(other), reach, staying)
     widths[one] = abs(ends.points[one] - ends.points[other])
 
-    single = np.setdiff1d(np.arange(len(curves)), np.r_[one, other])
+    single = np.setdiff1d(np.flatnonzero(graph.degrees(graph.links)[vertices] == 1), np.r_[one, other])
     spots = shapely.points(as_pairs(ends.points[single]))
     which, segments = source.chords.query(spots, "dwithin", gap + source.segments.sags.max())
     which, met = single[which], source.segments.curve[segments]

@@ -71,6 +71,14 @@ def _parts(shape: Any, kind: Any) -> Iterator[Any]:
         explorer.Next()
 
 
+def _faults(reader: Any) -> Iterator[str]:
+    checks = reader.WS().ModelCheckList()
+    checks.Start()
+    while checks.More():
+        yield from (checks.Value().CFail(number) for number in range(1, checks.Value().NbFails() + 1))
+        checks.Next()
+
+
 def _shape(content: bytes) -> tuple[Any, float]:
     """All that the file holds, in millimetres, and the millimetres in the file's unit."""
     text = decode(content)[0].strip()
@@ -81,7 +89,8 @@ def _shape(content: bytes) -> tuple[Any, float]:
         raise InputError(" cannot be read as STEP. Export it again.")
     reader.SetSystemLengthUnit(1.0)
     reader.TransferRoots()
-    if not reader.WS().ModelCheckList().IsEmpty(True):
+    # Some CAD programs leave names out, which is a fault but loses nothing.
+    if any("not a quoted String" not in fault for fault in _faults(reader)):
         raise InputError(" is damaged: some of its entities cannot be read. Export it again.")
     lengths = Names()
     reader.FileUnits(lengths, Names(), Names())
