@@ -38,6 +38,16 @@ class Materials(Record):
     """Where the level set is negative."""
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """In the order of the elements' material numbers."""
+        return MATERIALS
+
+    @property
+    def listed(self) -> tuple[Material, ...]:
+        """In the same order."""
+        return self.matrix, self.inclusion
+
+    @property
     def contrast(self) -> float:
         """The inclusion's modulus over the matrix's; 1 where there is only one solid."""
         moduli = [None if material.void else material.young for material in (self.inclusion, self.matrix)]
