@@ -44,7 +44,7 @@ def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
 def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     """Mesh and solve the problem's starting design, or the given coefficients."""
     if design is not None:
-        problem = replace(problem, design=replace(problem.design, shapes=(), values=np.asarray(design)))
+        problem = replace(problem, design=replace(problem.design, shapes=(), picture=None, values=np.asarray(design)))
     model, start, notes = _prepare(problem)
     return State(model.solve(start), notes)
 

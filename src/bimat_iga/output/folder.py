@@ -13,13 +13,15 @@ from bimat_iga.optimization.checkpoint import encode
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.problem.design_file import format_design
 from bimat_iga.problem.drawing_file import COPIES
+from bimat_iga.problem.picture_file import PICTURE_COPIES
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import format_problem
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 CHECKPOINT = "checkpoint.npz"
+_INPUTS = *PICTURE_COPIES.values(), *COPIES.values()  # start.csv is among them
 FINAL_FILES = ("result.json", "interface.csv", "design.png", "report.html", "solution.vtu")
-RUN_FILES = (*FINAL_FILES, CHECKPOINT, "history.csv", "design.csv", "problem.toml", "start.csv", *COPIES.values())
+RUN_FILES = (*FINAL_FILES, CHECKPOINT, "history.csv", "design.csv", "problem.toml", *_INPUTS)
 
 
 def require_writable(folder: Path) -> None:
@@ -83,6 +85,8 @@ def format_table(header: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
 def write_problem(folder: Path, problem: Problem) -> None:
     if problem.design.values is not None:
         write(folder / "start.csv", format_design(np.array(problem.design.values)))
+    if picture := problem.design.picture:
+        write(folder / PICTURE_COPIES[picture.format], picture.content)
     if drawing := problem.domain.file:
         write(folder / COPIES[drawing.format], drawing.content)
     write(folder / "problem.toml", format_problem(problem, "start.csv"))

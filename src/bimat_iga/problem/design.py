@@ -1,7 +1,7 @@
 """`[design]`: the level set, its start, and the bounds on its shape."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,22 +9,66 @@ from typing import Any
 from bimat_iga.problem import rules
 from bimat_iga.problem.design_file import read_design
 from bimat_iga.problem.materials import MATERIALS
-from bimat_iga.problem.rules import Record, choice, finite, flag, key, listing, pair, sound, whole
-from bimat_iga.problem.shapes import Shape
+from bimat_iga.problem.picture_file import Picture, picture
+from bimat_iga.problem.rules import Point, Record, choice, finite, flag, key, listing, pair, positive, sound, whole
+from bimat_iga.problem.shapes import SHAPE_KEYS, Shape
 from bimat_iga.runtime.errors import InputError
 
 _DEGREE = 3  # the level set is bicubic, so n spans have n + 3 coefficients
 _MOST_SPANS = 500  # each way: the default mesh then reaches the limit on elements
 _LARGEST_COEFFICIENT = 1.01  # the slack lets a finite difference start from a coefficient on its bound of 1
+START_KEYS = ("values", "shapes", "picture")
+"""The ways to give a start, of which a design takes one at most."""
 span_counts = pair(whole(1, _MOST_SPANS))
 
 
 @dataclass(frozen=True)
 class Keep(Shape):
-    """A region that stays one material."""
+    """A region that stays one material: a shape, or a band along an edge."""
 
+    kind: str = key(choice(*SHAPE_KEYS), None)
+    """Which shape it is. A band has none."""
     material: str = key(choice(*MATERIALS))
     """What the region holds."""
+    edge: str | None = key(rules.text, None)
+    """Instead of a shape: the edge along which the band runs."""
+    depth: float | None = key(positive, None)
+    """How far the band reaches from that edge."""
+    near: Point | None = key(rules.point, None)
+    """Instead of `edge`: the smooth edge that is nearest this point."""
+    range: Point | None = key(rules.interval, None)
+    """The part of the edge that has the band, as lengths along it."""
+
+    @property
+    def is_band(self) -> bool:
+        return self.kind is None
+
+    def _conflicts(self) -> Iterator[str]:
+        if sum(value is not None for value in (self.kind, self.edge, self.near)) != 1:
+            yield "kind or edge or near: give exactly one of them."
+            return
+        if not self.is_band:
+            yield from super()._conflicts()
+        elif self.depth is None:
+            yield "depth is missing. Say how far the band reaches from its edge."
+        of_shapes = dict.fromkeys(name for names in SHAPE_KEYS.values() for name in names)
+        for name in (*of_shapes, "angle") if self.is_band else ("depth", "range"):
+            if getattr(self, name):
+                yield f"{name} does not belong to a {'band along an edge' if self.is_band else 'shape'}. Remove it."
+
+
+class _Unstated(tuple[int, int]):
+    """Spans that the user did not give."""
+
+
+def _spans(value: Any) -> tuple[int, int]:
+    return value if isinstance(value, _Unstated) else span_counts(value)
+
+
+def _widths(value: Any) -> float | dict[str, float]:
+    if not isinstance(value, Mapping):
+        return positive(value)
+    return {str(name).strip(): rules.argument(f".{name}", width, positive) for name, width in value.items()}
 
 
 def _values(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -46,10 +90,10 @@ def _values(value: Any) -> tuple[tuple[float, ...], ...]:
 
 @dataclass(frozen=True)
 class Design(Record):
-    """The level set, its start from `shapes` or `values`, and what the optimizer must respect."""
+    """The level set, its start from `shapes`, `values` or `picture`, and what the optimizer must respect."""
 
-    spans: tuple[int, int] = key(span_counts, (10, 10))
-    """Knot spans of the bicubic level set, along x and y."""
+    spans: tuple[int, int] = key(_spans, _Unstated((10, 10)))
+    """Knot spans of the bicubic level set, along x and y. If absent, they follow the start and the domain."""
     shapes: Sequence[Shape] = key(rules.tables(Shape), ())
     """The starting inclusions, united."""
     values: Any = key(_values, None)
@@ -62,10 +106,39 @@ class Design(Record):
     """With "x" the left mirrors the right, and with "y" the bottom mirrors the top."""
     keep: Sequence[Keep] = key(rules.tables(Keep), ())
     """Regions that stay one material."""
+    picture: Picture | None = key(picture, None)
+    """Instead of `shapes`: a PNG, JPEG, CSV or NPY file, or an array, over the bounding box. Dark, or 1, is matrix."""
+    min_width: float | Mapping[str, float] | None = key(_widths, None)
+    """The diameter of a disc that fits everywhere in a material: one number, or a table by material."""
+
+    @property
+    def spans_stated(self) -> bool:
+        return not isinstance(self.spans, _Unstated)
+
+    @property
+    def starts(self) -> list[str]:
+        """Those of the keys that give a start which are present."""
+        return [name for name in START_KEYS if getattr(self, name)]
+
+    def width_of(self, material: str) -> float | None:
+        """The `min_width` that is stated for the material of this name."""
+        if not isinstance(self.min_width, Mapping):
+            return self.min_width
+        return {name.casefold(): width for name, width in self.min_width.items()}.get(material.casefold())
+
+    def width_faults(self, materials: Sequence[str]) -> Iterator[str]:
+        """The entries of `min_width` that name none of these materials."""
+        for name in self.min_width if isinstance(self.min_width, Mapping) else ():
+            if name.casefold() not in map(str.casefold, materials):
+                yield f"design.min_width.{name} names no material. {rules.nearest(name, materials)}"
 
     def _conflicts(self) -> Iterator[str]:
-        if self.values is not None and self.shapes:
-            yield "values and shapes both give a start. Remove one."
+        if len(self.starts) > 1:
+            yield f"{self.starts[0]} and {self.starts[1]} both give a start. Remove one."
+        if self.values is not None and sound(self.values) and not self.spans_stated:
+            implied = len(self.values[0]) - _DEGREE, len(self.values) - _DEGREE
+            if 1 <= min(implied) <= max(implied) <= _MOST_SPANS:
+                object.__setattr__(self, "spans", _Unstated(implied))
         if self.values is not None and sound(self.values, self.spans):
             columns, rows = (n + _DEGREE for n in self.spans)
             if len(self.values) != rows or any(len(row) != columns for row in self.values):

@@ -43,16 +43,16 @@ def _counts(cells: list[str]) -> bool:
     return len(cells) > 3 and any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
-def read_design(path: Path) -> list[list[float]]:
-    """The rows of a design file, whichever separator, decimal mark and title it has."""
+def parse_table(text: str, path: str, entries: str, extent: str) -> list[list[float]]:
+    """The rows of a table, whichever separator, decimal mark and title it has. The other arguments word its errors."""
     rows: dict[int, list[str]] = {}
-    for line_number, line in enumerate(read_text(path)[0].translate(_LOOKALIKES).split("\n"), 1):
+    for line_number, line in enumerate(text.translate(_LOOKALIKES).split("\n"), 1):
         cells = _cells(_COMMENT.sub("", line))
         heading = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 3 or _counts([c for c in cells if c])
         if cells and (rows or not heading):
             rows[line_number] = cells
     if not rows:
-        raise InputError(f"{path}: no rows of numbers found. Save the coefficients as CSV.")
+        raise InputError(f"{path}: no rows of numbers found. Save the {entries} as CSV.")
     labels = [cells[0] for cells in rows.values()]
     skip = int(_counts(labels) or not any(labels))
 
@@ -64,7 +64,7 @@ def read_design(path: Path) -> list[list[float]]:
             if not math.isfinite(values[column]):
                 raise InputError(
                     f"{where}, column {column + 1}: {shown(cells[column])} is not a finite number. "
-                    "Give one from -1 to 1."
+                    f"Give one from {extent}."
                 )
         if len(cells) != width:
             raise InputError(
@@ -73,6 +73,11 @@ def read_design(path: Path) -> list[list[float]]:
             )
         design.append(values[skip:])
     return design
+
+
+def read_design(path: Path) -> list[list[float]]:
+    """The rows of a design file."""
+    return parse_table(read_text(path)[0], str(path), "coefficients", "-1 to 1")
 
 
 def format_design(coefficients: Floats) -> str:

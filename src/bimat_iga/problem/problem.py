@@ -134,6 +134,8 @@ class Problem(Record):
                 "loads apply no load. Add [[loads]] with a traction, pressure or body_force that is "
                 "not zero, or a temperature_change together with the materials' expansion."
             )
+        if sound(self.design, self.materials):
+            yield from self.design.width_faults(self.materials.names)
         if sound(self.domain, self.design, self.mesh) and self.domain.size:
             yield from size_faults(self.domain.size, self.design, self.mesh)
         if sound(self.materials) and self.materials.inclusion.void:

@@ -12,8 +12,10 @@ from typing import Any
 
 import tomli_w
 
+from bimat_iga.problem.design import START_KEYS
 from bimat_iga.problem.domain import REGION_KEYS
 from bimat_iga.problem.drawing_file import COPIES, Drawing
+from bimat_iga.problem.picture_file import PICTURE_COPIES, Picture
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Record
 from bimat_iga.problem.textfile import read_text
@@ -22,9 +24,9 @@ from bimat_iga.runtime.errors import InputError
 PYTHON_FUNCTION = "a Python function"
 """Written for a traction that a file cannot hold."""
 _TYPOGRAPHY = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " ", "\u2212": "-", "\u200b": None})
-_ALTERNATIVES = {"design": ("values", "shapes"), "domain": REGION_KEYS}
+_ALTERNATIVES = {"design": START_KEYS, "domain": REGION_KEYS}
 """For a table, the keys of which it takes only one. Setting one removes the others."""
-_PATH_KEYS = ("design.values", "domain.file")
+_PATH_KEYS = ("design.values", "design.picture", "domain.file")
 
 
 def _parse(content: str) -> dict[str, Any]:
@@ -130,16 +132,18 @@ def as_tables(value: Any) -> Any:
         return {name: plain for name, entry in entries.items() if (plain := as_tables(entry)) not in (None, [], {})}
     if isinstance(value, tuple):
         return [as_tables(entry) for entry in value]
-    if isinstance(value, Drawing):
+    if isinstance(value, Drawing | Picture):
         return value.fingerprint
     return PYTHON_FUNCTION if callable(value) else value
 
 
 def format_problem(problem: Problem, values_file: str) -> str:
-    """The text of a problem file. It reads starting coefficients from `values_file`, and a drawing from its copy."""
+    """The text of a problem file. It reads starting coefficients from `values_file`, and other files from copies."""
     entries = as_tables(problem)
     if "values" in entries["design"]:
         entries["design"]["values"] = values_file
+    if problem.design.picture:
+        entries["design"]["picture"] = PICTURE_COPIES[problem.design.picture.format]
     if problem.domain.file:
         entries["domain"]["file"] = COPIES[problem.domain.file.format]
     return tomli_w.dumps(entries)

@@ -11,7 +11,7 @@ from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing,
 MOST_CORNERS = 10_000  # far more than a level set can resolve
 _MOST_CIRCLES = 100  # each way: five knot spans to a circle on the finest level set
 _corners = listing(rules.point, f"from 3 to {MOST_CORNERS:,} points [x, y]", 3, MOST_CORNERS)
-_SHAPE_KEYS = {
+SHAPE_KEYS = {
     "circle": ("center", "radius"),
     "ellipse": ("center", "radii"),
     "rectangle": ("center", "size"),
@@ -24,7 +24,7 @@ _SHAPE_KEYS = {
 class Shape(Record):
     """A circle, an ellipse, a rectangle, a polygon, or a grid of circles. `angle` is in degrees."""
 
-    kind: str = key(choice(*_SHAPE_KEYS))
+    kind: str = key(choice(*SHAPE_KEYS))
     """Which shape it is, and so which other keys it takes."""
     center: Point | None = key(rules.point, None)
     """Of a circle, an ellipse or a rectangle."""
@@ -44,7 +44,7 @@ class Shape(Record):
     def _conflicts(self) -> Iterator[str]:
         if not sound(self.kind):
             return
-        needed = _SHAPE_KEYS[self.kind]
+        needed = SHAPE_KEYS[self.kind]
         for name in ("center", "radius", "radii", "size", "points", "count"):
             if (getattr(self, name) is None) == (name in needed):
                 fault = "is missing" if name in needed else "does not belong here"
