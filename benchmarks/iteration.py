@@ -76,7 +76,7 @@ def _timing(seconds, memory):
 
 
 def measure(problem, repeats=5, reuse=False):
-    """Median seconds of each stage. The steps are too small to change the mesh, but without `reuse` it counts as new."""
+    """Median seconds of each stage. No step changes the mesh, but without `reuse` it counts as new."""
     fenics()[1].Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))

@@ -41,7 +41,8 @@ def _measured(source, size):
 
 def against_release(folder):
     archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "src"], stdout=subprocess.PIPE, check=True)
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder / RELEASE)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+        tar.extractall(folder / RELEASE)
     for *size, rounds in SIZES:
         turns = [[_measured(tree / "src", size) for tree in (ROOT, folder / RELEASE)] for _ in range(rounds)]
         ratios = [now[1] / then[1] for now, then in turns]
