@@ -31,7 +31,7 @@ def analysed(folder, ranks, *settings):
     ("counts", "settings"),
     [
         ((2, 3), ()),
-        ((2,), ("--set=solver.petsc_options.pc_factor_mat_solver_type=mumps",)),
+        ((2,), ("--set=solver.petsc_options.pc_type=lu",)),
         ((2, 3), ("--set=supports=[{edge='bottom', fix='xy'}]",)),
         ((2, 3), (*HARD, "--set=optimizer.sensitivity=reduced")),
         ((2,), ("--set=solver.method=iterative", "--set=optimizer.sensitivity=cea", "--set=stress.measure=domain")),
@@ -89,7 +89,7 @@ def test_an_error_on_one_rank_ends_all(entry):
     script = (
         "import sys, bimat_iga as bi; from bimat_iga.runtime import parallel; from bimat_iga.cli import main\n"
         "from bimat_iga.fem import dolfin_engine\n"
-        f"if parallel.rank(): dolfin_engine.stiffness_arguments = lambda *_: 1 / 0\n{entry}"
+        f"if parallel.rank(): dolfin_engine.assemble_matrix = lambda *_: 1 / 0\n{entry}"
     )
     run = python("-c", script, PLATE[0], ranks=2)
     assert run.returncode == 1

@@ -2,18 +2,20 @@
 
 import numpy as np
 import pytest
-from bimat_iga.fem.rows import matrix_rows
 from cases import COARSE, COOLING, HOLES, RING, TILTED, circle, needs_tigar, plate
 from scipy import sparse
 
 import bimat_iga as bi
-from bimat_iga.fem import forms
-from bimat_iga.fem.dolfin_engine import assemble_matrix
-from bimat_iga.fem.quadrature import AREA, differentiate, scatter
+from bimat_iga.fem.batch import Form, add_at
+from bimat_iga.fem.matrix import assemble
+from bimat_iga.fem.quadrature import AREA, differentiate
+from bimat_iga.fem.sparsity import find_sparsity
 from bimat_iga.fem.squares import squares
+from bimat_iga.physics.elasticity import ELASTICITY
+from bimat_iga.physics.symbols import cubics
 from bimat_iga.runtime.backend import fenics
-from bimat_iga.sensitivity.adjoint import adjoint_stiffness
 
+STIFFNESS = ELASTICITY.area.bilinear
 SMALL = COARSE | {"mesh.cells": 6}
 MIXED = COOLING | {
     "loads": [
@@ -29,20 +31,24 @@ def extracted():
     solution = bi.analyze(plate(TILTED, **SMALL))._solution
     connectivity = solution.mesh.connectivity
     layout = squares(len(connectivity.nodes))
-    space = fenics()[0].FunctionSpace(layout.mesh, forms.CUBICS.ufl_element())
+    space = fenics()[0].FunctionSpace(layout.mesh, cubics(2).ufl_element())
     batch = solution.elements(np.arange(len(connectivity.nodes)), 0)
     return solution, batch, layout, space, layout.extraction(space, connectivity.nodes, connectivity.to_nodes)
 
 
-def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extracted):
+@pytest.mark.parametrize("triangle", [False, True])
+def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extracted, triangle):
     solution, batch, layout, space, m = extracted
     dolfin = fenics()[0]
-    form = layout.form(forms.stiffness, False, batch, u=dolfin.TrialFunction(space), test=dolfin.TestFunction(space))
+    form = layout.form(Form(STIFFNESS, batch), u=dolfin.TrialFunction(space), test=dolfin.TestFunction(space))
     a = sparse.csr_array(dolfin.as_backend_type(dolfin.assemble(form)).mat().getValuesCSR()[::-1])
-    interleaved = np.arange(m.shape[1]).reshape(2, -1).T.ravel()
-    expected = (m.T @ a @ m).tocsr()[interleaved][:, interleaved]
-    rows = matrix_rows(solution.mesh.connectivity, solution.body.system.owners)
-    ours = sparse.csr_array((assemble_matrix(batch, rows), *rows.csr[::-1]))
+    numbering = solution.displacement.system.numbering
+    in_our_order = np.arange(m.shape[1]).reshape(2, -1).T[numbering.order].ravel()
+    expected = (m.T @ a @ m).tocsr()[in_our_order][:, in_our_order]
+    expected = sparse.triu(expected) if triangle else expected
+    sparsity = find_sparsity(numbering, 2, triangle, join_cuts=True)
+    values = assemble([Form(STIFFNESS, batch)], ELASTICITY.unknown, sparsity)
+    ours = sparse.csr_array((values, sparsity.columns.members, sparsity.columns.starts))
     assert abs(ours - expected).max() < 1e-12 * abs(expected).max()
 
 
@@ -63,14 +69,11 @@ def test_extraction_data_holds_the_geometry(extracted):
 def test_stiffness_derivative_equals_ufl_derivative(extracted):
     solution, batch, layout, _, m = extracted
     dolfin = fenics()[0]
-    batch = batch.with_fields(adjoint=np.random.default_rng(0).normal(size=solution.mesh.node_points.shape))
+    batch = batch.with_fields(test=np.random.default_rng(0).normal(size=solution.mesh.node_points.shape))
     x = layout.field(batch.net("x"))
-    expected = (
-        m.T @ dolfin.assemble(bi.ufl.derivative(layout.form(adjoint_stiffness, False, batch, x=x), x)).get_local()
-    )
-    by_nodes = scatter(
-        batch.nodes, differentiate(adjoint_stiffness, AREA, batch, ("x",))["x"], len(solution.mesh.node_points)
-    )
+    expected = m.T @ dolfin.assemble(bi.ufl.derivative(layout.form(Form(STIFFNESS, batch), x=x), x)).get_local()
+    by_nodes = np.zeros(solution.mesh.node_points.shape)
+    add_at(by_nodes, batch.nodes, differentiate(STIFFNESS, AREA, batch, ("x",))["x"])
     ours = (solution.mesh.connectivity.from_nodes @ by_nodes).T.ravel()
     assert np.abs(ours - expected).max() < 1e-10 * np.abs(expected).max()
 

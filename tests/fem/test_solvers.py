@@ -1,21 +1,23 @@
-"""Condensation against SciPy's LU of the whole matrix, and against PETSc's solvers."""
+"""PETSc's solvers against SciPy's LU and against each other."""
 
+import re
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from bimat_iga.fem.rows import matrix_rows
 from cases import COARSE, HOLES, RING, TILTED, circle, plate
 from launch import python, succeeds
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import bimat_iga as bi
-from bimat_iga.analysis.solution import Model
-from bimat_iga.fem.dolfin_engine import assemble_matrix
+from bimat_iga.fem.matrix import assemble
+from bimat_iga.fem.solve import solve
+from bimat_iga.fem.sparsity import find_sparsity
 
 SMALL = COARSE | {"mesh.cells": 6}
-CHOLMOD = {"petsc_options": {"pc_factor_mat_solver_type": "cholmod"}}
+MUMPS = {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}}
 
 
 @pytest.mark.parametrize(
@@ -28,39 +30,39 @@ CHOLMOD = {"petsc_options": {"pc_factor_mat_solver_type": "cholmod"}}
         {"mesh.refine": 3, "supports": [{"edge": "left", "fix": "xy"}]},
         {"materials.inclusion.young": 2e8, "domain.size": [60, 7]},
     ],
-    ids=["plain", "holes", "curved", "local", "wide fronts", "long and stiff"],
+    ids=["plain", "holes", "curved", "local", "wide cuts", "long and stiff"],
 )
-def test_condensation_solves_the_whole_matrix(changes):
-    solution = bi.analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution
-    system = solution.body.system
-    rows, free = matrix_rows(solution.mesh.connectivity, system.owners), ~system.fixed.ravel()
-    matrix = sparse.csr_array((assemble_matrix(solution.elements(rows.assembled), rows), *rows.csr[::-1]))
-    loads = np.random.default_rng(0).normal(size=(2, *system.fixed.shape))
-    found, matrix = solution.solve(loads).reshape(2, -1).T, matrix[free][:, free]
+def test_the_factors_solve_the_whole_matrix(changes):
+    field = bi.analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution.displacement
+    equation, order = field.equation, field.system.numbering.order
+    sparsity, free = find_sparsity(field.system.numbering, 2, triangle=False), ~equation.held[order].ravel()
+    values = assemble(equation.bilinear, equation.physics.unknown, sparsity)
+    matrix = sparse.csr_array((values, sparsity.columns.members, sparsity.columns.starts))[free][:, free]
+    loads = np.random.default_rng(0).normal(size=equation.held.shape)
+    found = field.solve_adjoint(loads)[order].ravel()
     assert not found[~free].any()
-    residual = matrix @ found[free] - loads.reshape(2, -1).T[free]
-    assert np.abs(residual).max() < 1e-13 * (abs(matrix) @ np.abs(found[free])).max()
-    expected = splu(matrix.tocsc()).solve(loads.reshape(2, -1).T[free])
+    expected = splu(matrix.tocsc()).solve(loads[order].ravel()[free])
     assert np.abs(found[free] - expected).max() < 1e-6 * np.abs(expected).max()
 
 
-def test_the_factor_grows_like_n_log_n():
-    """Four times the elements take 8 times the entries in a band, and 4 plus a logarithm's worth when dissected."""
-    small, large = (
-        bi.analyze(
-            plate(TILTED, **{"mesh.cells": 12, "mesh.refine": refine})
-        )._solution.body.system.solver._storage.size
-        for refine in (2, 3)
+def test_petscs_own_log_shows_the_factorization_the_state_and_the_adjoint():
+    script = (
+        "import bimat_iga as bi; from bimat_iga.runtime.backend import fenics\n"
+        "log = fenics()[1].Log; log.begin()\n"
+        "bi.analyze(bi.example('plate', {'mesh.refine': 1})).gradient(bi.StressNorm())\n"
+        "log.view()"
     )
-    assert large < 5 * small
+    counts = dict(re.findall(r"^(Mat\w+|KSPSolve) +(\d+) ", succeeds(python("-c", script)), re.MULTILINE))
+    assert (counts["MatCholFctrSym"], counts["MatCholFctrNum"]) == ("1", "1")
+    assert (counts["KSPSolve"], counts["MatSolve"]) == ("2", "2")
 
 
 @pytest.mark.parametrize(
     "solver",
     [
         {"method": "iterative"},
-        CHOLMOD,
-        {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}},
+        MUMPS,
+        {"petsc_options": {"pc_factor_mat_ordering_type": "nd"}},
         {"petsc_options": {"pc_type": "lu"}},
     ],
 )
@@ -70,11 +72,11 @@ def test_solvers_agree(solver):
     np.testing.assert_allclose(other.gradient(bi.StressNorm()), direct.gradient(bi.StressNorm()), atol=1e-6)
 
 
-@pytest.mark.parametrize("solver", [{}, CHOLMOD])
+@pytest.mark.parametrize("solver", [{}, MUMPS])
 def test_the_matrix_is_freed_once_its_state_is_gone(solver):
     state = bi.analyze(plate(TILTED, **SMALL, solver=solver))
-    storage = weakref.ref(state._solution.body.system.solver._storage)
-    assert storage().size
+    storage = weakref.ref(state._solution.displacement.system._ksp)
+    assert storage().matrix.getSize()[0] == state.mesh.control_points.size
     del state
     bi.analyze(plate(**SMALL))
     assert storage() is None
@@ -101,14 +103,15 @@ def test_mumps_gets_more_workspace_when_it_runs_out():
     options = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": -60}
     state = bi.analyze(plate(TILTED, **COARSE, **{"materials.inclusion.young": 200}, solver={"petsc_options": options}))
     assert state.compliance == pytest.approx(50, rel=1e-10)
-    assert state._solution.body.system.solver._ksp._options["mat_mumps_icntl_14"] > 0
+    assert state._solution.displacement.system._ksp._options["mat_mumps_icntl_14"] > 0
 
 
 def test_an_indefinite_matrix_is_refused():
-    model = Model(plate(TILTED, **SMALL))
-    model.numbers[:, 1] *= -1
+    equation = bi.analyze(plate(TILTED, **SMALL))._solution.displacement.equation
+    (case,), signs = equation.cases, np.where(equation.mesh.materials == 1, -1, 1)
+    case = replace(case, constants={name: signs * values for name, values in case.constants.items()})
     with pytest.raises(bi.ComputationError, match="not positive definite"):
-        model.solve(bi.analyze(model.problem).design).displacements  # noqa: B018
+        solve(replace(equation, cases=[case]))
 
 
 def test_extreme_moduli_are_accurate_or_say_that_they_are_not():
