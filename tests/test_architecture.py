@@ -6,7 +6,8 @@ import re
 from launch import ROOT
 
 PACKAGE = ROOT / "src" / "bimat_iga"
-LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+PAGE = (ROOT / "docs" / "architecture.md").read_text()
+LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", PAGE, re.MULTILINE)
 
 
 def imports(path):
@@ -39,3 +40,17 @@ def test_geometry_needs_no_fenics():
 
 def test_splines_know_no_problem():
     assert not {name for name in imported_by("splines") if name.startswith("bimat_iga.problem")}
+
+
+def test_each_step_of_the_paper_is_where_the_page_says():
+    steps = re.findall(r"\| `(\w+/\w+\.py)` \| (`.*`) \|$", PAGE, re.MULTILINE)
+    assert len(steps) > 20
+    for file, names in steps:
+        source = (PACKAGE / file).read_text()
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b|^{name} =", source, re.MULTILINE), (file, name)
+
+
+def test_one_file_adds_a_physics(capsys):
+    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
+    assert abs(float(capsys.readouterr().out.split()[-1]) - 80) < 1e-9
