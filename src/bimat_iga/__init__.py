@@ -18,6 +18,7 @@ _HOMES = {
     "problem.materials": "Material Materials",
     "problem.supports": "Support",
     "problem.loads": "Load",
+    "problem.probes": "Probe",
     "problem.shapes": "Shape",
     "problem.design": "Design Keep",
     "problem.mesh": "Mesh",

@@ -40,7 +40,7 @@ class Goals:
         """p of the objective and of the limits. It depends on the iteration alone, so runs resume."""
         stress = self.problem.stress
         risen = stress.p * 2 ** min(iteration // _DOUBLING, 10)
-        in_objective = self.problem.objective.stress_weight or "traction" in self.problem.objective.minimize
+        in_objective = self.problem.objective.stress_weight or "traction" in self.problem.objective.figure
         in_limits = any(isinstance(limit, PeakLimit) for limit in self.limits(stress.p))
         return (
             min(risen, stress.p_final or stress.p) if in_objective else stress.p,
@@ -48,7 +48,7 @@ class Goals:
         )
 
     def main(self, p: float) -> Response:
-        name = self.problem.objective.minimize
+        name = self.problem.objective.figure
         if self.own_objective is not None:
             return self.own_objective
         if name == "volume":
@@ -60,7 +60,7 @@ class Goals:
         stress = self.problem.stress
         main, norm = (abs(r.linearize(start).value) for r in (self.main(stress.p), stated_norm(stress)))
         typical = norm or StressNorm("domain_mean").linearize(start).value or 1.0
-        if self.own_objective is None and "traction" in self.problem.objective.minimize:
+        if self.own_objective is None and "traction" in self.problem.objective.figure:
             main = main or typical
         limits = [
             abs(limit.bound) or abs(limit.response.linearize(start).value) or 1.0 for limit in self.limits(stress.p)

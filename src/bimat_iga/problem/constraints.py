@@ -30,12 +30,14 @@ class Constraints(Record):
     """The smallest such share."""
     max_stress: float | StressLimits | None = key(_stress_limit, None)
     """On the true largest von Mises stress: one number, or one for each material."""
-    max_compliance: float | None = key(positive, None)
-    """On the compliance, added over the load cases."""
+    max_compliance: float | None = key(rules.finite, None)
+    """On the compliance, added over the load cases. Only a support that moves can make it negative."""
     max_normal_traction: float | None = key(positive, None)
     """On the largest tension across the interface."""
     max_shear_traction: float | None = key(positive, None)
     """On the largest shear along the interface."""
+    max_mass: float | None = key(positive, None)
+    """On the mass of all solid."""
 
     def _conflicts(self) -> Iterator[str]:
         low, high = self.min_volume_fraction, self.max_volume_fraction

@@ -23,6 +23,8 @@ class Material(Record):
     """Thermal strain per degree."""
     void: bool = key(flag, False)
     """A hole, which needs no other key."""
+    density: float | None = key(rules.not_negative, None)
+    """Mass per volume."""
 
     def _conflicts(self) -> Iterator[str]:
         for name in ("young", "poisson"):
@@ -46,6 +48,17 @@ class Materials(Record):
     def listed(self) -> tuple[Material, ...]:
         """In the same order."""
         return self.matrix, self.inclusion
+
+    @property
+    def without_density(self) -> list[str]:
+        """The names of the solids that state none."""
+        named = zip(self.names, self.listed, strict=True)
+        return [name for name, material in named if not material.void and material.density is None]
+
+    @property
+    def densities(self) -> tuple[float, ...]:
+        """In the order of the names; zero for a hole, and where none is stated."""
+        return tuple(0.0 if material.void else material.density or 0.0 for material in self.listed)
 
     @property
     def contrast(self) -> float:

@@ -1,19 +1,61 @@
-"""`[objective]`: the run minimizes (1 - ω) f / f₀ + ω σ / f* + w L / √A.
+"""`[objective]`: the run minimizes ± (1 - ω) f / f₀ + ω σ / f* + w L / √A.
 
-Here f₀ is f at the start, σ the stress measure, L the interface's length and A the domain's area.
+Here f₀ is the size of f at the start, σ the stress measure, L the interface's length and A the domain's area. The sign
+is minus for a figure that is maximized.
 """
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.rules import Record, between, choice, key
+from bimat_iga.problem.rules import Record, between, key
+
+TRACTIONS = ("normal_traction", "shear_traction")
+FIGURES = ("compliance", "volume", *TRACTIONS, "stress", "mass")
+"""What an objective may name, besides a probe."""
+
+
+class _Unstated(str):
+    """A default that reads as a word, and can still be told from one that the user gave."""
+
+
+def figure_name(value: Any) -> str:
+    """One of `FIGURES` in its own spelling, or else the name as it was typed."""
+    if isinstance(value, _Unstated):
+        return value
+    name = rules.text(value).strip()
+    word = re.sub(r"[\s-]+", "_", name.lower())
+    return word if word in FIGURES else name
 
 
 @dataclass(frozen=True)
 class Objective(Record):
-    minimize: str = key(choice("compliance", "volume", "normal_traction", "shear_traction"), "compliance")
-    """The figure f."""
+    minimize: str | None = key(lambda value: None if value is None else figure_name(value), _Unstated("compliance"))
+    """The figure f: one of `FIGURES`, or a probe's name."""
     stress_weight: float = key(between(0, 1), 0.0)
     """The share ω of the stress measure."""
     length_weight: float = key(rules.not_negative, 0.0)
     """The weight w of the interface's length."""
+    maximize: str | None = key(figure_name, None)
+    """Instead of `minimize`."""
+
+    def __post_init__(self) -> None:
+        if self.maximize is not None and isinstance(self.minimize, _Unstated):
+            object.__setattr__(self, "minimize", None)
+        super().__post_init__()
+
+    @property
+    def figure(self) -> str:
+        """The name of f."""
+        return self.maximize or self.minimize or ""
+
+    @property
+    def sense(self) -> str:
+        """The key that names f."""
+        return "minimize" if self.maximize is None else "maximize"
+
+    def _conflicts(self) -> Iterator[str]:
+        if (self.minimize is None) == (self.maximize is None):
+            yield "minimize or maximize: give exactly one of them."

@@ -9,16 +9,19 @@ import numpy as np
 from bimat_iga.problem import rules
 from bimat_iga.problem.constraints import Constraints, StressLimits
 from bimat_iga.problem.design import Design
-from bimat_iga.problem.domain import EDGES, Domain
-from bimat_iga.problem.loads import Load
+from bimat_iga.problem.domain import EDGES, INTERFACE, Domain
+from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
 from bimat_iga.problem.materials import MATERIALS, Materials
 from bimat_iga.problem.mesh import Mesh
-from bimat_iga.problem.objective import Objective
+from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
 from bimat_iga.problem.optimizer import Optimizer
-from bimat_iga.problem.rules import Record, key, sound, table, tables
+from bimat_iga.problem.places import placement_faults
+from bimat_iga.problem.probes import MOST_PROBES, Probe
+from bimat_iga.problem.rules import Record, key, nearest, sound, table, tables
 from bimat_iga.problem.solver import Solver
 from bimat_iga.problem.stress import Stress
 from bimat_iga.problem.supports import Support
+from bimat_iga.problem.supports import free_motion as _free_motion
 from bimat_iga.runtime.arrays import Floats
 
 MAX_ELEMENTS = 5_000_000
@@ -57,28 +60,6 @@ def free_motion(held: Sequence[Floats]) -> str | None:
     return None
 
 
-def _net(domain: Domain) -> Floats:
-    """(along u, along v, 2) control points; a rectangle has its corners."""
-    if domain.patch:
-        return np.array(domain.patch.points)[..., :2]
-    return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
-
-
-def _placement_faults(domain: Domain, name: str, entries: Sequence[Support | Load]) -> Iterator[str]:
-    """Ranges and points off a whole rectangle. On other domains they are checked once the outline is known."""
-    for index, entry in enumerate(entries if domain.size and domain.four_sided else ()):
-        assert domain.size
-        if (
-            entry.edge
-            and entry.range
-            and entry.range[1] > (length := domain.size[EDGES.index(entry.edge) % 2]) * (1 + 1e-9)
-        ):
-            yield off_edge(f"{name}[{index}]", entry.edge, length)
-        point = getattr(entry, "point", None)
-        if point and not all(-1e-9 <= x / side <= 1 + 1e-9 for x, side in zip(point, domain.size, strict=True)):
-            yield off_domain(index)
-
-
 def off_edge(name: str, edge: str, length: float) -> str:
     return f"{name}.range runs off the {edge} edge. Keep it between 0 and {length:.10g}."
 
@@ -87,15 +68,28 @@ def off_domain(index: int) -> str:
     return f"supports[{index}].point lies outside the domain. Move it inside, or onto the boundary."
 
 
+def _net(domain: Domain) -> Floats:
+    """(along u, along v, 2) control points; a rectangle has its corners."""
+    if domain.patch:
+        return np.array(domain.patch.points)[..., :2]
+    return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
+
+
 def _support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str]:
+    """A rigid motion that shows without the outline: on four sides, with supports along the axes."""
+    if not domain.four_sided or not all(
+        support.axes and (support.point or support.edge in EDGES) for support in supports
+    ):
+        return
     net = _net(domain)
     edges = dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
-    points = [edges[support.edge] if support.edge else np.array([support.point]) for support in supports]
     held = [
-        np.concatenate([np.empty((0, 2)), *(p for p, s in zip(points, supports, strict=True) if axis in s.fix)])
-        for axis in "xy"
+        (point, np.eye(2)[axis])
+        for support in supports
+        for point in (edges[support.edge] if support.edge else [support.point])
+        for axis in support.axes
     ]
-    if motion := free_motion(held):
+    if motion := _free_motion(*np.reshape(held, (-1, 2, 2)).swapaxes(0, 1)):
         yield f"supports leave the plate free to {motion}."
 
 
@@ -117,41 +111,90 @@ class Problem(Record):
     solver: Solver = key(table(Solver), Solver())
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """Warnings from reading the file."""
+    probes: Sequence[Probe] = key(tables(Probe), ())
 
     @property
     def cases(self) -> list[str]:
-        """Names of the load cases, in the order in which they first appear."""
-        return list(dict.fromkeys(load.case for load in self.loads))
+        """Names of the load cases, in the order in which they first appear: among the loads, then the supports."""
+        named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]
+        return list(dict.fromkeys(named)) or [DEFAULT_CASE]
 
     def _conflicts(self) -> Iterator[str]:
-        if sound(self.domain, self.supports) and self.domain.four_sided:
-            yield from _placement_faults(self.domain, "supports", self.supports)
-            yield from _support_faults(self.domain, self.supports)
-        if sound(self.domain, self.loads):
-            yield from _placement_faults(self.domain, "loads", self.loads)
-        if sound(self.loads) and not any(map(self._acts, self.loads)):
-            yield (
-                "loads apply no load. Add [[loads]] with a traction, pressure or body_force that is "
-                "not zero, or a temperature_change together with the materials' expansion."
-            )
-        if sound(self.design, self.materials):
-            yield from self.design.width_faults(self.materials.names)
+        yield from self._place_faults()
+        if sound(self.supports, self.loads):
+            yield from self._load_faults()
+        if sound(self.probes):
+            yield from self._probe_faults()
         if sound(self.domain, self.design, self.mesh) and self.domain.size:
             yield from size_faults(self.domain.size, self.design, self.mesh)
-        if sound(self.materials) and self.materials.inclusion.void:
-            if sound(self.stress) and self.stress.material == MATERIALS[1]:
-                yield 'stress.material is "inclusion", but a hole carries no stress. Use "matrix".'
-            if sound(self.constraints):
-                limit = self.constraints.max_stress
-                if isinstance(limit, StressLimits) and limit.inclusion:
-                    yield "constraints.max_stress.inclusion limits a hole, which carries no stress. Remove it."
-                if self.constraints.max_normal_traction or self.constraints.max_shear_traction:
-                    yield "constraints limit a traction on the rim of a hole, which is free. Use max_stress."
-            if sound(self.objective) and "traction" in self.objective.minimize:
-                yield "objective.minimize names a traction on the rim of a hole, which is free. Use stress_weight."
+        if sound(self.materials):
+            yield from self._density_faults()
+            yield from self._hole_faults()
 
-    def _acts(self, load: Load) -> bool:
-        solids = [self.materials.matrix, self.materials.inclusion] if sound(self.materials) else []
-        expands = not solids or any(solid.expansion and not solid.void for solid in solids)
-        forces = callable(load.traction) or any(load.traction or ()) or any(load.body_force or ())
-        return bool(forces or load.pressure or (load.temperature_change and expands))
+    def _place_faults(self) -> Iterator[str]:
+        for name in ("supports", "loads", "probes") if sound(self.domain) else ():
+            entries = getattr(self, name)
+            for index, entry in enumerate(entries if sound(entries) else ()):
+                yield from placement_faults(self.domain, f"{name}[{index}]", entry, entry.point)
+        if sound(self.domain, self.supports):
+            yield from _support_faults(self.domain, self.supports)
+
+    def _load_faults(self) -> Iterator[str]:
+        if any(support.moves for support in self.supports):
+            return
+        expands = not sound(self.materials) or any(m.expansion and not m.void for m in self.materials.listed)
+        if not any(load.has_force or (load.temperature_change and expands) for load in self.loads):
+            yield (
+                "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change "
+                "together with the materials' expansion, or a displacement to a support."
+            )
+        limit = self.constraints.max_compliance if sound(self.constraints) else None
+        if limit is not None and limit <= 0:
+            yield f"constraints.max_compliance is {limit:g}. Give a number above 0."
+
+    def _probe_faults(self) -> Iterator[str]:
+        names = [probe.name for probe in self.probes]
+        if len(names) > MOST_PROBES:
+            yield f"probes are {len(names):,}, and the limit is {MOST_PROBES}. Read more points from solution.vtu."
+            return
+        for index, probe in enumerate(self.probes):
+            if probe.name.casefold() in map(str.casefold, names[:index]):
+                yield f"probes[{index}].name is {probe.name!r}, like that of an earlier probe. Give each its own."
+            if sound(self.supports, self.loads) and (fault := case_fault(probe.case, self.cases)):
+                yield f"probes[{index}].{fault}"
+        if sound(self.objective) and (figure := self.objective.figure) not in (*FIGURES, *names):
+            yield f"objective.{self.objective.sense} is {rules.shown(figure)}. {nearest(figure, [*FIGURES, *names])}"
+
+    def _density_faults(self) -> Iterator[str]:
+        users = [
+            f"loads[{k}].gravity" for k, load in enumerate(self.loads if sound(self.loads) else ()) if load.gravity
+        ]
+        if sound(self.objective) and self.objective.figure == "mass":
+            users.append(f"objective.{self.objective.sense}")
+        if sound(self.constraints) and self.constraints.max_mass:
+            users.append("constraints.max_mass")
+        for name in self.materials.without_density if users else ():
+            yield f"materials.{name}.density is missing, and {users[0]} needs it. Add it."
+
+    def _hole_faults(self) -> Iterator[str]:
+        if not any(material.void for material in self.materials.listed):
+            for index, load in enumerate(self.loads if sound(self.loads) else ()):
+                if load.edge == INTERFACE:
+                    yield (
+                        f'loads[{index}].edge is "{INTERFACE}", the walls of designed holes, but no material is a '
+                        "hole. Give one void = true, or name an edge of the outline."
+                    )
+            return
+        if sound(self.stress) and self.stress.material == MATERIALS[1]:
+            yield 'stress.material is "inclusion", but a hole carries no stress. Use "matrix".'
+        if sound(self.constraints):
+            limit = self.constraints.max_stress
+            if isinstance(limit, StressLimits) and limit.inclusion:
+                yield "constraints.max_stress.inclusion limits a hole, which carries no stress. Remove it."
+            if self.constraints.max_normal_traction or self.constraints.max_shear_traction:
+                yield "constraints limit a traction on the rim of a hole, which is free. Use max_stress."
+        if sound(self.objective) and self.objective.figure in TRACTIONS:
+            yield (
+                f"objective.{self.objective.sense} names a traction on the rim of a hole, which is free. "
+                "Use stress_weight."
+            )

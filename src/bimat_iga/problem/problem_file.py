@@ -24,7 +24,7 @@ from bimat_iga.runtime.errors import InputError
 PYTHON_FUNCTION = "a Python function"
 """Written for a traction that a file cannot hold."""
 _TYPOGRAPHY = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " ", "\u2212": "-", "\u200b": None})
-_ALTERNATIVES = {"design": START_KEYS, "domain": REGION_KEYS}
+_ALTERNATIVES = {"design": START_KEYS, "domain": REGION_KEYS, "objective": ("minimize", "maximize")}
 """For a table, the keys of which it takes only one. Setting one removes the others."""
 _PATH_KEYS = ("design.values", "design.picture", "domain.file")
 

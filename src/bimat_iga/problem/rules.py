@@ -8,6 +8,7 @@ import difflib
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import field, fields
 from typing import Any, Self
@@ -21,6 +22,7 @@ Point = tuple[float, float]
 REQUIRED: Any = object()
 BROKEN: Any = object()
 """Stands for a value that its rule refused, while the remaining checks run."""
+_LONGEST_NAME = 64  # leaves room for the rest of a file's name on any system
 
 
 def shown(value: object) -> str:
@@ -80,6 +82,18 @@ def text(value: Any) -> str:
     return str(value)
 
 
+def case_name(value: Any) -> str:
+    return text(value).strip()
+
+
+def identifier(value: Any) -> str:
+    """A user's name that is safe in a file name and at the head of a column."""
+    name = unicodedata.normalize("NFC", text(value).strip())
+    if not re.fullmatch(r"[^\W\d_][\w-]*", name) or len(name) > _LONGEST_NAME:
+        raise refuse(value, f"a name of up to {_LONGEST_NAME} letters, digits, - and _ that starts with a letter")
+    return name
+
+
 def choice(*options: str) -> Rule:
     def rule(value: Any) -> str:
         word = re.sub(r"[\s-]+", "_", str(value).strip().lower())
@@ -127,6 +141,13 @@ def pair(item: Rule) -> Rule:
 
 
 point = pair(finite)
+
+
+def direction(value: Any) -> tuple[float, float]:
+    x, y = point(value)
+    if not (x or y):
+        raise refuse(value, "a direction that is not zero, such as [0, -1]")
+    return x, y
 
 
 def interval(value: Any) -> tuple[float, float]:
