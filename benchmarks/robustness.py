@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
-from bimat_iga.meshing.boundary import locate_conditions
+from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.splines.levelset import basis
 
 

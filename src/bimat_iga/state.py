@@ -160,7 +160,7 @@ class State:
     @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
         """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
-        return tigar_mesh(self.mesh, fields, zero_on)
+        return tigar_mesh(self.mesh, self._solution.model.boundary.chart.outline, fields, zero_on)
 
     @computing()
     def to_igakit(self) -> IgakitSplines:

@@ -5,8 +5,8 @@ import pytest
 from cases import COARSE, RING, TILTED, circle, plate, random_design
 from scipy.interpolate import NdBSpline
 
+from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.domain.shapes import starting_design
-from bimat_iga.meshing.boundary import locate_conditions
 from bimat_iga.splines.bezier import bernstein, scaled_jacobians, shape_functions, square_grid
 from bimat_iga.splines.levelset import LevelSet, knot_vector
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.meshing.boundary import Boundary, EdgeRange
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.problem.problem import Problem, free_motion
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import LoadPathError
@@ -43,11 +44,11 @@ class Body:
         return SplineMesh(self.connectivity, whole.control_points[self.functions], whole.boundary_places[self.rim])
 
 
-def _supported(mesh: SplineMesh, place: EdgeRange | int) -> Ints:
+def _supported(mesh: SplineMesh, place: Ranges | int) -> Ints:
     """The Bézier nodes that one support holds."""
     connectivity = mesh.connectivity
-    if isinstance(place, EdgeRange):
-        return connectivity.side_nodes(connectivity.boundary[place.covers(mesh)])[:, :4].ravel()
+    if isinstance(place, tuple):
+        return connectivity.side_nodes(connectivity.boundary[covered(mesh, place)])[:, :4].ravel()
     pin = connectivity.pins[[place]]
     return pin[pin >= 0]
 
@@ -70,7 +71,7 @@ def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh) -> tu
         free_motion([whole.node_points[nodes[of_nodes[nodes] == k]] for nodes in along]) for k in range(piece.max() + 1)
     ]
     for index, edge_range in enumerate(boundary.loads):
-        for k in np.unique(piece[connectivity.boundary[edge_range.covers(whole)] // 4]) if edge_range else ():
+        for k in np.unique(piece[connectivity.boundary[covered(whole, edge_range)] // 4]) if edge_range else ():
             if k < 0:
                 raise LoadPathError(f"loads[{index}] acts on a hole. Move the hole, or limit the load's range.")
             if motions[k]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.analysis.body import Body, find_body
+from bimat_iga.analysis.conditions import Boundary, locate_conditions
 from bimat_iga.analysis.loads import edge_load, material_constants
 from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase
 from bimat_iga.fem.solve import SolvedField, solve
 from bimat_iga.fem.system import System
-from bimat_iga.meshing.boundary import Boundary, locate_conditions
+from bimat_iga.meshing.boundary import covered
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.physics.elasticity import ELASTICITY
 from bimat_iga.problem.loads import Load
@@ -88,7 +89,7 @@ class Model:
     def _edge_loads(self, mesh: SplineMesh) -> list[EdgeLoad]:
         boundary, cases = mesh.connectivity.boundary, self.problem.cases
         return [
-            EdgeLoad(number, cases.index(load.case), load, edge_load(load, mesh, boundary[place.covers(mesh)]))
+            EdgeLoad(number, cases.index(load.case), load, edge_load(load, mesh, boundary[covered(mesh, place)]))
             for number, (load, place) in enumerate(zip(self.problem.loads, self.boundary.loads, strict=True))
             if place
         ]

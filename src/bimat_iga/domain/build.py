@@ -89,7 +89,9 @@ def _uncut(domain: Domain) -> Drawn:
         return _drawn(domain.file, domain.units)
     if domain.patch:
         with _under("domain.patch"):
-            return Drawn(_enclosed(_patch_loops(domain.patch)))
+            loops = _patch_loops(domain.patch)
+            # A whole patch is meshed in its own chart, so its sides may touch, as those of a slit do.
+            return Drawn(_enclosed(loops) if domain.cutouts else standard_outline(*facing_solid(loops)))
     if domain.outline:
         with _under("domain.outline"):
             return Drawn(_enclosed([loop_of_corners(domain.outline)]))

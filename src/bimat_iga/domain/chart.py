@@ -1,7 +1,7 @@
 """The chart of a domain: a rectangle that carries the level set, and its map to the plane.
 
-A rectangular domain is its own chart. A NURBS patch is charted by its parameter square, scaled to
-the mean lengths of its parameter lines, so that cells come out near square.
+A whole NURBS patch is charted by its parameter square, scaled to the mean lengths of its parameter
+lines, so that cells come out near square. Every other domain is charted by its bounding box.
 """
 
 from collections.abc import Callable
@@ -13,10 +13,15 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
+from bimat_iga.domain.build import outline_of
+from bimat_iga.domain.outline import Outline
 from bimat_iga.problem.domain import Domain
-from bimat_iga.runtime.arrays import Floats, Pullback
+from bimat_iga.runtime.arrays import Floats, Ints, Pullback
 from bimat_iga.splines.bezier import FROM_NODES, TO_NODES, gauss, square_grid
 from bimat_iga.splines.mesh import Connectivity
+
+_INSIDE = 1e-6
+"""Of the chart's size. From so far inside, the two faces of a slit can be told apart."""
 
 
 def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
@@ -29,14 +34,24 @@ def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """The rectangle from (0, 0) to `size`."""
+
+    domain: Domain
     size: tuple[float, float]
     surface: NdBSpline | None = None
     """The patch in homogeneous coordinates (w x, w y, w), over the chart."""
+    origin: tuple[float, float] = (0.0, 0.0)
+    """Without a patch, where the chart's lower left corner lies in the domain."""
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The domain's exact boundary, in the domain's coordinates."""
+        return outline_of(self.domain)
 
     def map(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 2) images of chart points, and the (n, 2, 2) derivatives dx_i/du_j there."""
         if self.surface is None:
-            return points, np.broadcast_to(np.eye(2), (len(points), 2, 2))
+            return points + self.origin, np.broadcast_to(np.eye(2), (len(points), 2, 2))
         value = self.surface(points)
         slopes = np.stack([self.surface(points, nu=nu) for nu in ((1, 0), (0, 1))], axis=2)
         images = value[:, :2] / value[:, 2:]
@@ -45,7 +60,7 @@ class Chart:
     def locate(self, images: Floats) -> Floats:
         """The (n, 2) chart points that map to the images, or come nearest."""
         if self.surface is None or not len(images):
-            return np.clip(images, 0, self.size)
+            return np.clip(np.subtract(images, self.origin), 0, self.size)
         grid = square_grid(np.linspace(0, 1, 65)) * self.size
         points = grid[KDTree(self.map(grid)[0]).query(images)[1]]
         for _ in range(20):
@@ -66,9 +81,8 @@ class Chart:
 
     @cached_property
     def area(self) -> float:
-        if self.surface is None:
-            return self.size[0] * self.size[1]
-        return float(abs(self.area_elements.sum()))
+        """Of the domain."""
+        return self.outline.area
 
     @property
     def left_handed(self) -> bool:
@@ -81,39 +95,38 @@ class Chart:
         points[:, along] = places
         return points
 
-    def arc_lengths(self, edge: int) -> tuple[Floats, Floats]:
-        """A table of coordinates along an edge, and the true lengths up to them."""
-        if self.surface is None:
-            return self._breaks(edge % 2), self._breaks(edge % 2)
-        cuts, places, weights = _quadrature(self._breaks(edge % 2), 2048)
-        speed = np.hypot(*self.map(self.edge_points(edge, places.ravel()))[1][:, :, edge % 2].T)
-        return cuts, np.r_[0, np.cumsum((speed.reshape(-1, 5) * weights).sum(axis=1))]
-
-    @property
-    def corners(self) -> Floats:
-        """(n, 2) the chart's corners, and the places at which an edge of the patch may kink."""
+    @cached_property
+    def corners(self) -> tuple[Floats, Ints]:
+        """The chart's corners and the places at which an edge of the patch may kink, as (n, 2) points that run
+        counter-clockwise; and the (n,) curves of the outline that follow them."""
         found = []
         for edge in range(4):
             places = self._breaks(edge % 2)
             if self.surface is not None:
                 repeats = np.unique(self.surface.t[edge % 2], return_counts=True)[1]
                 places = places[repeats >= self.surface.k[edge % 2]]
-            found.append(self.edge_points(edge, places))
-        return np.unique(np.concatenate(found), axis=0)
+            found.append(self.edge_points(edge, places[:-1] if edge < 2 else places[:0:-1]))
+        corners = np.concatenate(found)
+        ahead = np.roll(corners, -1, axis=0) - corners
+        just_inside = corners + ahead / 2 + _INSIDE * min(self.size) * np.sign(ahead[:, ::-1]) * [-1, 1]
+        return corners, self.outline.nearest(self.map(just_inside)[0]).curves
 
 
 @lru_cache(maxsize=8)
 def chart_of(domain: Domain) -> Chart:
+    if not domain.four_sided:
+        (left, bottom), (right, top) = outline_of(domain).bounds.tolist()
+        return Chart(domain, (right - left, top - bottom), origin=(left, bottom))
     if domain.patch is None:
         assert domain.size is not None
-        return Chart(domain.size)
+        return Chart(domain, domain.size)
     points = np.array(domain.patch.points, float)
     points[..., :2] *= points[..., 2:]
     u, v = ((np.array(k) - k[0]) / (k[-1] - k[0]) for k in domain.patch.knots)
-    unit = Chart((1.0, 1.0), NdBSpline((u, v), points, domain.patch.degree))
+    unit = Chart(domain, (1.0, 1.0), NdBSpline((u, v), points, domain.patch.degree))
     speeds = np.linalg.norm(unit.map(square_grid((np.arange(32) + 0.5) / 32))[1], axis=1).mean(axis=0)
     width, height = map(float, speeds)
-    return Chart((width, height), NdBSpline((u * width, v * height), points, domain.patch.degree))
+    return Chart(domain, (width, height), NdBSpline((u * width, v * height), points, domain.patch.degree))
 
 
 def _reader(to_nodes: sparse.csr_array, used: Floats) -> sparse.csr_array:
@@ -132,7 +145,7 @@ def mapper(chart: Chart, connectivity: Connectivity) -> Callable[[Floats], tuple
     elements' cubic interpolants of the patch, which brings the boundary to O(h⁴).
     """
     if chart.surface is None:
-        return lambda points: (points, lambda gradient: gradient)
+        return lambda points: (points + chart.origin, lambda gradient: gradient)
     to_nodes, nodes = connectivity.to_nodes, connectivity.nodes
     spread = sparse.csr_array(
         (np.ones(nodes.size), (nodes.ravel(), np.arange(nodes.size))), (to_nodes.shape[0], nodes.size)

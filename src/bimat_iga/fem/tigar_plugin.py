@@ -1,11 +1,13 @@
 """Our two-material mesh for a tIGAr user's own equations."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from bimat_iga.domain.edges import edge_names
+from bimat_iga.domain.outline import Outline
 from bimat_iga.fem.reference import QUADRATURE_DEGREE
 from bimat_iga.fem.tigar_engine import extracted_spline, tigar
 from bimat_iga.physics.language import ufl
@@ -22,33 +24,44 @@ class TigarMesh:
     material: Any
     """A DOLFIN function: 0 in the matrix, 1 in the inclusion."""
     markers: Any
-    """A facet function: 1 to 4 on bottom, right, top and left; 5 and 6 on the interface's two sides."""
+    """A facet function: 1 to 4 on bottom, right, top and left; from 5 on each material's side of the interface; and
+    after those a label for each other curve of the outline."""
+    edges: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """The labels of each named edge."""
 
-    def _measure(self, label: int) -> Any:
+    def _measure(self, label: int | tuple[int, ...]) -> Any:
         ds = ufl.ds(label, domain=self.spline.mesh, subdomain_data=self.markers, degree=QUADRATURE_DEGREE)
         return tigar().tIGArMeasure(self.spline.ds.J, ds)
 
     def edge(self, name: str) -> Any:
         """The measure of length on an edge of the domain."""
-        return self._measure(1 + EDGES.index(option("name", name, *EDGES)))
+        return self._measure(self.edges[option("name", name, *self.edges)])
 
     def interface(self, material: str = "matrix") -> Any:
         """The measure of length on one material's side of the interface; `spline.n` points out of it."""
         return self._measure(5 + MATERIALS.index(option("material", material, *MATERIALS)))
 
 
-def tigar_mesh(mesh: SplineMesh, fields: int, zero_on: Sequence[str]) -> TigarMesh:
+def tigar_mesh(mesh: SplineMesh, outline: Outline, fields: int, zero_on: Sequence[str]) -> TigarMesh:
     connectivity, count = mesh.connectivity, len(mesh.control_points)
     fields = argument("fields", fields, whole(1, 100))
     names = [zero_on] if isinstance(zero_on, str) else zero_on
-    edges = [EDGES.index(name) for name in argument("zero_on", names, listing(choice(*EDGES), "a list of edges"))]
+    named = edge_names(outline)
+    names = argument("zero_on", names, listing(choice(*named), "a list of edges"))
+    edges = [curve for name in names for curve in named[name]]
     held = connectivity.functions_on(
         connectivity.side_nodes(connectivity.boundary[np.isin(connectivity.boundary_edges, edges)])[:, :4]
     )
     zeros = (held + count * np.arange(fields)[:, None]).ravel().tolist()
     spline, layout = extracted_spline(connectivity.nodes, connectivity.to_nodes, mesh.node_points, fields, zeros)
     labels = np.zeros(4 * len(mesh.materials), int)
-    labels[connectivity.boundary] = 1 + connectivity.boundary_edges
+    of_curves = 5 + len(MATERIALS) + np.arange(len(outline.curves))
+    for label, side in enumerate(EDGES, start=1):
+        curves = list(named.get(side, ()))
+        if not any(0 < len(set(curves) & set(others)) < len(curves) for others in named.values()):
+            of_curves[curves] = label
+    labels[connectivity.boundary] = of_curves[connectivity.boundary_edges]
     for material in range(len(MATERIALS)):
         labels[connectivity.interface_sides(material)] = 5 + material
-    return TigarMesh(spline, layout.constants(mesh.materials), layout.side_markers(labels))
+    of_edges = {name: tuple(np.unique(of_curves[list(curves)]).tolist()) for name, curves in named.items()}
+    return TigarMesh(spline, layout.constants(mesh.materials), layout.side_markers(labels), of_edges)

@@ -1,90 +1,71 @@
-"""Where a problem's supports and loads lie in its chart, and the mesher that respects them."""
+"""The mesher of a problem, which keeps a vertex wherever a condition on the boundary begins or ends."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from bimat_iga.domain.chart import Chart, chart_of
+from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.edges import EdgeRange
+from bimat_iga.domain.outline import TOUCH, Outline
 from bimat_iga.meshing.mesher import TURN, Mesher
-from bimat_iga.problem.domain import EDGES
-from bimat_iga.problem.loads import Load
-from bimat_iga.problem.problem import Problem, default_cells, off_domain, off_edge, size_faults
-from bimat_iga.problem.supports import Support
+from bimat_iga.problem.problem import Problem, default_cells, size_faults
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
-
-@dataclass(frozen=True)
-class EdgeRange:
-    """A part of an edge, between two of the chart's coordinates along it."""
-
-    edge: int
-    start: float
-    end: float
-
-    def covers(self, mesh: SplineMesh) -> Mask:
-        """(boundary edges,) those of the mesh that lie on it."""
-        places = mesh.boundary_places
-        return (mesh.connectivity.boundary_edges == self.edge) & (places > self.start) & (places < self.end)
-
-    def points(self, chart: Chart, count: int) -> Floats:
-        return chart.edge_points(self.edge, np.linspace(self.start, self.end, count))
+Ranges = tuple[EdgeRange, ...]
+SHORTEST_RANGE = 1e-4
+"""In coarse cells. The lattice is not deep enough for a shorter one."""
+_SMOOTHED_TURN = 2.5 * TURN
+"""The paper's smoothed interface rounds off tight bends, so finer cells there would be wasted."""
 
 
-@dataclass(frozen=True, eq=False)
-class Boundary:
-    chart: Chart
-    supports: list[EdgeRange | int]
-    """For each support its range, or the number of its pin."""
-    loads: list[EdgeRange | None]
-    mesher: Mesher
+def covered(mesh: SplineMesh, ranges: Sequence[EdgeRange]) -> Mask:
+    """(boundary edges,) those of the mesh that lie on the ranges."""
+    curves, places = mesh.connectivity.boundary_edges, mesh.boundary_places
+    found = np.zeros(len(curves), bool)
+    for part in ranges:
+        found |= (curves == part.edge) & (places > part.start) & (places < part.end)
+    return found
 
 
-def locate_conditions(problem: Problem) -> Boundary:
-    """Place the supports and loads, and refuse those that are off the domain."""
-    chart = chart_of(problem.domain)
-    faults = list(size_faults(chart.size, problem.design, problem.mesh))
-    if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
-        raise InputError("domain.patch folds over itself. Check the order of its points.")
+def range_ends(outline: Outline, ranges: Sequence[EdgeRange]) -> Floats:
+    """(n, 2) points at which the ranges stop. One that runs on into another does not."""
+    curves = [part.edge for part in ranges]
+    starts = outline.at(curves, [part.start for part in ranges]).points
+    ends = outline.at(curves, [part.end for part in ranges]).points
+    joined = np.linalg.norm(starts[:, None] - ends, axis=2) <= TOUCH**2 * outline.size + 8 * np.spacing(abs(ends).max())
+    return np.unique(np.concatenate([starts[~joined.any(axis=1)], ends[~joined.any(axis=0)]]), axis=0)
+
+
+def coarse_cell(problem: Problem, chart: Chart) -> float:
+    """About the side of a coarsest cell."""
+    return max(chart.size) / (problem.mesh.cells or default_cells(chart.size, problem.design.spans))
+
+
+def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, int]], points: Floats) -> Mesher:
+    """A mesher whose first pins are the (n, 2) points of the domain, and which has a vertex at each end of a range.
+
+    The stress is singular where a range ends, so each comes with a grading: the cells there are that many times finer.
+    """
+    if faults := list(size_faults(chart.size, problem.design, problem.mesh)):
+        raise InputError(*faults)
     usual = default_cells(chart.size, problem.design.spans)
     cells = problem.mesh.cells or usual
-    cell = max(chart.size) / cells
-    pins, sizes = list(chart.corners), [np.inf] * len(chart.corners)
+    cell = coarse_cell(problem, chart)
 
-    def edge_range(name: str, entry: Support | Load, grading: int) -> EdgeRange:
-        assert entry.edge
-        edge = EDGES.index(entry.edge)
-        places, lengths = chart.arc_lengths(edge)
-        if entry.range and entry.range[1] > lengths[-1] * (1 + 1e-6):
-            faults.append(off_edge(name, entry.edge, lengths[-1]))
-        start, end = np.interp(entry.range or (0, lengths[-1]), lengths, places)
-        if entry.range and end - start < 1e-4 * cell and entry.range[0] < lengths[-1]:
-            faults.append(f"{name}.range is shorter than a ten-thousandth of a cell. Lengthen it, or raise mesh.cells.")
-        # The stress is singular where a range ends, so the lattice is graded toward it.
-        for place in (start, end):
-            if 1e-6 < place / places[-1] < 1 - 1e-6:
-                pins.append(chart.edge_points(edge, np.array([place]))[0])
-                sizes.append(min(cell / grading, 2 * (end - start) / grading))
-        return EdgeRange(edge, float(start), float(end))
-
-    supports: list[EdgeRange | int] = []
-    for index, support in enumerate(problem.supports):
-        if support.edge:
-            supports.append(edge_range(f"supports[{index}]", support, 8))
-            continue
-        point = chart.locate(np.array([support.point]))
-        if np.abs(chart.map(point)[0] - support.point).max() > 1e-4 * max(chart.size):
-            faults.append(off_domain(index))
-        supports.append(len(pins))
-        pins.append(point[0])
-        sizes.append(np.inf)
-    loads = [edge_range(f"loads[{k}]", load, 2) if load.edge else None for k, load in enumerate(problem.loads)]
-    if faults:
-        raise InputError(*faults)
+    outline = chart.outline
+    pins, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
+    corners = np.array([(curve.start.real, curve.start.imag) for curve in outline.curves])[outline.angles != np.pi]
+    for parts, grading in ranges:
+        ends = range_ends(outline, parts)
+        to_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1, initial=np.inf)
+        length = sum(part.end - part.start for part in parts)
+        pins.append(ends[to_corner > TOUCH * outline.size])
+        sizes.append(np.full(len(pins[-1]), min(cell, 2 * length) / grading))
 
     exact = problem.mesh.interface == "exact"
     # More cells than usual tighten the curvature rule too, so that sharp bends also converge.
-    turn = TURN * float(np.clip(usual / cells, 0.5, 1)) if exact else 2.5 * TURN
-    mesher = Mesher(chart, cells, problem.mesh.refine, problem.mesh.local, exact, np.array(pins), np.array(sizes), turn)
-    return Boundary(chart, supports, loads, mesher)
+    turn = TURN * float(np.clip(usual / cells, 0.5, 1)) if exact else _SMOOTHED_TURN
+    in_chart = chart.locate(np.concatenate(pins))
+    return Mesher(chart, cells, problem.mesh.refine, problem.mesh.local, exact, in_chart, np.concatenate(sizes), turn)

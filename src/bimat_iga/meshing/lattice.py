@@ -16,6 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bimat_iga.domain.chart import Chart
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.control import following
 
@@ -60,6 +61,8 @@ class Frame:
     """(pins, 2) points that stay vertices."""
     pin_levels: Ints
     """(pins,) quadtree level on which each pin becomes a vertex."""
+    curves: Ints
+    """(pins,) the outline's curve that leaves each pin counter-clockwise, or -1 where none begins."""
 
     def to_lattice(self, points: Floats) -> Floats:
         """(n, 2) lattice coordinates of chart points."""
@@ -72,12 +75,15 @@ class Frame:
         return np.stack(columns, axis=1)
 
 
-def fit_frame(size: tuple[float, float], cells: int, pins: Floats) -> Frame:
-    """Near-square cells, `cells` of them along the longer side, through the (n, 2) pins."""
+def fit_frame(chart: Chart, cells: int, pins: Floats) -> Frame:
+    """Near-square cells, `cells` of them along the longer side, through the (n, 2) pins and then the corners."""
+    size, (corners, of_corners) = chart.size, chart.corners
+    curves = np.concatenate([np.full(len(pins), -1), of_corners])
+    pins = np.concatenate([pins, corners])
     counts = np.maximum(1, np.round(np.array(size) * cells / max(size))).astype(int)
     x_axis, x, x_levels = _fit_axis(size[0], counts[0], pins[:, 0])
     y_axis, y, y_levels = _fit_axis(size[1], counts[1], pins[:, 1])
-    return Frame(counts, (x_axis, y_axis), np.stack([x, y], axis=1), np.maximum(x_levels, y_levels))
+    return Frame(counts, (x_axis, y_axis), np.stack([x, y], axis=1), np.maximum(x_levels, y_levels), curves)
 
 
 def _fit_axis(length: float, count: int, pins: Floats) -> tuple[Axis, Floats, Ints]:

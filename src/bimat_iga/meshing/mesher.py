@@ -61,7 +61,7 @@ class Mesher:
     exact: bool
     """Whether the interface is projected onto the contour. Otherwise it is the paper's smoothed one."""
     pins: Floats
-    """(pins, 2) chart points that stay vertices, the corners among them."""
+    """(pins, 2) chart points that stay vertices, as the corners do."""
     pin_sizes: Floats
     """(pins,) largest cell at each."""
     turn: float = TURN
@@ -69,7 +69,7 @@ class Mesher:
 
     @cached_property
     def frame(self) -> Frame:
-        return fit_frame(self.chart.size, self.cells, self.pins)
+        return fit_frame(self.chart, self.cells, self.pins)
 
     @cached_property
     def cell(self) -> float:
@@ -129,7 +129,7 @@ class Mesher:
     def _lattice(self, refinement: Refinement, inside_of: Callable[[Lattice], Mask]) -> tuple[Lattice, Mask]:
         """A lattice at least this fine that has no ambiguous cell, and its vertices inside the inclusions."""
         deep = refinement.levels > 0
-        grading = Refinement(self.frame.pins, levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
+        grading = Refinement(self.frame.pins[: len(self.pins)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
         refinement = Refinement(refinement.points[deep], refinement.levels[deep]) + grading
         while True:  # Only cells beside deeper ones are split, so this ends.
             lattice = build_lattice(self.frame, refinement.points, refinement.levels)

@@ -76,7 +76,7 @@ def place(layout: Layout, levelset: LevelSet) -> FittedMesh:
     return FittedMesh(
         layout=replace(layout, shares=shares),
         levelset=levelset,
-        mesh=SplineMesh(topology.connectivity, in_domain.value, _boundary_places(topology, chart_nodes)),
+        mesh=SplineMesh(topology.connectivity, in_domain.value, _boundary_places(topology, in_domain.value)),
         untrimmed_points=untrimmed.value,
         smoothed_points=smoothed.value,
         chart_nodes=chart_nodes,
@@ -137,7 +137,6 @@ def _placement(layout: Layout) -> sparse.sparray:
     return topology.placement
 
 
-def _boundary_places(topology: Topology, chart_nodes: Floats) -> Floats:
-    """(boundary edges,) the middle of each, as a coordinate along its edge of the chart."""
-    axis = topology.connectivity.boundary_edges % 2  # x along the bottom and the top, else y
-    return chart_nodes[topology.boundary_ends, axis[:, None]].mean(axis=1)
+def _boundary_places(topology: Topology, control_points: Floats) -> Floats:
+    """(boundary edges,) the middle of each, as the length along its curve of the outline."""
+    return topology.outline.foot(topology.to_middles @ control_points, topology.connectivity.boundary_edges).places

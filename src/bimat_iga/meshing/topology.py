@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.domain.chart import Chart, mapper
+from bimat_iga.domain.outline import Outline
 from bimat_iga.meshing.lattice import Frame
 from bimat_iga.meshing.project import Projector, projector
 from bimat_iga.meshing.smooth import interior_sweep, jacobi_sweep
@@ -23,8 +24,6 @@ from bimat_iga.splines.extract import Space, extract
 from bimat_iga.splines.hierarchy import extract_locally
 from bimat_iga.splines.mesh import Connectivity
 from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
-
-_BOTTOM, _RIGHT, _TOP, _LEFT = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,9 @@ class Topology:
     end_correction: sparse.coo_array | None
     """Adds to the placement where an exact interface ends on the boundary."""
     connectivity: Connectivity
-    boundary_ends: Ints
-    """(boundary edges, 2) the nodes at the ends of each."""
+    outline: Outline
+    to_middles: sparse.csr_array
+    """From the control points to the middle of each boundary edge's control polygon."""
     to_domain: Stage
     """Takes the control points from the chart to the domain."""
 
@@ -73,6 +73,7 @@ def build_topology(
         if finest.junctions.any():
             correction = end_correction(connectivity, finest.vertex_count, space.placement.shape[1])
 
+    inner_nodes = connectivity.curve_nodes(connectivity.boundary)[:, 1:3].T
     return Topology(
         levels=levels,
         sweep=jacobi_sweep(coarsest, held=coarsest.pinned),
@@ -82,7 +83,8 @@ def build_topology(
         placement=space.placement,
         end_correction=correction,
         connectivity=connectivity,
-        boundary_ends=connectivity.end_nodes(connectivity.boundary),
+        outline=chart.outline,
+        to_middles=(connectivity.to_nodes[inner_nodes[0]] + connectivity.to_nodes[inner_nodes[1]]) / 2,
         to_domain=mapper(chart, connectivity),
     )
 
@@ -101,10 +103,10 @@ def _connectivity(
 
     # Each subdivision lists all first halves and then all second halves, so the edges' names repeat.
     points = untrimmed.even_points
-    boundary, chart_edges = coarsest.boundary, _chart_edges(coarsest, points)
+    boundary, curves = coarsest.boundary, _boundary_curves(coarsest, pins, frame.curves)
     for mesh in levels[:-1]:
         boundary = halves_of(mesh, boundary)
-        chart_edges = np.tile(chart_edges, 2)
+        curves = np.tile(curves, 2)
 
     in_inclusion = finest.interface
     in_matrix = finest.twin[in_inclusion]
@@ -114,18 +116,22 @@ def _connectivity(
         materials=space.materials,
         interface=np.stack([sides(in_matrix), sides(in_inclusion)], axis=1),
         boundary=sides(boundary),
-        boundary_edges=chart_edges,
+        boundary_edges=curves,
         pins=pins,
         places=_element_centers(frame.to_lattice(points), levels, space),
     )
 
 
-def _chart_edges(mesh: ControlMesh, points: Floats) -> Ints:
-    """The chart's edge under each boundary half-edge. They run counter-clockwise, so the direction tells."""
-    dx, dy = (points[mesh.target[mesh.boundary]] - points[mesh.origin[mesh.boundary]]).T
-    if_level = np.where(dx > 0, _BOTTOM, _TOP)
-    if_upright = np.where(dy > 0, _RIGHT, _LEFT)
-    return np.where(np.abs(dx) > np.abs(dy), if_level, if_upright)
+def _boundary_curves(mesh: ControlMesh, pins: Ints, at_pins: Ints) -> Ints:
+    """The outline's curve under each boundary half-edge: the one that last began at a pin."""
+    curves = np.full(mesh.vertex_count, -1)
+    curves[pins[at_pins >= 0]] = at_pins[at_pins >= 0]
+    start, end = mesh.origin[mesh.boundary], mesh.target[mesh.boundary]
+    behind = np.arange(mesh.vertex_count)
+    behind[end] = np.where(curves[end] < 0, start, end)
+    for _ in range(len(start).bit_length()):  # Each round looks twice as far back.
+        behind = behind[behind]
+    return curves[behind[start]]
 
 
 def _element_centers(points: Floats, levels: list[ControlMesh], space: Space) -> Floats:

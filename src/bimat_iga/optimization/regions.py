@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.edges import EdgeRange
 from bimat_iga.domain.shapes import RAMP, signed_distance
-from bimat_iga.meshing.boundary import Boundary, EdgeRange
 from bimat_iga.problem.design import Keep
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -62,13 +63,10 @@ def _lines(start: float, end: float, spacing: float) -> Floats:
 
 def _band(chart: Chart, edge_range: EdgeRange, depths: Floats, span: Floats) -> Floats:
     """(depths, n, 2) chart points at these true distances inward from a range of an edge."""
-    along, across = edge_range.edge % 2, 1 - edge_range.edge % 2
-    rim = chart.edge_points(edge_range.edge, _lines(edge_range.start, edge_range.end, span[along] / _PER_SPAN))
-    jacobian = chart.map(rim)[1]
-    rate = np.abs(np.linalg.det(jacobian)) / np.linalg.norm(jacobian[:, :, along], axis=1)
-    points = np.tile(rim, (len(depths), 1, 1))
-    points[:, :, across] += (1 if edge_range.edge in (0, 3) else -1) * depths[:, None] / rate
-    return np.clip(points, 0, chart.size)
+    places = _lines(edge_range.start, edge_range.end, span.min() / _PER_SPAN)
+    rim, tangents, _ = chart.outline.at(edge_range.edge, places)
+    points = rim + depths[:, None, None] * (tangents[:, ::-1] * [-1, 1])
+    return chart.locate(points.reshape(-1, 2)).reshape(points.shape)
 
 
 def _kept(keep: Keep, chart: Chart, span: Floats) -> tuple[Floats, Floats]:
@@ -98,7 +96,7 @@ def find_regions(problem: Problem, boundary: Boundary, start: Floats) -> Regions
     samples = [(np.empty((0, 2)), np.empty(0), 1.0)]
 
     def add_band(edge_range: EdgeRange, width: float, only_solid: bool = False) -> None:
-        depths = _lines(0, width, span[1 - edge_range.edge % 2] / _PER_SPAN)
+        depths = _lines(0, width, step / _PER_SPAN)
         points = _band(chart, edge_range, depths, span)
         points = points[:, levelset(points[0]) > 0] if only_solid else points
         samples.append((points.reshape(-1, 2), np.repeat(width - depths, points.shape[1]), 1.0))
@@ -110,25 +108,26 @@ def find_regions(problem: Problem, boundary: Boundary, start: Floats) -> Regions
             raise InputError(
                 f"design.clearance leaves no room for an inclusion. Give less than {min(chart.size) / 2:g}."
             )
-        for edge in range(4):
-            add_band(EdgeRange(edge, 0.0, chart.size[edge % 2]), clearance + _MARGIN * step)
+        for edge, length in enumerate(chart.outline.lengths):
+            add_band(EdgeRange(edge, 0.0, length), clearance + _MARGIN * step)
     for keep in design.keep:
         samples.append((*_kept(keep, chart, span), 1.0 if keep.material == "matrix" else -1.0))
     if problem.materials.inclusion.void:
-        for edge_range in filter(None, boundary.loads):
+        for edge_range in (part for ranges in boundary.loads for part in ranges or ()):
             widened = (
                 max(edge_range.start - step / 10, 0),
-                min(edge_range.end + step / 10, chart.size[edge_range.edge % 2]),
+                min(edge_range.end + step / 10, chart.outline.lengths[edge_range.edge]),
             )
             add_band(EdgeRange(edge_range.edge, *widened), step / 10)
         for support, place in zip(problem.supports, boundary.supports, strict=True):
-            if not isinstance(place, EdgeRange):
+            if not isinstance(place, tuple):
                 around = boundary.mesher.pins[place] + step / 10 * np.array(
                     [[0, 0], [1, 1], [1, -1], [-1, 1], [-1, -1]]
                 )
                 samples.append((np.clip(around, 0, chart.size), np.zeros(5), 1.0))
             elif support.range:
-                add_band(place, step / 10, only_solid=True)
+                for part in place:
+                    add_band(part, step / 10, only_solid=True)
 
     points, depths = (np.concatenate([sample[k] for sample in samples]) for k in (0, 1))  # type: ignore[misc]
     signs = np.concatenate([np.full(len(sample[0]), sample[2]) for sample in samples])

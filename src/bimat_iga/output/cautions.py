@@ -7,7 +7,8 @@ import numpy as np
 from bimat_iga.analysis.idle import idle_loads
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.chart import Chart
-from bimat_iga.meshing.boundary import EdgeRange
+from bimat_iga.domain.outline import TOUCH
+from bimat_iga.meshing.boundary import covered, range_ends
 from bimat_iga.meshing.mesher import EXACT, THIN
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.control import MATRIX
@@ -33,8 +34,8 @@ def _junctions(solution: Solution) -> Floats:
     rim = connectivity.side_nodes(connectivity.boundary)[:, [0, 3]]
     held = np.zeros((len(rim), 2), bool)
     for support, place in zip(problem.supports, solution.model.boundary.supports, strict=True):
-        if isinstance(place, EdgeRange):
-            held[place.covers(mesh)] |= ["x" in support.fix, "y" in support.fix]
+        if isinstance(place, tuple):
+            held[covered(mesh, place)] |= ["x" in support.fix, "y" in support.fix]
     found = []
     nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
     ends = np.concatenate([nodes[:, [0, 1]], nodes[:, [3, 2]]])
@@ -51,12 +52,15 @@ def _support_ends(solution: Solution) -> Floats:
     """(n, 2) ends of clamps and of partial supports, and point supports that carry a force."""
     boundary, connectivity, found = solution.model.boundary, solution.mesh.connectivity, [np.empty((0, 2))]
     for support, place, held in zip(solution.problem.supports, boundary.supports, solution.body.held_by, strict=True):
-        if isinstance(place, EdgeRange):
-            inner = [place.start > 0, place.end < boundary.chart.size[place.edge % 2] * (1 - 1e-6)]
-            ends = place.points(boundary.chart, 2)[np.array(inner) | (support.fix == "xy")]
+        if isinstance(place, tuple):
+            outline = boundary.chart.outline
+            ends = range_ends(outline, place)
+            corners = np.array([(curve.start.real, curve.start.imag) for curve in outline.curves])
+            at_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1) < TOUCH * outline.size
+            ends = ends[~at_corner | (support.fix == "xy")]
             if solution.problem.materials.inclusion.void:
-                ends = ends[solution.meshing.fitted.levelset(ends) > 0]
-            found.append(boundary.chart.map(ends)[0])
+                ends = ends[solution.meshing.fitted.levelset(boundary.chart.locate(ends)) > 0]
+            found.append(ends)
             continue
         state = solution.displacement
         largest = np.abs(state.reactions[:, held]).max(axis=1, initial=0)
@@ -101,7 +105,7 @@ def cautions(solution: Solution) -> Iterator[str]:
     if inaccurate := solution.displacement.warning:
         yield inaccurate
     yield from idle_loads(solution)
-    for edges in _seams(chart):
+    for edges in _seams(chart) if chart.surface else ():
         yield (
             f"The {edges} edges of domain.patch coincide, but are not joined: the body is slit there. "
             "For a closed ring, analyse a half or a quarter of it on rollers."

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import inside, sample
-from bimat_iga.meshing.boundary import EdgeRange
+from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.output.drawings import COLORS, plain
 from bimat_iga.output.outlines import Curve, interface_curves, regions
 from bimat_iga.problem.loads import Load
@@ -62,17 +62,18 @@ def plot_design(ax: Axes, solution: Solution, mesh: bool = False) -> None:
     _frame(ax, solution)
 
 
-def _along(solution: Solution, edge_range: EdgeRange) -> tuple[Floats, Floats]:
-    """Evenly spread (n, 2) points of a range of an edge, and the outward normals there."""
-    chart = solution.model.boundary.chart
-    points, jacobians = chart.map(
-        edge_range.points(chart, 2 + int(12 * (edge_range.end - edge_range.start) / max(chart.size)))
-    )
-    normals = np.linalg.pinv(jacobians)[:, 1 - edge_range.edge % 2] * (1 if edge_range.edge in (1, 2) else -1)
-    return points, normals / np.hypot(*normals.T)[:, None]
+def _along(solution: Solution, ranges: Ranges) -> tuple[Floats, Floats]:
+    """Evenly spread (n, 2) points of the ranges, and the outward normals there."""
+    outline = solution.model.boundary.chart.outline
+    places = [
+        np.linspace(part.start, part.end, 2 + int(12 * (part.end - part.start) / outline.size)) for part in ranges
+    ]
+    curves = np.repeat([part.edge for part in ranges], [len(along) for along in places])
+    points, tangents, _ = outline.at(curves, np.concatenate(places))
+    return points, tangents[:, ::-1] * [1, -1]
 
 
-def _draw_load(ax: Axes, solution: Solution, load: Load, edge_range: EdgeRange, length: float, color: str) -> str:
+def _draw_load(ax: Axes, solution: Solution, load: Load, edge_range: Ranges, length: float, color: str) -> str:
     """Draws the arrows, and returns the largest traction as text."""
     points, normals = _along(solution, edge_range)
     forces = (
@@ -92,7 +93,7 @@ def plot_problem(ax: Axes, solution: Solution) -> None:
     problem, boundary = solution.problem, solution.model.boundary
     length = 0.09 * np.ptp(solution.mesh.node_points, axis=0).max()
     for support, place in zip(problem.supports, boundary.supports, strict=True):
-        points = _along(solution, place)[0] if isinstance(place, EdgeRange) else np.array([support.point])
+        points = _along(solution, place)[0] if isinstance(place, tuple) else np.array([support.point])
         for axis in support.fix:
             ax.plot(*points.T, linestyle="", marker={"x": 5, "y": 6}[axis], markersize=8, color="#333333")
     handles = [

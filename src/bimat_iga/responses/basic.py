@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.edges import select as select_edge
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH
+from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
 from bimat_iga.problem.domain import EDGES
@@ -113,7 +115,9 @@ class Integral(Response):
         if self.over == "interface":
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
         elif self.over in EDGES:
-            sides = connectivity.boundary[connectivity.boundary_edges == EDGES.index(self.over)]
+            sides = connectivity.boundary[
+                covered(solution.mesh, select_edge(solution.model.boundary.chart.outline, self.over))
+            ]
             of_material = np.isin(connectivity.materials[sides // 4], materials)
             rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
         else:

@@ -39,7 +39,7 @@ class Connectivity:
     boundary: Ints
     """(boundary edges,) sides on the domain's boundary."""
     boundary_edges: Ints
-    """(boundary edges,) 0 to 3 for bottom, right, top, left."""
+    """(boundary edges,) the outline's curve under each. A rectangle has 0 to 3: bottom, right, top, left."""
     pins: Ints
     """(pins,) node at each pin, or -1 in a hole."""
     places: Floats
@@ -165,7 +165,7 @@ class SplineMesh:
     control_points: Floats
     """(control points, 2)."""
     boundary_places: Floats
-    """(boundary edges,) the middle of each, as a coordinate along its edge of the chart."""
+    """(boundary edges,) the middle of each, as the length along its curve of the outline."""
 
     @property
     def materials(self) -> Ints:
