@@ -27,7 +27,7 @@ def _parser() -> argparse.ArgumentParser:
             "analyze": "solve the problem's starting design",
             "optimize": "improve the design until it settles",
             "check": "compare the gradients with finite differences, with a Taylor test",
-            "export": "write a run's design as .step, .dxf, .svg or .vtu",
+            "export": "write a run's design as .step, .3mf, .stl, .dxf, .svg or .vtu",
             "doctor": "say what is installed, what is missing, and how to get it",
         }.items()
     }
@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     made["export"].add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="its extension picks the format"
     )
+    made["export"].add_argument("--solid", action="store_true", help="STEP solids, extruded or revolved, not faces")
     for name in ("analyze", "optimize", "check"):
         made[name].add_argument("problem", type=Path, metavar="PROBLEM", help="a TOML problem file")
     for name in ("analyze", "optimize", "check", "export"):
@@ -173,8 +174,10 @@ def _export(arguments: Any) -> int:
     from bimat_iga.runtime.calls import computing
 
     with computing(), font_lists():
-        export_run(arguments.folder, parse_overrides(arguments.set), arguments.output)
-    print(f"Wrote {arguments.output}")
+        exported = export_run(arguments.folder, parse_overrides(arguments.set), arguments.output, arguments.solid)
+    for warning in exported.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Wrote {', '.join(map(str, exported.paths))}")
     return 0
 
 

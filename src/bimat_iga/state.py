@@ -8,6 +8,7 @@ from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 from numpy.typing import ArrayLike
 
@@ -150,12 +151,17 @@ class State:
         return ax
 
     @computing()
-    def export(self, path: str | os.PathLike[str]) -> None:
-        """Write a .dxf, .svg, .step or .vtu file."""
+    def export(self, path: str | os.PathLike[str], solid: bool = False) -> list[Path]:
+        """Write a .step, .3mf, .stl, .dxf, .svg or .vtu file, and return the paths: STL takes one for each material.
+
+        With `solid`, STEP holds solids instead of faces."""
         from bimat_iga.output.export import export
 
         with font_lists():
-            export(self._solution, Path(path))
+            exported = export(self._solution, Path(path), solid)
+        for warning in exported.warnings:
+            warn(warning, stacklevel=3)
+        return exported.paths
 
     @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:

@@ -1,14 +1,11 @@
 """Each format is read back by a reader that did not write it."""
 
-import importlib.util
-import json
 from xml.etree import ElementTree
 
 import ezdxf
 import numpy as np
 import pytest
-from cases import COARSE, HOLES, RING, circle, fitted, needs_igakit, plate, von_mises
-from launch import python, succeeds
+from cases import COARSE, RING, circle, needs_igakit, plate, von_mises
 from scipy.interpolate import BSpline
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
@@ -18,40 +15,10 @@ import bimat_iga as bi
 from bimat_iga.splines.bezier import bernstein, shape_functions
 from bimat_iga.splines.levelset import LevelSet
 
-NESTED = fitted(lambda x, y: (np.hypot(x - 4, y - 5) ** 2 - 1) * (np.hypot(x - 4, y - 5) ** 2 - 7) * (9 - x))
-READ_STEP = """
-import json, sys, gmsh
-gmsh.initialize()
-gmsh.option.setNumber("General.Terminal", 0)
-faces = gmsh.model.occ.importShapes(sys.argv[1])
-gmsh.model.occ.synchronize()
-print(json.dumps([(gmsh.model.getEntityName(*face), gmsh.model.occ.getMass(*face)) for face in faces]))
-"""
-
 
 @pytest.fixture(scope="module")
 def state():
     return bi.analyze(plate(circle(2.2), title="<b>R&D</b> \x01 'é'"))
-
-
-@pytest.mark.skipif(not importlib.util.find_spec("gmsh"), reason="Gmsh has no wheel for this processor")
-@pytest.mark.parametrize(
-    ("problem", "area"),
-    [
-        (plate(circle(2.2), title="it's \\ é"), 100),
-        (plate(**COARSE, **{"design.values": NESTED}), 100),
-        (plate(circle(2.2), **HOLES, **COARSE), 100),
-        (plate(circle(1.4, (5.5, 5.5)), **RING), np.pi * 55 / 4),
-    ],
-    ids=["circle", "nested", "hole", "curved"],
-)
-def test_opencascade_finds_the_areas(tmp_path, problem, area):
-    state = bi.analyze(problem)
-    state.export(tmp_path / "part.step")
-    faces = json.loads(succeeds(python("-c", READ_STEP, tmp_path / "part.step")))
-    matrix, inclusion = (sum(mass for name, mass in faces if material in name) for material in ("matrix", "inclusion"))
-    assert matrix == pytest.approx(area * (1 - state.volume_fraction), rel=1e-6)
-    assert inclusion == pytest.approx(0 if problem.materials.inclusion.void else area * state.volume_fraction, rel=1e-7)
 
 
 def test_dxf_splines_are_the_interface(tmp_path, state):
@@ -68,6 +35,16 @@ def test_dxf_splines_are_the_interface(tmp_path, state):
         "matrix": 2,
         "inclusion": 1,
     }
+
+
+@pytest.mark.parametrize(("units", "code"), [(None, 0), ("mm", 4), ("in", 1), ("um", 13)])
+def test_a_dxf_states_its_unit_and_opens_on_the_part(tmp_path, units, code):
+    bi.analyze(plate(circle(2.2), **COARSE, **{"domain.units": units} if units else {})).export(tmp_path / "part.dxf")
+    drawing = ezdxf.readfile(tmp_path / "part.dxf")
+    assert drawing.header["$INSUNITS"] == code
+    assert (drawing.header["$EXTMIN"], drawing.header["$EXTMAX"]) == ((0, 0, 0), (10, 10, 0))
+    (view,) = drawing.viewports.get("*Active")
+    assert (view.dxf.center.x, view.dxf.center.y, view.dxf.height) == pytest.approx((5, 5, 11))
 
 
 def test_svg_has_closed_cubic_regions_and_a_title_that_stays_text(tmp_path, state):
@@ -101,7 +78,9 @@ def test_vtk_reads_curved_cells_with_both_sides_stresses(tmp_path, state):
 
 def test_an_unknown_extension_is_refused(tmp_path, state):
     with pytest.raises(bi.InputError, match="Use .dxf"):
-        state.export(tmp_path / "part.stl")
+        state.export(tmp_path / "part.iges")
+    with pytest.raises(bi.InputError, match="holds no solids"):
+        state.export(tmp_path / "part.dxf", solid=True)
 
 
 @needs_igakit

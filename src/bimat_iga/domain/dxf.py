@@ -199,9 +199,8 @@ def _spline(entity: Any, matrix: Matrix44) -> list[Curve]:
     weights = np.broadcast_to(weights, len(points))
     if weights.min() <= 0:
         raise InputError(" has a spline with a weight that is not above 0. Draw it again.")
-    if entity.closed and not meet(
-        [spline.point(t) for t in np.linspace(*np.array(spline.knots())[[degree, -degree - 1]], 9)]
-    ):
+    first, last = spline.knots()[degree], spline.knots()[-degree - 1]
+    if entity.closed and not meet([spline.point(t) for t in np.linspace(first, last, 9)]):
         # Some programs leave it to the reader to wrap a closed spline's control points around.
         wrapped = np.arange(len(points) + degree) % len(points)
         return nurbs(degree, np.arange(len(wrapped) + degree + 1), points[wrapped], weights[wrapped])
@@ -212,7 +211,7 @@ def _curves(entity: Any, matrix: Matrix44) -> list[Curve]:
     """An entity's curves, after the matrix, in the x-y plane."""
     kind, dxf = entity.dxftype(), entity.dxf
     if kind == "LINE":
-        return [line(*(_flat(matrix.transform(point)) for point in (dxf.start, dxf.end)))]
+        return [line(_flat(matrix.transform(dxf.start)), _flat(matrix.transform(dxf.end)))]
     if kind == "SPLINE":
         return _spline(entity, matrix)
     if kind == "ELLIPSE":

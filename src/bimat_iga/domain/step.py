@@ -52,7 +52,7 @@ class _Face(NamedTuple):
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     """OpenCASCADE prints its remarks on a file; the errors here say what matters."""
     messenger = Message.DefaultMessenger_s()
     printers = list(messenger.Printers())
@@ -201,7 +201,7 @@ def _figure(content: bytes) -> tuple[list[Curve], float, float]:
 
 def read_step(content: bytes) -> Drawn:
     try:
-        with _quiet(), np.errstate(all="ignore"):
+        with quiet(), np.errstate(all="ignore"):
             curves, thickness, unit = _figure(content)
     except InputError:
         raise

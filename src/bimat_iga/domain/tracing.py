@@ -75,7 +75,7 @@ def _require_not_fenced(outline: Outline, strays: Sequence[Curve]) -> None:
     ends = as_pairs([(curve.start, curve.end) for curve in strays])
     beyond = np.column_stack([(ends < outline.bounds[0]).all(axis=1), (ends > outline.bounds[1]).all(axis=1)])
     if beyond.any(axis=0).sum() >= 3 and len(outline.loops) == 1:
-        place = place_text(strays[np.argmax(beyond.any(axis=1))].start, outline.size)
+        place = place_text(strays[int(np.argmax(beyond.any(axis=1)))].start, outline.size)
         raise InputError(f" is open at {place}. Join the lines there, or delete those that are not the part's outline.")
 
 

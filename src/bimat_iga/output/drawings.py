@@ -1,54 +1,30 @@
-"""DXF and SVG: the interface as splines, and each material as filled regions."""
+"""What all drawings share, and SVG: the interface as splines, and each material as filled regions."""
 
 import re
+from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from bimat_iga.output.outlines import Curve, interface_curves, regions
+from bimat_iga.problem.domain import METRES
+from bimat_iga.problem.problem import Problem
 from bimat_iga.splines.mesh import SplineMesh
 
 COLORS = {"matrix": "#cfe0f0", "inclusion": "#d9694f", "interface": "#222222"}
+_FURTHER_COLORS = ("#e8c35a", "#4f9d8b", "#7d6bb0", "#8a6a4f", "#e6a8c8", "#5d7f3a")
+
+
+def material_colors(names: Sequence[str]) -> dict[str, str]:
+    """By name, as "#rrggbb". A material's colour follows from its number."""
+    return dict(zip(names, cycle((COLORS["matrix"], COLORS["inclusion"], *_FURTHER_COLORS)), strict=False))
 
 
 def plain(text: str) -> str:
     """The text on one line, without the control characters that no format can hold."""
     return re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", text)
-
-
-def write_dxf(path: Path, mesh: SplineMesh, _title: str) -> None:
-    """Layer "interface" holds splines; "boundary" the domain's outline; each material's, hatches."""
-    import ezdxf
-
-    drawing = ezdxf.new("R2010", units=0)  # type: ignore[attr-defined]
-    space = drawing.modelspace()
-    for name, color in {"matrix": 151, "inclusion": 21, "interface": 7, "boundary": 8}.items():
-        drawing.layers.add(name, color=color)
-    for region in regions(mesh):
-        hatch = space.add_hatch(color=256, dxfattribs={"layer": region.material})
-        for number, loop in enumerate(region.loops):
-            outline = hatch.paths.add_edge_path(flags=16 if number else 1)  # a hole, or the outer loop
-            for curve in loop:
-                points = curve.control_points.tolist()
-                if curve.straight:
-                    outline.add_line(points[0], points[-1])
-                else:
-                    outline.add_spline(control_points=points, knot_values=curve.knots.tolist(), degree=3)
-                if not curve.on_interface:
-                    _add_curve(space, curve, "boundary")
-    for curve in interface_curves(mesh):
-        _add_curve(space, curve, "interface")
-    drawing.saveas(path)
-
-
-def _add_curve(space: Any, curve: Curve, layer: str) -> None:
-    points = curve.control_points.tolist()
-    if curve.straight:
-        space.add_line(points[0], points[-1], dxfattribs={"layer": layer})
-    else:
-        space.add_open_spline(points, 3, curve.knots.tolist(), dxfattribs={"layer": layer})
 
 
 def _path_data(curves: list[Curve]) -> str:
@@ -58,17 +34,21 @@ def _path_data(curves: list[Curve]) -> str:
     )
 
 
-def write_svg(path: Path, mesh: SplineMesh, title: str) -> None:
+def write_svg(path: Path, mesh: SplineMesh, problem: Problem) -> None:
     """The paths keep the problem's coordinates; one transform turns y upward."""
     low, extent = mesh.node_points.min(axis=0), np.ptp(mesh.node_points, axis=0)
     margin = extent.max() / 50
     box = low[0] - margin, -low[1] - extent[1] - margin, *(extent + 2 * margin)
     root = ElementTree.Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=" ".join(f"{x:.9g}" for x in box))
-    ElementTree.SubElement(root, "title").text = plain(title)
+    if units := problem.domain.units:
+        for name, length in zip(("width", "height"), box[2:], strict=True):
+            root.set(name, f"{length * METRES[units] / METRES['mm']:.9g}mm")
+    ElementTree.SubElement(root, "title").text = plain(problem.title)
+    colors = material_colors(problem.materials.names)
     group = ElementTree.SubElement(root, "g", transform="scale(1,-1)")
-    for region in regions(mesh):
+    for region in regions(mesh, problem.materials.names):
         outline = " ".join(_path_data(loop) + " Z" for loop in region.loops)
-        ElementTree.SubElement(group, "path", {"class": region.material, "fill": COLORS[region.material], "d": outline})
+        ElementTree.SubElement(group, "path", {"class": region.material, "fill": colors[region.material], "d": outline})
     stroke = {"class": "interface", "fill": "none", "stroke": COLORS["interface"], "stroke-width": f"{margin / 10:.4g}"}
     for curve in interface_curves(mesh):
         ElementTree.SubElement(group, "path", stroke, d=_path_data([curve]))

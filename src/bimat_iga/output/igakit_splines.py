@@ -7,9 +7,8 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.shapes import normalize
-from bimat_iga.output.outlines import interface_curves
+from bimat_iga.output.outlines import as_bspline, interface_curves
 from bimat_iga.problem.design import span_counts
-from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.problem.rules import argument
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
@@ -31,10 +30,11 @@ def to_igakit(solution: Solution) -> IgakitSplines:
     nurbs, levelset, mesh = igakit_nurbs(), solution.meshing.fitted.levelset, solution.mesh
     net = np.dstack([levelset.greville_points, levelset.coefficients]).transpose(1, 0, 2)
     nets, bezier = mesh.nets.reshape(-1, 4, 4, 2).transpose(0, 2, 1, 3), [knot_vector(1)] * 2
+    curves, names = [as_bspline(curve.pieces) for curve in interface_curves(mesh)], solution.problem.materials.names
     return IgakitSplines(
         nurbs([knot_vector(int(n)) for n in levelset.spans], net),
-        [nurbs([curve.knots], curve.control_points) for curve in interface_curves(mesh)],
-        {name: [nurbs(bezier, points) for points in nets[mesh.materials == k]] for k, name in enumerate(MATERIALS)},
+        [nurbs([knots], points) for knots, points in curves],
+        {name: [nurbs(bezier, points) for points in nets[mesh.materials == k]] for k, name in enumerate(names)},
     )
 
 

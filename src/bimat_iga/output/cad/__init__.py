@@ -1,0 +1,1 @@
+"""A design as files for CAD programs, meshers and printers. All are made from one `Section`."""
