@@ -91,7 +91,9 @@ class System:
             if equation is not self._equation:
                 free_dropped_objects()
                 self._assemble(equation)
-            return self._attempt(forces, transposed and not equation.symmetric)
+            attempt = self._attempt(forces, transposed and not equation.symmetric)
+            attempt.values[equation.held] = 0.0  # Multigrid leaves some of its error there, and no residual shows it.
+            return attempt
         except BaseException:
             self.release()
             raise
