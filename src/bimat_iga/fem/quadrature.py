@@ -112,3 +112,17 @@ def differentiate(integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple
         for source, adjoint in tape.backward(values, seed, names).items():
             gradients[source.name][source.component, part] += adjoint.T @ rule.tables[source.derivative]
     return {name: gradient.transpose(1, 2, 0) for name, gradient in gradients.items()}
+
+
+def differentiate_constants(
+    integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]
+) -> dict[str, Floats]:
+    """For each of the named constants that the integrand reads, the (n,) derivative of the sum by its values."""
+    tape = tape_of(integrand, rule.over, rule.on_side)
+    read = tuple(name for name in names if ("constant", name) in tape.steps)
+    gradients = {name: np.zeros(len(batch)) for name in read}
+    for part, values in _passes(tape, rule, batch) if read else ():
+        seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch.elements[part])))
+        for name, adjoint in tape.backward(values, seed, read).items():
+            gradients[name][part] = adjoint.sum(axis=0)
+    return gradients

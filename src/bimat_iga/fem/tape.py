@@ -64,15 +64,15 @@ class Tape:
         return values
 
     @np.errstate(all="ignore")
-    def backward(self, values: list[Any], seed: Any, names: tuple[str, ...]) -> dict[Input, Any]:
-        """Derivatives of seed · (first output) with respect to the inputs from the named fields."""
+    def backward(self, values: list[Any], seed: Any, names: tuple[str, ...]) -> dict[Any, Any]:
+        """Derivatives of seed · (first output) by each Input from the named fields, and by the named constants."""
         active, found = _active(self, names), {}
         adjoints = {self.outputs[0]: seed} if active[self.outputs[0]] else {}
         for slot in reversed(range(len(self.steps))):
             if (adjoint := adjoints.pop(slot, None)) is None:
                 continue
             kind, argument = self.steps[slot]
-            if kind == "field":
+            if kind in ("field", "constant"):
                 found[argument] = adjoint
                 continue
             arguments = [values[source] for source in argument]
@@ -87,13 +87,13 @@ class Tape:
 
 @lru_cache(maxsize=1024)
 def _active(tape: Tape, names: tuple[str, ...]) -> list[bool]:
-    """Which steps depend on the named fields."""
+    """Which steps depend on the named fields and constants."""
     active: list[bool] = []
     for kind, argument in tape.steps:
         if kind in OPERATIONS:
             active.append(any(active[slot] for slot in argument))
         else:
-            active.append(kind == "field" and argument.name in names)
+            active.append((argument.name if kind == "field" else argument) in names)
     return active
 
 
