@@ -12,8 +12,8 @@ from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.build import completed
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.optimization.checkpoint import read_checkpoint
-from bimat_iga.optimization.goals import Goals, evaluate
-from bimat_iga.optimization.loop import FEASIBLE, iterate
+from bimat_iga.optimization.goals import Goals
+from bimat_iga.optimization.loop import conclude, iterate, prepare_run
 from bimat_iga.output import folder as files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
@@ -93,7 +93,8 @@ def optimize(
         if first:
             files.write_problem(path, problem)
 
-    for count, progress in enumerate(iterate(model, goals, start, progress)):  # noqa: B020
+    run = prepare_run(model, goals, start)
+    for count, progress in enumerate(iterate(run, start, progress)):  # noqa: B020
         if path:
             parallel.on_root(lambda: store(count == 0))  # noqa: B023
         if callback:
@@ -101,14 +102,8 @@ def optimize(
                 callback(dict(progress.history[-1]))
     assert progress
 
-    best = evaluate(goals, model.solve(progress.best), goals.exponents(progress.iteration), progress.references)
-    unmet = [
-        f"The limit {limit.name} = {limit.bound:g} is not met: the design that comes closest has {value:.5g}."
-        + " The limits cannot all be met from this start; relax one." * (progress.stop == "infeasible")
-        for limit, value, violation in zip(best.limits, best.measured, best.violations, strict=True)
-        if violation > FEASIBLE
-    ]
-    result = Result(best.solution, [*notes, *progress.warnings, *unmet], resumed_from, progress=progress)
+    best, unmet = conclude(run, progress)
+    result = Result(best, [*notes, *progress.warnings, *unmet], resumed_from, progress=progress)
     if path:
         result.save(path, force=True)
     return result

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
-from bimat_iga.optimization.loop import REASONS
 from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.stopping import REASONS
 from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.igakit_splines import IgakitSplines, to_igakit
@@ -233,11 +233,11 @@ class Result(State):
 
     @property
     def objective(self) -> float:
-        return self._progress.best_rank[1]
+        return self._progress.final_rank[1]
 
     @property
     def feasible(self) -> bool:
-        return self._progress.best_rank[0] == 0
+        return self._progress.final_rank[0] == 0
 
     @property
     def converged(self) -> bool:

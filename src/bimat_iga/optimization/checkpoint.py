@@ -15,7 +15,7 @@ from bimat_iga.problem.problem_file import as_tables
 from bimat_iga.problem.rules import shown
 from bimat_iga.runtime.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 _MAY_CHANGE = ("title", "solver", "optimizer.max_iterations", "optimizer.tolerance", "mesh.estimate_error")
 
 
@@ -43,6 +43,13 @@ def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
         yield f"{key} was {was} and is now {is_now}."
 
 
+def _from_format_1(values: dict[str, Any]) -> dict[str, Any]:
+    """Release 7881200 ran on the user's mesh alone, had no momentum, and seeded inclusions as it went."""
+    kept = {name: value for name, value in values.items() if name not in ("growth", "next_seeding", "failed_seedings")}
+    kept["curvature"] = kept.pop("stiffness")
+    return kept | {"momentum": np.zeros_like(kept["design"])}
+
+
 def read_checkpoint(path: Path, problem: Problem) -> Progress:
     """The progress in a checkpoint, if it is whole and belongs to this problem."""
     cure = "Start again with --force; design.csv beside it holds the best design, for design.values."
@@ -51,11 +58,12 @@ def read_checkpoint(path: Path, problem: Problem) -> Progress:
             arrays = dict(archive)
         stored = json.loads(arrays.pop("json").tobytes())
         version = stored["format"]
-        if version == FORMAT:
-            progress, tables = Progress(**arrays, **stored["progress"]), stored["problem"]
+        if version in (1, FORMAT):
+            values = arrays | stored["progress"]
+            progress, tables = Progress(**(_from_format_1(values) if version == 1 else values)), stored["problem"]
     except Exception as error:  # A damaged archive fails in zip, zlib, NumPy or JSON, each in its own way.
         raise InputError(f"{path}: the checkpoint is damaged ({type(error).__name__}). {cure}") from error
-    if version != FORMAT:
+    if version not in (1, FORMAT):
         raise InputError(
             f"{path}: the checkpoint has format {version}, and this version reads {FORMAT}. Upgrade bimat-iga."
         )

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.shapes import RAMP
-from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.meshing.widths import value_rows
+from bimat_iga.runtime.arrays import Floats, Ints
 
 _FIDELITY = 1e4  # weight of keeping a span's length of contour, against that of approaching the distance
 
@@ -22,46 +22,48 @@ def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
     return coefficients
 
 
-def interface_chords(solution: Solution) -> Floats:
+def mirror_images(shape: tuple[int, ...], symmetry: str) -> Ints:
+    """(images, coefficients) where each flat coefficient lies in the design and in each of its mirror images."""
+    images = [np.arange(np.prod(shape)).reshape(shape)]
+    for name, axis in (("x", -1), ("y", -2)):
+        images += [np.flip(image, axis) for image in images if name in symmetry]
+    return np.reshape(images, (len(images), -1))
+
+
+def mirror_matrix(shape: tuple[int, ...], symmetry: str) -> sparse.csr_array:
+    """`symmetrize` for a flat design."""
+    images = mirror_images(shape, symmetry)
+    rows = np.broadcast_to(images[0], images.shape)
+    return sparse.csr_array((np.full(images.size, 1 / len(images)), (rows.ravel(), images.ravel())))
+
+
+def _chords(solution: Solution) -> Floats:
     """(2, interface edges, 2) where each edge starts and ends, in the chart."""
     fitted = solution.meshing.fitted
     connectivity = fitted.mesh.connectivity
     return fitted.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
 
 
-def interface_mass(levelset: LevelSet, chords: Floats) -> Floats:
-    """∫ Nᵢ ds over the interface for each coefficient, in knot spans."""
-    starts, ends = chords
-    return levelset.pull_back(
-        levelset.stencils((starts + ends) / 2), np.hypot(*((ends - starts) / levelset.span_size).T)
-    )
+def interface_mass(solution: Solution) -> Floats:
+    """∫ Nᵢ ds over the interface for each flat coefficient, in knot spans."""
+    levelset, (starts, ends) = solution.meshing.fitted.levelset, _chords(solution)
+    lengths = np.hypot(*((ends - starts) / levelset.span_size).T)
+    return lengths @ value_rows(levelset, (starts + ends) / 2)
 
 
-def toward_distance(solution: Solution, chords: Floats) -> Floats:
-    """The change that brings φ nearest to a signed distance while it keeps the interface in place.
+def toward_distance(solution: Solution) -> Floats:
+    """The flat change that brings φ nearest to a signed distance while it keeps the interface in place.
 
-    Distances count in knot spans, and φ reaches 1 at RAMP of them. Islands that the analysis
-    dropped are not kept in place, but sink into their holes.
+    Distances count in knot spans, and φ reaches 1 at RAMP of them.
     """
-    fitted = solution.meshing.fitted
-    levelset, whole = fitted.levelset, fitted.mesh.connectivity
+    levelset, (interface, ahead) = solution.meshing.fitted.levelset, _chords(solution)
     coefficients, span = levelset.coefficients, levelset.span_size
-    places, inside = levelset.greville_points / span, levelset.greville_values < 0
-    interface, ahead = chords
-    if solution.body.islands:
-        kept = solution.body.elements[whole.interface[:, 0] // 4]
-        inside |= ~kept[KDTree(interface / span).query(places)[1]]
-        interface, ahead = interface[kept], ahead[kept]
-    distance = KDTree(interface / span).query(places, distance_upper_bound=RAMP)[0]
-    change = (np.where(inside, -1, 1) * np.minimum(distance / RAMP, 1) - coefficients).ravel()
+    if not len(interface):
+        return np.zeros(coefficients.size)
+    distance = KDTree(interface / span).query(levelset.greville_points / span, distance_upper_bound=RAMP)[0]
+    signs = np.where(levelset.greville_values < 0, -1, 1)
+    change = (signs * np.minimum(distance / RAMP, 1) - coefficients).ravel()
 
-    indices, weights = levelset.stencils(interface)
-    weights *= np.hypot(*((ahead - interface) / span).T)[:, None] ** 0.5
-    touched, columns = np.unique(indices, return_inverse=True)
-    starts = np.arange(0, weights.size + 1, 16)
-    samples = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(weights), len(touched)))
-    system = samples.T @ samples
-    system.data *= _FIDELITY
-    system.setdiag(system.diagonal() + 1)
-    change[touched] = spsolve(system, change[touched], "MMD_AT_PLUS_A")
-    return change.reshape(coefficients.shape)
+    samples = sparse.diags_array(np.hypot(*((ahead - interface) / span).T) ** 0.5) @ value_rows(levelset, interface)
+    system = _FIDELITY * (samples.T @ samples) + sparse.eye_array(len(change))
+    return spsolve(sparse.csc_array(system), change, "MMD_AT_PLUS_A")

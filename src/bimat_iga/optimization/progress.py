@@ -4,41 +4,52 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
 
 
 @dataclass(eq=False)
 class Progress:
     design: Floats
-    """The accepted coefficients; the next three arrays have the same shape."""
+    """The accepted coefficients; the next four arrays have the same shape."""
     best: Floats
     """The best feasible design so far, or failing that the least infeasible one."""
     spread: Floats
     """Distance of MMA's asymptotes."""
     last_step: Floats
+    """The latest one that was accepted."""
+    momentum: Floats
+    """The last step if it was accepted, or else zero."""
     references: list[float]
     frames: Floats
     """(frames, rows, columns) a selection of the designs so far, for the report."""
     frame_iterations: list[int]
     iteration: int = 0
     best_rank: list[float] = field(default_factory=list)
-    """Violation beyond the tolerance, then objective: the smaller, the better."""
+    """Violation beyond the tolerance, then objective: the smaller, the better. It is of the mesh in use."""
+    final_rank: list[float] = field(default_factory=list)
+    """The same on the user's mesh, once the run has ended."""
+    coarse: bool = False
+    """Whether the run is still on the coarse mesh."""
     trust: float = 1.0
     """The share of the move limit that the next step may use."""
-    stiffness: float = 0.0
-    """The curvature that the last step met, per length of interface that moves."""
-    growth: float = 0.0
-    """The last uniform shift of φ."""
+    curvature: float = 0.0
+    """That which the last step met, per length of interface that moves."""
     changes: list[float] = field(default_factory=list)
-    """Relative changes of the objective, or of the violation, in the latest trials."""
-    next_seeding: int = 0
-    failed_seedings: int = 0
+    """Relative changes of the objective in the latest steps."""
+    failures: list[str] = field(default_factory=list)
+    """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
+    next_removal: int = 0
+    """The iteration from which a removal may be tried again."""
+    removals: list[list[float]] = field(default_factory=list)
+    """The place in the chart, and the iteration, of each recent removal that was tried."""
     stop: str = ""
-    """Empty while the run goes on; else a key of `loop.REASONS`."""
+    """Empty while the run goes on; else a key of `stopping.REASONS`."""
     history: list[dict[str, float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def starting_progress(design: Floats, references: list[float], warnings: list[str]) -> Progress:
-    spread, frames = np.full(design.shape, 0.5), np.empty((0, *design.shape), np.float32)
-    return Progress(design, design, spread, np.zeros(design.shape), references, frames, [], warnings=warnings)
+    spread, still = np.full(design.shape, SETTINGS.first_spread), np.zeros(design.shape)
+    frames = np.empty((0, *design.shape), np.float32)
+    return Progress(design, design, spread, still, still, references, frames, [], warnings=warnings)

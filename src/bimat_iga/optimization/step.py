@@ -1,153 +1,113 @@
-"""One trial design from the current one, and the measure by which it is judged."""
+"""The step: one trial design from the current one.
+
+Rule: shift the design by a little conditioning and by a share of the last step. From there take MMA's step, with the
+regions and the widths as linear inequalities. No coefficient moves farther than the trusted part of the move limit.
+"""
 
 from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
 
-from bimat_iga.analysis.solution import Solution
-from bimat_iga.optimization.conditioning import interface_chords, interface_mass, symmetrize, toward_distance
-from bimat_iga.optimization.goals import Evaluation, PeakLimit
-from bimat_iga.optimization.mma import PRICE, mma_step
+from bimat_iga.optimization.conditioning import interface_mass, toward_distance
+from bimat_iga.optimization.goals import Evaluation
+from bimat_iga.optimization.mma import Inequalities, joined, mma_step
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.regions import Regions
+from bimat_iga.optimization.restoration import tolerated_violations
+from bimat_iga.optimization.run import Iterate
+from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
-
-_CONDITIONING = 0.3  # share of a step that may go to keeping φ near a distance function
-_PACE = (20, 40), (0.15, 0.5)
-"""Over the iterations, the share that a step must remove of what it could remove of a violation.
-Asking for all would spend every coefficient on that, and grow holes blindly until members break."""
-_PEAK_MARGIN = 2e-4
-_PENALTY = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    design: Floats
-    start: Evaluation
+    """Arrays over the coefficients are flat. Multipliers are for the objective divided by `scale`."""
+
+    start: Iterate
+    x: Floats
+    scale: float
+    """The objective's size at the start."""
     multipliers: Floats
-    """(limits,) for the objective divided by its size at the start."""
-    allowances: Floats
+    """(limits,)"""
+    tolerated: Floats
     """(limits,) the violation that this step was allowed to leave."""
+    width_multipliers: list[Floats]
+    """For each of the start's narrows, one for each of its discs."""
+    geometric_gain: float
+    """What the step's change of the regions' and the widths' slack is worth, at their multipliers."""
+    descent: Floats
+    """The step without its conditioning."""
     mass: Floats
-    """Shaped like the design: the length of interface that each coefficient moves."""
-    growth: float
-
-    @property
-    def scale(self) -> float:
-        return abs(self.start.objective.value) or 1.0
-
-    def _merit(self, changes: Floats) -> float:
-        """The augmented Lagrangian after these changes of the objective and of each limit."""
-        excess = self.start.violations + changes[1:] - self.allowances
-        penalty = _PENALTY * np.maximum(self.multipliers, 0.1)
-        active = np.maximum(self.multipliers + penalty * excess, 0)
-        return float(changes[0] / self.scale + (active**2 / (2 * penalty)).sum())
-
-    def harm(self, trial: Evaluation) -> float:
-        """The rise of the merit. Maxima are stood in for by their p-norms, as the step saw them."""
-        start = self.start
-        changes = [
-            a.value - b.value
-            for a, b in zip((trial.objective, *trial.parts), (start.objective, *start.parts), strict=True)
-        ]
-        return self._merit(np.r_[1.0, start.scales * start.lifts] * changes) - self._merit(np.zeros(len(changes)))
-
-    def stiffness(self, trial: Evaluation) -> float:
-        """The Lagrangian's curvature along the step, per mass: Barzilai and Borwein's estimate."""
-        step = self.design - self.start.solution.coefficients
-        turn = np.tensordot(np.r_[1 / self.scale, self.multipliers], trial.gradients - self.start.gradients, 1)
-        return max(float(np.vdot(step, turn) / (np.vdot(step, self.mass * step) + 1e-300)), 0.0)
-
-    def smooth_harm(self, trial: Evaluation) -> float:
-        """The same without the jump that a new mesh causes: the gradients at both ends, times the step."""
-        step = trial.solution.coefficients - self.start.solution.coefficients
-        changes = ((self.start.gradients + trial.gradients) / 2 * step).sum(axis=(1, 2))
-        return self._merit(changes) - self._merit(0 * changes)
+    """The length of interface that each coefficient moves."""
 
 
-def _band(current: Evaluation) -> list[int]:
-    """The numbers of an upper and a lower limit on one response, if there are such."""
-    for (upper, a), (lower, b) in permutations(enumerate(current.limits), 2):
-        if a.response == b.response and a.sign > b.sign:
-            return [upper, lower]
-    return []
+def propose(current: Iterate, progress: Progress) -> Proposal:
+    run, x, violations = current.run, current.x, current.evaluation.violations
+    move = progress.trust * run.move_limit(progress.iteration)
+    low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
+    scale = abs(current.objective) or 1.0
+    gradients = current.gradients / np.r_[scale, np.ones(len(violations))][:, None]
+
+    conditioned = np.clip(x + _conditioning(current, gradients, move), low, high)
+    start = np.clip(conditioned + SETTINGS.momentum * progress.momentum.ravel(), low, high)
+    tolerated = tolerated_violations(current, gradients[1:], low, high, progress.iteration)
+    excess = violations - tolerated + gradients[1:] @ (start - x)
+
+    parts = [*(narrows.inequalities for narrows in current.narrows), run.regions.inequalities(x, move)]
+    linear = joined(parts, len(x))
+    linear = Inequalities(linear.rows @ run.mirror, linear.slack, linear.prices).after(start - x)
+    mass = run.mirror @ interface_mass(current.solution)
+    box = np.array([progress.spread.ravel(), low, high, progress.curvature * mass])
+    design, multipliers, of_linear = _subproblem(current.evaluation, start, gradients, excess, linear, box)
+    design = run.mirror @ run.regions.nudged(design, low, high)
+
+    descent = design - conditioned
+    of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-1]
+    gain = float(of_linear @ (linear.rows @ descent))
+    return Proposal(current, design, scale, multipliers, tolerated, of_widths, gain, descent, mass)
 
 
-def _growth(slope: float, last: float, move: float) -> float:
-    """A uniform shift of φ downhill, taken while no limit is near.
-
-    Under a stress measure, growing is a far softer mode than changing shape, and steps that are
-    scaled to the shape would take hundreds of iterations to find the right size.
-    """
-    size = abs(last) * (1.5 if slope * last < 0 else 0.3)
-    return float(-np.sign(slope) * np.clip(size, move / 20, move / 2))
+def curvature_met(proposal: Proposal, trial: Iterate) -> float:
+    """The Lagrangian's curvature along the step, per mass, after Barzilai and Borwein. It stiffens the next step."""
+    step = trial.x - proposal.start.x
+    turn = np.r_[1 / proposal.scale, proposal.multipliers] @ (trial.gradients - proposal.start.gradients)
+    size = step @ (proposal.mass * step)
+    return max(float(step @ turn / size), 0.0) if size else 0.0
 
 
-def _steering(current: Evaluation) -> Floats:
-    """(1 + limits, coefficients) symmetric gradients, with the objective's divided by its size."""
-    gradients = symmetrize(current.gradients, current.solution.problem.design.symmetry)
-    gradients = gradients.reshape(len(gradients), -1).copy()
-    gradients[0] /= abs(current.objective.value) or 1.0
-    # What is rounding noise beside the rest must not steer a coefficient.
-    gradients[np.abs(gradients) < 1e-9 * np.abs(gradients).max(axis=1, keepdims=True) + 1e-12] = 0
-    return gradients
-
-
-def _conditioning(solution: Solution, chords: Floats, gradients: Floats, move: float) -> Floats | float:
-    """A small flat change toward a distance function."""
-    if not chords.size:
-        return 0.0
-    change = symmetrize(toward_distance(solution, chords), solution.problem.design.symmetry).ravel()
+def _conditioning(current: Iterate, gradients: Floats, move: float) -> Floats:
+    """A small change toward a distance function."""
+    change = current.run.mirror @ toward_distance(current.solution) * current.run.regions.free
     # What little the contour still moves must not change the objective or a limit.
     change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
-    reach = np.abs(change[gradients.any(axis=0)]).max(initial=1e-9)
-    return change * min(0.2, _CONDITIONING * move / reach)
+    reach = np.abs(change[gradients.any(axis=0)]).max(initial=SETTINGS.noise)
+    return change * min(SETTINGS.most_conditioning, SETTINGS.conditioning * move / reach)
 
 
-def _allowances(current: Evaluation, attainable: Floats, iteration: int) -> Floats:
-    """(limits,) the violation that a step may leave, given how much of each it could remove."""
-    margins = np.array([_PEAK_MARGIN * isinstance(limit, PeakLimit) for limit in current.limits])
-    return np.maximum(current.violations - np.interp(iteration, *_PACE) * attainable, -margins) * (attainable > 0)
+def _opposed(evaluation: Evaluation) -> list[tuple[int, int]]:
+    """The numbers of each upper and lower limit on one response."""
+    pairs = permutations(enumerate(evaluation.limits), 2)
+    return [(upper, lower) for (upper, a), (lower, b) in pairs if a.response == b.response and a.sign > b.sign]
 
 
 def _subproblem(
-    current: Evaluation, start: Floats, gradients: Floats, constraints: Floats, box: Floats
-) -> tuple[Floats, Floats]:
-    """MMA's flat design, and the limits' multipliers.
+    evaluation: Evaluation, start: Floats, gradients: Floats, excess: Floats, linear: Inequalities, box: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """MMA's design, and the multipliers of the limits and of the inequalities.
 
-    The limits come first among the constraints. `box`, (4, coefficients), is the rest of `mma_step`'s arguments.
+    `box`, (4, coefficients), holds the spread, the bounds and the least curvature.
     """
-    moving, design, band = gradients.any(axis=0), start.copy(), _band(current)
-    multipliers: Floats = PRICE * (current.violations > 0)
-    # Convex approximations of both ends of a narrow band would leave no room to move, so only the
-    # end that binds is posed: the upper one if it does, or else the lower.
-    for left_out in ([band[1:], band[:1]] if band else [[]]) if moving.any() else ():
-        used = np.delete(np.arange(len(constraints)), np.array(left_out, int))
-        step = mma_step(start[moving], gradients[np.r_[0, 1 + used]][:, moving], constraints[used], *box[:, moving])
-        design[moving], multipliers = step.x, np.bincount(used, step.multipliers, len(constraints))[: len(multipliers)]
-        if band and multipliers[band[0]] > 0:
-            break
-    return design, multipliers
-
-
-def propose(current: Evaluation, regions: Regions, progress: Progress, move: float) -> Proposal:
-    """Condition the level set a little, then take MMA's step; no coefficient moves beyond `move`."""
-    solution, violations = current.solution, current.violations
-    symmetry, shape, x = solution.problem.design.symmetry, progress.spread.shape, solution.coefficients.ravel()
-    low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
-    gradients, chords = _steering(current), interface_chords(solution)
-    start = np.clip(x + _conditioning(solution, chords, gradients, move), low, high)
-    growth = _growth(gradients[0].sum(), progress.growth, move)
-    if (violations + np.abs(gradients[1:].sum(axis=1)) * move < 0).all():
-        start = np.clip(start + growth * gradients.any(axis=0), low, high)
-
-    attainable = np.maximum(gradients[1:] * (start - low), gradients[1:] * (start - high)).sum(axis=1)
-    allowances, watched = _allowances(current, attainable, progress.iteration), regions.watched(start, move)
-    rows = symmetrize(regions.rows[watched].toarray().reshape(-1, *shape), symmetry).reshape(-1, x.size)
-    constraints = np.r_[violations - allowances + gradients[1:] @ (start - x), regions.floors[watched] - rows @ start]
-    mass = symmetrize(interface_mass(solution.meshing.fitted.levelset, chords), symmetry)
-    box = np.array([progress.spread.ravel(), low, high, progress.stiffness * mass.ravel()])
-    design, multipliers = _subproblem(current, start, np.concatenate([gradients, -rows]), constraints, box)
-    design = symmetrize(regions.repair(design, low, high).reshape(shape), symmetry)
-    return Proposal(design, current, multipliers, allowances, mass, growth)
+    # Convex approximations of both ends of a narrow band would leave no room to move, so bands are posed as linear.
+    straight = np.isin(np.arange(len(excess)), _opposed(evaluation))
+    band = Inequalities.of_limits(gradients[1:][straight], excess[straight])
+    both = joined([band, linear], len(start))
+    moving = gradients.any(axis=0) | (abs(linear.rows).T @ (linear.slack < 0) > 0)
+    design, multipliers = start.copy(), np.zeros(len(excess))
+    if not moving.any():
+        return design, multipliers, np.zeros(len(linear.slack))
+    posed = Inequalities(both.rows[:, moving], both.slack, both.prices)
+    curved = gradients[np.r_[True, ~straight]][:, moving]
+    spread, low, high, curvature = box[:, moving]
+    design[moving], found = mma_step(start[moving], curved, excess[~straight], spread, low, high, curvature, posed)
+    multipliers[np.argsort(straight, kind="stable")] = np.minimum(found[: len(excess)], SETTINGS.most_multiplier)
+    return design, multipliers, found[len(excess) :]

@@ -9,6 +9,7 @@ from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.materials import MATERIALS
 from bimat_iga.responses.basic import Compliance, InterfaceLength
 from bimat_iga.responses.stress import StressNorm, standard_responses
+from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
@@ -58,6 +59,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         **values,
         "inclusions": int(whole.components(whole.materials == INCLUSION).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
+        "min_width": measured_widths(solution),
         "stress": stresses,
         **{f"max_{name}": StressNorm(quantity=name).peak(solution) for name in ("normal_traction", "shear_traction")},
         "elements": len(solution.mesh.materials),

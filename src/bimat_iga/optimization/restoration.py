@@ -1,0 +1,40 @@
+"""Restoring feasibility.
+
+Rule: symmetry and the kept regions are imposed on the start at once, since they need no analysis. A violated limit is
+worked off at a pace: each step must remove a share of what it could remove, and spends the rest on the objective.
+"""
+
+import numpy as np
+
+from bimat_iga.optimization.conditioning import mirror_images
+from bimat_iga.optimization.goals import PeakLimit
+from bimat_iga.optimization.run import Iterate, Run
+from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.runtime.arrays import Floats
+
+_UNNOTICED = 0.02  # a change of a coefficient that moves the interface by a twentieth of a span
+
+
+def admissible(run: Run, start: Floats) -> tuple[Floats, list[str]]:
+    """The start, changed as little as symmetry and the kept regions demand, and warnings where that shows."""
+    design, warnings = run.model.problem.design, []
+    x = np.clip(start, -1, 1).ravel()
+    if np.abs(run.mirror @ x - x).max() > _UNNOTICED / 2:
+        # The union of the mirror images keeps the inclusions that their mean would erase.
+        x = x[mirror_images(start.shape, design.symmetry)].min(axis=0)
+        warnings.append("The start lacks design.symmetry, so it was united with its mirror image.")
+    kept = run.regions.imposed(run.mirror @ x, run.mirror)
+    if np.abs(kept - x).max() > _UNNOTICED:
+        warnings.append(
+            "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
+        )
+    return kept.reshape(start.shape), [*(warnings if design.starts else ()), *run.regions.warnings]
+
+
+def tolerated_violations(current: Iterate, gradients: Floats, low: Floats, high: Floats, iteration: int) -> Floats:
+    """(limits,) what a step between these bounds may leave of each violation, given their flat gradients."""
+    evaluation, x = current.evaluation, current.x
+    attainable = np.maximum(gradients * (x - low), gradients * (x - high)).sum(axis=1)
+    margins = SETTINGS.peak_margin * np.array([isinstance(limit, PeakLimit) for limit in evaluation.limits])
+    pace = np.interp(iteration, SETTINGS.pace_iterations, SETTINGS.pace)
+    return np.maximum(evaluation.violations - pace * attainable, -margins)

@@ -1,0 +1,106 @@
+"""Every number that steers the design loop, with its reason.
+
+A well-scaled level set rises by 1 over three knot spans, so a change of 0.1 moves the interface by 0.3 spans.
+Changes of the objective are shares of its value, and violations are shares of their bounds.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    # The step
+    early_move: float = 0.1
+    """The move limit of Kosta and Amir's first iterations."""
+    early_iterations: int = 10
+    """How long they keep it."""
+    late_move: float = 0.05
+    """Their move limit from then on."""
+    first_spread: float = 0.5
+    """MMA's asymptotes start five moves away, so the move limit is what bounds the first steps."""
+    spread_scale: float = 0.2
+    """They stay between a thousandth of this and ten times this, the whole range of a coefficient."""
+    momentum: float = 0.5
+    """The share of an accepted step that the next one repeats. Members slide along flat valleys, and this speeds it."""
+    conditioning: float = 0.3
+    """The share of a move that may go to keeping φ near a distance function."""
+    most_conditioning: float = 0.2
+    """The share of the way to that function that one step goes. More would move the contour noticeably."""
+    noise: float = 1e-9
+    """A gradient's entries below this share of its largest are rounding, and must not steer a coefficient."""
+
+    # Acceptance
+    penalty: float = 10.0
+    """Missing a limit by a tenth doubles its price in the merit."""
+    least_multiplier: float = 0.1
+    """A limit that does not bind yet is penalized as if it had this multiplier."""
+    most_multiplier: float = 1000.0
+    """A limit that the step cannot meet counts as this much dearer than the objective."""
+    largest_jump: float = 0.02
+    """A new mesh is believed to change the merit by up to this much. A stress measure's jumps reach a percent."""
+    trust_gain: float = 1.4
+    """Two accepted steps undo one refusal."""
+    trust_loss: float = 0.5
+    least_trust: float = 1e-6
+    """Steps shorter than this share of the move limit change nothing but rounding."""
+
+    # Restoring feasibility
+    feasible: float = 1e-4
+    """A limit counts as met within this share of its bound."""
+    pace_iterations: tuple[int, int] = (20, 40)
+    pace: tuple[float, float] = (0.15, 0.5)
+    """Over those iterations, the share that a step must remove of what it could remove of a violation.
+    Asking for all would spend every coefficient on that, and grow holes blindly until members break."""
+    peak_margin: float = 2e-4
+    """A step aims this far inside a limit on a maximum, since its norm predicts that maximum only roughly."""
+
+    # Widths
+    width_tolerance: float = 0.01
+    """A stated width counts as met within this share at the samples, which leaves as much for between them."""
+    own_start_width: float = 0.6
+    """In knot spans, of every material in a run from its own start. Finer features are artefacts of the spline."""
+    hair_width: float = 0.25
+    """In knot spans, of the solids in any other run. A member then leaves by a trial, and not by fading to a hair."""
+    samples_per_width: tuple[int, int] = (12, 3)
+    """For a stated width and for a default. Twelve find the peak of a corner's curvature within 1%."""
+    sample_spacing: tuple[float, float] = (1 / 32, 1 / 4)
+    """In knot spans, the bounds on the samples' distance: one limits the cost, and the other misses no feature."""
+    samples_per_row: int = 3
+    """The narrowest of this many neighbours stands for them all in a step."""
+    junction_ramp: tuple[float, float] = (0.5, 0.95)
+    """In widths from a junction: where a width starts to be asked, and where it is asked in full."""
+    width_price: float = 1.0
+    """One sample's width is worth all that a step can gain. Limits cost a hundred times as much, and regions more."""
+
+    # Topology change
+    topology_interval: int = 4
+    """A removal is tried this often, so that one falls into each window of the stopping rule."""
+    removal_cost: float = 2e-3
+    """What a removal may add to the merit. The stubs that it leaves waste about as much, until later steps eat them."""
+    most_widening_cost: float = 0.02
+    """A feature that is too narrow is also credited with the cost of widening it, up to this much."""
+    removal_depth: float = 0.03
+    """How far φ is pushed past zero along a removed feature: a tenth of a span."""
+    refusal_memory: int = 30
+    """Iterations before a refused removal is tried again."""
+
+    # The mesh
+    coarse_error: float = 0.05
+    """The coarse mesh serves if no goal differs by more than this from the user's mesh at the start."""
+    last_coarse_iteration: int = 100
+    """A third of the default iterations is left for the user's mesh."""
+    fine_steps: int = 2
+    """Small steps on the user's mesh that confirm what the coarse one has settled."""
+    fine_trust: float = 0.25
+    """The least trust with which the user's mesh starts, since its optimum lies a little elsewhere."""
+
+    # Stopping
+    window: int = 5
+    """Steps that must all be small. Five refusals in a row have cut the move limit to a thirtieth."""
+    patience: int = 15
+    """Iterations over which a violation must fall,"""
+    least_restoration: float = 0.02
+    """and the share by which it must, or else the limits count as out of reach."""
+
+
+SETTINGS = Settings()
