@@ -82,7 +82,6 @@ class ElementMatrix {
 
   // With `triangle`, trial functions before the test function may be left out.
   void compute(std::int64_t e, bool triangle) {
-    find_shapes(e);
     find_factors(e);
     find_fluxes();
     // The matrix is fluxes times columns. Four rows at a time share each load of a column.
@@ -105,7 +104,6 @@ class ElementMatrix {
       }
   }
 
- private:
   // shapes, (functions, kinds, points), holds each function's D at the points; columns is its transpose.
   void find_shapes(std::int64_t e) {
     functions.clear();
@@ -127,6 +125,7 @@ class ElementMatrix {
     for (int function : functions) place[function] = -1;
   }
 
+ private:
   // factors, (d, c, j, i, points): their values times the points' weights.
   void find_factors(std::int64_t e) {
     integrator.tabulate(e, moments.data());
@@ -182,27 +181,35 @@ extern "C" void assemble_matrix(const Extraction* extraction, const Bilinear* fo
   const int components = form->components;
   std::vector<int> offsets;
   for (int e = 0; e < extraction->elements; ++e) {
-    element.compute(e, rows->triangle);
+    element.find_shapes(e);
     const std::vector<int>& functions = element.functions;
     const int n = functions.size();
-    offsets.resize(n);
-    for (int a = 0; a < n; ++a) {
-      if (functions[a] < rows->first || functions[a] >= rows->last) continue;
-      const int row = functions[a] - rows->first, from = rows->triangle ? a : 0;
+    const int begin = std::lower_bound(functions.begin(), functions.end(), rows->first) - functions.begin();
+    const int end = std::lower_bound(functions.begin(), functions.end(), rows->last) - functions.begin();
+
+    // Where function b stands in the rows of function a. Memory fetches those places while the matrix is computed.
+    offsets.resize(n * n);
+    for (int a = begin; a < end; ++a) {
+      const int row = functions[a] - rows->first;
       const int* neighbours = rows->neighbours.begin(row);
-      for (int b = from, k = 0; b < n; ++b) {
+      for (int b = rows->triangle ? a : 0, k = 0; b < n; ++b) {
         while (neighbours[k] != functions[b]) ++k;
-        offsets[b] = components * k;
-      }
-      for (int d = 0; d < components; ++d) {
-        // In a triangle, the row lacks the d entries before the diagonal.
-        const int lacking = rows->triangle ? d : 0;
-        double* values = rows->values + rows->starts[components * row + d] - lacking;
-        for (int c = 0; c < components; ++c) {
-          const double* entries = element.row(a, d, c);
-          for (int b = from + (c < lacking); b < n; ++b) values[offsets[b] + c] += entries[b];
-        }
+        offsets[n * a + b] = components * k;
+        for (int d = 0; d < components; ++d)
+          __builtin_prefetch(rows->values + rows->starts[components * row + d] + components * k, 1);
       }
     }
+    element.compute(e, rows->triangle);
+
+    for (int a = begin; a < end; ++a)
+      for (int d = 0; d < components; ++d) {
+        // In a triangle, the row lacks the d entries before the diagonal.
+        const int from = rows->triangle ? a : 0, lacking = rows->triangle ? d : 0;
+        double* values = rows->values + rows->starts[components * (functions[a] - rows->first) + d] - lacking;
+        for (int c = 0; c < components; ++c) {
+          const double* entries = element.row(a, d, c);
+          for (int b = from + (c < lacking); b < n; ++b) values[offsets[n * a + b] + c] += entries[b];
+        }
+      }
   }
 }
