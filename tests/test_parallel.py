@@ -56,7 +56,8 @@ def test_ranks_agree(tmp_path, counts, settings):
         for name, gradient in one["gradients"].items():
             assert many[name] == pytest.approx(one[name], rel=1e-8)
             assert np.linalg.norm(np.subtract(many["gradients"][name], gradient)) < 1e-8 * np.linalg.norm(gradient)
-        assert many["stress"]["matrix"] == pytest.approx(one["stress"]["matrix"], rel=1e-8)
+        for key, figure in one["stress"]["matrix"].items():
+            assert many["stress"]["matrix"][key] == pytest.approx(figure, rel=1e-8)
 
 
 def test_a_run_resumes_on_another_number_of_ranks(tmp_path):

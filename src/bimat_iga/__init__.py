@@ -31,8 +31,10 @@ _HOMES = {
     "problem.problem_file": "load_problem",
     "problem.examples": "example",
     "responses.algebra": "Response",
-    "responses.basic": "Compliance Integral InterfaceLength VolumeFraction",
-    "responses.stress": "StressNorm",
+    "responses.basic": "Compliance Integral InterfaceLength Mass VolumeFraction",
+    "responses.displacement": "Displacement MaxDisplacement",
+    "responses.reactions": "Reaction",
+    "responses.stress": "MaxStress StressNorm",
     "state": "Result State",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

@@ -109,5 +109,5 @@ def test_misuse_is_explained(uniform, attempt, message):
 
 def test_a_hole_has_no_stress():
     state = bi.analyze(plate(circle(2), **HOLES, **COARSE))
-    assert state.summary["stress"]["inclusion"] == {"max": None, "interface_max": None}
+    assert state.summary["stress"]["inclusion"] == {"max": None, "interface_max": None, "at": None}
     assert state.volume_fraction == pytest.approx(0.04 * np.pi, rel=1e-4)

@@ -1,15 +1,18 @@
-"""The part of a mesh that carries load, and the unknowns that the supports hold on it."""
+"""The part of a mesh that carries load, and the supports' grips on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
-from bimat_iga.meshing.boundary import Ranges, covered
-from bimat_iga.problem.problem import Problem, free_motion
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.analysis.supports import Grip, grips_of, refuse_tearing
+from bimat_iga.meshing.boundary import covered
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.supports import free_motion
+from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.runtime.errors import LoadPathError
-from bimat_iga.splines.control import MATRIX
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
 
 
@@ -26,17 +29,22 @@ class Body:
     """Which of the whole mesh's boundary edges it keeps."""
     islands: int
     """Pieces of solid that were dropped, because they float inside holes."""
-    held_by: list[Mask]
-    """For each support, the (control points, 2) components that it holds."""
+    grips: list[Grip]
+    """One for each support."""
 
     @property
+    def held_by(self) -> list[Mask]:
+        """For each support, the (control points, 2) components that it holds."""
+        return [grip.held for grip in self.grips]
+
+    @cached_property
     def held(self) -> Mask:
         return np.any(self.held_by, axis=0)
 
     @property
     def cut_off(self) -> set[int]:
         """The numbers of the supports that went with an island."""
-        return {index for index, held in enumerate(self.held_by) if not held.any()}
+        return {index for index, grip in enumerate(self.grips) if not len(grip.nodes)}
 
     def of(self, whole: SplineMesh) -> SplineMesh:
         if self.connectivity is whole.connectivity:
@@ -44,40 +52,38 @@ class Body:
         return SplineMesh(self.connectivity, whole.control_points[self.functions], whole.boundary_places[self.rim])
 
 
-def _supported(mesh: SplineMesh, place: Ranges | int) -> Ints:
-    """The Bézier nodes that one support holds."""
-    connectivity = mesh.connectivity
-    if isinstance(place, tuple):
-        return connectivity.side_nodes(connectivity.boundary[covered(mesh, place)])[:, :4].ravel()
-    pin = connectivity.pins[[place]]
-    return pin[pin >= 0]
+def _free_motion(grips: list[Grip], chosen: Mask) -> str | None:
+    """The rigid motion that the grips leave to the marked (nodes,)."""
+    points = np.concatenate([grip.points[chosen[grip.nodes]] for grip in grips])
+    return free_motion(points, np.concatenate([grip.directions[chosen[grip.nodes]] for grip in grips]))
 
 
-def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh) -> tuple[Mask, int]:
-    """(elements,) the pieces of solid that the supports hold still, and the number of the others."""
+def _carried(boundary: Boundary, whole: SplineMesh, piece: Ints, of_nodes: Ints) -> Iterator[tuple[str, Ints]]:
+    """Each entry that needs solid under all of it, with the pieces that lie there; -1 is a hole."""
     connectivity = whole.connectivity
-    piece = connectivity.components(whole.materials == MATRIX)
+    for index, ranges in enumerate(boundary.loads):
+        if ranges:
+            yield f"loads[{index}]", piece[connectivity.boundary[covered(whole, ranges)] // 4]
+    for index, pin in boundary.point_forces.items():
+        yield f"loads[{index}]", of_nodes[connectivity.pins[[pin]]]
+
+
+def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh, solid: Mask) -> tuple[Mask, int]:
+    """(elements,) the pieces of the solid that the supports hold still, and the number of the others."""
+    connectivity, grips = whole.connectivity, grips_of(problem, boundary, whole)
+    piece = connectivity.components(solid)
     of_nodes = np.full(len(whole.node_points), -1)
-    of_nodes[connectivity.nodes[piece >= 0]] = piece[piece >= 0, None]
-    held: list[list[Floats]] = [[np.empty(0, int)], [np.empty(0, int)]]
-    for index, (support, place) in enumerate(zip(problem.supports, boundary.supports, strict=True)):
-        nodes = _supported(whole, place)
-        if (of_nodes[nodes] < 0).all():
+    of_nodes[connectivity.nodes[solid]] = piece[solid, None]
+    for index, grip in enumerate(grips):
+        if (of_nodes[grip.nodes] < 0).all():
             raise LoadPathError(f"supports[{index}] lies in a hole. Move the support or the hole.")
-        for axis in support.fix:
-            held["xy".index(axis)].append(nodes)
-    along = [np.concatenate(nodes) for nodes in held]
-    motions = [
-        free_motion([whole.node_points[nodes[of_nodes[nodes] == k]] for nodes in along]) for k in range(piece.max() + 1)
-    ]
-    for index, edge_range in enumerate(boundary.loads):
-        for k in np.unique(piece[connectivity.boundary[covered(whole, edge_range)] // 4]) if edge_range else ():
+    motions = [_free_motion(grips, of_nodes == k) for k in range(piece.max() + 1)]
+    for name, pieces in _carried(boundary, whole, piece, of_nodes):
+        for k in np.unique(pieces):
             if k < 0:
-                raise LoadPathError(f"loads[{index}] acts on a hole. Move the hole, or limit the load's range.")
+                raise LoadPathError(f"{name} acts on a hole. Move the hole, or limit the load's range.")
             if motions[k]:
-                raise LoadPathError(
-                    f"Holes leave the part under loads[{index}] free to {motions[k]}, or change the design."
-                )
+                raise LoadPathError(f"Holes leave the part under {name} free to {motions[k]}, or change the design.")
     steady = np.array([motion is None for motion in motions] + [False])
     if not steady.any():
         raise LoadPathError(f"Holes leave every piece of solid free to {motions[0]}, or change the design.")
@@ -87,17 +93,14 @@ def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh) -> tu
 def find_body(problem: Problem, boundary: Boundary, whole: SplineMesh) -> Body:
     functions: Ints | slice = slice(None)
     rim: Mask | slice = slice(None)
-    mesh, solid, islands = whole, np.ones(len(whole.materials), bool), 0
-    if problem.materials.inclusion.void:
-        solid, islands = _load_bearing(problem, boundary, whole)
+    is_solid = np.array([not material.void for material in problem.materials.listed])
+    mesh, solid, islands = whole, is_solid[whole.materials], 0
+    if not is_solid.all():
+        solid, islands = _load_bearing(problem, boundary, whole, solid)
         connectivity, functions, rim = whole.connectivity.select(solid)
         mesh = SplineMesh(connectivity, whole.control_points[functions], whole.boundary_places[rim])
-    held_by = []
-    for support, place in zip(problem.supports, boundary.supports, strict=True):
-        held = np.zeros(mesh.control_points.shape, bool)
-        held[mesh.connectivity.functions_on(_supported(mesh, place))] = ["x" in support.fix, "y" in support.fix]
-        held_by.append(held)
-    body = Body(mesh.connectivity, solid, functions, rim, islands, held_by)
-    if motion := free_motion([mesh.control_points[held] for held in body.held.T]):
+    grips = grips_of(problem, boundary, mesh)
+    if motion := _free_motion(grips, np.ones(len(mesh.node_points), bool)):
         raise LoadPathError(f"supports leave the plate free to {motion}.")
-    return body
+    refuse_tearing(problem, grips, mesh)
+    return Body(mesh.connectivity, solid, functions, rim, islands, grips)

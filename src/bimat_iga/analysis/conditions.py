@@ -1,22 +1,30 @@
-"""Where a problem's supports and loads lie on its outline."""
+"""Where a problem's supports, loads and probes lie: as ranges of its outline, or at pins of the mesh."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from bimat_iga.analysis.bearing import pushed_half
 from bimat_iga.domain.chart import Chart, chart_of
-from bimat_iga.domain.edges import select
+from bimat_iga.domain.edges import around, select
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, mesher_for
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.problem.loads import Load
-from bimat_iga.problem.problem import Problem, off_domain
+from bimat_iga.problem.places import OFF_DOMAIN, OnEdge, on_outline
+from bimat_iga.problem.probes import Probe
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import Point
 from bimat_iga.problem.supports import Support
 from bimat_iga.runtime.errors import InputError
 
-_SUPPORT_GRADING, _LOAD_GRADING = 8, 2
+_SUPPORT_GRADING, _LOAD_GRADING, _NO_GRADING = 8, 2, 1
 """The stress grows as a power toward the end of a support, and only as a logarithm toward that of a load."""
-_ON_OUTLINE = 1e-4
-"""Of the part's size. A typed point may miss a curved edge by this much."""
+ON_OUTLINE = 1e-3
+"""Of the part's size. A point that is typed with three digits may miss a curved edge by this much."""
+_POINT_WIDTH = 1 / 50  # of the part's size: the length of boundary over which a force or a spring at a point acts
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,44 +33,115 @@ class Boundary:
     supports: list[Ranges | int]
     """For each support its ranges, or the number of its pin."""
     loads: list[Ranges | None]
+    """For each load its ranges, if it acts on the outline."""
     mesher: Mesher
+    point_forces: dict[int, int]
+    """For the number of each load at a point inside the domain, that of its pin."""
+    probes: list[Ranges | None]
+    """For each probe its ranges, or None at a point. Such a probe leaves the mesh as it is."""
+
+    def face_area(self, ranges: Ranges) -> float:
+        """Of the part's face along these ranges, over which a spring is spread."""
+        return self.chart.domain.thickness * sum(part.end - part.start for part in ranges)
+
+
+@dataclass(eq=False)
+class _Placing:
+    """Collects what the mesher has to respect, and all faults."""
+
+    chart: Chart
+    cell: float
+    graded: list[tuple[Ranges, int]] = field(default_factory=list)
+    pins: list[Point] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def entry(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults.extend(f"{name}.{message}" for message in error.messages)
+
+    def _meshed(self, ranges: Ranges, grading: int, key: str) -> Ranges:
+        if sum(part.end - part.start for part in ranges) < SHORTEST_RANGE * self.cell:
+            raise InputError(f"{key} is shorter than a ten-thousandth of a cell. Lengthen it, or raise mesh.cells.")
+        self.graded.append((ranges, grading))
+        return ranges
+
+    def _selected(self, entry: OnEdge) -> Ranges:
+        return select(self.chart.outline, entry.edge, entry.near, entry.range)
+
+    def on_edge(self, entry: OnEdge, grading: int) -> Ranges:
+        return self._meshed(self._selected(entry), grading, "range" if entry.range else "edge")
+
+    def _around(self, point: Point, width: float | None) -> Ranges:
+        outline = self.chart.outline
+        return self._meshed(around(outline, point, width or _POINT_WIDTH * outline.size), _LOAD_GRADING, "width")
+
+    def _is_inner(self, point: Point) -> bool:
+        """Whether the point lies inside the domain, and not on its outline."""
+        outline = self.chart.outline
+        depth = outline.nearest(point).distances[0] / outline.size
+        if depth < -ON_OUTLINE:
+            raise InputError(OFF_DOMAIN)
+        return bool(depth > ON_OUTLINE)
+
+    def _pin(self, point: Point) -> int:
+        self.pins.append(point)
+        return len(self.pins) - 1
+
+    def support(self, support: Support) -> Ranges | int:
+        if support.point is None:
+            return self.on_edge(support, _LOAD_GRADING if support.stiffness else _SUPPORT_GRADING)
+        inner = self._is_inner(support.point)
+        if not support.stiffness:
+            return self._pin(support.point)
+        if inner:
+            raise InputError(
+                "stiffness is at a point inside the domain, which gives way without bound under any force. "
+                "Put the spring on the rim of a cutout."
+            )
+        return self._around(support.point, None)
+
+    def load(self, load: Load) -> Ranges | int | None:
+        if load.point is not None:
+            return self._pin(load.point) if self._is_inner(load.point) else self._around(load.point, load.width)
+        if load.bearing:
+            pushed = pushed_half(self.chart.outline, self._selected(load), load.bearing)
+            return self._meshed(pushed, _NO_GRADING, "edge")
+        return self.on_edge(load, _LOAD_GRADING) if on_outline(load) else None
+
+    def probe(self, probe: Probe) -> Ranges | None:
+        if probe.point is None:
+            return self.on_edge(probe, _NO_GRADING)
+        self._is_inner(probe.point)
+        return None
 
 
 def locate_conditions(problem: Problem) -> Boundary:
-    """Place the supports and loads, and refuse those that are off the domain."""
+    """Place the supports, loads and probes, and refuse those that are off the domain."""
     chart = chart_of(problem.domain)
     if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
         raise InputError("domain.patch folds over itself. Check the order of its points.")
-    outline = chart.outline
-    faults: list[str] = []
-    graded: list[tuple[Ranges, int]] = []
-    points: list[tuple[float, float]] = []
+    placing = _Placing(chart, coarse_cell(problem, chart))
 
-    def ranges_of(name: str, entry: Support | Load, grading: int) -> Ranges:
-        try:
-            ranges = select(outline, entry.edge, None, entry.range)
-        except InputError as error:
-            faults.extend(f"{name}.{message}" for message in error.messages)
-            return ()
-        if entry.range and entry.range[1] - entry.range[0] < SHORTEST_RANGE * coarse_cell(problem, chart):
-            faults.append(f"{name}.range is shorter than a ten-thousandth of a cell. Lengthen it, or raise mesh.cells.")
-        graded.append((ranges, grading))
-        return ranges
+    def placed(table: str, place: Callable[[Any], Any]) -> list[Any]:
+        places = []
+        for index, entry in enumerate(getattr(problem, table)):
+            with placing.entry(f"{table}[{index}]"):
+                places.append(place(entry))
+        return places
 
-    supports: list[Ranges | int] = []
-    for index, support in enumerate(problem.supports):
-        if support.edge:
-            supports.append(ranges_of(f"supports[{index}]", support, _SUPPORT_GRADING))
-            continue
-        assert support.point is not None
-        if outline.nearest(np.array(support.point)).distances[0] < -_ON_OUTLINE * outline.size:
-            faults.append(off_domain(index))
-        supports.append(len(points))
-        points.append(support.point)
-    loads = [
-        ranges_of(f"loads[{index}]", load, _LOAD_GRADING) if load.edge else None
-        for index, load in enumerate(problem.loads)
-    ]
-    if faults:
-        raise InputError(*faults)
-    return Boundary(chart, supports, loads, mesher_for(problem, chart, graded, np.array(points)))
+    supports = placed("supports", placing.support)
+    loads = placed("loads", placing.load)
+    probes = placed("probes", placing.probe)
+    if placing.faults:
+        raise InputError(*placing.faults)
+    return Boundary(
+        chart,
+        supports,
+        loads=[None if isinstance(place, int) else place for place in loads],
+        mesher=mesher_for(problem, chart, placing.graded, np.array(placing.pins)),
+        point_forces={number: place for number, place in enumerate(loads) if isinstance(place, int)},
+        probes=probes,
+    )

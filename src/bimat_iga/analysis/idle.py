@@ -4,22 +4,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.loads import EdgeLoad, point_force
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.batch import add_at
-from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.fem.quadrature import LENGTH, differentiate
 from bimat_iga.runtime.arrays import Floats
 
 _ROUNDING = 1e-10  # of a load's own size
 
 
-def _load_vector(solution: Solution, case: int, condition: EdgeCondition) -> Floats:
-    """(control points, 2) of one load on an edge."""
+def _edge_vector(solution: Solution, entry: EdgeLoad) -> Floats:
     equation, at_nodes = solution.displacement.equation, np.zeros(solution.mesh.node_points.shape)
-    sides = equation.edge_batch(equation.cases[case], condition).with_fields(test=at_nodes)
-    work = equation.physics.edges[condition.kind].linear
+    sides = equation.edge_batch(equation.cases[entry.case], entry.condition).with_fields(test=at_nodes)
+    work = equation.physics.edges[entry.condition.kind].linear
     add_at(at_nodes, sides.nodes, differentiate(work, LENGTH, sides, ("test",))["test"])
     return solution.mesh.connectivity.from_nodes @ at_nodes
+
+
+def _load_vectors(solution: Solution) -> dict[int, Floats]:
+    """By number, the (control points, 2) vector of each load on an edge or at a point."""
+    problem, boundary = solution.problem, solution.model.boundary
+    vectors = {number: point_force(problem, boundary, solution.mesh, number) for number in boundary.point_forces}
+    for entry in solution.statics.edge_loads:
+        vectors[entry.number] = vectors.get(entry.number, 0.0) + _edge_vector(solution, entry)
+    return dict(sorted(vectors.items()))
 
 
 def _is_lost(solution: Solution, vectors: list[Floats]) -> bool:
@@ -29,33 +37,33 @@ def _is_lost(solution: Solution, vectors: list[Floats]) -> bool:
     return bool(acting < _ROUNDING * size)
 
 
-def _idle_cases(solution: Solution) -> Iterator[int]:
-    for case, forms in enumerate(solution.displacement.equation.linear):
-        vectors = [_load_vector(solution, case, entry.condition) for entry in solution.edge_loads if entry.case == case]
-        if all(form.batch.on_sides for form in forms) and _is_lost(solution, vectors):
+def _idle_cases(solution: Solution, vectors: dict[int, Floats]) -> Iterator[str]:
+    problem = solution.problem
+    for case, forms in zip(problem.cases, solution.displacement.equation.linear, strict=True):
+        moved = any(support.moves and any(support.shift(case)) for support in problem.supports)
+        own = [vector for number, vector in vectors.items() if problem.loads[number].case == case]
+        if not moved and all(form.batch.on_sides for form in forms) and _is_lost(solution, own):
             yield case
 
 
 def is_unloaded(solution: Solution) -> bool:
-    return len(list(_idle_cases(solution))) == len(solution.cases)
+    return len(list(_idle_cases(solution, _load_vectors(solution)))) == len(solution.cases)
 
 
 def idle_loads(solution: Solution) -> list[str]:
     """A sentence for each load, or else each load case, that strains nothing."""
-    lost = [
-        entry
-        for entry in solution.edge_loads
-        if _is_lost(solution, [_load_vector(solution, entry.case, entry.condition)])
-    ]
-    cancelled = set(_idle_cases(solution)) - {entry.case for entry in lost}
+    vectors = _load_vectors(solution)
+    lost = [number for number, vector in vectors.items() if _is_lost(solution, [vector])]
+    explained = {solution.problem.loads[number].case for number in lost}
     return [
         *(
-            f"loads[{entry.number}] strains nothing: it acts where and in the direction that the part is held, so the "
+            f"loads[{number}] strains nothing: it acts where and in the direction that the part is held, so the "
             "supports take all of it. Move the load or the support."
-            for entry in lost
+            for number in lost
         ),
         *(
-            f"loads of the case {solution.problem.cases[case]!r} cancel each other. Check their signs."
-            for case in sorted(cancelled)
+            f"loads of the case {case!r} cancel each other. Check their signs."
+            for case in _idle_cases(solution, vectors)
+            if case not in explained
         ),
     ]

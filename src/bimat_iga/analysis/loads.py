@@ -1,13 +1,25 @@
-"""The loads of each case, as the constants and edge conditions that the forms read."""
+"""The loads of each case, as the constants and edge conditions that the forms read.
 
-from collections.abc import Callable
-from typing import Any
+A total force F becomes a traction that is linear in two numbers c: c itself if it is spread evenly, and (c·n) n in a
+bearing. Its resultant on the mesh is G c, so c = G⁻¹F gives the total exactly, however well the mesh follows a curve.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.analysis.bearing import is_lopsided
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.fem.batch import ElementBatch, on_sides
 from bimat_iga.fem.equation import EdgeCondition
+from bimat_iga.fem.quadrature import LENGTH, integrate
+from bimat_iga.meshing.boundary import covered
+from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.elasticity import Solid, plane_solid
+from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -20,15 +32,30 @@ _INTERPOLATE = np.linalg.inv(_AT_NODES)
 _DIFFERENCE = 1e-4  # of a side: central differences are then good to about 1e-9
 
 
+class EdgeLoad(NamedTuple):
+    number: int
+    """Its place among the problem's loads."""
+    case: int
+    condition: EdgeCondition
+    per_total: Floats | None = None
+    """For a total force, the (2, 2) matrix G⁻¹."""
+
+
 def material_constants(problem: Problem, case: str) -> dict[str, Floats]:
     """By name, (materials,) values of the constants of elasticity in one load case."""
-    loads = [load for load in problem.loads if load.case == case]
+    loads, materials = [load for load in problem.loads if load.case == case], problem.materials
     warming = sum(load.temperature_change or 0.0 for load in loads)
-    materials = problem.materials.matrix, problem.materials.inclusion
-    solids = np.array([plane_solid(material, problem.domain.model, warming) for material in materials])
-    body_x, body_y = np.sum([load.body_force or (0.0, 0.0) for load in loads], axis=0)
-    constants = dict(zip(Solid._fields, solids.T, strict=True))
-    return constants | {"body_x": np.full(len(solids), body_x), "body_y": np.full(len(solids), body_y)}
+    solids = np.array([plane_solid(material, problem.domain.model, warming) for material in materials.listed])
+    body_force = sum((np.array(load.body_force) for load in loads if load.body_force), np.zeros(2))
+    gravity = sum((np.array(load.gravity) for load in loads if load.gravity), np.zeros(2))
+    is_solid = [not material.void for material in materials.listed]
+    body_x, body_y = np.outer(body_force, is_solid) + np.outer(gravity, materials.densities)
+    return dict(zip(Solid._fields, solids.T, strict=True)) | {"body_x": body_x, "body_y": body_y}
+
+
+def uniform(vector: Any, batch: ElementBatch | Ints) -> Floats:
+    """(n, 16, 2) the Bézier coefficients of a field that is this vector everywhere."""
+    return np.broadcast_to(np.asarray(vector, float), (len(batch), 16, 2))
 
 
 def _call(traction: Callable[..., Any], points: Floats) -> Floats:
@@ -39,17 +66,7 @@ def _call(traction: Callable[..., Any], points: Floats) -> Floats:
     return values.reshape(points.shape)
 
 
-def edge_load(load: Load, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
-    """The load's pressure and traction on these sides. A function is interpolated by a cubic on each."""
-    net = np.zeros((len(sides), 16, 2))
-    if callable(load.traction):
-        net[:, :4] = _INTERPOLATE @ _call(load.traction, _AT_NODES @ mesh.curves(sides))
-    elif load.traction:
-        net[:, :4] = load.traction
-    return EdgeCondition("load", sides, {"pressure": load.pressure or 0.0}, {"traction": net})
-
-
-def traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_traction: Floats) -> Floats:
+def _traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_traction: Floats) -> Floats:
     """(n, 16, 2): what a gradient by the traction's net adds to that by the points, at which it is sampled."""
     gradient = np.zeros_like(of_traction)
     points, of_values = _AT_NODES @ sides.net("x")[:, :4], _INTERPOLATE.T @ of_traction[:, :4]
@@ -58,3 +75,58 @@ def traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_tra
         rise = _call(traction, points + step * unit) - _call(traction, points - step * unit)
         gradient[:, :4, axis] = (rise / (2 * step) * of_values).sum(axis=2) @ _AT_NODES
     return gradient
+
+
+def _distributed(load: Load, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
+    """The load's pressure and traction on these sides. A function is interpolated by a cubic on each."""
+    pressure = {"pressure": load.pressure or 0.0}
+    if not callable(load.traction):
+        return EdgeCondition("load", sides, pressure, {"traction": uniform(load.traction or 0.0, sides)})
+    net = np.zeros((len(sides), 16, 2))
+    net[:, :4] = _INTERPOLATE @ _call(load.traction, _AT_NODES @ mesh.curves(sides))
+    follows = {"traction": partial(_traction_pull_back, load.traction)}
+    return EdgeCondition("load", sides, pressure, {"traction": net}, follows)
+
+
+def work_of_unit_tractions(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, test: Floats) -> Floats:
+    """(2,) the work on a test function of a total force's traction, for c = (1, 0) and for c = (0, 1)."""
+    batch, work = on_sides(mesh, condition.sides).with_fields(test=test), physics.edges[condition.kind].linear
+    return np.array([integrate(work, LENGTH, batch.with_fields(traction=uniform(c, batch)))[0] for c in np.eye(2)])
+
+
+def _per_total(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, directions: Floats) -> Floats:
+    """(2, 2) G⁻¹, for a c that gives the total along the (n, 2) directions and lies in their span."""
+    resultants = [work_of_unit_tractions(physics, mesh, condition, uniform(e, condition.sides)) for e in directions]
+    return directions.T @ np.linalg.solve(resultants @ directions.T, directions)
+
+
+def hole_walls(mesh: SplineMesh) -> Ints:
+    """The sides of the interface that face a hole."""
+    interface = mesh.connectivity.interface
+    return interface[(interface < 0).any(axis=1)].max(axis=1)
+
+
+def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
+    """What the loads put on the outline and on the walls of the holes."""
+    for number, (load, ranges) in enumerate(zip(problem.loads, boundary.loads, strict=True)):
+        case = problem.cases.index(load.case)
+        if load.edge == INTERFACE:
+            yield EdgeLoad(number, case, _distributed(load, mesh, hole_walls(mesh)))
+        if not ranges:
+            continue
+        sides = mesh.connectivity.boundary[covered(mesh, ranges)]
+        if load.traction is not None or load.pressure is not None:
+            yield EdgeLoad(number, case, _distributed(load, mesh, sides))
+        if total := load.force or load.bearing:
+            condition = EdgeCondition("bearing" if load.bearing else "load", sides)
+            lopsided = load.bearing and is_lopsided(boundary.chart.outline, ranges, total)
+            per_total = _per_total(physics, mesh, condition, np.array([total]) if lopsided else np.eye(2))
+            traction = uniform(per_total @ total / problem.domain.thickness, sides)
+            yield EdgeLoad(number, case, replace(condition, fields={"traction": traction}), per_total)
+
+
+def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
+    """(control points, 2) the load vector of a force at a pin: each function's value there, times the force."""
+    connectivity = mesh.connectivity
+    values = connectivity.to_nodes[connectivity.pins[[boundary.point_forces[number]]]].toarray()[0]
+    return np.outer(values, np.array(problem.loads[number].force) / problem.domain.thickness)

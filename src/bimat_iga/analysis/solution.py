@@ -8,27 +8,16 @@ import numpy as np
 
 from bimat_iga.analysis.body import Body, find_body
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
-from bimat_iga.analysis.loads import edge_load, material_constants
+from bimat_iga.analysis.loads import material_constants
+from bimat_iga.analysis.statics import Statics, state_statics
 from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
-from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase
 from bimat_iga.fem.solve import SolvedField, solve
 from bimat_iga.fem.system import System
-from bimat_iga.meshing.boundary import covered
 from bimat_iga.meshing.fidelity import Meshing
-from bimat_iga.physics.elasticity import ELASTICITY
-from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
-
-
-class EdgeLoad(NamedTuple):
-    number: int
-    """Its place among the problem's loads."""
-    case: int
-    load: Load
-    condition: EdgeCondition
 
 
 class _Prepared(NamedTuple):
@@ -67,16 +56,8 @@ class Model:
     def solve_on(self, meshing: Meshing) -> "Solution":
         whole = meshing.fitted.mesh
         _, body, system = self._prepare(whole)
-        mesh = body.of(whole)
-        edge_loads = self._edge_loads(mesh)
-        cases = [
-            LoadCase(
-                {name: values.take(mesh.materials) for name, values in constants.items() if values.any()},
-                [entry.condition for entry in edge_loads if entry.case == case],
-            )
-            for case, constants in enumerate(self.constants)
-        ]
-        return Solution(self, meshing, body, solve(Equation(ELASTICITY, mesh, body.held, cases), system), edge_loads)
+        statics = state_statics(self.problem, self.boundary, body, body.of(whole))
+        return Solution(self, meshing, body, solve(statics.equation, system), statics)
 
     def _prepare(self, whole: SplineMesh) -> _Prepared:
         if not self._last or self._last.connectivity is not whole.connectivity:
@@ -85,14 +66,6 @@ class Model:
                 self._last.system.release()  # One factorization at a time halves the memory.
             self._last = _Prepared(whole.connectivity, body, System(body.connectivity, self.problem.solver))
         return self._last
-
-    def _edge_loads(self, mesh: SplineMesh) -> list[EdgeLoad]:
-        boundary, cases = mesh.connectivity.boundary, self.problem.cases
-        return [
-            EdgeLoad(number, cases.index(load.case), load, edge_load(load, mesh, boundary[covered(mesh, place)]))
-            for number, (load, place) in enumerate(zip(self.problem.loads, self.boundary.loads, strict=True))
-            if place
-        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +77,7 @@ class Solution:
     body: Body
     displacement: SolvedField
     """For unit thickness."""
-    edge_loads: list[EdgeLoad]
+    statics: Statics
 
     @property
     def problem(self) -> Problem:
@@ -139,6 +112,10 @@ class Solution:
     def share(self, batch: ElementBatch) -> ElementBatch:
         """The part that this rank works on."""
         return batch if parallel.size() == 1 else batch[self.displacement.system.numbering.owned[batch.elements]]
+
+    def own_rows(self, batch: ElementBatch) -> Ints:
+        """Where that part lies in the batch."""
+        return np.flatnonzero(self.displacement.system.numbering.owned[batch.elements])
 
     def pull_back(self, gradient: Floats) -> Floats:
         """From a (control points, 2) gradient to one shaped like the coefficients."""

@@ -83,17 +83,22 @@ def _grid_centers(count: Floats, chart: Chart, points: Floats) -> Floats:
     return (tile + 0.5) * pitch
 
 
+def distance_from(shape: Shape, points: Floats) -> Floats:
+    """(n,) signed distance of points of the domain from any shape but a grid."""
+    if shape.kind == "polygon":
+        return _polygon_distance(np.array(shape.points), points)
+    if shape.kind == "rectangle":
+        return _rectangle_distance(np.array(shape.size), _local(shape, points))
+    return _ellipse_distance(_radii(shape), _local(shape, points))
+
+
 def signed_distance(shape: Shape, chart: Chart, points: Floats) -> Floats:
     """(n,) distance of chart points from the shape's outline, negative inside; near it for an ellipse."""
     images, _ = chart.map(points)
     if shape.kind == "grid":
         centers, _ = chart.map(_grid_centers(np.array(shape.count), chart, points))
         return np.hypot(*(images - centers).T) - shape.radius
-    if shape.kind == "polygon":
-        return _polygon_distance(np.array(shape.points), images)
-    if shape.kind == "rectangle":
-        return _rectangle_distance(np.array(shape.size), _local(shape, images))
-    return _ellipse_distance(_radii(shape), _local(shape, images))
+    return distance_from(shape, images)
 
 
 def sample_grid(chart: Chart, spans: Sequence[int], density: int) -> tuple[Floats, Floats, Floats]:

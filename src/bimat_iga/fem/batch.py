@@ -1,6 +1,6 @@
 """Elements to work on, with the values that the symbols of an integrand take there."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,8 @@ from bimat_iga.splines.mesh import SplineMesh
 
 Constants = Mapping[str, float | Floats]
 """By name, one number or (elements,) numbers for the whole mesh. A constant that is not named is zero."""
+Follows = Mapping[str, Callable[["ElementBatch", Floats], Floats]]
+"""For each field that is sampled at the elements' points, how a gradient by its net becomes one by their net."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +26,14 @@ class ElementBatch:
     fields: Mapping[str, Floats]
     """Bézier coefficients by name: (nodes, components) for a continuous field, or (n, 16, components)."""
     constants: Constants = field(default_factory=dict)
+    follows: Follows = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.elements)
 
     def __getitem__(self, which: Mask | Ints | slice) -> "ElementBatch":
         fields = {name: values[which] if values.ndim == 3 else values for name, values in self.fields.items()}
-        return ElementBatch(self.elements[which], self.nodes[which], self.on_sides, fields, self.constants)
+        return replace(self, elements=self.elements[which], nodes=self.nodes[which], fields=fields)
 
     def net(self, name: str) -> Floats:
         """(n, 16, components) Bézier coefficients of a field."""
@@ -47,6 +50,9 @@ class ElementBatch:
 
     def with_constants(self, **constants: float | Floats) -> "ElementBatch":
         return replace(self, constants={**self.constants, **constants})
+
+    def following(self, **follows: Callable[["ElementBatch", Floats], Floats]) -> "ElementBatch":
+        return replace(self, follows={**self.follows, **follows})
 
 
 def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.fem.batch import Constants, ElementBatch, Form, add_at, on_elements, on_sides
+from bimat_iga.fem.batch import Constants, ElementBatch, Follows, Form, add_at, on_elements, on_sides
 from bimat_iga.fem.properties import is_symmetric, vanishes
 from bimat_iga.fem.quadrature import assembly_rule, differentiate
 from bimat_iga.physics.definition import Physics, WeakForm
@@ -23,6 +23,7 @@ class EdgeCondition:
     """They add to those of the load case."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
     """(sides, 16, components) Bézier coefficients of the data that vary along the edge."""
+    follows: Follows = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class LoadCase:
     edges: Sequence[EdgeCondition] = ()
     held_values: float | Floats = 0.0
     """One number, or (functions, components). It counts only where the field is held."""
+    concentrated: float | Floats = 0.0
+    """(functions, components) what loads at single points add to the load vector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Equation:
     """They share a(u, v), which is taken from the first."""
 
     def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
-        batch = on_sides(self.mesh, edge.sides).with_fields(**edge.fields)
+        batch = on_sides(self.mesh, edge.sides).with_fields(**edge.fields).following(**edge.follows)
         return batch.with_constants(**{**case.constants, **edge.constants})
 
     def _integrals(self, case: LoadCase) -> Iterator[tuple[WeakForm, ElementBatch]]:

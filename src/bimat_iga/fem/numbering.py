@@ -89,7 +89,8 @@ def number_functions(connectivity: Connectivity) -> Numbering:
     row_of[order] = np.arange(count)
     return Numbering(
         order,
-        sparse.csr_array((to_nodes.data, row_of.take(to_nodes.indices), to_nodes.indptr), to_nodes.shape),
+        # A copy, since SciPy sorts the original's entries in place whenever an operation needs them sorted.
+        sparse.csr_array((to_nodes.data.copy(), row_of.take(to_nodes.indices), to_nodes.indptr), to_nodes.shape),
         compiled.Lists(of_elements.starts, row_of.take(of_elements.members)),
         later,
     )

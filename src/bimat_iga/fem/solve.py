@@ -124,7 +124,7 @@ def _load_vectors(equation: Equation, system: System) -> Floats:
     for load, forms in zip(loads, equation.linear, strict=True):
         for form in forms:
             load += engine.assemble_vector(form.within(system.numbering.owned), test, equation.mesh.connectivity)
-    return parallel.total(loads)
+    return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.held.shape) for case in equation.cases]
 
 
 def solve(equation: Equation, system: System | None = None) -> SolvedField:

@@ -1,6 +1,6 @@
 """The objective and the limits that a problem states, as responses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,25 +8,83 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.constraints import StressLimits
-from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.responses.algebra import Limit, Linearization, Response
-from bimat_iga.responses.basic import Compliance, InterfaceLength, VolumeFraction
-from bimat_iga.responses.stress import StressNorm, stated_norm
+from bimat_iga.responses.algebra import Extreme, Limit, Linearization, Response, Smoothed
+from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
+from bimat_iga.responses.displacement import Displacement, MaxDisplacement
+from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.gradient import design_gradient
 
 LIMIT_EXPONENT = 128.0
-"""Where the exponent of a limit on a true maximum ends, unless stress.p_final says otherwise."""
+"""Where the exponent of a true extreme's stand-in ends, unless stress.p_final says otherwise."""
 _DOUBLING = 8  # iterations between doublings of the exponent
+_LEAST_READING = 1e-3  # of the largest displacement: a probe that reads less gives no scale
 
 
 @dataclass(frozen=True)
 class PeakLimit(Limit):
-    """A limit on a true maximum. The p-norm, scaled to meet that maximum, lends its gradient."""
+    """A limit on a true extreme. Its smooth stand-in, scaled to meet that extreme, lends its gradient."""
 
-    response: StressNorm
+    response: Smoothed
+
+
+def figure_named(problem: Problem, name: str) -> Response:
+    """What an objective names: one of `FIGURES`, or a probe."""
+    if name in TRACTIONS:
+        return StressNorm(quantity=name)
+    figures = {
+        "compliance": Compliance(),
+        "volume": 1 - VolumeFraction() if problem.materials.inclusion.void else VolumeFraction(),
+        "stress": MaxStress(problem.stress.material),
+        "mass": Mass(),
+    }
+    return figures.get(name) or Displacement(name)
+
+
+def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
+    """In the order that checkpoints count on: a new kind goes last."""
+    stated, stress = problem.constraints, problem.stress
+    if stated.max_volume_fraction:
+        yield Limit(VolumeFraction(), stated.max_volume_fraction, 1.0, "max_volume_fraction")
+    if stated.min_volume_fraction:
+        yield Limit(VolumeFraction(), stated.min_volume_fraction, -1.0, "min_volume_fraction")
+    if stated.max_compliance is not None:
+        yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
+
+    measure = "interface_mean" if stated_norm(stress).on_interface else "domain_mean"
+    if isinstance(stated.max_stress, StressLimits):
+        for name in problem.materials.names:
+            if bound := getattr(stated.max_stress, name):
+                yield PeakLimit(StressNorm(measure, name, p), bound, 1.0, f"max_stress.{name}")
+    elif stated.max_stress:
+        yield PeakLimit(StressNorm(measure, stress.material, p), stated.max_stress, 1.0, "max_stress")
+    for quantity in TRACTIONS:
+        if bound := getattr(stated, f"max_{quantity}"):
+            yield PeakLimit(StressNorm(p=p, quantity=quantity), bound, 1.0, f"max_{quantity}")
+
+    if stated.max_mass:
+        yield Limit(Mass(), stated.max_mass, 1.0, "max_mass")
+    for probe in problem.probes:
+        for key, bound, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
+            if bound is not None:
+                yield Limit(Displacement(probe.name), bound, sign, f"probes.{probe.name}.{key}")
+
+
+def _steerable(limit: Limit, p: float) -> Limit:
+    if isinstance(limit.response, Extreme):
+        return PeakLimit(limit.response.smoothed(p), limit.bound, limit.sign, limit.name)
+    return limit
+
+
+def _size(response: Response, start: Solution) -> float:
+    """Of a figure at the start. Symmetry may leave a probe nothing but rounding."""
+    size = abs(response.linearize(start).value)
+    if isinstance(response, Displacement):
+        return max(size, _LEAST_READING * MaxDisplacement().linearize(start).value)
+    return size
 
 
 @dataclass(frozen=True)
@@ -36,69 +94,58 @@ class Goals:
     """From Python; it takes the place of objective.minimize."""
     own_limits: Sequence[Limit] = ()
 
-    def exponents(self, iteration: int) -> tuple[float, float]:
-        """p of the objective and of the limits. It depends on the iteration alone, so runs resume."""
-        stress = self.problem.stress
-        risen = stress.p * 2 ** min(iteration // _DOUBLING, 10)
-        in_objective = self.problem.objective.stress_weight or "traction" in self.problem.objective.figure
-        in_limits = any(isinstance(limit, PeakLimit) for limit in self.limits(stress.p))
-        return (
-            min(risen, stress.p_final or stress.p) if in_objective else stress.p,
-            min(risen, stress.p_final or max(stress.p, LIMIT_EXPONENT)) if in_limits else stress.p,
-        )
-
-    def main(self, p: float) -> Response:
-        name = self.problem.objective.figure
+    @property
+    def figure(self) -> Response:
+        """What is minimized or maximized."""
         if self.own_objective is not None:
             return self.own_objective
-        if name == "volume":
-            return 1 - VolumeFraction() if self.problem.materials.inclusion.void else VolumeFraction()
-        return Compliance() if name == "compliance" else StressNorm(p=p, quantity=name)
+        return figure_named(self.problem, self.problem.objective.figure)
+
+    @property
+    def sign(self) -> float:
+        """1 if the figure is minimized, and -1 if it is maximized."""
+        if self.own_objective is None and self.problem.objective.maximize:
+            return -1.0
+        return 1.0
+
+    def exponents(self, iteration: int) -> tuple[float, float]:
+        """p of the objective and of the limits. It depends on the iteration alone, so runs resume."""
+        stress, objective = self.problem.stress, self.problem.objective
+        risen = stress.p * 2 ** min(iteration // _DOUBLING, 10)
+        for_extremes = min(risen, stress.p_final or max(stress.p, LIMIT_EXPONENT))
+        for_norms = min(risen, stress.p_final or stress.p)
+        of_limits = for_extremes if any(isinstance(limit, PeakLimit) for limit in self.limits(stress.p)) else stress.p
+        if isinstance(self.figure, Extreme):
+            return for_extremes, of_limits
+        return for_norms if objective.stress_weight or objective.figure in TRACTIONS else stress.p, of_limits
+
+    def main(self, p: float) -> Response:
+        """The figure, or what steers for it."""
+        figure = self.figure
+        if isinstance(figure, Extreme):
+            return figure.smoothed(p)
+        return replace(figure, p=p) if isinstance(figure, StressNorm) and self.own_objective is None else figure
 
     def references(self, start: Solution) -> list[float]:
         """What divides the main objective, the stress measure, the length, and then each limit."""
         stress = self.problem.stress
-        main, norm = (abs(r.linearize(start).value) for r in (self.main(stress.p), stated_norm(stress)))
+        main, norm = _size(self.main(stress.p), start), _size(stated_norm(stress), start)
         typical = norm or StressNorm("domain_mean").linearize(start).value or 1.0
-        if self.own_objective is None and "traction" in self.problem.objective.figure:
+        if self.own_objective is None and self.problem.objective.figure in TRACTIONS:
             main = main or typical
-        limits = [
-            abs(limit.bound) or abs(limit.response.linearize(start).value) or 1.0 for limit in self.limits(stress.p)
-        ]
+        limits = [abs(limit.bound) or _size(limit.response, start) or 1.0 for limit in self.limits(stress.p)]
         return [main or 1.0, stress.reference or typical, start.model.boundary.chart.area**0.5, *limits]
 
     def objective(self, p: float, references: Sequence[float]) -> Response:
         weights = self.problem.objective
         parts = self.main(p), replace(stated_norm(self.problem.stress), p=p), InterfaceLength()
-        factors = 1 - weights.stress_weight, weights.stress_weight, weights.length_weight
+        factors = self.sign * (1 - weights.stress_weight), weights.stress_weight, weights.length_weight
         first, *rest = (part * (w / r) for part, w, r in zip(parts, factors, references, strict=False) if w)
         return sum(rest, first)
 
     def limits(self, p: float) -> list[Limit]:
-        stated, stress = self.problem.constraints, self.problem.stress
-        measure = "interface_mean" if stated_norm(stress).on_interface else "domain_mean"
-        limits = [
-            Limit(response, bound, sign, name)
-            for name, response, sign in (
-                ("max_volume_fraction", VolumeFraction(), 1.0),
-                ("min_volume_fraction", VolumeFraction(), -1.0),
-                ("max_compliance", Compliance(), 1.0),
-            )
-            if (bound := getattr(stated, name))
-        ]
-        if isinstance(stated.max_stress, StressLimits):
-            by_material = [(name, f"max_stress.{name}", getattr(stated.max_stress, name)) for name in MATERIALS]
-        else:
-            by_material = [(stress.material, "max_stress", stated.max_stress)]
-        limits += [
-            PeakLimit(StressNorm(measure, material, p), bound, 1.0, name)
-            for material, name, bound in by_material
-            if bound
-        ]
-        for quantity in ("normal_traction", "shear_traction"):
-            if bound := getattr(stated, f"max_{quantity}"):
-                limits.append(PeakLimit(StressNorm(p=p, quantity=quantity), bound, 1.0, f"max_{quantity}"))
-        return limits + [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
+        own = [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
+        return [_steerable(limit, p) for limit in (*_stated_limits(self.problem, p), *own)]
 
 
 @dataclass(frozen=True, eq=False)

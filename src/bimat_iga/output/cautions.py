@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.bearing import is_lopsided
 from bimat_iga.analysis.idle import idle_loads
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.outline import TOUCH
-from bimat_iga.meshing.boundary import covered, range_ends
+from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.mesher import EXACT, THIN
+from bimat_iga.responses.ignored import clearance
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.control import MATRIX
 
@@ -32,15 +34,15 @@ def _junctions(solution: Solution) -> Floats:
     mesh, problem = solution.mesh, solution.problem
     connectivity, materials = mesh.connectivity, problem.materials
     rim = connectivity.side_nodes(connectivity.boundary)[:, [0, 3]]
-    held = np.zeros((len(rim), 2), bool)
-    for support, place in zip(problem.supports, solution.model.boundary.supports, strict=True):
-        if isinstance(place, tuple):
-            held[covered(mesh, place)] |= ["x" in support.fix, "y" in support.fix]
+    held = np.zeros((len(mesh.node_points), 2), bool)
+    for grip, support in zip(solution.body.grips, problem.supports, strict=True):
+        if support.point is None and not support.stiffness:
+            np.logical_or.at(held, grip.nodes, np.abs(grip.directions) == 1)
     found = []
     nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
     ends = np.concatenate([nodes[:, [0, 1]], nodes[:, [3, 2]]])
     for end, beside in ends[np.isin(ends[:, 0], rim)] if materials.matrix != materials.inclusion else ():
-        fixed = held[(rim == end).any(axis=1)].all(axis=0)
+        fixed = held[end]
         heading = np.abs(mesh.node_points[beside] - mesh.node_points[end])
         mirrored = fixed.sum() == 1 and heading[~fixed][0] < 0.02 * heading[fixed][0]
         if fixed.all() or not (mirrored or materials.inclusion.void):
@@ -52,6 +54,8 @@ def _support_ends(solution: Solution) -> Floats:
     """(n, 2) ends of clamps and of partial supports, and point supports that carry a force."""
     boundary, connectivity, found = solution.model.boundary, solution.mesh.connectivity, [np.empty((0, 2))]
     for support, place, held in zip(solution.problem.supports, boundary.supports, solution.body.held_by, strict=True):
+        if support.stiffness:
+            continue
         if isinstance(place, tuple):
             outline = boundary.chart.outline
             ends = range_ends(outline, place)
@@ -64,9 +68,31 @@ def _support_ends(solution: Solution) -> Floats:
             continue
         state = solution.displacement
         largest = np.abs(state.reactions[:, held]).max(axis=1, initial=0)
-        if (largest > _NO_FORCE * np.abs(state.loads).sum(axis=(1, 2))).any():
+        forces = np.maximum(*(np.abs(vectors).sum(axis=(1, 2)) for vectors in (state.loads, state.reactions)))
+        if (largest > _NO_FORCE * forces).any():
             found.append(solution.mesh.node_points[connectivity.pins[[place]]])
     return np.concatenate(found)
+
+
+def _counted(solution: Solution, points: Floats) -> Floats:
+    """Those of the (n, 2) points at which the stress is not ignored."""
+    return points[clearance(solution.problem.stress.ignore, solution.model.boundary.chart.outline.size, points) >= 0]
+
+
+def _about_loads(solution: Solution) -> Iterator[str]:
+    boundary = solution.model.boundary
+    for number, (load, ranges) in enumerate(zip(solution.problem.loads, boundary.loads, strict=True)):
+        if number in boundary.point_forces:
+            yield (
+                f"loads[{number}] is a true point force, since its point is inside the domain. The exact stress and "
+                "displacement are unbounded there, so they and the compliance grow with refinement. To spread it, "
+                "load the rim of a cutout."
+            )
+        if load.bearing and ranges and is_lopsided(boundary.chart.outline, ranges, load.bearing):
+            yield (
+                f"loads[{number}].bearing finds only a part of the half hole that it pushes on. Its pressure has the "
+                "stated total along the force, and also pushes sideways. That is right for half of a symmetric part."
+            )
 
 
 def _seams(chart: Chart) -> Iterator[str]:
@@ -105,6 +131,7 @@ def cautions(solution: Solution) -> Iterator[str]:
     if inaccurate := solution.displacement.warning:
         yield inaccurate
     yield from idle_loads(solution)
+    yield from _about_loads(solution)
     for edges in _seams(chart) if chart.surface else ():
         yield (
             f"The {edges} edges of domain.patch coincide, but are not joined: the body is slit there. "
@@ -114,7 +141,7 @@ def cautions(solution: Solution) -> Iterator[str]:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     for index in sorted(solution.body.cut_off):
         yield f"supports[{index}] holds nothing, since holes cut it off from the part."
-    if len(points := _junctions(solution)):
+    if len(points := _counted(solution, _junctions(solution))):
         yield f"The interface meets the boundary at {_places(points, apart)}. {_UNBOUNDED}"
-    if len(points := _support_ends(solution)):
+    if len(points := _counted(solution, _support_ends(solution))):
         yield f"A clamp or support ends, or holds a single point, at {_places(points, apart)}. {_UNBOUNDED}"

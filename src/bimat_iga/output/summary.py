@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.problem.materials import MATERIALS
-from bimat_iga.responses.basic import Compliance, InterfaceLength
+from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass
+from bimat_iga.responses.displacement import Displacement, MaxDisplacement
+from bimat_iga.responses.reactions import reactions
 from bimat_iga.responses.stress import StressNorm, standard_responses
 from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime import parallel
@@ -18,14 +19,17 @@ from bimat_iga.splines.control import INCLUSION
 FORMAT = 1
 
 
-def _stresses(solution: Solution) -> dict[str, dict[str, float | None]]:
+def _stresses(solution: Solution, material: str) -> dict[str, Any]:
+    largest = StressNorm("domain", material).largest(solution)
     return {
-        name: {
-            "max": StressNorm("domain", name).peak(solution),
-            "interface_max": StressNorm("interface", name).peak(solution),
-        }
-        for name in MATERIALS
+        "max": largest and largest.value,
+        "interface_max": StressNorm("interface", material).peak(solution),
+        "at": largest and list(largest.at),
     }
+
+
+def _by_material(solution: Solution) -> dict[str, dict[str, Any]]:
+    return {name: _stresses(solution, name) for name in solution.problem.materials.names}
 
 
 def _error_estimate(solution: Solution, compliance: float, stresses: dict[str, Any]) -> dict[str, Any]:
@@ -42,21 +46,25 @@ def _error_estimate(solution: Solution, compliance: float, stresses: dict[str, A
         "elements": len(finer.mesh.materials),
         "compliance": change(Compliance().linearize(finer).value, compliance),
         "stress": {
-            name: {key: change(value, stresses[name][key]) for key, value in peaks.items()}
-            for name, peaks in _stresses(finer).items()
+            name: {key: change(peaks[key], stresses[name][key]) for key in ("max", "interface_max")}
+            for name, peaks in _by_material(finer).items()
         },
     }
 
 
 def summarize(solution: Solution) -> dict[str, Any]:
-    values = {
-        name: response.linearize(solution).value for name, response in standard_responses(solution.problem).items()
-    }
-    whole, stresses = solution.meshing.fitted.mesh.connectivity, _stresses(solution)
+    problem = solution.problem
+    values = {name: response.linearize(solution).value for name, response in standard_responses(problem).items()}
+    whole, stresses = solution.meshing.fitted.mesh.connectivity, _by_material(solution)
     summary = {
         "format": FORMAT,
-        "title": solution.problem.title,
+        "title": problem.title,
         **values,
+        "area": solution.model.boundary.chart.area,
+        "mass": None if problem.materials.without_density else Mass().linearize(solution).value,
+        "probes": {probe.name: Displacement(probe.name).linearize(solution).value for probe in problem.probes},
+        "max_displacement": MaxDisplacement().linearize(solution).value,
+        "reactions": reactions(solution),
         "inclusions": int(whole.components(whole.materials == INCLUSION).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),
@@ -67,11 +75,11 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "elements_per_rank": np.bincount(
             solution.displacement.system.numbering.owners, minlength=parallel.size()
         ).tolist(),
-        "engine": solution.problem.solver.engine,
+        "engine": problem.solver.engine,
         "min_jacobian": solution.meshing.min_jacobian,
         "interface_error": solution.meshing.interface_error,
     }
-    if solution.problem.mesh.estimate_error:
+    if problem.mesh.estimate_error:
         summary["error_estimate"] = _error_estimate(solution, values["compliance"], stresses)
     return summary
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from bimat_iga.physics.definition import Physics, WeakForm
 from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.supports import sliding, spring
 from bimat_iga.physics.symbols import NORMAL, constant, constant_vector, field, test_function
 from bimat_iga.problem.materials import Material
 
@@ -42,6 +43,7 @@ solid = Solid(*map(constant, Solid._fields))
 u = field("u", 2)
 v = test_function(u)
 n = NORMAL
+traction = field("traction", 2)
 
 
 def strain(w: Expr) -> Expr:
@@ -66,7 +68,12 @@ ELASTICITY = Physics(
         bilinear=ufl.inner(hooke(strain(u)), ufl.grad(v)),
         linear=ufl.dot(constant_vector("body"), v) + ufl.inner(hooke(thermal_strain), ufl.grad(v)),
     ),
-    edges={"load": WeakForm(linear=ufl.dot(field("traction", 2) - constant("pressure") * n, v))},
+    edges={
+        "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
+        "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
+        "spring": spring(u),
+        "sliding": sliding(u, lambda w: hooke(strain(w)), -hooke(thermal_strain), 2 * solid.mu + abs(solid.lam)),
+    },
     quantities={"strain": strain(u), "stress": stress, "von_mises_squared": von_mises_squared(stress)},
     is_displacement=True,
 )

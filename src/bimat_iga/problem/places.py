@@ -7,6 +7,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.domain import EDGES, INTERFACE, Domain, edge_key
 from bimat_iga.problem.rules import Point, nearest, shown
 
+OFF_DOMAIN = "point lies outside the domain. Move it inside, or onto the boundary."
 _ROUNDING = 1e-9  # of a side of a rectangle
 
 
@@ -43,10 +44,6 @@ def place_conflicts(entry: OnEdge, point: Point | None) -> Iterator[str]:
         yield f'edge is "{INTERFACE}", which moves with the design and takes only a pressure. Name a fixed edge.'
 
 
-def off_domain(name: str) -> str:
-    return f"{name}.point lies outside the domain. Move it inside, or onto the boundary."
-
-
 def placement_faults(domain: Domain, name: str, entry: OnEdge, point: Point | None = None) -> Iterator[str]:
     """What can be told at once on a whole rectangle or patch. The rest is checked when the outline is known."""
     if not domain.four_sided:
@@ -60,4 +57,4 @@ def placement_faults(domain: Domain, name: str, entry: OnEdge, point: Point | No
         if entry.range[1] > length * (1 + _ROUNDING):
             yield f"{name}.range runs off the {entry.edge} edge. Keep it between 0 and {length:.10g}."
     if point and not all(abs(x / side - 0.5) <= 0.5 + _ROUNDING for x, side in zip(point, domain.size, strict=True)):
-        yield off_domain(name)
+        yield f"{name}.{OFF_DOMAIN}"

@@ -20,8 +20,7 @@ from bimat_iga.problem.probes import MOST_PROBES, Probe
 from bimat_iga.problem.rules import Record, key, nearest, sound, table, tables
 from bimat_iga.problem.solver import Solver
 from bimat_iga.problem.stress import Stress
-from bimat_iga.problem.supports import Support
-from bimat_iga.problem.supports import free_motion as _free_motion
+from bimat_iga.problem.supports import Support, free_motion
 from bimat_iga.runtime.arrays import Floats
 
 MAX_ELEMENTS = 5_000_000
@@ -50,24 +49,6 @@ def size_faults(size: Sequence[float], design: Design, mesh: Mesh) -> Iterator[s
         yield too_large(elements)
 
 
-def free_motion(held: Sequence[Floats]) -> str | None:
-    """The rigid motion that is left when x and y are fixed at these two (n, 2) sets of points."""
-    for axis, points in zip("xy", held, strict=True):
-        if not len(points):
-            return f"slide along {axis}. Fix {axis} at a point or along an edge"
-    if max(np.ptp(held[0][:, 1]), np.ptp(held[1][:, 0])) <= 1e-9 * np.abs(np.concatenate(held)).max():
-        return "rotate. Fix x at two different heights, or y at two different places along x"
-    return None
-
-
-def off_edge(name: str, edge: str, length: float) -> str:
-    return f"{name}.range runs off the {edge} edge. Keep it between 0 and {length:.10g}."
-
-
-def off_domain(index: int) -> str:
-    return f"supports[{index}].point lies outside the domain. Move it inside, or onto the boundary."
-
-
 def _net(domain: Domain) -> Floats:
     """(along u, along v, 2) control points; a rectangle has its corners."""
     if domain.patch:
@@ -89,7 +70,7 @@ def _support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str
         for point in (edges[support.edge] if support.edge else [support.point])
         for axis in support.axes
     ]
-    if motion := _free_motion(*np.reshape(held, (-1, 2, 2)).swapaxes(0, 1)):
+    if motion := free_motion(*np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)):
         yield f"supports leave the plate free to {motion}."
 
 

@@ -24,6 +24,8 @@ class Term:
     weight: float = 1.0
     by: str = "x"
     """The field by which the term is differentiated to give its change with the geometry."""
+    is_work: bool = False
+    """Whether it is the work of a load, a support or a probe's unit force. Céa's method takes those on any edge."""
 
     def value(self, solution: Solution) -> float:
         own = integrate(self.integrand, self.rule, solution.share(self.batch))
@@ -32,7 +34,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Linearization:
-    """A response's value. Its change is that of the terms, plus `work` times that of fᵀu."""
+    """A response's value. Its change is that of the terms, plus `work` times that of 2 l(u) − a(u, u)."""
 
     value: float
     terms: tuple[Term, ...] = ()
@@ -85,6 +87,22 @@ class Response(ABC):
 
     def __ge__(self, bound: float) -> "Limit":
         return Limit(self, float(bound), -1.0)
+
+
+class Smoothed(Response):
+    """A smooth stand-in for a largest or a smallest value, which lends it a steady gradient."""
+
+    @abstractmethod
+    def peak(self, solution: Solution) -> float | None:
+        """The true extreme, or None if there is nothing to take it of."""
+
+
+class Extreme(Response):
+    """A largest or a smallest value. It has a kink where two tie, so a run steers by its stand-in."""
+
+    @abstractmethod
+    def smoothed(self, p: float) -> Smoothed:
+        """The stand-in, which comes closer as the exponent p grows."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
-"""Compliance, volume fraction, interface length, and the integrals that users write."""
+"""Compliance, volume fraction, mass, interface length, and the integrals that users write."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -12,14 +13,18 @@ from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
-from bimat_iga.problem.domain import EDGES
+from bimat_iga.problem.loads import DEFAULT_CASE, case_fault
 from bimat_iga.problem.materials import MATERIALS
-from bimat_iga.problem.rules import nearest, option
+from bimat_iga.problem.places import edge_name
+from bimat_iga.problem.rules import Point, argument, nearest, option
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.responses.fields import AT, Integrand
-from bimat_iga.runtime.arrays import Ints
+from bimat_iga.responses.work import energy_at_rest
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.control import INCLUSION, MATRIX
+
+_ONE_LETTER_OFF = 0.85  # as difflib rates a word of six to nine letters
 
 
 def materials_named(name: str) -> tuple[int, ...]:
@@ -33,6 +38,18 @@ def case_named(solution: Solution, name: str | None) -> list[int]:
     if name is not None and name not in cases:
         raise InputError(f"case is {name!r}. {nearest(name, cases)}")
     return [k for k, case in enumerate(cases) if name in (None, case)]
+
+
+def one_case(solution: Solution, name: str | None) -> int:
+    """The number of the load case. No name picks the only one, or the one that has no name."""
+    cases = solution.problem.cases
+    if fault := case_fault(name, cases):
+        raise InputError(fault)
+    return cases.index(name or DEFAULT_CASE) if len(cases) > 1 else 0
+
+
+def unit_vector(direction: Point) -> Floats:
+    return np.array(direction) / np.hypot(*direction)
 
 
 def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
@@ -62,11 +79,18 @@ def length(solution: Solution, sides: Ints) -> Linearization:
 
 @dataclass(frozen=True)
 class Compliance(Response):
-    """Load vector times displacement, thermal load included, summed over the load cases."""
+    """The loads' work less the reactions' work, thermal load included, summed over the load cases.
+
+    It is minus twice the potential energy, springs included, so lower is stiffer under forces and displacements alike.
+    """
 
     def linearize(self, solution: Solution) -> Linearization:
         thickness, state = solution.problem.domain.thickness, solution.displacement
-        return Linearization(thickness * float(np.vdot(state.loads, state.values)), work=thickness)
+        work = float(np.vdot(state.loads, state.values))
+        if any(support.moves for support in solution.problem.supports):
+            work -= float(np.vdot(state.reactions, state.values))
+        terms = tuple(energy_at_rest(solution, -thickness))
+        return Linearization(thickness * work + sum(term.value(solution) for term in terms), terms, thickness)
 
 
 @dataclass(frozen=True)
@@ -81,11 +105,33 @@ class VolumeFraction(Response):
 
 
 @dataclass(frozen=True)
+class Mass(Response):
+    """Of all solid."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        materials, thickness = solution.problem.materials, solution.problem.domain.thickness
+        for name in materials.without_density:
+            raise InputError(f"materials.{name}.density is missing, and a mass needs it. Add it.")
+        densities = [(number, density) for number, density in enumerate(materials.densities) if density]
+        parts = [(thickness * density, area(solution, (number,))) for number, density in densities]
+        return chain(sum(per_area * part.value for per_area, part in parts), *parts)
+
+
+@dataclass(frozen=True)
 class InterfaceLength(Response):
     """Length of the interface, or of the holes' rims."""
 
     def linearize(self, solution: Solution) -> Linearization:
         return length(solution, interface_of(solution, (MATRIX,)))
+
+
+def _place(value: str) -> str:
+    """Any name may be an edge's, but a slip in one of our own words is caught at once."""
+    name = edge_name(value)
+    meant = get_close_matches(name.lower(), [*MATERIALS, "interface"], n=1, cutoff=_ONE_LETTER_OFF)
+    if name.isalpha() and meant and meant != [name.lower()]:
+        raise InputError(f" is {name!r}. Did you mean {meant[0]}?")
+    return name.lower() if name.lower() in (*MATERIALS, "all") else name
 
 
 @dataclass(frozen=True)
@@ -102,22 +148,27 @@ class Integral(Response):
     case: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "over", option("over", self.over, *MATERIALS, "all", "interface", *EDGES))
+        object.__setattr__(self, "over", argument("over", self.over, _place))
         materials_named(self.material)
         if not callable(self.integrand) or (expression := ufl.as_ufl(self.integrand(AT))).ufl_shape:
             raise InputError("integrand must be a function that returns a scalar, such as lambda at: at.u[0].")
         # The numbers that the function reads are fixed here and now.
         object.__setattr__(self, "integrand", lambda _: expression)
 
+    def _edge_sides(self, solution: Solution) -> Ints:
+        try:
+            ranges = select_edge(solution.model.boundary.chart.outline, self.over)
+        except InputError as error:
+            raise InputError(f"over names no material, so it must name an edge: {error}") from None
+        return solution.mesh.connectivity.boundary[covered(solution.mesh, ranges)]
+
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(self.material), solution.mesh.connectivity
         select: Callable[[Ints, int], ElementBatch]
         if self.over == "interface":
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
-        elif self.over in EDGES:
-            sides = connectivity.boundary[
-                covered(solution.mesh, select_edge(solution.model.boundary.chart.outline, self.over))
-            ]
+        elif self.over not in (*MATERIALS, "all"):
+            sides = self._edge_sides(solution)
             of_material = np.isin(connectivity.materials[sides // 4], materials)
             rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
         else:

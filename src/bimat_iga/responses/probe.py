@@ -33,15 +33,10 @@ def _invert(nets: Floats, points: Floats, start: Floats) -> tuple[Floats, Floats
     return reference, np.linalg.norm(np.einsum("nb,nbd->nd", shape_functions(reference)[0], nets) - points, axis=1)
 
 
-def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Floats]:
-    """The element of the material that holds each of the (n, 2) points, and the place in it."""
-    elements = elements_of(solution, materials_named(material))
-    if not len(elements):
-        raise InputError(f"The design has no solid of material {material!r}. Ask for the other one.")
+def nearest_in_solid(solution: Solution, points: Floats, elements: Ints) -> tuple[Ints, Floats, Floats]:
+    """For (n, 2) points: the nearest of these elements, the (n, 2) places in them, and the (n,) distances left."""
     nets, inner = solution.mesh.nets[elements], [5, 6, 9, 10]
     tree = KDTree((TO_NODES[inner] @ nets).reshape(-1, 2))
-    # A point on the true interface may lie just across the meshed one.
-    slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.boundary.mesher.exact
     found, reference, miss = np.zeros(len(points), int), np.zeros((len(points), 2)), np.full(len(points), np.inf)
     for count in (_CANDIDATES, 16 * _CANDIDATES):
         open_ = np.flatnonzero(miss > 1e-7 * solution.meshing.cell)
@@ -53,6 +48,17 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
         )
         best = distances.reshape(near.shape).argmin(axis=1) + near.shape[1] * np.arange(len(open_))
         found[open_], reference[open_], miss[open_] = near.ravel()[best] // 4, places[best], distances[best]
+    return elements[found], reference, miss
+
+
+def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Floats]:
+    """The element of the material that holds each of the (n, 2) points, and the place in it."""
+    elements = elements_of(solution, materials_named(material))
+    if not len(elements):
+        raise InputError(f"The design has no solid of material {material!r}. Ask for the other one.")
+    found, reference, miss = nearest_in_solid(solution, points, elements)
+    # A point on the true interface may lie just across the meshed one.
+    slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.boundary.mesher.exact
     if (miss > slack).any():
         x, y = points[miss.argmax()]
         place = "the solid" if material == "all" else f"the {material}"
@@ -60,7 +66,7 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
             f"The point ({x:g}, {y:g}) is not in {place}; it is {miss.max():.3g} away. Move it, or "
             "name the other material."
         )
-    return elements[found], reference
+    return found, reference
 
 
 def probe(solution: Solution, where: ArrayLike, material: str, case: int) -> Floats:

@@ -5,6 +5,7 @@ The means divide the integral by the area or the length, so that they do not dep
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,12 +13,12 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem import quadrature
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import sample
-from bimat_iga.physics.language import ufl
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.physics.symbols import constant
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
-from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import (
     Compliance,
     VolumeFraction,
@@ -28,6 +29,8 @@ from bimat_iga.responses.basic import (
     materials_named,
 )
 from bimat_iga.responses.fields import NORMAL_TRACTION, SHEAR_TRACTION, VON_MISES_SQUARED
+from bimat_iga.responses.ignored import COUNTED, with_clearance
+from bimat_iga.responses.peaks import Peak, Samples, find_peak
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
 
@@ -48,14 +51,23 @@ _RULES = {
 }
 
 
-_SAMPLED = {quantity: ufl.as_vector([square, 1.0]) for quantity, square in _SQUARES.items()}
-_POWERS = {
-    quantity: (square / constant("stress_scale") ** 2) ** (constant("p") / 2) for quantity, square in _SQUARES.items()
-}
+@cache
+def _square(quantity: str, fading: bool) -> Expr:
+    return _SQUARES[quantity] * COUNTED**2 if fading else _SQUARES[quantity]
+
+
+@cache
+def _sampled(quantity: str, fading: bool) -> Expr:
+    return ufl.as_vector([_square(quantity, fading), 1.0])
+
+
+@cache
+def _power(quantity: str, fading: bool) -> Expr:
+    return (_square(quantity, fading) / constant("stress_scale") ** 2) ** (constant("p") / 2)
 
 
 @dataclass(frozen=True)
-class StressNorm(Response):
+class StressNorm(Smoothed):
     """A p-norm of the von Mises stress, or on the interface of the tensile or the shear traction.
 
     `measure` is "centers", "domain" or "interface" (the paper's I, II and III), or "domain_mean" or
@@ -85,44 +97,67 @@ class StressNorm(Response):
             return solution.sides(interface_of(solution, materials), case)
         return solution.elements(elements_of(solution, materials), case)
 
+    def _size(self, solution: Solution, batch: ElementBatch) -> Linearization:
+        """The length or the area by which a mean divides."""
+        materials = materials_named(self.material)
+        if solution.problem.stress.ignore:
+            term = Term(COUNTED, _RULES[self.measure], batch, None if self.on_interface else 0)
+            return Linearization(term.value(solution), (term,))
+        return length(solution, interface_of(solution, materials)) if self.on_interface else area(solution, materials)
+
     def linearize(self, solution: Solution) -> Linearization:
-        rule, materials = _RULES[self.measure], materials_named(self.material)
+        rule, fading = _RULES[self.measure], bool(solution.problem.stress.ignore)
         where = [self.batch(solution, case) for case in solution.cases]
-        weighted, sizes = np.concatenate(
-            [sample(_SAMPLED[self.quantity], rule, solution.share(p)) for p in where], axis=1
-        )
+        if fading:
+            where = [with_clearance(solution, batch) for batch in where]
+        sampled = [sample(_sampled(self.quantity, fading), rule, solution.share(batch)) for batch in where]
+        weighted, sizes = np.concatenate(sampled, axis=1)
         squares = weighted / sizes
         # Dividing by the largest value keeps any power in range, in any units.
         largest = max(parallel.gather(float(squares.max(initial=0))))
         if largest == 0:
             return Linearization(0.0)
         total = sum(parallel.gather(float((((squares / largest) ** (self.p / 2) * sizes) @ rule.weights).sum())))
-        terms = [
-            Term(_POWERS[self.quantity], rule, batch.with_constants(stress_scale=largest**0.5, p=self.p), case)
-            for case, batch in enumerate(where)
-        ]
+        power, scale = _power(self.quantity, fading), {"stress_scale": largest**0.5, "p": self.p}
+        terms = [Term(power, rule, batch.with_constants(**scale), case) for case, batch in enumerate(where)]
         size, count = Linearization(1.0), 1
         if self.measure.endswith("_mean"):
-            size = (
-                length(solution, interface_of(solution, materials)) if self.on_interface else area(solution, materials)
-            )
-            count = len(where)
+            size, count = self._size(solution, where[0]), len(where)
         value = largest**0.5 * (total / (count * size.value)) ** (1 / self.p)
         slope = value / self.p
         return chain(value, (slope / total, Linearization(total, tuple(terms))), (-slope / size.value, size))
 
-    def peak(self, solution: Solution) -> float | None:
+    def largest(self, solution: Solution) -> Peak | None:
         """The true largest value where this measure looks, sampled densely; None if that is nowhere."""
         sides = interface_of(solution, materials_named(self.material))
-        found = -1.0
-        for case in solution.cases:
-            samples = [(quadrature.DENSE_SIDE, solution.sides(sides, case))]
-            if not self.on_interface:
-                samples.append((quadrature.DENSE, self.batch(solution, case)))
-            for rule, batch in samples:
-                found = max(found, sample(_SAMPLED[self.quantity], rule, solution.share(batch))[0].max(initial=-1))
-        found = max(parallel.gather(found))
-        return float(found**0.5) if found >= 0 else None
+        samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in solution.cases]
+        if not self.on_interface:
+            samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in solution.cases]
+        return find_peak(solution, _SQUARES[self.quantity], samples, solution.problem.stress.ignore)
+
+    def peak(self, solution: Solution) -> float | None:
+        found = self.largest(solution)
+        return found.value if found else None
+
+
+@dataclass(frozen=True)
+class MaxStress(Extreme):
+    """The true largest von Mises stress in a material, outside the shapes of `stress.ignore`.
+
+    Its gradient is that of the place where it is found. As an objective or a limit, a p-norm steers for it.
+    """
+
+    material: str = "all"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "material", StressNorm(material=self.material).material)
+
+    def smoothed(self, p: float) -> StressNorm:
+        return StressNorm("domain_mean", self.material, p)
+
+    def linearize(self, solution: Solution) -> Linearization:
+        found = StressNorm("domain", self.material).largest(solution)
+        return found.linearization if found else Linearization(0.0)
 
 
 def stated_norm(stress: Stress) -> StressNorm:

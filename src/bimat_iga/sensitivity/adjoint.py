@@ -7,9 +7,10 @@ equation Kᵀλ = ∂R/∂u, their equation 16. Nothing here knows which physics
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form, add_at
-from bimat_iga.fem.quadrature import assembly_rule, differentiate
+from bimat_iga.fem.batch import add_at
+from bimat_iga.fem.quadrature import differentiate
 from bimat_iga.responses.algebra import Linearization, Term
+from bimat_iga.responses.work import external_work, internal_work
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Mask
 
@@ -33,22 +34,12 @@ def solve_adjoint(solution: Solution, response: Linearization) -> Floats:
     return adjoints
 
 
-def load_multipliers(solution: Solution, response: Linearization, adjoints: Floats) -> Floats:
-    """What multiplies the load in the augmented response: λ, and u itself where the response holds fᵀu."""
-    return adjoints + response.work * solution.displacement.at_nodes
-
-
 def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Floats, elements: Mask) -> list[Term]:
     """The integrals of l(λ) − a(u, λ) over the marked (elements,) and their sides."""
-    state, terms = solution.displacement, []
-    multipliers = load_multipliers(solution, response, adjoints)
-
-    def term(form: Form, case: int, test: Floats, weight: float) -> Term:
-        fields = {state.equation.physics.unknown.name: state.at_nodes[case], "test": test[case]}
-        batch = form.within(elements).batch.with_fields(**fields)
-        return Term(form.integrand, assembly_rule(batch), batch, case, weight)
-
+    # The compliance holds l(u) twice: once through its λ, and once itself.
+    multipliers = adjoints + response.work * solution.displacement.at_nodes
+    terms: list[Term] = []
     for case in solution.cases:
-        terms += [term(form, case, adjoints, -1.0) for form in state.equation.bilinear]
-        terms += [term(form, case, multipliers, 1.0) for form in state.equation.linear[case]]
+        terms += internal_work(solution, case, adjoints[case], elements, -1.0)
+        terms += external_work(solution, case, multipliers[case], elements, 1.0)
     return terms

@@ -6,19 +6,24 @@ the interface's motion V is
     Σ over both sides of ∫ (ℓ − ∂ℓ/∂∇u n · ∂ₙu − ∂ℓ/∂∇λ n · ∂ₙλ) V·n ds.
 
 The first ℓ includes the response's own density, since the domain of its integral moves. The
-paper's L1 to L4, as printed, lack that term.
+paper's L1 to L4, as printed, lack that term. The outline stays put, so an integral over it changes only where
+the interface ends on it.
 """
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from bimat_iga.analysis.loads import hole_walls, uniform
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form, on_sides
+from bimat_iga.fem.batch import Form, on_elements, on_sides
 from bimat_iga.fem.dolfin_engine import assemble_vector, compile_linear
+from bimat_iga.fem.quadrature import AREA, on_side, sample
 from bimat_iga.physics.language import Expr, expand, substitute, ufl
 from bimat_iga.physics.symbols import NORMAL, FieldSymbol, constant, field, test_function
-from bimat_iga.responses.algebra import Linearization
+from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
@@ -36,24 +41,72 @@ def shape_derivative(density: Expr, unknown: FieldSymbol) -> Expr:
     return (ell - ufl.diff(stretched, rate)) * ufl.dot(_VELOCITY, n)
 
 
+@lru_cache(maxsize=8)
+def _of_pressure(unknown: FieldSymbol) -> Expr:
+    """By Gauss's theorem, the work of a pressure on all of the solid's boundary is that of this density."""
+    return -constant("pressure") * ufl.div(test_function(unknown))
+
+
+def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
+    """The terms, with a pressure on the holes' walls as one over the area, less the same pressure on the outline."""
+    mesh, physics = solution.mesh, solution.displacement.equation.physics
+    walls, rim = on_sides(mesh, hole_walls(mesh)), on_sides(mesh, mesh.connectivity.boundary)
+    for term in terms:
+        batch = term.batch
+        if not (batch.on_sides and np.isin(batch.nodes[:, 1], walls.nodes[:, 1]).any()):
+            yield term
+            continue
+        inside = on_elements(mesh, np.unique(batch.elements)).with_constants(**batch.constants)
+        fields = {name: values for name, values in batch.fields.items() if values.ndim == 2}
+        yield replace(term, integrand=_of_pressure(physics.unknown), rule=AREA, batch=inside.with_fields(**fields))
+        outside = rim.with_constants(**batch.constants)
+        outside = outside.with_fields(**fields, traction=uniform(0.0, outside))
+        yield replace(term, batch=outside, weight=-term.weight)
+
+
+def _at_junctions(solution: Solution, term: Term) -> Floats:
+    """(control points, 2) for an integral over the outline, whose ends move where the interface meets it."""
+    connectivity, batch = solution.mesh.connectivity, solution.share(term.batch)
+    junctions = connectivity.end_nodes(connectivity.interface[connectivity.interface >= 0])
+    by_nodes = np.zeros(solution.mesh.node_points.shape)
+    for place, end, beside in ((0.0, 0, 1), (1.0, 3, 2)):
+        ending = batch[np.isin(batch.nodes[:, end], junctions)]
+        outward = ending.net("x")[:, end] - ending.net("x")[:, beside]
+        density = sample(term.integrand, on_side(np.array([place])), ending)[0]
+        np.add.at(by_nodes, ending.nodes[:, end], density * outward / np.linalg.norm(outward, axis=1, keepdims=True))
+    return connectivity.from_nodes @ by_nodes
+
+
+def _along_interface(solution: Solution, term: Term) -> Floats:
+    """(control points, 2) for an integral over the area."""
+    mesh, unknown = solution.mesh, solution.displacement.equation.physics.unknown
+    sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
+    batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
+    batch = batch.with_fields(**term.batch.fields).with_constants(**term.batch.constants)
+    form = Form(shape_derivative(term.integrand, unknown), solution.share(batch))
+    return assemble_vector(form, _VELOCITY, mesh.connectivity)
+
+
 def cea_gradient(solution: Solution, response: Linearization) -> Floats:
     """(control points, 2): this rank's share. It is zero but on the interface's control points."""
-    if any(term.rule.over != "area" for term in response.terms):
+    if any(term.rule.over != "area" and not term.is_work for term in response.terms):
         raise InputError(
-            "Céa's method differentiates compliance and integrals over a material, not sums over points "
-            'or integrals over the interface or an edge. Use stress.measure = "domain" or '
+            "Céa's method differentiates compliance, probes, reactions and integrals over a material, not true maxima, "
+            'sums over points, or integrals over the interface or an edge. Use stress.measure = "domain" or '
             '"domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
     mesh, physics = solution.mesh, solution.displacement.equation.physics
     # Compiled with the rest, so that a later run with a body load need not wait.
     compile_linear(shape_derivative(physics.area.linear, physics.unknown), True, _VELOCITY)
     sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
-    beside = np.isin(np.arange(len(mesh.materials)), sides // 4)
+    at_interface = np.zeros(len(mesh.node_points), bool)
+    at_interface[mesh.connectivity.end_nodes(sides)] = True
+    beside = at_interface[mesh.connectivity.corners].any(axis=1)
     terms = *response.terms, *equilibrium_terms(solution, response, solve_adjoint(solution, response), beside)
     gradient = np.zeros(mesh.control_points.shape)
-    for term in (term for term in terms if not term.batch.on_sides):  # The outer edges do not move.
-        batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
-        batch = batch.with_fields(**term.batch.fields).with_constants(**term.batch.constants)
-        form = Form(shape_derivative(term.integrand, physics.unknown), solution.share(batch))
-        gradient += term.weight * assemble_vector(form, _VELOCITY, mesh.connectivity)
+    for term in _as_fixed(solution, terms):
+        if term.rule.over == "area":
+            gradient += term.weight * _along_interface(solution, term)
+        elif term.rule.over == "length":
+            gradient += term.weight * _at_junctions(solution, term)
     return gradient

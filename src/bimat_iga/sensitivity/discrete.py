@@ -10,39 +10,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bimat_iga.analysis.loads import traction_pull_back
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.batch import add_at
-from bimat_iga.fem.quadrature import LENGTH, differentiate
+from bimat_iga.fem.quadrature import differentiate
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.sensitivity.adjoint import equilibrium_terms, load_multipliers, solve_adjoint
-
-
-def _by_nodes(solution: Solution, terms: Iterable[Term], gradient: Floats) -> Floats:
-    """Adds this rank's share of the terms' derivative to the (nodes, 2) gradient."""
-    for term in terms:
-        own = solution.share(term.batch)
-        add_at(gradient, own.nodes, term.weight * differentiate(term.integrand, term.rule, own, (term.by,))[term.by])
-    return gradient
+from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
 
 
 def explicit_gradient(solution: Solution, terms: Iterable[Term]) -> Floats:
     """(control points, 2): this rank's share of the terms' derivative at fixed u and λ."""
-    return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, np.zeros(solution.mesh.node_points.shape))
-
-
-def _traction_function_gradient(solution: Solution, multipliers: Floats) -> Floats:
-    """(nodes, 2): the part of λᵀ df/dP that comes from sampling a user's function at points that slide."""
-    equation, gradient = solution.displacement.equation, np.zeros(multipliers.shape[1:])
-    for _, case, load, condition in solution.edge_loads:
-        if callable(load.traction):
-            sides = solution.share(equation.edge_batch(equation.cases[case], condition))
-            work = equation.physics.edges[condition.kind].linear
-            by = differentiate(work, LENGTH, sides.with_fields(test=multipliers[case]), ("traction",))
-            add_at(gradient, sides.nodes, traction_pull_back(load.traction, sides, by["traction"]))
-    return gradient
+    by_nodes = np.zeros(solution.mesh.node_points.shape)
+    for term in terms:
+        own = solution.share(term.batch)
+        by = differentiate(term.integrand, term.rule, own, (term.by, *own.follows))
+        through_samples = sum(pull_back(own, by[name]) for name, pull_back in own.follows.items() if len(own))
+        add_at(by_nodes, own.nodes, term.weight * (by[term.by] + through_samples))
+    return solution.mesh.connectivity.from_nodes @ by_nodes
 
 
 def discrete_gradient(solution: Solution, response: Linearization, elements: Mask | None = None) -> Floats:
@@ -50,9 +35,7 @@ def discrete_gradient(solution: Solution, response: Linearization, elements: Mas
     adjoints = solve_adjoint(solution, response)
     if elements is None:
         elements = np.ones(len(solution.mesh.materials), bool)
-    terms = [*response.terms, *equilibrium_terms(solution, response, adjoints, elements)]
-    of_loads = _traction_function_gradient(solution, load_multipliers(solution, response, adjoints))
-    return solution.mesh.connectivity.from_nodes @ _by_nodes(solution, terms, of_loads)
+    return explicit_gradient(solution, [*response.terms, *equilibrium_terms(solution, response, adjoints, elements)])
 
 
 def reduced_points(solution: Solution, response: Linearization, layers: int | str) -> Mask:
@@ -63,7 +46,7 @@ def reduced_points(solution: Solution, response: Linearization, layers: int | st
     connectivity = solution.mesh.connectivity
     sides = connectivity.interface[connectivity.interface >= 0]
     if isinstance(layers, str):
-        if response.terms:
+        if not all(term.is_work for term in response.terms):
             raise InputError(
                 'optimizer.layers is "interface", which serves compliance alone: a stress also depends '
                 "on the control points beside the interface. Give a number of layers, such as 3."

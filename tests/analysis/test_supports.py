@@ -1,0 +1,91 @@
+"""Prescribed displacements, springs and sliding edges, against closed forms."""
+
+import numpy as np
+import pytest
+from cases import COARSE, RING, ROLLERS, TILTED, plate
+
+import bimat_iga as bi
+
+UNIFORM = COARSE | {"materials.inclusion.young": 200, "domain.thickness": 2}
+BAR = 200 * 2
+"""The stiffness E A / L of that plate."""
+
+
+def reactions(state, case="default"):
+    return np.array(state.summary["reactions"][case])
+
+
+def test_a_support_that_moves_does_negative_work():
+    supports = [*ROLLERS, {"edge": "right", "fix": "x", "displacement": [0.1, 0]}]
+    state = bi.analyze(plate(TILTED, supports=supports, loads=[], **UNIFORM))
+    assert state.compliance == pytest.approx(-BAR * 0.1**2, rel=1e-10)
+    assert reactions(state) == pytest.approx(0.1 * BAR * np.array([[-1, 0], [0, 0], [1, 0]]), abs=1e-8)
+
+
+def test_a_support_moves_only_in_its_case():
+    supports = [*ROLLERS, {"edge": "right", "fix": "normal", "displacement": [0.1, 7], "case": "pulled"}]
+    state = bi.analyze(plate(TILTED, supports=supports, loads=[{"edge": "top", "pressure": 1}], **UNIFORM))
+    assert reactions(state, "pulled")[2] == pytest.approx([0.1 * BAR, 0], abs=1e-8)
+    assert reactions(state)[2] == pytest.approx([-0.3 * 20, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("fix", ["x", "normal"])
+def test_a_spring_in_series_adds_its_compliance(fix):
+    supports = [{"edge": "left", "fix": fix, "stiffness": 150}, ROLLERS[1]]
+    state = bi.analyze(plate(TILTED, supports=supports, loads=[{"edge": "right", "force": [6, 0]}], **UNIFORM))
+    assert state.compliance == pytest.approx(36 * (1 / BAR + 1 / 150), rel=1e-10)
+    assert reactions(state)[0] == pytest.approx([-6, 0], abs=1e-9)
+
+
+def test_a_spring_whose_far_end_moves():
+    supports = [*ROLLERS, {"edge": "right", "fix": "x", "stiffness": 150, "displacement": [0.1, 0]}]
+    state, in_series = bi.analyze(plate(TILTED, supports=supports, loads=[], **UNIFORM)), 1 / (1 / BAR + 1 / 150)
+    assert state.compliance == pytest.approx(-in_series * 0.1**2, rel=1e-10)
+    assert reactions(state)[2] == pytest.approx([in_series * 0.1, 0], abs=1e-9)
+
+
+def test_sliding_on_a_slant_is_the_turned_problem():
+    """It passes the patch test: warmed, and squeezed by a sliding edge that moves, the plate's stress is uniform."""
+    along, up = np.array([0.8, 0.6]), np.array([-0.6, 0.8])
+    points = [[[*(10 * i * along + 10 * j * up), 1] for j in (0, 1)] for i in (0, 1)]
+    domain = {"patch": {"degree": [1, 1], "knots": [[0, 0, 1, 1]] * 2, "points": points}}
+    supports = [{"edge": edge, "fix": "normal"} for edge in ("left", "bottom", "right")]
+    supports[2]["displacement"] = -0.1 * along + 5 * up
+    keys = {"domain": domain, "supports": supports, "materials.matrix.expansion": 1e-3}
+    cold, warm = (bi.analyze(plate(**COARSE, **keys, loads=[{"temperature_change": t}])) for t in (0, 5))
+    assert cold.compliance == pytest.approx(-200 * 0.1**2, rel=1e-8)
+    assert reactions(warm) == pytest.approx(200 * (0.1 + 0.05) * np.array([along, [0, 0], -along]), abs=1e-7)
+
+
+def test_a_ring_in_a_rigid_sleeve_has_lames_displacement():
+    supports = [*RING["supports"], {"edge": "right", "fix": "normal"}]
+    state = bi.analyze(plate(**RING | {"supports": supports}))
+    # u = a (r − 64 / r), and σrr = −10 at r = 3.
+    a = -10 * (1 - 0.3**2) / 200 / (1.3 + 0.7 * 64 / 9)
+    assert state.compliance == pytest.approx(10 * a * (3 - 64 / 3) * 1.5 * np.pi, rel=1e-6)
+    assert reactions(state).sum(axis=0) == pytest.approx([-30, -30], rel=1e-9)
+
+
+def test_an_arc_that_slides_does_not_lock():
+    """A soft spring alone resists the turn, so the ring must turn almost as a rigid body."""
+    supports = [{"edge": "right", "fix": "normal"}, {"edge": "top", "fix": "x", "stiffness": 0.01}]
+    state = bi.analyze(plate(**RING | {"supports": supports, "loads": [{"edge": "top", "force": [1, 0]}]}))
+    # The force and the spring act at r from 3 to 8, with a mean of 5.5 and a mean square of 97 / 3.
+    assert state.compliance == pytest.approx(5.5**2 / (0.01 * 97 / 3), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (RING | {"supports": [{"edge": "right", "fix": "normal"}]}, "sliding on a circle stops no turn"),
+        ({"supports": [{"edge": "left", "fix": "normal"}]}, "slide along y"),
+        ({"supports": [*ROLLERS, {"point": [2, 8], "fix": "x", "stiffness": 1}]}, r"supports\[2\].stiffness is at a"),
+        (
+            {"supports": [{"edge": "left", "fix": "xy"}, {"edge": "top", "fix": "y", "displacement": [0, 1]}]},
+            r"supports\[0\] and supports\[1\] meet at \(0, 10\)",
+        ),
+    ],
+)
+def test_supports_that_cannot_work_are_refused(changes, message):
+    with pytest.raises(bi.InputError, match=message):
+        bi.analyze(plate(**COARSE, **changes))
