@@ -21,6 +21,7 @@ TOUCH = 1e-6
 """Of a part's longer side. Points that are nearer than this are one: drawings keep about six digits."""
 _TANGENT = 1e-3  # radians: rounded coordinates bend a tangent joint this far, and no corner is drawn so flat
 _AT_CORNER = 1e-9  # of the longer side: a nearest point this close to a corner is the corner
+_TO_THE_LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns row vectors by a right angle
 
 
 class OutlinePoints(NamedTuple):
@@ -31,6 +32,11 @@ class OutlinePoints(NamedTuple):
     curvatures: Floats
     """(n,) positive where the outline turns left, around the solid; negative on a round hole."""
 
+    @property
+    def normals(self) -> Floats:
+        """(n, 2) of unit length, into the solid."""
+        return self.tangents @ _TO_THE_LEFT
+
 
 class Feet(NamedTuple):
     """The fields of OutlinePoints, and the (n,) places."""
@@ -39,6 +45,10 @@ class Feet(NamedTuple):
     tangents: Floats
     curvatures: Floats
     places: Floats
+
+    @property
+    def normals(self) -> Floats:
+        return self.tangents @ _TO_THE_LEFT
 
 
 class Nearest(NamedTuple):
@@ -66,6 +76,16 @@ class Outline:
     @cached_property
     def curve_set(self) -> CurveSet:
         return CurveSet(self.curves)
+
+    @cached_property
+    def straight(self) -> Mask:
+        """(curves,) the lines."""
+        return np.array([curve.straight for curve in self.curves])
+
+    @property
+    def joints(self) -> Floats:
+        """(curves, 2) where each curve begins."""
+        return as_pairs(self.curve_set.ends[:, 0])
 
     @cached_property
     def loop_of(self) -> Ints:

@@ -56,7 +56,7 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
 
     outline = chart.outline
     pins, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
-    corners = np.array([(curve.start.real, curve.start.imag) for curve in outline.curves])[outline.angles != np.pi]
+    corners = outline.joints[outline.angles != np.pi]
     for parts, grading in ranges:
         ends = range_ends(outline, parts)
         to_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1, initial=np.inf)

@@ -35,8 +35,6 @@ _PROBE_SLACK = 1.5
 """A prediction stands if a probe up to this multiple confirms it. A farther one stretches it."""
 _WIDTH_PER_SADDLE_DISTANCE = 3
 """Near a saddle, a feature counts as this many times as wide as the saddle is far."""
-_ALONGSIDE = 0.87
-"""About cos 30°: the contour runs along a boundary if their normals are within that angle."""
 
 
 def sample_contour(levelset: LevelSet, spacing: float) -> Floats:
@@ -81,14 +79,14 @@ def _zero_between(corners: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class FeatureSizes:
-    """Three (n,) lengths at points of the contour. Each is infinite, or large, where it is harmless."""
+    """Two (n,) lengths at points of the contour, which are infinite or large where harmless, and its normals."""
 
     radius: Floats
     """The radius of curvature."""
     width: Floats
     """The distance to the contour's next branch."""
-    boundary_gap: Floats
-    """The distance to a boundary that the contour runs along."""
+    normals: Floats
+    """(n, 2) toward rising φ."""
 
 
 def feature_sizes(levelset: LevelSet, points: Floats, reach: float) -> FeatureSizes:
@@ -109,10 +107,7 @@ def feature_sizes(levelset: LevelSet, points: Floats, reach: float) -> FeatureSi
     across = _width_across(levelset, points, normals, slope, phi_nn, reach)
     # Where two branches cross, slope / |φ_nt| is the distance to the saddle.
     at_saddle = _WIDTH_PER_SADDLE_DISTANCE * slope / np.maximum(np.abs(phi_nt), least)
-
-    to_boundary = np.abs(np.minimum(points, np.array(levelset.size) - points))
-    gap = np.where(np.abs(normals) > _ALONGSIDE, to_boundary, np.inf).min(axis=1)
-    return FeatureSizes(radius=radius, width=np.minimum(across, at_saddle), boundary_gap=gap)
+    return FeatureSizes(radius=radius, width=np.minimum(across, at_saddle), normals=normals)
 
 
 def _width_across(

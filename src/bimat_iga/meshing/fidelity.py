@@ -34,13 +34,16 @@ class Meshing:
     cell: float
     """The longer side of a coarsest cell."""
     contour: Floats
-    """(n, 2) points on the zero contour, found without the lattice."""
+    """(n, 2) points on the visible contours, found without the lattice."""
 
     @cached_property
     def interface_errors(self) -> Floats:
         """Distance from the contour, at four points on every edge of the interface."""
         points = self.fitted.interface_points(_ERROR_SAMPLES)
-        errors = self.fitted.levelset.distances(points)
+        contours = np.repeat(self.fitted.mesh.connectivity.between[:, 1] - 1, len(_ERROR_SAMPLES))
+        errors = np.empty(len(points))
+        for levelset, own in self.fitted.levelsets.groups(contours):
+            errors[own] = levelset.distances(points[own])
         if errors.max(initial=0) > _NEWTON_RANGE * self.cell and len(self.contour):
             to_samples, _ = KDTree(self.contour).query(points)
             errors = np.minimum(errors, to_samples)

@@ -3,7 +3,7 @@
     geometrical model, section 2.2.1:   Pᴳˡ = Lᴳ A α     crossings (A), then smoothing (Lᴳ)
     mechanical model, section 2.2.2:    Pᴹ = T Pᴳˡ       subdivision, a final sweep, and placement
 
-Two stages go beyond the paper: projection onto the contour, and the map from the chart to the domain.
+Three go beyond the paper: projection onto the contour, keeping the rim on a curved outline, and the map to the domain.
 Each stage returns its own pull-back, and `trace.py` chains them.
 """
 
@@ -12,13 +12,13 @@ from functools import partial
 
 from scipy import sparse
 
+from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.topology import Topology
 from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
 from bimat_iga.runtime.arrays import Floats, Pullback
 from bimat_iga.splines.bezier import bernstein
-from bimat_iga.splines.control import MATRIX
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.splines.levelset import LevelSet, LevelSets
 from bimat_iga.splines.mesh import SplineMesh
 
 
@@ -40,10 +40,10 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class FittedMesh:
-    """A layout with its points placed for one level set."""
+    """A layout with its points placed for one design."""
 
     layout: Layout
-    levelset: LevelSet
+    levelsets: LevelSets
     mesh: SplineMesh
     untrimmed_points: Floats
     """(coarsest vertices, 2) the control mesh in the chart after the paper's step 4."""
@@ -54,28 +54,36 @@ class FittedMesh:
     pull_back: Pullback
     """From a (control points, 2) gradient to one shaped like the coefficients."""
 
+    @property
+    def levelset(self) -> LevelSet:
+        """The one level set of a design with two materials."""
+        (only,) = self.levelsets.each
+        return only
+
     def interface_points(self, t: Floats) -> Floats:
         """(interface edges × len(t), 2) points of the meshed interface, in the chart."""
         connectivity = self.mesh.connectivity
-        nodes = connectivity.curve_nodes(connectivity.interface[:, MATRIX])
+        nodes = connectivity.curve_nodes(connectivity.interface[:, 0])
         return (bernstein(t) @ self.chart_nodes[nodes]).reshape(-1, 2)
 
 
-def place(layout: Layout, levelset: LevelSet) -> FittedMesh:
-    """Run every stage of the layout for one level set."""
+def place(layout: Layout, levelsets: LevelSets) -> FittedMesh:
+    """Run every stage of the layout for one design."""
     topology = layout.topology
-    coefficients = variable(levelset.coefficients)
+    coefficients = variable(levelsets.coefficients)
 
-    untrimmed = _fit_polygon(layout, levelset, coefficients)
+    untrimmed = _fit_polygon(layout, levelsets, coefficients)
     smoothed = _smooth(layout, untrimmed)
-    levels, shares = _refine(layout, levelset, coefficients, smoothed)
+    levels, shares = _refine(layout, levelsets, coefficients, smoothed)
     in_chart = _vertices_in_use(topology, levels).then(linear(_placement(layout)))
+    if topology.hermite_rim:
+        in_chart = topology.hermite_rim(in_chart, levels[-1])
     in_domain = in_chart.then(topology.to_domain)
 
     chart_nodes = topology.connectivity.to_nodes @ in_chart.value
     return FittedMesh(
         layout=replace(layout, shares=shares),
-        levelset=levelset,
+        levelsets=levelsets,
         mesh=SplineMesh(topology.connectivity, in_domain.value, _boundary_places(topology, in_domain.value)),
         untrimmed_points=untrimmed.value,
         smoothed_points=smoothed.value,
@@ -84,35 +92,40 @@ def place(layout: Layout, levelset: LevelSet) -> FittedMesh:
     )
 
 
-def _fit_polygon(layout: Layout, levelset: LevelSet, coefficients: Traced) -> Traced:
+def _on_rim(points: Traced, rim: Rim | None) -> Traced:
+    return points.then(rim.snap) if rim else points
+
+
+def _fit_polygon(layout: Layout, levelsets: LevelSets, coefficients: Traced) -> Traced:
     """Section 2.2.1, step 4: the coarsest mesh's points, with a crossing on each cut edge."""
     if layout.fractions is None:
+        (levelset,) = levelsets.each
         fractions = coefficients.then(lambda _: crossing_fractions(layout.untrimmed, levelset))
     else:
         fractions = Traced(layout.fractions)
-    return fractions.then(layout.untrimmed.fit)
+    return _on_rim(fractions.then(layout.untrimmed.fit), layout.topology.rims[0])
 
 
 def _smooth(layout: Layout, points: Traced) -> Traced:
-    """Section 2.2.1, step 5: Laplacian smoothing of all points, the interface's among them."""
+    """Section 2.2.1, step 5: Laplacian smoothing of the points, the interface's among them."""
     for _ in range(layout.sweeps):
-        points = points.then(linear(layout.topology.sweep))
+        points = _on_rim(points.then(linear(layout.topology.sweep)), layout.topology.rims[0])
     return points
 
 
 def _refine(
-    layout: Layout, levelset: LevelSet, coefficients: Traced, points: Traced
+    layout: Layout, levelsets: LevelSets, coefficients: Traced, points: Traced
 ) -> tuple[list[Traced], list[Floats]]:
     """Section 2.2.2, h-refinement: the points of every level, and the shares of their projections."""
     topology = layout.topology
     levels, shares = [], []
-    for level in range(len(topology.levels)):
+    for level, rim in enumerate(topology.rims):
         if level > 0:
-            points = points.then(linear(topology.subdivisions[level - 1]))
+            points = _on_rim(points.then(linear(topology.subdivisions[level - 1])), rim)
         if topology.projectors:
             held_shares = layout.shares[level] if layout.shares else None
-            projection = topology.projectors[level](points.value, levelset, held_shares)
-            points = derived(projection.points, projection.pull_back, points, coefficients)
+            projection = topology.projectors[level](points.value, levelsets, held_shares)
+            points = _on_rim(derived(projection.points, projection.pull_back, points, coefficients), rim)
             shares.append(projection.shares)
         levels.append(points)
     return levels, shares

@@ -9,8 +9,9 @@ Each vertex P of the interface has a frame: the curve's knot, and a chord throug
         ahead  ← chord  behind      inclusion
 
 At an end of the curve the knot is P itself, and the chord and the direction both run along the
-boundary, toward the matrix. Each knot is shifted along its direction to φ = 0. The vertices then
-move so that the curve passes through the shifted knots, and their neighbours follow.
+boundary, toward the matrix. Each knot is shifted along its direction to φ = 0; on a curved wall an
+end goes to its junction instead. The vertices then move so that the curve passes through the
+shifted knots, and their neighbours follow.
 """
 
 from dataclasses import dataclass
@@ -20,12 +21,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from bimat_iga.meshing.junctions import OUTLINE, Junctions
+from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.roots import find_roots
 from bimat_iga.meshing.smooth import jacobi_sweep
 from bimat_iga.meshing.trace import JointPullback
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.splines.control import MATRIX, ControlMesh, sparse_from
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.splines.control import ControlMesh, sparse_from
+from bimat_iga.splines.levelset import LevelSets
 
 SAFE_SINE = 0.05
 """A polygon's corner with at least this sine, about 3°, is in no danger of folding."""
@@ -61,37 +64,53 @@ class Projector:
 
     mesh: ControlMesh
     vertices: Ints
+    contours: Ints
+    """The level set whose contour each follows."""
     to_knots: sparse.coo_array
     """(interface, all vertices): the curve's point at each knot."""
     to_chords: sparse.coo_array
     """(interface, all vertices): the chord there."""
     ends: Mask
-    """Those at which the curve ends on the boundary."""
+    """Those at which a curve ends on a wall."""
+    curved_ends: Ints
+    """Those of the ends whose wall is curved."""
+    junctions: Junctions
+    """Of those ends."""
+    drag: sparse.coo_array
+    """(interface, interface): each knot's own shift, and that of a junction which it must make way for."""
     fit: SuperLU
     """Solves for the control points' motion that moves the curve's knots by given vectors."""
     carry: sparse.coo_array
     """(all vertices, interface): the vertices beside the interface move with it."""
     harmonic: SuperLU | None
     """Spreads that motion through the whole mesh; only the coarsest level moves far enough."""
+    rim: Rim | None
+    """The next stage will put these vertices back on the outline, so folds are sought after that."""
 
-    def __call__(self, points: Floats, levelset: LevelSet, shares: Floats | None = None) -> Projection:
+    def __call__(self, points: Floats, levelsets: LevelSets, shares: Floats | None = None) -> Projection:
         """Project the (vertices, 2) points. Given shares are used as they are, whatever folds."""
         knots, chords = self.to_knots @ points, self.to_chords @ points
-        ends = self.ends[:, None]
+        ends, curved = self.ends[:, None], self.curved_ends
         directions = np.where(ends, chords, chords @ _CLOCKWISE)
-        steps, slopes = find_roots(levelset, knots, directions)
-        shifts = steps[:, None] * directions
+        steps, slopes = np.empty((2, len(knots)))
+        for levelset, own in levelsets.groups(self.contours):
+            steps[own], slopes[own] = find_roots(levelset, knots[own], directions[own])
+        roots, found = knots + steps[:, None] * directions, np.isfinite(slopes)
+        if len(curved):
+            junctions, found[curved] = self.junctions.find(levelsets, roots[curved], chords[curved])
+            roots[curved] = np.where(found[curved, None], junctions, knots[curved])
+            steps[curved], slopes[curved] = 0.0, np.inf  # so that they take no part in the pull-back of the rays
+
+        shifts = roots - knots
         if shares is None:
             shares, moved = self._hold_back_folds(points, shifts)
         else:
             moved = points + self._motion(shares[:, None] * shifts)
-        applied = np.where(np.isfinite(slopes), shares, 0.0)
+        applied = np.where(found, shares, 0.0)
 
         @cache
         def at_roots() -> tuple[Floats, tuple[Ints, Floats]]:
-            roots = knots + shifts
-            _, *grad_phi = levelset.derivatives(roots, 1)
-            return np.stack(grad_phi, axis=1), levelset.stencils(roots)
+            return levelsets.slopes(self.contours, roots)[1], levelsets.stencils(self.contours, roots)
 
         def pull_back(of_moved: Floats) -> tuple[Floats, Floats]:
             grad_phi, stencils = at_roots()
@@ -101,19 +120,22 @@ class Projector:
             of_knots = of_phi[:, None] * grad_phi
             of_directions = steps[:, None] * (of_shifts + of_knots)
             of_chords = np.where(ends, of_directions, of_directions @ _CLOCKWISE.T)
-            of_points = of_moved + self._from_frames @ np.concatenate([of_knots, of_chords])
-            return of_points, levelset.pull_back(stencils, of_phi)
+            of_coefficients = levelsets.pull_back(stencils, of_phi)
+            if len(curved):
+                of_knots[curved] = -of_shifts[curved]
+                of_coefficients += self.junctions.pull_back(levelsets, roots[curved], of_shifts[curved])
+            return of_moved + self._from_frames @ np.concatenate([of_knots, of_chords]), of_coefficients
 
         return Projection(moved, applied, pull_back)
 
     def _motion(self, shifts: Floats) -> Floats:
         """The (vertices, 2) motion of the mesh that shifts the knots by these (interface, 2) vectors."""
-        carried = self.carry @ self.fit.solve(shifts)
+        carried = self.carry @ self.fit.solve(self.drag @ shifts)
         return self.harmonic.solve(carried) if self.harmonic else carried
 
     def _pull_back_motion(self, of_motion: Floats) -> Floats:
         of_carried = self.harmonic.solve(of_motion, "T") if self.harmonic else of_motion
-        return self.fit.solve(self._from_carry @ of_carried, "T")
+        return self.drag.T @ self.fit.solve(self._from_carry @ of_carried, "T")
 
     @cached_property
     def _from_frames(self) -> sparse.coo_array:
@@ -135,7 +157,7 @@ class Projector:
         shares, least_sines = np.ones(len(shifts)), None
         for attempt in range(_ROUNDS):
             moved = points + self._motion(shares[:, None] * shifts)
-            sines = mesh.corner_quality(moved, forgiving=coarsest)
+            sines = mesh.corner_quality(self.rim.snapped(moved) if self.rim else moved, forgiving=coarsest)
             if sines.min() >= SAFE_SINE:
                 return shares, moved
             if least_sines is None:
@@ -155,7 +177,7 @@ def _least_sines(before: Floats) -> Floats:
     return np.minimum(SAFE_SINE, if_poor)
 
 
-def projector(mesh: ControlMesh, coarsest: bool) -> Projector:
+def projector(mesh: ControlMesh, rim: Rim | None, coarsest: bool) -> Projector:
     """Prepare the projection for a mesh that has an interface."""
     start, end = mesh.origin[mesh.interface], mesh.target[mesh.interface]
     vertices = np.union1d(start, end)
@@ -164,37 +186,67 @@ def projector(mesh: ControlMesh, coarsest: bool) -> Projector:
     row_of = np.full(mesh.vertex_count, -1)  # -1 off the interface
     row_of[vertices] = rows
 
+    # Where two contours meet, the one of the lower material ends, and the other is its wall.
+    lowest, highest = np.full(count, mesh.materials.max()), np.zeros(count, int)
+    for extreme, found in ((np.minimum, lowest), (np.maximum, highest)):
+        extreme.at(found, row_of[np.r_[start, end]], np.tile(mesh.interface_materials, 2))
+
     # An end of the curve stands in for both of its neighbours.
     behind, ahead = vertices.copy(), vertices.copy()
     behind[row_of[end]] = start
     ahead[row_of[start]] = end
-    ends = (behind == vertices) | (ahead == vertices)
+    ends = mesh.junctions[vertices]
     behind[ends] = ahead[ends] = vertices[ends]
 
     shape = count, mesh.vertex_count
+    end_rows, beside_ends, signs = _along_walls(mesh, row_of, lowest)
     to_knots = sparse_from(shape, (rows, vertices, 4 / 6), (rows, behind, 1 / 6), (rows, ahead, 1 / 6))
-    to_chords = sparse_from(shape, (rows, ahead, 0.5), (rows, behind, -0.5), _end_chords(mesh, row_of))
+    to_chords = sparse_from(shape, (rows, ahead, 0.5), (rows, behind, -0.5), (end_rows, beside_ends, signs))
     fit = sparse_from((count, count), (to_knots.row, row_of[to_knots.col], to_knots.data))
+    dragged = (row_of[beside_ends] >= 0) & coarsest
+    drag = sparse_from((count, count), (rows, rows, 1.0), (row_of[beside_ends[dragged]], end_rows[dragged], 1.0))
+
+    curves = np.full(mesh.vertex_count, -1)
+    if rim:
+        curves[rim.vertices] = rim.curves
+    curved = np.flatnonzero((highest > lowest) | (curves[vertices] >= 0))
+    walls = np.where(highest > lowest, highest - 1, OUTLINE)
+    junctions = Junctions(lowest[curved] - 1, walls[curved], curves[vertices[curved]], rim.outline if rim else None)
 
     leader, follower = mesh.both_ways(mesh.leading)
     leaves_interface = (row_of[leader] >= 0) & (row_of[follower] < 0)
     leader, follower = leader[leaves_interface], follower[leaves_interface]
-    carry = sparse_from(
-        (mesh.vertex_count, count),
-        (vertices, rows, 1.0),
-        (follower, row_of[leader], 1.0 if coarsest else _FINE_CARRY),
+    share = (1.0 if coarsest else _FINE_CARRY) / np.bincount(follower)[follower]
+    carry = sparse_from((mesh.vertex_count, count), (vertices, rows, 1.0), (follower, row_of[leader], share))
+    return Projector(
+        mesh=mesh,
+        vertices=vertices,
+        contours=lowest - 1,
+        to_knots=to_knots,
+        to_chords=to_chords,
+        ends=ends,
+        curved_ends=curved,
+        junctions=junctions,
+        drag=drag,
+        fit=splu(fit.tocsc()),
+        carry=carry,
+        harmonic=_harmonic_extension(mesh, np.concatenate([vertices, follower])) if coarsest else None,
+        rim=rim,
     )
-    harmonic = _harmonic_extension(mesh, np.concatenate([vertices, follower])) if coarsest else None
-    return Projector(mesh, vertices, to_knots, to_chords, ends, splu(fit.tocsc()), carry, harmonic)
 
 
-def _end_chords(mesh: ControlMesh, row_of: Ints) -> tuple[Ints, Ints, Floats]:
-    """The term that makes an end's chord: its boundary neighbour in the matrix, less the one in the inclusion."""
-    vertex, neighbour = mesh.both_ways(mesh.boundary)
-    material = np.tile(mesh.materials[mesh.face[mesh.boundary]], 2)
-    at_end = row_of[vertex] >= 0
-    signs = np.where(material[at_end] == MATRIX, 1.0, -1.0)
-    return row_of[vertex[at_end]], neighbour[at_end], signs
+def _along_walls(mesh: ControlMesh, row_of: Ints, materials: Ints) -> tuple[Ints, Ints, Floats]:
+    """The term that makes an end's chord: its neighbour on the wall outside its material, less the one inside.
+
+    `materials` holds the one whose contour each vertex of the interface follows.
+    """
+    on_open_side = np.concatenate([mesh.boundary, mesh.twin[mesh.interface]])
+    covering = np.concatenate([np.full(len(mesh.boundary), np.inf), mesh.interface_materials])
+    vertex, neighbour = mesh.both_ways(on_open_side)
+    row, beside = row_of[vertex], np.tile(mesh.materials[mesh.face[on_open_side]], 2)
+    at_end = (row >= 0) & (np.tile(covering, 2) > materials[row])
+    signs = np.where(beside == materials[row], -1.0, 1.0)
+    return row[at_end], neighbour[at_end], signs[at_end]
 
 
 def _harmonic_extension(mesh: ControlMesh, driven: Ints) -> SuperLU:

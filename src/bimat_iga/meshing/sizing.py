@@ -1,6 +1,6 @@
 """How fine the lattice has to be. This goes beyond Kosta and Amir, who cut the level set's own control mesh.
 
-In one cell the contour should turn little, and keep clear of its other branches, the boundary and
+In one cell the contour should turn little, and keep clear of its other branches, the walls and
 the pins. Each rule gives a largest cell size, and so a level of the quadtree. Level 0 is the coarsest.
 """
 
@@ -9,15 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from bimat_iga.meshing.contour import feature_sizes
+from bimat_iga.meshing.contour import FeatureSizes
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import TINY
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.splines.levelset import LevelSets
 
 TURN = 0.9
 """Largest angle, in radians, that the contour may turn through across one cell."""
 BEND_DEPTH, GAP_DEPTH = 6, 5
 """Levels of the quadtree that curvature, and narrow gaps, may ask for."""
+FOLD_DEPTH = 16
+"""The same for a fold, which may lie among the small cells of an outline's details."""
 THIN = 0.04
 """A feature narrower than this share of a cell may be dropped."""
 PIN_CLEARANCE = 2
@@ -27,9 +29,7 @@ LOOSE = PIN_CLEARANCE / 2**BEND_DEPTH
 _CELL_PER_WIDTH = 0.7
 """Just under 1/√2: the diagonal of a cell is then shorter than the feature is wide."""
 _CELL_PER_GAP = 2
-"""The contour may pass the boundary or a pin at half a cell."""
-_FEATURE_REACH = 2
-"""In coarse cells. A feature wider than this asks for no refinement, and is not measured."""
+"""The contour may pass a wall or a pin at half a cell."""
 _LEVEL_SLACK = 1e-3
 """A size that misses a level's by this little, as by rounding, does not take the next level."""
 
@@ -55,38 +55,28 @@ def levels_for(sizes: Floats, cell: float, deepest: int) -> Ints:
     return np.ceil(halvings - _LEVEL_SLACK).astype(int)
 
 
-def along_contour(
-    levelset: LevelSet, contour: Floats, pins: Floats, cell: float, turn: float
-) -> tuple[Refinement, Mask]:
-    """What the (n, 2) points of the contour demand, and which of them are too thin to keep."""
-    sizes = feature_sizes(levelset, contour, _FEATURE_REACH * cell)
-    from_pins = contour.T[:, None] - pins.T[:, :, None]  # (2, pins, n)
-    gap = np.minimum(sizes.boundary_gap, np.hypot(*from_pins).min(axis=0))
-    narrowest = np.minimum(_CELL_PER_WIDTH * sizes.width, _CELL_PER_GAP * gap)
-
+def contour_levels(sizes: FeatureSizes, gaps: Floats, cell: float, turn: float) -> Ints:
+    """(n,) what points of a contour demand, given their (n,) gaps to the nearest pin or wall alongside."""
+    narrowest = np.minimum(_CELL_PER_WIDTH * sizes.width, _CELL_PER_GAP * gaps)
     for_bends = levels_for(turn * sizes.radius, cell, BEND_DEPTH)
-    for_gaps = levels_for(narrowest, cell, GAP_DEPTH)
-    thin = sizes.width < THIN * cell
-    levels = np.where(thin, 0, np.maximum(for_bends, for_gaps))
-    return Refinement(contour, levels), thin
+    return np.maximum(for_bends, levels_for(narrowest, cell, GAP_DEPTH))
 
 
-def around_pins(levelset: LevelSet, pins: Floats, cell: float) -> tuple[Refinement, Mask]:
-    """What keeps the (n, 2) pins clear of the contour, and which are loose. Those on the boundary need nothing."""
-    inner = ((pins > 0) & (pins < levelset.size)).all(axis=1)
+def around_pins(levelsets: LevelSets, pins: Floats, inner: Mask, cell: float) -> tuple[Refinement, Mask]:
+    """What keeps the inner ones of the (n, 2) pins clear of the contours, and which pins are loose."""
     distance = np.full(len(pins), np.inf)
-    if inner.any():
+    for levelset in levelsets.each if inner.any() else ():
         value, *slope = levelset.derivatives(pins[inner], 1)
-        distance[inner] = np.abs(value) / (np.hypot(*slope) + TINY)
+        distance[inner] = np.minimum(distance[inner], np.abs(value) / (np.hypot(*slope) + TINY))
     levels = levels_for(distance / PIN_CLEARANCE, cell, BEND_DEPTH)
     return Refinement(pins, levels), distance < LOOSE * cell
 
 
-def one_level_finer(points: Floats, lattice_points: Floats, cell: float) -> Refinement | None:
+def one_level_finer(points: Floats, lattice_points: Floats, cell: float, deepest: int) -> Refinement | None:
     """A demand to halve the lattice's cells at the (n, 2) points, or None if all are at the deepest level."""
     distances, _ = KDTree(lattice_points).query(points, k=3)
     sizes = distances[:, -1]  # the third nearest vertex is about a cell away
-    levels = levels_for(sizes, cell, BEND_DEPTH + 1) + 1
-    if levels.min() > BEND_DEPTH:
+    levels = levels_for(sizes, cell, deepest + 1) + 1
+    if levels.min() > deepest:
         return None
-    return Refinement(points, np.minimum(levels, BEND_DEPTH))
+    return Refinement(points, np.minimum(levels, deepest))

@@ -7,24 +7,27 @@ after refinement those off the interface and the boundary (section 2.2.2).
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.runtime.arrays import Mask
+from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.splines.control import ControlMesh, sparse_from
 
 _DAMPING = 0.2
 """The share of a full sweep that the refined mesh gets. A full one costs accuracy."""
+_RINGS = 3
+"""Of faces around a cut: its ribbons, the rest of the cut cells, and their neighbours."""
 
 
-def jacobi_sweep(mesh: ControlMesh, held: Mask) -> sparse.coo_array:
+def jacobi_sweep(mesh: ControlMesh, held: Mask, rails: Ints | None = None) -> sparse.coo_array:
     """(vertices, vertices): every vertex but the held ones goes to the mean of its neighbours.
 
-    A boundary vertex has only its two neighbours on the boundary, and so slides along its edge.
+    A vertex on the rails, which are half-edges and by default the boundary's, has only its two
+    neighbours on them, and so slides along.
     """
-    on_boundary = np.zeros(mesh.vertex_count, bool)
-    on_boundary[mesh.origin[mesh.boundary]] = True
-    from_inside = ~on_boundary[mesh.origin]
-    boundary_vertex, boundary_neighbour = mesh.both_ways(mesh.boundary)
-    vertex = np.concatenate([mesh.origin[from_inside], boundary_vertex])
-    neighbour = np.concatenate([mesh.target[from_inside], boundary_neighbour])
+    rail_vertex, rail_neighbour = mesh.both_ways(mesh.boundary if rails is None else rails)
+    on_rails = np.zeros(mesh.vertex_count, bool)
+    on_rails[rail_vertex] = True
+    from_inside = ~on_rails[mesh.origin]
+    vertex = np.concatenate([mesh.origin[from_inside], rail_vertex])
+    neighbour = np.concatenate([mesh.target[from_inside], rail_neighbour])
 
     moves = ~held[vertex]
     vertex, neighbour = vertex[moves], neighbour[moves]
@@ -35,6 +38,22 @@ def jacobi_sweep(mesh: ControlMesh, held: Mask) -> sparse.coo_array:
         (vertex, neighbour, 1 / neighbour_count),
         (staying, staying, 1.0),
     )
+
+
+def sweep_after_cut(mesh: ControlMesh, material: int, everywhere: bool) -> sparse.coo_array:
+    """(vertices, vertices): the sweep that evens out the cut along this material's contour.
+
+    The interfaces of the covering materials are rails, and what they cover stays. A regular grid gains
+    from being smoothed everywhere. A cover was shaped to its outline, and is smoothed near the cut alone.
+    """
+    rails = np.concatenate([mesh.boundary, mesh.interface[mesh.interface_materials > material]])
+    forks = np.bincount(mesh.both_ways(rails)[0], minlength=mesh.vertex_count) > 2
+    moves = mesh.vertices_of(mesh.materials <= material) & ~mesh.pinned & ~forks
+    if not everywhere or mesh.materials.max() > material:
+        on_cut = np.zeros(mesh.vertex_count, bool)
+        on_cut[mesh.both_ways(mesh.interface[mesh.interface_materials == material])[0]] = True
+        moves &= mesh.widen(on_cut, _RINGS)
+    return jacobi_sweep(mesh, ~moves, rails)
 
 
 def interior_sweep(mesh: ControlMesh) -> sparse.csr_array:

@@ -13,7 +13,8 @@ from bimat_iga.domain.chart import Chart, mapper
 from bimat_iga.domain.outline import Outline
 from bimat_iga.meshing.lattice import Frame
 from bimat_iga.meshing.project import Projector, projector
-from bimat_iga.meshing.smooth import interior_sweep, jacobi_sweep
+from bimat_iga.meshing.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
+from bimat_iga.meshing.smooth import interior_sweep, sweep_after_cut
 from bimat_iga.meshing.trace import Stage
 from bimat_iga.meshing.untrim import Untrimmed
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -35,6 +36,7 @@ class Topology:
     """One sweep of smoothing on the coarsest level."""
     subdivisions: list[sparse.coo_array]
     """From each level's points to the next one's."""
+    rims: list[Rim | None]
     projectors: list[Projector]
     """Empty for the smoothed interface, and where there is none."""
     final_sweep: sparse.csr_array | None
@@ -42,7 +44,9 @@ class Topology:
     placement: sparse.coo_array
     """From the control meshes' vertices to the spline's control points."""
     end_correction: sparse.coo_array | None
-    """Adds to the placement where an exact interface ends on the boundary."""
+    """Adds to the placement where an exact interface ends on a wall."""
+    hermite_rim: HermiteRim | None
+    """Then places the control points on the outline's curved edges."""
     connectivity: Connectivity
     outline: Outline
     to_middles: sparse.csr_array
@@ -51,37 +55,44 @@ class Topology:
     """Takes the control points from the chart to the domain."""
 
 
-def build_topology(
-    untrimmed: Untrimmed, pins: Ints, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool
-) -> Topology:
-    """Subdivide `refine` times and extract the spline space. `pins` holds the vertex at each pin."""
-    levels, subdivisions = [untrimmed.mesh], []
+def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool) -> Topology:
+    """Subdivide `refine` times and extract the spline space."""
+    coarsest, pins = untrimmed.mesh, untrimmed.lattice.pins
+    boundary, curves = coarsest.boundary, boundary_curves(coarsest, pins, frame.curves)
+    levels, subdivisions, rims = [coarsest], [], [rim_of(coarsest, boundary, curves, frame.outline)]
     for _ in range(refine):
         finer, subdivision = subdivide(levels[-1])
+        # Each subdivision lists all first halves and then all second halves, so the edges' curves repeat.
+        boundary, curves = halves_of(levels[-1], boundary), np.tile(curves, 2)
         levels.append(finer)
         subdivisions.append(subdivision)
-    coarsest, finest = levels[0], levels[-1]
+        rims.append(rim_of(finer, boundary, curves, frame.outline))
+    finest = levels[-1]
 
     space = extract_locally(levels, subdivisions) if local else extract(finest)
-    connectivity = _connectivity(space, untrimmed, levels, pins, frame)
+    connectivity = _connectivity(space, untrimmed, levels, boundary, curves)
     if chart.left_handed:
         connectivity = connectivity.mirrored()
 
-    projectors, correction = [], None
+    projectors, correction, hermite = [], None, None
     if exact and len(finest.interface):
-        projectors = [projector(mesh, coarsest=mesh is coarsest) for mesh in levels]
+        projectors = [projector(mesh, rim, coarsest=mesh is coarsest) for mesh, rim in zip(levels, rims, strict=True)]
         if finest.junctions.any():
             correction = end_correction(connectivity, finest.vertex_count, space.placement.shape[1])
+    if rim := rims[-1]:
+        hermite = hermite_rim(connectivity, finest, pins[frame.curves >= 0], rim.outline)
 
     inner_nodes = connectivity.curve_nodes(connectivity.boundary)[:, 1:3].T
     return Topology(
         levels=levels,
-        sweep=jacobi_sweep(coarsest, held=coarsest.pinned),
+        sweep=sweep_after_cut(coarsest, untrimmed.material, everywhere=frame.outline is None),
         subdivisions=subdivisions,
+        rims=rims,
         projectors=projectors,
         final_sweep=interior_sweep(finest) if local else None,
         placement=space.placement,
         end_correction=correction,
+        hermite_rim=hermite,
         connectivity=connectivity,
         outline=chart.outline,
         to_middles=(connectivity.to_nodes[inner_nodes[0]] + connectivity.to_nodes[inner_nodes[1]]) / 2,
@@ -90,10 +101,10 @@ def build_topology(
 
 
 def _connectivity(
-    space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], pins: Ints, frame: Frame
+    space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], boundary: Ints, curves: Ints
 ) -> Connectivity:
-    """The space's elements, with the sides that lie on the interface and on the boundary."""
-    coarsest, finest = levels[0], levels[-1]
+    """The space's elements, with the sides that lie on the interface and on the finest level's boundary."""
+    finest = levels[-1]
     element_of_face = np.full(len(finest.sizes) + 1, -1)  # the spare entry takes the coarser elements' -1
     element_of_face[space.faces] = np.arange(len(space.faces))
 
@@ -101,37 +112,18 @@ def _connectivity(
         face, side = np.divmod(half_edges, 4)
         return 4 * element_of_face[face] + side
 
-    # Each subdivision lists all first halves and then all second halves, so the edges' names repeat.
-    points = untrimmed.even_points
-    boundary, curves = coarsest.boundary, _boundary_curves(coarsest, pins, frame.curves)
-    for mesh in levels[:-1]:
-        boundary = halves_of(mesh, boundary)
-        curves = np.tile(curves, 2)
-
-    in_inclusion = finest.interface
-    in_matrix = finest.twin[in_inclusion]
+    interface = np.stack([finest.twin[finest.interface], finest.interface], axis=1)
     return Connectivity(
         to_nodes=space.to_nodes,
         nodes=space.nodes,
         materials=space.materials,
-        interface=np.stack([sides(in_matrix), sides(in_inclusion)], axis=1),
+        interface=sides(interface),
         boundary=sides(boundary),
         boundary_edges=curves,
-        pins=pins,
-        places=_element_centers(frame.to_lattice(points), levels, space),
+        pins=untrimmed.lattice.pins,
+        places=_element_centers(untrimmed.places, levels, space),
+        between=finest.materials[finest.face[interface]],
     )
-
-
-def _boundary_curves(mesh: ControlMesh, pins: Ints, at_pins: Ints) -> Ints:
-    """The outline's curve under each boundary half-edge: the one that last began at a pin."""
-    curves = np.full(mesh.vertex_count, -1)
-    curves[pins[at_pins >= 0]] = at_pins[at_pins >= 0]
-    start, end = mesh.origin[mesh.boundary], mesh.target[mesh.boundary]
-    behind = np.arange(mesh.vertex_count)
-    behind[end] = np.where(curves[end] < 0, start, end)
-    for _ in range(len(start).bit_length()):  # Each round looks twice as far back.
-        behind = behind[behind]
-    return curves[behind[start]]
 
 
 def _element_centers(points: Floats, levels: list[ControlMesh], space: Space) -> Floats:

@@ -19,6 +19,15 @@ leaves the core on one cut edge and comes back on another.
        after[back] +-----------------+ before[leave]
                    |      core       |
                    o------- → -------o
+
+With more than two materials the contours cut in turn, the covering material's first. A later one
+leaves the covered cells alone, and ends on their interface. The ribbon across that interface gains
+the three vertices, and falls into triangles so that each of them has an edge on both sides:
+
+        behind o-----------------------o ahead
+               | \\  `-.         .-´  / |
+               |  \\     `-. .-´    /   |
+         start o===+=======x=======+===o end
 """
 
 from dataclasses import dataclass
@@ -28,9 +37,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from bimat_iga.meshing.lattice import RING_SIZE, Lattice
+from bimat_iga.meshing.lattice import Lattice
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
-from bimat_iga.splines.control import ControlMesh, connect
+from bimat_iga.splines.control import MATRIX, ControlMesh, connect
 from bimat_iga.splines.levelset import LevelSet
 
 _LEAST_RISE = 1e-9
@@ -42,8 +51,9 @@ class Untrimmed:
     """After the lattice's vertices, each cut edge adds three: inside, on and outside the contour."""
 
     mesh: ControlMesh
-    lattice_points: Floats
-    """(lattice vertices, 2)."""
+    lattice: Lattice
+    material: int
+    """The one whose contour made the cut."""
     cut_edges: Ints
     """(cuts, 2) the lattice vertex inside the inclusion, then the one outside."""
 
@@ -53,19 +63,41 @@ class Untrimmed:
         points, _ = self.fit(np.full(len(self.cut_edges), 0.5))
         return points
 
+    @property
+    def places(self) -> Floats:
+        """(vertices, 2) the same in coarse cells, as in the lattice."""
+        inner, outer = self.lattice.places[self.cut_edges.T]
+        added = inner[:, None] + np.array([[0.25], [0.5], [0.75]]) * (outer - inner)[:, None]
+        return np.concatenate([self.lattice.places, added.reshape(-1, 2)])
+
+    def as_lattice(self, points: Floats) -> Lattice:
+        """The polygons at these (vertices, 2) points, for the next contour to cut."""
+        mesh = self.mesh
+        return Lattice(
+            points=points,
+            places=self.places,
+            rings=mesh.origin,
+            sizes=mesh.sizes,
+            hanging=np.zeros(len(mesh.origin), bool),
+            centers=np.add.reduceat(points[mesh.origin], mesh.first) / mesh.sizes[:, None],
+            levels=np.zeros(len(mesh.sizes), int),
+            materials=mesh.materials,
+            pins=self.lattice.pins,
+        )
+
     def fit(self, fractions: Floats) -> tuple[Floats, Pullback]:
         """The (vertices, 2) points for crossings at these (cuts,) fractions of their edges, and the pull-back."""
-        inner, outer = self.lattice_points[self.cut_edges.T]
+        inner, outer = self.lattice.points[self.cut_edges.T]
         outward = outer - inner
         along = np.stack([fractions / 2, fractions, (1 + fractions) / 2], axis=1)
         added = inner[:, None] + along[:, :, None] * outward[:, None]
 
         def pull_back(gradient: Floats) -> Floats:
-            of_added = gradient[len(self.lattice_points) :].reshape(-1, 3, 2)
+            of_added = gradient[len(self.lattice.points) :].reshape(-1, 3, 2)
             along_per_fraction = [0.5, 1, 0.5]
             return np.einsum("ckd,k,cd->c", of_added, along_per_fraction, outward)
 
-        return np.concatenate([self.lattice_points, added.reshape(-1, 2)]), pull_back
+        return np.concatenate([self.lattice.points, added.reshape(-1, 2)]), pull_back
 
 
 def crossing_fractions(untrimmed: Untrimmed, levelset: LevelSet) -> tuple[Floats, Pullback]:
@@ -73,7 +105,7 @@ def crossing_fractions(untrimmed: Untrimmed, levelset: LevelSet) -> tuple[Floats
 
     With φ₀ at the inner end and φ₁ at the outer one, f = -φ₀ / (φ₁ - φ₀).
     """
-    ends = untrimmed.lattice_points[untrimmed.cut_edges.T.ravel()]
+    ends = untrimmed.lattice.points[untrimmed.cut_edges.T.ravel()]
     inner, outer = levelset(ends).reshape(2, -1)
     # An edge on which φ does not rise has no crossing to follow, and is cut in the middle.
     rising = outer - inner > _LEAST_RISE * np.abs(levelset.coefficients).max()
@@ -88,11 +120,10 @@ def crossing_fractions(untrimmed: Untrimmed, levelset: LevelSet) -> tuple[Floats
 
 def ambiguous_cells(lattice: Lattice, inside: Mask) -> Mask:
     """(cells,) those with a hanging node that differs in sign from both ends of its side."""
-    signs = inside[lattice.rings]
-    start, middle = signs[:, ::2], signs[:, 1::2]
-    end = np.roll(start, -1, axis=1)
-    hanging = lattice.rings[:, 1::2] >= 0
-    return (hanging & (middle != start) & (middle != end)).any(axis=1)
+    edges = lattice.edges
+    is_cut = inside[edges.start] != inside[edges.end]
+    around_hanging = is_cut & lattice.hanging[edges.next] & is_cut[edges.next]
+    return np.bincount(edges.cell, weights=around_hanging) > 0
 
 
 def without_specks(lattice: Lattice, inside: Mask, contour: Floats, thin: Mask, reach: float) -> Mask:
@@ -131,23 +162,25 @@ class _Polygons:
     vertices: Ints
     """Those of each polygon, counter-clockwise, one polygon after the other."""
     sizes: Ints
-    inside: Mask
-    """(polygons,) those that belong to the inclusion."""
+    materials: Ints
 
 
-def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet, loose: Mask) -> Untrimmed:
-    """Cut along the contour that separates the (vertices,) marked lattice vertices from the rest.
+def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet, material: int, loose: Mask) -> Untrimmed:
+    """Cut along the contour that separates the (vertices,) marked lattice vertices, of this material, from the rest.
 
     `loose`, (pins,), marks those that may move.
     """
     edges = lattice.edges
-    cuts = _divide_cut_edges(lattice, inside)
+    is_open = lattice.materials[edges.cell] == MATRIX
+    cuts = _divide_cut_edges(lattice, inside, is_open)
     core_inside = _core_signs(lattice, inside, cuts, levelset)
     starts_in_core = inside[edges.start] == core_inside[edges.cell]
-    leave = np.flatnonzero(cuts.is_cut & starts_in_core)
+    leave = np.flatnonzero(cuts.is_cut & starts_in_core & is_open)
+    of_cores, of_caps = np.where(core_inside, material, MATRIX), np.where(core_inside, MATRIX, material)
     parts = [
-        _cores(lattice, cuts, starts_in_core, core_inside),
-        *_caps_and_ribbons(lattice, cuts, leave, core_inside[edges.cell[leave]]),
+        _cores(lattice, cuts, starts_in_core, is_open, of_cores),
+        *_caps_and_ribbons(lattice, cuts, leave, of_cores[edges.cell[leave]], of_caps[edges.cell[leave]]),
+        *_covered(lattice, cuts, ~is_open),
     ]
 
     pinned = np.zeros(len(inside) + 3 * len(cuts.cut_edges), bool)
@@ -155,24 +188,25 @@ def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet, loose: Mask) -> U
     mesh = connect(
         origin=np.concatenate([part.vertices for part in parts]),
         sizes=np.concatenate([part.sizes for part in parts]).astype(int),
-        materials=np.concatenate([part.inside for part in parts]).astype(int),
+        materials=np.concatenate([part.materials for part in parts]),
         pinned=pinned,
         loose=np.unique(lattice.pins[loose]),
     )
-    return Untrimmed(mesh, lattice.points, cuts.cut_edges)
+    return Untrimmed(mesh, lattice, material, cuts.cut_edges)
 
 
-def _divide_cut_edges(lattice: Lattice, inside: Mask) -> _Cuts:
-    """Number three new vertices on each cut edge, from the inside out."""
+def _divide_cut_edges(lattice: Lattice, inside: Mask, is_open: Mask) -> _Cuts:
+    """Number three new vertices on each cut edge of an open cell, from the inside out."""
     start, end, count = lattice.edges.start, lattice.edges.end, len(inside)
     outward = inside[start]
     is_cut = outward != inside[end]
     # The cells on both sides of an edge give it the same key: inner vertex × count + outer vertex.
     keys = np.where(outward, start * count + end, end * count + start)
-    distinct, cut_number = np.unique(keys[is_cut], return_inverse=True)
+    distinct = np.unique(keys[is_cut & is_open])
+    is_cut[is_cut] = np.isin(keys[is_cut], distinct)
 
     crossing = np.zeros(len(start), int)
-    crossing[is_cut] = count + 3 * cut_number + 1
+    crossing[is_cut] = count + 3 * np.searchsorted(distinct, keys[is_cut]) + 1
     forward = np.where(outward, 1, -1)
     cut_edges = np.stack(np.divmod(distinct, count), axis=1)
     return _Cuts(cut_edges, is_cut, before=crossing - forward, crossing=crossing, after=crossing + forward)
@@ -180,7 +214,7 @@ def _divide_cut_edges(lattice: Lattice, inside: Mask) -> _Cuts:
 
 def _core_signs(lattice: Lattice, inside: Mask, cuts: _Cuts, levelset: LevelSet) -> Mask:
     """(cells,) whether the core is inside. It holds the first corner, but in a saddle cell φ at the centre decides."""
-    core_inside = inside[lattice.rings[:, 0]]
+    core_inside = inside[lattice.rings[np.cumsum(lattice.sizes) - lattice.sizes]]
     cut_counts = np.bincount(lattice.edges.cell[cuts.is_cut], minlength=len(core_inside))
     saddles = cut_counts > 2
     if saddles.any():
@@ -188,25 +222,25 @@ def _core_signs(lattice: Lattice, inside: Mask, cuts: _Cuts, levelset: LevelSet)
     return core_inside
 
 
-def _cores(lattice: Lattice, cuts: _Cuts, starts_in_core: Mask, core_inside: Mask) -> _Polygons:
-    """Each edge gives its cell's core up to two vertices: its start, and its new vertex on the core's side."""
+def _cores(lattice: Lattice, cuts: _Cuts, starts_in_core: Mask, is_open: Mask, materials: Ints) -> _Polygons:
+    """Each edge gives its open cell's core up to two vertices: its start, and its new vertex on the core's side."""
     beside_core = np.where(starts_in_core, cuts.before, cuts.after)
     candidates = np.stack([lattice.edges.start, beside_core], axis=1)
-    used = np.stack([starts_in_core, cuts.is_cut], axis=1)
+    used = np.stack([starts_in_core, cuts.is_cut], axis=1) & is_open[:, None]
     sizes = np.bincount(lattice.edges.cell, weights=used.sum(axis=1))
-    return _Polygons(candidates[used], sizes, core_inside)
+    return _Polygons(candidates[used], sizes[sizes > 0], materials[sizes > 0])
 
 
-def _caps_and_ribbons(lattice: Lattice, cuts: _Cuts, leave: Ints, core_inside: Mask) -> list[_Polygons]:
-    """The cap and the two ribbons beyond each edge on which a ring leaves its core."""
-    edges = lattice.edges
+def _caps_and_ribbons(lattice: Lattice, cuts: _Cuts, leave: Ints, of_cores: Ints, of_caps: Ints) -> list[_Polygons]:
+    """The cap and the two ribbons beyond each edge on which a ring leaves its core, given the materials there."""
+    edges, longest = lattice.edges, lattice.sizes.max()
     before, crossing, after = cuts.before, cuts.crossing, cuts.after
 
     # Walk on to the next cut edge. A cap holds the lattice vertices on the way, between two new ones.
-    caps = np.full((len(leave), RING_SIZE + 1), -1)
+    caps = np.full((len(leave), longest + 1), -1)
     back = leave.copy()
     walking = np.ones(len(leave), bool)
-    for step in range(1, RING_SIZE):
+    for step in range(1, longest):
         back[walking] = edges.next[back[walking]]
         caps[walking, step] = edges.start[back[walking]]
         walking &= ~cuts.is_cut[back]
@@ -216,7 +250,33 @@ def _caps_and_ribbons(lattice: Lattice, cuts: _Cuts, leave: Ints, core_inside: M
     cap_ribbons = np.stack([crossing[leave], after[leave], before[back], crossing[back]], axis=1)
     quads = np.full(len(leave), 4)
     return [
-        _Polygons(caps[caps >= 0], (caps >= 0).sum(axis=1), ~core_inside),
-        _Polygons(core_ribbons.ravel(), quads, core_inside),
-        _Polygons(cap_ribbons.ravel(), quads, ~core_inside),
+        _Polygons(caps[caps >= 0], (caps >= 0).sum(axis=1), of_caps),
+        _Polygons(core_ribbons.ravel(), quads, of_cores),
+        _Polygons(cap_ribbons.ravel(), quads, of_caps),
+    ]
+
+
+def _covered(lattice: Lattice, cuts: _Cuts, is_covered: Mask) -> list[_Polygons]:
+    """The covered cells: as they are, or in triangles. Only a ribbon or one of its triangles borders an open cell."""
+    edges = lattice.edges
+    cut = np.flatnonzero(cuts.is_cut & is_covered)
+    whole = lattice.materials != MATRIX
+    whole[edges.cell[cut]] = False
+
+    start, end, ahead = edges.start[cut], edges.end[cut], edges.end[edges.next[cut]]
+    behind = np.where(lattice.sizes[edges.cell[cut]] == 3, ahead, edges.end[edges.next[edges.next[cut]]])
+    before, crossing, after = cuts.before[cut], cuts.crossing[cut], cuts.after[cut]
+    corners = [
+        (start, before, behind),
+        (before, crossing, behind),
+        (crossing, ahead, behind),
+        (crossing, after, ahead),
+        (after, end, ahead),
+    ]
+    triangles = np.concatenate([np.stack(triangle, axis=1) for triangle in corners])
+    proper = triangles[:, 1] != triangles[:, 2]  # A triangle's two far corners are one.
+    materials = np.tile(lattice.materials[edges.cell[cut]], len(corners))
+    return [
+        _Polygons(lattice.rings[whole[edges.cell]], lattice.sizes[whole], lattice.materials[whole]),
+        _Polygons(triangles[proper].ravel(), np.full(proper.sum(), 3), materials[proper]),
     ]

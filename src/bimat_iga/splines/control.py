@@ -116,6 +116,11 @@ class ControlMesh:
         material = self.materials[self.face]
         return np.flatnonzero((self.twin >= 0) & (material > material[self.twin]))
 
+    @property
+    def interface_materials(self) -> Ints:
+        """The material on the left of each of those. Its level set is the one that bounds it there."""
+        return self.materials[self.face[self.interface]]
+
     @cached_property
     def creases(self) -> Ints:
         """One half-edge of each edge across which the splines are only continuous."""
@@ -141,7 +146,7 @@ class ControlMesh:
 
     @property
     def junctions(self) -> Mask:
-        """(vertices,) those at which the interface ends on the boundary."""
+        """(vertices,) those at which an interface ends, on the boundary or on another interface."""
         return self.crease_valence > 2
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The ends of interface curves that reach the boundary.
+"""The ends of interface curves that reach the boundary, or a junction of three materials.
 
 Subdivision gives a curve no curvature at its ends. That costs an order of accuracy just where a
 symmetry model has its largest stress, so the curvature is carried on to the end instead.
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.control import INCLUSION, Term, sparse_from
+from bimat_iga.splines.control import Term, sparse_from
 from bimat_iga.splines.mesh import Connectivity
 
 _DECAY = np.sqrt(3) - 2
@@ -30,21 +30,18 @@ def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> s
     It acts on points of which the last `vertices` are the finest control mesh's, and it leaves
     the curve's points at the knots where they are.
     """
-    to_nodes = connectivity.to_nodes
     terms: list[Term] = [(np.empty(0, int), np.empty(0, int), 0.0)]
-    for chain in connectivity.chains(connectivity.interface[:, INCLUSION]):
+    for chain in connectivity.chains(connectivity.interface[:, 1]):
         nodes = connectivity.curve_nodes(chain)
         closed = nodes[0, 0] == nodes[-1, -1]
         if closed or len(chain) < len(_END_CURVATURE):
             continue
         for from_end in (nodes[:_EDGES], nodes[::-1, ::-1][:_EDGES]):
-            # Each inner node of a crease has one function, its own. A corner's node has its vertex's number.
-            inner_nodes = from_end[:, 1:3].ravel()
-            functions = to_nodes.indices[to_nodes.indptr[inner_nodes]]
-            polygon = columns - vertices + from_end[:4, 0]
+            functions = connectivity.own_functions(from_end[:, 1:3].ravel())
+            polygon = columns - vertices + from_end[:4, 0]  # A corner's node has its vertex's number.
             weights = np.outer(_unit_correction(len(from_end)), _END_CURVATURE)
             terms.append((np.repeat(functions, 4), np.tile(polygon, len(functions)), weights.ravel()))
-    return sparse_from((to_nodes.shape[1], columns), *terms)
+    return sparse_from((connectivity.to_nodes.shape[1], columns), *terms)
 
 
 def _unit_correction(edges: int) -> Floats:

@@ -4,13 +4,14 @@ It is positive in the matrix, zero on the interface, and negative inside the inc
 Amir, section 2.1, equation 1). The coefficients c are the design variables, the paper's z_cp.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
 
-from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import NODES, TINY, bernstein, tensor_product
 
 LIFT = 1e-12
@@ -153,9 +154,7 @@ class LevelSet:
 
     def pull_back(self, stencils: tuple[Ints, Floats], weights: Floats) -> Floats:
         """Gradient of Σ weights · φ at the points with these stencils, shaped like the coefficients."""
-        indices, values = stencils
-        flat = np.bincount(indices.ravel(), (values * weights[:, None]).ravel(), self.coefficients.size)
-        return flat.reshape(self.coefficients.shape).astype(float)
+        return _scattered(stencils, weights, self.coefficients.shape)
 
     def distances(self, points: Floats) -> Floats:
         """Distance of (n, 2) points near the zero contour from it, by Newton's method."""
@@ -170,3 +169,54 @@ class LevelSet:
             if np.abs(step).max(initial=0) < _DISTANCE_TOLERANCE * span:
                 break
         return np.hypot(*(foot - points).T)
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSets:
+    """A whole design. Level set k holds material k + 1 where it is negative, and covers the materials before that.
+
+    The coefficients are (level sets, rows, columns), or (rows, columns) for the one level set of two materials.
+    """
+
+    coefficients: Floats
+    size: tuple[float, float]
+
+    @cached_property
+    def each(self) -> tuple[LevelSet, ...]:
+        return tuple(LevelSet(one, self.size) for one in self.coefficients.reshape(-1, *self.coefficients.shape[-2:]))
+
+    def materials(self, points: Floats) -> Ints:
+        """(n,) the number of the material at each of (n, 2) points."""
+        found = np.zeros(len(points), int)
+        for material, levelset in enumerate(self.each, 1):
+            found[levelset(points) < 0] = material
+        return found
+
+    def groups(self, numbers: Ints) -> Iterator[tuple[LevelSet, Mask]]:
+        """Each level set that occurs among the (n,) numbers, and where it does."""
+        for number, levelset in enumerate(self.each):
+            if (chosen := numbers == number).any():
+                yield levelset, chosen
+
+    def slopes(self, numbers: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """(n,) values and (n, 2) gradients at (n, 2) points, each of the level set with its number."""
+        found = np.empty((len(points), 3))
+        for levelset, chosen in self.groups(numbers):
+            found[chosen] = np.stack(levelset.derivatives(points[chosen], 1), axis=1)
+        return found[:, 0], found[:, 1:]
+
+    def stencils(self, numbers: Ints, points: Floats) -> tuple[Ints, Floats]:
+        """The (n, 16) flat coefficient indices and weights that give those values."""
+        first = self.each[0]
+        indices, weights = first.stencils(points)
+        return indices + first.coefficients.size * numbers[:, None], weights
+
+    def pull_back(self, stencils: tuple[Ints, Floats], weights: Floats) -> Floats:
+        """Gradient of Σ weights · φ at the points with these stencils, shaped like the coefficients."""
+        return _scattered(stencils, weights, self.coefficients.shape)
+
+
+def _scattered(stencils: tuple[Ints, Floats], weights: Floats, shape: tuple[int, ...]) -> Floats:
+    indices, values = stencils
+    flat = np.bincount(indices.ravel(), (values * weights[:, None]).ravel(), np.prod(shape))
+    return flat.reshape(shape).astype(float)

@@ -33,9 +33,9 @@ class Connectivity:
     nodes: Ints
     """(elements, 16) Bézier nodes of each element."""
     materials: Ints
-    """(elements,) 0 for the matrix, 1 for the inclusion."""
+    """(elements,) the number of each one's material: 0 for the matrix, 1 for the inclusion, and so on."""
     interface: Ints
-    """(interface edges, 2) the side in each material, or -1 in a hole."""
+    """(interface edges, 2) the side in the material of the lower number and in the other, or -1 in a hole."""
     boundary: Ints
     """(boundary edges,) sides on the domain's boundary."""
     boundary_edges: Ints
@@ -44,6 +44,8 @@ class Connectivity:
     """(pins,) node at each pin, or -1 in a hole."""
     places: Floats
     """(elements, 2) where each lies on the lattice, in cells. Elements keep to one side of its lines."""
+    between: Ints
+    """(interface edges, 2) the numbers of those two materials, holes too."""
 
     @cached_property
     def from_nodes(self) -> sparse.csc_array:
@@ -74,7 +76,7 @@ class Connectivity:
 
     def interface_sides(self, material: int) -> Ints:
         """The sides of one material's elements that lie on the interface."""
-        sides = self.interface[:, material]
+        sides = self.interface[self.between == material]
         return sides[sides >= 0]
 
     def outline(self, material: int) -> Ints:
@@ -87,6 +89,10 @@ class Connectivity:
         starts = self.to_nodes.indptr[nodes.ravel()]
         counts = self.to_nodes.indptr[nodes.ravel() + 1] - starts
         return np.unique(self.to_nodes.indices[runs(starts, counts)])
+
+    def own_functions(self, nodes: Ints) -> Ints:
+        """The control point that each of these nodes is. The inner nodes of a crease have one each."""
+        return self.to_nodes.indices[self.to_nodes.indptr[nodes]]
 
     def grow(self, elements: Mask) -> Mask:
         """The marked elements and one ring of neighbours."""
@@ -106,16 +112,20 @@ class Connectivity:
         return labels
 
     def chains(self, sides: Ints) -> list[Ints]:
-        """The sides of one material joined head to tail; open chains come first."""
+        """The sides joined head to tail, up to where they end or fork; open chains come first."""
         start, end = self.end_nodes(sides).T
-        unused = {node: index for index, node in enumerate(start.tolist())}
-        open_starts = start[~np.isin(start, end)]
-        chains = []
-        for node in [*open_starts.tolist(), *start.tolist()]:
+        leaving, arriving = (np.bincount(nodes, minlength=self.to_nodes.shape[0]) for nodes in (start, end))
+        passes = (leaving == 1) & (arriving == 1)
+        side_from = np.full(len(passes), -1)
+        side_from[start] = np.arange(len(sides))
+        successor = np.where(passes[end], side_from[end], -1).tolist()
+        unused, chains = set(range(len(sides))), []
+        for side in [*np.flatnonzero(~passes[start]).tolist(), *range(len(sides))]:
             chain = []
-            while node in unused:
-                chain.append(unused.pop(node))
-                node = int(end[chain[-1]])
+            while side in unused:
+                unused.remove(side)
+                chain.append(side)
+                side = successor[side]
             if chain:
                 chains.append(sides[chain])
         return chains
@@ -132,16 +142,17 @@ class Connectivity:
         new_side[kept_sides] = np.arange(len(kept_sides))
 
         interface, boundary = new_side[self.interface], new_side[self.boundary]
-        boundary_stays = boundary >= 0
+        interface_stays, boundary_stays = (interface >= 0).any(axis=1), boundary >= 0
         kept = Connectivity(
             to_nodes=self.to_nodes[used][:, functions],
             nodes=new_node[self.nodes[elements]],
             materials=self.materials[elements],
-            interface=interface[(interface >= 0).any(axis=1)],
+            interface=interface[interface_stays],
             boundary=boundary[boundary_stays],
             boundary_edges=self.boundary_edges[boundary_stays],
             pins=new_node[self.pins],
             places=self.places[elements],
+            between=self.between[interface_stays],
         )
         return kept, functions, boundary_stays
 
@@ -169,7 +180,7 @@ class SplineMesh:
 
     @property
     def materials(self) -> Ints:
-        """(elements,) 0 for the matrix, 1 for the inclusion."""
+        """(elements,) 0 for the matrix, 1 for the inclusion, and so on for more materials."""
         return self.connectivity.materials
 
     @property
