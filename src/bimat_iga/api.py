@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.build import completed
-from bimat_iga.domain.shapes import starting_design
+from bimat_iga.domain.chart import chart_of
+from bimat_iga.domain.start import fitting_spans, given_start
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.goals import Goals
-from bimat_iga.optimization.loop import conclude, iterate, prepare_run
+from bimat_iga.optimization.loop import conclude, prepare_run
+from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.stages import run_stages
 from bimat_iga.output import folder as files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
@@ -25,18 +28,23 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.runtime.threads import hosts_threads
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.sensitivity.verification import GradientCheck, check_gradients
+from bimat_iga.splines.levelset import LevelSet
 from bimat_iga.state import Result, State
 
 
-def _prepare(problem: Problem) -> tuple[Model, Floats, list[str]]:
+def _prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, list[str]]:
     """The model, the starting coefficients, and the warnings about them."""
     if not isinstance(problem, Problem):
         raise InputError("problem is not a Problem. Read a file with load_problem, or build one.")
     if problem.solver.engine == "tigar":
         optional.require("tIGAr", 'solver.engine = "tigar"')
     domain, notes = completed(problem.domain)
-    model = Model(problem if domain is problem.domain else replace(problem, domain=domain))
-    start, warnings = starting_design(problem.design, model.boundary.chart)
+    design = problem.design
+    if design.picture or (optimizing and not design.starts and not problem.optimizer.nucleate):
+        design = design.with_default_spans(fitting_spans(problem, chart_of(domain)))
+    unchanged = domain is problem.domain and design is problem.design
+    model = Model(problem if unchanged else replace(problem, domain=domain, design=design))
+    start, warnings = given_start(model.problem, model.boundary.chart)
     return model, start, notes + warnings
 
 
@@ -62,6 +70,8 @@ def optimize(
 ) -> Result:
     """Improve the design until it settles. `callback` gets each row of the history.
 
+    Without a start, a first stage finds the layout. Its rows have negative iterations.
+
     `objective` takes the place of objective.minimize, and `constraints`, such as
     `[response <= 3.0]`, add to the problem's. With a `folder`, every iteration writes a checkpoint
     there, and the result is saved at the end; `resume` continues from that checkpoint.
@@ -70,7 +80,7 @@ def optimize(
         raise InputError("constraints must compare a response with a number, as in [response <= 3.0].")
     if resume and folder is None:
         raise InputError("resume needs the run's folder. Give folder.")
-    model, start, notes = _prepare(problem)
+    model, start, notes = _prepare(problem, optimizing=True)
     problem = model.problem
     goals, path, progress = Goals(problem, objective, constraints), None if folder is None else Path(folder), None
     if path:
@@ -79,6 +89,10 @@ def optimize(
         progress = parallel.on_root(
             lambda: read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
         )
+    if progress and progress.frames.shape[1:] != start.shape:
+        along, up = LevelSet(np.zeros(progress.frames.shape[-2:]), model.boundary.chart.size).spans
+        model, start, _ = _prepare(replace(problem, design=replace(problem.design, spans=(along, up))))
+        problem, goals = model.problem, replace(goals, problem=model.problem)
     resumed_from = progress.iteration if progress else None
     if progress and len(progress.references) != 3 + len(goals.limits(1)):
         raise InputError(
@@ -88,19 +102,19 @@ def optimize(
     def store(first: bool) -> None:
         assert path and progress
         if first:
-            files.remove(path, files.FINAL_FILES)
+            files.remove(path, [*files.FINAL_FILES, "design.csv"])
         files.write_progress(path, problem, progress)
         if first:
             files.write_problem(path, problem)
 
     run = prepare_run(model, goals, start)
-    for count, progress in enumerate(iterate(run, start, progress)):  # noqa: B020
+    for count, progress in enumerate(run_stages(run, start, progress)):  # noqa: B020
         if path:
             parallel.on_root(lambda: store(count == 0))  # noqa: B023
         if callback:
             with hosts_threads():
                 callback(dict(progress.history[-1]))
-    assert progress
+    assert isinstance(progress, Progress)
 
     best, unmet = conclude(run, progress)
     result = Result(best, [*notes, *progress.warnings, *unmet], resumed_from, progress=progress)

@@ -140,6 +140,11 @@ def _optimize(arguments: Any) -> int:
 
     def show(row: dict[str, float]) -> None:
         nonlocal shown
+        if row["iteration"] < 0 and not shown:
+            print("Finding a layout with densities. These iterations count up to 0.", file=sys.stderr)
+        if row["iteration"] == 0 and shown:
+            print("Finishing it with the exact interface.", file=sys.stderr)
+            shown = 0
         if shown % 40 == 0:
             print("iteration   objective  compliance    volume  stress norm  violation  elements", file=sys.stderr)
         shown += 1

@@ -146,7 +146,7 @@ class State:
         with font_lists():
             plots = import_module("bimat_iga.output.plots")
             ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
-        subject = self._progress.history if self._progress and kind == "history" else self._solution
+        subject = self._progress.rows if self._progress and kind == "history" else self._solution
         getattr(plots, f"plot_{kind}")(ax, subject, **options)
         return ax
 
@@ -254,7 +254,7 @@ class Result(State):
     @property
     def history(self) -> list[dict[str, float]]:
         """The rows of history.csv."""
-        return self._progress.history
+        return self._progress.rows
 
     def _outcome(self) -> dict[str, Any]:
         names = "objective", "iterations", "converged", "feasible", "stop_reason", "resumed_from"

@@ -97,11 +97,9 @@ def test_a_useless_inclusion_vanishes():
     assert "vanished" in result.stop_reason
 
 
-def test_an_empty_start_needs_nucleation():
-    with pytest.raises(bi.InputError, match="optimizer.nucleate"):
-        run(**{"design.shapes": []})
-    result = run(**steps(10), **{"design.shapes": [], "optimizer.nucleate": True})
-    assert result.compliance == pytest.approx(39.6, abs=0.4)
+def test_an_empty_start_finds_the_stiffest_inclusion():
+    result = run(**steps(10), **{"design.shapes": []})
+    assert result.compliance < 39.6  # the best from the paper's circle
     assert result.feasible
 
 

@@ -151,8 +151,7 @@ def starting_design(design: Design, chart: Chart) -> tuple[Floats, list[str]]:
     bumps = np.array([_outline_bump(shape, chart, points, span) for shape in design.shapes])
     bumps = bumps.reshape(-1, len(up), len(along))
     target = bumps.min(axis=0)  # the union of the shapes
-    weights = 1 / (1 + (target / (_FOCUS * span)) ** 2) + _FAR_WEIGHT
-    coefficients = _weighted_fit(target, weights, along, up)
+    coefficients = fit_distance(target, span, along, up)
     return normalize(coefficients), _fit_warnings(up @ coefficients @ along.T, bumps, span)
 
 
@@ -184,8 +183,9 @@ def _piece_counts(samples: Floats) -> tuple[int, int]:
     return inclusions, matrix_pieces
 
 
-def _weighted_fit(target: Floats, weights: Floats, along: Floats, up: Floats) -> Floats:
-    """Coefficients that fit (rows, columns) samples in weighted least squares."""
+def fit_distance(target: Floats, span: float, along: Floats, up: Floats) -> Floats:
+    """Coefficients that fit (rows, columns) samples of a signed distance in least squares, best near its zeros."""
+    weights = 1 / (1 + (target / (_FOCUS * span)) ** 2) + _FAR_WEIGHT
     matrix = sparse.kron(sparse.csr_array(up), sparse.csr_array(along), format="csr")
     weighted = matrix.T @ sparse.diags_array(weights.ravel())
     fitted = spsolve(sparse.csc_array(weighted @ matrix), weighted @ target.ravel(), "MMD_AT_PLUS_A")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.progress import DensityProgress, Progress
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import as_tables
 from bimat_iga.problem.rules import shown
@@ -19,7 +19,7 @@ FORMAT = 2
 _MAY_CHANGE = ("title", "solver", "optimizer.max_iterations", "optimizer.tolerance", "mesh.estimate_error")
 
 
-def encode(progress: Progress, problem: Problem) -> bytes:
+def encode(progress: DensityProgress | Progress, problem: Problem) -> bytes:
     values = {entry.name: getattr(progress, entry.name) for entry in fields(progress)}
     arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     rest = {name: value for name, value in values.items() if name not in arrays}
@@ -50,7 +50,7 @@ def _from_format_1(values: dict[str, Any]) -> dict[str, Any]:
     return kept | {"momentum": np.zeros_like(kept["design"])}
 
 
-def read_checkpoint(path: Path, problem: Problem) -> Progress:
+def read_checkpoint(path: Path, problem: Problem) -> DensityProgress | Progress:
     """The progress in a checkpoint, if it is whole and belongs to this problem."""
     cure = "Start again with --force; design.csv beside it holds the best design, for design.values."
     try:
@@ -60,13 +60,16 @@ def read_checkpoint(path: Path, problem: Problem) -> Progress:
         version = stored["format"]
         if version in (1, FORMAT):
             values = arrays | stored["progress"]
-            progress, tables = Progress(**(_from_format_1(values) if version == 1 else values)), stored["problem"]
+            kind = DensityProgress if "variables" in values else Progress
+            progress, tables = kind(**(_from_format_1(values) if version == 1 else values)), stored["problem"]
     except Exception as error:  # A damaged archive fails in zip, zlib, NumPy or JSON, each in its own way.
         raise InputError(f"{path}: the checkpoint is damaged ({type(error).__name__}). {cure}") from error
     if version not in (1, FORMAT):
         raise InputError(
             f"{path}: the checkpoint has format {version}, and this version reads {FORMAT}. Upgrade bimat-iga."
         )
+    if not problem.design.spans_stated:  # The run goes on with its own, whatever the default has become.
+        tables["design"]["spans"] = list(problem.design.spans)
     if differences := list(_differences(tables, as_tables(problem), "")):
         raise InputError(
             *(

@@ -16,6 +16,7 @@ import numpy as np
 
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.acceptance import Verdict, judge, merit_increase, next_trust
 from bimat_iga.optimization.conditioning import mirror_matrix
 from bimat_iga.optimization.goals import Goals
@@ -101,10 +102,10 @@ def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
     """Iteration 0, which is recorded on the user's mesh."""
     design, warnings = admissible(run, start)
     solution = run.model.solve(design)
-    if not len(solution.mesh.connectivity.interface) and run.model.problem.design.starts:
+    if not len(solution.mesh.connectivity.interface) and not finds_layout(run.model.problem):
         raise InputError(
-            "design has no interface, so the optimizer has nothing to move. Start with an inclusion "
-            "in design.shapes, or set optimizer.nucleate = true."
+            "design has no interface, so the optimizer has nothing to move. Start with an inclusion, "
+            "or remove the start or set optimizer.nucleate = true, and the run finds its own."
         )
     if is_unloaded(solution):
         raise InputError(*idle_loads(solution))

@@ -47,6 +47,35 @@ class Progress:
     """Empty while the run goes on; else a key of `stopping.REASONS`."""
     history: list[dict[str, float]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    density_history: list[dict[str, float]] = field(default_factory=list)
+    """The first stage's rows, if the run had one."""
+
+    @property
+    def rows(self) -> list[dict[str, float]]:
+        """The history of both stages. A figure that the first stage lacks is NaN."""
+        blank = dict.fromkeys(self.history[0], np.nan)
+        return [blank | row for row in self.density_history] + self.history
+
+
+@dataclass(eq=False)
+class DensityProgress:
+    """The state while the run is still in its first stage."""
+
+    variables: Floats
+    """(densities, variables); the next two arrays have the same shape."""
+    spread: Floats
+    last_step: Floats
+    frames: Floats
+    """(frames, rows, columns) level sets of some of the layouts so far, for the report."""
+    iteration: int
+    """It counts up to −1."""
+    frame_iterations: list[int] = field(default_factory=list)
+    references: list[float] = field(default_factory=list)
+    history: list[dict[str, float]] = field(default_factory=list)
+
+    @property
+    def rows(self) -> list[dict[str, float]]:
+        return self.history
 
 
 def starting_progress(design: Floats, references: list[float], warnings: list[str]) -> Progress:

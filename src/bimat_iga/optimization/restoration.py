@@ -6,6 +6,7 @@ worked off at a pace: each step must remove a share of what it could remove, and
 
 import numpy as np
 
+from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.conditioning import mirror_images
 from bimat_iga.optimization.goals import PeakLimit
 from bimat_iga.optimization.run import Iterate, Run
@@ -28,7 +29,7 @@ def admissible(run: Run, start: Floats) -> tuple[Floats, list[str]]:
         warnings.append(
             "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
         )
-    return kept.reshape(start.shape), [*(warnings if design.starts else ()), *run.regions.warnings]
+    return kept.reshape(start.shape), [*(() if finds_layout(run.model.problem) else warnings), *run.regions.warnings]
 
 
 def tolerated_violations(current: Iterate, gradients: Floats, low: Floats, high: Floats, iteration: int) -> Floats:

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.shapes import RAMP
+from bimat_iga.domain.start import finds_layout
 from bimat_iga.meshing.widths import Discs, Interface
 from bimat_iga.optimization.mma import Inequalities
 from bimat_iga.optimization.regions import tightest_in_bins
@@ -36,7 +37,7 @@ class Width:
 
 
 def widths_of(problem: Problem, span: float) -> Iterator[Width]:
-    own_start = not problem.design.starts
+    own_start = finds_layout(problem)
     for name in problem.materials.names:
         stated, solid = problem.design.width_of(name), not getattr(problem.materials, name).void
         default = span * (SETTINGS.own_start_width if own_start else SETTINGS.hair_width * solid)

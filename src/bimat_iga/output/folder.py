@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bimat_iga.optimization.checkpoint import encode
-from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.progress import DensityProgress, Progress
 from bimat_iga.problem.design_file import format_design
 from bimat_iga.problem.drawing_file import COPIES
 from bimat_iga.problem.picture_file import PICTURE_COPIES
@@ -92,8 +92,10 @@ def write_problem(folder: Path, problem: Problem) -> None:
     write(folder / "problem.toml", format_problem(problem, "start.csv"))
 
 
-def write_progress(folder: Path, problem: Problem, progress: Progress) -> None:
+def write_progress(folder: Path, problem: Problem, progress: DensityProgress | Progress) -> None:
     """The checkpoint comes first: everything else can be written again from it."""
+    rows = progress.rows
     write(folder / CHECKPOINT, encode(progress, problem))
-    write(folder / "history.csv", format_table(list(progress.history[0]), (row.values() for row in progress.history)))
-    write(folder / "design.csv", format_design(progress.best))
+    write(folder / "history.csv", format_table(list(rows[0]), (row.values() for row in rows)))
+    if isinstance(progress, Progress):
+        write(folder / "design.csv", format_design(progress.best))

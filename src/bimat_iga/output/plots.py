@@ -183,6 +183,8 @@ def plot_history(ax: Axes, history: Sequence[Mapping[str, float]]) -> None:
         ax.plot(iterations, [row[name] for row in history], color=color, label=name.replace("_", " "))
     if broken := [(row["iteration"], row["objective"]) for row in history if row["violation"] > 1e-3]:
         ax.plot(*zip(*broken, strict=True), "x", color="#555555", markersize=4, label="a limit is broken")
+    if iterations[0] < 0:
+        ax.axvspan(iterations[0], 0, color="#eeeeee", zorder=0, label="first stage")
     ax.set(xlabel="iteration")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)

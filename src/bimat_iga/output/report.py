@@ -69,7 +69,7 @@ def _frames(solution: Solution, progress: Progress | None) -> dict[str, Any]:
     for iteration, coefficients in zip(progress.frame_iterations, progress.frames, strict=True) if progress else ():
         assert progress
         label = "Iteration {iteration}: objective {objective:.5g}, volume fraction {volume_fraction:.4g}".format(
-            **progress.history[iteration]
+            **progress.rows[iteration + len(progress.density_history)]
         )
         frames.append({"label": label, "path": outline(coefficients)})
     frames.append({"label": "The result", "path": outline(solution.coefficients)})
@@ -91,7 +91,7 @@ def report_html(solution: Solution, summary: dict[str, Any], progress: Progress 
         if not void:
             pictures["Tractions along the interface"] = _embedded(partial(plots.plot_tractions, solution=solution), 3.2)
     if progress:
-        pictures["Convergence"] = _embedded(partial(plots.plot_history, history=progress.history), 3.2)
+        pictures["Convergence"] = _embedded(partial(plots.plot_history, history=progress.rows), 3.2)
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         files(__package__).joinpath("report.html").read_text("utf-8")
     )

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -114,6 +114,10 @@ class Design(Record):
     @property
     def spans_stated(self) -> bool:
         return not isinstance(self.spans, _Unstated)
+
+    def with_default_spans(self, spans: tuple[int, int]) -> "Design":
+        """With these spans, unless it states its own."""
+        return self if self.spans_stated else replace(self, spans=_Unstated(spans))
 
     @property
     def starts(self) -> list[str]:

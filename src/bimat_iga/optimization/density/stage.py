@@ -1,0 +1,108 @@
+"""What stays the same throughout the first stage: the uncut mesh, the variables, and where stress counts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bimat_iga.analysis.idle import idle_loads, is_unloaded
+from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.domain.pixels import Pixels
+from bimat_iga.domain.shapes import signed_distance
+from bimat_iga.fem.solve import solve
+from bimat_iga.meshing.boundary import range_ends
+from bimat_iga.optimization.density.grid import Filter, Grid
+from bimat_iga.optimization.density.mixture import Mixture
+from bimat_iga.optimization.density.settings import SETTINGS
+from bimat_iga.optimization.density.stand_ins import density_gradient, stand_in
+from bimat_iga.optimization.goals import Goals
+from bimat_iga.problem.mesh import Mesh
+from bimat_iga.problem.stress import INTERFACE_MEASURES
+from bimat_iga.responses.algebra import Linearization, Response
+from bimat_iga.responses.stress import MaxStress
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    goals: Goals
+    grid: Grid
+    filled: Solution
+    """The whole domain in one solid, on the uncut mesh."""
+
+    @cached_property
+    def centers(self) -> Floats:
+        """(elements, 2) in the chart."""
+        fitted = self.filled.meshing.fitted
+        return fitted.chart_nodes[fitted.mesh.connectivity.nodes].mean(axis=1)
+
+    @cached_property
+    def filter(self) -> Filter:
+        return self.grid.filter_at(self.centers)
+
+    @cached_property
+    def stressed(self) -> Ints:
+        """The elements in which stress counts."""
+        stress, chart = self.goals.problem.stress, self.grid.pixels.chart
+        counts = np.ones(len(self.centers), bool)
+        for shape in stress.ignore:
+            counts &= signed_distance(shape, chart, self.centers) > 0
+        if stress.measure in INTERFACE_MEASURES and not isinstance(self.goals.figure, MaxStress):
+            distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
+            counts &= distances > SETTINGS.singular_reach * self.grid.radius
+        return np.flatnonzero(counts)
+
+    def _singular_points(self) -> Floats:
+        """(n, 2) where a load or a support acts at a point, or ends."""
+        boundary = self.grid.boundary
+        places = [place for place in (*boundary.supports, *boundary.loads) if place is not None]
+        ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple)]
+        pins = [*(place for place in places if isinstance(place, int)), *boundary.point_forces.values()]
+        return np.concatenate([boundary.chart.map(boundary.mesher.pins[pins])[0], *ends])
+
+    def solve(self, mixture: Mixture) -> "Analysis":
+        """All ranks call this together."""
+        state = self.filled.displacement
+        constants = zip(state.equation.cases, self.filled.model.constants, strict=True)
+        cases = [replace(case, constants=mixture.constants(by_material)) for case, by_material in constants]
+        solved = solve(replace(state.equation, cases=cases), state.system)
+        return Analysis(self, mixture, replace(self.filled, displacement=solved))
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One mixture, solved."""
+
+    stage: Stage
+    mixture: Mixture
+    solution: Solution
+
+    def stand_in(self, response: Response) -> Response:
+        return stand_in(response, self.mixture, self.stage.grid.pixels.chart, self.stage.stressed)
+
+    def linearize(self, response: Response) -> Linearization:
+        return self.stand_in(response).linearize(self.solution)
+
+    def gradient(self, part: Linearization) -> Floats:
+        """(densities, variables)."""
+        return self.stage.filter.pull_back(density_gradient(self.solution, part, len(self.mixture.filtered)))
+
+
+def prepare_stage(model: Model, goals: Goals) -> Stage:
+    problem, chart = model.problem, model.boundary.chart
+    box, spans = np.array(chart.size), problem.design.spans
+    area, span = box.prod() if chart.surface else chart.area, np.sqrt((box / spans).prod())
+    element = np.sqrt(area / np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements))
+
+    cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
+    filled = Model(replace(problem, mesh=Mesh(cells, refine=1))).solve(np.ones((spans[1] + 3, spans[0] + 3)))
+    if is_unloaded(filled):
+        raise InputError(*idle_loads(filled))
+
+    along, up = np.maximum(np.round(box / element), 1)
+    pixels = Pixels(chart, (int(along), int(up)))
+    widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
+    radius = max(SETTINGS.radius * pixels.size.max(), span, *widths)
+    return Stage(goals, Grid(problem, model.boundary, pixels, radius), filled)

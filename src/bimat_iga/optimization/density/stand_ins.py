@@ -1,0 +1,136 @@
+"""Responses of a mixture, and their gradients by its densities.
+
+A response that reads only the solved fields, as compliance and the probes do, serves as it is. One that asks where a
+material lies gets a stand-in that weighs each element by that material's share. What lives on the interface has none,
+and counts as zero.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+
+import numpy as np
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.chart import Chart
+from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate_constants, sample
+from bimat_iga.optimization.density.mixture import Mixture, slope_name, varying
+from bimat_iga.optimization.density.settings import SETTINGS
+from bimat_iga.physics.symbols import constant
+from bimat_iga.responses.algebra import Linearization, Response, Smoothed, Term, chain
+from bimat_iga.responses.basic import Integral, Mass, VolumeFraction, materials_named
+from bimat_iga.responses.fields import VON_MISES_SQUARED
+from bimat_iga.responses.stress import MaxStress, StressNorm
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.sensitivity.adjoint import equilibrium_terms, is_geometric, solve_adjoint
+
+_SHARE = constant("share")
+_RELAXED_SQUARE = _SHARE * VON_MISES_SQUARED
+_RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant("p") / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Amount(Response):
+    """The integral over the domain of a number that each material has."""
+
+    mixture: Mixture
+    values: Floats
+    """(materials,)."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        batch = solution.elements(np.arange(len(solution.mesh.materials)))
+        term = Term(_SHARE, AREA, batch.with_constants(**self.mixture.amount("share", self.values)), None)
+        return Linearization(term.value(solution), (term,))
+
+
+@dataclass(frozen=True, eq=False)
+class RelaxedStress(Smoothed):
+    """The p-norm over elements' centres of the stress in each solid, at the mixture's strain, times √share.
+
+    The root lets the stress of a vanishing member fall to zero, where the solid's own would stay finite.
+    """
+
+    mixture: Mixture
+    materials: Sequence[int]
+    p: float
+    elements: Ints
+
+    def _terms(self, solution: Solution) -> list[Term]:
+        terms = []
+        for number in (number for number in self.materials if self.mixture.solid[number]):
+            share = self.mixture.amount("share", np.eye(len(self.mixture.solid))[number])
+            for case, by_material in enumerate(solution.model.constants):
+                pure = {name: values[number] for name, values in by_material.items()}
+                batch = replace(solution.elements(self.elements, case), constants=pure | share)
+                terms.append(Term(_RELAXED_POWER, CENTERS, batch, case))
+        return terms
+
+    def peak(self, solution: Solution) -> float:
+        squares = (sample(_RELAXED_SQUARE, CENTERS, term.batch).max(initial=0) for term in self._terms(solution))
+        return float(max(squares, default=0.0) ** 0.5)
+
+    def linearize(self, solution: Solution) -> Linearization:
+        if not (peak := self.peak(solution)):
+            return Linearization(0.0)
+        scaled = {"stress_scale": peak, "p": self.p}
+        terms = tuple(replace(term, batch=term.batch.with_constants(**scaled)) for term in self._terms(solution))
+        total = sum(term.value(solution) for term in terms)
+        value = peak * total ** (1 / self.p)
+        return chain(value, (value / (self.p * total), Linearization(total, terms)))
+
+
+@dataclass(frozen=True, eq=False)
+class SharedIntegral(Response):
+    """A user's integral, in which each element counts by its share of the materials that are asked for."""
+
+    mixture: Mixture
+    integral: Integral
+
+    def linearize(self, solution: Solution) -> Linearization:
+        over, names = self.integral.over, self.mixture.materials.names
+        asked = set(materials_named(self.integral.material)) & set(materials_named(over if over in names else "all"))
+        share = self.mixture.amount("share", np.isin(np.arange(len(names)), list(asked)) * self.mixture.solid * 1.0)
+        whole = replace(self.integral, over="all" if over in names else over, material="all").linearize(solution)
+        terms = tuple(
+            replace(term, integrand=_SHARE * term.integrand, batch=term.batch.with_constants(**share))
+            for term in whole.terms
+        )
+        return Linearization(sum(term.value(solution) for term in terms), terms)
+
+
+def stand_in(response: Response, mixture: Mixture, chart: Chart, stressed: Ints) -> Response:
+    """The response for a mixture. Stress counts in the `stressed` elements."""
+    match response:
+        case VolumeFraction():
+            return Amount(mixture, (np.arange(len(mixture.solid)) > 0) / chart.area)
+        case Mass():
+            return Amount(mixture, chart.domain.thickness * np.array(mixture.materials.densities))
+        case MaxStress():
+            return RelaxedStress(mixture, materials_named(response.material), SETTINGS.stress_exponent, stressed)
+        case StressNorm(quantity="von_mises"):
+            return RelaxedStress(mixture, materials_named(response.material), response.p, stressed)
+        case Integral():
+            return SharedIntegral(mixture, response)
+    if not is_dataclass(response):
+        return response
+    operands = {field.name: getattr(response, field.name) for field in fields(response)}
+    replaced = {
+        name: stand_in(operand, mixture, chart, stressed)
+        for name, operand in operands.items()
+        if isinstance(operand, Response)
+    }
+    return replace(response, **replaced) if replaced else response
+
+
+def density_gradient(solution: Solution, response: Linearization, densities: int) -> Floats:
+    """(densities, elements) by the filtered densities: the adjoint gradient, taken by the constants."""
+    elements, terms = len(solution.mesh.materials), list(response.terms)
+    if not is_geometric(response):
+        terms += equilibrium_terms(solution, response, solve_adjoint(solution, response), np.ones(elements, bool))
+    gradient = np.zeros((densities, elements))
+    for term in terms:
+        own = solution.share(term.batch)
+        for name, by_constant in differentiate_constants(term.integrand, term.rule, own, tuple(varying(own))).items():
+            for density, row in enumerate(gradient):
+                np.add.at(row, own.elements, term.weight * by_constant * own.constant(slope_name(name, density)))
+    return parallel.total(gradient)

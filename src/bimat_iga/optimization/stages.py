@@ -1,0 +1,37 @@
+"""A whole run: the first stage where the problem leaves the layout open, and then the exact one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bimat_iga.domain.start import finds_layout
+from bimat_iga.optimization.density.contours import fitted_design
+from bimat_iga.optimization.density.descent import descend, first_progress
+from bimat_iga.optimization.density.stage import prepare_stage
+from bimat_iga.optimization.loop import iterate
+from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.run import Run
+from bimat_iga.runtime.arrays import Floats
+
+
+def run_stages(
+    run: Run, start: Floats, resumed: DensityProgress | Progress | None
+) -> Iterator[DensityProgress | Progress]:
+    """The run's state after each iteration of either stage, from the beginning or from a checkpoint's progress."""
+    if isinstance(resumed, Progress) or not finds_layout(run.model.problem):
+        assert not isinstance(resumed, DensityProgress)
+        yield from iterate(run, start, resumed)
+        return
+
+    stage = prepare_stage(run.model, run.goals)
+    densities = resumed or first_progress(stage, start)
+    yield from descend(stage, densities)
+    layout = fitted_design(run.model, stage.grid, densities.variables)
+    del stage  # Its factors would stay in memory beside those of the exact mesh.
+
+    for progress in iterate(run, layout):
+        if progress.iteration == 0:
+            progress.density_history = densities.history
+            progress.frames = np.concatenate([densities.frames, progress.frames])
+            progress.frame_iterations = densities.frame_iterations + progress.frame_iterations
+        yield progress

@@ -1,0 +1,79 @@
+"""The first stage's parts: the material law, the filter, and the gradients by the densities."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import COOLING, HOLES, circle, plate
+
+import bimat_iga as bi
+from bimat_iga.analysis.solution import Model
+from bimat_iga.optimization.density.mixture import Law, Mixture
+from bimat_iga.optimization.density.stage import prepare_stage
+from bimat_iga.optimization.goals import Goals
+
+LAW = Law(penalty=3, sharpness=4)
+PULLED_AND_HEAVY = [{"edge": "right", "range": [4, 6], "traction": [10, 2]}, {"case": "weight", "body_force": [0, -1]}]
+
+
+def stage_of(**changes):
+    problem = plate(**changes)
+    return prepare_stage(Model(problem), Goals(problem))
+
+
+def analysed(stage, variables):
+    return stage.solve(Mixture(stage.goals.problem.materials, LAW, stage.filter(variables)))
+
+
+@pytest.mark.parametrize("moduli", [(200.0, 1000.0), (1000.0, 200.0)])
+def test_a_mixture_is_pure_at_its_ends_and_weaker_than_its_shares_between(moduli):
+    materials = bi.Materials(*(bi.Material(young, 0.3) for young in moduli))
+    mixture = Mixture(materials, LAW, np.array([[0.0, 0.5, 1.0]]))
+    soft, half, stiff = mixture.constants({"mu": np.array(moduli)})["mu"]
+    assert (soft, stiff) == pytest.approx((200, 1000), rel=1e-5)
+    assert half == pytest.approx(200 + 800 / 2**3, rel=0.03)
+    assert mixture.shares[np.argmax(moduli)] == pytest.approx([0, 0.5, 1])
+    assert mixture.shares.sum(axis=0) == pytest.approx(1)
+
+
+def test_full_density_is_the_solid_plate():
+    stage = stage_of(**HOLES, **{"design.enclosed": False})
+    analysis = analysed(stage, np.ones(stage.grid.fixed.shape))
+    assert analysis.linearize(bi.Compliance()).value == pytest.approx(10**2 / 200 * 100, rel=1e-4)
+    assert analysis.linearize(bi.VolumeFraction()).value == pytest.approx(0, abs=1e-12)
+    assert analysis.stand_in(bi.StressNorm("domain")).peak(analysis.solution) == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [HOLES | {"loads": PULLED_AND_HEAVY}, COOLING | {"domain.model": "plane_strain", "design.symmetry": "x"}],
+    ids=["holes", "two solids"],
+)
+def test_gradients_match_finite_differences(changes):
+    stage, random = stage_of(**changes), np.random.default_rng(0)
+    x, direction = random.uniform(0.2, 0.8, (2, *stage.grid.fixed.shape))
+    responses = [
+        bi.Compliance(),
+        bi.VolumeFraction(),
+        bi.StressNorm("domain_mean", p=12),
+        bi.Integral(lambda at: at.von_mises**2, "matrix") / bi.Integral(lambda at: at.u[0], "right") ** 2,
+    ]
+    step = 1e-5
+    ahead, behind, here = (analysed(stage, x + sign * step * direction) for sign in (1, -1, 0))
+    for response in responses:
+        slope = (ahead.linearize(response).value - behind.linearize(response).value) / (2 * step)
+        assert np.vdot(here.gradient(here.linearize(response)), direction) == pytest.approx(slope, rel=1e-5)
+
+
+def test_kept_regions_and_their_mirror_images_are_fixed():
+    keep = [circle(1, (2, 7)) | {"material": "inclusion"}, circle(1, (5, 3)) | {"material": "matrix"}]
+    grid = stage_of(**HOLES, **{"design.keep": keep, "design.symmetry": "x", "design.enclosed": False}).grid
+    kept_hole, its_image, kept_solid, under_the_load, free = (2, 7), (8, 7), (5, 3), (9.8, 2), (5, 8)
+    at_points = grid.filter_at(np.array([kept_hole, its_image, kept_solid, under_the_load, free], float))
+    assert at_points(np.full(grid.fixed.shape, 0.4))[0] == pytest.approx([0, 0, 1, 1, 0.4])
+
+
+def test_the_filter_follows_min_width():
+    problem = plate(**HOLES)
+    wide = replace(problem, design=replace(problem.design, min_width={"matrix": 2.0}))
+    assert prepare_stage(Model(wide), Goals(wide)).grid.radius >= 2 > stage_of(**HOLES).grid.radius
