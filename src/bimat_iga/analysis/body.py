@@ -61,9 +61,10 @@ def _free_motion(grips: list[Grip], chosen: Mask) -> str | None:
 def _carried(boundary: Boundary, whole: SplineMesh, piece: Ints, of_nodes: Ints) -> Iterator[tuple[str, Ints]]:
     """Each entry that needs solid under all of it, with the pieces that lie there; -1 is a hole."""
     connectivity = whole.connectivity
-    for index, ranges in enumerate(boundary.loads):
-        if ranges:
-            yield f"loads[{index}]", piece[connectivity.boundary[covered(whole, ranges)] // 4]
+    for table in ("loads", "masses"):
+        for index, ranges in enumerate(getattr(boundary, table)):
+            if ranges:
+                yield f"{table}[{index}]", piece[connectivity.boundary[covered(whole, ranges)] // 4]
     for index, pin in boundary.point_forces.items():
         yield f"loads[{index}]", of_nodes[connectivity.pins[[pin]]]
 
@@ -81,7 +82,7 @@ def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh, solid
     for name, pieces in _carried(boundary, whole, piece, of_nodes):
         for k in np.unique(pieces):
             if k < 0:
-                raise LoadPathError(f"{name} acts on a hole. Move the hole, or limit the load's range.")
+                raise LoadPathError(f"{name} acts on a hole. Move the hole, or limit its range.")
             if motions[k]:
                 raise LoadPathError(f"Holes leave the part under {name} free to {motions[k]}, or change the design.")
     steady = np.array([motion is None for motion in motions] + [False])

@@ -1,4 +1,4 @@
-"""Where a problem's supports, loads and probes lie: as ranges of its outline, or at pins of the mesh."""
+"""Where a problem's supports, loads, probes and masses lie: as ranges of its outline, or at pins of the mesh."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from bimat_iga.domain.edges import around, select
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, mesher_for
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.problem.loads import Load
+from bimat_iga.problem.modes import CarriedMass
 from bimat_iga.problem.places import OFF_DOMAIN, OnEdge, on_outline
 from bimat_iga.problem.probes import Probe
 from bimat_iga.problem.problem import Problem
@@ -24,7 +25,7 @@ _SUPPORT_GRADING, _LOAD_GRADING, _NO_GRADING = 8, 2, 1
 """The stress grows as a power toward the end of a support, and only as a logarithm toward that of a load."""
 ON_OUTLINE = 1e-3
 """Of the part's size. A point that is typed with three digits may miss a curved edge by this much."""
-_POINT_WIDTH = 1 / 50  # of the part's size: the length of boundary over which a force or a spring at a point acts
+_POINT_WIDTH = 1 / 50  # of the part's size: the length of boundary over which a force, spring or mass at a point acts
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,10 @@ class Boundary:
     """For the number of each load at a point inside the domain, that of its pin."""
     probes: list[Ranges | None]
     """For each probe its ranges, or None at a point. Such a probe leaves the mesh as it is."""
+    masses: list[Ranges]
 
     def face_area(self, ranges: Ranges) -> float:
-        """Of the part's face along these ranges, over which a spring is spread."""
+        """Of the part's face along these ranges, over which a spring or a mass is spread."""
         return self.chart.domain.thickness * sum(part.end - part.start for part in ranges)
 
 
@@ -86,6 +88,14 @@ class _Placing:
             raise InputError(OFF_DOMAIN)
         return bool(depth > ON_OUTLINE)
 
+    def _spread(self, point: Point, key: str) -> Ranges:
+        if self._is_inner(point):
+            raise InputError(
+                f"{key} is at a point inside the domain, which gives way without bound under any force. "
+                "Put it on the rim of a cutout."
+            )
+        return self._around(point, None)
+
     def _pin(self, point: Point) -> int:
         self.pins.append(point)
         return len(self.pins) - 1
@@ -93,15 +103,13 @@ class _Placing:
     def support(self, support: Support) -> Ranges | int:
         if support.point is None:
             return self.on_edge(support, _LOAD_GRADING if support.stiffness else _SUPPORT_GRADING)
-        inner = self._is_inner(support.point)
-        if not support.stiffness:
-            return self._pin(support.point)
-        if inner:
-            raise InputError(
-                "stiffness is at a point inside the domain, which gives way without bound under any force. "
-                "Put the spring on the rim of a cutout."
-            )
-        return self._around(support.point, None)
+        if support.stiffness:
+            return self._spread(support.point, "stiffness")
+        self._is_inner(support.point)
+        return self._pin(support.point)
+
+    def mass(self, mass: CarriedMass) -> Ranges:
+        return self._spread(mass.point, "mass") if mass.point else self.on_edge(mass, _LOAD_GRADING)
 
     def load(self, load: Load) -> Ranges | int | None:
         if load.point is not None:
@@ -119,7 +127,7 @@ class _Placing:
 
 
 def locate_conditions(problem: Problem) -> Boundary:
-    """Place the supports, loads and probes, and refuse those that are off the domain."""
+    """Place every entry, and refuse those that are off the domain."""
     chart = chart_of(problem.domain)
     if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
         raise InputError("domain.patch folds over itself. Check the order of its points.")
@@ -135,6 +143,7 @@ def locate_conditions(problem: Problem) -> Boundary:
     supports = placed("supports", placing.support)
     loads = placed("loads", placing.load)
     probes = placed("probes", placing.probe)
+    masses = placed("masses", placing.mass)
     if placing.faults:
         raise InputError(*placing.faults)
     return Boundary(
@@ -144,4 +153,5 @@ def locate_conditions(problem: Problem) -> Boundary:
         mesher=mesher_for(problem, chart, placing.graded, np.array(placing.pins)),
         point_forces={number: place for number, place in enumerate(loads) if isinstance(place, int)},
         probes=probes,
+        masses=masses,
     )

@@ -16,12 +16,13 @@ from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.fem.batch import ElementBatch, on_sides
 from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.fem.quadrature import LENGTH, integrate
-from bimat_iga.meshing.boundary import covered
+from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.elasticity import Solid, plane_solid
 from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
@@ -50,7 +51,8 @@ def material_constants(problem: Problem, case: str) -> dict[str, Floats]:
     gravity = sum((np.array(load.gravity) for load in loads if load.gravity), np.zeros(2))
     is_solid = [not material.void for material in materials.listed]
     body_x, body_y = np.outer(body_force, is_solid) + np.outer(gravity, materials.densities)
-    return dict(zip(Solid._fields, solids.T, strict=True)) | {"body_x": body_x, "body_y": body_y}
+    by_volume = {"body_x": body_x, "body_y": body_y, "density": np.array(materials.densities)}
+    return dict(zip(Solid._fields, solids.T, strict=True)) | by_volume
 
 
 def uniform(vector: Any, batch: ElementBatch | Ints) -> Floats:
@@ -108,21 +110,31 @@ def hole_walls(mesh: SplineMesh) -> Ints:
 
 def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
     """What the loads put on the outline and on the walls of the holes."""
+
+    def sides_of(ranges: Ranges) -> Ints:
+        return mesh.connectivity.boundary[covered(mesh, ranges)]
+
+    def spread(kind: str, total: Point, ranges: Ranges) -> tuple[EdgeCondition, Floats]:
+        condition = EdgeCondition(kind, sides_of(ranges))
+        lopsided = kind == "bearing" and is_lopsided(boundary.chart.outline, ranges, total)
+        per_total = _per_total(physics, mesh, condition, np.array([total]) if lopsided else np.eye(2))
+        traction = uniform(per_total @ total / problem.domain.thickness, condition.sides)
+        return replace(condition, fields={"traction": traction}), per_total
+
     for number, (load, ranges) in enumerate(zip(problem.loads, boundary.loads, strict=True)):
         case = problem.cases.index(load.case)
         if load.edge == INTERFACE:
             yield EdgeLoad(number, case, _distributed(load, mesh, hole_walls(mesh)))
-        if not ranges:
-            continue
-        sides = mesh.connectivity.boundary[covered(mesh, ranges)]
-        if load.traction is not None or load.pressure is not None:
-            yield EdgeLoad(number, case, _distributed(load, mesh, sides))
-        if total := load.force or load.bearing:
-            condition = EdgeCondition("bearing" if load.bearing else "load", sides)
-            lopsided = load.bearing and is_lopsided(boundary.chart.outline, ranges, total)
-            per_total = _per_total(physics, mesh, condition, np.array([total]) if lopsided else np.eye(2))
-            traction = uniform(per_total @ total / problem.domain.thickness, sides)
-            yield EdgeLoad(number, case, replace(condition, fields={"traction": traction}), per_total)
+        if ranges and (load.traction is not None or load.pressure is not None):
+            yield EdgeLoad(number, case, _distributed(load, mesh, sides_of(ranges)))
+        if ranges and load.force:
+            yield EdgeLoad(number, case, *spread("load", load.force, ranges))
+        if ranges and load.bearing:
+            yield EdgeLoad(number, case, *spread("bearing", load.bearing, ranges))
+        if load.gravity:
+            for carried, under in zip(problem.masses, boundary.masses, strict=True):
+                weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
+                yield EdgeLoad(number, case, *spread("load", weight, under))
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:

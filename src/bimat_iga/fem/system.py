@@ -1,15 +1,18 @@
 """The linear system K u = f of one connectivity. PETSc factors and solves it, for the state and for the adjoints."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bimat_iga.fem.batch import Form
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.ksp import Ksp, free_dropped_objects
 from bimat_iga.fem.matrix import assemble, petsc_matrix
 from bimat_iga.fem.numbering import number_functions
 from bimat_iga.fem.options import factored_by, petsc_options, reads_a_triangle
 from bimat_iga.fem.sparsity import Sparsity, find_sparsity
+from bimat_iga.physics.symbols import FieldSymbol
 from bimat_iga.problem.solver import Solver
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
@@ -42,11 +45,19 @@ class System:
         self._sparsity: Sparsity | None = None
         self._ksp: Ksp | None = None
 
-    def _vector(self, values: Floats) -> Any:
+    def vector(self, values: Floats) -> Any:
+        """The PETSc vector of (functions, components) values."""
         assert self._ksp
         vector = self._ksp.matrix.createVecRight()
         vector.array[:] = values[self.numbering.functions].ravel()
         return vector
+
+    def values_of(self, vector: Any) -> Floats:
+        """(functions, components) of a PETSc vector, on every rank."""
+        assert self._sparsity
+        values = np.zeros((len(self.numbering.order), self._sparsity.components))
+        values[self.numbering.functions] = vector.array_r.reshape(-1, self._sparsity.components)
+        return parallel.total(values)
 
     def _assemble(self, equation: Equation) -> None:
         petsc, unknown = fenics()[1], equation.physics.unknown
@@ -65,12 +76,12 @@ class System:
         self._ksp = self._ksp or Ksp(matrix, options)
         if equation.physics.is_displacement and not factored_by(options):
             points = equation.mesh.control_points
-            matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(self._vector(points - points.mean(axis=0))))
+            matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(self.vector(points - points.mean(axis=0))))
         self._diagonal, self._equation = np.abs(matrix.getDiagonal().array_r), equation
 
     def _attempt(self, forces: Floats, transposed: bool) -> Attempt:
         assert self._ksp
-        matrix, load = self._ksp.matrix, self._vector(forces)
+        matrix, load = self._ksp.matrix, self.vector(forces)
         solution, product = self._ksp.solve(load, transposed), load.duplicate()
         (matrix.multTranspose if transposed else matrix.mult)(solution, product)
         self.unread_options &= self._ksp.unread
@@ -79,18 +90,32 @@ class System:
         f, u, r, k = load.array_r, solution.array_r, load.array_r - product.array_r, self._diagonal
         sums = np.array([r @ (r / k), f @ (f / k), np.abs(r) @ np.abs(u), u @ (k * u), f @ u])
         residual_squared, load_squared, lost_work, gross_work, work = np.abs(parallel.total(sums))
-        values = np.zeros(forces.shape)
-        values[self.numbering.functions] = u.reshape(-1, forces.shape[1])
         with np.errstate(all="ignore"):
             residual = np.fmax(np.sqrt(residual_squared / load_squared), lost_work / work)
-            return Attempt(parallel.total(values), residual, np.finfo(float).eps * gross_work / work)
+            return Attempt(self.values_of(solution), residual, np.finfo(float).eps * gross_work / work)
+
+    def solver_of(self, equation: Equation) -> Ksp:
+        """It holds the equation's matrix, and serves until another equation is solved."""
+        if equation is not self._equation:
+            free_dropped_objects()
+            self._assemble(equation)
+        assert self._ksp
+        return self._ksp
+
+    def matrix_beside(self, equation: Equation, forms: Iterable[Form], unknown: FieldSymbol) -> Any:
+        """The PETSc matrix of other symmetric forms, laid out like K, and zero where the equation holds the field."""
+        self.solver_of(equation)
+        assert self._sparsity
+        matrix = petsc_matrix(self._sparsity, assemble(forms, unknown, self._sparsity, self.solver.engine))
+        matrix.setOption(fenics()[1].Mat.Option.SYMMETRIC, True)
+        free = self.vector(~equation.held)
+        matrix.diagonalScale(free, free)
+        return matrix
 
     def solve(self, equation: Equation, forces: Floats, transposed: bool = False) -> Attempt:
         """K⁻¹ or K⁻ᵀ of (functions, components) forces, which are zero where the field is held."""
         try:
-            if equation is not self._equation:
-                free_dropped_objects()
-                self._assemble(equation)
+            self.solver_of(equation)
             attempt = self._attempt(forces, transposed and not equation.symmetric)
             attempt.values[equation.held] = 0.0  # Multigrid leaves some of its error there, and no residual shows it.
             return attempt

@@ -73,11 +73,15 @@ def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
     return affinity.translate(shape, *np.array(keep.center))
 
 
-def _needing_solid(boundary: Boundary, span: float) -> Iterator[tuple[str, shapely.Geometry]]:
+def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterator[tuple[str, shapely.Geometry]]:
     """The lines and points that a hole must not reach."""
     chart = boundary.chart
-    for table, places in (("loads", boundary.loads), ("supports", boundary.supports)):
-        for index, place in enumerate(places):
+    for index, probe in enumerate(problem.probes):
+        if probe.point:
+            yield f"probes[{index}]", shapely.Point(probe.point)
+    for table in ("loads", "supports", "probes", "masses"):
+        for index, ranges in enumerate(getattr(boundary, table)):
+            place = boundary.point_forces.get(index, ranges) if table == "loads" else ranges
             if isinstance(place, int):
                 yield f"{table}[{index}]", shapely.Point(chart.map(boundary.mesher.pins[[place]])[0][0])
             elif place and table != "supports":
@@ -87,7 +91,7 @@ def _needing_solid(boundary: Boundary, span: float) -> Iterator[tuple[str, shape
 def _stated(problem: Problem, boundary: Boundary, domain: shapely.Geometry, span: float) -> Iterator[Claim]:
     """The stronger claims come first."""
     design, materials, chart = problem.design, problem.materials, boundary.chart
-    solid = [*_needing_solid(boundary, span)] if any(material.void for material in materials.listed) else []
+    solid = [*_needing_solid(problem, boundary, span)] if any(material.void for material in materials.listed) else []
     yield from (Claim(name, None, shape) for name, shape in solid)
     if design.enclosed:
         inner = domain.buffer(-(span / 2 if design.clearance is None else design.clearance), quad_segs=32)

@@ -13,6 +13,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Extreme, Limit, Linearization, Response, Smoothed
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
+from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
@@ -40,6 +41,8 @@ def figure_named(problem: Problem, name: str) -> Response:
         "volume": 1 - VolumeFraction() if problem.materials.inclusion.void else VolumeFraction(),
         "stress": MaxStress(problem.stress.material),
         "mass": Mass(),
+        "frequency": Frequency(),
+        "buckling_factor": BucklingFactor(),
     }
     return figures.get(name) or Displacement(name)
 
@@ -71,6 +74,10 @@ def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
         for key, bound, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
             if bound is not None:
                 yield Limit(Displacement(probe.name), bound, sign, f"probes.{probe.name}.{key}")
+    if stated.min_frequency:
+        yield Limit(Frequency(), stated.min_frequency, -1.0, "min_frequency")
+    if stated.min_buckling_factor:
+        yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
 
 
 def _steerable(limit: Limit, p: float) -> Limit:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
+from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.reactions import reactions
 from bimat_iga.responses.stress import StressNorm, standard_responses
 from bimat_iga.responses.width import measured_widths
@@ -30,6 +32,15 @@ def _stresses(solution: Solution, material: str) -> dict[str, Any]:
 
 def _by_material(solution: Solution) -> dict[str, dict[str, Any]]:
     return {name: _stresses(solution, name) for name in solution.problem.materials.names}
+
+
+def _modes(solution: Solution) -> dict[str, list[Any] | None]:
+    problem, natural, buckling = solution.problem, natural_modes(solution), buckling_modes(solution)
+    return {
+        "frequencies": [mode.frequency for mode in natural] if problem.natural_modes else None,
+        "buckling_factors": [mode.factor for mode in buckling] if problem.buckling_modes else None,
+        "buckling_cases": [problem.cases[mode.case] for mode in buckling] if problem.buckling_modes else None,
+    }
 
 
 def _error_estimate(solution: Solution, compliance: float, stresses: dict[str, Any]) -> dict[str, Any]:
@@ -65,6 +76,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "probes": {probe.name: Displacement(probe.name).linearize(solution).value for probe in problem.probes},
         "max_displacement": MaxDisplacement().linearize(solution).value,
         "reactions": reactions(solution),
+        **_modes(solution),
         "inclusions": int(whole.components(whole.materials == INCLUSION).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),
@@ -88,7 +100,12 @@ def standard_gradients(solution: Solution) -> tuple[dict[str, Any], list[str]]:
     """Gradients by the problem's method, laid out like the design, and a warning for each that it lacks."""
     gradients: dict[str, Any] = {}
     warnings = []
-    for name, response in standard_responses(solution.problem).items():
+    responses = standard_responses(solution.problem)
+    if natural_modes(solution):
+        responses["frequency"] = Frequency()
+    if buckling_modes(solution):
+        responses["buckling_factor"] = BucklingFactor()
+    for name, response in responses.items():
         try:
             gradients[name] = design_gradient(solution, response.linearize(solution)).tolist()
         except InputError as error:

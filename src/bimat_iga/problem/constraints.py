@@ -38,6 +38,10 @@ class Constraints(Record):
     """On the largest shear along the interface."""
     max_mass: float | None = key(positive, None)
     """On the mass of all solid."""
+    min_frequency: float | None = key(positive, None)
+    """On the lowest natural frequency, in cycles per unit of time."""
+    min_buckling_factor: float | None = key(positive, None)
+    """On the lowest factor of any load case at which the part buckles."""
 
     def _conflicts(self) -> Iterator[str]:
         low, high = self.min_volume_fraction, self.max_volume_fraction

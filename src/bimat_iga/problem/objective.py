@@ -13,7 +13,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Record, between, key
 
 TRACTIONS = ("normal_traction", "shear_traction")
-FIGURES = ("compliance", "volume", *TRACTIONS, "stress", "mass")
+FIGURES = ("compliance", "volume", *TRACTIONS, "stress", "mass", "frequency", "buckling_factor")
 """What an objective may name, besides a probe."""
 
 

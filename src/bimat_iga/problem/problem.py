@@ -13,6 +13,7 @@ from bimat_iga.problem.domain import EDGES, INTERFACE, Domain
 from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
 from bimat_iga.problem.materials import MATERIALS, Materials
 from bimat_iga.problem.mesh import Mesh
+from bimat_iga.problem.modes import Buckling, CarriedMass, Vibration
 from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
 from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.problem.places import placement_faults
@@ -93,12 +94,41 @@ class Problem(Record):
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """Warnings from reading the file."""
     probes: Sequence[Probe] = key(tables(Probe), ())
+    masses: Sequence[CarriedMass] = key(tables(CarriedMass), ())
+    vibration: Vibration | None = key(table(Vibration), None)
+    buckling: Buckling | None = key(table(Buckling), None)
 
     @property
     def cases(self) -> list[str]:
         """Names of the load cases, in the order in which they first appear: among the loads, then the supports."""
         named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]
         return list(dict.fromkeys(named)) or [DEFAULT_CASE]
+
+    def _asking_for(self, table: str, figure: str) -> str | None:
+        """The key that asks for a kind of modes, if one does: their table, the objective, or a limit."""
+        if getattr(self, table) is not None:
+            return table
+        if sound(self.objective) and self.objective.figure == figure:
+            return f"objective.{self.objective.sense}"
+        if sound(self.constraints) and getattr(self.constraints, f"min_{figure}"):
+            return f"constraints.min_{figure}"
+        return None
+
+    @property
+    def natural_modes(self) -> int:
+        """How many are reported. An objective or a limit alone asks for the lowest."""
+        return self.vibration.modes if self.vibration else int(bool(self._asking_for("vibration", "frequency")))
+
+    @property
+    def buckling_modes(self) -> int:
+        return self.buckling.modes if self.buckling else int(bool(self._asking_for("buckling", "buckling_factor")))
+
+    @property
+    def is_loaded(self) -> bool:
+        """Whether a load or a support that moves can strain the part."""
+        expands = not sound(self.materials) or any(m.expansion and not m.void for m in self.materials.listed)
+        loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
+        return loaded or any(support.moves for support in self.supports)
 
     def _conflicts(self) -> Iterator[str]:
         yield from self._place_faults()
@@ -113,7 +143,7 @@ class Problem(Record):
             yield from self._hole_faults()
 
     def _place_faults(self) -> Iterator[str]:
-        for name in ("supports", "loads", "probes") if sound(self.domain) else ():
+        for name in ("supports", "loads", "probes", "masses") if sound(self.domain) else ():
             entries = getattr(self, name)
             for index, entry in enumerate(entries if sound(entries) else ()):
                 yield from placement_faults(self.domain, f"{name}[{index}]", entry, entry.point)
@@ -121,16 +151,16 @@ class Problem(Record):
             yield from _support_faults(self.domain, self.supports)
 
     def _load_faults(self) -> Iterator[str]:
-        if any(support.moves for support in self.supports):
-            return
-        expands = not sound(self.materials) or any(m.expansion and not m.void for m in self.materials.listed)
-        if not any(load.has_force or (load.temperature_change and expands) for load in self.loads):
+        only_vibrates = self._asking_for("vibration", "frequency") and not self._asking_for(
+            "buckling", "buckling_factor"
+        )
+        if not self.is_loaded and not only_vibrates:
             yield (
                 "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change "
                 "together with the materials' expansion, or a displacement to a support."
             )
         limit = self.constraints.max_compliance if sound(self.constraints) else None
-        if limit is not None and limit <= 0:
+        if limit is not None and limit <= 0 and not any(s.moves for s in self.supports):
             yield f"constraints.max_compliance is {limit:g}. Give a number above 0."
 
     def _probe_faults(self) -> Iterator[str]:
@@ -154,6 +184,8 @@ class Problem(Record):
             users.append(f"objective.{self.objective.sense}")
         if sound(self.constraints) and self.constraints.max_mass:
             users.append("constraints.max_mass")
+        if asking := self._asking_for("vibration", "frequency"):
+            users.append(asking)
         for name in self.materials.without_density if users else ():
             yield f"materials.{name}.density is missing, and {users[0]} needs it. Add it."
 

@@ -27,3 +27,18 @@ def fenics() -> tuple[Any, Any]:
     limit_new_libraries()
     direct_compiler()
     return dolfin, PETSc
+
+
+@cache
+def slepc() -> Any:
+    """The module slepc4py.SLEPc, which Debian installs with DOLFIN."""
+    fenics()
+    try:
+        with process_kept():
+            import slepc4py
+
+            slepc4py.init(["bimat-iga"])
+            from slepc4py import SLEPc
+    except ImportError as error:
+        raise ComputationError(f"Modes need SLEPc, which does not load ({error}). Run `bimat-iga doctor`.") from error
+    return SLEPc

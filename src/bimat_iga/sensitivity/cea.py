@@ -22,6 +22,7 @@ from bimat_iga.fem.batch import Form, on_elements, on_sides
 from bimat_iga.fem.dolfin_engine import assemble_vector, compile_linear
 from bimat_iga.fem.quadrature import AREA, on_side, sample
 from bimat_iga.physics.language import Expr, expand, substitute, ufl
+from bimat_iga.physics.modes import MODE
 from bimat_iga.physics.symbols import NORMAL, FieldSymbol, constant, field, test_function
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats
@@ -36,7 +37,7 @@ def shape_derivative(density: Expr, unknown: FieldSymbol) -> Expr:
     """The integrand on the interface for one part of ℓ, in which the test function stands for λ."""
     # Both of ℓ's partial derivatives are its rate of change as ∇u and ∇λ gain their normal parts.
     rate, n, ell = ufl.variable(constant("zero")), NORMAL, expand(density)
-    gradients = ufl.grad(unknown), ufl.grad(test_function(unknown))
+    gradients = ufl.grad(unknown), ufl.grad(test_function(unknown)), ufl.grad(MODE)
     stretched = substitute(ell, {g: g + rate * ufl.outer(ufl.dot(g, n), n) for g in gradients})
     return (ell - ufl.diff(stretched, rate)) * ufl.dot(_VELOCITY, n)
 
@@ -91,9 +92,9 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
     """(control points, 2): this rank's share. It is zero but on the interface's control points."""
     if any(term.rule.over != "area" and not term.is_work for term in response.terms):
         raise InputError(
-            "Céa's method differentiates compliance, probes, reactions and integrals over a material, not true maxima, "
-            'sums over points, or integrals over the interface or an edge. Use stress.measure = "domain" or '
-            '"domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
+            "Céa's method differentiates compliance, probes, reactions, modes and integrals over a material, "
+            "not true maxima, sums over points, or integrals over the interface or an edge. Use "
+            'stress.measure = "domain" or "domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
     mesh, physics = solution.mesh, solution.displacement.equation.physics
     # Compiled with the rest, so that a later run with a body load need not wait.

@@ -1,0 +1,26 @@
+"""Free vibration and linear buckling. Both ask for the largest μ at which a mode φ solves
+
+    b(φ, v) = μ a(φ, v)    for all v,
+
+where a is the elastic stiffness, springs and sliding edges included.
+
+    vibration:   b = ∫ ρ φ·v dx + ∫ m φ·v ds,      and the frequency is 1 / (2π √μ);
+    buckling:    b = −∫ σ : (∇φᵀ ∇v) dx,           and the loads that cause the stress σ may grow 1 / μ times.
+"""
+
+from functools import lru_cache
+
+from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.symbols import constant, field, test_function
+
+MODE = field("mode", 2)
+v = test_function(MODE)
+
+INERTIA = constant("density") * ufl.dot(MODE, v)
+"""On an edge, the density is the carried mass per area."""
+
+
+@lru_cache(maxsize=8)
+def softening(stress: Expr) -> Expr:
+    """What a stress takes from the stiffness: compression takes, and tension gives."""
+    return -ufl.inner(stress, ufl.grad(MODE).T * ufl.grad(v))
