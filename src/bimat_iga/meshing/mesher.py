@@ -10,6 +10,8 @@ Untrimming and placing are section 2.2 of Kosta and Amir. The loop around them g
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from bimat_iga.domain.chart import Chart
 from bimat_iga.meshing.cutting import SWEEPS, cut_in_turn, stations
 from bimat_iga.meshing.fidelity import EXACT, Meshing
@@ -17,6 +19,7 @@ from bimat_iga.meshing.forest import plant_forest
 from bimat_iga.meshing.grid import fit_grid
 from bimat_iga.meshing.lattice import Frame, Lattice
 from bimat_iga.meshing.pipeline import Layout, place
+from bimat_iga.meshing.project import Calm
 from bimat_iga.meshing.sizing import (
     BEND_DEPTH,
     FOLD_DEPTH,
@@ -25,6 +28,7 @@ from bimat_iga.meshing.sizing import (
     Refinement,
     around_pins,
     levels_for,
+    local_sizes,
     one_level_finer,
 )
 from bimat_iga.meshing.survey import Survey, survey
@@ -44,6 +48,10 @@ _RETRIES = 3
 """How often one lattice is refined where its mesh failed."""
 _OTHER_LATTICES = 3
 """How many other numbers of cells are tried after that."""
+_CALM_SIZE = 1 / 16
+"""In coarse cells. Where cells this small fold, the interface gives way by a part of one, and they are not refined."""
+_CALM_RADII = (0.75, 1.5, 3)
+"""In those cells: how far around a fold it gives way, at each attempt."""
 _OUTLINE_TURN = 0.6
 """Of the angle that a contour may turn through in a cell, the share that the outline may: a circle has 12 cells."""
 _PIN_DEPTH = 16
@@ -106,8 +114,8 @@ class Mesher:
         grading = Refinement(frame.pins[: len(self.pins)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
         refinement = contours.refinement + for_pins + grading
 
-        best = None
-        for _ in range(_RETRIES + 1):
+        valid = []
+        for retry in range(_RETRIES + 1):
             lattice = self._lattice(refinement, contours)
             layout = self._layout(cut_in_turn(lattice, contours, frame, loose), levelsets)
             meshing, folds = self._place_and_verify(layout, levelsets, contours.points)
@@ -118,13 +126,30 @@ class Mesher:
             trouble = folds if len(folds) else contours.off_slivers(meshing.strays)
             if not len(trouble):
                 return meshing
-            if not len(folds) and (best is None or meshing.interface_error < best.interface_error):
-                best = meshing
-            finer = one_level_finer(trouble, lattice.points, self.cell, FOLD_DEPTH if len(folds) else BEND_DEPTH)
+            sizes = local_sizes(trouble, lattice.points)
+            last_resort = sizes.max() < _CALM_SIZE * self.cell or (retry == _RETRIES and not valid)
+            if not len(folds):
+                valid.append(meshing)
+            elif last_resort and (calmed := self._calmed(meshing, folds, lattice)):
+                valid.append(calmed)
+                break
+            finer = one_level_finer(trouble, sizes, self.cell, FOLD_DEPTH if len(folds) else BEND_DEPTH)
             if finer is None:
                 break
             refinement += finer
-        return best
+        return min(valid, key=lambda meshing: meshing.interface_error, default=None)
+
+    def _calmed(self, meshing: Meshing, folds: Floats, lattice: Lattice) -> Meshing | None:
+        """The same layout left calm around the (n, 2) folds, if that is valid."""
+        centers = np.empty((0, 2))
+        for radius in _CALM_RADII:
+            centers = np.concatenate([centers, folds])
+            calm = Calm(centers, radius * local_sizes(centers, lattice.points))
+            layout = replace(meshing.fitted.layout, shares=None, calm=calm)
+            meshing, folds = self._place_and_verify(layout, meshing.fitted.levelsets, meshing.contour)
+            if not len(folds):
+                return meshing
+        return None
 
     def _lattice(self, refinement: Refinement, contours: Survey) -> Lattice:
         """A lattice at least this fine that has no ambiguous cell."""

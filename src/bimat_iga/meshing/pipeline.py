@@ -12,6 +12,7 @@ from functools import partial
 
 from scipy import sparse
 
+from bimat_iga.meshing.project import Calm
 from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.topology import Topology
 from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
@@ -36,6 +37,8 @@ class Layout:
     """Whether an exact interface keeps its curvature up to the boundary."""
     shares: list[Floats] | None = None
     """Per level, the share of the projection's motion at each interface vertex; None finds them."""
+    calm: Calm | None = None
+    """Where smoothing and projection leave the mesh alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +106,20 @@ def _fit_polygon(layout: Layout, levelsets: LevelSets, coefficients: Traced) -> 
         fractions = coefficients.then(lambda _: crossing_fractions(layout.untrimmed, levelset))
     else:
         fractions = Traced(layout.fractions)
+    if layout.calm:
+        shares = layout.calm.shares(layout.untrimmed.even_points[layout.untrimmed.crossings])
+        fractions = fractions.then(lambda at: (0.5 + shares * (at - 0.5), lambda gradient: shares * gradient))
     return _on_rim(fractions.then(layout.untrimmed.fit), layout.topology.rims[0])
 
 
 def _smooth(layout: Layout, points: Traced) -> Traced:
     """Section 2.2.1, step 5: Laplacian smoothing of the points, the interface's among them."""
+    sweep = layout.topology.sweep
+    if layout.calm:
+        shares = layout.calm.shares(layout.untrimmed.even_points)
+        sweep = sparse.diags_array(shares) @ sweep + sparse.diags_array(1 - shares)
     for _ in range(layout.sweeps):
-        points = _on_rim(points.then(linear(layout.topology.sweep)), layout.topology.rims[0])
+        points = _on_rim(points.then(linear(sweep)), layout.topology.rims[0])
     return points
 
 
@@ -124,7 +134,7 @@ def _refine(
             points = _on_rim(points.then(linear(topology.subdivisions[level - 1])), rim)
         if topology.projectors:
             held_shares = layout.shares[level] if layout.shares else None
-            projection = topology.projectors[level](points.value, levelsets, held_shares)
+            projection = topology.projectors[level](points.value, levelsets, held_shares, layout.calm)
             points = _on_rim(derived(projection.points, projection.pull_back, points, coefficients), rim)
             shares.append(projection.shares)
         levels.append(points)

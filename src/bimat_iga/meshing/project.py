@@ -20,6 +20,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
+from scipy.spatial import KDTree
 
 from bimat_iga.meshing.junctions import OUTLINE, Junctions
 from bimat_iga.meshing.rim import Rim
@@ -44,6 +45,25 @@ _FINE_CARRY = 0.6
 """The share of a vertex's motion that its neighbours follow on a finer level, where nothing beyond them moves."""
 _CLOCKWISE = np.array([[0.0, -1.0], [1.0, 0.0]])
 """Turns row vectors by a right angle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calm:
+    """Discs in which the cut edges stay in four equal parts, unsmoothed and unprojected: inexact, but well shaped.
+
+    They are the last resort where a contour grazes a corner. Smoothing can draw polygons across the corner, and
+    projection can squeeze sound ones so flat that their spline folds.
+    """
+
+    centers: Floats
+    """(n, 2)."""
+    radii: Floats
+    """(n,)."""
+
+    def shares(self, points: Floats) -> Floats:
+        """For (m, 2) points: 0 within the nearest disc, and rising to 1 at twice its radius."""
+        distances, nearest = KDTree(self.centers).query(points)
+        return np.clip(distances / self.radii[nearest] - 1, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +107,9 @@ class Projector:
     rim: Rim | None
     """The next stage will put these vertices back on the outline, so folds are sought after that."""
 
-    def __call__(self, points: Floats, levelsets: LevelSets, shares: Floats | None = None) -> Projection:
+    def __call__(
+        self, points: Floats, levelsets: LevelSets, shares: Floats | None = None, calm: Calm | None = None
+    ) -> Projection:
         """Project the (vertices, 2) points. Given shares are used as they are, whatever folds."""
         knots, chords = self.to_knots @ points, self.to_chords @ points
         ends, curved = self.ends[:, None], self.curved_ends
@@ -103,7 +125,7 @@ class Projector:
 
         shifts = roots - knots
         if shares is None:
-            shares, moved = self._hold_back_folds(points, shifts)
+            shares, moved = self._hold_back_folds(points, shifts, calm.shares(knots) if calm else np.ones(len(knots)))
         else:
             moved = points + self._motion(shares[:, None] * shifts)
         applied = np.where(found, shares, 0.0)
@@ -151,10 +173,10 @@ class Projector:
     def _from_carry(self) -> sparse.coo_array:
         return self.carry.T
 
-    def _hold_back_folds(self, points: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-        """The share of each shift that folds no polygon, and the points moved by that much."""
+    def _hold_back_folds(self, points: Floats, shifts: Floats, most: Floats) -> tuple[Floats, Floats]:
+        """The share of each shift, up to the most, that folds no polygon; and the points moved by that much."""
         mesh, coarsest = self.mesh, self.harmonic is not None
-        shares, least_sines = np.ones(len(shifts)), None
+        shares, least_sines = most.copy(), None
         for attempt in range(_ROUNDS):
             moved = points + self._motion(shares[:, None] * shifts)
             sines = mesh.corner_quality(self.rim.snapped(moved) if self.rim else moved, forgiving=coarsest)
@@ -213,9 +235,7 @@ def projector(mesh: ControlMesh, rim: Rim | None, coarsest: bool) -> Projector:
     walls = np.where(highest > lowest, highest - 1, OUTLINE)
     junctions = Junctions(lowest[curved] - 1, walls[curved], curves[vertices[curved]], rim.outline if rim else None)
 
-    leader, follower = mesh.both_ways(mesh.leading)
-    leaves_interface = (row_of[leader] >= 0) & (row_of[follower] < 0)
-    leader, follower = leader[leaves_interface], follower[leaves_interface]
+    leader, follower = _followers(mesh, on_interface=row_of >= 0)
     share = (1.0 if coarsest else _FINE_CARRY) / np.bincount(follower)[follower]
     carry = sparse_from((mesh.vertex_count, count), (vertices, rows, 1.0), (follower, row_of[leader], share))
     return Projector(
@@ -247,6 +267,14 @@ def _along_walls(mesh: ControlMesh, row_of: Ints, materials: Ints) -> tuple[Ints
     at_end = (row >= 0) & (np.tile(covering, 2) > materials[row])
     signs = np.where(beside == materials[row], -1.0, 1.0)
     return row[at_end], neighbour[at_end], signs[at_end]
+
+
+def _followers(mesh: ControlMesh, on_interface: Mask) -> tuple[Ints, Ints]:
+    """The ends of the edges that leave the interface. A vertex on the boundary follows only along the boundary."""
+    leader, follower = mesh.both_ways(mesh.leading)
+    along_boundary = np.tile(mesh.twin[mesh.leading] < 0, 2)
+    follows = on_interface[leader] & ~on_interface[follower] & (along_boundary | (mesh.crease_valence[follower] == 0))
+    return leader[follows], follower[follows]
 
 
 def _harmonic_extension(mesh: ControlMesh, driven: Ints) -> SuperLU:

@@ -72,10 +72,13 @@ def around_pins(levelsets: LevelSets, pins: Floats, inner: Mask, cell: float) ->
     return Refinement(pins, levels), distance < LOOSE * cell
 
 
-def one_level_finer(points: Floats, lattice_points: Floats, cell: float, deepest: int) -> Refinement | None:
-    """A demand to halve the lattice's cells at the (n, 2) points, or None if all are at the deepest level."""
-    distances, _ = KDTree(lattice_points).query(points, k=3)
-    sizes = distances[:, -1]  # the third nearest vertex is about a cell away
+def local_sizes(points: Floats, lattice_points: Floats) -> Floats:
+    """(n,) about the side of the lattice's cell at each of (n, 2) points: the distance to the third nearest vertex."""
+    return KDTree(lattice_points).query(points, k=3)[0][:, -1]
+
+
+def one_level_finer(points: Floats, sizes: Floats, cell: float, deepest: int) -> Refinement | None:
+    """A demand to halve the cells of these (n,) sizes at the (n, 2) points, or None if all are at the deepest level."""
     levels = levels_for(sizes, cell, deepest + 1) + 1
     if levels.min() > deepest:
         return None

@@ -58,6 +58,11 @@ class Untrimmed:
     """(cuts, 2) the lattice vertex inside the inclusion, then the one outside."""
 
     @property
+    def crossings(self) -> slice:
+        """The vertices on the contour, one for each cut edge."""
+        return slice(len(self.lattice.points) + 1, None, 3)
+
+    @property
     def even_points(self) -> Floats:
         """(vertices, 2) with each cut edge in four equal parts, as in the paper's step 3."""
         points, _ = self.fit(np.full(len(self.cut_edges), 0.5))

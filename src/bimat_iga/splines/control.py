@@ -165,6 +165,15 @@ class ControlMesh:
         return np.bincount(self.origin, minlength=self.vertex_count)
 
     @cached_property
+    def fan_spokes(self) -> Ints:
+        """The inner spokes of the pins on the boundary that have three faces or more, as a re-entrant corner has.
+
+        They keep their directions. Averaged with their neighbours, they would close up like a fan, and fold it.
+        """
+        hubs = self.pinned & (self.crease_valence > 0) & (self.valence > 2)
+        return np.flatnonzero(hubs[self.origin] & (self.twin >= 0))
+
+    @cached_property
     def irregular(self) -> Mask:
         """(vertices,) those on a crease, pinned, loose, extraordinary, or on a face that is no quad."""
         irregular = ~self.smooth | (self.valence != 4) | self.vertices_of(self.sizes != 4)

@@ -5,7 +5,7 @@ This gives the mechanical model of Kosta and Amir (section 2.2.2) its functions.
 In the bulk the unknowns belong to vertices, and the space is that of C² bicubic B-splines.
 Those alone give first-order stresses beside a crease. So an element that touches the interface,
 the boundary or an extraordinary point owns its four inner Bézier points, each crease edge owns
-its two, and the vertex functions are truncated there.
+its two, and the vertex functions are truncated there. The spoke of a fan owns the one at its hub.
 
 Each half-edge h names four of its quad's 16 nodes:
 
@@ -56,6 +56,8 @@ class _Nodes:
     inner: Ints
     on_creases: Ints
     """The node beside each start in `mesh.both_ways(mesh.creases)`."""
+    on_fans: Ints
+    """The node beside the hub on each of `mesh.fan_spokes`."""
     count: int
 
 
@@ -75,6 +77,7 @@ class _Functions:
     of_crease_nodes: Ints
     of_loose: Ints
     of_sharp: Ints
+    of_fans: Ints
     count: int
 
 
@@ -105,6 +108,7 @@ def _number_nodes(mesh: ControlMesh) -> _Nodes:
         near_target=near_target,
         inner=first_inner + half_edges,
         on_creases=np.concatenate([near_origin[mesh.creases], near_target[mesh.creases]]),
+        on_fans=near_origin[mesh.fan_spokes],
         count=first_inner + len(half_edges),
     )
 
@@ -125,13 +129,16 @@ def _number_functions(mesh: ControlMesh) -> _Functions:
     owned = np.flatnonzero(owning[mesh.face])
     carriers = np.flatnonzero(mesh.vertices_of(~owning))
 
-    counts = [len(carriers), len(owned), 2 * len(mesh.creases), len(mesh.loose), int(mesh.sharp.sum())]
+    sharp_count, fan_count = int(mesh.sharp.sum()), len(mesh.fan_spokes)
+    counts = [len(carriers), len(owned), 2 * len(mesh.creases), len(mesh.loose), sharp_count, fan_count]
     numbers = np.split(np.arange(sum(counts)), np.cumsum(counts[:-1]))
-    of_carriers, of_owned, of_crease_nodes, of_loose, of_sharp = numbers
+    of_carriers, of_owned, of_crease_nodes, of_loose, of_sharp, of_fans = numbers
     of_vertex = np.zeros(mesh.vertex_count, int)
     of_vertex[carriers] = of_carriers
     bulk = np.flatnonzero(~owning[mesh.face])
-    return _Functions(bulk, owned, carriers, of_vertex, of_owned, of_crease_nodes, of_loose, of_sharp, sum(counts))
+    return _Functions(
+        bulk, owned, carriers, of_vertex, of_owned, of_crease_nodes, of_loose, of_sharp, of_fans, sum(counts)
+    )
 
 
 def _inner_terms(
@@ -152,13 +159,19 @@ def _primary_nodes(mesh: ControlMesh, nodes: _Nodes, functions: _Functions) -> s
         (nodes.on_creases, functions.of_crease_nodes, 1.0),
         (mesh.loose, functions.of_loose, 1.0),
         (np.flatnonzero(mesh.sharp), functions.of_sharp, 1.0),
+        (nodes.on_fans, functions.of_fans, 1.0),
     )
 
 
 def _averaging(mesh: ControlMesh, nodes: _Nodes) -> sparse.coo_array:
     """(nodes, nodes): every node from the primary ones."""
-    primary = np.concatenate([nodes.inner, nodes.on_creases, mesh.loose, np.flatnonzero(mesh.sharp)])
-    plain = mesh.off_creases
+    primary = np.concatenate([nodes.inner, nodes.on_creases, mesh.loose, np.flatnonzero(mesh.sharp), nodes.on_fans])
+    off_creases = mesh.off_creases
+    on_edges = np.concatenate([nodes.near_origin[off_creases], nodes.near_target[off_creases]])
+    beside = np.concatenate([nodes.inner[off_creases], nodes.inner[mesh.next[off_creases]]])
+    if len(nodes.on_fans):
+        blended = ~np.isin(on_edges, nodes.on_fans)
+        on_edges, beside = on_edges[blended], beside[blended]
     averaged = mesh.smooth.copy()
     averaged[mesh.loose] = False
     spokes = np.flatnonzero(averaged[mesh.origin])
@@ -169,8 +182,7 @@ def _averaging(mesh: ControlMesh, nodes: _Nodes) -> sparse.coo_array:
         (nodes.count, nodes.count),
         (primary, primary, 1.0),
         # A node on an edge lies midway between the inner nodes on its two sides.
-        (nodes.near_origin[plain], nodes.inner[plain], 1 / 2),
-        (nodes.near_target[plain], nodes.inner[mesh.next[plain]], 1 / 2),
+        (on_edges, beside, 1 / 2),
         # A vertex lies amid the inner nodes around it, or on a crease between its two nodes there.
         (hub, nodes.inner[spokes], 1 / mesh.valence[hub]),
         (on_crease[rounded], nodes.on_creases[rounded], 1 / 2),
@@ -192,5 +204,7 @@ def _placement(mesh: ControlMesh, functions: _Functions) -> sparse.coo_array:
         (functions.of_crease_nodes, near, 2 / 3),
         (functions.of_crease_nodes, far, 1 / 3),
         (functions.of_sharp, np.flatnonzero(mesh.sharp), 1.0),
+        (functions.of_fans, mesh.origin[mesh.fan_spokes], 2 / 3),
+        (functions.of_fans, mesh.target[mesh.fan_spokes], 1 / 3),
         *_inner_terms(mesh, spokes, of_hub, vertices, divisor=mesh.valence[hub]),
     )

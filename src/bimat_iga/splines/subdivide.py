@@ -92,9 +92,14 @@ def _vertex_rule(mesh: ControlMesh) -> list[Term]:
 
 
 def _edge_rule(mesh: ControlMesh, edge_points: Ints) -> list[Term]:
-    """An edge point is the mean of the edge's ends and of the two centroids beside it; on a crease, of the ends."""
-    end_weight = np.where(mesh.creased, 1 / 2, 1 / 4)
-    plain = mesh.off_creases
+    """An edge point is the mean of the edge's ends and of the two centroids beside it.
+
+    On a crease, and on the spoke of a fan, it is the mean of the ends.
+    """
+    halved = mesh.creased.copy()
+    halved[mesh.edge[mesh.fan_spokes]] = True
+    end_weight = np.where(halved, 1 / 2, 1 / 4)
+    plain = np.flatnonzero(~halved[mesh.edge])
     return [
         (edge_points, mesh.origin[mesh.leading], end_weight),
         (edge_points, mesh.target[mesh.leading], end_weight),
