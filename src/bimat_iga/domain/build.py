@@ -38,6 +38,18 @@ def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
     return standard_outline(*facing_solid(loops))
 
 
+def seam_of(patch: Patch) -> int | None:
+    """The parameter along which the patch closes to a ring, 0 for u and 1 for v; None if it is open."""
+    net = np.array(patch.points)
+    tolerance = TOUCH * np.ptp(net[..., :2], axis=(0, 1)).max()
+    for axis in (0, 1):
+        first, last = net.take(0, axis), net.take(-1, axis)
+        same_points = abs(first[:, :2] - last[:, :2]).max() <= tolerance
+        if same_points and np.allclose(first[:, 2] / first[0, 2], last[:, 2] / last[0, 2], rtol=TOUCH):
+            return axis
+    return None
+
+
 def _patch_loops(patch: Patch) -> list[list[Curve]]:
     """The four sides of a patch as one loop. Where two opposite sides coincide, the others are the rims of a ring."""
     net = np.array(patch.points)
@@ -50,13 +62,11 @@ def _patch_loops(patch: Patch) -> list[list[Curve]]:
         sides[name] = curves if name in ("bottom", "right") else reversed_loop(curves)
     if not any(sides.values()):
         raise InputError(" encloses no area. Check its points.")
-    for seam, rims in ((("left", "right"), ("bottom", "top")), (("bottom", "top"), ("left", "right"))):
-        one, other = (rows[name] for name in seam)
-        same_points = abs(one[:, :2] - other[:, :2]).max() <= tolerance
-        if same_points and np.allclose(one[:, 2] / one[0, 2], other[:, 2] / other[0, 2], rtol=TOUCH):
-            if not any(sides[name] for name in rims):
-                raise InputError(" encloses no area. Check its points.")
-            return [sides[name] for name in rims if sides[name]]
+    if (axis := seam_of(patch)) is not None:
+        rims = [sides[name] for name in EDGES[axis::2] if sides[name]]
+        if not rims:
+            raise InputError(" encloses no area. Check its points.")
+        return rims
     return [[curve for name in EDGES for curve in sides[name]]]
 
 

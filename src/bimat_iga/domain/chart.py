@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.build import outline_of
+from bimat_iga.domain.build import outline_of, seam_of
 from bimat_iga.domain.outline import Outline
 from bimat_iga.problem.domain import Domain
 from bimat_iga.runtime.arrays import Floats, Ints, Pullback
@@ -47,6 +47,11 @@ class Chart:
     def outline(self) -> Outline:
         """The domain's exact boundary, in the domain's coordinates."""
         return outline_of(self.domain)
+
+    @cached_property
+    def seam(self) -> int | None:
+        """The axis along which the chart closes to a ring, if it does."""
+        return seam_of(self.domain.patch) if self.surface is not None and self.domain.patch else None
 
     def map(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 2) images of chart points, and the (n, 2, 2) derivatives dx_i/du_j there."""
@@ -98,7 +103,7 @@ class Chart:
     @cached_property
     def corners(self) -> tuple[Floats, Ints]:
         """The chart's corners and the places at which an edge of the patch may kink, as (n, 2) points that run
-        counter-clockwise; and the (n,) curves of the outline that follow them."""
+        counter-clockwise; and the (n,) curves of the outline that follow them. A seam's lips count as two more."""
         found = []
         for edge in range(4):
             places = self._breaks(edge % 2)
@@ -109,7 +114,11 @@ class Chart:
         corners = np.concatenate(found)
         ahead = np.roll(corners, -1, axis=0) - corners
         just_inside = corners + ahead / 2 + _INSIDE * min(self.size) * np.sign(ahead[:, ::-1]) * [-1, 1]
-        return corners, self.outline.nearest(self.map(just_inside)[0]).curves
+        curves = self.outline.nearest(self.map(just_inside)[0]).curves
+        if self.seam is not None:
+            on_lips = ahead[:, self.seam] == 0
+            curves[on_lips] = len(self.outline.curves) + (corners[on_lips, self.seam] > 0)
+        return corners, curves
 
 
 @lru_cache(maxsize=8)

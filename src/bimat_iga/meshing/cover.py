@@ -162,7 +162,8 @@ def _triangulated(points: Floats, division: Division, region: shapely.Polygon, f
 
 
 def _connected(origin: Ints, sizes: Ints, pinned: Mask) -> ControlMesh:
-    return connect(origin, sizes, np.full(len(sizes), MATRIX), pinned, loose=np.empty(0, int))
+    none = np.empty(0, int)
+    return connect(origin, sizes, np.full(len(sizes), MATRIX), pinned, loose=none, hubs=none)
 
 
 def _angles(mesh: ControlMesh, points: Floats, division: Division) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from bimat_iga.meshing.lattice import Frame, Lattice
 from bimat_iga.meshing.project import projector
 from bimat_iga.meshing.rim import boundary_curves, rim_of
+from bimat_iga.meshing.seam import alike_on_lips
 from bimat_iga.meshing.smooth import sweep_after_cut
 from bimat_iga.meshing.survey import Survey
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions, untrim
@@ -27,7 +28,8 @@ edge; that of the crossing does not."""
 def cut_in_turn(lattice: Lattice, survey: Survey, frame: Frame, loose: Mask) -> Untrimmed:
     """The last cut, whose polygons have all the materials. `loose`, (pins,), marks those that may move."""
     for material, contour in reversed(list(enumerate(survey.contours, 1))):
-        untrimmed = untrim(lattice, contour.inside(lattice), contour.levelset, material, loose)
+        inside = alike_on_lips(contour.inside(lattice), lattice.places, frame.seam)
+        untrimmed = untrim(lattice, inside, contour.levelset, material, loose)
         if material > 1:
             lattice = untrimmed.as_lattice(_settled(untrimmed, survey.levelsets, frame))
     return untrimmed

@@ -18,13 +18,14 @@ import shapely
 from scipy.spatial import KDTree
 
 from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.outline import TOUCH, Outline
+from bimat_iga.domain.outline import TOUCH, Outline, place_text
 from bimat_iga.meshing.cover import Cover, cover_of
 from bimat_iga.meshing.grid import cell_counts
 from bimat_iga.meshing.lattice import Lattice
 from bimat_iga.meshing.spacing import Division
 from bimat_iga.meshing.walls import Clearance, Wall
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.control import MATRIX, following, runs
 
 ON_OUTLINE = 1e-4
@@ -33,6 +34,8 @@ _OVERSIZE = 1.25
 """A cell counts as being on a level if its longest side is at most this many times the level's."""
 _WALL_SPACING = 1 / 32
 """Between the samples of the outline, in coarse cells."""
+_SHARPEST = 0.5
+"""Degrees. The elements in a sharper tip would count as folded."""
 _NOT_CURVED = -1
 _VERTICES = 1 << 31
 """An edge is kept as one key: its lower vertex × _VERTICES + its higher one."""
@@ -105,6 +108,7 @@ class Forest:
     """(2,) of the cover's grid."""
     pin_vertices: Ints
     curves: Ints
+    seam: None = None
 
     @property
     def outline(self) -> Outline:
@@ -121,6 +125,11 @@ class Forest:
     @property
     def inner(self) -> Mask:
         return self.pin_vertices >= len(self.cover.division.curves)
+
+    @cached_property
+    def _hubs(self) -> Mask:
+        re_entrant = (self.curves >= 0) & (self.outline.angles[self.curves] > np.pi)
+        return re_entrant | (self.cover.mesh.valence[self.pin_vertices] > 2)
 
     @cached_property
     def _region(self) -> shapely.Polygon:
@@ -182,6 +191,7 @@ class Forest:
             levels=leaves.levels,
             materials=np.full(len(leaves.sizes), MATRIX),
             pins=self.pin_vertices,
+            hubs=self._hubs,
         )
 
     def _split(self, cells: _Cells, points: Floats, middles: _Middles) -> tuple[Floats, _Middles, _Cells]:
@@ -228,8 +238,18 @@ def _unbalanced(cells: _Cells, middles: _Middles) -> Mask:
     return found
 
 
+def _refuse_cusps(outline: Outline) -> None:
+    sharpest = int(outline.angles.argmin())
+    if outline.angles[sharpest] < np.radians(_SHARPEST):
+        raise InputError(
+            f"domain runs out in a tip of less than {_SHARPEST:g}° at "
+            f"{place_text(outline.curves[sharpest].start, outline.size)}. Cut the tip off with a short edge."
+        )
+
+
 def plant_forest(chart: Chart, cells: int, pins: Floats, turn: float) -> Forest:
     """The forest through the (n, 2) pins of the chart, and then the joints of its outline."""
+    _refuse_cusps(chart.outline)
     outline = chart.outline.translated(np.negative(chart.origin))
     joints = np.arange(len(outline.curves))
     pieces = Division(outline, joints, np.zeros(len(joints)))

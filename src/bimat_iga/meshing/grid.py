@@ -13,7 +13,7 @@ import numpy as np
 
 from bimat_iga.domain.chart import Chart
 from bimat_iga.meshing.lattice import Lattice
-from bimat_iga.meshing.walls import Clearance
+from bimat_iga.meshing.walls import SLIVER, Clearance
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.control import MATRIX
 
@@ -58,6 +58,7 @@ class Grid:
     pin_levels: Ints
     """(pins,) quadtree level on which each pin becomes a vertex."""
     curves: Ints
+    seam: int | None
     outline: None = None
 
     @property
@@ -75,12 +76,14 @@ class Grid:
         """From the nearer of the left and right sides, and from the nearer of the other two."""
         gaps = np.minimum(points, self.size - points)
         inward = np.where(gaps == points, 1.0, -1.0)
+        if self.seam is not None:  # The strip along a seam goes on beyond it, and is no sliver.
+            gaps[:, self.seam] = np.maximum(gaps[:, self.seam], SLIVER * self.cell)
         return [Clearance(gaps[:, axis], inward * np.eye(2)[axis]) for axis in (0, 1)]
 
     def lattice(self, points: Floats, levels: Ints) -> Lattice:
         pins = self._in_cells(self.pins)
         where = np.concatenate([self._in_cells(points), pins])
-        splits = _cells_to_split(self.counts, where, np.concatenate([levels, self.pin_levels]))
+        splits = _cells_to_split(self.counts, where, np.concatenate([levels, self.pin_levels]), self.seam)
         cells, depth = _leaves(self.counts, splits)
 
         # The vertices are the cells' corners. A midpoint hangs if it is the corner of another cell.
@@ -101,6 +104,7 @@ class Grid:
             levels=depth,
             materials=np.full(len(cells), MATRIX),
             pins=np.searchsorted(vertex_keys, _key(np.round(pins * _CELL).astype(np.int64))),
+            hubs=np.zeros(len(pins), bool),
         )
 
     def _in_cells(self, points: Floats) -> Floats:
@@ -120,12 +124,16 @@ def cell_counts(size: tuple[float, float], cells: int) -> Ints:
 def fit_grid(chart: Chart, cells: int, pins: Floats) -> Grid:
     """The grid through the (n, 2) pins and then the chart's corners."""
     size, (corners, of_corners) = chart.size, chart.corners
+    if (seam := chart.seam) is not None:  # A pin on one lip needs its twin on the other.
+        twins = pins[np.minimum(pins[:, seam], size[seam] - pins[:, seam]) < size[seam] / cells / 2 ** (DEEPEST - 3)]
+        twins[:, seam] = size[seam] - twins[:, seam]
+        pins = np.concatenate([pins, twins])
     curves = np.concatenate([np.full(len(pins), -1), of_corners])
     pins = np.concatenate([pins, corners])
     counts = cell_counts(size, cells)
     x_axis, x, x_levels = _fit_axis(size[0], counts[0], pins[:, 0])
     y_axis, y, y_levels = _fit_axis(size[1], counts[1], pins[:, 1])
-    return Grid(size, counts, (x_axis, y_axis), np.stack([x, y], axis=1), np.maximum(x_levels, y_levels), curves)
+    return Grid(size, counts, (x_axis, y_axis), np.stack([x, y], axis=1), np.maximum(x_levels, y_levels), curves, seam)
 
 
 def _fit_axis(length: float, count: int, pins: Floats) -> tuple[Axis, Floats, Ints]:
@@ -147,7 +155,7 @@ def _fit_axis(length: float, count: int, pins: Floats) -> tuple[Axis, Floats, In
     return Axis(ticks, places), places[nearest], levels[nearest]
 
 
-def _cells_to_split(counts: Ints, where: Floats, levels: Ints) -> list[Ints]:
+def _cells_to_split(counts: Ints, where: Floats, levels: Ints, seam: int | None) -> list[Ints]:
     """Per level, the keys of the cells that have children, for demands at (n, 2) lattice coordinates."""
     deepest = int(levels.max(initial=0))
     splits: list[Ints] = [np.empty(0, np.int64)] * (deepest + 1)
@@ -158,7 +166,12 @@ def _cells_to_split(counts: Ints, where: Floats, levels: Ints) -> list[Ints]:
         parents = (_unkey(splits[level + 1])[:, None] + _ITSELF_AND_NEIGHBOURS) // 2
         cells = np.concatenate([wanted.reshape(-1, 2), parents.reshape(-1, 2)])
         last = counts * 2**level - 1
-        splits[level] = np.unique(_key(np.clip(cells, 0, last)))
+        cells = np.clip(cells, 0, last)
+        if seam is not None:
+            twins = cells[(cells[:, seam] == 0) | (cells[:, seam] == last[seam])]
+            twins[:, seam] = last[seam] - twins[:, seam]
+            cells = np.concatenate([cells, twins])
+        splits[level] = np.unique(_key(cells))
     return splits
 
 

@@ -59,6 +59,8 @@ class Lattice:
     """(cells,) the background's number, until a contour gives the cell another."""
     pins: Ints
     """(pins,) the vertex at each pin."""
+    hubs: Mask
+    """(pins,) those among cells so uneven that subdivision must keep the directions of their edges."""
 
     @cached_property
     def edges(self) -> RingEdges:
@@ -89,6 +91,10 @@ class Frame(Protocol):
     @property
     def outline(self) -> Outline | None:
         """The curves that the boundary must be kept on. None for the chart's own sides, which smoothing keeps."""
+
+    @property
+    def seam(self) -> int | None:
+        """The axis along which the chart closes to a ring. The lattice is alike on both lips."""
 
     def contains(self, points: Floats) -> Mask:
         """Whether each of (n, 2) points of the chart is in the domain."""

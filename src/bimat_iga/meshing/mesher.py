@@ -20,6 +20,7 @@ from bimat_iga.meshing.grid import fit_grid
 from bimat_iga.meshing.lattice import Frame, Lattice
 from bimat_iga.meshing.pipeline import Layout, place
 from bimat_iga.meshing.project import Calm
+from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.sizing import (
     BEND_DEPTH,
     FOLD_DEPTH,
@@ -91,7 +92,7 @@ class Mesher:
 
     def __call__(self, coefficients: Floats) -> Meshing:
         """A valid mesh for the (spans in y + 3, spans in x + 3) coefficients, or for a stack of them."""
-        levelsets = LevelSets(coefficients, self.chart.size)
+        levelsets = self._levelsets(coefficients)
         for extra in range(_OTHER_LATTICES + 1):
             # Another number of cells moves every lattice line, which ends any coincidence.
             mesher = replace(self, cells=self.cells + extra, _topologies={}) if extra else self
@@ -102,9 +103,11 @@ class Mesher:
 
     def replay(self, meshing: Meshing, coefficients: Floats) -> Meshing:
         """The mesh of nearby coefficients with the same connectivity, as finite differences need it."""
-        levelsets = LevelSets(coefficients, self.chart.size)
-        nearby, _ = self._place_and_verify(meshing.fitted.layout, levelsets, meshing.contour)
+        nearby, _ = self._place_and_verify(meshing.fitted.layout, self._levelsets(coefficients), meshing.contour)
         return nearby
+
+    def _levelsets(self, coefficients: Floats) -> LevelSets:
+        return LevelSets(closed(coefficients, self.chart.seam), self.chart.size)
 
     def _adapt(self, levelsets: LevelSets) -> Meshing | None:
         """Refine where the mesh folds or misses a contour, and return the best valid one."""
@@ -114,7 +117,7 @@ class Mesher:
         grading = Refinement(frame.pins[: len(self.pins)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
         refinement = contours.refinement + for_pins + grading
 
-        valid = []
+        valid: list[Meshing] = []
         for retry in range(_RETRIES + 1):
             lattice = self._lattice(refinement, contours)
             layout = self._layout(cut_in_turn(lattice, contours, frame, loose), levelsets)
@@ -189,6 +192,4 @@ class Mesher:
         fitted = place(layout, levelsets)
         jacobians = scaled_jacobians(fitted.mesh.nets)
         sound = jacobians > MIN_JACOBIAN  # false for NaN too
-        folded_nodes = fitted.mesh.connectivity.nodes[~sound]
-        folds = fitted.chart_nodes[folded_nodes].mean(axis=1)
-        return Meshing(fitted, float(jacobians.min()), self.cell, contour), folds
+        return Meshing(fitted, float(jacobians.min()), self.cell, contour), fitted.centers(~sound)

@@ -8,16 +8,16 @@ Each stage returns its own pull-back, and `trace.py` chains them.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 from scipy import sparse
 
 from bimat_iga.meshing.project import Calm
 from bimat_iga.meshing.rim import Rim
+from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.topology import Topology
 from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
-from bimat_iga.runtime.arrays import Floats, Pullback
+from bimat_iga.runtime.arrays import Floats, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
 from bimat_iga.splines.levelset import LevelSet, LevelSets
 from bimat_iga.splines.mesh import SplineMesh
@@ -53,7 +53,7 @@ class FittedMesh:
     smoothed_points: Floats
     """(coarsest vertices, 2) the same after step 5: the geometrical model."""
     chart_nodes: Floats
-    """(nodes, 2) the Bézier nodes in the chart."""
+    """(nodes, 2) the Bézier nodes in the chart. Read them through the two methods, since a ring is cut open there."""
     pull_back: Pullback
     """From a (control points, 2) gradient to one shaped like the coefficients."""
 
@@ -63,9 +63,13 @@ class FittedMesh:
         (only,) = self.levelsets.each
         return only
 
+    def centers(self, elements: Mask) -> Floats:
+        """(n, 2) the middles of the marked elements, in the chart."""
+        return self.chart_nodes[self.layout.topology.connectivity.nodes[elements]].mean(axis=1)
+
     def interface_points(self, t: Floats) -> Floats:
         """(interface edges × len(t), 2) points of the meshed interface, in the chart."""
-        connectivity = self.mesh.connectivity
+        connectivity = self.layout.topology.connectivity
         nodes = connectivity.curve_nodes(connectivity.interface[:, 0])
         return (bernstein(t) @ self.chart_nodes[nodes]).reshape(-1, 2)
 
@@ -81,17 +85,19 @@ def place(layout: Layout, levelsets: LevelSets) -> FittedMesh:
     in_chart = _vertices_in_use(topology, levels).then(linear(_placement(layout)))
     if topology.hermite_rim:
         in_chart = topology.hermite_rim(in_chart, levels[-1])
-    in_domain = in_chart.then(topology.to_domain)
+    in_domain, connectivity = in_chart.then(topology.to_domain), topology.connectivity
+    if topology.sewn:
+        in_domain, connectivity = in_domain.then(linear(topology.sewn.to_control_points)), topology.sewn.connectivity
+    feet = topology.chart.outline.foot(topology.to_middles @ in_domain.value, connectivity.boundary_edges)
 
-    chart_nodes = topology.connectivity.to_nodes @ in_chart.value
     return FittedMesh(
         layout=replace(layout, shares=shares),
         levelsets=levelsets,
-        mesh=SplineMesh(topology.connectivity, in_domain.value, _boundary_places(topology, in_domain.value)),
+        mesh=SplineMesh(connectivity, in_domain.value, feet.places),
         untrimmed_points=untrimmed.value,
         smoothed_points=smoothed.value,
-        chart_nodes=chart_nodes,
-        pull_back=partial(in_domain.gradient, variable=coefficients),
+        chart_nodes=topology.connectivity.to_nodes @ in_chart.value,
+        pull_back=lambda gradient: closed(in_domain.gradient(gradient, coefficients), topology.chart.seam),
     )
 
 
@@ -158,8 +164,3 @@ def _placement(layout: Layout) -> sparse.sparray:
     if layout.curved_ends and topology.end_correction is not None:
         return topology.placement + topology.end_correction
     return topology.placement
-
-
-def _boundary_places(topology: Topology, control_points: Floats) -> Floats:
-    """(boundary edges,) the middle of each, as the length along its curve of the outline."""
-    return topology.outline.foot(topology.to_middles @ control_points, topology.connectivity.boundary_edges).places

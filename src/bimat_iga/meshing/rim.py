@@ -17,8 +17,8 @@ from bimat_iga.runtime.arrays import Floats, Ints, Pullback
 from bimat_iga.splines.control import ControlMesh, sparse_from
 from bimat_iga.splines.mesh import Connectivity
 
-CUSP = np.radians(0.5)
-"""An element could not have a sharper corner. At one, the first knot span of each curve leaves along its chord."""
+_CARRY = 0.5
+"""A vertex beside the rim follows it by this share, as the middle of Coons's patch follows one side."""
 
 
 def boundary_curves(mesh: ControlMesh, pins: Ints, at_pins: Ints) -> Ints:
@@ -40,6 +40,8 @@ class Rim:
     outline: Outline
     vertices: Ints
     curves: Ints
+    carry: sparse.coo_array
+    """(all vertices, those of the rim): each one's own motion, and the share of it that its inner neighbours make."""
 
     def snapped(self, points: Floats) -> Floats:
         return self.snap(points)[0]
@@ -47,26 +49,34 @@ class Rim:
     def snap(self, points: Floats) -> tuple[Floats, Pullback]:
         """The (vertices, 2) points with those of the rim at their feet on the outline, and the pull-back."""
         feet = self.outline.foot(points[self.vertices], self.curves)
-        heights = ((points[self.vertices] - feet.points) * feet.normals).sum(axis=1)
-        snapped = points.copy()
-        snapped[self.vertices] = feet.points
+        motion = feet.points - points[self.vertices]
+        heights = -(motion * feet.normals).sum(axis=1)
 
         def pull_back(gradient: Floats) -> Floats:
-            along = (gradient[self.vertices] * feet.tangents).sum(axis=1) / (1 - feet.curvatures * heights)
+            of_motion = self.carry.T @ gradient
+            along = (of_motion * feet.tangents).sum(axis=1) / (1 - feet.curvatures * heights)
             gradient = gradient.copy()
-            gradient[self.vertices] = along[:, None] * feet.tangents
+            gradient[self.vertices] += along[:, None] * feet.tangents - of_motion
             return gradient
 
-        return snapped, pull_back
+        return points + self.carry @ motion, pull_back
 
 
 def rim_of(mesh: ControlMesh, half_edges: Ints, curves: Ints, outline: Outline | None) -> Rim | None:
     """From the boundary's half-edges and the curves under them. None if nothing has to be kept on a curve."""
     if outline is None:
         return None
-    vertices = mesh.origin[half_edges]
-    slides = ~outline.straight[curves] & ~mesh.pinned[vertices]
-    return Rim(outline, vertices[slides], curves[slides]) if slides.any() else None
+    slides = ~outline.straight[curves] & ~mesh.pinned[mesh.origin[half_edges]]
+    vertices = mesh.origin[half_edges[slides]]
+    if not len(vertices):
+        return None
+    columns, column_of = np.arange(len(vertices)), np.full(mesh.vertex_count, -1)
+    column_of[vertices] = columns
+    spokes = np.flatnonzero((column_of[mesh.origin] >= 0) & mesh.smooth[mesh.target])
+    leader, follower = mesh.origin[spokes], mesh.target[spokes]
+    followed = follower, column_of[leader], _CARRY / np.bincount(follower)[follower]
+    carry = sparse_from((mesh.vertex_count, len(vertices)), (vertices, columns, 1.0), followed)
+    return Rim(outline, vertices, curves[slides], carry)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,11 +143,6 @@ def hermite_rim(connectivity: Connectivity, finest: ControlMesh, joints: Ints, o
     to_knots = sparse_from(
         shape, (rows, rows, 1 - 2 * side_weight), (rows, far, side_weight), (rows, far_behind, side_weight)
     )
-
-    # At a cusp the place of the knot is that of the point itself, which then lies on the curve.
-    angles = np.r_[outline.angles[curves], outline.angles[outline.following[curves]]]
-    at_cusp = sparse.diags_array(1.0 * (~np.isnan(at_joints) & (angles < CUSP)))
-    to_knots = sparse.coo_array(to_knots + at_cusp @ (to_own - to_knots))
 
     functions = connectivity.own_functions(nodes[:, 1:3].T.ravel())
     return HermiteRim(outline, functions, vertices, np.tile(curves, 2), at_joints, to_own, to_knots)

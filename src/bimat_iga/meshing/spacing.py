@@ -32,6 +32,8 @@ _SMALLEST = 2.0**-10
 _HALVING_ANGLE = np.radians(30)
 """Each such angle by which a corner is re-entrant halves its cells, since the stress there is the more singular."""
 _MOST_GRADING = 8
+_CELLS_AROUND_PIN = 3
+"""Between an inner pin and the outline or the next pin: each has a ring of its own cells."""
 _STRETCH = 0.25
 """A piece of the outline takes one segment more only when it is this much longer than a whole number of them."""
 _WIDEST_VIEW = np.radians(110)
@@ -148,13 +150,27 @@ def size_field(pieces: Division, inner_pins: Floats, cell: float, turn: float) -
     grading = np.minimum(2 ** ((outline.angles - np.pi) / _HALVING_ANGLE), _MOST_GRADING)
     shorter = np.minimum(outline.lengths, outline.lengths[outline.preceding])
     at_corners = np.minimum(cell / grading, shorter / np.sqrt(grading))
-    field = field.with_demands(outline.joints[grading > 1], at_corners[grading > 1])
+    corners = np.flatnonzero(grading > 1)
+    field = field.with_demands(outline.joints[corners], _within_room(outline, corners, at_corners[corners]))
 
     if len(inner_pins):
         others = np.unique(np.concatenate([inner_pins, pieces.points]), axis=0)
         to_others = KDTree(others).query(inner_pins, k=2)[0][:, 1]
-        field = field.with_demands(inner_pins, np.minimum(to_others, outline.nearest(inner_pins).distances))
+        room = np.minimum(to_others, outline.nearest(inner_pins).distances)
+        field = field.with_demands(inner_pins, room / _CELLS_AROUND_PIN)
     return field
+
+
+def _within_room(outline: Outline, corners: Ints, sizes: Floats) -> Floats:
+    """The (n,) sizes, cut down to the distance from each of these joints to any curve that does not end there."""
+    table, joints = outline.curve_set.segments, outline.joints[corners]
+    which, segments = outline.curve_set.chords.query(shapely.points(joints), "dwithin", sizes + table.sags.max())
+    foreign = (table.curve[segments] != corners[which]) & (table.curve[segments] != outline.preceding[corners[which]])
+    which, segments, sizes = which[foreign], segments[foreign], sizes.copy()
+    if len(which):
+        points = as_complex(joints[which])
+        np.minimum.at(sizes, which, abs(table.frames(segments, table.project(segments, points)).points - points))
+    return sizes
 
 
 def divide(pieces: Division, size: SizeField) -> Division:
@@ -200,7 +216,7 @@ def _crowded(division: Division, inner_pins: Floats) -> tuple[Ints, Floats]:
     points = np.concatenate([division.points, division.middles[curved], inner_pins])
     segments, viewers, angles = division.views(points)
 
-    # A middle ignores its own segment and those beside it, which at a cusp it would split without end.
+    # A middle ignores its own segment and those beside it, which at a sharp tip it would split without end.
     home = np.concatenate([np.full(count, -1), curved, np.full(len(inner_pins), -1)])[viewers]
     beside = (home == segments) | (home == division.next[segments]) | (division.next[home] == segments)
     ends = (viewers == segments) | (viewers == division.next[segments])

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.domain.chart import Chart, mapper
-from bimat_iga.domain.outline import Outline
 from bimat_iga.meshing.lattice import Frame
 from bimat_iga.meshing.project import Projector, projector
 from bimat_iga.meshing.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
+from bimat_iga.meshing.seam import Sewn, sewn
 from bimat_iga.meshing.smooth import interior_sweep, sweep_after_cut
 from bimat_iga.meshing.trace import Stage
 from bimat_iga.meshing.untrim import Untrimmed
@@ -48,7 +48,10 @@ class Topology:
     hermite_rim: HermiteRim | None
     """Then places the control points on the outline's curved edges."""
     connectivity: Connectivity
-    outline: Outline
+    """In the chart, where a ring is cut open."""
+    sewn: Sewn | None
+    """That of the ring."""
+    chart: Chart
     to_middles: sparse.csr_array
     """From the control points to the middle of each boundary edge's control polygon."""
     to_domain: Stage
@@ -82,7 +85,9 @@ def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int
     if rim := rims[-1]:
         hermite = hermite_rim(connectivity, finest, pins[frame.curves >= 0], rim.outline)
 
-    inner_nodes = connectivity.curve_nodes(connectivity.boundary)[:, 1:3].T
+    ring = None if chart.seam is None else sewn(connectivity, len(chart.outline.curves))
+    in_domain = ring.connectivity if ring else connectivity
+    inner_nodes = in_domain.curve_nodes(in_domain.boundary)[:, 1:3].T
     return Topology(
         levels=levels,
         sweep=sweep_after_cut(coarsest, untrimmed.material, everywhere=frame.outline is None),
@@ -94,8 +99,9 @@ def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int
         end_correction=correction,
         hermite_rim=hermite,
         connectivity=connectivity,
-        outline=chart.outline,
-        to_middles=(connectivity.to_nodes[inner_nodes[0]] + connectivity.to_nodes[inner_nodes[1]]) / 2,
+        sewn=ring,
+        chart=chart,
+        to_middles=(in_domain.to_nodes[inner_nodes[0]] + in_domain.to_nodes[inner_nodes[1]]) / 2,
         to_domain=mapper(chart, connectivity),
     )
 

@@ -61,6 +61,8 @@ class ControlMesh:
     """(vertices,) those that never move: corners, point supports, ends of ranges."""
     loose: Ints
     """The inner point supports that give way to the interface. Each has a function of its own, as a pin has."""
+    hubs: Ints
+    """The pins whose spokes keep their directions. Averaged, those at a re-entrant corner would close like a fan."""
 
     @property
     def vertex_count(self) -> int:
@@ -166,12 +168,8 @@ class ControlMesh:
 
     @cached_property
     def fan_spokes(self) -> Ints:
-        """The inner spokes of the pins on the boundary that have three faces or more, as a re-entrant corner has.
-
-        They keep their directions. Averaged with their neighbours, they would close up like a fan, and fold it.
-        """
-        hubs = self.pinned & (self.crease_valence > 0) & (self.valence > 2)
-        return np.flatnonzero(hubs[self.origin] & (self.twin >= 0))
+        """The spokes of the hubs, but for those on the boundary."""
+        return np.flatnonzero(np.isin(self.origin, self.hubs, kind="table") & (self.twin >= 0))
 
     @cached_property
     def irregular(self) -> Mask:
@@ -240,7 +238,7 @@ def following(sizes: Ints) -> Ints:
     return successor
 
 
-def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask, loose: Ints) -> ControlMesh:
+def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask, loose: Ints, hubs: Ints) -> ControlMesh:
     """The control mesh of these polygons, with each half-edge's twin looked up."""
     target = origin[following(sizes)]
     keys = origin * len(pinned) + target
@@ -249,4 +247,4 @@ def connect(origin: Ints, sizes: Ints, materials: Ints, pinned: Mask, loose: Int
     position = np.searchsorted(keys[order], twin_keys)
     candidate = order[np.minimum(position, len(keys) - 1)]
     twin = np.where(keys[candidate] == twin_keys, candidate, -1)
-    return ControlMesh(origin, sizes, twin, materials, pinned, loose)
+    return ControlMesh(origin, sizes, twin, materials, pinned, loose, hubs)

@@ -64,6 +64,7 @@ def _quads(mesh: ControlMesh, edge_points: Ints, face_points: Ints) -> ControlMe
         materials=mesh.materials[mesh.face],
         pinned=np.concatenate([mesh.pinned, np.zeros(len(edge_points) + len(face_points), bool)]),
         loose=mesh.loose,
+        hubs=mesh.hubs,
     )
 
 
