@@ -75,7 +75,7 @@ def _search(
         nonlocal rest_is_below_floor
         if converged < len(values):
             value, reach = values[converged].real, abs(values[converged]) * residuals[converged]
-            rest_is_below_floor = value + reach < floor and reach < _SETTLED * floor
+            rest_is_below_floor |= value + reach < floor and reach < _SETTLED * floor
 
     def is_done(_: Any, restarts: int, most: int, converged: int, wanted: int) -> bool:
         return converged >= wanted or rest_is_below_floor or restarts >= most
