@@ -18,6 +18,7 @@ _HOMES = {
     "problem.materials": "Material Materials",
     "problem.supports": "Support",
     "problem.loads": "Load",
+    "problem.heat": "Heat",
     "problem.probes": "Probe",
     "problem.modes": "Buckling CarriedMass Vibration",
     "problem.shapes": "Shape",
@@ -37,6 +38,7 @@ _HOMES = {
     "responses.modes": "BucklingFactor Frequency",
     "responses.reactions": "Reaction",
     "responses.stress": "MaxStress StressNorm",
+    "responses.temperature": "MaxTemperature MeanTemperature",
     "state": "Result State",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

@@ -7,10 +7,10 @@ from cases import COARSE, TILTED, circle, plate
 import bimat_iga as bi
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.operations import OPERATIONS
-from bimat_iga.fem.quadrature import CENTERS, differentiate, integrate
+from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate, integrate
 from bimat_iga.fem.tape import tape_of
 from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import field
+from bimat_iga.physics.symbols import POSITION, field
 from bimat_iga.splines.bezier import NODES, square_grid
 
 
@@ -43,7 +43,7 @@ def element(values):
     return ElementBatch(np.zeros(1, int), np.arange(16)[None], False, fields)
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if name != "CellAvg"])
 def test_each_rule(name):
     expression = EXAMPLES[name](W[0], W[1])
     assert name in {step.kind for step in tape_of(expression, "points", False).steps}
@@ -56,6 +56,15 @@ def test_each_rule(name):
         differences = [(exact(values + step) - exact(values - step)) / 2e-6 for step in 1e-6 * np.eye(2)]
         found = differentiate(expression, CENTERS, element(values), ("w",))["w"].sum(axis=(0, 1))
         assert found == pytest.approx(differences, abs=1e-8)
+
+
+def test_a_mean_over_a_distorted_element():
+    """On a trapezoid of heights 1 and 2, the mean of x is 5/9, and so ∫ mean(x w)² = 1.5 (5/9)² w²."""
+    x, y = square_grid(NODES).T
+    batch = element([3.0, 0.0]).with_fields(x=np.column_stack([x, y * (1 + x)]))
+    square = ufl.cell_avg(POSITION[0] * W[0]) ** 2
+    assert integrate(square, AREA, batch)[0] == pytest.approx(1.5 * (5 / 9) ** 2 * 9)
+    assert differentiate(square, AREA, batch, ("w",))["w"].sum() == pytest.approx(1.5 * (5 / 9) ** 2 * 6)
 
 
 @pytest.mark.parametrize(

@@ -22,13 +22,13 @@ def stage_of(**changes):
 
 
 def analysed(stage, variables):
-    return stage.solve(Mixture(stage.goals.problem.materials, LAW, stage.filter(variables)))
+    return stage.solve(Mixture(stage.goals.problem, LAW, stage.filter(variables)))
 
 
 @pytest.mark.parametrize("moduli", [(200.0, 1000.0), (1000.0, 200.0)])
 def test_a_mixture_is_pure_at_its_ends_and_weaker_than_its_shares_between(moduli):
     materials = bi.Materials(*(bi.Material(young, 0.3) for young in moduli))
-    mixture = Mixture(materials, LAW, np.array([[0.0, 0.5, 1.0]]))
+    mixture = Mixture(plate(materials=materials), LAW, np.array([[0.0, 0.5, 1.0]]))
     soft, half, stiff = mixture.constants({"mu": np.array(moduli)})["mu"]
     assert (soft, stiff) == pytest.approx((200, 1000), rel=1e-5)
     assert half == pytest.approx(200 + 800 / 2**3, rel=0.03)

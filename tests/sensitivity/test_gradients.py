@@ -8,7 +8,6 @@ from launch import ROOT
 import bimat_iga as bi
 from bimat_iga.problem.stress import MEASURES
 from bimat_iga.sensitivity import verification
-from bimat_iga.sensitivity.topological import topological_derivative
 
 FLOWER = ROOT / "demos" / "paper" / "flower.toml"
 RESPONSES = {
@@ -138,17 +137,3 @@ def test_reduced_gradient_improves_with_each_layer():
     )
     with pytest.raises(bi.InputError, match="number of layers"):
         state.gradient(response, "reduced", "interface")
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [{}, COOLING, HOLES, HOLES | {"loads": [{"body_force": [1, 0]}]}],
-    ids=["stiff", "thermal", "hole", "weight"],
-)
-def test_topological_derivative_predicts_a_small_circle(changes):
-    empty = bi.analyze(plate(**COARSE, **changes))
-    centers = empty.mesh.nets.mean(axis=1)
-    element = np.hypot(*(centers - (4, 6)).T).argmin()
-    predicted = topological_derivative(empty._solution, bi.Compliance().linearize(empty._solution))[element]
-    seeded = bi.analyze(plate(circle(0.1, centers[element]), **COARSE, **changes))
-    assert (seeded.compliance - empty.compliance) / (0.01 * np.pi) == pytest.approx(predicted, rel=0.01)

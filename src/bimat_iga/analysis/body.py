@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.conduction import attached_solid, heated_pieces
+from bimat_iga.analysis.revolution import held_by_axis
 from bimat_iga.analysis.supports import Grip, grips_of, refuse_tearing
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.problem.problem import Problem
@@ -31,6 +33,8 @@ class Body:
     """Pieces of solid that were dropped, because they float inside holes."""
     grips: list[Grip]
     """One for each support."""
+    on_axis: Mask | None = None
+    """If it is revolved, the (control points, 2) components that its axis holds."""
 
     @property
     def held_by(self) -> list[Mask]:
@@ -39,7 +43,7 @@ class Body:
 
     @cached_property
     def held(self) -> Mask:
-        return np.any(self.held_by, axis=0)
+        return np.any(self.held_by if self.on_axis is None else [*self.held_by, self.on_axis], axis=0)
 
     @property
     def cut_off(self) -> set[int]:
@@ -47,18 +51,23 @@ class Body:
         return {index for index, grip in enumerate(self.grips) if not len(grip.nodes)}
 
     def of(self, whole: SplineMesh) -> SplineMesh:
-        if self.connectivity is whole.connectivity:
+        revolved = self.on_axis is not None
+        if self.connectivity is whole.connectivity and not revolved:
             return whole
-        return SplineMesh(self.connectivity, whole.control_points[self.functions], whole.boundary_places[self.rim])
+        points, places = whole.control_points[self.functions], whole.boundary_places[self.rim]
+        return SplineMesh(self.connectivity, points, places, revolved)
 
 
-def _free_motion(grips: list[Grip], chosen: Mask) -> str | None:
+def _free_motion(problem: Problem, grips: list[Grip], chosen: Mask) -> str | None:
     """The rigid motion that the grips leave to the marked (nodes,)."""
     points = np.concatenate([grip.points[chosen[grip.nodes]] for grip in grips])
-    return free_motion(points, np.concatenate([grip.directions[chosen[grip.nodes]] for grip in grips]))
+    directions = np.concatenate([grip.directions[chosen[grip.nodes]] for grip in grips])
+    return free_motion(points, directions, problem.domain.revolved)
 
 
-def _carried(boundary: Boundary, whole: SplineMesh, piece: Ints, of_nodes: Ints) -> Iterator[tuple[str, Ints]]:
+def _carried(
+    problem: Problem, boundary: Boundary, whole: SplineMesh, piece: Ints, of_nodes: Ints
+) -> Iterator[tuple[str, Ints]]:
     """Each entry that needs solid under all of it, with the pieces that lie there; -1 is a hole."""
     connectivity = whole.connectivity
     for table in ("loads", "masses"):
@@ -67,6 +76,7 @@ def _carried(boundary: Boundary, whole: SplineMesh, piece: Ints, of_nodes: Ints)
                 yield f"{table}[{index}]", piece[connectivity.boundary[covered(whole, ranges)] // 4]
     for index, pin in boundary.point_forces.items():
         yield f"loads[{index}]", of_nodes[connectivity.pins[[pin]]]
+    yield from heated_pieces(problem, boundary, whole, piece)
 
 
 def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh, solid: Mask) -> tuple[Mask, int]:
@@ -78,8 +88,8 @@ def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh, solid
     for index, grip in enumerate(grips):
         if (of_nodes[grip.nodes] < 0).all():
             raise LoadPathError(f"supports[{index}] lies in a hole. Move the support or the hole.")
-    motions = [_free_motion(grips, of_nodes == k) for k in range(piece.max() + 1)]
-    for name, pieces in _carried(boundary, whole, piece, of_nodes):
+    motions = [_free_motion(problem, grips, of_nodes == k) for k in range(piece.max() + 1)]
+    for name, pieces in _carried(problem, boundary, whole, piece, of_nodes):
         for k in np.unique(pieces):
             if k < 0:
                 raise LoadPathError(f"{name} acts on a hole. Move the hole, or limit its range.")
@@ -97,11 +107,12 @@ def find_body(problem: Problem, boundary: Boundary, whole: SplineMesh) -> Body:
     is_solid = np.array([not material.void for material in problem.materials.listed])
     mesh, solid, islands = whole, is_solid[whole.materials], 0
     if not is_solid.all():
-        solid, islands = _load_bearing(problem, boundary, whole, solid)
+        solid, islands = (attached_solid if problem.only_heat else _load_bearing)(problem, boundary, whole, solid)
         connectivity, functions, rim = whole.connectivity.select(solid)
         mesh = SplineMesh(connectivity, whole.control_points[functions], whole.boundary_places[rim])
     grips = grips_of(problem, boundary, mesh)
-    if motion := _free_motion(grips, np.ones(len(mesh.node_points), bool)):
+    if not problem.only_heat and (motion := _free_motion(problem, grips, np.ones(len(mesh.node_points), bool))):
         raise LoadPathError(f"supports leave the plate free to {motion}.")
     refuse_tearing(problem, grips, mesh)
-    return Body(mesh.connectivity, solid, functions, rim, islands, grips)
+    on_axis = held_by_axis(boundary.chart.outline, mesh) if problem.domain.revolved else None
+    return Body(mesh.connectivity, solid, functions, rim, islands, grips, on_axis)

@@ -1,17 +1,20 @@
-"""Where a problem's supports, loads, probes and masses lie: as ranges of its outline, or at pins of the mesh."""
+"""Where a problem's supports, loads, probes, masses and heat lie: as ranges of its outline, or at pins of the mesh."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bimat_iga.analysis.bearing import pushed_half
+from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
 from bimat_iga.domain.chart import Chart, chart_of
-from bimat_iga.domain.edges import around, select
+from bimat_iga.domain.edges import EdgeRange, around, select
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, mesher_for
 from bimat_iga.meshing.mesher import Mesher
+from bimat_iga.problem.heat import Heat
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.modes import CarriedMass
 from bimat_iga.problem.places import OFF_DOMAIN, OnEdge, on_outline
@@ -41,9 +44,21 @@ class Boundary:
     probes: list[Ranges | None]
     """For each probe its ranges, or None at a point. Such a probe leaves the mesh as it is."""
     masses: list[Ranges]
+    heat: list[Ranges | None]
+    """For each entry its ranges, if it acts on the outline."""
+
+    @cached_property
+    def size(self) -> float:
+        """The domain's area, or if it is revolved its volume."""
+        if not self.chart.domain.revolved:
+            return self.chart.area
+        outline = self.chart.outline
+        return swept_volume(outline, tuple(EdgeRange(k, 0.0, length) for k, length in enumerate(outline.lengths)))
 
     def face_area(self, ranges: Ranges) -> float:
         """Of the part's face along these ranges, over which a spring or a mass is spread."""
+        if self.chart.domain.revolved:
+            return swept_area(self.chart.outline, ranges)
         return self.chart.domain.thickness * sum(part.end - part.start for part in ranges)
 
 
@@ -76,6 +91,13 @@ class _Placing:
     def on_edge(self, entry: OnEdge, grading: int) -> Ranges:
         return self._meshed(self._selected(entry), grading, "range" if entry.range else "edge")
 
+    def _on_face(self, entry: OnEdge, grading: int) -> Ranges:
+        """An edge over whose area something is spread."""
+        ranges = self.on_edge(entry, grading)
+        if self.chart.domain.revolved and lies_on_axis(self.chart.outline, ranges):
+            raise InputError("edge lies on the axis, which has no area. Name an edge off the axis.")
+        return ranges
+
     def _around(self, point: Point, width: float | None) -> Ranges:
         outline = self.chart.outline
         return self._meshed(around(outline, point, width or _POINT_WIDTH * outline.size), _LOAD_GRADING, "width")
@@ -102,14 +124,16 @@ class _Placing:
 
     def support(self, support: Support) -> Ranges | int:
         if support.point is None:
-            return self.on_edge(support, _LOAD_GRADING if support.stiffness else _SUPPORT_GRADING)
+            return (
+                self._on_face(support, _LOAD_GRADING) if support.stiffness else self.on_edge(support, _SUPPORT_GRADING)
+            )
         if support.stiffness:
             return self._spread(support.point, "stiffness")
         self._is_inner(support.point)
         return self._pin(support.point)
 
     def mass(self, mass: CarriedMass) -> Ranges:
-        return self._spread(mass.point, "mass") if mass.point else self.on_edge(mass, _LOAD_GRADING)
+        return self._spread(mass.point, "mass") if mass.point else self._on_face(mass, _LOAD_GRADING)
 
     def load(self, load: Load) -> Ranges | int | None:
         if load.point is not None:
@@ -117,11 +141,15 @@ class _Placing:
         if load.bearing:
             pushed = pushed_half(self.chart.outline, self._selected(load), load.bearing)
             return self._meshed(pushed, _NO_GRADING, "edge")
-        return self.on_edge(load, _LOAD_GRADING) if on_outline(load) else None
+        return self._on_face(load, _LOAD_GRADING) if on_outline(load) else None
+
+    def heat(self, entry: Heat) -> Ranges | None:
+        grading = _LOAD_GRADING if entry.temperature is None else _SUPPORT_GRADING
+        return self._on_face(entry, grading) if on_outline(entry) else None
 
     def probe(self, probe: Probe) -> Ranges | None:
         if probe.point is None:
-            return self.on_edge(probe, _NO_GRADING)
+            return self._on_face(probe, _NO_GRADING)
         self._is_inner(probe.point)
         return None
 
@@ -131,6 +159,8 @@ def locate_conditions(problem: Problem) -> Boundary:
     chart = chart_of(problem.domain)
     if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
         raise InputError("domain.patch folds over itself. Check the order of its points.")
+    if problem.domain.revolved:
+        refuse_negative_radius(chart.outline)
     placing = _Placing(chart, coarse_cell(problem, chart))
 
     def placed(table: str, place: Callable[[Any], Any]) -> list[Any]:
@@ -144,6 +174,7 @@ def locate_conditions(problem: Problem) -> Boundary:
     loads = placed("loads", placing.load)
     probes = placed("probes", placing.probe)
     masses = placed("masses", placing.mass)
+    heat = placed("heat", placing.heat)
     if placing.faults:
         raise InputError(*placing.faults)
     return Boundary(
@@ -154,4 +185,5 @@ def locate_conditions(problem: Problem) -> Boundary:
         point_forces={number: place for number, place in enumerate(loads) if isinstance(place, int)},
         probes=probes,
         masses=masses,
+        heat=heat,
     )

@@ -47,11 +47,15 @@ def _idle_cases(solution: Solution, vectors: dict[int, Floats]) -> Iterator[str]
 
 
 def is_unloaded(solution: Solution) -> bool:
-    return len(list(_idle_cases(solution, _load_vectors(solution)))) == len(solution.cases)
+    return not solution.problem.only_heat and len(list(_idle_cases(solution, _load_vectors(solution)))) == len(
+        solution.cases
+    )
 
 
 def idle_loads(solution: Solution) -> list[str]:
     """A sentence for each load, or else each load case, that strains nothing."""
+    if solution.problem.only_heat:
+        return []
     vectors = _load_vectors(solution)
     lost = [number for number, vector in vectors.items() if _is_lost(solution, [vector])]
     explained = {solution.problem.loads[number].case for number in lost}

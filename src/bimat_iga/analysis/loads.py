@@ -1,4 +1,4 @@
-"""The loads of each case, as the constants and edge conditions that the forms read.
+"""The loads of each case, as the edge conditions that the forms read.
 
 A total force F becomes a traction that is linear in two numbers c: c itself if it is spread evenly, and (c·n) n in a
 bearing. Its resultant on the mesh is G c, so c = G⁻¹F gives the total exactly, however well the mesh follows a curve.
@@ -18,7 +18,6 @@ from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.fem.quadrature import LENGTH, integrate
 from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.physics.definition import Physics
-from bimat_iga.physics.elasticity import Solid, plane_solid
 from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
@@ -40,19 +39,6 @@ class EdgeLoad(NamedTuple):
     condition: EdgeCondition
     per_total: Floats | None = None
     """For a total force, the (2, 2) matrix G⁻¹."""
-
-
-def material_constants(problem: Problem, case: str) -> dict[str, Floats]:
-    """By name, (materials,) values of the constants of elasticity in one load case."""
-    loads, materials = [load for load in problem.loads if load.case == case], problem.materials
-    warming = sum(load.temperature_change or 0.0 for load in loads)
-    solids = np.array([plane_solid(material, problem.domain.model, warming) for material in materials.listed])
-    body_force = sum((np.array(load.body_force) for load in loads if load.body_force), np.zeros(2))
-    gravity = sum((np.array(load.gravity) for load in loads if load.gravity), np.zeros(2))
-    is_solid = [not material.void for material in materials.listed]
-    body_x, body_y = np.outer(body_force, is_solid) + np.outer(gravity, materials.densities)
-    by_volume = {"body_x": body_x, "body_y": body_y, "density": np.array(materials.densities)}
-    return dict(zip(Solid._fields, solids.T, strict=True)) | by_volume
 
 
 def uniform(vector: Any, batch: ElementBatch | Ints) -> Floats:

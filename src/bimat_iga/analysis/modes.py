@@ -16,7 +16,7 @@ from bimat_iga.fem.eigen import largest_eigenpairs
 from bimat_iga.fem.quadrature import AREA, assembly_rule, integrate, sample
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import Expr, substitute, ufl
-from bimat_iga.physics.modes import INERTIA, MODE, softening
+from bimat_iga.physics.modes import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
 from bimat_iga.physics.symbols import FieldSymbol, constant, test_function
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
@@ -118,7 +118,7 @@ def _mean_strain(solution: Solution, case: int) -> float:
     mesh, state = solution.mesh, solution.displacement
     moduli = np.array([np.min(material.young or np.inf) for material in solution.problem.materials.listed])
     batch = solution.elements(np.arange(len(mesh.materials)), case).with_constants(young=moduli[mesh.materials])
-    strains = _elastic_strains(state.equation.physics.quantities["stress"])
+    strains = _elastic_strains(STRESS)
     least, squares, areas = sample(strains, AREA, solution.share(batch))
     compression = max(parallel.gather((-least / areas).max(initial=0)))
     if compression <= _NO_STRAIN * np.abs(state.values[case]).max() / solution.model.boundary.chart.outline.size:
@@ -135,11 +135,11 @@ def highest_factor(solution: Solution) -> float:
 
 def _buckle(solution: Solution, count: int) -> list[Mode]:
     modes: list[Mode] = []
-    stress = solution.displacement.equation.physics.quantities["stress"]
+    softening = SOFTENING_OF_RINGS if solution.mesh.revolved else SOFTENING
     for case in solution.cases:
         if strain := _mean_strain(solution, case):
             floor = max(strain / MOST_STRAIN, modes[-1].eigenvalue if len(modes) == count else 0.0)
-            driving = [Form(softening(stress), solution.elements(np.arange(len(solution.mesh.materials)), case))]
+            driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
             modes = _falling([*modes, *_find(solution, driving, count, floor, case)])[:count]
     return modes
 

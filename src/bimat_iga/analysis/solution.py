@@ -1,6 +1,11 @@
-"""The analysis of one design: mesh it, state its equation, and solve every load case."""
+"""The analysis of one design: mesh it, and solve its fields in every load case.
 
-from dataclasses import dataclass, field
+The fields form a chain, in which each may read those before it:
+
+    temperature  ->  displacement  ->  the pressure in each rubber
+"""
+
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,9 +13,21 @@ import numpy as np
 
 from bimat_iga.analysis.body import Body, find_body
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
-from bimat_iga.analysis.loads import material_constants
+from bimat_iga.analysis.conduction import refuse_trapped_heat, state_conduction
+from bimat_iga.analysis.materials import (
+    ByMaterial,
+    Spread,
+    by_element,
+    elastic_constants,
+    rubbers_of,
+    thermal_constants,
+)
+from bimat_iga.analysis.pressure import state_pressure
 from bimat_iga.analysis.statics import Statics, state_statics
 from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
+from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.numbering import Numbering, number_functions
+from bimat_iga.fem.reference import not_solved
 from bimat_iga.fem.solve import SolvedField, solve
 from bimat_iga.fem.system import System
 from bimat_iga.meshing.fidelity import Meshing
@@ -25,7 +42,9 @@ class _Prepared(NamedTuple):
 
     connectivity: Connectivity
     body: Body
-    system: System
+    numbering: Numbering
+    systems: dict[str, System]
+    """By the name of each field."""
 
 
 @dataclass(eq=False)
@@ -40,31 +59,53 @@ class Model:
         return locate_conditions(self.problem)
 
     @cached_property
-    def constants(self) -> list[dict[str, Floats]]:
-        """For each load case, by name, the (materials,) values of the physics' constants."""
-        return [material_constants(self.problem, case) for case in self.problem.cases]
+    def constants(self) -> list[ByMaterial]:
+        """Those of elasticity, for each load case."""
+        return [elastic_constants(self.problem, case) for case in self.problem.cases]
 
     def mesh(self, coefficients: Floats) -> SplineMesh:
         """The elements that would be analysed. Nothing is solved."""
         whole = self.boundary.mesher(coefficients).fitted.mesh
-        return find_body(self.problem, self.boundary, whole).of(whole)
+        mesh = find_body(self.problem, self.boundary, whole).of(whole)
+        refuse_trapped_heat(self.problem, self.boundary, mesh)
+        return mesh
 
     def solve(self, coefficients: Floats) -> "Solution":
         """All ranks call this together."""
         return self.solve_on(self.boundary.mesher(coefficients))
 
-    def solve_on(self, meshing: Meshing) -> "Solution":
-        whole = meshing.fitted.mesh
-        _, body, system = self._prepare(whole)
-        statics = state_statics(self.problem, self.boundary, body, body.of(whole))
-        return Solution(self, meshing, body, solve(statics.equation, system), statics)
+    def solve_on(self, meshing: Meshing, mix: Spread | None = None) -> "Solution":
+        """With `mix`, each element holds a mixture of the materials, whose constants that gives."""
+        problem, boundary, whole = self.problem, self.boundary, meshing.fitted.mesh
+        _, body, numbering, systems = self._prepare(whole)
+        mesh, chain, statics = body.of(whole), list[SolvedField](), None
+        spread = mix or by_element(mesh)
+
+        def add(equation: Equation) -> SolvedField:
+            name = equation.physics.unknown.name
+            system = systems.setdefault(name, System(mesh.connectivity, problem.solver, numbering))
+            chain.append(solve(equation, system))
+            return chain[-1]
+
+        if problem.heat:
+            if not mix:
+                refuse_trapped_heat(problem, boundary, mesh)
+            thermal = thermal_constants(problem, meshing.cell if mix else None)
+            add(state_conduction(problem, boundary, mesh, spread(thermal)))
+        if not problem.only_heat:
+            known = {state.name: state.at_nodes[0] for state in chain}
+            statics = state_statics(problem, boundary, body, mesh, [*map(spread, self.constants)], known)
+            displacement = add(statics.equation)
+            for material in () if mix else rubbers_of(problem):
+                add(state_pressure(problem, boundary, material, displacement, chain[-1].equation.physics))
+        return Solution(self, meshing, body, tuple(chain), statics)
 
     def _prepare(self, whole: SplineMesh) -> _Prepared:
         if not self._last or self._last.connectivity is not whole.connectivity:
             body = find_body(self.problem, self.boundary, whole)
-            if self._last:
-                self._last.system.release()  # One factorization at a time halves the memory.
-            self._last = _Prepared(whole.connectivity, body, System(body.connectivity, self.problem.solver))
+            for system in self._last.systems.values() if self._last else ():
+                system.release()  # The factors of one mesh at a time halve the memory.
+            self._last = _Prepared(whole.connectivity, body, number_functions(body.connectivity), {})
         return self._last
 
 
@@ -75,9 +116,23 @@ class Solution:
     model: Model
     meshing: Meshing
     body: Body
-    displacement: SolvedField
-    """For unit thickness."""
-    statics: Statics
+    fields: tuple[SolvedField, ...]
+    """The chain, in the order of solving. A plane part has unit thickness here."""
+    _statics: Statics | None
+
+    @property
+    def statics(self) -> Statics:
+        if not self._statics:
+            raise not_solved("the displacement")
+        return self._statics
+
+    @property
+    def displacement(self) -> SolvedField:
+        return next(state for state in self.fields if state.equation is self.statics.equation)
+
+    @property
+    def numbering(self) -> Numbering:
+        return self.fields[0].system.numbering
 
     @property
     def problem(self) -> Problem:
@@ -89,18 +144,21 @@ class Solution:
 
     @property
     def cases(self) -> range:
-        return range(len(self.displacement.values))
+        return range(len(self.fields[-1].values))
 
     @property
     def mesh(self) -> SplineMesh:
         """The elements that are analysed: none in holes."""
-        return self.displacement.equation.mesh
+        return self.fields[0].equation.mesh
 
     def _in_case(self, batch: ElementBatch, case: int | None) -> ElementBatch:
         if case is None:
             return batch
-        constants = self.displacement.equation.cases[case].constants
-        return batch.with_fields(u=self.displacement.at_nodes[case]).with_constants(**constants)
+        for state in self.fields:
+            own = state.own_case(case)
+            batch = batch.with_fields(**{state.name: state.at_nodes[own]})
+            batch = batch.with_constants(**state.equation.cases[own].constants)
+        return replace(batch, chain=tuple(state.equation.physics for state in self.fields))
 
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
         """The elements with a load case's fields, or without a case with their geometry alone."""
@@ -111,11 +169,11 @@ class Solution:
 
     def share(self, batch: ElementBatch) -> ElementBatch:
         """The part that this rank works on."""
-        return batch if parallel.size() == 1 else batch[self.displacement.system.numbering.owned[batch.elements]]
+        return batch if parallel.size() == 1 else batch[self.numbering.owned[batch.elements]]
 
     def own_rows(self, batch: ElementBatch) -> Ints:
         """Where that part lies in the batch."""
-        return np.flatnonzero(self.displacement.system.numbering.owned[batch.elements])
+        return np.flatnonzero(self.numbering.owned[batch.elements])
 
     def pull_back(self, gradient: Floats) -> Floats:
         """From a (control points, 2) gradient to one shaped like the coefficients."""

@@ -143,7 +143,7 @@ def starting_design(design: Design, chart: Chart) -> tuple[Floats, list[str]]:
 
     first, *others = design.shapes
     if not others and first.kind in ("circle", "ellipse") and chart.surface is None:
-        coefficients = _exact_ellipse(first, points, along, up)
+        coefficients = _exact_ellipse(first, chart.map(points)[0], along, up)
         warnings = ["design.shapes[0] lies outside the domain."] if coefficients.min() > 0 else []
         return normalize(coefficients), warnings
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bimat_iga.fem.reference import in_plane_terms, not_solved
+from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.language import Expr
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.mesh import SplineMesh
@@ -27,6 +29,10 @@ class ElementBatch:
     """Bézier coefficients by name: (nodes, components) for a continuous field, or (n, 16, components)."""
     constants: Constants = field(default_factory=dict)
     follows: Follows = field(default_factory=dict)
+    revolved: bool = False
+    """Whether areas and lengths stand for the volumes and surfaces that they sweep about the y-axis."""
+    chain: tuple[Physics, ...] = ()
+    """The physics that say what an integrand's quantities are."""
 
     def __len__(self) -> int:
         return len(self.elements)
@@ -37,6 +43,8 @@ class ElementBatch:
 
     def net(self, name: str) -> Floats:
         """(n, 16, components) Bézier coefficients of a field."""
+        if name not in self.fields:
+            raise not_solved(f"the field {name}")
         values = self.fields[name]
         return values if values.ndim == 3 else values.take(self.nodes, axis=0)
 
@@ -44,6 +52,10 @@ class ElementBatch:
         """(n,) values of a constant."""
         values = np.asarray(self.constants.get(name, 0.0), float)
         return values.take(self.elements) if values.ndim else np.full(len(self), values)
+
+    def written_out(self, integrand: Expr, over: str) -> Expr:
+        """The integrand in fields and constants alone, for a sum over the plane's "area", "length" or "points"."""
+        return in_plane_terms(integrand, self.chain, self.revolved and over != "points")
 
     def with_fields(self, **fields: Floats) -> "ElementBatch":
         return replace(self, fields={**self.fields, **fields})
@@ -59,12 +71,13 @@ def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:
     """These elements, or all, with their geometry."""
     nodes, geometry = mesh.connectivity.nodes, {"x": mesh.node_points}
     if elements is None:
-        return ElementBatch(np.arange(len(nodes)), nodes, False, geometry)
-    return ElementBatch(elements, nodes.take(elements, axis=0), False, geometry)
+        return ElementBatch(np.arange(len(nodes)), nodes, False, geometry, revolved=mesh.revolved)
+    return ElementBatch(elements, nodes.take(elements, axis=0), False, geometry, revolved=mesh.revolved)
 
 
 def on_sides(mesh: SplineMesh, sides: Ints) -> ElementBatch:
-    return ElementBatch(sides // 4, mesh.connectivity.side_nodes(sides), True, {"x": mesh.node_points})
+    nodes = mesh.connectivity.side_nodes(sides)
+    return ElementBatch(sides // 4, nodes, True, {"x": mesh.node_points}, revolved=mesh.revolved)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +87,14 @@ class Form:
     integrand: Expr
     batch: ElementBatch
 
+    @property
+    def written_out(self) -> Expr:
+        return self.batch.written_out(self.integrand, "length" if self.batch.on_sides else "area")
+
     def within(self, elements: Mask) -> "Form":
         """The part of the integral that lies on the marked (elements,) of the mesh."""
         chosen = elements[self.batch.elements]
-        return self if chosen.all() else Form(self.integrand, self.batch[chosen])
+        return self if chosen.all() else replace(self, batch=self.batch[chosen])
 
 
 def add_at(sums: Floats, nodes: Ints, values: Floats) -> None:

@@ -18,7 +18,6 @@ from bimat_iga.fem.quadrature import AREA, LENGTH
 from bimat_iga.fem.reference import QUADRATURE_DEGREE, on_reference
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.tape import tape_of
-from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.language import Expr, substitute, ufl
 from bimat_iga.physics.symbols import SQUARE, ConstantSymbol, FieldSymbol, cubics, test_function
 from bimat_iga.runtime.arrays import Floats
@@ -116,16 +115,16 @@ def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> 
     return _Factors(_compile(paired, on_sides, " ".join(compiled.flags())), tables[kinds].transpose(2, 0, 1), duals)
 
 
-def start(physics: Physics) -> None:
+def start(area_load: Form | None, test: FieldSymbol) -> None:
     """The load over the area is compiled in the first run, so that a later one that has such a load need not wait."""
     fenics()
-    if physics.area.linear is not None:
-        compile_linear(physics.area.linear, False, test_function(physics.unknown))
+    if area_load:
+        compile_linear(area_load.written_out, False, test)
 
 
 def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
     """Add a bilinear form to the (entries,) values of this rank's rows."""
-    factors, numbering = _compile_bilinear(form.integrand, form.batch.on_sides, unknown), sparsity.numbering
+    factors, numbering = _compile_bilinear(form.written_out, form.batch.on_sides, unknown), sparsity.numbering
     rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
     for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
         batch = form.batch[first : first + _ELEMENTS_PER_PASS]
@@ -136,7 +135,7 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
 
 def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
     """(functions, components): a form that is linear in the test function."""
-    kernel = compile_linear(form.integrand, form.batch.on_sides, test)
+    kernel = compile_linear(form.written_out, form.batch.on_sides, test)
     at_nodes = np.zeros((connectivity.to_nodes.shape[0], test.components))
     for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
         batch = form.batch[first : first + _ELEMENTS_PER_PASS]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.fem.batch import Constants, ElementBatch, Follows, Form, add_at, on_elements, on_sides
+from bimat_iga.fem.means import AveragedForm, where_it_acts
 from bimat_iga.fem.properties import is_symmetric, vanishes
 from bimat_iga.fem.quadrature import assembly_rule, differentiate
 from bimat_iga.physics.definition import Physics, WeakForm
@@ -34,6 +35,8 @@ class LoadCase:
     """One number, or (functions, components). It counts only where the field is held."""
     concentrated: float | Floats = 0.0
     """(functions, components) what loads at single points add to the load vector."""
+    fields: Mapping[str, Floats] = field(default_factory=dict)
+    """(nodes, components) Bézier coefficients of the fields that were solved before this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +49,14 @@ class Equation:
     """They share a(u, v), which is taken from the first."""
 
     def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
-        batch = on_sides(self.mesh, edge.sides).with_fields(**edge.fields).following(**edge.follows)
+        batch = on_sides(self.mesh, edge.sides).with_fields(**case.fields, **edge.fields).following(**edge.follows)
         return batch.with_constants(**{**case.constants, **edge.constants})
 
+    def _area_batch(self, case: LoadCase) -> ElementBatch:
+        return on_elements(self.mesh).with_fields(**case.fields).with_constants(**case.constants)
+
     def _integrals(self, case: LoadCase) -> Iterator[tuple[WeakForm, ElementBatch]]:
-        yield self.physics.area, on_elements(self.mesh).with_constants(**case.constants)
+        yield self.physics.area, self._area_batch(case)
         for edge in case.edges:
             yield self.physics.edges[edge.kind], self.edge_batch(case, edge)
 
@@ -58,15 +64,22 @@ class Equation:
     def bilinear(self) -> list[Form]:
         """The terms of a(u, v)."""
         integrals = self._integrals(self.cases[0])
-        return _not_zero(Form(weak.bilinear, batch) for weak, batch in integrals if weak.bilinear is not None)
+        forms = [Form(weak.bilinear, batch) for weak, batch in integrals if weak.bilinear is not None]
+        for averaged in self.physics.averaged:
+            batch = where_it_acts(averaged, self._area_batch(self.cases[0]))
+            forms.append(AveragedForm(averaged.weak_form.bilinear, batch, averaged))
+        return _not_zero(forms)
+
+    def _linear_in(self, case: LoadCase) -> list[Form]:
+        forms = [Form(weak.linear, batch) for weak, batch in self._integrals(case) if weak.linear is not None]
+        for averaged in self.physics.averaged:
+            forms.append(Form(averaged.weak_form.linear, where_it_acts(averaged, self._area_batch(case))))
+        return _not_zero(forms)
 
     @cached_property
     def linear(self) -> list[list[Form]]:
         """For each case, the terms of l(v)."""
-        return [
-            _not_zero(Form(weak.linear, batch) for weak, batch in self._integrals(case) if weak.linear is not None)
-            for case in self.cases
-        ]
+        return [self._linear_in(case) for case in self.cases]
 
     @cached_property
     def symmetric(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bimat_iga.fem import means
 from bimat_iga.fem.batch import Form
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.physics.symbols import FieldSymbol
@@ -23,7 +24,11 @@ def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, en
     """(entries,) the sum of the forms in this rank's rows."""
     values = np.zeros(len(sparsity.columns.members))
     for form in forms:
-        engine_named(engine).assemble_matrix(form.within(sparsity.numbering.assembled), unknown, sparsity, values)
+        own = form.within(sparsity.numbering.assembled)
+        if isinstance(own, means.AveragedForm):
+            means.assemble_matrix(own, sparsity, values)
+        else:
+            engine_named(engine).assemble_matrix(own, unknown, sparsity, values)
     return values
 
 

@@ -5,11 +5,16 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bimat_iga.splines.bezier import gauss
+
 
 def _over(top: Any, bottom: Any) -> Any:
     """A quotient that is zero where the divisor is: the derivative of a root at zero stress."""
     return top / np.where(bottom == 0, np.inf, bottom)
 
+
+_GAUSS_WEIGHTS = np.outer(gauss(4)[1], gauss(4)[1]).ravel()
+"""Of the points that the forms are assembled with. A mean over an element can be taken with no other rule."""
 
 # Each operation, then per argument its adjoint from the output's adjoint g, the output y and the arguments.
 OPERATIONS: dict[str, tuple[Any, ...]] = {
@@ -39,6 +44,7 @@ OPERATIONS: dict[str, tuple[Any, ...]] = {
     "MaxValue": (np.maximum, lambda g, y, a, b: g * (a > b), lambda g, y, a, b: g * (a <= b)),
     "MinValue": (np.minimum, lambda g, y, a, b: g * (a < b), lambda g, y, a, b: g * (a >= b)),
     "Conditional": (np.where, None, lambda g, y, c, a, b: np.where(c, g, 0), lambda g, y, c, a, b: np.where(c, 0, g)),
+    "CellAvg": (lambda a: _GAUSS_WEIGHTS @ a, lambda g, y, a: np.outer(_GAUSS_WEIGHTS, g.sum(axis=0))),
     "LT": (np.less,),
     "GT": (np.greater,),
     "LE": (np.less_equal,),

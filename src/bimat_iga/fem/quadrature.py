@@ -60,6 +60,10 @@ def assembly_rule(batch: ElementBatch) -> Rule:
     return LENGTH if batch.on_sides else AREA
 
 
+def tape_on(integrand: Expr, rule: Rule, batch: ElementBatch) -> Tape:
+    return tape_of(batch.written_out(integrand, rule.over), rule.over, rule.on_side)
+
+
 def _forward(tape: Tape, batch: ElementBatch, tables: Floats) -> list[Any]:
     """The values of all the tape's steps, as (points, elements) arrays.
 
@@ -83,7 +87,7 @@ def _passes(tape: Tape, rule: Rule, batch: ElementBatch) -> Iterator[tuple[slice
 
 def sample(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
     """(components, n, points) values of the integrand, times the rule's area or length element."""
-    tape = tape_of(integrand, rule.over, rule.on_side)
+    tape = tape_on(integrand, rule, batch)
     found = np.empty((len(tape.outputs), len(rule.points), len(batch)))
     for part, values in _passes(tape, rule, batch):
         for row, slot in enumerate(tape.outputs):
@@ -98,14 +102,14 @@ def integrate(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
 
 def sample_each(integrand: Expr, points: Floats, batch: ElementBatch) -> Floats:
     """(n, components) values at one (n, 2) reference point per element."""
-    tape = tape_of(integrand, "points", False)
+    tape = tape_on(integrand, CENTERS, batch)
     values = _forward(tape, batch, shape_functions(points).transpose(0, 2, 1)[:, None])
     return np.stack([np.broadcast_to(values[slot], (1, len(points)))[0] for slot in tape.outputs], axis=1)
 
 
 def differentiate(integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]) -> dict[str, Floats]:
     """For each named field, the (n, 16, components) derivative of the sum by its Bézier coefficients."""
-    tape = tape_of(integrand, rule.over, rule.on_side)
+    tape = tape_on(integrand, rule, batch)
     gradients = {name: np.zeros((batch.fields[name].shape[-1], len(batch), 16)) for name in names}
     for part, values in _passes(tape, rule, batch):
         seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch.elements[part])))
@@ -118,7 +122,7 @@ def differentiate_constants(
     integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]
 ) -> dict[str, Floats]:
     """For each of the named constants that the integrand reads, the (n,) derivative of the sum by its values."""
-    tape = tape_of(integrand, rule.over, rule.on_side)
+    tape = tape_on(integrand, rule, batch)
     read = tuple(name for name in names if ("constant", name) in tape.steps)
     gradients = {name: np.zeros(len(batch)) for name in read}
     for part, values in _passes(tape, rule, batch) if read else ():

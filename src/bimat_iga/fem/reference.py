@@ -6,8 +6,9 @@ is turned to η = 0, where ∂x/∂ξ is the tangent and has the element on its 
 
 from functools import lru_cache
 
-from bimat_iga.physics.language import Expr, expand, substitute, ufl
-from bimat_iga.physics.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, field, symbols_in
+from bimat_iga.physics.definition import Physics
+from bimat_iga.physics.language import Expr, expand, nodes_of, substitute, ufl, weigh_means
+from bimat_iga.physics.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, QuantitySymbol, field, symbols_in
 from bimat_iga.runtime.errors import InputError
 
 GEOMETRY = field("x", 2)
@@ -22,12 +23,37 @@ _TANGENT = _JACOBIAN[:, 0] / _LENGTH
 _OUTWARD = -ufl.perp(_TANGENT)
 _CURVATURE = -ufl.dot(ufl.grad(_JACOBIAN)[:, 0, 0], _OUTWARD) / _LENGTH**2
 _ON_SIDES = {NORMAL: _OUTWARD, ufl.grad(NORMAL): _CURVATURE * ufl.outer(_TANGENT, _TANGENT), DEPTH: _AREA / _LENGTH}
+_RING = 2 * ufl.pi * POSITION[0]
 _MEASURES = {"area": _AREA, "length": _LENGTH, "points": 1}
 
 
 def _has_second_derivatives(expression: Expr) -> bool:
-    nodes, grad = ufl.corealg.traversal.unique_pre_traversal(expression), ufl.classes.Grad
-    return any(isinstance(node, grad) and isinstance(node.ufl_operands[0], grad) for node in nodes)
+    grad = ufl.classes.Grad
+    return any(isinstance(node.ufl_operands[0], grad) for node in nodes_of(expression, grad))
+
+
+def not_solved(name: str) -> InputError:
+    return InputError(
+        f"A response reads {name}, which this problem does not solve for. Displacements and stresses need "
+        "[[supports]], and temperatures need [[heat]]."
+    )
+
+
+@lru_cache(maxsize=512)
+def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], revolved: bool) -> Expr:
+    """The integrand with each quantity written out, as the last physics of the chain that has it defines it.
+
+    If `revolved`, it is weighted by the length of the ring through each point.
+    """
+    defined = {name: meaning for physics in chain for name, meaning in physics.quantities.items()}
+    quantities = nodes_of(integrand, QuantitySymbol)
+    for symbol in quantities:
+        if symbol.name not in defined:
+            raise not_solved(f"the {symbol.name.removesuffix('_squared').replace('_', ' ')}")
+    written = (
+        substitute(integrand, {symbol: defined[symbol.name] for symbol in quantities}) if quantities else integrand
+    )
+    return weigh_means(written, _RING) * _RING if revolved else written
 
 
 @lru_cache(maxsize=256)
@@ -41,4 +67,4 @@ def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
         raise InputError('An integrand uses the normal n inside a material. Integrate over an edge or "interface".')
     gradients = {ufl.grad(symbol): ufl.dot(ufl.grad(symbol), _INVERSE) for symbol in fields}
     pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY})
-    return expand(pulled * _MEASURES[over])
+    return expand(weigh_means(pulled, _AREA) * _MEASURES[over])

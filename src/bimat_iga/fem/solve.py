@@ -10,6 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bimat_iga.fem import means
+from bimat_iga.fem.batch import Form, on_elements
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.matrix import engine_named
 from bimat_iga.fem.system import System
@@ -98,6 +100,14 @@ class SolvedField:
         """(cases, nodes, components) the field's Bézier coefficients."""
         return np.array([self.equation.mesh.connectivity.to_nodes @ values for values in self.values])
 
+    @property
+    def name(self) -> str:
+        return self.equation.physics.unknown.name
+
+    def own_case(self, case: int) -> int:
+        """Which of its cases holds in a load case of the problem. A field that has only one serves them all."""
+        return case if len(self.values) > 1 else 0
+
     @cached_property
     def reactions(self) -> Floats:
         """(cases, functions, components) K u − f where the field is held. Each rank finds them all."""
@@ -119,11 +129,13 @@ class SolvedField:
 
 def _load_vectors(equation: Equation, system: System) -> Floats:
     engine, test = engine_named(system.solver.engine), test_function(equation.physics.unknown)
-    engine.start(equation.physics)  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
+    area, connectivity = equation.physics.area.linear, equation.mesh.connectivity
+    area_load = Form(area, on_elements(equation.mesh)) if area is not None and not means.holds_mean(area) else None
+    engine.start(area_load, test)  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
     loads = np.zeros((len(equation.cases), *equation.held.shape))
     for load, forms in zip(loads, equation.linear, strict=True):
-        for form in forms:
-            load += engine.assemble_vector(form.within(system.numbering.owned), test, equation.mesh.connectivity)
+        for form in (form.within(system.numbering.owned) for form in forms):
+            load += (means if means.holds_mean(form.integrand) else engine).assemble_vector(form, test, connectivity)
     return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.held.shape) for case in equation.cases]
 
 

@@ -98,11 +98,12 @@ extern "C" void expand_pattern(const Lists* neighbours, int components, bool tri
     }
 }
 
-// Clears the rows and columns of the held unknowns, but for the diagonal. The lists are the rows from `first` on.
+// Clears the rows and columns of the held unknowns, but for a diagonal, which is 1 where no form reaches it.
+//   The lists are the rows from `first` on.
 extern "C" void hold_unknowns(const Lists* columns, int first, const bool* held, double* values) {
   for (int k = 0; k < columns->count; ++k) {
     const int row = first + k;
     for (auto column = columns->begin(k); column != columns->end(k); ++column, ++values)
-      if ((held[row] | held[*column]) && row != *column) *values = 0;
+      if (held[row] | held[*column]) *values = row != *column ? 0 : *values ? *values : 1;
   }
 }

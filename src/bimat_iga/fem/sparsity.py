@@ -7,7 +7,7 @@ import numpy as np
 
 from bimat_iga.fem import compiled
 from bimat_iga.fem.numbering import Numbering
-from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,11 @@ class Sparsity:
     @property
     def first_unknown(self) -> int:
         return self.components * self.numbering.rows.start
+
+    @property
+    def entry_rows(self) -> Ints:
+        """(entries,) the unknown in whose row each stands."""
+        return self.first_unknown + np.repeat(np.arange(self.columns.count), np.diff(self.columns.starts))
 
     def hold(self, values: Floats, held: Mask) -> None:
         """Uncouple the marked (functions, components) from all others, in the (entries,) values."""

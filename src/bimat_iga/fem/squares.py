@@ -85,7 +85,7 @@ class Squares:
     def form(self, form: Form, **given: Expr) -> Any:
         """As a DOLFIN form on these squares. `given` replaces fields by name, as with a test function."""
         batch = form.batch
-        pulled = on_reference(form.integrand, "length" if batch.on_sides else "area", batch.on_sides)
+        pulled = on_reference(form.written_out, "length" if batch.on_sides else "area", batch.on_sides)
 
         def function(symbol: FieldSymbol | ConstantSymbol) -> Any:
             if isinstance(symbol, ConstantSymbol):

@@ -9,7 +9,7 @@ from bimat_iga.fem.batch import Form
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.ksp import Ksp, free_dropped_objects
 from bimat_iga.fem.matrix import assemble, petsc_matrix
-from bimat_iga.fem.numbering import number_functions
+from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.options import factored_by, petsc_options, reads_a_triangle
 from bimat_iga.fem.sparsity import Sparsity, find_sparsity
 from bimat_iga.physics.symbols import FieldSymbol
@@ -33,8 +33,9 @@ class Attempt(NamedTuple):
 class System:
     """Keeps the sparsity and the symbolic factorization from design to design, and the last design's factors."""
 
-    def __init__(self, connectivity: Connectivity, solver: Solver) -> None:
-        self.solver, self.numbering = solver, number_functions(connectivity)
+    def __init__(self, connectivity: Connectivity, solver: Solver, numbering: Numbering | None = None) -> None:
+        """The systems of several fields on one connectivity can share a `numbering`."""
+        self.solver, self.numbering = solver, numbering or number_functions(connectivity)
         self.unread_options = set(solver.petsc_options)
         """The user's options that PETSc has not asked for so far."""
         self.release()

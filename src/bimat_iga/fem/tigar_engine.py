@@ -13,7 +13,6 @@ from bimat_iga.fem.reference import QUADRATURE_DEGREE
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.squares import Squares, squares
 from bimat_iga.physics import language
-from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.symbols import FieldSymbol
 from bimat_iga.runtime import optional
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -45,7 +44,7 @@ def tigar() -> Any:
     return tIGAr
 
 
-def start(_: Physics) -> None:
+def start(area_load: Form | None, test: FieldSymbol) -> None:
     tigar()
 
 
@@ -129,9 +128,7 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
         """tIGAr numbers all functions of one component, and then those of the next."""
         return unknowns // components + unknowns % components * functions
 
-    columns = sparsity.columns
-    rows = sparsity.first_unknown + np.repeat(np.arange(columns.count), np.diff(columns.starts))
-    values += np.asarray(matrix[in_tigar(rows), in_tigar(columns.members)]).ravel()
+    values += np.asarray(matrix[in_tigar(sparsity.entry_rows), in_tigar(sparsity.columns.members)]).ravel()
 
 
 def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:

@@ -18,6 +18,9 @@ SHORTEST_RANGE = 1e-4
 """In coarse cells. The lattice is not deep enough for a shorter one."""
 _SMOOTHED_TURN = 2.5 * TURN
 """The paper's smoothed interface rounds off tight bends, so finer cells there would be wasted."""
+_LOGARITHMIC = 2  # the grading of a load's ends; a support's is higher
+_SKEWED_CORNER = 32
+"""A roller is no plane of symmetry if the fibres meet it at a slant. The stress is then singular at its corners too."""
 
 
 def covered(mesh: SplineMesh, ranges: Sequence[EdgeRange]) -> Mask:
@@ -56,6 +59,7 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
 
     outline = chart.outline
     pins, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
+    skewed = any(solid.orthotropic and (solid.angle or 0) % 90 for solid in problem.materials.listed)
     corners = outline.joints[outline.angles != np.pi]
     for parts, grading in ranges:
         ends = range_ends(outline, parts)
@@ -63,6 +67,9 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
         length = sum(part.end - part.start for part in parts)
         pins.append(ends[to_corner > TOUCH * outline.size])
         sizes.append(np.full(len(pins[-1]), min(cell, 2 * length) / grading))
+        if grading > _LOGARITHMIC and skewed:
+            pins.append(ends[to_corner <= TOUCH * outline.size])
+            sizes.append(np.full(len(pins[-1]), min(cell, 2 * length) / _SKEWED_CORNER))
 
     exact = problem.mesh.interface == "exact"
     # More cells than usual tighten the curvature rule too, so that sharp bends also converge.

@@ -79,6 +79,9 @@ def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterato
     for index, probe in enumerate(problem.probes):
         if probe.point:
             yield f"probes[{index}]", shapely.Point(probe.point)
+    for index, (entry, heated) in enumerate(zip(problem.heat, boundary.heat, strict=True)):
+        if entry.flux and heated:
+            yield f"heat[{index}]", _line(chart, heated, span)
     for table in ("loads", "supports", "probes", "masses"):
         for index, ranges in enumerate(getattr(boundary, table)):
             place = boundary.point_forces.get(index, ranges) if table == "loads" else ranges

@@ -8,6 +8,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.constraints import StressLimits
+from bimat_iga.problem.heat import coldest
 from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Extreme, Limit, Linearization, Response, Smoothed
@@ -15,6 +16,7 @@ from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeF
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
+from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.gradient import design_gradient
@@ -41,6 +43,8 @@ def figure_named(problem: Problem, name: str) -> Response:
         "volume": 1 - VolumeFraction() if problem.materials.inclusion.void else VolumeFraction(),
         "stress": MaxStress(problem.stress.material),
         "mass": Mass(),
+        "mean_temperature": MeanTemperature(),
+        "max_temperature": MaxTemperature(),
         "frequency": Frequency(),
         "buckling_factor": BucklingFactor(),
     }
@@ -78,6 +82,8 @@ def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
         yield Limit(Frequency(), stated.min_frequency, -1.0, "min_frequency")
     if stated.min_buckling_factor:
         yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
+    if stated.max_temperature is not None:
+        yield Limit(MaxTemperature(), stated.max_temperature, 1.0, "max_temperature")
 
 
 def _steerable(limit: Limit, p: float) -> Limit:
@@ -86,9 +92,15 @@ def _steerable(limit: Limit, p: float) -> Limit:
     return limit
 
 
+def _origin(problem: Problem, response: Response) -> float:
+    """Where a figure's scale begins. A temperature counts from the surroundings, so that °C and K give the same run."""
+    is_temperature = isinstance(response, MeanTemperature | MaxTemperature | TemperatureNorm)
+    return coldest(problem.heat) if is_temperature and problem.heat else 0.0
+
+
 def _size(response: Response, start: Solution) -> float:
     """Of a figure at the start. Symmetry may leave a probe nothing but rounding."""
-    size = abs(response.linearize(start).value)
+    size = abs(response.linearize(start).value - _origin(start.problem, response))
     if isinstance(response, Displacement):
         return max(size, _LEAST_READING * MaxDisplacement().linearize(start).value)
     return size
@@ -136,16 +148,21 @@ class Goals:
     def references(self, start: Solution) -> list[float]:
         """What divides the main objective, the stress measure, the length, and then each limit."""
         stress = self.problem.stress
-        main, norm = _size(self.main(stress.p), start), _size(stated_norm(stress), start)
-        typical = norm or StressNorm("domain_mean").linearize(start).value or 1.0
+        main, typical = _size(self.main(stress.p), start), 1.0
+        if not self.problem.only_heat:
+            typical = _size(stated_norm(stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
         if self.own_objective is None and self.problem.objective.figure in TRACTIONS:
             main = main or typical
-        limits = [abs(limit.bound) or _size(limit.response, start) or 1.0 for limit in self.limits(stress.p)]
+        limits = [
+            abs(limit.bound - _origin(self.problem, limit.response)) or _size(limit.response, start) or 1.0
+            for limit in self.limits(stress.p)
+        ]
         return [main or 1.0, stress.reference or typical, start.model.boundary.chart.area**0.5, *limits]
 
     def objective(self, p: float, references: Sequence[float]) -> Response:
         weights = self.problem.objective
-        parts = self.main(p), replace(stated_norm(self.problem.stress), p=p), InterfaceLength()
+        main, origin = self.main(p), _origin(self.problem, self.figure)
+        parts = main - origin if origin else main, replace(stated_norm(self.problem.stress), p=p), InterfaceLength()
         factors = self.sign * (1 - weights.stress_weight), weights.stress_weight, weights.length_weight
         first, *rest = (part * (w / r) for part, w, r in zip(parts, factors, references, strict=False) if w)
         return sum(rest, first)
@@ -175,7 +192,10 @@ class Evaluation:
     def lifts(self) -> Floats:
         """(limits,) true maximum over p-norm; 1 for the other limits."""
         return np.array(
-            [true / part.value if part.value else 1.0 for true, part in zip(self.measured, self.parts, strict=True)]
+            [
+                limit.response.peak_over_norm(true, part.value) if isinstance(limit, PeakLimit) else 1.0
+                for limit, true, part in zip(self.limits, self.measured, self.parts, strict=True)
+            ]
         )
 
     @cached_property

@@ -38,6 +38,8 @@ def _junctions(solution: Solution) -> Floats:
     for grip, support in zip(solution.body.grips, problem.supports, strict=True):
         if support.point is None and not support.stiffness:
             np.logical_or.at(held, grip.nodes, np.abs(grip.directions) == 1)
+    if solution.body.on_axis is not None:
+        held[:, 0] |= connectivity.to_nodes @ solution.body.on_axis[:, 0] > 0.999
     found = []
     nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
     ends = np.concatenate([nodes[:, [0, 1]], nodes[:, [3, 2]]])
@@ -123,13 +125,12 @@ def cautions(solution: Solution) -> Iterator[str]:
             f"The inclusion's modulus is {contrast:.3g} times the matrix's, so rounding may spoil the stresses in a "
             "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
         )
-    if unread := solution.displacement.system.unread_options:
+    if unread := set.intersection(*(state.system.unread_options for state in solution.fields)):
         yield (
             f"PETSc did not use these of solver.petsc_options: {', '.join(sorted(unread))}. "
             "Check their spelling, and that they apply to solver.method."
         )
-    if inaccurate := solution.displacement.warning:
-        yield inaccurate
+    yield from (state.warning for state in solution.fields if state.warning)
     yield from idle_loads(solution)
     yield from _about_loads(solution)
     for edges in _seams(chart) if chart.surface else ():
@@ -141,6 +142,8 @@ def cautions(solution: Solution) -> Iterator[str]:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     for index in sorted(solution.body.cut_off):
         yield f"supports[{index}] holds nothing, since holes cut it off from the part."
+    if solution.problem.only_heat:
+        return
     if len(points := _counted(solution, _junctions(solution))):
         yield f"The interface meets the boundary at {_places(points, apart)}. {_UNBOUNDED}"
     if len(points := _counted(solution, _support_ends(solution))):

@@ -7,11 +7,13 @@ import numpy as np
 
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.reactions import reactions
 from bimat_iga.responses.stress import StressNorm, standard_responses
+from bimat_iga.responses.temperature import MaxTemperature
 from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
@@ -22,6 +24,8 @@ FORMAT = 1
 
 
 def _stresses(solution: Solution, material: str) -> dict[str, Any]:
+    if solution.problem.only_heat:
+        return dict.fromkeys(("max", "interface_max", "at"))
     largest = StressNorm("domain", material).largest(solution)
     return {
         "max": largest and largest.value,
@@ -32,6 +36,24 @@ def _stresses(solution: Solution, material: str) -> dict[str, Any]:
 
 def _by_material(solution: Solution) -> dict[str, dict[str, Any]]:
     return {name: _stresses(solution, name) for name in solution.problem.materials.names}
+
+
+def _mechanics(solution: Solution) -> dict[str, Any]:
+    """What follows from the displacement, besides the stresses."""
+    if solution.problem.only_heat:
+        return dict.fromkeys(
+            ("compliance", "stress_norm", "max_displacement", "reactions", *(f"max_{n}" for n in TRACTIONS))
+        )
+    return {
+        "max_displacement": MaxDisplacement().linearize(solution).value,
+        "reactions": reactions(solution),
+        **{f"max_{name}": StressNorm(quantity=name).peak(solution) for name in TRACTIONS},
+    }
+
+
+def _temperature(solution: Solution, mean: float | None) -> dict[str, Any]:
+    hottest = MaxTemperature().largest(solution) if solution.problem.heat else None
+    return {"max": hottest and hottest.value, "mean": mean, "at": hottest and list(hottest.at)}
 
 
 def _modes(solution: Solution) -> dict[str, list[Any] | None]:
@@ -55,7 +77,7 @@ def _error_estimate(solution: Solution, compliance: float, stresses: dict[str, A
 
     return {
         "elements": len(finer.mesh.materials),
-        "compliance": change(Compliance().linearize(finer).value, compliance),
+        "compliance": compliance and change(Compliance().linearize(finer).value, compliance),
         "stress": {
             name: {key: change(peaks[key], stresses[name][key]) for key in ("max", "interface_max")}
             for name, peaks in _by_material(finer).items()
@@ -67,6 +89,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     values = {name: response.linearize(solution).value for name, response in standard_responses(problem).items()}
     whole, stresses = solution.meshing.fitted.mesh.connectivity, _by_material(solution)
+    temperature = _temperature(solution, values.pop("mean_temperature", None))
     summary = {
         "format": FORMAT,
         "title": problem.title,
@@ -74,25 +97,22 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "area": solution.model.boundary.chart.area,
         "mass": None if problem.materials.without_density else Mass().linearize(solution).value,
         "probes": {probe.name: Displacement(probe.name).linearize(solution).value for probe in problem.probes},
-        "max_displacement": MaxDisplacement().linearize(solution).value,
-        "reactions": reactions(solution),
+        **_mechanics(solution),
+        "temperature": temperature,
         **_modes(solution),
         "inclusions": int(whole.components(whole.materials == INCLUSION).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),
         "stress": stresses,
-        **{f"max_{name}": StressNorm(quantity=name).peak(solution) for name in ("normal_traction", "shear_traction")},
         "elements": len(solution.mesh.materials),
         "unknowns": solution.mesh.control_points.size,
-        "elements_per_rank": np.bincount(
-            solution.displacement.system.numbering.owners, minlength=parallel.size()
-        ).tolist(),
+        "elements_per_rank": np.bincount(solution.numbering.owners, minlength=parallel.size()).tolist(),
         "engine": problem.solver.engine,
         "min_jacobian": solution.meshing.min_jacobian,
         "interface_error": solution.meshing.interface_error,
     }
     if problem.mesh.estimate_error:
-        summary["error_estimate"] = _error_estimate(solution, values["compliance"], stresses)
+        summary["error_estimate"] = _error_estimate(solution, summary["compliance"], stresses)
     return summary
 
 

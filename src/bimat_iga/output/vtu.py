@@ -7,6 +7,8 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import inside, sample
+from bimat_iga.physics.language import Expr
+from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import FIELD_VALUES
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import NODES, TO_NODES
@@ -14,27 +16,40 @@ from bimat_iga.splines.bezier import NODES, TO_NODES
 _VTK_ORDER = [0, 3, 15, 12, 1, 2, 7, 11, 13, 14, 4, 8, 5, 6, 9, 10]
 
 
-def write_vtu(path: Path, solution: Solution) -> None:
+def _in_space(x: Floats, y: Floats) -> Floats:
+    return np.column_stack([x, y, np.zeros_like(x)])
+
+
+def _sampled(solution: Solution, values: Expr, case: int) -> Floats:
+    """(components, 16 elements) at the cells' points."""
+    found = sample(values, inside(NODES), solution.elements(np.arange(len(solution.mesh.materials)), case))
+    return found.reshape(len(found), -1)
+
+
+def _mechanical(solution: Solution) -> dict[str, Floats]:
     """With several load cases, each field's name ends in the case's number, from 1."""
-    elements = np.arange(len(solution.mesh.materials))
     fields: dict[str, Floats] = {}
-    points = (TO_NODES @ solution.mesh.nets).reshape(-1, 2)
     for case in solution.cases:
-        ux, uy, xx, yy, xy, von_mises = sample(FIELD_VALUES, inside(NODES), solution.elements(elements, case)).reshape(
-            6, -1
-        )
-        named = {
-            "displacement": np.column_stack([ux, uy, np.zeros_like(ux)]),
-            "stress_xx": xx,
-            "stress_yy": yy,
-            "stress_xy": xy,
-            "von_mises": von_mises,
-        }
+        ux, uy, xx, yy, xy, von_mises = _sampled(solution, FIELD_VALUES, case)
+        named = {"displacement": _in_space(ux, uy), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
+        if solution.problem.domain.model != "plane_stress":
+            named["stress_hoop" if solution.mesh.revolved else "stress_zz"] = _sampled(solution, AT.stress_zz, case)[0]
+        named["von_mises"] = von_mises
         fields |= {name + f"_{case + 1}" * (len(solution.cases) > 1): values for name, values in named.items()}
     if len(solution.cases) > 1:
         fields["von_mises"] = np.max([fields[f"von_mises_{case + 1}"] for case in solution.cases], axis=0)
+    return fields
+
+
+def _thermal(solution: Solution) -> dict[str, Floats]:
+    (temperature,), flux = (_sampled(solution, values, 0) for values in (AT.temperature, AT.heat_flux))
+    return {"temperature": temperature, "heat_flux": _in_space(*flux)}
+
+
+def write_vtu(path: Path, solution: Solution) -> None:
+    problem, elements = solution.problem, np.arange(len(solution.mesh.materials))
+    points = (TO_NODES @ solution.mesh.nets).reshape(-1, 2)
+    fields = ({} if problem.only_heat else _mechanical(solution)) | (_thermal(solution) if problem.heat else {})
     cells = [("VTK_LAGRANGE_QUADRILATERAL", 16 * elements[:, None] + _VTK_ORDER)]
-    grid = meshio.Mesh(
-        np.column_stack([points, np.zeros(len(points))]), cells, fields, {"material": [solution.mesh.materials]}
-    )
+    grid = meshio.Mesh(_in_space(*points.T), cells, fields, {"material": [solution.mesh.materials]})
     meshio.vtu.write(str(path), grid, compression=None, header_type="UInt64")

@@ -1,79 +1,129 @@
-"""Plane linear elasticity (Kosta and Amir, section 2.3).
+"""Linear elasticity (Kosta and Amir, section 2.3).
 
-    ∫ σ(u) : ε(v) dx = ∫ b·v dx + ∫ t·v ds,    σ = 2μ ε + λ tr(ε) I,
+    ∫ σ(u) : ε(v) dx = ∫ b·v dx + ∫ t·v ds,    σ = 2μ e + λ tr(e) I,
 
-where ε is the strain less its thermal part. The von Mises stress is their equations 9 to 11.
+where e is the strain less its thermal part. The von Mises stress is their equations 9 to 11. Tensors are 3 × 3, with z
+across the plane. A `Section` says how the body strains along z, and a `Law` how stress follows from strain.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 
 from bimat_iga.physics.definition import Physics, WeakForm
+from bimat_iga.physics.heat import T
 from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.physics.supports import sliding, spring
 from bimat_iga.physics.symbols import NORMAL, constant, constant_vector, field, test_function
 from bimat_iga.problem.materials import Material
 
-
-class Solid(NamedTuple):
-    """A material under one load case, as numbers or as UFL expressions."""
-
-    mu: Expr
-    lam: Expr
-    """Lamé's first parameter, reduced to the plane."""
-    thermal_strain: Expr
-    """As it enters the plane law."""
-    lateral_ratio: Expr
-    """σzz = lateral_ratio (σxx + σyy) + lateral_stress; both are zero in plane stress."""
-    lateral_stress: Expr
-
-
-def plane_solid(material: Material, model: str, temperature_change: float) -> Solid:
-    if material.void:
-        return Solid(0.0, 0.0, 0.0, 0.0, 0.0)
-    assert material.young is not None and material.poisson is not None
-    young, nu = material.young, material.poisson
-    free_strain = material.expansion * temperature_change
-    mu = young / (2 * (1 + nu))
-    if model == "plane_stress":
-        return Solid(mu, 2 * mu * nu / (1 - nu), free_strain, 0.0, 0.0)
-    return Solid(mu, 2 * mu * nu / (1 - 2 * nu), (1 + nu) * free_strain, nu, -young * free_strain)
-
-
-solid = Solid(*map(constant, Solid._fields))
 u = field("u", 2)
 v = test_function(u)
 n = NORMAL
 traction = field("traction", 2)
+mu, lam = constant("mu"), constant("lam")
+confined = constant("confined")
+"""0 in plane stress, where nothing holds the solid along z, and 1 otherwise."""
 
 
-def strain(w: Expr) -> Expr:
-    return ufl.sym(ufl.grad(w))
+@dataclass(frozen=True, eq=False)
+class Section:
+    """How the plane that is meshed stands for a body."""
+
+    strain_across: Callable[[Expr], Expr]
+    """εzz of a displacement, at Gauss points."""
+    sampled_strain_across: Callable[[Expr], Expr]
+    """The same at any point."""
+    body_force: Expr
 
 
-def hooke(e: Expr) -> Expr:
-    return 2 * solid.mu * e + solid.lam * ufl.tr(e) * ufl.Identity(2)
+@dataclass(frozen=True, eq=False)
+class Law:
+    hooke: Callable[[Expr], Expr]
+    """The stress of an elastic strain."""
+    free_strain: Callable[[str], Expr]
+    """The strain that the constants of this name make: "thermal_strain", or "expansion" for one degree."""
+    modulus: Expr
+    """No stiffness along any direction is larger."""
+    constants: Callable[[Material, str, float], dict[str, float]]
+    """What these read, for a solid, a `domain.model`, and a uniform change of temperature."""
 
 
-def von_mises_squared(s: Expr) -> Expr:
-    zz = solid.lateral_ratio * ufl.tr(s) + solid.lateral_stress
+def isotropic_constants(material: Material, model: str, warming: float) -> dict[str, float]:
+    young, nu, expansion = material.moduli[0], material.poisson or 0.0, material.expansions[0]
+    shear = young / (2 * (1 + nu))
+    is_confined = model != "plane_stress"
+    return {
+        "mu": shear,
+        "lam": 2 * shear * nu / (1 - 2 * nu if is_confined else 1 - nu),
+        "confined": float(is_confined),
+        "expansion": expansion,
+        "thermal_strain": expansion * warming,
+    }
+
+
+PLANE = Section(lambda _: 0, lambda _: 0, constant_vector("body"))
+ISOTROPIC = Law(
+    hooke=lambda e: 2 * mu * e + lam * ufl.tr(e) * ufl.Identity(3),
+    free_strain=lambda name: constant(name) * ufl.diag(ufl.as_vector([1, 1, confined])),
+    modulus=2 * mu + abs(lam),
+    constants=isotropic_constants,
+)
+
+
+def gradient(w: Expr, across: Callable[[Expr], Expr]) -> Expr:
+    """The 3 × 3 gradient of a displacement."""
+    g = ufl.grad(w)
+    return ufl.as_matrix([[g[0, 0], g[0, 1], 0], [g[1, 0], g[1, 1], 0], [0, 0, across(w)]])
+
+
+def in_plane(s: Expr) -> Expr:
+    return ufl.as_matrix([[s[0, 0], s[0, 1]], [s[1, 0], s[1, 1]]])
+
+
+def von_mises_squared(s: Expr, zz: Expr) -> Expr:
     return ((s[0, 0] - s[1, 1]) ** 2 + (s[1, 1] - zz) ** 2 + (zz - s[0, 0]) ** 2) / 2 + 3 * s[0, 1] ** 2
 
 
-thermal_strain = solid.thermal_strain * ufl.Identity(2)
-stress = hooke(strain(u) - thermal_strain)
+def thermal_strain(law: Law, heated: bool) -> Expr:
+    """Of a uniform change of temperature, and if `heated` also of the solved temperature T."""
+    uniform = law.free_strain("thermal_strain")
+    return uniform + T * law.free_strain("expansion") if heated else uniform
 
-ELASTICITY = Physics(
-    unknown=u,
-    area=WeakForm(
-        bilinear=ufl.inner(hooke(strain(u)), ufl.grad(v)),
-        linear=ufl.dot(constant_vector("body"), v) + ufl.inner(hooke(thermal_strain), ufl.grad(v)),
-    ),
-    edges={
-        "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
-        "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
-        "spring": spring(u),
-        "sliding": sliding(u, lambda w: hooke(strain(w)), -hooke(thermal_strain), 2 * solid.mu + abs(solid.lam)),
-    },
-    quantities={"strain": strain(u), "stress": stress, "von_mises_squared": von_mises_squared(stress)},
-    is_displacement=True,
-)
+
+@cache
+def elasticity(section: Section = PLANE, law: Law = ISOTROPIC, heated: bool = False) -> Physics:
+    free = thermal_strain(law, heated)
+
+    def stress_of(w: Expr) -> Expr:
+        return law.hooke(ufl.sym(gradient(w, section.strain_across)))
+
+    strain = ufl.sym(gradient(u, section.sampled_strain_across))
+    stress = law.hooke(strain - free)
+    stress_zz = confined * stress[2, 2]
+    grad_v = gradient(v, section.strain_across)
+    return Physics(
+        unknown=u,
+        area=WeakForm(
+            bilinear=ufl.inner(stress_of(u), grad_v),
+            linear=ufl.dot(section.body_force, v) + ufl.inner(law.hooke(free), grad_v),
+        ),
+        edges={
+            "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
+            "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
+            "spring": spring(u),
+            "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(free)), law.modulus),
+        },
+        quantities={
+            "strain": in_plane(strain),
+            "strain_zz": strain[2, 2],
+            "stress": in_plane(stress),
+            "stress_zz": stress_zz,
+            "von_mises_squared": von_mises_squared(stress, stress_zz),
+        },
+        is_displacement=True,
+    )
+
+
+ELASTICITY = elasticity()
+"""That of the paper: plane, isotropic, and at a uniform temperature."""

@@ -1,4 +1,4 @@
-"""UFL, under whichever name this DOLFIN knows it, and two rewrites of its expressions."""
+"""UFL, under whichever name this DOLFIN knows it, and a few rewrites of its expressions."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -23,6 +23,11 @@ def expand(expression: Expr) -> Expr:
     return _differentiate(_lower(ufl.as_ufl(expression)))
 
 
+def nodes_of(expression: Expr, kind: Any) -> list[Expr]:
+    """The subexpressions of this class, each once."""
+    return [node for node in ufl.corealg.traversal.unique_pre_traversal(expression) if isinstance(node, kind)]
+
+
 def substitute(expression: Expr, replacements: dict[Expr, Expr]) -> Expr:
     """Replace subexpressions, outermost first, without looking into the replacements."""
     done: dict[int, Expr] = {}
@@ -38,3 +43,12 @@ def substitute(expression: Expr, replacements: dict[Expr, Expr]) -> Expr:
         return done[id(node)]
 
     return visit(expression)
+
+
+def weigh_means(expression: Expr, weight: Expr) -> Expr:
+    """The expression with each mean over an element, `ufl.cell_avg`, turned into a weighted mean."""
+    weighted: dict[Expr, Expr] = {}
+    for node in ufl.corealg.traversal.unique_post_traversal(expression):  # A mean may hold others, which come first.
+        if isinstance(node, ufl.classes.CellAvg):
+            weighted[node] = ufl.cell_avg(substitute(node.ufl_operands[0], weighted) * weight) / ufl.cell_avg(weight)
+    return substitute(expression, weighted) if weighted else expression

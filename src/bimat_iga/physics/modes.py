@@ -8,10 +8,8 @@ where a is the elastic stiffness, springs and sliding edges included.
     buckling:    b = −∫ σ : (∇φᵀ ∇v) dx,           and the loads that cause the stress σ may grow 1 / μ times.
 """
 
-from functools import lru_cache
-
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import constant, field, test_function
+from bimat_iga.physics.language import ufl
+from bimat_iga.physics.symbols import POSITION, constant, field, quantity, test_function
 
 MODE = field("mode", 2)
 v = test_function(MODE)
@@ -19,8 +17,8 @@ v = test_function(MODE)
 INERTIA = constant("density") * ufl.dot(MODE, v)
 """On an edge, the density is the carried mass per area."""
 
-
-@lru_cache(maxsize=8)
-def softening(stress: Expr) -> Expr:
-    """What a stress takes from the stiffness: compression takes, and tension gives."""
-    return -ufl.inner(stress, ufl.grad(MODE).T * ufl.grad(v))
+STRESS = quantity("stress", 2, 2)
+SOFTENING = -ufl.inner(STRESS, ufl.grad(MODE).T * ufl.grad(v))
+"""What a stress takes from the stiffness: compression takes, and tension gives."""
+SOFTENING_OF_RINGS = SOFTENING - quantity("stress_zz") * MODE[0] * v[0] / POSITION[0] ** 2
+"""In a body of revolution the hoop stress does so too."""

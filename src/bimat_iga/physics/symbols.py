@@ -6,7 +6,7 @@ new problem compiles a form again. `ufl.grad` of a symbol is its gradient in the
 
 from functools import cache
 
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.physics.language import Expr, nodes_of, ufl
 
 SQUARE = ufl.Mesh(ufl.VectorElement("Q", ufl.quadrilateral, 1))
 """As in tIGAr, each element is a unit square of its own, and the geometry is one more cubic field on it."""
@@ -32,6 +32,20 @@ class ConstantSymbol(ufl.Coefficient):  # type: ignore[name-defined]
     def __init__(self, name: str) -> None:
         super().__init__(ufl.FunctionSpace(SQUARE, ufl.FiniteElement("DQ", ufl.quadrilateral, 0)))
         self.name = name
+
+
+class QuantitySymbol(ufl.Coefficient):  # type: ignore[name-defined]
+    """Stands for what the physics that was solved means by this name, such as the stress."""
+
+    def __init__(self, name: str, shape: tuple[int, ...]) -> None:
+        element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
+        super().__init__(ufl.FunctionSpace(SQUARE, ufl.TensorElement(element, shape=shape) if shape else element))
+        self.name = name
+
+
+@cache
+def quantity(name: str, *shape: int) -> QuantitySymbol:
+    return QuantitySymbol(name, shape)
 
 
 _field = cache(FieldSymbol)
@@ -60,9 +74,14 @@ def constant_vector(name: str) -> Expr:
     return ufl.as_vector([constant(f"{name}_x"), constant(f"{name}_y")])
 
 
+def constant_tensor(name: str) -> Expr:
+    """The symmetric tensor of the constants NAME_xx, NAME_yy and NAME_xy."""
+    xx, yy, xy = (constant(f"{name}_{axes}") for axes in ("xx", "yy", "xy"))
+    return ufl.as_matrix([[xx, xy], [xy, yy]])
+
+
 def symbols_in(expression: Expr) -> list[FieldSymbol | ConstantSymbol]:
-    nodes = ufl.corealg.traversal.unique_pre_traversal(expression)
-    return [node for node in nodes if isinstance(node, FieldSymbol | ConstantSymbol)]
+    return nodes_of(expression, FieldSymbol | ConstantSymbol)
 
 
 POSITION = ufl.SpatialCoordinate(SQUARE)

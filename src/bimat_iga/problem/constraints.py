@@ -42,6 +42,8 @@ class Constraints(Record):
     """On the lowest natural frequency, in cycles per unit of time."""
     min_buckling_factor: float | None = key(positive, None)
     """On the lowest factor of any load case at which the part buckles."""
+    max_temperature: float | None = key(rules.finite, None)
+    """On the true largest temperature of the solid."""
 
     def _conflicts(self) -> Iterator[str]:
         low, high = self.min_volume_fraction, self.max_volume_fraction

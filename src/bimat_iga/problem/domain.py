@@ -152,8 +152,8 @@ class Domain(Record):
     """The width and height of a rectangle that starts at (0, 0)."""
     patch: Patch | None = key(_patch, None)
     """Instead: a Patch or an igakit NURBS surface, in the x-y plane."""
-    model: str = key(choice("plane_stress", "plane_strain"), "plane_stress")
-    """Whether the stress or the strain across the plane is zero."""
+    model: str = key(choice("plane_stress", "plane_strain", "axisymmetric"), "plane_stress")
+    """Whether the stress or the strain across the plane is zero, or the part is turned about the y-axis."""
     thickness: float = key(_thickness, _Unstated(1.0))
     """Across the plane. If none is given, a STEP plate brings its own."""
     outline: Sequence[Corner] | None = key(_corners, None)
@@ -164,6 +164,12 @@ class Domain(Record):
     """Shapes that are removed. They may cross the outline and each other."""
     units: str | None = key(_units, None)
     """Of length. A drawing in another unit is converted to it."""
+    stress_free_temperature: float | None = key(finite, None)
+    """The solved temperature, less this, strains the part; 0 if absent."""
+
+    @property
+    def revolved(self) -> bool:
+        return self.model == "axisymmetric"
 
     @property
     def thickness_stated(self) -> bool:
@@ -179,6 +185,8 @@ class Domain(Record):
             yield "size or patch or outline or file: give exactly one of them."
         elif self.size and sound(self.size) and max(self.size) > _MOST_ASPECT * min(self.size):
             yield f"size has one side over {_MOST_ASPECT:,} times the other. Give both in the same unit."
+        if self.revolved and sound(self.thickness) and self.thickness != 1:
+            yield 'thickness does not go with model = "axisymmetric", which takes the full turn. Remove it.'
         if sound(self.cutouts):
             count = sum(math.prod(cutout.count or (1,)) for cutout in self.cutouts)
             if count > _MOST_CUTOUTS:

@@ -11,7 +11,7 @@ from bimat_iga.runtime.arrays import Floats
 
 DEFAULT_CASE = "default"
 _ON_EDGES = ("traction", "pressure", "force", "bearing")
-_EVERYWHERE = ("body_force", "gravity", "temperature_change")
+_EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
 _PLACES = ("edge", "near", "range", "point", "width")
 
 
@@ -56,12 +56,14 @@ class Load(Record):
     """A pin's total force in a round hole: a pressure that varies as the cosine, on the half that it pushes."""
     gravity: Point | None = key(rules.point, None)
     """An acceleration, which acts on each material by its density."""
+    spin: float | None = key(finite, None)
+    """The angular velocity of an axisymmetric part about its axis, in radians per time."""
 
     @property
     def has_force(self) -> bool:
         """Whether it holds a load that is not zero, apart from a change of temperature."""
         vectors = self.traction, self.body_force, self.force, self.bearing, self.gravity
-        return bool(self.pressure) or any(callable(vector) or any(vector or ()) for vector in vectors)
+        return bool(self.pressure or self.spin) or any(callable(vector) or any(vector or ()) for vector in vectors)
 
     def _given(self, names: Sequence[str]) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]

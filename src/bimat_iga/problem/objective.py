@@ -13,7 +13,9 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Record, between, key
 
 TRACTIONS = ("normal_traction", "shear_traction")
-FIGURES = ("compliance", "volume", *TRACTIONS, "stress", "mass", "frequency", "buckling_factor")
+TEMPERATURES = ("mean_temperature", "max_temperature")
+OF_GEOMETRY = ("volume", "mass")
+FIGURES = ("compliance", *OF_GEOMETRY, *TRACTIONS, "stress", *TEMPERATURES, "frequency", "buckling_factor")
 """What an objective may name, besides a probe."""
 
 
@@ -50,6 +52,10 @@ class Objective(Record):
     def figure(self) -> str:
         """The name of f."""
         return self.maximize or self.minimize or ""
+
+    @property
+    def figure_stated(self) -> bool:
+        return not isinstance(self.minimize, _Unstated)
 
     @property
     def sense(self) -> str:

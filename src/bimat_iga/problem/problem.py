@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.constraints import Constraints, StressLimits
 from bimat_iga.problem.design import Design
 from bimat_iga.problem.domain import EDGES, INTERFACE, Domain
+from bimat_iga.problem.heat import Heat
 from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
 from bimat_iga.problem.materials import MATERIALS, Materials
 from bimat_iga.problem.mesh import Mesh
 from bimat_iga.problem.modes import Buckling, CarriedMass, Vibration
 from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
 from bimat_iga.problem.optimizer import Optimizer
+from bimat_iga.problem.physics import physics_faults
 from bimat_iga.problem.places import placement_faults
 from bimat_iga.problem.probes import MOST_PROBES, Probe
 from bimat_iga.problem.rules import Record, key, nearest, sound, table, tables
@@ -71,7 +73,8 @@ def _support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str
         for point in (edges[support.edge] if support.edge else [support.point])
         for axis in support.axes
     ]
-    if motion := free_motion(*np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)):
+    points, directions = np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)
+    if motion := free_motion(points, directions, domain.revolved):
         yield f"supports leave the plate free to {motion}."
 
 
@@ -97,6 +100,12 @@ class Problem(Record):
     masses: Sequence[CarriedMass] = key(tables(CarriedMass), ())
     vibration: Vibration | None = key(table(Vibration), None)
     buckling: Buckling | None = key(table(Buckling), None)
+    heat: Sequence[Heat] = key(tables(Heat), ())
+
+    @property
+    def only_heat(self) -> bool:
+        """Whether no displacement is solved."""
+        return bool(self.heat) and not self.supports
 
     @property
     def cases(self) -> list[str]:
@@ -126,13 +135,16 @@ class Problem(Record):
     @property
     def is_loaded(self) -> bool:
         """Whether a load or a support that moves can strain the part."""
-        expands = not sound(self.materials) or any(m.expansion and not m.void for m in self.materials.listed)
+        expands = not sound(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
         loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
-        return loaded or any(support.moves for support in self.supports)
+        return loaded or (expands and bool(self.heat)) or any(support.moves for support in self.supports)
 
     def _conflicts(self) -> Iterator[str]:
+        if self.only_heat and sound(self.objective) and not self.objective.figure_stated:
+            object.__setattr__(self, "objective", replace(self.objective, minimize="mean_temperature"))
         yield from self._place_faults()
-        if sound(self.supports, self.loads):
+        yield from physics_faults(self)
+        if sound(self.supports, self.loads) and not self.only_heat:
             yield from self._load_faults()
         if sound(self.probes):
             yield from self._probe_faults()
@@ -143,11 +155,11 @@ class Problem(Record):
             yield from self._hole_faults()
 
     def _place_faults(self) -> Iterator[str]:
-        for name in ("supports", "loads", "probes", "masses") if sound(self.domain) else ():
+        for name in ("supports", "loads", "probes", "masses", "heat") if sound(self.domain) else ():
             entries = getattr(self, name)
             for index, entry in enumerate(entries if sound(entries) else ()):
-                yield from placement_faults(self.domain, f"{name}[{index}]", entry, entry.point)
-        if sound(self.domain, self.supports):
+                yield from placement_faults(self.domain, f"{name}[{index}]", entry, getattr(entry, "point", None))
+        if sound(self.domain, self.supports) and not self.only_heat:
             yield from _support_faults(self.domain, self.supports)
 
     def _load_faults(self) -> Iterator[str]:
@@ -156,7 +168,7 @@ class Problem(Record):
         )
         if not self.is_loaded and not only_vibrates:
             yield (
-                "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change "
+                "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change or [[heat]] "
                 "together with the materials' expansion, or a displacement to a support."
             )
         limit = self.constraints.max_compliance if sound(self.constraints) else None
@@ -177,9 +189,8 @@ class Problem(Record):
             yield f"objective.{self.objective.sense} is {rules.shown(figure)}. {nearest(figure, [*FIGURES, *names])}"
 
     def _density_faults(self) -> Iterator[str]:
-        users = [
-            f"loads[{k}].gravity" for k, load in enumerate(self.loads if sound(self.loads) else ()) if load.gravity
-        ]
+        loads = enumerate(self.loads if sound(self.loads) else ())
+        users = [f"loads[{k}].{name}" for k, load in loads for name in ("gravity", "spin") if getattr(load, name)]
         if sound(self.objective) and self.objective.figure == "mass":
             users.append(f"objective.{self.objective.sense}")
         if sound(self.constraints) and self.constraints.max_mass:

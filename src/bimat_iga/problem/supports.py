@@ -59,8 +59,14 @@ class Support(Record):
             yield f'displacement is only along the axis that fix = "{self.fix}" leaves free. Fix that axis.'
 
 
-def free_motion(points: Floats, directions: Floats) -> str | None:
-    """The rigid motion, with its cure, that is left when (n, 2) points are held along (n, 2) unit directions."""
+def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> str | None:
+    """The rigid motion, with its cure, that is left when (n, 2) points are held along (n, 2) unit directions.
+
+    A `revolved` body has only one: any other motion of its section stretches its rings.
+    """
+    if revolved:
+        held = (np.abs(directions[:, 1]) > _PARALLEL).any()
+        return None if held else "slide along its axis. Fix y at a point or along an edge"
     for axis, name in enumerate("xy"):
         if not (np.abs(directions[:, axis]) > _PARALLEL).any():
             return f"slide along {name}. Fix {name} at a point or along an edge"

@@ -96,6 +96,10 @@ class Smoothed(Response):
     def peak(self, solution: Solution) -> float | None:
         """The true extreme, or None if there is nothing to take it of."""
 
+    def peak_over_norm(self, peak: float, norm: float) -> float:
+        """How many times as fast the extreme changes as this stand-in, given the values of both."""
+        return peak / norm if norm else 1.0
+
 
 class Extreme(Response):
     """A largest or a smallest value. It has a kink where two tie, so a run steers by its stand-in."""

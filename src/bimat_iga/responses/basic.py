@@ -1,7 +1,7 @@
 """Compliance, volume fraction, mass, interface length, and the integrals that users write."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.edges import select as select_edge
 from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH
+from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, integrate
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
@@ -64,16 +64,19 @@ _NORMAL_MOTION = ufl.dot(field("velocity", 2), AT.n)
 
 
 def area(solution: Solution, materials: tuple[int, ...]) -> Linearization:
-    """The area of the materials and its change, ∫ V·n ds, both as boundary integrals."""
+    """The materials' area, or if they are revolved their volume, and its change ∫ V·n ds."""
     sides = np.concatenate([solution.mesh.connectivity.outline(k) for k in materials])
     batch = solution.sides(sides).with_fields(velocity=solution.mesh.node_points)
-    return Linearization(
-        solution.mesh.enclosed_area(sides), (Term(_NORMAL_MOTION, LENGTH, batch, None, by="velocity"),)
-    )
+    if batch.revolved:  # The position has a divergence of 3. The radius raises the degree, and so the rule.
+        rule, size = FINE_LENGTH, float(integrate(_NORMAL_MOTION, FINE_LENGTH, batch)[0]) / 3
+    else:
+        rule, size = LENGTH, solution.mesh.enclosed_area(sides)
+    return Linearization(size, (Term(_NORMAL_MOTION, rule, batch, None, by="velocity"),))
 
 
-def length(solution: Solution, sides: Ints) -> Linearization:
-    term = Term(ufl.as_ufl(1.0), FINE_LENGTH, solution.sides(sides), None)
+def length(solution: Solution, sides: ElementBatch) -> Linearization:
+    """Of the sides, or if they are revolved the area that they sweep."""
+    term = Term(ufl.as_ufl(1.0), FINE_LENGTH, sides, None)
     return Linearization(term.value(solution), (term,))
 
 
@@ -95,10 +98,10 @@ class Compliance(Response):
 
 @dataclass(frozen=True)
 class VolumeFraction(Response):
-    """Area of the inclusions, or of the holes, over that of the domain."""
+    """Area of the inclusions, or of the holes, over that of the domain. In an axisymmetric part, their volume."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        whole, void = solution.model.boundary.chart.area, solution.problem.materials.inclusion.void
+        whole, void = solution.model.boundary.size, solution.problem.materials.inclusion.void
         part = area(solution, (MATRIX if void else INCLUSION,))
         slope = (-1 if void else 1) / whole
         return chain(np.clip(void + slope * part.value, 0, 1), (slope, part))
@@ -119,10 +122,10 @@ class Mass(Response):
 
 @dataclass(frozen=True)
 class InterfaceLength(Response):
-    """Length of the interface, or of the holes' rims."""
+    """Length of the interface, or of the holes' rims, in the plane."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        return length(solution, interface_of(solution, (MATRIX,)))
+        return length(solution, replace(solution.sides(interface_of(solution, (MATRIX,))), revolved=False))
 
 
 def _place(value: str) -> str:
@@ -140,6 +143,7 @@ class Integral(Response):
 
     `over` is "matrix", "inclusion", "all", an edge's name, or "interface". On an edge or the
     interface, `material` picks the side; "all" adds both. Without a `case`, the load cases add.
+    In an axisymmetric part the integral is over the full turn.
     """
 
     integrand: Integrand

@@ -1,11 +1,11 @@
-"""What an integrand may read."""
+"""What an integrand may read. Each quantity takes its meaning from the physics of the problem that it is asked of."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from bimat_iga.physics.elasticity import ELASTICITY
+from bimat_iga.physics.elasticity import u
 from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import NORMAL, POSITION
+from bimat_iga.physics.symbols import NORMAL, POSITION, quantity
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,26 @@ class Fields:
     stress: Expr
     """The 2 × 2 stress in the plane, thermal part included."""
     von_mises: Expr
+    stress_zz: Expr
+    """The normal stress across the plane: zero in plane stress, and the hoop stress of an axisymmetric part."""
+    temperature: Expr
+    """As solved from [[heat]]."""
+    heat_flux: Expr
 
 
 Integrand = Callable[[Fields], Expr]
 
-VON_MISES_SQUARED = ELASTICITY.quantities["von_mises_squared"]
+VON_MISES_SQUARED = quantity("von_mises_squared")
 AT = Fields(
-    u=ELASTICITY.unknown,
+    u=u,
     x=POSITION,
     n=NORMAL,
-    strain=ELASTICITY.quantities["strain"],
-    stress=ELASTICITY.quantities["stress"],
+    strain=quantity("strain", 2, 2),
+    stress=quantity("stress", 2, 2),
     von_mises=ufl.sqrt(VON_MISES_SQUARED),
+    stress_zz=quantity("stress_zz"),
+    temperature=quantity("temperature"),
+    heat_flux=quantity("heat_flux", 2),
 )
 NORMAL_TRACTION = ufl.dot(AT.n, AT.stress * AT.n)
 SHEAR_TRACTION = ufl.dot(ufl.perp(AT.n), AT.stress * AT.n)

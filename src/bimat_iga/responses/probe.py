@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import on_side, sample, sample_each
-from bimat_iga.physics.language import ufl
+from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -69,24 +69,24 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
     return found, reference
 
 
-def probe(solution: Solution, where: ArrayLike, material: str, case: int) -> Floats:
-    """(n, 6) `FIELD_VALUES` at (n, 2) points."""
+def probe(solution: Solution, where: ArrayLike, material: str, case: int, values: Expr = FIELD_VALUES) -> Floats:
+    """(n, components) of the values at (n, 2) points."""
     points = np.atleast_2d(np.asarray(where, float))
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
         raise InputError("points must be rows of two finite numbers, such as [[7.2, 5.0]].")
     elements, reference = locate(solution, points, material)
-    return sample_each(FIELD_VALUES, reference, solution.elements(elements, case))
+    return sample_each(values, reference, solution.elements(elements, case))
 
 
 def interface_table(solution: Solution) -> dict[str, Floats]:
     """Columns of values along each curve, which runs with the inclusion on its left.
 
     With several load cases each value is the worst of all: the largest, and for shear the largest
-    in size. The side of a hole has NaN.
+    in size. The side of a hole has NaN, and so has all where only heat is solved. Heat adds the temperature.
     """
     connectivity = solution.mesh.connectivity
     partner = dict(connectivity.interface.tolist())
-    rule, parts = on_side(_STATIONS), [np.empty((0, 8))]
+    rule, parts = on_side(_STATIONS), [np.empty((0, 8 + bool(solution.problem.heat)))]
     for curve, chain in enumerate(connectivity.chains(connectivity.interface_sides(MATRIX))):
         sides = {MATRIX: chain[::-1], INCLUSION: np.array([partner[side] for side in chain[::-1].tolist()])}
         keep = np.ones((len(chain), len(_STATIONS)), bool)
@@ -94,13 +94,16 @@ def interface_table(solution: Solution) -> dict[str, Floats]:
         points = (bernstein(_STATIONS[::-1]) @ solution.mesh.curves(sides[MATRIX]))[keep]
         values = np.full((2, len(solution.cases), 3, len(points)), np.nan)
         for material, direction in ((MATRIX, -1), (INCLUSION, 1)):
-            for case in solution.cases if sides[material][0] >= 0 else ():
+            for case in solution.cases if sides[material][0] >= 0 and not solution.problem.only_heat else ():
                 values[material, case] = sample(_INTERFACE_VALUES, rule, solution.sides(sides[material], case))[
                     :, :, ::direction
                 ][:, keep]
-        _, normal, shear = np.nanmean(values, axis=0).transpose(1, 0, 2)
+        _, normal, shear = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan).transpose(1, 0, 2)
         along = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
         worst_shear = np.take_along_axis(shear, np.abs(shear).argmax(axis=0)[None], axis=0)[0]
+        thermal = []
+        if solution.problem.heat:
+            thermal = [sample(AT.temperature, rule, solution.sides(sides[MATRIX], 0))[0, :, ::-1][keep]]
         parts.append(
             np.column_stack(
                 [
@@ -110,8 +113,9 @@ def interface_table(solution: Solution) -> dict[str, Floats]:
                     *values[:, :, 0].max(axis=1),
                     normal.max(axis=0),
                     worst_shear,
+                    *thermal,
                 ]
             )
         )
     names = "curve", "s", "x", "y", "von_mises_matrix", "von_mises_inclusion", "normal_traction", "shear_traction"
-    return dict(zip(names, np.concatenate(parts).T, strict=True))
+    return dict(zip((*names, "temperature"), np.concatenate(parts).T, strict=False))

@@ -32,8 +32,8 @@ def _weak_terms(solution: Solution, support: int, case: int, direction: Floats) 
     if condition := solution.statics.weak_supports[case].get(support):
         equation, thickness = solution.displacement.equation, solution.problem.domain.thickness
         weak, batch = equation.physics.edges[condition.kind], equation.edge_batch(equation.cases[case], condition)
-        yield form_term(solution, Form(weak.linear, batch), case, uniform(direction, batch), thickness)
-        yield form_term(solution, Form(weak.bilinear, batch), case, uniform(direction, batch), -thickness)
+        yield form_term(solution.displacement, Form(weak.linear, batch), case, uniform(direction, batch), thickness)
+        yield form_term(solution.displacement, Form(weak.bilinear, batch), case, uniform(direction, batch), -thickness)
 
 
 def reaction(solution: Solution, support: int, case: int) -> Floats:
@@ -72,8 +72,8 @@ class Reaction(Response):
         test = connectivity.to_nodes @ (_shares(solution, self.support) * direction)
         touched = test.any(axis=1)[connectivity.nodes].any(axis=1)
         terms = (
-            *internal_work(solution, case, test, touched, problem.domain.thickness),
-            *external_work(solution, case, test, touched, -problem.domain.thickness),
+            *internal_work(solution.displacement, case, test, touched, problem.domain.thickness),
+            *external_work(solution, solution.displacement, case, test, touched, -problem.domain.thickness),
             *_weak_terms(solution, self.support, case, direction),
         )
         return Linearization(float(reaction(solution, self.support, case) @ direction), terms)

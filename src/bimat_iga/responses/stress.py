@@ -31,6 +31,7 @@ from bimat_iga.responses.basic import (
 from bimat_iga.responses.fields import NORMAL_TRACTION, SHEAR_TRACTION, VON_MISES_SQUARED
 from bimat_iga.responses.ignored import COUNTED, with_clearance
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
+from bimat_iga.responses.temperature import MeanTemperature
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
 
@@ -103,7 +104,7 @@ class StressNorm(Smoothed):
         if solution.problem.stress.ignore:
             term = Term(COUNTED, _RULES[self.measure], batch, None if self.on_interface else 0)
             return Linearization(term.value(solution), (term,))
-        return length(solution, interface_of(solution, materials)) if self.on_interface else area(solution, materials)
+        return length(solution, batch) if self.on_interface else area(solution, materials)
 
     def linearize(self, solution: Solution) -> Linearization:
         rule, fading = _RULES[self.measure], bool(solution.problem.stress.ignore)
@@ -166,5 +167,9 @@ def stated_norm(stress: Stress) -> StressNorm:
 
 
 def standard_responses(problem: Problem) -> dict[str, Response]:
-    """The three that every result and every row of a history reports."""
-    return {"compliance": Compliance(), "volume_fraction": VolumeFraction(), "stress_norm": stated_norm(problem.stress)}
+    """Those that every result and every row of a history reports, as far as the problem solves their fields."""
+    thermal = {"mean_temperature": MeanTemperature()} if problem.heat else {}
+    if problem.only_heat:
+        return {"volume_fraction": VolumeFraction(), **thermal}
+    norm = stated_norm(problem.stress)
+    return {"compliance": Compliance(), "volume_fraction": VolumeFraction(), "stress_norm": norm, **thermal}

@@ -7,6 +7,7 @@ from bimat_iga.analysis.loads import uniform, work_of_unit_tractions
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.batch import Form
 from bimat_iga.fem.quadrature import LENGTH, assembly_rule
+from bimat_iga.fem.solve import SolvedField
 from bimat_iga.physics.definition import WeakForm
 from bimat_iga.physics.language import Expr, expand, substitute
 from bimat_iga.physics.supports import SHIFT
@@ -15,31 +16,33 @@ from bimat_iga.responses.algebra import Term
 from bimat_iga.runtime.arrays import Floats, Mask
 
 
-def form_term(solution: Solution, form: Form, case: int, test: Floats, weight: float) -> Term:
-    """A form of the equation, with the case's displacement and this test function."""
-    batch = form.batch.with_fields(u=solution.displacement.at_nodes[case], test=test)
+def form_term(state: SolvedField, form: Form, case: int, test: Floats, weight: float) -> Term:
+    """A form of a field's equation, with the field in one of its cases and this test function."""
+    batch = form.batch.with_fields(**{state.name: state.at_nodes[case]}, test=test)
     return Term(form.integrand, assembly_rule(batch), batch, case, weight, is_work=True)
 
 
-def internal_work(solution: Solution, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
-    """weight · a(u, v) on the marked (elements,), for v with these (nodes, 2) coefficients."""
-    for form in solution.displacement.equation.bilinear:
-        yield form_term(solution, form.within(elements), case, test, weight)
+def internal_work(state: SolvedField, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
+    """weight · a(u, v) on the marked (elements,), for v with these (nodes, components) coefficients."""
+    for form in state.equation.bilinear:
+        yield form_term(state, form.within(elements), case, test, weight)
 
 
-def external_work(solution: Solution, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
+def external_work(
+    solution: Solution, state: SolvedField, case: int, test: Floats, elements: Mask, weight: float
+) -> Iterator[Term]:
     """The terms whose change is that of weight · l(v). A force at a pin has none, since it stays with its node."""
-    equation = solution.displacement.equation
+    equation = state.equation
     for form in equation.linear[case]:
-        yield form_term(solution, form.within(elements), case, test, weight)
+        yield form_term(state, form.within(elements), case, test, weight)
 
     # A total force's traction falls as its edge grows. That takes away its work on the mean of v.
-    for _, own_case, condition, per_total in solution.statics.edge_loads:
+    for _, own_case, condition, per_total in solution.statics.edge_loads if equation.physics.is_displacement else ():
         if own_case == case and per_total is not None:
             mean = per_total @ work_of_unit_tractions(equation.physics, solution.mesh, condition, test)
             batch = equation.edge_batch(equation.cases[case], condition)
             form = Form(equation.physics.edges[condition.kind].linear, batch).within(elements)
-            yield form_term(solution, form, case, uniform(mean, form.batch), -weight)
+            yield form_term(state, form, case, uniform(mean, form.batch), -weight)
 
 
 @lru_cache(maxsize=8)

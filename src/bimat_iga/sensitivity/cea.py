@@ -18,12 +18,12 @@ import numpy as np
 
 from bimat_iga.analysis.loads import hole_walls, uniform
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem import means
 from bimat_iga.fem.batch import Form, on_elements, on_sides
 from bimat_iga.fem.dolfin_engine import assemble_vector, compile_linear
 from bimat_iga.fem.quadrature import AREA, on_side, sample
-from bimat_iga.physics.language import Expr, expand, substitute, ufl
-from bimat_iga.physics.modes import MODE
-from bimat_iga.physics.symbols import NORMAL, FieldSymbol, constant, field, test_function
+from bimat_iga.physics.language import Expr, expand, nodes_of, substitute, ufl
+from bimat_iga.physics.symbols import NORMAL, POSITION, constant, field
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
@@ -33,36 +33,50 @@ _VELOCITY = field("velocity", 2)
 
 
 @lru_cache(maxsize=64)
-def shape_derivative(density: Expr, unknown: FieldSymbol) -> Expr:
+def shape_derivative(density: Expr) -> Expr:
     """The integrand on the interface for one part of ℓ, in which the test function stands for λ."""
-    # Both of ℓ's partial derivatives are its rate of change as ∇u and ∇λ gain their normal parts.
+    # All of ℓ's partial derivatives are its rate of change as the fields' gradients gain their normal parts.
     rate, n, ell = ufl.variable(constant("zero")), NORMAL, expand(density)
-    gradients = ufl.grad(unknown), ufl.grad(test_function(unknown)), ufl.grad(MODE)
+    gradients = nodes_of(ell, ufl.classes.Grad)
     stretched = substitute(ell, {g: g + rate * ufl.outer(ufl.dot(g, n), n) for g in gradients})
     return (ell - ufl.diff(stretched, rate)) * ufl.dot(_VELOCITY, n)
 
 
 @lru_cache(maxsize=8)
-def _of_pressure(unknown: FieldSymbol) -> Expr:
-    """By Gauss's theorem, the work of a pressure on all of the solid's boundary is that of this density."""
-    return -constant("pressure") * ufl.div(test_function(unknown))
+def _divergence(vector: Expr, revolved: bool) -> Expr:
+    return ufl.div(vector) + (vector[0] / POSITION[0] if revolved else 0)
+
+
+def _is_on_walls(solution: Solution, term: Term) -> bool:
+    walls = solution.mesh.connectivity.curve_nodes(hole_walls(solution.mesh))
+    return term.batch.on_sides and bool(np.isin(term.batch.nodes[:, 1], walls[:, 1]).any())
 
 
 def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
-    """The terms, with a pressure on the holes' walls as one over the area, less the same pressure on the outline."""
-    mesh, physics = solution.mesh, solution.displacement.equation.physics
-    walls, rim = on_sides(mesh, hole_walls(mesh)), on_sides(mesh, mesh.connectivity.boundary)
+    """The terms, with a pressure on the holes' walls as one over the area, less the same pressure on the outline.
+
+    By Gauss's theorem, the work of a pressure on all of the solid's boundary is that of the density −p div v.
+    """
+    mesh = solution.mesh
     for term in terms:
         batch = term.batch
-        if not (batch.on_sides and np.isin(batch.nodes[:, 1], walls.nodes[:, 1]).any()):
+        if not ("pressure" in batch.constants and _is_on_walls(solution, term)):
             yield term
             continue
         inside = on_elements(mesh, np.unique(batch.elements)).with_constants(**batch.constants)
         fields = {name: values for name, values in batch.fields.items() if values.ndim == 2}
-        yield replace(term, integrand=_of_pressure(physics.unknown), rule=AREA, batch=inside.with_fields(**fields))
-        outside = rim.with_constants(**batch.constants)
+        density = -constant("pressure") * _divergence(field("test", 2), mesh.revolved)
+        yield replace(term, integrand=density, rule=AREA, batch=inside.with_fields(**fields))
+        outside = on_sides(mesh, mesh.connectivity.boundary).with_constants(**batch.constants)
         outside = outside.with_fields(**fields, traction=uniform(0.0, outside))
         yield replace(term, batch=outside, weight=-term.weight)
+
+
+def _along_walls(solution: Solution, term: Term) -> Floats:
+    """(control points, 2) for an integral of values over the holes' walls, whose area grows with their curvature."""
+    growth = _divergence(NORMAL, solution.mesh.revolved) * ufl.dot(_VELOCITY, NORMAL)
+    form = Form(term.integrand * growth, solution.share(term.batch))
+    return assemble_vector(form, _VELOCITY, solution.mesh.connectivity)
 
 
 def _at_junctions(solution: Solution, term: Term) -> Floats:
@@ -73,18 +87,18 @@ def _at_junctions(solution: Solution, term: Term) -> Floats:
     for place, end, beside in ((0.0, 0, 1), (1.0, 3, 2)):
         ending = batch[np.isin(batch.nodes[:, end], junctions)]
         outward = ending.net("x")[:, end] - ending.net("x")[:, beside]
-        density = sample(term.integrand, on_side(np.array([place])), ending)[0]
+        density = sample(batch.written_out(term.integrand, "length"), on_side(np.array([place])), ending)[0]
         np.add.at(by_nodes, ending.nodes[:, end], density * outward / np.linalg.norm(outward, axis=1, keepdims=True))
     return connectivity.from_nodes @ by_nodes
 
 
 def _along_interface(solution: Solution, term: Term) -> Floats:
     """(control points, 2) for an integral over the area."""
-    mesh, unknown = solution.mesh, solution.displacement.equation.physics.unknown
+    mesh = solution.mesh
     sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
     batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
     batch = batch.with_fields(**term.batch.fields).with_constants(**term.batch.constants)
-    form = Form(shape_derivative(term.integrand, unknown), solution.share(batch))
+    form = Form(shape_derivative(term.batch.written_out(term.integrand, "points")), solution.share(batch))
     return assemble_vector(form, _VELOCITY, mesh.connectivity)
 
 
@@ -96,18 +110,26 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             "not true maxima, sums over points, or integrals over the interface or an edge. Use "
             'stress.measure = "domain" or "domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
-    mesh, physics = solution.mesh, solution.displacement.equation.physics
-    # Compiled with the rest, so that a later run with a body load need not wait.
-    compile_linear(shape_derivative(physics.area.linear, physics.unknown), True, _VELOCITY)
+    mesh = solution.mesh
     sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
+    # Compiled with the rest, so that a later run with a body load need not wait.
+    area_load = shape_derivative(solution.fields[0].equation.physics.area.linear)
+    compile_linear(Form(area_load, on_sides(mesh, sides)).written_out, True, _VELOCITY)
     at_interface = np.zeros(len(mesh.node_points), bool)
     at_interface[mesh.connectivity.end_nodes(sides)] = True
     beside = at_interface[mesh.connectivity.corners].any(axis=1)
     terms = *response.terms, *equilibrium_terms(solution, response, solve_adjoint(solution, response), beside)
+    if any(means.holds_mean(term.integrand) for term in terms):
+        raise InputError(
+            "Céa's method needs the pressure at each point of the interface, which a nearly incompressible solid's "
+            'displacement does not give. Use optimizer.sensitivity = "discrete" or "reduced".'
+        )
     gradient = np.zeros(mesh.control_points.shape)
     for term in _as_fixed(solution, terms):
         if term.rule.over == "area":
             gradient += term.weight * _along_interface(solution, term)
         elif term.rule.over == "length":
             gradient += term.weight * _at_junctions(solution, term)
+            if _is_on_walls(solution, term):
+                gradient += term.weight * _along_walls(solution, term)
     return gradient

@@ -177,6 +177,8 @@ class SplineMesh:
     """(control points, 2)."""
     boundary_places: Floats
     """(boundary edges,) the middle of each, as the length along its curve of the outline."""
+    revolved: bool = False
+    """Whether it stands for the body that it sweeps about the y-axis, so that integrals are over the full turn."""
 
     @property
     def materials(self) -> Ints:

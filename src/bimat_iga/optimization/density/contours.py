@@ -20,7 +20,7 @@ def densities_of(grid: Grid, design: Floats) -> Floats:
     materials = np.zeros(len(grid.places), int)
     for number, coefficients in enumerate(design.reshape(-1, *design.shape[-2:]), 1):
         materials[LevelSet(coefficients, grid.pixels.chart.size)(grid.places) < 0] = number
-    ranks = np.argsort(ranked(grid.problem.materials))[materials]
+    ranks = np.argsort(ranked(grid.problem))[materials]
     return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])
 
 
@@ -55,7 +55,7 @@ def _materials(grid: Grid, pixels: Pixels, variables: Floats, thickening: float 
         softness = np.zeros(len(ranks))
         softness[pixels.inside] = -np.where(np.isnan(fixed), smooth, fixed)
         ranks += _cut(pixels, softness, ranks == rank, volume, SETTINGS.thinnest * grid.span)
-    return ranked(grid.problem.materials)[ranks]
+    return ranked(grid.problem)[ranks]
 
 
 def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:

@@ -50,6 +50,8 @@ def descend(stage: Stage, progress: DensityProgress) -> Iterator[DensityProgress
 def _with_stiffness(analysis: Analysis, objective: Linearization, time: float) -> Linearization:
     """The objective and some compliance. One that lives on the interface is zero here, and compliance is all."""
     goals, weight = analysis.stage.goals, SETTINGS.stiffness_weight
+    if goals.problem.only_heat:
+        return objective
     if goals.problem.objective.stress_weight or isinstance(goals.figure, MaxStress | StressNorm):
         weight = float(np.interp(time, SETTINGS.stress_times, SETTINGS.stress_stiffness_weights))
     compliance = analysis.linearize(Compliance())
@@ -71,14 +73,14 @@ def _limits(analysis: Analysis, references: list[float], holds_volume: bool) -> 
         if gradient.any():
             if isinstance(response, Smoothed):
                 value = response.peak(analysis.solution) or 0.0
-                gradient *= value / part.value
+                gradient *= response.peak_over_norm(value, part.value)
             yield scale * (value - limit.bound), scale * gradient
 
 
 def _advance(stage: Stage, progress: DensityProgress, time: float) -> None:
     """Analyse the variables, record them, and take MMA's step from them."""
     goals, x, free = stage.goals, progress.variables, np.isnan(stage.grid.fixed)
-    analysis = stage.solve(Mixture(goals.problem.materials, SETTINGS.law(time), stage.filter(x)))
+    analysis = stage.solve(Mixture(goals.problem, SETTINGS.law(time), stage.filter(x)))
     progress.references = progress.references or goals.references(analysis.solution)
     objective = analysis.linearize(goals.objective(SETTINGS.stress_exponent, progress.references))
     limits = list(_limits(analysis, progress.references, is_geometric(objective)))

@@ -109,7 +109,7 @@ class Grid:
     def fixed_at(self, points: Floats) -> Floats:
         """(densities, n) the value at each chart point that is kept, or whose mirror image is; NaN elsewhere."""
         materials = self.problem.materials
-        rank_of, holes = np.argsort(ranked(materials)), sum(material.void for material in materials.listed)
+        rank_of, holes = np.argsort(ranked(self.problem)), sum(material.void for material in materials.listed)
         images = self.pixels.chart.map(self._mirrored(points).reshape(-1, 2))[0]
         fixed = np.full((len(rank_of) - 1, len(points)), np.nan)
         for claim in self._claims:

@@ -17,21 +17,27 @@ import numpy as np
 
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.problem.materials import Materials
+from bimat_iga.problem.objective import TEMPERATURES
+from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
-AMOUNTS = ("body_x", "body_y")
+AMOUNTS = ("body_x", "body_y", "centrifugal", "source")
 """The constants that are so much per volume. They mix by share, and a hole has none."""
-RATIOS = ("thermal_strain", "lateral_ratio", "lateral_stress")
-"""Those that do not depend on how much solid there is. All other constants are moduli."""
+RATIOS = ("thermal_strain", "expansion", "confined")
+"""How those begin that do not depend on how much solid there is."""
+IN_HOLES = ("wall_cooling", "wall_heat")
+"""Those that only a hole has. They are penalized by the hole's own share. All other constants are moduli."""
 
 _HOLE = 1e-6  # of the softest solid's moduli: it carries nothing, and the solves keep ten digits
 _UNPENALIZED = 0.02  # of a modulus: without it, thin solid would sag without bound under its own weight
 _COMPLEX_STEP = 1e-30  # f(x + ih) has the imaginary part h f′(x), to rounding
 
 
-def ranked(materials: Materials) -> Ints:
-    """The materials' numbers, from the softest up."""
-    return np.argsort([0.0 if material.void else material.young or 0.0 for material in materials.listed], kind="stable")
+def ranked(problem: Problem) -> Ints:
+    """The materials' numbers, from the softest up; in a design for temperature, from the poorest conductor up."""
+    thermal = problem.only_heat or problem.objective.figure in TEMPERATURES
+    moduli = [0.0 if m.void else max(m.conductivities if thermal else m.moduli) for m in problem.materials.listed]
+    return np.argsort(moduli, kind="stable")
 
 
 @dataclass(frozen=True)
@@ -59,10 +65,14 @@ def varying(batch: ElementBatch) -> Iterable[str]:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    materials: Materials
+    problem: Problem
     law: Law
     filtered: Floats
     """(materials − 1, elements) the densities before the step."""
+
+    @property
+    def materials(self) -> Materials:
+        return self.problem.materials
 
     @cached_property
     def solid(self) -> Mask:
@@ -73,7 +83,7 @@ class Mixture:
         stepped = self.filtered + 1j * _COMPLEX_STEP * np.eye(len(self.filtered))[:, :, None]
         or_stiffer = penalize(np.cumprod(self.law.step(stepped, threshold), axis=1))
         by_rank = -np.diff(or_stiffer, axis=1, prepend=1.0, append=0.0)
-        return by_rank[:, np.argsort(ranked(self.materials))]
+        return by_rank[:, np.argsort(ranked(self.problem))]
 
     @cached_property
     def _shares(self) -> Floats:
@@ -101,14 +111,15 @@ class Mixture:
         for name, values in by_material.items():
             if name in AMOUNTS:
                 mixed |= self.amount(name, values * self.solid)
-            elif name in RATIOS:
+            elif name in IN_HOLES:
+                mixed |= _with_slopes(name, values @ (self._shares**self.law.penalty + _HOLE))
+            elif name.startswith(RATIOS):
                 solids = self._shares[:, self.solid] + _HOLE
                 mixed |= _with_slopes(name, values[self.solid] @ solids / solids.sum(axis=1))
             else:
-                softest = next(number for number in ranked(self.materials) if self.solid[number])
-                mixed |= _with_slopes(
-                    name, np.where(self.solid, values, _HOLE * values[softest]) @ self._stiffness_shares
-                )
+                softest = next(number for number in ranked(self.problem) if self.solid[number])
+                moduli = np.where(self.solid, values, values + _HOLE * values[softest])
+                mixed |= _with_slopes(name, moduli @ self._stiffness_shares)
         return mixed
 
 

@@ -10,8 +10,8 @@ from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.domain.pixels import Pixels
 from bimat_iga.domain.shapes import signed_distance
-from bimat_iga.fem.solve import solve
 from bimat_iga.meshing.boundary import range_ends
+from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.density.grid import Filter, Grid
 from bimat_iga.optimization.density.mixture import Mixture
 from bimat_iga.optimization.density.settings import SETTINGS
@@ -29,13 +29,14 @@ from bimat_iga.runtime.errors import InputError
 class Stage:
     goals: Goals
     grid: Grid
-    filled: Solution
-    """The whole domain in one solid, on the uncut mesh."""
+    model: Model
+    meshing: Meshing
+    """The uncut mesh."""
 
     @cached_property
     def centers(self) -> Floats:
         """(elements, 2) in the chart."""
-        fitted = self.filled.meshing.fitted
+        fitted = self.meshing.fitted
         return fitted.chart_nodes[fitted.mesh.connectivity.nodes].mean(axis=1)
 
     @cached_property
@@ -64,11 +65,7 @@ class Stage:
 
     def solve(self, mixture: Mixture) -> "Analysis":
         """All ranks call this together."""
-        state = self.filled.displacement
-        constants = zip(state.equation.cases, self.filled.model.constants, strict=True)
-        cases = [replace(case, constants=mixture.constants(by_material)) for case, by_material in constants]
-        solved = solve(replace(state.equation, cases=cases), state.system)
-        return Analysis(self, mixture, replace(self.filled, displacement=solved))
+        return Analysis(self, mixture, self.model.solve_on(self.meshing, mixture.constants))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +77,7 @@ class Analysis:
     solution: Solution
 
     def stand_in(self, response: Response) -> Response:
-        return stand_in(response, self.mixture, self.stage.grid.pixels.chart, self.stage.stressed)
+        return stand_in(response, self.mixture, self.stage.grid.boundary, self.stage.stressed)
 
     def linearize(self, response: Response) -> Linearization:
         return self.stand_in(response).linearize(self.solution)
@@ -97,12 +94,13 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     element = np.sqrt(area / np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements))
 
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
-    filled = Model(replace(problem, mesh=Mesh(cells, refine=1))).solve(np.ones((spans[1] + 3, spans[0] + 3)))
-    if is_unloaded(filled):
+    uncut = Model(replace(problem, mesh=Mesh(cells, refine=1)))
+    meshing = uncut.boundary.mesher(np.ones((spans[1] + 3, spans[0] + 3)))
+    if not problem.heat and is_unloaded(filled := uncut.solve_on(meshing)):
         raise InputError(*idle_loads(filled))
 
     along, up = np.maximum(np.round(box / element), 1)
     pixels = Pixels(chart, (int(along), int(up)))
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
     radius = max(SETTINGS.radius * pixels.size.max(), span, *widths)
-    return Stage(goals, Grid(problem, model.boundary, pixels, radius), filled)
+    return Stage(goals, Grid(problem, model.boundary, pixels, radius), uncut, meshing)

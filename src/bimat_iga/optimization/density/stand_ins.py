@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 
 import numpy as np
 
+from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.chart import Chart
 from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate_constants, sample
 from bimat_iga.optimization.density.mixture import Mixture, slope_name, varying
 from bimat_iga.optimization.density.settings import SETTINGS
@@ -20,6 +20,7 @@ from bimat_iga.responses.algebra import Linearization, Response, Smoothed, Term,
 from bimat_iga.responses.basic import Integral, Mass, VolumeFraction, materials_named
 from bimat_iga.responses.fields import VON_MISES_SQUARED
 from bimat_iga.responses.stress import MaxStress, StressNorm
+from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.sensitivity.adjoint import equilibrium_terms, is_geometric, solve_adjoint
@@ -98,24 +99,30 @@ class SharedIntegral(Response):
         return Linearization(sum(term.value(solution) for term in terms), terms)
 
 
-def stand_in(response: Response, mixture: Mixture, chart: Chart, stressed: Ints) -> Response:
+def stand_in(response: Response, mixture: Mixture, boundary: Boundary, stressed: Ints) -> Response:
     """The response for a mixture. Stress counts in the `stressed` elements."""
     match response:
         case VolumeFraction():
-            return Amount(mixture, (np.arange(len(mixture.solid)) > 0) / chart.area)
+            return Amount(mixture, (np.arange(len(mixture.solid)) > 0) / boundary.size)
         case Mass():
-            return Amount(mixture, chart.domain.thickness * np.array(mixture.materials.densities))
+            return Amount(mixture, boundary.chart.domain.thickness * np.array(mixture.materials.densities))
         case MaxStress():
             return RelaxedStress(mixture, materials_named(response.material), SETTINGS.stress_exponent, stressed)
         case StressNorm(quantity="von_mises"):
             return RelaxedStress(mixture, materials_named(response.material), response.p, stressed)
+        case MeanTemperature():
+            amounts = (Integral(integrand, response.material) for integrand in (lambda at: at.temperature, lambda _: 1))
+            heat, volume = (SharedIntegral(mixture, amount) for amount in amounts)
+            return heat / volume
+        case MaxTemperature() | TemperatureNorm():
+            return replace(response, material="all")  # A hole is no warmer than the solid around it.
         case Integral():
             return SharedIntegral(mixture, response)
     if not is_dataclass(response):
         return response
     operands = {field.name: getattr(response, field.name) for field in fields(response)}
     replaced = {
-        name: stand_in(operand, mixture, chart, stressed)
+        name: stand_in(operand, mixture, boundary, stressed)
         for name, operand in operands.items()
         if isinstance(operand, Response)
     }

@@ -1,0 +1,92 @@
+"""The equation of heat on one mesh. Its one solution serves every load case."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.loads import hole_walls
+from bimat_iga.fem.batch import Constants
+from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase, held_on
+from bimat_iga.meshing.boundary import covered
+from bimat_iga.physics.heat import CONDUCTION
+from bimat_iga.problem.domain import INTERFACE
+from bimat_iga.problem.problem import Problem
+from bimat_iga.runtime.arrays import Ints, Mask
+from bimat_iga.runtime.errors import InputError, LoadPathError
+from bimat_iga.splines.mesh import SplineMesh
+
+
+def heat_sides(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Ints]:
+    """For each of the problem's entries, the sides on which it acts. A source has none."""
+    return [
+        hole_walls(mesh) if entry.edge == INTERFACE else mesh.connectivity.boundary[covered(mesh, ranges or ())]
+        for entry, ranges in zip(problem.heat, boundary.heat, strict=True)
+    ]
+
+
+def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, piece: Ints) -> Iterator[tuple[str, Ints]]:
+    """Each entry whose heat a hole must not take away, with those of the (elements,) pieces that get it."""
+    for index, (entry, ranges) in enumerate(zip(problem.heat, boundary.heat, strict=True)):
+        if entry.flux and ranges:
+            yield f"heat[{index}]", piece[whole.connectivity.boundary[covered(whole, ranges)] // 4]
+        elif entry.source and entry.material:
+            heats = np.array([entry.heats(name) for name in problem.materials.names])
+            if heats.sum() < sum(not material.void for material in problem.materials.listed):
+                yield f"heat[{index}]", piece[heats[whole.materials]]
+
+
+def attached_solid(problem: Problem, boundary: Boundary, whole: SplineMesh, solid: Mask) -> tuple[Mask, int]:
+    """For heat alone: (elements,) the pieces of the solid that belong to the part, and the number of the others.
+
+    They touch an edge that [[heat]] names, or failing that the outline. Nothing would hold an island.
+    """
+    connectivity = whole.connectivity
+    piece = connectivity.components(solid)
+    named = covered(whole, [part for ranges in boundary.heat for part in ranges or ()])
+    on_outline = piece[connectivity.boundary // 4]
+    kept = next((pieces for pieces in (on_outline[named], on_outline) if (pieces >= 0).any()), piece)
+    for name, pieces in heated_pieces(problem, boundary, whole, piece):
+        if (pieces < 0).any():
+            raise LoadPathError(f"{name} acts on a hole. Move the hole, or limit its range.")
+        kept = np.concatenate([kept, pieces])
+    if not solid.any():
+        raise LoadPathError("Holes leave no solid. Change the design.")
+    attached = solid & np.isin(piece, kept)
+    return attached, len(np.unique(piece[solid & ~attached]))
+
+
+def refuse_trapped_heat(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> None:
+    """Each piece of solid needs a fixed temperature or convection, or its temperature has no steady value."""
+    if not problem.heat:
+        return
+    piece, sides = mesh.connectivity.components(np.ones(len(mesh.materials), bool)), heat_sides(problem, boundary, mesh)
+    outlets = np.concatenate([own for entry, own in zip(problem.heat, sides, strict=True) if entry.outside is not None])
+    if len(trapped := np.flatnonzero(~np.isin(piece, piece[outlets // 4]))):
+        x, y = mesh.nets[trapped[0]].mean(axis=0)
+        raise LoadPathError(
+            f"heat has no way out of the solid at ({x:.4g}, {y:.4g}), which reaches no edge with a temperature or a "
+            "film. Give it one, or change the design."
+        )
+    fixed = [number for number, entry in enumerate(problem.heat) if entry.temperature is not None]
+    for one, other in combinations(fixed, 2):
+        if problem.heat[one].temperature != problem.heat[other].temperature and np.isin(sides[one], sides[other]).any():
+            raise InputError(
+                f"heat[{one}] and heat[{other}] hold the same stretch of edge at different temperatures. "
+                "Part them with range."
+            )
+
+
+def state_conduction(problem: Problem, boundary: Boundary, mesh: SplineMesh, constants: Constants) -> Equation:
+    """Where two fixed temperatures meet, the point that they share takes their mean."""
+    holders, sums = np.zeros((2, len(mesh.control_points), 1))
+    edges = []
+    for entry, sides in zip(problem.heat, heat_sides(problem, boundary, mesh), strict=True):
+        if entry.temperature is not None:
+            held = held_on(mesh, sides)
+            holders, sums = holders + held, sums + held * entry.temperature
+        elif len(sides):
+            given = {"flux": entry.flux or 0.0, "film": entry.film or 0.0, "ambient": entry.ambient or 0.0}
+            edges.append(EdgeCondition("exchange", sides, given))
+    return Equation(CONDUCTION, mesh, holders > 0, [LoadCase(constants, edges, sums / np.maximum(holders, 1))])

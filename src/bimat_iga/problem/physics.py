@@ -1,0 +1,95 @@
+"""Checks across the tables for heat, axisymmetry and orthotropy: what cannot be solved is refused with its cause."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from bimat_iga.problem.domain import INTERFACE
+from bimat_iga.problem.objective import OF_GEOMETRY, TEMPERATURES
+from bimat_iga.problem.rules import nearest, shown, sound
+
+if TYPE_CHECKING:
+    from bimat_iga.problem.problem import Problem
+
+_LIMITS_WITHOUT_STRESS = ("max_volume_fraction", "min_volume_fraction", "max_mass", "max_temperature")
+
+
+def _axis_faults(problem: "Problem") -> Iterator[str]:
+    for index, load in enumerate(problem.loads):
+        if not problem.domain.revolved:
+            if load.spin is not None:
+                yield f'loads[{index}].spin needs an axis to spin about. Set domain.model = "axisymmetric".'
+        elif load.bearing:
+            yield f"loads[{index}].bearing is a pin's force, and no pin goes round an axis. Give a pressure or a force."
+        elif load.gravity and load.gravity[0]:
+            yield f"loads[{index}].gravity across the axis is not axisymmetric. Give [0, gy], or a spin."
+
+
+def _material_faults(problem: "Problem") -> Iterator[str]:
+    for name, material in zip(problem.materials.names, problem.materials.listed, strict=True):
+        if material.void:
+            continue
+        if problem.heat and material.conductivity is None:
+            yield f"materials.{name}.conductivity is missing, and [[heat]] needs it. Add it."
+        if problem.only_heat:
+            continue
+        if material.young is None:
+            yield f"materials.{name}.young is missing. Add it, with poisson; only heat without supports needs neither."
+        if material.orthotropic and problem.domain.model != "plane_stress":
+            yield (
+                f"materials.{name} is orthotropic, which says nothing of how it strains across the plane. "
+                'Use domain.model = "plane_stress", or give one number for young and one for expansion.'
+            )
+
+
+def _heat_faults(problem: "Problem") -> Iterator[str]:
+    materials = problem.materials
+    holes = [name for name, material in zip(materials.names, materials.listed, strict=True) if material.void]
+    if all(entry.outside is None for entry in problem.heat):
+        yield "heat has no way out, so no temperature is steady. Give an edge a temperature, or a film and an ambient."
+    for index, entry in enumerate(problem.heat):
+        if entry.edge == INTERFACE and not holes:
+            yield (
+                f'heat[{index}].edge is "{INTERFACE}", the walls of designed holes, but no material is a hole. '
+                "Give one void = true, or name an edge of the outline."
+            )
+        if entry.material is None:
+            continue
+        if (name := entry.material_in(materials.names)) is None:
+            yield f"heat[{index}].material is {shown(entry.material)}. {nearest(entry.material, materials.names)}"
+        elif name in holes:
+            yield f"heat[{index}].material is a hole, which has no solid to hold a source. Name a solid."
+
+
+def _needing_heat(problem: "Problem") -> Iterator[str]:
+    if problem.objective.figure in TEMPERATURES:
+        yield f"objective.{problem.objective.sense}"
+    if problem.constraints.max_temperature is not None:
+        yield "constraints.max_temperature"
+    if problem.domain.stress_free_temperature:
+        yield "domain.stress_free_temperature"
+
+
+def _needing_supports(problem: "Problem") -> Iterator[str]:
+    yield from (name for name in ("loads", "probes", "masses", "vibration", "buckling") if getattr(problem, name))
+    if problem.objective.figure not in (*TEMPERATURES, *OF_GEOMETRY):
+        yield f"objective.{problem.objective.sense}"
+    if problem.objective.stress_weight:
+        yield "objective.stress_weight"
+    for name in problem.constraints.known_keys():
+        if name not in _LIMITS_WITHOUT_STRESS and getattr(problem.constraints, name) is not None:
+            yield f"constraints.{name}"
+
+
+def physics_faults(problem: "Problem") -> Iterator[str]:
+    if not sound(problem.domain, problem.materials, problem.supports, problem.loads, problem.heat):
+        return
+    yield from _axis_faults(problem)
+    yield from _material_faults(problem)
+    if problem.heat:
+        yield from _heat_faults(problem)
+    if not sound(problem.objective, problem.constraints):
+        return
+    for key in () if problem.heat else _needing_heat(problem):
+        yield f"{key} needs a solved temperature. Add [[heat]], or remove it."
+    for key in _needing_supports(problem) if problem.only_heat else ():
+        yield f"{key} needs displacements, but without supports only heat is solved. Add [[supports]], or remove it."
