@@ -56,7 +56,7 @@ def test_nafems_fv32():
     assert summary["buckling_factors"] is None
 
 
-@pytest.mark.parametrize("length", [100])
+@pytest.mark.parametrize("length", [100, 1000])
 def test_eulers_column(length):
     summary = strip(length, loads=[{"edge": "top", "force": [0, -1]}], buckling={"modes": 2}).summary
     # Shear and shortening lower the second load by 6.3 over the squared length.

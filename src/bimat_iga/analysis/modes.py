@@ -3,8 +3,8 @@
 Holes have no elements, so no mode can hide in a weak stand-in for them.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.batch import Form, on_sides
-from bimat_iga.fem.eigen import largest_eigenpairs
+from bimat_iga.fem.eigen import Wanted, largest_eigenpairs
 from bimat_iga.fem.quadrature import AREA, assembly_rule, integrate, sample
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import Expr, substitute, ufl
@@ -27,21 +27,31 @@ MOST_STRAIN = 0.5
 such roots wherever a speck of solid is compressed: the material itself turns unstable near a strain of 0.4."""
 _NO_STRAIN = 1e-9  # of the largest displacement over the part's size: less is rounding
 _SPREAD = 1e-14  # A smaller share of the largest μ is rounding, as where a part of the solid has no mass.
+_NOISE = 1e-11  # More of it in an eigenvalue would show in the check of a gradient.
 _WRONG = 1e-2  # A mode whose energy the rounded matrix misses by this share is refused.
+
+_OVER_MODULUS = STRESS / constant("young")
+_RADIUS = ufl.sqrt((_OVER_MODULUS[0, 0] - _OVER_MODULUS[1, 1]) ** 2 / 4 + _OVER_MODULUS[0, 1] ** 2)
+_STRAINS = ufl.as_vector([ufl.tr(_OVER_MODULUS) / 2 - _RADIUS, ufl.inner(_OVER_MODULUS, _OVER_MODULUS), 1.0])
+"""Over Young's modulus: the least principal stress, and the stress's squared size. Then 1, for the area."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A solution of b(φ, v) = μ a(φ, v), scaled to a(φ, φ) = 1."""
+    """A solution of b(φ, v) = μ a(φ, v)."""
 
     eigenvalue: float
     """μ."""
     at_nodes: Floats
     """(nodes, 2) the Bézier coefficients of φ."""
+    resisting: Sequence[Form]
+    """The terms of a(φ, φ)."""
     driving: Sequence[Form]
-    """The terms of b."""
+    """The terms of b(φ, φ)."""
     case: int
     """The load case that buckles."""
+    energy: float = 1.0
+    """a(φ, φ), which is 1 but for rounding."""
 
     @property
     def frequency(self) -> float:
@@ -53,45 +63,47 @@ class Mode:
 
 
 @lru_cache(maxsize=32)
-def quadratic(integrand: Expr, unknown: FieldSymbol) -> Expr:
-    """A bilinear integrand with the mode in both places."""
+def _quadratic(integrand: Expr, unknown: FieldSymbol) -> Expr:
     return substitute(integrand, {unknown: MODE, test_function(unknown): MODE})
 
 
-def stiffness_forms(solution: Solution) -> list[Form]:
-    """The terms of a(φ, φ)."""
+def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) -> list[Form]:
+    """Bilinear forms with the mode in both places."""
+    return [Form(_quadratic(form.integrand, unknown), form.batch.with_fields(mode=at_nodes)) for form in forms]
+
+
+def _total(solution: Solution, forms: Sequence[Form]) -> float:
+    shares = [integrate(form.integrand, assembly_rule(form.batch), solution.share(form.batch))[0] for form in forms]
+    return float(parallel.total(np.array(shares)).sum())
+
+
+def _polished(solution: Solution, mode: Mode) -> Mode:
+    """With Rayleigh's quotient of the weak forms, which keep the digits that the matrix of a slender part loses."""
+    energy = _total(solution, mode.resisting)
+    if not abs(energy - 1) < _WRONG:
+        raise ComputationError(
+            "Rounding spoils the modes: a piece is too slender or too stiff for what holds it. Make it less so."
+        )
+    return replace(mode, eigenvalue=_total(solution, mode.driving) / energy, energy=energy)
+
+
+def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int) -> Iterator[Mode]:
     equation = solution.displacement.equation
-    return [Form(quadratic(form.integrand, equation.physics.unknown), form.batch) for form in equation.bilinear]
-
-
-def _energy(solution: Solution, at_nodes: Floats) -> float:
-    """a(φ, φ) from the weak form, which takes gradients first and so keeps the digits that a slender part's K loses."""
-    energy = np.zeros(1)
-    for form in stiffness_forms(solution):
-        own = solution.share(form.batch.with_fields(mode=at_nodes))
-        energy += integrate(form.integrand, assembly_rule(own), own)
-    return float(parallel.total(energy)[0])
-
-
-def _find(solution: Solution, driving: Sequence[Form], count: int, floor: float, case: int) -> Iterator[Mode]:
-    state = solution.displacement
-    pairs = largest_eigenpairs(state.equation, state.system, driving, MODE, count, floor)
-    for value, vector in zip(*pairs, strict=True):
+    pairs = largest_eigenpairs(equation, solution.displacement.system, driving, MODE, wanted)
+    for value, vector, rounding in zip(*pairs, strict=True):
+        if value < _SPREAD * pairs.values[0]:
+            return
         at_nodes = solution.mesh.connectivity.to_nodes @ vector
-        energy = _energy(solution, at_nodes)
-        if not abs(energy - 1) < _WRONG:
-            raise ComputationError(
-                "Rounding spoils the modes: a piece is too slender or too stiff for what holds it. Make it less so."
-            )
-        if value > _SPREAD * pairs.values[0]:
-            yield Mode(float(value / energy), at_nodes / energy**0.5, driving, case)
+        a, b = _with_mode(equation.bilinear, equation.physics.unknown, at_nodes), _with_mode(driving, MODE, at_nodes)
+        mode = Mode(float(value), at_nodes, a, b, case)
+        yield _polished(solution, mode) if rounding > _NOISE else mode
 
 
 def _falling(modes: list[Mode]) -> list[Mode]:
     return sorted(modes, key=lambda mode: -mode.eigenvalue)
 
 
-def _vibrate(solution: Solution, count: int) -> list[Mode]:
+def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
     problem, boundary, mesh = solution.problem, solution.model.boundary, solution.mesh
     for name in problem.materials.without_density:
         raise InputError(f"materials.{name}.density is missing, and a frequency needs it. Add it.")
@@ -101,25 +113,19 @@ def _vibrate(solution: Solution, count: int) -> list[Mode]:
         sides = on_sides(mesh, mesh.connectivity.boundary[covered(mesh, ranges)])
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
-    if not (modes := list(_find(solution, inertia, count, 0.0, 0)) if has_mass else []):
+    if not (modes := list(_find(solution, inertia, wanted, 0)) if has_mass else []):
         raise InputError("Nothing that can move has mass, so there is no frequency. Give a material a density above 0.")
     return _falling(modes)
-
-
-@lru_cache(maxsize=8)
-def _elastic_strains(stress: Expr) -> Expr:
-    """Over Young's modulus: the least principal stress, and the stress's squared size. Then 1, for the area."""
-    least = ufl.tr(stress) / 2 - ufl.sqrt((stress[0, 0] - stress[1, 1]) ** 2 / 4 + stress[0, 1] ** 2)
-    return ufl.as_vector([least / constant("young"), ufl.inner(stress, stress) / constant("young") ** 2, 1.0])
 
 
 def _mean_strain(solution: Solution, case: int) -> float:
     """The root mean square of stress over modulus in a load case, or 0 if it compresses nothing."""
     mesh, state = solution.mesh, solution.displacement
-    moduli = np.array([np.min(material.young or np.inf) for material in solution.problem.materials.listed])
+    moduli = np.array(
+        [np.inf if material.void else min(material.moduli) for material in solution.problem.materials.listed]
+    )
     batch = solution.elements(np.arange(len(mesh.materials)), case).with_constants(young=moduli[mesh.materials])
-    strains = _elastic_strains(STRESS)
-    least, squares, areas = sample(strains, AREA, solution.share(batch))
+    least, squares, areas = sample(_STRAINS, AREA, solution.share(batch))
     compression = max(parallel.gather((-least / areas).max(initial=0)))
     if compression <= _NO_STRAIN * np.abs(state.values[case]).max() / solution.model.boundary.chart.outline.size:
         return 0.0
@@ -133,32 +139,33 @@ def highest_factor(solution: Solution) -> float:
     return MOST_STRAIN / max(strain, _NO_STRAIN)
 
 
-def _buckle(solution: Solution, count: int) -> list[Mode]:
+def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     modes: list[Mode] = []
     softening = SOFTENING_OF_RINGS if solution.mesh.revolved else SOFTENING
     for case in solution.cases:
         if strain := _mean_strain(solution, case):
-            floor = max(strain / MOST_STRAIN, modes[-1].eigenvalue if len(modes) == count else 0.0)
+            floor = max(strain / MOST_STRAIN, modes[-1].eigenvalue if len(modes) == wanted.count else 0.0)
             driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
-            modes = _falling([*modes, *_find(solution, driving, count, floor, case)])[:count]
+            modes = _falling([*modes, *_find(solution, driving, wanted._replace(floor=floor), case)])[: wanted.count]
     return modes
 
 
-_FOUND: WeakKeyDictionary[Solution, dict[str, tuple[int, list[Mode]]]] = WeakKeyDictionary()
+Finder = Callable[[Solution, Wanted], list[Mode]]
+_FOUND: WeakKeyDictionary[Solution, dict[tuple[Finder, Wanted], list[Mode]]] = WeakKeyDictionary()
 
 
-def _kept(solution: Solution, kind: str, count: int) -> list[Mode]:
+def _kept(solution: Solution, find: Finder, wanted: Wanted) -> list[Mode]:
     found = _FOUND.setdefault(solution, {})
-    if count > found.setdefault(kind, (0, []))[0]:
-        found[kind] = count, {"vibration": _vibrate, "buckling": _buckle}[kind](solution, count)
-    return found[kind][1][:count]
+    if wanted.count and (find, wanted) not in found:
+        found[find, wanted] = find(solution, wanted)
+    return found.get((find, wanted), [])
 
 
-def natural_modes(solution: Solution, count: int | None = None) -> list[Mode]:
-    """The lowest, by default as many as the problem asks for. All ranks make the first call together."""
-    return _kept(solution, "vibration", count or solution.problem.natural_modes)
+def natural_modes(solution: Solution, least: int = 0, every_twin: bool = True) -> list[Mode]:
+    """The lowest: as many as the problem asks for, and at least these. All ranks make the first call together."""
+    return _kept(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), every_twin))
 
 
-def buckling_modes(solution: Solution, count: int | None = None) -> list[Mode]:
-    """Those of the lowest factors among all load cases; fewer than `count`, or none, if little is compressed."""
-    return _kept(solution, "buckling", count or solution.problem.buckling_modes)
+def buckling_modes(solution: Solution, least: int = 0, every_twin: bool = True) -> list[Mode]:
+    """Likewise those of the lowest factors among all load cases; fewer, or none, if little is compressed."""
+    return _kept(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), every_twin))

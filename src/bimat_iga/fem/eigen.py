@@ -15,14 +15,30 @@ from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.ksp import Ksp
 from bimat_iga.fem.system import System
 from bimat_iga.physics.symbols import FieldSymbol
+from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.backend import fenics, slepc
 from bimat_iga.runtime.errors import ComputationError
 
-_TOLERANCE = 1e-9  # of the residual. A gradient's error is in proportion to it, and an eigenvalue's to its square.
-_SPARE_VECTORS = 12  # beyond twice the modes; most searches then end without a restart
-_MOST_RESTARTS = 100
+_TOLERANCE = 1e-8  # of the residual. A gradient's error is in proportion to it, and an eigenvalue's to its square.
+_SPARE_VECTORS = 8, 100, 400
+"""Beyond twice the modes, in turn. The first serves as a rule. A slender part in tension has many large negative
+eigenvalues, which every restart has to find again, so it needs the room to hold them."""
+_MOST_RESTARTS = 12
+_WELL_APART = 0.5
+"""If the last eigenvalue is below this share of the first, rounding alone has brought in the first one's twin."""
 _SETTLED = 0.1  # of the floor: an estimate with a smaller residual tells on which side of the floor it lies
+
+Pairs = list[tuple[float, Any]]
+"""Eigenvalues with their PETSc vectors."""
+
+
+class Wanted(NamedTuple):
+    count: int
+    every_twin: bool
+    """Whether all double eigenvalues must come twice. Otherwise only the leading ones do, which saves a third."""
+    floor: float = 0.0
+    """Only eigenvalues above it count, so there may be fewer."""
 
 
 class Eigenpairs(NamedTuple):
@@ -30,6 +46,8 @@ class Eigenpairs(NamedTuple):
     """(modes,) falling."""
     vectors: Floats
     """(modes, functions, components) with φᵀ K φ = 1."""
+    rounding: Floats
+    """(modes,) the relative error that the rounding of K's entries could give each value."""
 
 
 @dataclass(eq=False)
@@ -49,21 +67,19 @@ class _Inverse:
         solution.destroy()
 
 
-def _search(
-    ksp: Ksp, b: Any, count: int, floor: float, start: Any, known: Sequence[Any] = ()
-) -> list[tuple[float, Any]]:
-    """Up to `count` pairs above the floor, the largest first, apart from the `known` vectors."""
+def _attempt(ksp: Ksp, b: Any, count: int, floor: float, start: Any, known: Pairs, spare: int) -> Pairs | None:
+    """Up to `count` pairs above the floor and apart from the known ones, or None if they do not converge."""
     petsc, library, inverse = fenics()[1], slepc(), _Inverse(ksp)
     eps = library.EPS().create(b.comm)
     eps.setOperators(b, ksp.matrix)
     eps.setProblemType(library.EPS.ProblemType.GHEP)
     eps.setWhichEigenpairs(library.EPS.Which.LARGEST_REAL)
-    eps.setDimensions(count, min(2 * count + _SPARE_VECTORS, b.size[0] - len(known)))
+    eps.setDimensions(count, min(2 * count + spare, b.size[0] - len(known)))
     eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
     eps.setPurify(False)  # K is not singular
     eps.setInitialSpace(start)
     if known:
-        eps.setDeflationSpace(list(known))
+        eps.setDeflationSpace([vector for _, vector in known])
     solver = eps.getST().getKSP()
     solver.setType("preonly")
     solver.getPC().setType("python")
@@ -93,32 +109,35 @@ def _search(
     finally:
         eps.destroy()
     above = [pair for pair in pairs if pair[0] > floor]
-    if len(above) == len(pairs) < count and not rest_is_below_floor:
-        raise ComputationError(
-            f"Only {len(pairs)} of {count} modes were found, since the next ones crowd. Ask for fewer."
-        )
-    return above
+    return None if len(above) == len(pairs) < count and not rest_is_below_floor else above
 
 
 def largest_eigenpairs(
-    equation: Equation, system: System, forms: Sequence[Form], unknown: FieldSymbol, count: int, floor: float
+    equation: Equation, system: System, forms: Sequence[Form], unknown: FieldSymbol, wanted: Wanted
 ) -> Eigenpairs:
-    """For the B of these forms, up to `count` pairs with μ above the floor. All ranks call this together."""
+    """For the B of these forms. All ranks call this together."""
     ksp, b = system.solver_of(equation), system.matrix_beside(equation, forms, unknown)
     random = np.random.default_rng(0)  # by function, so that any number of ranks starts alike
 
-    def start() -> Any:
-        return system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
+    def search(count: int, floor: float, known: Pairs) -> Pairs:
+        start = system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
+        for spare in _SPARE_VECTORS:
+            if (found := _attempt(ksp, b, count, floor, start.copy(), known, spare)) is not None:
+                return found
+        raise ComputationError("The search for modes does not converge, since the last ones crowd. Ask for fewer.")
 
-    count = min(count, int((~equation.held).sum()) // 2)
-    pairs = _search(ksp, b, count, floor, start())
-    # One starting vector holds only one mode of each double eigenvalue, so a second looks for what was missed.
-    while len(pairs) > 1:
-        least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else floor
-        if not (missed := _search(ksp, b, 1, least, start(), [vector for _, vector in pairs])):
+    count = min(wanted.count, int((~equation.held).sum()) // 2)
+    pairs = search(count, wanted.floor, [])
+    # One starting vector holds only one mode of each double eigenvalue, so another looks for what was missed.
+    while pairs and count > 1 and (wanted.every_twin or pairs[-1][0] > _WELL_APART * pairs[0][0]):
+        least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else wanted.floor
+        if not (missed := search(1, least, pairs)):
             break
         pairs = sorted([*pairs, *missed], key=lambda pair: -pair[0])[:count]
-
-    vectors = np.array([system.values_of(vector) for _, vector in pairs]).reshape(-1, *equation.held.shape)
     b.destroy()
-    return Eigenpairs(np.array([value for value, _ in pairs]), np.where(equation.held, 0.0, vectors))
+
+    diagonal = ksp.matrix.getDiagonal().array_r
+    vectors = np.array([system.values_of(vector) for _, vector in pairs]).reshape(-1, *equation.held.shape)
+    gross_energies = parallel.total(np.array([vector.array_r**2 @ diagonal for _, vector in pairs]))
+    values = np.array([value for value, _ in pairs])
+    return Eigenpairs(values, np.where(equation.held, 0.0, vectors), np.finfo(float).eps * gross_energies)

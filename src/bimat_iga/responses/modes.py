@@ -13,26 +13,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from bimat_iga.analysis.modes import Mode, buckling_modes, highest_factor, natural_modes, quadratic, stiffness_forms
+from bimat_iga.analysis.modes import Mode, buckling_modes, highest_factor, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form
 from bimat_iga.fem.quadrature import assembly_rule
-from bimat_iga.physics.modes import MODE
 from bimat_iga.problem import rules
 from bimat_iga.problem.modes import MOST_MODES
 from bimat_iga.responses.algebra import Extreme, Linearization, Smoothed, Term, chain
 
-_WEIGHTLESS = 1e-10  # A mode with a smaller share of the smooth minimum adds only rounding to its gradient.
+_WEIGHTLESS = (
+    1e-8  # A mode with a smaller share of the smooth minimum adds less to its gradient than the solver's error.
+)
 
 
-def _eigenvalue(solution: Solution, mode: Mode) -> Linearization:
-    def term(form: Form, weight: float) -> Term:
-        batch = form.batch.with_fields(mode=mode.at_nodes)
-        return Term(form.integrand, assembly_rule(batch), batch, mode.case, weight, is_work=True)
-
-    driving = [term(Form(quadratic(form.integrand, MODE), form.batch), 1.0) for form in mode.driving]
-    resisting = [term(form, -mode.eigenvalue) for form in stiffness_forms(solution)]
-    return Linearization(mode.eigenvalue, (*driving, *resisting))
+def _eigenvalue(mode: Mode) -> Linearization:
+    terms = [
+        Term(form.integrand, assembly_rule(form.batch), form.batch, mode.case, weight / mode.energy, is_work=True)
+        for forms, weight in ((mode.driving, 1.0), (mode.resisting, -mode.eigenvalue))
+        for form in forms
+    ]
+    return Linearization(mode.eigenvalue, tuple(terms))
 
 
 @dataclass(frozen=True)
@@ -50,8 +49,8 @@ class _OfMode(Extreme):
         object.__setattr__(self, "mode", rules.argument("mode", self.mode, rules.whole(1, MOST_MODES)))
 
     @abstractmethod
-    def modes(self, solution: Solution, count: int) -> list[Mode]:
-        """At least `count` if there are so many, and all that the problem asks for."""
+    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
+        """All that the problem asks for, and at least these if there are so many."""
 
     def beyond_reach(self, solution: Solution) -> float:
         """What stands for the figure in a run, while there is no such mode."""
@@ -61,11 +60,11 @@ class _OfMode(Extreme):
         return self.scale * mode.eigenvalue**self.power
 
     def linearize(self, solution: Solution) -> Linearization:
-        modes = self.modes(solution, self.mode)[self.mode - 1 :]
+        modes = self.modes(solution, self.mode, every_twin=True)[self.mode - 1 :]
         if not modes:
             return Linearization(np.inf)
         value = self.figure(modes[0])
-        return chain(value, (self.power * value / modes[0].eigenvalue, _eigenvalue(solution, modes[0])))
+        return chain(value, (self.power * value / modes[0].eigenvalue, _eigenvalue(modes[0])))
 
     def smoothed(self, p: float) -> "SmoothMinimum":
         return SmoothMinimum(self, rules.argument("p", p, rules.positive))
@@ -77,8 +76,8 @@ class Frequency(_OfMode):
 
     scale, power, watched = 1 / (2 * np.pi), -0.5, 4  # At an optimum two modes meet as a rule, and seldom three.
 
-    def modes(self, solution: Solution, count: int) -> list[Mode]:
-        return natural_modes(solution, max(count, solution.problem.natural_modes))
+    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
+        return natural_modes(solution, least, every_twin)
 
 
 @dataclass(frozen=True)
@@ -87,8 +86,8 @@ class BucklingFactor(_OfMode):
 
     scale, power, watched = 1.0, -1.0, 6  # Each compressed member has a mode of its own.
 
-    def modes(self, solution: Solution, count: int) -> list[Mode]:
-        return buckling_modes(solution, max(count, solution.problem.buckling_modes))
+    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
+        return buckling_modes(solution, least, every_twin)
 
     def beyond_reach(self, solution: Solution) -> float:
         return highest_factor(solution)
@@ -103,7 +102,7 @@ class SmoothMinimum(Smoothed):
 
     def _modes(self, solution: Solution) -> list[Mode]:
         below = self.lowest.mode - 1
-        return self.lowest.modes(solution, below + self.lowest.watched)[below:]
+        return self.lowest.modes(solution, below + self.lowest.watched, every_twin=below > 0)[below:]
 
     def peak(self, solution: Solution) -> float:
         modes = self._modes(solution)
@@ -116,7 +115,7 @@ class SmoothMinimum(Smoothed):
         powers = (np.array([self.lowest.figure(mode) for mode in modes]) / least) ** -self.p
         value = least * powers.sum() ** (-1 / self.p)
         parts = [
-            (share * self.lowest.power * value / mode.eigenvalue, _eigenvalue(solution, mode))
+            (share * self.lowest.power * value / mode.eigenvalue, _eigenvalue(mode))
             for share, mode in zip(powers / powers.sum(), modes, strict=True)
             if share > _WEIGHTLESS
         ]
