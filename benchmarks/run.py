@@ -20,6 +20,11 @@ BENCHMARKS = {
     "million": "scale.million",
     "slender": "peers.slender_ellipses",
     "random": "robustness.random_designs",
+    "random-outlines": "robustness.random_outlines",
+    "random-materials": "robustness.random_materials",
+    "outline": "generality.outline_against_rectangle",
+    "holes": "generality.two_hundred_holes",
+    "materials": "generality.three_materials_against_two",
 }
 
 if __name__ == "__main__":

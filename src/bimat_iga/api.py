@@ -84,7 +84,7 @@ def optimize(
     problem = model.problem
     goals, path, progress = Goals(problem, objective, constraints), None if folder is None else Path(folder), None
     if path:
-        parallel.on_root(lambda: files.claim(path, force, resume))
+        parallel.on_root(lambda: files.claim(path, problem, force, resume))
         checkpoint = path / files.CHECKPOINT
         progress = parallel.on_root(
             lambda: read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
@@ -102,7 +102,7 @@ def optimize(
     def store(first: bool) -> None:
         assert path and progress
         if first:
-            files.remove(path, [*files.FINAL_FILES, "design.csv"])
+            files.remove_results(path, problem)
         files.write_progress(path, problem, progress)
         if first:
             files.write_problem(path, problem)

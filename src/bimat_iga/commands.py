@@ -90,14 +90,14 @@ def _problem(arguments: Any) -> Iterator[Any]:
     from bimat_iga.runtime import parallel
 
     faults: list[str] = []
-    folder = getattr(arguments, "output", None)
+    folder, problem = getattr(arguments, "output", None), None
     try:
         problem = bi.load_problem(arguments.problem, parse_overrides(arguments.set))
     except InputError as error:
         faults += error.messages
     try:
         if folder:
-            parallel.on_root(lambda: claim(folder, arguments.force, getattr(arguments, "resume", False)))
+            parallel.on_root(lambda: claim(folder, problem, arguments.force, getattr(arguments, "resume", False)))
     except InputError as error:
         faults += error.messages
     if faults:

@@ -20,7 +20,6 @@ from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.igakit_splines import IgakitSplines, to_igakit
 from bimat_iga.output.summary import standard_gradients, summarize
-from bimat_iga.problem.design_file import format_design
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Response
@@ -166,7 +165,9 @@ class State:
     @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
         """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
-        return tigar_mesh(self.mesh, self._solution.model.boundary.chart.outline, fields, zero_on)
+        return tigar_mesh(
+            self.mesh, self._solution.model.boundary.chart.outline, self.problem.materials.names, fields, zero_on
+        )
 
     @computing()
     def to_igakit(self) -> IgakitSplines:
@@ -176,7 +177,7 @@ class State:
     def save(self, folder: str | os.PathLike[str], force: bool = False, gradients: bool = False) -> None:
         """Write the result files. An earlier run in the folder is replaced only with `force`."""
         path = Path(folder)
-        parallel.on_root(lambda: files.claim(path, force))
+        parallel.on_root(lambda: files.claim(path, self.problem, force))
         summary = self.summary
         if gradients:
             found, lacking = standard_gradients(self._solution)
@@ -194,7 +195,7 @@ class State:
         if self._progress:
             files.write_progress(path, self.problem, self._progress)
         files.write_problem(path, self.problem)
-        files.write(path / "design.csv", format_design(self.design))
+        files.write_design(path, self.problem, self.design)
         columns = [table["curve"].astype(int).tolist(), *(column.tolist() for column in list(table.values())[1:])]
         files.write(path / "interface.csv", files.format_table(list(table), zip(*columns, strict=True)))
         files.write(path / "design.png", design_picture(solution))

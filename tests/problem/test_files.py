@@ -139,7 +139,7 @@ def test_dataclasses_obey_the_same_rules():
 @pytest.mark.parametrize("name", NAMES)
 def test_a_written_problem_reads_back(tmp_path, name):
     problem = bi.example(name)
-    assert bi.load_problem(saved(tmp_path, format_problem(problem, ""))) == problem
+    assert bi.load_problem(saved(tmp_path, format_problem(problem))) == problem
 
 
 PIECES = [

@@ -140,7 +140,7 @@ class Solution:
 
     @property
     def coefficients(self) -> Floats:
-        return self.meshing.fitted.levelset.coefficients
+        return self.meshing.fitted.levelsets.coefficients
 
     @property
     def cases(self) -> range:

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from bimat_iga.domain.chart import Chart
 from bimat_iga.problem.design import Design
+from bimat_iga.problem.material_names import MATERIALS, number_of
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TINY
@@ -132,27 +133,42 @@ def _outline_bump(shape: Shape, chart: Chart, points: Floats, span: float) -> Fl
     return np.where(distance < seam, parabola, line)
 
 
-def starting_design(design: Design, chart: Chart) -> tuple[Floats, list[str]]:
-    """The (spans in y + 3, spans in x + 3) starting coefficients, and warnings about the fit."""
+def starting_design(design: Design, chart: Chart, names: Sequence[str] = MATERIALS) -> tuple[Floats, list[str]]:
+    """The starting coefficients for materials of these names, laid out like the design, and warnings about the fit."""
     if design.values is not None:
         return np.array(design.values), []
-    if not design.shapes:
-        return np.ones((design.spans[1] + 3, design.spans[0] + 3)), []
-    density = int(np.clip(_SAMPLES // max(design.spans), _LEAST_DENSITY, _MOST_DENSITY))
-    points, along, up = sample_grid(chart, design.spans, density)
+    holds = [number_of(shape.material or names[1], names) for shape in design.shapes]
+    levelsets, warnings = [], []
+    for material in range(1, len(names)):
+        # A shape of the background clears what was drawn before it.
+        first = holds.index(material) if material in holds else len(holds)
+        shapes = {k: shape for k, shape in enumerate(design.shapes) if k >= first and holds[k] in (material, 0)}
+        coefficients, found = _drawn(shapes, [holds[k] == 0 for k in shapes], design.spans, chart)
+        levelsets.append(coefficients)
+        warnings += found
+    return np.array(levelsets) if len(levelsets) > 1 else levelsets[0], list(dict.fromkeys(warnings))
 
-    first, *others = design.shapes
+
+def _drawn(shapes: dict[int, Shape], clear: list[bool], spans: Sequence[int], chart: Chart) -> tuple[Floats, list[str]]:
+    """One level set for the shapes, by their numbers. Each adds to those before it, or else clears them."""
+    if not shapes:
+        return np.ones((spans[1] + 3, spans[0] + 3)), []
+    density = int(np.clip(_SAMPLES // max(spans), _LEAST_DENSITY, _MOST_DENSITY))
+    points, along, up = sample_grid(chart, spans, density)
+
+    (number, first), *others = shapes.items()
     if not others and first.kind in ("circle", "ellipse") and chart.surface is None:
         coefficients = _exact_ellipse(first, chart.map(points)[0], along, up)
-        warnings = ["design.shapes[0] lies outside the domain."] if coefficients.min() > 0 else []
+        warnings = [f"design.shapes[{number}] lies outside the domain."] if coefficients.min() > 0 else []
         return normalize(coefficients), warnings
 
-    span = float((np.array(chart.size) / design.spans).max())
-    bumps = np.array([_outline_bump(shape, chart, points, span) for shape in design.shapes])
-    bumps = bumps.reshape(-1, len(up), len(along))
-    target = bumps.min(axis=0)  # the union of the shapes
+    span = float((np.array(chart.size) / spans).max())
+    bumps = {k: _outline_bump(shape, chart, points, span).reshape(len(up), len(along)) for k, shape in shapes.items()}
+    target = np.full((len(up), len(along)), np.inf)
+    for bump, clears in zip(bumps.values(), clear, strict=True):
+        target = np.maximum(target, -bump) if clears else np.minimum(target, bump)
     coefficients = fit_distance(target, span, along, up)
-    return normalize(coefficients), _fit_warnings(up @ coefficients @ along.T, bumps, span)
+    return normalize(coefficients), _fit_warnings(up @ coefficients @ along.T, target, bumps, span)
 
 
 def _exact_ellipse(shape: Shape, points: Floats, along: Floats, up: Floats) -> Floats:
@@ -161,15 +177,14 @@ def _exact_ellipse(shape: Shape, points: Floats, along: Floats, up: Floats) -> F
     return np.linalg.pinv(up) @ quadratic.reshape(len(up), len(along)) @ np.linalg.pinv(along).T
 
 
-def _fit_warnings(fitted: Floats, bumps: Floats, span: float) -> list[str]:
-    """Where the (rows, columns) samples of the fit differ from the (shapes, rows, columns) that were drawn."""
-    target, nearest_shape = bumps.min(axis=0), bumps.argmin(axis=0)
+def _fit_warnings(fitted: Floats, target: Floats, bumps: dict[int, Floats], span: float) -> list[str]:
+    """Where the (rows, columns) samples of the fit differ from the target, which is made of the shapes' bumps."""
     wrong = ((fitted < 0) != (target < 0)) & (np.abs(target) > _SIGN_SLACK * span)
     warnings = [
         f"design.shapes[{index}] is too small or too sharp for the knot spans, or lies outside the "
         "domain, so the start differs from it. Raise design.spans."
-        for index, bump in enumerate(bumps)
-        if (wrong & (nearest_shape == index)).sum() >= _WRONG_SHARE * (bump < 0).sum()
+        for index, bump in bumps.items()
+        if (wrong & (np.abs(bump) == np.abs(target))).sum() >= _WRONG_SHARE * (bump < 0).sum()
     ]
     if not warnings and _piece_counts(fitted) != _piece_counts(target):
         return ["design.shapes are too close or too thin for the knot spans: some join or part. Raise design.spans."]

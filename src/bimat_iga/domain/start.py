@@ -35,4 +35,4 @@ def given_start(problem: Problem, chart: Chart) -> tuple[Floats, list[str]]:
     design = problem.design
     if design.picture:
         return picture_design(design.picture, chart, design.spans, len(problem.materials.names))
-    return starting_design(design, chart)
+    return starting_design(design, chart, problem.materials.names)

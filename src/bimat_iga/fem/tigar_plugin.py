@@ -1,4 +1,4 @@
-"""Our two-material mesh for a tIGAr user's own equations."""
+"""Our mesh for a tIGAr user's own equations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,22 +12,25 @@ from bimat_iga.fem.reference import QUADRATURE_DEGREE
 from bimat_iga.fem.tigar_engine import extracted_spline, tigar
 from bimat_iga.physics.language import ufl
 from bimat_iga.problem.domain import EDGES
-from bimat_iga.problem.materials import MATERIALS
-from bimat_iga.problem.rules import argument, choice, listing, option, whole
+from bimat_iga.problem.material_names import MATERIALS, number_of, unknown
+from bimat_iga.problem.rules import argument, choice, identifier, listing, option, whole
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
 
 @dataclass(frozen=True, eq=False)
 class TigarMesh:
     spline: Any
-    """The ExtractedSpline. Its `dx` covers both materials."""
+    """The ExtractedSpline. Its `dx` covers all materials."""
     material: Any
-    """A DOLFIN function: 0 in the matrix, 1 in the inclusion."""
+    """A DOLFIN function: 0 in the matrix, 1 in the inclusion, and so on for more materials."""
     markers: Any
     """A facet function: 1 to 4 on bottom, right, top and left; from 5 on each material's side of the interface; and
     after those a label for each other curve of the outline."""
     edges: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The labels of each named edge."""
+    names: Sequence[str] = MATERIALS
+    """Of the materials, in the order of their numbers."""
 
     def _measure(self, label: int | tuple[int, ...]) -> Any:
         ds = ufl.ds(label, domain=self.spline.mesh, subdomain_data=self.markers, degree=QUADRATURE_DEGREE)
@@ -37,12 +40,20 @@ class TigarMesh:
         """The measure of length on an edge of the domain."""
         return self._measure(self.edges[option("name", name, *self.edges)])
 
-    def interface(self, material: str = "matrix") -> Any:
-        """The measure of length on one material's side of the interface; `spline.n` points out of it."""
-        return self._measure(5 + MATERIALS.index(option("material", material, *MATERIALS)))
+    def interface(self, material: str | None = None) -> Any:
+        """The measure of length on one material's side of the interface, by default the background's.
+
+        `spline.n` points out of that material.
+        """
+        name = self.names[0] if material is None else argument("material", material, identifier)
+        if (number := number_of(name, self.names)) is None:
+            raise InputError(f"material{unknown(name, self.names)}")
+        return self._measure(5 + number)
 
 
-def tigar_mesh(mesh: SplineMesh, outline: Outline, fields: int, zero_on: Sequence[str]) -> TigarMesh:
+def tigar_mesh(
+    mesh: SplineMesh, outline: Outline, materials: Sequence[str], fields: int, zero_on: Sequence[str]
+) -> TigarMesh:
     connectivity, count = mesh.connectivity, len(mesh.control_points)
     fields = argument("fields", fields, whole(1, 100))
     names = [zero_on] if isinstance(zero_on, str) else zero_on
@@ -55,13 +66,13 @@ def tigar_mesh(mesh: SplineMesh, outline: Outline, fields: int, zero_on: Sequenc
     zeros = (held + count * np.arange(fields)[:, None]).ravel().tolist()
     spline, layout = extracted_spline(connectivity.nodes, connectivity.to_nodes, mesh.node_points, fields, zeros)
     labels = np.zeros(4 * len(mesh.materials), int)
-    of_curves = 5 + len(MATERIALS) + np.arange(len(outline.curves))
+    of_curves = 5 + len(materials) + np.arange(len(outline.curves))
     for label, side in enumerate(EDGES, start=1):
         curves = list(named.get(side, ()))
         if not any(0 < len(set(curves) & set(others)) < len(curves) for others in named.values()):
             of_curves[curves] = label
     labels[connectivity.boundary] = of_curves[connectivity.boundary_edges]
-    for material in range(len(MATERIALS)):
+    for material in range(len(materials)):
         labels[connectivity.interface_sides(material)] = 5 + material
     of_edges = {name: tuple(np.unique(of_curves[list(curves)]).tolist()) for name, curves in named.items()}
-    return TigarMesh(spline, layout.constants(mesh.materials), layout.side_markers(labels), of_edges)
+    return TigarMesh(spline, layout.constants(mesh.materials), layout.side_markers(labels), of_edges, materials)

@@ -17,7 +17,7 @@ from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.topology import Topology
 from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
-from bimat_iga.runtime.arrays import Floats, Mask, Pullback
+from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
 from bimat_iga.splines.levelset import LevelSet, LevelSets
 from bimat_iga.splines.mesh import SplineMesh
@@ -62,6 +62,11 @@ class FittedMesh:
         """The one level set of a design with two materials."""
         (only,) = self.levelsets.each
         return only
+
+    @property
+    def contours(self) -> Ints:
+        """(interface edges,) the number of the level set that each follows."""
+        return self.mesh.connectivity.between[:, 1] - 1
 
     def centers(self, elements: Mask) -> Floats:
         """(n, 2) the middles of the marked elements, in the chart."""

@@ -108,7 +108,7 @@ def _stated(problem: Problem, boundary: Boundary, domain: shapely.Geometry, span
             shape = _kept_shape(keep, chart, span)
         except InputError as error:
             raise InputError(*(f"design.keep[{index}].{message}" for message in error.messages)) from None
-        kept.append(Claim(f"design.keep[{index}]", materials.names.index(keep.material), shape))
+        kept.append(Claim(f"design.keep[{index}]", materials.number(keep.material), shape))
     yield from sorted(kept, key=lambda claim: materials.listed[claim.material or 0].void)
     yield from (Claim(name, None, shape.buffer(_CUSHION * span), firm=False) for name, shape in solid)
 

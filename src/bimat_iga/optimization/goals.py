@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.constraints import StressLimits
 from bimat_iga.problem.heat import coldest
 from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.problem import Problem
@@ -38,9 +37,10 @@ def figure_named(problem: Problem, name: str) -> Response:
     """What an objective names: one of `FIGURES`, or a probe."""
     if name in TRACTIONS:
         return StressNorm(quantity=name)
+    hole = problem.materials.hole
     figures = {
         "compliance": Compliance(),
-        "volume": 1 - VolumeFraction() if problem.materials.inclusion.void else VolumeFraction(),
+        "volume": VolumeFraction() if hole is None else 1 - VolumeFraction(problem.materials.names[hole]),
         "stress": MaxStress(problem.stress.material),
         "mass": Mass(),
         "mean_temperature": MeanTemperature(),
@@ -51,33 +51,37 @@ def figure_named(problem: Problem, name: str) -> Response:
     return figures.get(name) or Displacement(name)
 
 
+def _by_material(problem: Problem, key: str) -> Iterator[tuple[str | None, float, str]]:
+    """The material, the bound and the name of each limit that this key states, in the order of the materials."""
+    materials, bounds = problem.materials, problem.constraints.bounds(key)
+    if None in bounds:
+        yield None, bounds[None], key
+    for number, bound in sorted((materials.number(name), bound) for name, bound in bounds.items() if name):
+        yield materials.names[number], bound, f"{key}.{materials.names[number]}"
+
+
 def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
     """In the order that checkpoints count on: a new kind goes last."""
     stated, stress = problem.constraints, problem.stress
-    if stated.max_volume_fraction:
-        yield Limit(VolumeFraction(), stated.max_volume_fraction, 1.0, "max_volume_fraction")
-    if stated.min_volume_fraction:
-        yield Limit(VolumeFraction(), stated.min_volume_fraction, -1.0, "min_volume_fraction")
+    for key, sign in (("max_volume_fraction", 1.0), ("min_volume_fraction", -1.0)):
+        for material, bound, name in _by_material(problem, key):
+            yield Limit(VolumeFraction(material), bound, sign, name)
     if stated.max_compliance is not None:
         yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
 
     measure = "interface_mean" if stated_norm(stress).on_interface else "domain_mean"
-    if isinstance(stated.max_stress, StressLimits):
-        for name in problem.materials.names:
-            if bound := getattr(stated.max_stress, name):
-                yield PeakLimit(StressNorm(measure, name, p), bound, 1.0, f"max_stress.{name}")
-    elif stated.max_stress:
-        yield PeakLimit(StressNorm(measure, stress.material, p), stated.max_stress, 1.0, "max_stress")
+    for material, bound, name in _by_material(problem, "max_stress"):
+        yield PeakLimit(StressNorm(measure, material or stress.material, p), bound, 1.0, name)
     for quantity in TRACTIONS:
-        if bound := getattr(stated, f"max_{quantity}"):
-            yield PeakLimit(StressNorm(p=p, quantity=quantity), bound, 1.0, f"max_{quantity}")
+        if traction := getattr(stated, f"max_{quantity}"):
+            yield PeakLimit(StressNorm(p=p, quantity=quantity), traction, 1.0, f"max_{quantity}")
 
     if stated.max_mass:
         yield Limit(Mass(), stated.max_mass, 1.0, "max_mass")
     for probe in problem.probes:
-        for key, bound, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
-            if bound is not None:
-                yield Limit(Displacement(probe.name), bound, sign, f"probes.{probe.name}.{key}")
+        for key, reading, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
+            if reading is not None:
+                yield Limit(Displacement(probe.name), reading, sign, f"probes.{probe.name}.{key}")
     if stated.min_frequency:
         yield Limit(Frequency(), stated.min_frequency, -1.0, "min_frequency")
     if stated.min_buckling_factor:
@@ -201,8 +205,9 @@ class Evaluation:
     @cached_property
     def gradients(self) -> Floats:
         """(1 + limits, rows, columns): of the objective, then of each g."""
-        factors = np.r_[1.0, self.scales * self.lifts][:, None, None]
-        return factors * [design_gradient(self.solution, part) for part in (self.objective, *self.parts)]
+        factors = np.r_[1.0, self.scales * self.lifts]
+        parts = zip(factors, (self.objective, *self.parts), strict=True)
+        return np.array([factor * design_gradient(self.solution, part) for factor, part in parts])
 
 
 def evaluate(

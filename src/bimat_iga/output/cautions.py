@@ -7,13 +7,11 @@ import numpy as np
 from bimat_iga.analysis.bearing import is_lopsided
 from bimat_iga.analysis.idle import idle_loads
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.outline import TOUCH
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.mesher import EXACT, THIN
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.control import MATRIX
 
 _SAFE_CONTRAST = 1e9
 _NO_FORCE = 1e-4  # A point support that takes less of the loads only stops a rigid motion.
@@ -41,15 +39,27 @@ def _junctions(solution: Solution) -> Floats:
     if solution.body.on_axis is not None:
         held[:, 0] |= connectivity.to_nodes @ solution.body.on_axis[:, 0] > 0.999
     found = []
-    nodes = connectivity.side_nodes(connectivity.interface_sides(MATRIX))
+    nodes = connectivity.curve_nodes(connectivity.interface_once)
     ends = np.concatenate([nodes[:, [0, 1]], nodes[:, [3, 2]]])
-    for end, beside in ends[np.isin(ends[:, 0], rim)] if materials.matrix != materials.inclusion else ():
+    at_rim = np.isin(ends[:, 0], rim)
+    for (end, beside), pair in zip(ends[at_rim], np.tile(connectivity.between, (2, 1))[at_rim], strict=True):
+        if materials.listed[pair[0]] == materials.listed[pair[1]]:
+            continue
         fixed = held[end]
         heading = np.abs(mesh.node_points[beside] - mesh.node_points[end])
         mirrored = fixed.sum() == 1 and heading[~fixed][0] < 0.02 * heading[fixed][0]
-        if fixed.all() or not (mirrored or materials.inclusion.void):
+        if fixed.all() or not (mirrored or materials.hole in pair):
             found.append(mesh.node_points[end])
     return np.array(found).reshape(-1, 2)
+
+
+def _triple_points(solution: Solution) -> Floats:
+    """(n, 2) where three materials meet that all differ."""
+    connectivity, listed = solution.mesh.connectivity, solution.problem.materials.listed
+    kind = np.array([listed.index(material) for material in listed])
+    differing = np.not_equal(*kind[connectivity.between].T)
+    nodes, counts = np.unique(connectivity.end_nodes(connectivity.interface_once[differing]), return_counts=True)
+    return solution.mesh.node_points[nodes[counts > 2]]
 
 
 def _support_ends(solution: Solution) -> Floats:
@@ -61,12 +71,11 @@ def _support_ends(solution: Solution) -> Floats:
         if isinstance(place, tuple):
             outline = boundary.chart.outline
             ends = range_ends(outline, place)
-            corners = np.array([(curve.start.real, curve.start.imag) for curve in outline.curves])
+            corners = outline.joints
             at_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1) < TOUCH * outline.size
             ends = ends[~at_corner | (support.fix == "xy")]
-            if solution.problem.materials.inclusion.void:
-                ends = ends[solution.meshing.fitted.levelset(boundary.chart.locate(ends)) > 0]
-            found.append(ends)
+            materials = solution.meshing.fitted.levelsets.materials(boundary.chart.locate(ends))
+            found.append(ends[materials != solution.problem.materials.hole])
             continue
         state = solution.displacement
         largest = np.abs(state.reactions[:, held]).max(axis=1, initial=0)
@@ -97,15 +106,6 @@ def _about_loads(solution: Solution) -> Iterator[str]:
             )
 
 
-def _seams(chart: Chart) -> Iterator[str]:
-    """The pairs of opposite edges that lie on each other."""
-    for axis, names in enumerate(("bottom and top", "left and right")):
-        places = np.linspace(0, chart.size[axis], 9)
-        one, other = (chart.map(chart.edge_points(edge, places))[0] for edge in (axis, axis + 2))
-        if np.abs(one - other).max() < 1e-6 * min(chart.size):
-            yield names
-
-
 def cautions(solution: Solution) -> Iterator[str]:
     meshing, chart = solution.meshing, solution.model.boundary.chart
     exact, apart = solution.model.boundary.mesher.exact, meshing.cell / 2
@@ -120,9 +120,10 @@ def cautions(solution: Solution) -> Iterator[str]:
             f"A feature narrower than {THIN:g} cells was dropped near "
             f"{_places(chart.map(dropped)[0], apart)}. Raise mesh.cells to keep it."
         )
-    if not 1 / _SAFE_CONTRAST <= (contrast := solution.problem.materials.contrast) <= _SAFE_CONTRAST:
+    later, earlier, contrast = solution.problem.materials.contrast
+    if not 1 / _SAFE_CONTRAST <= contrast <= _SAFE_CONTRAST:
         yield (
-            f"The inclusion's modulus is {contrast:.3g} times the matrix's, so rounding may spoil the stresses in a "
+            f"The {later}'s modulus is {contrast:.3g} times the {earlier}'s, so rounding may spoil the stresses in a "
             "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
         )
     if unread := set.intersection(*(state.system.unread_options for state in solution.fields)):
@@ -133,11 +134,6 @@ def cautions(solution: Solution) -> Iterator[str]:
     yield from (state.warning for state in solution.fields if state.warning)
     yield from idle_loads(solution)
     yield from _about_loads(solution)
-    for edges in _seams(chart) if chart.surface else ():
-        yield (
-            f"The {edges} edges of domain.patch coincide, but are not joined: the body is slit there. "
-            "For a closed ring, analyse a half or a quarter of it on rollers."
-        )
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     for index in sorted(solution.body.cut_off):
@@ -146,5 +142,7 @@ def cautions(solution: Solution) -> Iterator[str]:
         return
     if len(points := _counted(solution, _junctions(solution))):
         yield f"The interface meets the boundary at {_places(points, apart)}. {_UNBOUNDED}"
+    if len(points := _counted(solution, _triple_points(solution))):
+        yield f"Three materials meet at {_places(points, apart)}. {_UNBOUNDED}"
     if len(points := _counted(solution, _support_ends(solution))):
         yield f"A clamp or support ends, or holds a single point, at {_places(points, apart)}. {_UNBOUNDED}"

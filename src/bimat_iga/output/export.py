@@ -14,9 +14,12 @@ from bimat_iga.output.cad.section import section_of
 from bimat_iga.output.drawings import write_svg
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.vtu import write_vtu
+from bimat_iga.problem.design_file import design_files
 from bimat_iga.problem.domain import METRES
+from bimat_iga.problem.materials import Materials
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
+from bimat_iga.problem.rules import argument, table
 from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
@@ -37,7 +40,10 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) ->
     if not source.is_file():
         raise InputError(f"{folder}: the folder holds no run. Name one that analyze or optimize wrote.")
     try:
-        entries, _ = read_tables(source, {**overrides, "design.values": str((folder / "design.csv").absolute())})
+        stored, _ = read_tables(source, {})
+        names = argument("materials", stored.get("materials"), table(Materials)).names
+        files = {name: str((folder / file).absolute()) for name, file in design_files("design", names).items()}
+        entries, _ = read_tables(source, {**overrides, "design.values": files})
         # An outline depends on where the loads act, but not on a traction that the file cannot hold.
         for load in entries.get("loads", ()) if target.suffix.lower() in _GEOMETRY else ():
             if isinstance(load, dict) and load.get("traction") == PYTHON_FUNCTION:

@@ -11,11 +11,12 @@ import numpy as np
 
 from bimat_iga.optimization.checkpoint import encode
 from bimat_iga.optimization.progress import DensityProgress, Progress
-from bimat_iga.problem.design_file import format_design
+from bimat_iga.problem.design_file import design_files, format_design
 from bimat_iga.problem.drawing_file import COPIES
 from bimat_iga.problem.picture_file import PICTURE_COPIES
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import format_problem
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 CHECKPOINT = "checkpoint.npz"
@@ -34,10 +35,12 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write to this folder ({error.strerror}). Choose another with -o.") from None
 
 
-def claim(folder: Path, force: bool, resume: bool = False) -> None:
-    """Refuse a folder that cannot be written, or whose files a run would replace."""
+def claim(folder: Path, problem: Problem | None, force: bool, resume: bool = False) -> None:
+    """Refuse a folder that cannot be written, or whose files a run of the problem would replace."""
     require_writable(folder)
-    found = [name for name in RUN_FILES if (folder / name).exists()]
+    names = problem.materials.names if problem else ()
+    ours = dict.fromkeys([*RUN_FILES, *design_files("design", names).values(), *design_files("start", names).values()])
+    found = [name for name in ours if (folder / name).exists()]
     if found and not force and not (resume and CHECKPOINT in found):
         cures = (
             "Go on with optimize --resume, add --force to replace it"
@@ -82,14 +85,26 @@ def format_table(header: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
     return text.getvalue()
 
 
+def write_design(folder: Path, problem: Problem, coefficients: Floats, stem: str = "design") -> None:
+    """One file for each level set."""
+    names = design_files(stem, problem.materials.names).values()
+    for name, one in zip(names, coefficients.reshape(-1, *coefficients.shape[-2:]), strict=True):
+        write(folder / name, format_design(one))
+
+
+def remove_results(folder: Path, problem: Problem) -> None:
+    """Those of an earlier run, which a new one is about to replace."""
+    remove(folder, [*FINAL_FILES, "design.csv", *design_files("design", problem.materials.names).values()])
+
+
 def write_problem(folder: Path, problem: Problem) -> None:
     if problem.design.values is not None:
-        write(folder / "start.csv", format_design(np.array(problem.design.values)))
+        write_design(folder, problem, np.array(problem.design.values), "start")
     if picture := problem.design.picture:
         write(folder / PICTURE_COPIES[picture.format], picture.content)
     if drawing := problem.domain.file:
         write(folder / COPIES[drawing.format], drawing.content)
-    write(folder / "problem.toml", format_problem(problem, "start.csv"))
+    write(folder / "problem.toml", format_problem(problem))
 
 
 def write_progress(folder: Path, problem: Problem, progress: DensityProgress | Progress) -> None:
@@ -98,4 +113,4 @@ def write_progress(folder: Path, problem: Problem, progress: DensityProgress | P
     write(folder / CHECKPOINT, encode(progress, problem))
     write(folder / "history.csv", format_table(list(rows[0]), (row.values() for row in rows)))
     if isinstance(progress, Progress):
-        write(folder / "design.csv", format_design(progress.best))
+        write_design(folder, problem, progress.best)

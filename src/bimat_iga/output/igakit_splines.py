@@ -19,7 +19,8 @@ from bimat_iga.splines.levelset import collocation, greville, knot_vector
 @dataclass(frozen=True, eq=False)
 class IgakitSplines:
     level_set: Any
-    """The surface (x, y, φ). On a curved domain x and y are the chart's coordinates."""
+    """The surface (x, y, φ). On a curved domain x and y are the chart's coordinates.
+    With more than two materials it is a dict of such surfaces, by material."""
     interface: list[Any]
     """One curve each, with the inclusion on its left."""
     patches: dict[str, list[Any]]
@@ -27,12 +28,18 @@ class IgakitSplines:
 
 
 def to_igakit(solution: Solution) -> IgakitSplines:
-    nurbs, levelset, mesh = igakit_nurbs(), solution.meshing.fitted.levelset, solution.mesh
-    net = np.dstack([levelset.greville_points, levelset.coefficients]).transpose(1, 0, 2)
+    nurbs, mesh = igakit_nurbs(), solution.mesh
+    surfaces = [
+        nurbs(
+            [knot_vector(int(n)) for n in levelset.spans],
+            np.dstack([levelset.greville_points, levelset.coefficients]).transpose(1, 0, 2),
+        )
+        for levelset in solution.meshing.fitted.levelsets.each
+    ]
     nets, bezier = mesh.nets.reshape(-1, 4, 4, 2).transpose(0, 2, 1, 3), [knot_vector(1)] * 2
     curves, names = [as_bspline(curve.pieces) for curve in interface_curves(mesh)], solution.problem.materials.names
     return IgakitSplines(
-        nurbs([knot_vector(int(n)) for n in levelset.spans], net),
+        dict(zip(names[1:], surfaces, strict=True)) if len(surfaces) > 1 else surfaces[0],
         [nurbs([knots], points) for knots, points in curves],
         {name: [nurbs(bezier, points) for points in nets[mesh.materials == k]] for k, name in enumerate(names)},
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from bimat_iga.domain.curves import KINK
 from bimat_iga.domain.segments import as_complex
-from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.material_names import MATERIALS
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.mesh import SplineMesh

@@ -112,7 +112,7 @@ def plot_problem(ax: Axes, solution: Solution) -> None:
 
 def plot_stress(ax: Axes, solution: Solution, material: str = "all") -> None:
     """The von Mises stress, worst of all cases, element by element: nothing is smeared over the interface."""
-    elements = elements_of(solution, materials_named(material))
+    elements = elements_of(solution, materials_named(solution, material))
     stations = NODES if len(elements) < 6000 else NODES[::3]
     rule, n = inside(stations), len(stations)
     values = np.max(

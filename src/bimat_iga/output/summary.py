@@ -8,7 +8,7 @@ import numpy as np
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.objective import TRACTIONS
-from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass
+from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.reactions import reactions
@@ -18,7 +18,7 @@ from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
-from bimat_iga.splines.control import INCLUSION
+from bimat_iga.splines.control import MATRIX
 
 FORMAT = 1
 
@@ -94,13 +94,14 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "format": FORMAT,
         "title": problem.title,
         **values,
+        "volume_fractions": {name: VolumeFraction(name).linearize(solution).value for name in problem.materials.names},
         "area": solution.model.boundary.chart.area,
         "mass": None if problem.materials.without_density else Mass().linearize(solution).value,
         "probes": {probe.name: Displacement(probe.name).linearize(solution).value for probe in problem.probes},
         **_mechanics(solution),
         "temperature": temperature,
         **_modes(solution),
-        "inclusions": int(whole.components(whole.materials == INCLUSION).max()) + 1,
+        "inclusions": int(whole.components(whole.materials != MATRIX).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),
         "stress": stresses,
@@ -117,9 +118,12 @@ def summarize(solution: Solution) -> dict[str, Any]:
 
 
 def standard_gradients(solution: Solution) -> tuple[dict[str, Any], list[str]]:
-    """Gradients by the problem's method, laid out like the design, and a warning for each that it lacks."""
+    """Gradients by the problem's method, and a warning for each that it lacks.
+
+    Each is laid out like the design, but is a table by material where that has a first axis.
+    """
     gradients: dict[str, Any] = {}
-    warnings = []
+    warnings, designed = [], solution.problem.materials.names[1:]
     responses = standard_responses(solution.problem)
     if natural_modes(solution):
         responses["frequency"] = Frequency()
@@ -127,7 +131,8 @@ def standard_gradients(solution: Solution) -> tuple[dict[str, Any], list[str]]:
         responses["buckling_factor"] = BucklingFactor()
     for name, response in responses.items():
         try:
-            gradients[name] = design_gradient(solution, response.linearize(solution)).tolist()
+            arrays = design_gradient(solution, response.linearize(solution)).tolist()
+            gradients[name] = dict(zip(designed, arrays, strict=True)) if len(designed) > 1 else arrays
         except InputError as error:
             gradients[name] = None
             warnings.append(f"There is no gradient of {name}. {error}")

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bimat_iga.problem import rules
 from bimat_iga.problem.design_file import read_design
-from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.material_names import material_name, number_of, number_or_by_material, unknown
 from bimat_iga.problem.picture_file import Picture, picture
 from bimat_iga.problem.rules import Point, Record, choice, finite, flag, key, listing, pair, positive, sound, whole
 from bimat_iga.problem.shapes import SHAPE_KEYS, Shape
@@ -28,7 +30,7 @@ class Keep(Shape):
 
     kind: str = key(choice(*SHAPE_KEYS), None)
     """Which shape it is. A band has none."""
-    material: str = key(choice(*MATERIALS))
+    material: str = key(material_name)
     """What the region holds."""
     edge: str | None = key(rules.text, None)
     """Instead of a shape: the edge along which the band runs."""
@@ -65,13 +67,7 @@ def _spans(value: Any) -> tuple[int, int]:
     return value if isinstance(value, _Unstated) else span_counts(value)
 
 
-def _widths(value: Any) -> float | dict[str, float]:
-    if not isinstance(value, Mapping):
-        return positive(value)
-    return {str(name).strip(): rules.argument(f".{name}", width, positive) for name, width in value.items()}
-
-
-def _values(value: Any) -> tuple[tuple[float, ...], ...]:
+def _rows(value: Any) -> tuple[tuple[float, ...], ...]:
     source = ""
     if isinstance(value, str | os.PathLike):
         try:
@@ -88,6 +84,20 @@ def _values(value: Any) -> tuple[tuple[float, ...], ...]:
     return rows
 
 
+def _values(value: Any) -> Any:
+    """One level set's rows or file, or several: in a table by material, or along the first axis of an array."""
+    if isinstance(value, Mapping):
+        return rules.by_name(_rows, material_name)(value)
+    return (listing(_rows, "an array") if _depth(value) == 3 else _rows)(value)
+
+
+def _depth(value: Any) -> int:
+    """How deeply lists are nested at the beginning of this one."""
+    if isinstance(value, np.ndarray):
+        return value.ndim
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else 0
+
+
 @dataclass(frozen=True)
 class Design(Record):
     """The level set, its start from `shapes`, `values` or `picture`, and what the optimizer must respect."""
@@ -95,9 +105,10 @@ class Design(Record):
     spans: tuple[int, int] = key(_spans, _Unstated((10, 10)))
     """Knot spans of the bicubic level set, along x and y. If absent, they follow the start and the domain."""
     shapes: Sequence[Shape] = key(rules.tables(Shape), ())
-    """The starting inclusions, united."""
+    """The start. The shapes of one material are united."""
     values: Any = key(_values, None)
-    """Instead of `shapes`: the coefficients, bottom row first, or the name of their file."""
+    """Instead of `shapes`: the coefficients, bottom row first, or the name of their file. With more than two materials,
+    a table of them by material, or an array with a first axis."""
     enclosed: bool = key(flag, False)
     """Whether inclusions keep off the boundary."""
     clearance: float | None = key(rules.not_negative, None)
@@ -108,7 +119,7 @@ class Design(Record):
     """Regions that stay one material."""
     picture: Picture | None = key(picture, None)
     """Instead of `shapes`: a PNG, JPEG, CSV or NPY file, or an array, over the bounding box. Dark, or 1, is matrix."""
-    min_width: float | Mapping[str, float] | None = key(_widths, None)
+    min_width: float | Mapping[str, float] | None = key(number_or_by_material(positive), None)
     """The diameter of a disc that fits everywhere in a material: one number, or a table by material."""
 
     @property
@@ -130,23 +141,55 @@ class Design(Record):
             return self.min_width
         return {name.casefold(): width for name, width in self.min_width.items()}.get(material.casefold())
 
-    def width_faults(self, materials: Sequence[str]) -> Iterator[str]:
-        """The entries of `min_width` that name none of these materials."""
-        for name in self.min_width if isinstance(self.min_width, Mapping) else ():
-            if name.casefold() not in map(str.casefold, materials):
-                yield f"design.min_width.{name} names no material. {rules.nearest(name, materials)}"
+    @property
+    def _tables(self) -> dict[str, Any]:
+        """The rows of each level set in `values`, by the key that names it in a message."""
+        if self.values is None or not sound(self.values):
+            return {}
+        if isinstance(self.values, Mapping):
+            return {f"values.{name}": rows for name, rows in self.values.items()}
+        if _depth(self.values) == 3:
+            return {f"values[{index}]": rows for index, rows in enumerate(self.values)}
+        return {"values": self.values}
+
+    def for_materials(self, names: Sequence[str]) -> "Design":
+        """With `values` nested as the design's array is: with a first axis, in their order, for more than two."""
+        tables = list(self._tables.values())
+        if isinstance(self.values, Mapping):
+            tables = [self.values[name] for name in sorted(self.values, key=lambda name: number_of(name, names) or 0)]
+        values = tuple(tables) if len(tables) > 1 else next(iter(tables), None)
+        return self if values == self.values else replace(self, values=values)
+
+    def material_faults(self, names: Sequence[str]) -> Iterator[str]:
+        """What does not fit materials of these names, the background's first."""
+        for key_name in ("shapes", "keep"):
+            for index, shape in enumerate(getattr(self, key_name)):
+                if shape.material and number_of(shape.material, names) is None:
+                    yield f"{key_name}[{index}].material{unknown(shape.material, names)}"
+        for key_name, known in (("min_width", names), ("values", names[1:])):
+            for name in table if isinstance(table := getattr(self, key_name), Mapping) else ():
+                if number_of(name, known) is None:
+                    fault = "is the background, which has no level set" if number_of(name, names) == 0 else ""
+                    yield f"{key_name}.{name} {fault or 'names no material'}. {rules.nearest(name, known)}"
+        if self.values is not None and len(self._tables) != len(names) - 1:
+            files = ", ".join(f'{name} = "design-{name}.csv"' for name in names[1:])
+            yield (
+                f"values holds {len(self._tables)} of the {len(names) - 1} level sets that {len(names)} materials "
+                f"have. Give one for each but the background, as in values = {{ {files} }}."
+            )
 
     def _conflicts(self) -> Iterator[str]:
         if len(self.starts) > 1:
             yield f"{self.starts[0]} and {self.starts[1]} both give a start. Remove one."
-        if self.values is not None and sound(self.values) and not self.spans_stated:
-            implied = len(self.values[0]) - _DEGREE, len(self.values) - _DEGREE
+        if self._tables and not self.spans_stated:
+            first, *_ = self._tables.values()
+            implied = len(first[0]) - _DEGREE, len(first) - _DEGREE
             if 1 <= min(implied) <= max(implied) <= _MOST_SPANS:
                 object.__setattr__(self, "spans", _Unstated(implied))
-        if self.values is not None and sound(self.values, self.spans):
+        for name, table in self._tables.items() if sound(self.spans) else ():
             columns, rows = (n + _DEGREE for n in self.spans)
-            if len(self.values) != rows or any(len(row) != columns for row in self.values):
+            if len(table) != rows or any(len(row) != columns for row in table):
                 yield (
-                    f"values has {len(self.values)} rows of {len(self.values[0])}, but spans = "
+                    f"{name} has {len(table)} rows of {len(table[0])}, but spans = "
                     f"{list(self.spans)} needs {rows} rows of {columns}. Change the file or design.spans."
                 )

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from bimat_iga.problem.rules import shown
@@ -83,3 +84,8 @@ def read_design(path: Path) -> list[list[float]]:
 def format_design(coefficients: Floats) -> str:
     """The text of a design file, at full precision."""
     return "".join(",".join(map(repr, row)) + "\n" for row in coefficients.tolist())
+
+
+def design_files(stem: str, names: Sequence[str]) -> dict[str, str]:
+    """For materials of these names, the file of each one's level set. The background, the first, has none."""
+    return {name: f"{stem}.csv" if len(names) == 2 else f"{stem}-{name}.csv" for name in names[1:]}

@@ -128,6 +128,11 @@ class Cutout(Shape):
     edge: str | None = key(_new_edge_name, None)
     """The name of its rim."""
 
+    def _conflicts(self) -> Iterator[str]:
+        yield from super()._conflicts()
+        if self.material:
+            yield "material does not belong to a cutout, which holds none. To keep a material, use design.keep."
+
 
 def _units(value: Any) -> str:
     if isinstance(value, str):

@@ -1,16 +1,20 @@
-"""`[materials]`: the two linear materials, of which the second may be a hole."""
+"""`[materials]`: two or more linear materials, of which one may be a hole."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import combinations
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bimat_iga.problem import rules
+from bimat_iga.problem.material_names import ALL, MATERIALS, material_name, material_or_all, number_of, unknown
 from bimat_iga.problem.rules import Point, Record, finite, flag, key, positive, sound
+from bimat_iga.runtime.errors import InputError
 
-MATERIALS = ("matrix", "inclusion")
-"""In the order of the elements' material numbers."""
+MOST_MATERIALS = 12
+"""Each adds a level set to the design, and a cut to the mesher."""
 _MOST_CONTRAST = 1e11  # here rounding costs a stiff inclusion's stress 3%
 
 
@@ -84,28 +88,105 @@ class Material(Record):
             )
 
 
-@dataclass(frozen=True)
+class Contrast(NamedTuple):
+    later: str
+    earlier: str
+    ratio: float
+    """The later material's modulus over the earlier one's."""
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Materials(Record):
-    matrix: Material = key(rules.table(Material))
-    """Where the level set is zero or positive."""
-    inclusion: Material = key(rules.table(Material))
-    """Where the level set is negative."""
+    """`Materials(matrix, inclusion)`, or any materials by name, as in `Materials(resin=..., glass=..., air=...)`.
+
+    The background is `matrix`, or else the first. Each other material has a level set, and covers those before it.
+    """
+
+    matrix: Material
+    """The background, whatever its name: where no level set is negative."""
+    inclusion: Material
+    """The second material, whatever its name."""
+    _further: tuple[Material, ...]
+    _names: tuple[str, ...]
+
+    def __init__(self, /, *pair: Any, _further: Sequence[Material] = (), _names: Sequence[str] = (), **named: Any):
+        if _names:  # `dataclasses.replace` passes the fields, and then its changes.
+            pair = named.pop("matrix"), named.pop("inclusion"), *_further
+        self._take(dict(zip(_names or MATERIALS, pair, strict=False)) | named)
+
+    @classmethod
+    def from_table(cls, entries: Mapping[str, Any]) -> Self:
+        materials = cls.__new__(cls)
+        materials._take(entries)
+        return materials
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(MATERIALS)
+
+    def _take(self, entries: Mapping[str, Any]) -> None:
+        if len(entries) > MOST_MATERIALS:
+            name = list(entries)[MOST_MATERIALS]
+            raise InputError(f"{name} is one material too many: the limit is {MOST_MATERIALS}. Merge some.")
+        try:
+            table = rules.by_name(rules.table(Material), material_name)(entries)
+        except InputError as error:
+            raise InputError(*(message.removeprefix(".") for message in error.messages)) from None
+        if len(table) < 2:
+            missing = "inclusion" if table and "inclusion" not in table else "matrix"
+            raise InputError(f"{missing} is missing. Add a second material, under any name; a hole is void = true.")
+        names = tuple(sorted(table, key=lambda name: name != MATERIALS[0]))
+        first, second, *further = (table[name] for name in names)
+        for entry, value in zip(fields(self), (first, second, tuple(further), names), strict=True):
+            object.__setattr__(self, entry.name, value)
+        self.__post_init__()
+
+    def entries(self) -> dict[str, Any]:
+        return dict(zip(self.names, self.listed, strict=True))
+
+    def __repr__(self) -> str:
+        return f"Materials({', '.join(f'{name}={material!r}' for name, material in self.entries().items())})"
+
+    def __getitem__(self, name: str) -> Material:
+        return self.listed[self.number(name)]
 
     @property
     def names(self) -> tuple[str, ...]:
         """In the order of the elements' material numbers."""
-        return MATERIALS
+        return self._names
 
     @property
     def listed(self) -> tuple[Material, ...]:
         """In the same order."""
-        return self.matrix, self.inclusion
+        return self.matrix, self.inclusion, *self._further
+
+    def number(self, name: str) -> int:
+        """Of the material with this name."""
+        number = number_of(rules.argument("material", name, rules.identifier), self.names)
+        if number is None:
+            raise InputError(f"material{unknown(name, self.names)}")
+        return number
+
+    def numbers(self, name: str) -> tuple[int, ...]:
+        """Of the material with this name, or with "all" of every one."""
+        if rules.argument("material", name, material_or_all) == ALL:
+            return tuple(range(len(self.names)))
+        return (self.number(name),)
+
+    @property
+    def solids(self) -> tuple[int, ...]:
+        """The numbers of all but the hole."""
+        return tuple(number for number, material in enumerate(self.listed) if not material.void)
+
+    @property
+    def hole(self) -> int | None:
+        """The number of the material that is void, if one is."""
+        return next((number for number, material in enumerate(self.listed) if material.void), None)
 
     @property
     def without_density(self) -> list[str]:
         """The names of the solids that state none."""
-        named = zip(self.names, self.listed, strict=True)
-        return [name for name, material in named if not material.void and material.density is None]
+        return [self.names[number] for number in self.solids if self.listed[number].density is None]
 
     @property
     def densities(self) -> tuple[float, ...]:
@@ -113,16 +194,23 @@ class Materials(Record):
         return tuple(0.0 if material.void else material.density or 0.0 for material in self.listed)
 
     @property
-    def contrast(self) -> float:
-        """The inclusion's modulus over the matrix's; 1 where there is only one solid."""
-        moduli = [None if material.void else max(material.moduli) for material in (self.inclusion, self.matrix)]
-        return moduli[0] / moduli[1] if moduli[0] and moduli[1] else 1.0
+    def contrast(self) -> Contrast:
+        """Of the solid whose modulus differs most from that of one before it."""
+        moduli = {name: max(one.moduli) for name, one in self.entries().items() if one.young and not one.void}
+        pairs = [Contrast(later, one, moduli[later] / moduli[one]) for one, later in combinations(moduli, 2)]
+        return max(
+            pairs, key=lambda pair: abs(math.log(pair.ratio)), default=Contrast(self.names[1], self.names[0], 1.0)
+        )
 
     def _conflicts(self) -> Iterator[str]:
-        if sound(self.matrix) and self.matrix.void:
-            yield "matrix.void is true, but only the inclusion can be a hole. Exchange the materials."
-        if sound(self.matrix, self.inclusion) and self.contrast > _MOST_CONTRAST:
+        holes = [name for name, material in self.entries().items() if material.void]
+        if self.matrix.void:
+            yield f"{self.names[0]}.void is true, but the background cannot be a hole. Exchange the materials."
+        elif len(holes) > 1:
+            yield f"{holes[0]} and {holes[1]} are both holes. Keep one, and give it the shapes of both."
+        later, earlier, ratio = self.contrast
+        if ratio > _MOST_CONTRAST:
             yield (
-                f"inclusion.young is {self.contrast:.3g} times matrix.young, and rounding would spoil the stresses. "
+                f"{later}.young is {ratio:.3g} times {earlier}.young, and rounding would spoil the stresses. "
                 "Give both in the same unit. For a rigid inclusion, 1e6 times is enough."
             )

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.constraints import Constraints, StressLimits
+from bimat_iga.problem.constraints import Constraints
 from bimat_iga.problem.design import Design
 from bimat_iga.problem.domain import EDGES, INTERFACE, Domain
 from bimat_iga.problem.heat import Heat
 from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
-from bimat_iga.problem.materials import MATERIALS, Materials
+from bimat_iga.problem.material_names import ALL, number_of, unknown
+from bimat_iga.problem.materials import Materials
 from bimat_iga.problem.mesh import Mesh
 from bimat_iga.problem.modes import Buckling, CarriedMass, Vibration
 from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
@@ -151,6 +152,7 @@ class Problem(Record):
         if sound(self.domain, self.design, self.mesh) and self.domain.size:
             yield from size_faults(self.domain.size, self.design, self.mesh)
         if sound(self.materials):
+            yield from self._material_faults()
             yield from self._density_faults()
             yield from self._hole_faults()
 
@@ -188,6 +190,20 @@ class Problem(Record):
         if sound(self.objective) and (figure := self.objective.figure) not in (*FIGURES, *names):
             yield f"objective.{self.objective.sense} is {rules.shown(figure)}. {nearest(figure, [*FIGURES, *names])}"
 
+    def _material_faults(self) -> Iterator[str]:
+        names = self.materials.names
+        if sound(self.design):
+            faults = [f"design.{fault}" for fault in self.design.material_faults(names)]
+            if not faults:
+                object.__setattr__(self, "design", self.design.for_materials(names))
+            yield from faults
+        if sound(self.constraints):
+            yield from (f"constraints.{fault}" for fault in self.constraints.material_faults(names))
+        if sound(self.stress) and self.stress.material != ALL and number_of(self.stress.material, names) is None:
+            yield f"stress.material{unknown(self.stress.material, names)}"
+        if sound(self.mesh) and self.mesh.interface == "smoothed" and len(names) > 2:
+            yield 'mesh.interface is "smoothed", which serves two materials only. Use "exact".'
+
     def _density_faults(self) -> Iterator[str]:
         loads = enumerate(self.loads if sound(self.loads) else ())
         users = [f"loads[{k}].{name}" for k, load in loads for name in ("gravity", "spin") if getattr(load, name)]
@@ -201,7 +217,7 @@ class Problem(Record):
             yield f"materials.{name}.density is missing, and {users[0]} needs it. Add it."
 
     def _hole_faults(self) -> Iterator[str]:
-        if not any(material.void for material in self.materials.listed):
+        if (hole := self.materials.hole) is None:
             for index, load in enumerate(self.loads if sound(self.loads) else ()):
                 if load.edge == INTERFACE:
                     yield (
@@ -209,14 +225,16 @@ class Problem(Record):
                         "hole. Give one void = true, or name an edge of the outline."
                     )
             return
-        if sound(self.stress) and self.stress.material == MATERIALS[1]:
-            yield 'stress.material is "inclusion", but a hole carries no stress. Use "matrix".'
-        if sound(self.constraints):
-            limit = self.constraints.max_stress
-            if isinstance(limit, StressLimits) and limit.inclusion:
-                yield "constraints.max_stress.inclusion limits a hole, which carries no stress. Remove it."
-            if self.constraints.max_normal_traction or self.constraints.max_shear_traction:
-                yield "constraints limit a traction on the rim of a hole, which is free. Use max_stress."
+        names = self.materials.names
+        if sound(self.stress) and number_of(self.stress.material, names) == hole:
+            yield f'stress.material is "{names[hole]}", but a hole carries no stress. Use "{names[0]}".'
+        for name in self.constraints.bounds("max_stress") if sound(self.constraints) else ():
+            if name and number_of(name, names) == hole:
+                yield f"constraints.max_stress.{name} limits a hole, which carries no stress. Remove it."
+        if len(self.materials.solids) > 1:
+            return
+        if sound(self.constraints) and (self.constraints.max_normal_traction or self.constraints.max_shear_traction):
+            yield "constraints limit a traction on the rim of a hole, which is free. Use max_stress."
         if sound(self.objective) and self.objective.figure in TRACTIONS:
             yield (
                 f"objective.{self.objective.sense} names a traction on the rim of a hole, which is free. "

@@ -13,6 +13,7 @@ from typing import Any
 import tomli_w
 
 from bimat_iga.problem.design import START_KEYS
+from bimat_iga.problem.design_file import design_files
 from bimat_iga.problem.domain import REGION_KEYS
 from bimat_iga.problem.drawing_file import COPIES, Drawing
 from bimat_iga.problem.picture_file import PICTURE_COPIES, Picture
@@ -97,6 +98,13 @@ def _resolve(name: str, folders: list[Path]) -> Path:
     return next((path for path in candidates if os.path.exists(path)), candidates[0])
 
 
+def _resolved(value: Any, folders: list[Path]) -> Any:
+    """The value with its text, or that of its table's entries, taken for paths."""
+    if isinstance(value, dict):
+        return {name: _resolved(entry, folders) for name, entry in value.items()}
+    return _resolve(value, folders) if isinstance(value, str) else value
+
+
 def read_tables(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The file's tables, with overrides applied and paths resolved, and any warnings."""
     content, guessed = read_text(path)
@@ -109,9 +117,9 @@ def read_tables(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any
     for path_key in _PATH_KEYS:
         table_name, name = path_key.split(".")
         table = entries.get(_find(entries, table_name))
-        if isinstance(table, dict) and isinstance(value := table.get(slot := _find(table, name)), str):
-            typed = path_key in map(str.lower, overrides)
-            table[slot] = _resolve(value, [path.parent, Path()] if typed else [path.parent])
+        if isinstance(table, dict) and (slot := _find(table, name)) in table:
+            typed = any(override.lower().startswith(path_key) for override in overrides)
+            table[slot] = _resolved(table[slot], [path.parent, Path()] if typed else [path.parent])
     return entries, notes
 
 
@@ -128,8 +136,8 @@ def load_problem(path: str | os.PathLike[str], overrides: Mapping[str, Any] | No
 def as_tables(value: Any) -> Any:
     """A problem, or any part of it, as the plain tables and lists of its file."""
     if isinstance(value, Record):
-        entries = {name: getattr(value, name) for name in value.known_keys()}
-        return {name: plain for name, entry in entries.items() if (plain := as_tables(entry)) not in (None, [], {})}
+        entries = value.entries().items()
+        return {name: plain for name, entry in entries if (plain := as_tables(entry)) not in (None, [], {})}
     if isinstance(value, tuple):
         return [as_tables(entry) for entry in value]
     if isinstance(value, Drawing | Picture):
@@ -137,11 +145,12 @@ def as_tables(value: Any) -> Any:
     return PYTHON_FUNCTION if callable(value) else value
 
 
-def format_problem(problem: Problem, values_file: str) -> str:
-    """The text of a problem file. It reads starting coefficients from `values_file`, and other files from copies."""
+def format_problem(problem: Problem) -> str:
+    """The text of a problem file in a run's folder, which reads its start and its drawing from copies beside it."""
     entries = as_tables(problem)
     if "values" in entries["design"]:
-        entries["design"]["values"] = values_file
+        files = design_files("start", problem.materials.names)
+        entries["design"]["values"] = files if len(files) > 1 else next(iter(files.values()))
     if problem.design.picture:
         entries["design"]["picture"] = PICTURE_COPIES[problem.design.picture.format]
     if problem.domain.file:

@@ -94,6 +94,27 @@ def identifier(value: Any) -> str:
     return name
 
 
+def by_name(item: Rule, names: Rule = identifier) -> Rule:
+    """A table whose keys are the user's own names, which differ by more than letter case."""
+
+    def rule(value: Mapping[str, Any]) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        faults: list[str] = []
+        for typed, entry in value.items():
+            try:
+                name = argument(f".{typed}: this name", typed, names)
+                if name.casefold() in map(str.casefold, entries):
+                    raise InputError(f".{name} is given twice, in different letter case. Keep one.")
+                entries[name] = argument(f".{name}", entry, item)
+            except InputError as error:
+                faults += error.messages
+        if faults:
+            raise InputError(*faults)
+        return entries
+
+    return rule
+
+
 def choice(*options: str) -> Rule:
     def rule(value: Any) -> str:
         word = re.sub(r"[\s-]+", "_", str(value).strip().lower())
@@ -212,6 +233,10 @@ class Record:
     @classmethod
     def known_keys(cls) -> list[str]:
         return [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
+
+    def entries(self) -> dict[str, Any]:
+        """The value of each key."""
+        return {name: getattr(self, name) for name in self.known_keys()}
 
     @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bimat_iga.problem import rules
+from bimat_iga.problem.material_names import material_name
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
 
 MOST_CORNERS = 10_000  # far more than a level set can resolve
@@ -40,6 +41,8 @@ class Shape(Record):
     """A polygon's corners."""
     count: tuple[int, int] | None = key(lambda v: pair(whole(1, _MOST_CIRCLES))([v, v] if np.isscalar(v) else v), None)
     """A grid's circles along x and y; one number serves for both."""
+    material: str | None = key(material_name, None)
+    """What a shape of the start holds; the second material if absent."""
 
     def _conflicts(self) -> Iterator[str]:
         if not sound(self.kind):

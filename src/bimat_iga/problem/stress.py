@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.material_names import ALL, material_or_all
 from bimat_iga.problem.rules import Record, between, choice, key, positive, sound, tables
 from bimat_iga.problem.shapes import Shape
 
@@ -18,7 +18,7 @@ _MOST_IGNORED = 500  # each is measured against every stress sample in every ite
 class Stress(Record):
     measure: str = key(choice(*MEASURES), "interface_mean")
     """Where the stress is sampled. A mean divides the integral by the area or the length."""
-    material: str = key(choice(*MATERIALS, "all"), "all")
+    material: str = key(material_or_all, ALL)
     """Whose stress counts."""
     p: float = key(between(1, _HIGHEST_EXPONENT), 8.0)
     """The exponent of the norm."""
@@ -35,5 +35,7 @@ class Stress(Record):
         for index, shape in enumerate(self.ignore if sound(self.ignore) else ()):
             if shape.kind == "grid":
                 yield f"ignore[{index}] is a grid. Give its circles one by one."
+            if shape.material:
+                yield f"ignore[{index}].material does not belong here: no material's stress counts in it. Remove it."
         if self.p_final is not None and sound(self.p, self.p_final) and self.p_final < self.p:
             yield f"p_final is {self.p_final:g}, below p. Give {self.p:g} or more."

@@ -14,22 +14,21 @@ from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
 from bimat_iga.problem.loads import DEFAULT_CASE, case_fault
-from bimat_iga.problem.materials import MATERIALS
+from bimat_iga.problem.material_names import ALL, MATERIALS, material_name, material_or_all, number_of
+from bimat_iga.problem.materials import Materials
 from bimat_iga.problem.places import edge_name
-from bimat_iga.problem.rules import Point, argument, nearest, option
+from bimat_iga.problem.rules import Point, argument, nearest
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.responses.fields import AT, Integrand
 from bimat_iga.responses.work import energy_at_rest
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import ComputationError, InputError
-from bimat_iga.splines.control import INCLUSION, MATRIX
 
 _ONE_LETTER_OFF = 0.85  # as difflib rates a word of six to nine letters
 
 
-def materials_named(name: str) -> tuple[int, ...]:
-    name = option("material", name, *MATERIALS, "all")
-    return (MATRIX, INCLUSION) if name == "all" else (MATERIALS.index(name),)
+def materials_named(solution: Solution, name: str) -> tuple[int, ...]:
+    return solution.problem.materials.numbers(name)
 
 
 def case_named(solution: Solution, name: str | None) -> list[int]:
@@ -98,13 +97,27 @@ class Compliance(Response):
 
 @dataclass(frozen=True)
 class VolumeFraction(Response):
-    """Area of the inclusions, or of the holes, over that of the domain. In an axisymmetric part, their volume."""
+    """The share of the domain's area that a material takes; in an axisymmetric part, of its volume."""
+
+    material: str | None = None
+    """If absent, all but the background: the inclusions and the holes."""
+
+    def __post_init__(self) -> None:
+        if self.material is not None:
+            object.__setattr__(self, "material", argument("material", self.material, material_name))
+
+    def counted(self, materials: Materials) -> set[int]:
+        """The numbers of the materials that count."""
+        return {materials.number(self.material)} if self.material else set(range(1, len(materials.names)))
 
     def linearize(self, solution: Solution) -> Linearization:
-        whole, void = solution.model.boundary.size, solution.problem.materials.inclusion.void
-        part = area(solution, (MATRIX if void else INCLUSION,))
-        slope = (-1 if void else 1) / whole
-        return chain(np.clip(void + slope * part.value, 0, 1), (slope, part))
+        materials, whole = solution.problem.materials, solution.model.boundary.size
+        counted = self.counted(materials)
+        # A hole has no elements, so it is what the other materials leave.
+        with_hole = materials.hole in counted
+        part = area(solution, tuple(sorted(set(materials.solids) - counted if with_hole else counted)))
+        slope = (-1 if with_hole else 1) / whole
+        return chain(np.clip(with_hole + slope * part.value, 0, 1), (slope, part))
 
 
 @dataclass(frozen=True)
@@ -122,10 +135,10 @@ class Mass(Response):
 
 @dataclass(frozen=True)
 class InterfaceLength(Response):
-    """Length of the interface, or of the holes' rims, in the plane."""
+    """Length of all interfaces, the holes' rims among them, in the plane."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        return length(solution, replace(solution.sides(interface_of(solution, (MATRIX,))), revolved=False))
+        return length(solution, replace(solution.sides(solution.mesh.connectivity.interface_once), revolved=False))
 
 
 def _place(value: str) -> str:
@@ -141,7 +154,7 @@ def _place(value: str) -> str:
 class Integral(Response):
     """The integral of `integrand(fields)`, a scalar UFL expression.
 
-    `over` is "matrix", "inclusion", "all", an edge's name, or "interface". On an edge or the
+    `over` is a material's name, "all", an edge's name, or "interface". On an edge or the
     interface, `material` picks the side; "all" adds both. Without a `case`, the load cases add.
     In an axisymmetric part the integral is over the full turn.
     """
@@ -153,7 +166,7 @@ class Integral(Response):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "over", argument("over", self.over, _place))
-        materials_named(self.material)
+        argument("material", self.material, material_or_all)
         if not callable(self.integrand) or (expression := ufl.as_ufl(self.integrand(AT))).ufl_shape:
             raise InputError("integrand must be a function that returns a scalar, such as lambda at: at.u[0].")
         # The numbers that the function reads are fixed here and now.
@@ -167,16 +180,16 @@ class Integral(Response):
         return solution.mesh.connectivity.boundary[covered(solution.mesh, ranges)]
 
     def linearize(self, solution: Solution) -> Linearization:
-        materials, connectivity = materials_named(self.material), solution.mesh.connectivity
+        materials, connectivity = materials_named(solution, self.material), solution.mesh.connectivity
         select: Callable[[Ints, int], ElementBatch]
         if self.over == "interface":
             rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
-        elif self.over not in (*MATERIALS, "all"):
+        elif self.over != ALL and number_of(self.over, solution.problem.materials.names) is None:
             sides = self._edge_sides(solution)
             of_material = np.isin(connectivity.materials[sides // 4], materials)
             rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
         else:
-            both = tuple(set(materials) & set(materials_named(self.over)))
+            both = tuple(set(materials) & set(materials_named(solution, self.over)))
             rule, select, where = AREA, solution.elements, elements_of(solution, both)
         cases = case_named(solution, self.case)
         terms = tuple(Term(self.integrand(AT), rule, select(where, case), case) for case in cases)

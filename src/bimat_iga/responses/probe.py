@@ -12,7 +12,6 @@ from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, TO_NODES, bernstein, shape_functions, square_grid
-from bimat_iga.splines.control import INCLUSION, MATRIX
 
 _CANDIDATES = 8
 _STATIONS = np.linspace(0, 1, 5)
@@ -53,9 +52,9 @@ def nearest_in_solid(solution: Solution, points: Floats, elements: Ints) -> tupl
 
 def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Floats]:
     """The element of the material that holds each of the (n, 2) points, and the place in it."""
-    elements = elements_of(solution, materials_named(material))
+    elements = elements_of(solution, materials_named(solution, material))
     if not len(elements):
-        raise InputError(f"The design has no solid of material {material!r}. Ask for the other one.")
+        raise InputError(f"The design has no solid of material {material!r}. Ask for another.")
     found, reference, miss = nearest_in_solid(solution, points, elements)
     # A point on the true interface may lie just across the meshed one.
     slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.boundary.mesher.exact
@@ -64,7 +63,7 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
         place = "the solid" if material == "all" else f"the {material}"
         raise InputError(
             f"The point ({x:g}, {y:g}) is not in {place}; it is {miss.max():.3g} away. Move it, or "
-            "name the other material."
+            "name another material."
         )
     return found, reference
 
@@ -79,43 +78,43 @@ def probe(solution: Solution, where: ArrayLike, material: str, case: int, values
 
 
 def interface_table(solution: Solution) -> dict[str, Floats]:
-    """Columns of values along each curve, which runs with the inclusion on its left.
+    """Columns of values along each curve between two materials, which runs with the later of them on its left.
 
-    With several load cases each value is the worst of all: the largest, and for shear the largest
-    in size. The side of a hole has NaN, and so has all where only heat is solved. Heat adds the temperature.
+    With several load cases each value is the worst of all: the largest, and for shear the largest in size. A hole
+    and the materials that are not at the curve have NaN, and so has all where only heat is solved.
     """
-    connectivity = solution.mesh.connectivity
-    partner = dict(connectivity.interface.tolist())
-    rule, parts = on_side(_STATIONS), [np.empty((0, 8 + bool(solution.problem.heat)))]
-    for curve, chain in enumerate(connectivity.chains(connectivity.interface_sides(MATRIX))):
-        sides = {MATRIX: chain[::-1], INCLUSION: np.array([partner[side] for side in chain[::-1].tolist()])}
-        keep = np.ones((len(chain), len(_STATIONS)), bool)
-        keep[:-1, -1] = False
-        points = (bernstein(_STATIONS[::-1]) @ solution.mesh.curves(sides[MATRIX]))[keep]
-        values = np.full((2, len(solution.cases), 3, len(points)), np.nan)
-        for material, direction in ((MATRIX, -1), (INCLUSION, 1)):
-            for case in solution.cases if sides[material][0] >= 0 and not solution.problem.only_heat else ():
-                values[material, case] = sample(_INTERFACE_VALUES, rule, solution.sides(sides[material], case))[
-                    :, :, ::direction
-                ][:, keep]
-        _, normal, shear = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan).transpose(1, 0, 2)
-        along = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
-        worst_shear = np.take_along_axis(shear, np.abs(shear).argmax(axis=0)[None], axis=0)[0]
-        thermal = []
-        if solution.problem.heat:
-            thermal = [sample(AT.temperature, rule, solution.sides(sides[MATRIX], 0))[0, :, ::-1][keep]]
-        parts.append(
-            np.column_stack(
-                [
-                    np.full(len(points), curve),
-                    along,
-                    points,
-                    *values[:, :, 0].max(axis=1),
-                    normal.max(axis=0),
-                    worst_shear,
-                    *thermal,
-                ]
-            )
-        )
-    names = "curve", "s", "x", "y", "von_mises_matrix", "von_mises_inclusion", "normal_traction", "shear_traction"
-    return dict(zip((*names, "temperature"), np.concatenate(parts).T, strict=False))
+    problem, connectivity = solution.problem, solution.mesh.connectivity
+    stresses = [f"von_mises_{name}" for name in problem.materials.names]
+    heads = ["curve", "s", "x", "y", *stresses, "normal_traction", "shear_traction"]
+    heads += ["temperature"] * bool(problem.heat)
+    curves = [_along_curve(solution, edges) for edges in connectivity.interface_curves()]
+    rows = [np.column_stack([np.full(len(values), number), values]) for number, values in enumerate(curves)]
+    return dict(zip(heads, np.concatenate([np.empty((0, len(heads))), *rows]).T, strict=True))
+
+
+def _along_curve(solution: Solution, edges: Ints) -> Floats:
+    """(stations, columns from s on) for these edges of the interface."""
+    problem, connectivity, rule = solution.problem, solution.mesh.connectivity, on_side(_STATIONS)
+    keep = np.ones((len(edges), len(_STATIONS)), bool)
+    keep[:-1, -1] = False
+    von_mises = np.full((len(problem.materials.names), keep.sum()), np.nan)
+    tractions = []
+    # The earlier material's sides run against the curve.
+    for sides, material, sense in zip(
+        connectivity.interface[edges].T, connectivity.between[edges[0]], (-1, 1), strict=True
+    ):
+        if sides[0] < 0:
+            continue
+        points = (bernstein(_STATIONS) @ solution.mesh.curves(sides))[:, ::sense][keep]
+        thermal = [sample(AT.temperature, rule, solution.sides(sides, 0))[0, :, ::sense][keep]] if problem.heat else []
+        if not problem.only_heat:
+            by_case = [sample(_INTERFACE_VALUES, rule, solution.sides(sides, case)) for case in solution.cases]
+            values = np.array(by_case)[..., ::sense][..., keep]
+            von_mises[material] = values[:, 0].max(axis=0)
+            tractions.append(values[:, 1:])
+
+    mean = np.mean(tractions, axis=0) if tractions else np.full((1, 2, len(points)), np.nan)
+    normal, shear = mean.swapaxes(0, 1)
+    worst_shear = np.take_along_axis(shear, np.abs(shear).argmax(axis=0)[None], axis=0)[0]
+    along = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
+    return np.column_stack([along, points, *von_mises, normal.max(axis=0), worst_shear, *thermal])

@@ -33,6 +33,7 @@ from bimat_iga.responses.ignored import COUNTED, with_clearance
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
 from bimat_iga.responses.temperature import MeanTemperature
 from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
 
 # Squares are smooth where the stress is zero.
@@ -93,14 +94,20 @@ class StressNorm(Smoothed):
         return self.measure in INTERFACE_MEASURES
 
     def batch(self, solution: Solution, case: int) -> ElementBatch:
-        materials = materials_named(self.material)
         if self.on_interface:
-            return solution.sides(interface_of(solution, materials), case)
-        return solution.elements(elements_of(solution, materials), case)
+            return solution.sides(self._sides(solution), case)
+        return solution.elements(elements_of(solution, materials_named(solution, self.material)), case)
+
+    def _sides(self, solution: Solution) -> Ints:
+        """Those on the interface that count. Where solids are bonded, tractions are taken between them alone."""
+        sides = interface_of(solution, materials_named(solution, self.material))
+        if self.quantity == "von_mises" or len(solution.problem.materials.solids) == 1:
+            return sides
+        return sides[np.isin(sides, solution.mesh.connectivity.bonded)]
 
     def _size(self, solution: Solution, batch: ElementBatch) -> Linearization:
         """The length or the area by which a mean divides."""
-        materials = materials_named(self.material)
+        materials = materials_named(solution, self.material)
         if solution.problem.stress.ignore:
             term = Term(COUNTED, _RULES[self.measure], batch, None if self.on_interface else 0)
             return Linearization(term.value(solution), (term,))
@@ -130,7 +137,7 @@ class StressNorm(Smoothed):
 
     def largest(self, solution: Solution) -> Peak | None:
         """The true largest value where this measure looks, sampled densely; None if that is nowhere."""
-        sides = interface_of(solution, materials_named(self.material))
+        sides = self._sides(solution)
         samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in solution.cases]
         if not self.on_interface:
             samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in solution.cases]

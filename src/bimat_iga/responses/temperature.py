@@ -11,6 +11,7 @@ from bimat_iga.physics.heat import T
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import constant
 from bimat_iga.problem import rules
+from bimat_iga.problem.material_names import material_or_all
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.fields import AT
@@ -29,7 +30,7 @@ _UNIFORM = 1e-9  # of the temperature: a smaller spread is rounding
 
 def _solid(solution: Solution, material: str) -> ElementBatch:
     """The material's elements. Where a design has none, all solid tells how warm the first would be."""
-    numbers = materials_named(material)
+    numbers = materials_named(solution, material)
     if all(solution.problem.materials.listed[number].void for number in numbers):
         raise InputError(f"material is {material!r}, but a hole has no temperature. Name a solid.")
     elements = elements_of(solution, numbers)
@@ -49,7 +50,7 @@ class MeanTemperature(Response):
     material: str = "all"
 
     def __post_init__(self) -> None:
-        materials_named(self.material)
+        rules.argument("material", self.material, material_or_all)
 
     def linearize(self, solution: Solution) -> Linearization:
         return _mean(solution, _solid(solution, self.material))
@@ -62,7 +63,7 @@ class MaxTemperature(Extreme):
     material: str = "all"
 
     def __post_init__(self) -> None:
-        materials_named(self.material)
+        rules.argument("material", self.material, material_or_all)
 
     def smoothed(self, p: float) -> "TemperatureNorm":
         return TemperatureNorm(self.material, rules.argument("p", p, rules.between(1, 1000)))

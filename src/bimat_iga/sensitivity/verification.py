@@ -40,7 +40,8 @@ class GradientCheck:
 def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:
     """The responses after a small change of the coefficients, on the same connectivity."""
     model = solution.model
-    nearby = model.solve_on(model.boundary.mesher.replay(solution.meshing, solution.coefficients + change))
+    coefficients = solution.coefficients + change.reshape(solution.coefficients.shape)
+    nearby = model.solve_on(model.boundary.mesher.replay(solution.meshing, coefficients))
     return np.array([response.linearize(nearby).value for response in responses])
 
 
@@ -50,7 +51,7 @@ def step_size(solution: Solution) -> float:
     ends = fitted.interface_points(np.array([0.0, 1.0]))
     if not len(ends):
         return _STEP
-    slopes = np.hypot(*fitted.levelset.derivatives(ends[::2], 1)[1:])
+    slopes = np.hypot(*fitted.levelsets.slopes(fitted.contours, ends[::2])[1].T)
     edges = np.hypot(*(ends[1::2] - ends[::2]).T) * 2**solution.problem.mesh.refine
     return float(np.clip(10 * _STEP * (slopes * edges).min(), 1e-8, _STEP * np.median(slopes * edges) + 1e-8))
 
@@ -62,20 +63,21 @@ def check_gradients(
     method = method_of(solution, method, layers).sensitivity
     linear = [response.linearize(solution) for response in responses.values()]
     values = np.array([part.value for part in linear])
-    gradients = np.array([design_gradient(solution, part, method, layers) for part in linear])
-    norms = np.linalg.norm(gradients, axis=(1, 2))
+    gradients = np.array([design_gradient(solution, part, method, layers).ravel() for part in linear])
+    norms = np.linalg.norm(gradients, axis=1)
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, *gradients.shape[1:]))
-    points = solution.meshing.fitted.interface_points(np.array([0.5]))
+    fitted = solution.meshing.fitted
+    points = fitted.interface_points(np.array([0.5]))
     if len(points):  # Coefficients that do not reach the interface would only dilute the test.
-        levelset = solution.meshing.fitted.levelset
-        directions *= levelset.pull_back(levelset.stencils(points), np.ones(len(points))) > 0
-    directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None, None]).sum(axis=0)
-    directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True)
+        stencils = fitted.levelsets.stencils(fitted.contours, points)
+        directions *= fitted.levelsets.pull_back(stencils, np.ones(len(points))).ravel() > 0
+    directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None]).sum(axis=0)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
 
     def compare(step: float) -> list[GradientCheck]:
         errors, remainders = [], []
         for direction in directions:
-            slopes = (gradients * direction).sum(axis=(1, 2))
+            slopes = gradients @ direction
             near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
             errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
             remainders.append(

@@ -79,6 +79,16 @@ class Connectivity:
         sides = self.interface[self.between == material]
         return sides[sides >= 0]
 
+    @property
+    def interface_once(self) -> Ints:
+        """One side for each edge of the interface: the lower material's, unless that is a hole."""
+        return np.where(self.interface[:, 0] >= 0, self.interface[:, 0], self.interface[:, 1])
+
+    @property
+    def bonded(self) -> Ints:
+        """The sides of the interface that have solid across them."""
+        return self.interface[(self.interface >= 0).all(axis=1)].ravel()
+
     def outline(self, material: int) -> Ints:
         """All sides that bound a material."""
         rim = self.boundary[self.materials[self.boundary // 4] == material]
@@ -129,6 +139,18 @@ class Connectivity:
             if chain:
                 chains.append(sides[chain])
         return chains
+
+    def interface_curves(self) -> list[Ints]:
+        """The interface's edges in chains between one pair of materials each, with the later material on the left."""
+        sides = self.interface_once
+        edge_of = np.zeros(4 * len(self.materials), int)
+        edge_of[sides] = np.arange(len(sides))
+        curves = []
+        for pair in np.unique(self.between, axis=0):
+            edges = np.flatnonzero((self.between == pair).all(axis=1))
+            sense = -1 if self.interface[edges[0], 0] >= 0 else 1
+            curves += [edge_of[chain[::sense]] for chain in self.chains(sides[edges])]
+        return curves
 
     def select(self, elements: Mask) -> tuple["Connectivity", Ints, Mask]:
         """The marked elements alone, with the control points and the boundary edges that stay."""

@@ -16,8 +16,9 @@ from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate_constants, sam
 from bimat_iga.optimization.density.mixture import Mixture, slope_name, varying
 from bimat_iga.optimization.density.settings import SETTINGS
 from bimat_iga.physics.symbols import constant
+from bimat_iga.problem.material_names import number_of
 from bimat_iga.responses.algebra import Linearization, Response, Smoothed, Term, chain
-from bimat_iga.responses.basic import Integral, Mass, VolumeFraction, materials_named
+from bimat_iga.responses.basic import Integral, Mass, VolumeFraction
 from bimat_iga.responses.fields import VON_MISES_SQUARED
 from bimat_iga.responses.stress import MaxStress, StressNorm
 from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
@@ -88,10 +89,11 @@ class SharedIntegral(Response):
     integral: Integral
 
     def linearize(self, solution: Solution) -> Linearization:
-        over, names = self.integral.over, self.mixture.materials.names
-        asked = set(materials_named(self.integral.material)) & set(materials_named(over if over in names else "all"))
+        over, materials = self.integral.over, self.mixture.materials
+        names, in_material = materials.names, number_of(over, materials.names) is not None
+        asked = set(materials.numbers(self.integral.material)) & set(materials.numbers(over if in_material else "all"))
         share = self.mixture.amount("share", np.isin(np.arange(len(names)), list(asked)) * self.mixture.solid * 1.0)
-        whole = replace(self.integral, over="all" if over in names else over, material="all").linearize(solution)
+        whole = replace(self.integral, over="all" if in_material else over, material="all").linearize(solution)
         terms = tuple(
             replace(term, integrand=_SHARE * term.integrand, batch=term.batch.with_constants(**share))
             for term in whole.terms
@@ -103,13 +105,16 @@ def stand_in(response: Response, mixture: Mixture, boundary: Boundary, stressed:
     """The response for a mixture. Stress counts in the `stressed` elements."""
     match response:
         case VolumeFraction():
-            return Amount(mixture, (np.arange(len(mixture.solid)) > 0) / boundary.size)
+            counted = np.isin(np.arange(len(mixture.solid)), list(response.counted(mixture.materials)))
+            return Amount(mixture, counted / boundary.size)
         case Mass():
             return Amount(mixture, boundary.chart.domain.thickness * np.array(mixture.materials.densities))
         case MaxStress():
-            return RelaxedStress(mixture, materials_named(response.material), SETTINGS.stress_exponent, stressed)
+            return RelaxedStress(
+                mixture, mixture.materials.numbers(response.material), SETTINGS.stress_exponent, stressed
+            )
         case StressNorm(quantity="von_mises"):
-            return RelaxedStress(mixture, materials_named(response.material), response.p, stressed)
+            return RelaxedStress(mixture, mixture.materials.numbers(response.material), response.p, stressed)
         case MeanTemperature():
             amounts = (Integral(integrand, response.material) for integrand in (lambda at: at.temperature, lambda _: 1))
             heat, volume = (SharedIntegral(mixture, amount) for amount in amounts)
