@@ -198,14 +198,3 @@ def test_an_interface_on_the_boundary_gets_a_warning_with_its_place():
     (warning,) = bi.analyze(plate(circle(2, (5, 10)), **COARSE)).warnings
     assert "(3, 10)" in warning
     assert "(7, 10)" in warning
-
-
-def test_a_closed_ring_is_announced_as_slit():
-    square = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)]
-    patch = {
-        "degree": [1, 2],
-        "knots": [[0, 0, 1, 1], [0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 4]],
-        "points": [[[r * x, r * y, 0.5 ** (k % 2 / 2)] for k, (x, y) in enumerate(square)] for r in (3, 8)],
-    }
-    state = bi.analyze(plate(**COARSE, domain={"patch": patch}, supports=[{"edge": "left", "fix": "xy"}]))
-    assert "bottom and top edges of domain.patch coincide" in state.warnings[0]

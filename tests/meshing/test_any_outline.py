@@ -193,3 +193,15 @@ def test_a_closed_patch_is_lames_tube(shapes, transposed):
     assert state.summary["inclusions"] == len(shapes)
     assert len(np.unique(state.interface()["curve"])) == len(shapes)
     assert not any("slit" in warning or "meets the boundary" in warning for warning in state.warnings)
+
+
+def test_a_ring_with_conditions_on_its_seam_is_a_split_ring():
+    radius, width = 10, 0.5
+    changes = {
+        "domain": {"patch": ring_patch(radius - width / 2, radius + width / 2, 4)},
+        "supports": [{"edge": "left", "fix": "xy"}],
+        "loads": [{"edge": "right", "force": [1, 0]}],
+        "design": {"spans": [60, 1]},
+    }
+    bending = np.pi * radius**3 / (200 * width**3 / 12)  # Castigliano, for a thin ring and a radial force
+    assert bi.analyze(bi.example("plate", changes)).compliance == pytest.approx(bending, rel=2e-3)

@@ -38,20 +38,8 @@ def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
     return standard_outline(*facing_solid(loops))
 
 
-def seam_of(patch: Patch) -> int | None:
-    """The parameter along which the patch closes to a ring, 0 for u and 1 for v; None if it is open."""
-    net = np.array(patch.points)
-    tolerance = TOUCH * np.ptp(net[..., :2], axis=(0, 1)).max()
-    for axis in (0, 1):
-        first, last = net.take(0, axis), net.take(-1, axis)
-        same_points = abs(first[:, :2] - last[:, :2]).max() <= tolerance
-        if same_points and np.allclose(first[:, 2] / first[0, 2], last[:, 2] / last[0, 2], rtol=TOUCH):
-            return axis
-    return None
-
-
-def _patch_loops(patch: Patch) -> list[list[Curve]]:
-    """The four sides of a patch as one loop. Where two opposite sides coincide, the others are the rims of a ring."""
+def _patch_loops(patch: Patch, seam: int | None) -> list[list[Curve]]:
+    """The four sides of a patch as one loop; or if it is sewn along an axis, the two rims of that ring."""
     net = np.array(patch.points)
     rows = dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
     tolerance = TOUCH * np.ptp(net[..., :2], axis=(0, 1)).max()
@@ -62,8 +50,8 @@ def _patch_loops(patch: Patch) -> list[list[Curve]]:
         sides[name] = curves if name in ("bottom", "right") else reversed_loop(curves)
     if not any(sides.values()):
         raise InputError(" encloses no area. Check its points.")
-    if (axis := seam_of(patch)) is not None:
-        rims = [sides[name] for name in EDGES[axis::2] if sides[name]]
+    if seam is not None:
+        rims = [sides[name] for name in EDGES[seam::2] if sides[name]]
         if not rims:
             raise InputError(" encloses no area. Check its points.")
         return rims
@@ -99,7 +87,7 @@ def _uncut(domain: Domain) -> Drawn:
         return _drawn(domain.file, domain.units)
     if domain.patch:
         with _under("domain.patch"):
-            loops = _patch_loops(domain.patch)
+            loops = _patch_loops(domain.patch, domain.seam)
             # A whole patch is meshed in its own chart, so its sides may touch, as those of a slit do.
             return Drawn(_enclosed(loops) if domain.cutouts else standard_outline(*facing_solid(loops)))
     if domain.outline:

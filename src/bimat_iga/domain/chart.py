@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.build import outline_of, seam_of
+from bimat_iga.domain.build import outline_of
 from bimat_iga.domain.outline import Outline
 from bimat_iga.problem.domain import Domain
 from bimat_iga.runtime.arrays import Floats, Ints, Pullback
@@ -51,7 +51,7 @@ class Chart:
     @cached_property
     def seam(self) -> int | None:
         """The axis along which the chart closes to a ring, if it does."""
-        return seam_of(self.domain.patch) if self.surface is not None and self.domain.patch else None
+        return None if self.surface is None else self.domain.seam
 
     def map(self, points: Floats) -> tuple[Floats, Floats]:
         """The (n, 2) images of chart points, and the (n, 2, 2) derivatives dx_i/du_j there."""

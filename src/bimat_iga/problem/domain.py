@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ _UNIT_SPELLINGS = {
 _MOST_CUTOUTS = 2500  # a grid of 50 by 50, whose mesh already has some hundred thousand elements
 _HIGHEST_DEGREE = 10  # well above the 2 to 5 of CAD surfaces
 _MOST_ASPECT = 10_000  # a more slender rectangle is most likely a slip of units
+_COINCIDENT = 1e-6  # of a patch's extent: typed points keep about six digits
 _FLAT = 1e-12  # of a surface's extent: z may vary by rounding, and no more
 
 
@@ -58,6 +59,18 @@ class Patch(Record):
         listing(listing(_control_point, "a list of two or more points", 2), "two or more rows of points", 2)
     )
     """The control points. A missing weight is 1."""
+
+    @property
+    def closes_along(self) -> int | None:
+        """The parameter at whose two ends the sides coincide, 0 for u and 1 for v; None if there is none."""
+        net = np.array(self.points)
+        tolerance = _COINCIDENT * np.ptp(net[..., :2], axis=(0, 1)).max()
+        for axis in (0, 1):
+            first, last = net.take(0, axis), net.take(-1, axis)
+            same_points = abs(first[:, :2] - last[:, :2]).max() <= tolerance
+            if same_points and np.allclose(first[:, 2] / first[0, 2], last[:, 2] / last[0, 2], rtol=_COINCIDENT):
+                return axis
+        return None
 
     def _conflicts(self) -> Iterator[str]:
         if not sound(self.degree, self.knots, self.points):
@@ -171,6 +184,13 @@ class Domain(Record):
     """Of length. A drawing in another unit is converted to it."""
     stress_free_temperature: float | None = key(finite, None)
     """The solved temperature, less this, strains the part; 0 if absent."""
+    slit: bool = field(default=False, repr=False)
+    """Whether a patch's coinciding sides stay apart. The problem sets this if it has a condition on one of them."""
+
+    @property
+    def seam(self) -> int | None:
+        """The parameter along which a patch is sewn into a ring."""
+        return self.patch.closes_along if self.patch and not self.slit else None
 
     @property
     def revolved(self) -> bool:

@@ -157,11 +157,18 @@ class Problem(Record):
             yield from self._hole_faults()
 
     def _place_faults(self) -> Iterator[str]:
-        for name in ("supports", "loads", "probes", "masses", "heat") if sound(self.domain) else ():
+        if not sound(self.domain):
+            return
+        edges = set()
+        for name in ("supports", "loads", "probes", "masses", "heat"):
             entries = getattr(self, name)
             for index, entry in enumerate(entries if sound(entries) else ()):
                 yield from placement_faults(self.domain, f"{name}[{index}]", entry, getattr(entry, "point", None))
-        if sound(self.domain, self.supports) and not self.only_heat:
+                edges.add(entry.edge)
+        if self.domain.patch and (axis := self.domain.patch.closes_along) is not None:
+            lips = EDGES[1 - axis :: 2]
+            object.__setattr__(self, "domain", replace(self.domain, slit=not edges.isdisjoint(lips)))
+        if sound(self.supports) and not self.only_heat:
             yield from _support_faults(self.domain, self.supports)
 
     def _load_faults(self) -> Iterator[str]:
