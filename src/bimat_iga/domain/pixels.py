@@ -1,6 +1,6 @@
 """Level sets for a layout that is given pixel by pixel, by a picture or by the first stage.
 
-Each level set is fitted to the signed distance from its material's pixels, and then shifted until it encloses their
+Each level set is fitted to the signed distance from the faired rim of its material's pixels, and then shifted until it encloses their
 area. What it need not describe, beyond the outline or under a later material, takes after the nearest pixel that it
 must. Contours therefore meet the outline, and each other, at about a right angle.
 """
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.fairing import fair_distance
 from bimat_iga.domain.shapes import RAMP, fit_distance
 from bimat_iga.problem.picture_file import Picture
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -106,13 +107,12 @@ def _fit_region(pixels: Pixels, region: Mask, visible: Mask, spans: tuple[int, i
         return np.full((up.shape[1], along.shape[1]), -1.0 if region[visible].any() else 1.0)
     span = float((np.array(pixels.chart.size) / spans).max())
     region = pixels.extended(region, visible)
-    distance = np.clip(pixels.depth(~region) - pixels.depth(region), -RAMP * span, RAMP * span)
-    coefficients = fit_distance(distance.reshape(pixels.shape), span, along, up)
+    distance = fair_distance(region.reshape(pixels.shape), pixels.size / span, RAMP)
+    coefficients = fit_distance(distance, 1.0, along, up)
 
     areas = pixels.areas * visible
     shift = level_below((up @ coefficients @ along.T).ravel(), areas, areas[region].sum())
-    shift = np.clip(shift, -_LARGEST_SHIFT * span, _LARGEST_SHIFT * span)
-    return np.clip((coefficients - shift) / (RAMP * span), -1, 1)
+    return np.clip((coefficients - np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)) / RAMP, -1, 1)
 
 
 def fit_pixels(pixels: Pixels, materials: Ints, count: int, spans: tuple[int, int]) -> Floats:

@@ -14,7 +14,7 @@ class Settings:
     """Along a knot span. The thinnest member of the layout is then about as thin as the level set can draw."""
     elements: tuple[int, int] = (1200, 8000)
     """The bounds on their number: fewer show no truss, and more take longer than the exact stage gains."""
-    radius: float = 1.6
+    radius: float = 2.0
     """Of the filter, in elements, unless a knot span or min_width is longer. Less would leave staircases."""
     skin: float = 0.6
     """Knot spans of solid under a load, unless min_width asks for more: one element."""
