@@ -8,7 +8,10 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import load_problem
 from bimat_iga.problem.rules import option
 
-NAMES = ("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding")
+NAMES = (
+    *("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding"),
+    *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted"),  # These find their own layout.
+)
 
 
 def example_file(name: str) -> Path:
