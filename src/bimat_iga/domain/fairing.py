@@ -1,7 +1,7 @@
 """Fair curves from the rim of a region of pixels: without its stairs and ripples, but with its corners.
 
-A curve x(s) near the rim y(s) minimizes ∫ |x − y|² + w L⁴ |x″|² ds, which damps the waves shorter than 2πL. The weight w
-falls where a first, gentler pass finds a tight bend. Smoothing along the curves, unlike blurring, spares thin members.
+A curve x(s) near the rim y(s) minimizes ∫ |x − y|² + w L⁴ |x″|² ds, which damps the waves shorter than 2πL.
+The weight w falls where a first, gentler pass finds a tight bend. Unlike a blur, this spares thin members.
 """
 
 from typing import Any

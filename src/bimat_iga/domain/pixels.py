@@ -1,8 +1,8 @@
 """Level sets for a layout that is given pixel by pixel, by a picture or by the first stage.
 
-Each level set is fitted to the signed distance from the faired rim of its material's pixels, and then shifted until it encloses their
-area. What it need not describe, beyond the outline or under a later material, takes after the nearest pixel that it
-must. Contours therefore meet the outline, and each other, at about a right angle.
+Each level set is fitted to the signed distance from the faired rim of its material's pixels, and then shifted until it
+encloses their area. What it need not describe, beyond the outline or under a later material, takes after the nearest
+pixel that it must. Contours therefore meet the outline, and each other, at about a right angle.
 """
 
 from dataclasses import dataclass

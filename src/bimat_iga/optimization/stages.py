@@ -26,7 +26,7 @@ def run_stages(
     stage = prepare_stage(run.model, run.goals)
     densities = resumed or first_progress(stage, start)
     yield from descend(stage, densities)
-    layout = fitted_design(run.model, stage.grid, densities.variables)
+    layout = fitted_design(run.model, stage, densities.variables)
     del stage  # Its factors would stay in memory beside those of the exact mesh.
 
     for progress in iterate(run, layout):

@@ -1,17 +1,21 @@
 """Between densities and level sets: the first stage's result as the start of the exact stage, and the way back."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import ndimage
 
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.pixels import Pixels, fit_pixels, level_below, pixels_for
 from bimat_iga.optimization.density.grid import Grid
-from bimat_iga.optimization.density.mixture import ranked
+from bimat_iga.optimization.density.mixture import Law, Mixture, ranked
 from bimat_iga.optimization.density.settings import SETTINGS
+from bimat_iga.optimization.density.stage import Stage
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.splines.levelset import LevelSet
 
+_GENTLE = Law(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
 _SPECK = 0.3  # knot spans: a piece whose middle is no farther from its rim is an accident of the contour
 
 
@@ -24,14 +28,6 @@ def densities_of(grid: Grid, design: Floats) -> Floats:
     return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])
 
 
-def _blurred(pixels: Pixels, inside_values: Floats, width: float) -> Floats:
-    """The mean around each pixel of the domain, of values on those pixels."""
-    fields = np.zeros((2, len(pixels.inside)))
-    fields[0, pixels.inside], fields[1, pixels.inside] = inside_values, 1
-    total, weight = ndimage.gaussian_filter(fields.reshape(2, *pixels.shape), (0, *width / pixels.size[::-1]))
-    return total.ravel()[pixels.inside] / weight.ravel()[pixels.inside]
-
-
 def _cut(pixels: Pixels, values: Floats, within: Mask, volume: float, width: float) -> Mask:
     """(pixels,) the region of the lowest values that has this volume once its thin members have the width."""
     areas, known = pixels.areas * within, pixels.inside & within
@@ -40,21 +36,18 @@ def _cut(pixels: Pixels, values: Floats, within: Mask, volume: float, width: flo
     return within & (members | pixels.extended(values <= level, known))
 
 
-def _materials(grid: Grid, pixels: Pixels, variables: Floats, thickening: float = 0.0) -> Ints:
+def _materials(stage: Stage, pixels: Pixels, variables: Floats, thickening: float) -> Ints:
     """(pixels,) cut from the filtered densities at the levels where each material keeps its volume."""
-    listed, areas = grid.problem.materials.listed, pixels.areas[pixels.inside]
-    at_pixels = grid.filter_at(pixels.centers[pixels.inside])
-    filtered = at_pixels(variables)
-    volumes = np.cumprod(SETTINGS.law(1.0).step(filtered), axis=0) @ areas
-    holes = sum(material.void for material in listed)
-    volumes[:holes] += thickening * (1 - volumes[:holes])
+    grid = stage.grid
+    volumes = np.cumprod(SETTINGS.law(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
+    holes = sum(material.void for material in grid.problem.materials.listed)
+    volumes[:holes] = volumes[:holes] + thickening * (1 - volumes[:holes])
 
+    filtered = np.zeros((len(variables), len(pixels.areas)))
+    filtered[:, pixels.inside] = grid.filter_at(pixels.centers[pixels.inside])(variables)
     ranks = np.zeros(len(pixels.areas), int)
-    for rank, (density, fixed, volume) in enumerate(zip(filtered, at_pixels.fixed, volumes, strict=True)):
-        smooth = _blurred(pixels, density, SETTINGS.smoothing * grid.pixels.size.max())
-        softness = np.zeros(len(ranks))
-        softness[pixels.inside] = -np.where(np.isnan(fixed), smooth, fixed)
-        ranks += _cut(pixels, softness, ranks == rank, volume, SETTINGS.thinnest * grid.span)
+    for rank, (density, volume) in enumerate(zip(filtered, volumes, strict=True)):
+        ranks[_cut(pixels, -density, ranks == rank, volume, SETTINGS.thinnest * grid.span)] += 1
     return ranked(grid.problem)[ranks]
 
 
@@ -68,25 +61,22 @@ def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:
     return pixels.extended(materials, sound)
 
 
-def _fitted(grid: Grid, pixels: Pixels, variables: Floats, thickening: float = 0.0) -> Floats:
-    materials = _without_specks(grid, pixels, _materials(grid, pixels, variables, thickening))
-    return fit_pixels(pixels, materials, len(grid.problem.materials.names), grid.problem.design.spans)
+def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Floats:
+    """A design of this shape that is good enough for a picture: each coefficient is read off the nearest variables."""
+    places = LevelSet(np.zeros(shape[-2:]), grid.pixels.chart.size).greville_points.reshape(-1, 2)
+    shares = Mixture(grid.problem, _GENTLE, variables[:, grid.nearest(places)]).shares
+    covered = np.cumsum(shares, axis=0)[:-1]
+    return (covered - shares[1:]).reshape(shape)
 
 
-def rough_design(grid: Grid, variables: Floats) -> Floats:
-    """Level sets that are good enough for a picture."""
-    along, up = grid.problem.design.spans
-    return _fitted(grid, Pixels(grid.pixels.chart, (4 * along, 4 * up)), variables)
-
-
-def fitted_design(model: Model, grid: Grid, variables: Floats) -> Floats:
+def fitted_design(model: Model, stage: Stage, variables: Floats) -> Floats:
     """The level sets of the layout, with as little more solid as it takes to carry the loads."""
-    pixels = pixels_for(grid.pixels.chart, grid.problem.design.spans)
+    spans, count = model.problem.design.spans, len(model.problem.materials.names)
+    pixels = pixels_for(model.boundary.chart, spans)
     for thickening in SETTINGS.thickenings:
-        design = _fitted(grid, pixels, variables, thickening)
-        try:
+        materials = _without_specks(stage.grid, pixels, _materials(stage, pixels, variables, thickening))
+        design = fit_pixels(pixels, materials, count, spans)
+        with suppress(LoadPathError):  # If even the last fails, the exact stage says why.
             model.mesh(design)
             break
-        except LoadPathError:
-            continue  # If even the last fails, the exact stage says why.
     return design

@@ -16,6 +16,7 @@ from bimat_iga.optimization.mma import adapt_spread, mma_step
 from bimat_iga.optimization.progress import DensityProgress
 from bimat_iga.responses.algebra import Linearization, Smoothed, chain
 from bimat_iga.responses.basic import Compliance
+from bimat_iga.responses.modes import BucklingFactor
 from bimat_iga.responses.stress import MaxStress, StressNorm, standard_responses
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
@@ -41,10 +42,17 @@ def descend(stage: Stage, progress: DensityProgress) -> Iterator[DensityProgress
         progress.iteration += 1
         _advance(stage, progress, 1 + progress.iteration / SETTINGS.iterations)
         if progress.iteration % _FRAME_STRIDE == 0:
-            frame = rough_design(stage.grid, progress.variables).astype(np.float32)
+            frame = rough_design(stage.grid, progress.variables, progress.frames.shape[1:]).astype(np.float32)
             progress.frames = np.concatenate([progress.frames, frame[None]])
             progress.frame_iterations.append(progress.iteration)
         yield progress
+
+
+def _references(analysis: Analysis) -> list[float]:
+    """The goals' references, with the first one from the main objective's stand-in."""
+    goals = analysis.stage.goals
+    _, *others = goals.references(analysis.solution)
+    return [abs(analysis.linearize(goals.main(SETTINGS.exponent)).value) or 1.0, *others]
 
 
 def _with_stiffness(analysis: Analysis, objective: Linearization, time: float) -> Linearization:
@@ -52,8 +60,10 @@ def _with_stiffness(analysis: Analysis, objective: Linearization, time: float) -
     goals, weight = analysis.stage.goals, SETTINGS.stiffness_weight
     if goals.problem.only_heat:
         return objective
-    if goals.problem.objective.stress_weight or isinstance(goals.figure, MaxStress | StressNorm):
-        weight = float(np.interp(time, SETTINGS.stress_times, SETTINGS.stress_stiffness_weights))
+    if goals.problem.objective.stress_weight or isinstance(goals.figure, MaxStress | StressNorm | BucklingFactor):
+        weight = float(np.interp(time, SETTINGS.local_times, SETTINGS.local_stiffness_weights))
+    elif is_geometric(objective):
+        weight = SETTINGS.volume_stiffness_weight
     compliance = analysis.linearize(Compliance())
     weight *= (abs(objective.value) or 1.0) / (abs(compliance.value) or 1.0)
     return chain(objective.value, (1.0, objective), (weight, compliance))
@@ -64,7 +74,7 @@ def _limits(analysis: Analysis, references: list[float], holds_volume: bool) -> 
 
     A limit on the interface's stress is left to the exact stage, unless it `holds_volume` up against the objective.
     """
-    for limit, reference in zip(analysis.stage.goals.limits(SETTINGS.stress_exponent), references[3:], strict=True):
+    for limit, reference in zip(analysis.stage.goals.limits(SETTINGS.exponent), references[3:], strict=True):
         if isinstance(limit.response, StressNorm) and limit.response.on_interface and not holds_volume:
             continue
         response, scale = analysis.stand_in(limit.response), limit.sign / reference
@@ -80,9 +90,9 @@ def _limits(analysis: Analysis, references: list[float], holds_volume: bool) -> 
 def _advance(stage: Stage, progress: DensityProgress, time: float) -> None:
     """Analyse the variables, record them, and take MMA's step from them."""
     goals, x, free = stage.goals, progress.variables, np.isnan(stage.grid.fixed)
-    analysis = stage.solve(Mixture(goals.problem, SETTINGS.law(time), stage.filter(x)))
-    progress.references = progress.references or goals.references(analysis.solution)
-    objective = analysis.linearize(goals.objective(SETTINGS.stress_exponent, progress.references))
+    analysis = stage.solve(Mixture(goals.problem, stage.law(time), stage.filter(x)))
+    progress.references = progress.references or _references(analysis)
+    objective = analysis.linearize(goals.objective(SETTINGS.exponent, progress.references))
     limits = list(_limits(analysis, progress.references, is_geometric(objective)))
     violations = np.array([violation for violation, _ in limits])
     gradients = np.array([analysis.gradient(_with_stiffness(analysis, objective, time)), *(row for _, row in limits)])
@@ -91,7 +101,7 @@ def _advance(stage: Stage, progress: DensityProgress, time: float) -> None:
 
     step = np.zeros(x.shape)
     if free.any():
-        low, high = np.clip([x[free] - SETTINGS.move, x[free] + SETTINGS.move], 0, 1)
+        low, high = np.clip([x[free] - SETTINGS.move(time), x[free] + SETTINGS.move(time)], 0, 1)
         step[free] = mma_step(x[free], gradients[:, free], violations, progress.spread[free], low, high).x - x[free]
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, 1.0)
     progress.variables, progress.last_step = x + step, step
@@ -104,7 +114,7 @@ def _advance(stage: Stage, progress: DensityProgress, time: float) -> None:
             "trial_objective": objective.value,
             "accepted": 1,
             "step": float(np.abs(step).max()),
-            "p": SETTINGS.stress_exponent,
+            "p": SETTINGS.exponent,
             "elements": len(stage.centers),
         }
     )

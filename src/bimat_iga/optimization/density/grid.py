@@ -4,6 +4,7 @@ There is a variable for each density and each pixel of a regular grid, and mirro
 at any point is the mean of the variables around it, weighted by a cone. In a kept region it is fixed instead.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -45,6 +46,8 @@ class Grid:
     pixels: Pixels
     radius: float
     """Of the filter."""
+    reliefs: Sequence[Claim] = ()
+    """Holes that the first stage imposes on itself, wherever the problem claims nothing."""
 
     def _mirrored(self, points: Floats) -> Floats:
         """(images, n, 2) the chart points themselves, and then their mirror images."""
@@ -72,6 +75,10 @@ class Grid:
         return first, variables
 
     @cached_property
+    def _centers(self) -> KDTree:
+        return KDTree(self.pixels.centers[self._in_use])
+
+    @cached_property
     def places(self) -> Floats:
         """(variables, 2) in the chart."""
         return self.pixels.centers[self._in_use[self._sharing[0]]]
@@ -81,10 +88,13 @@ class Grid:
         """(densities, variables) the value in a kept region, and NaN elsewhere."""
         return self.fixed_at(self.places)
 
+    def nearest(self, points: Floats) -> Ints:
+        """(n,) the variable that is nearest each chart point."""
+        return self._sharing[1][self._centers.query(points)[1]]
+
     def filter_at(self, points: Floats) -> Filter:
         """For (n, 2) chart points in the domain."""
-        centers = KDTree(self.pixels.centers[self._in_use])
-        pairs = KDTree(points).sparse_distance_matrix(centers, self.radius, output_type="ndarray")
+        pairs = KDTree(points).sparse_distance_matrix(self._centers, self.radius, output_type="ndarray")
         cone = 1 - pairs["v"] / self.radius
         weights = cone / np.bincount(pairs["i"], cone)[pairs["i"]]
         entries = weights, (pairs["i"], self._sharing[1][pairs["j"]])
@@ -103,7 +113,7 @@ class Grid:
         skin = max(
             SETTINGS.skin * self.span, *(design.width_of(name) or 0 for name, material in named if not material.void)
         )
-        claims = settled_claims(self.problem, self.boundary, self.span)[::-1]
+        claims = [*self.reliefs, *settled_claims(self.problem, self.boundary, self.span)[::-1]]
         return [claim if claim.firm else replace(claim, shape=claim.shape.buffer(skin)) for claim in claims]
 
     def fixed_at(self, points: Floats) -> Floats:

@@ -21,7 +21,7 @@ from bimat_iga.problem.objective import TEMPERATURES
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
-AMOUNTS = ("body_x", "body_y", "centrifugal", "source")
+AMOUNTS = ("body_x", "body_y", "centrifugal", "source", "density")
 """The constants that are so much per volume. They mix by share, and a hole has none."""
 RATIOS = ("thermal_strain", "expansion", "confined")
 """How those begin that do not depend on how much solid there is."""
@@ -29,7 +29,8 @@ IN_HOLES = ("wall_cooling", "wall_heat")
 """Those that only a hole has. They are penalized by the hole's own share. All other constants are moduli."""
 
 _HOLE = 1e-6  # of the softest solid's moduli: it carries nothing, and the solves keep ten digits
-_UNPENALIZED = 0.02  # of a modulus: without it, thin solid would sag without bound under its own weight
+_UNPENALIZED = 0.02  # of a modulus: without it, faint solid would sag and vibrate under its own mass
+_FAINT = 0.1  # the share of solid below which a mixture loses its stress in buckling
 _COMPLEX_STEP = 1e-30  # f(x + ih) has the imaginary part h f′(x), to rounding
 
 
@@ -105,21 +106,28 @@ class Mixture:
         """The constant that mixes the (materials,) values by share, with its slopes."""
         return _with_slopes(name, values @ self._shares)
 
-    def constants(self, by_material: Mapping[str, Floats]) -> dict[str, Floats]:
-        """(elements,) constants of the physics, with their slopes, from their (materials,) values."""
+    def _stepped(self, name: str, values: Floats) -> Floats:
+        """(densities, elements) a constant after the complex steps, from its (materials,) values."""
+        if name in AMOUNTS:
+            return (values * self.solid) @ self._shares
+        if name in IN_HOLES:
+            return values @ (self._shares**self.law.penalty + _HOLE)
+        if name.startswith(RATIOS):
+            solids = self._shares[:, self.solid] + _HOLE
+            return values[self.solid] @ solids / solids.sum(axis=1)
+        softest = next(number for number in ranked(self.problem) if self.solid[number])
+        return np.where(self.solid, values, values + _HOLE * values[softest]) @ self._stiffness_shares
+
+    def constants(self, by_material: Mapping[str, Floats], fading: bool = False) -> dict[str, Floats]:
+        """(elements,) constants of the physics, with their slopes, from their (materials,) values.
+
+        With `fading`, what is nearly a hole has no stress, so that it cannot buckle by itself.
+        """
+        solid = self.solid @ self._weights(0.5 + self.law.erosion, lambda share: share) if fading else 1.0
+        fade = solid**4 * (1 + _FAINT**4) / (solid**4 + _FAINT**4)
         mixed: dict[str, Floats] = {}
         for name, values in by_material.items():
-            if name in AMOUNTS:
-                mixed |= self.amount(name, values * self.solid)
-            elif name in IN_HOLES:
-                mixed |= _with_slopes(name, values @ (self._shares**self.law.penalty + _HOLE))
-            elif name.startswith(RATIOS):
-                solids = self._shares[:, self.solid] + _HOLE
-                mixed |= _with_slopes(name, values[self.solid] @ solids / solids.sum(axis=1))
-            else:
-                softest = next(number for number in ranked(self.problem) if self.solid[number])
-                moduli = np.where(self.solid, values, values + _HOLE * values[softest])
-                mixed |= _with_slopes(name, moduli @ self._stiffness_shares)
+            mixed |= _with_slopes(name, self._stepped(name, values) * (1.0 if name.startswith(RATIOS) else fade))
         return mixed
 
 

@@ -30,34 +30,41 @@ class Settings:
     """With 8 no gray member is left. A sharper step would bend the contours toward the elements' centres."""
     erosion_times: tuple[float, float] = (0.5, 0.8)
     erosion: float = 0.1
-    """Members that the filter has nearly washed out then cost more than they carry."""
+    """Members that the filter has nearly washed out then thicken or go."""
 
     # The step
-    move: float = 0.2
-    """The usual move limit of density methods."""
+    moves: tuple[float, float] = (0.2, 0.08)
+    """The usual move limit of density methods. It falls as the sharpness rises, which magnifies each step."""
     first_spread: float = 0.5
     """Svanberg's first asymptotes, for variables from 0 to 1."""
     start_weight: float = 0.5
     """With `nucleate`, the densities begin this far from gray toward the given start."""
 
     # The goals
-    stress_exponent: float = 12.0
-    """High enough to round a re-entrant corner, and low enough for steps of this size."""
+    exponent: float = 12.0
+    """Of the norms. High enough to round a re-entrant corner, and low enough for steps of this size."""
     stiffness_weight: float = 0.03
     """Of compliance beside any other objective, both as relative changes. It keeps every load joined to a support."""
-    stress_times: tuple[float, float] = (0.1, 0.4)
-    stress_stiffness_weights: tuple[float, float] = (3.0, 0.2)
-    """The same beside a stress, which sees too little of the part to lay it out from gray."""
+    volume_stiffness_weight: float = 0.3
+    """The same beside a volume or a mass. Members then run straight between the limits' hot spots."""
+    local_times: tuple[float, float] = (0.1, 0.4)
+    local_stiffness_weights: tuple[float, float] = (3.0, 0.2)
+    """The same beside a stress or a buckling factor, which see too little of the part to lay it out from gray."""
+    sharp_corner: float = np.radians(200)
+    """The solid's angle from which the stress at a corner grows faster than the tenth root of the distance."""
+    relief: float = 1.0
+    """In filter radii, the hole around such a corner."""
     singular_reach: float = 2.0
     """In filter radii around a singular point, where a measure on the interface is not expected to look."""
 
     # The contours
-    smoothing: float = 0.4
-    """In elements: the blur that takes the grid's ripple out of the contours."""
     thinnest: float = 0.7
     """Knot spans. A thinner member is widened, since the level set would break it."""
     thickenings: tuple[float, ...] = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
     """Shares of the holes that are filled, in turn, until the solid joins every load to the supports."""
+
+    def move(self, time: float) -> float:
+        return float(np.interp(time, self.sharpness_times, self.moves))
 
     def law(self, time: float) -> Law:
         sharpness = np.exp(np.interp(time, self.sharpness_times, np.log(self.sharpness)))

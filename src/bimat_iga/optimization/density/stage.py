@@ -1,28 +1,38 @@
 """What stays the same throughout the first stage: the uncut mesh, the variables, and where stress counts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.pixels import Pixels
 from bimat_iga.domain.shapes import signed_distance
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
+from bimat_iga.optimization.claims import Claim
 from bimat_iga.optimization.density.grid import Filter, Grid
-from bimat_iga.optimization.density.mixture import Mixture
+from bimat_iga.optimization.density.mixture import Law, Mixture
 from bimat_iga.optimization.density.settings import SETTINGS
 from bimat_iga.optimization.density.stand_ins import density_gradient, stand_in
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.problem.mesh import Mesh
-from bimat_iga.problem.stress import INTERFACE_MEASURES
+from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.algebra import Linearization, Response
-from bimat_iga.responses.stress import MaxStress
-from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.responses.modes import Frequency
+from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
+
+
+def _not_ignored(stress: Stress, chart: Chart, points: Floats) -> Mask:
+    """Which of the (n, 2) chart points lie outside `stress.ignore`."""
+    return np.all([np.ones(len(points), bool), *(signed_distance(s, chart, points) > 0 for s in stress.ignore)], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,14 @@ class Stage:
         return fitted.chart_nodes[fitted.mesh.connectivity.nodes].mean(axis=1)
 
     @cached_property
+    def areas(self) -> Floats:
+        """(elements,) about what each adds to the domain's area, as a share of it."""
+        mesh = self.meshing.fitted.mesh
+        corners = mesh.node_points[mesh.connectivity.corners]
+        areas = np.abs(np.linalg.det(corners[:, 2:] - corners[:, :2]))
+        return areas / areas.sum()
+
+    @cached_property
     def filter(self) -> Filter:
         return self.grid.filter_at(self.centers)
 
@@ -47,9 +65,7 @@ class Stage:
     def stressed(self) -> Ints:
         """The elements in which stress counts."""
         stress, chart = self.goals.problem.stress, self.grid.pixels.chart
-        counts = np.ones(len(self.centers), bool)
-        for shape in stress.ignore:
-            counts &= signed_distance(shape, chart, self.centers) > 0
+        counts = _not_ignored(stress, chart, self.centers)
         if stress.measure in INTERFACE_MEASURES and not isinstance(self.goals.figure, MaxStress):
             distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
             counts &= distances > SETTINGS.singular_reach * self.grid.radius
@@ -62,6 +78,11 @@ class Stage:
         ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple)]
         pins = [*(place for place in places if isinstance(place, int)), *boundary.point_forces.values()]
         return np.concatenate([boundary.chart.map(boundary.mesher.pins[pins])[0], *ends])
+
+    def law(self, time: float) -> Law:
+        """For a frequency the penalty is full from the start. Without one, a part gains most by falling apart."""
+        law = SETTINGS.law(time)
+        return Law(max(SETTINGS.penalties), law.sharpness) if isinstance(self.goals.figure, Frequency) else law
 
     def solve(self, mixture: Mixture) -> "Analysis":
         """All ranks call this together."""
@@ -87,6 +108,22 @@ class Analysis:
         return self.stage.filter.pull_back(density_gradient(self.solution, part, len(self.mixture.filtered)))
 
 
+def _reliefs(goals: Goals, chart: Chart, radius: float) -> Iterator[Claim]:
+    """A hole at each sharp inner corner where stress counts. In solid it has no bound, which elements cannot see."""
+    problem, outline = goals.problem, chart.outline
+    holes = [number for number, material in enumerate(problem.materials.listed) if material.void]
+    if holes and any(isinstance(goal, StressNorm) and not goal.on_interface for goal in _steering(goals)):
+        corners = outline.at(np.flatnonzero(outline.angles > SETTINGS.sharp_corner), 0.0).points
+        for corner in corners[_not_ignored(problem.stress, chart, chart.locate(corners))]:
+            yield Claim("a corner", holes[0], shapely.Point(corner).buffer(radius))
+
+
+def _steering(goals: Goals) -> list[Response]:
+    """The responses that the objective and the limits are made of."""
+    weighted = [stated_norm(goals.problem.stress)] if goals.problem.objective.stress_weight else []
+    return [goals.main(SETTINGS.exponent), *weighted, *(limit.response for limit in goals.limits(SETTINGS.exponent))]
+
+
 def prepare_stage(model: Model, goals: Goals) -> Stage:
     problem, chart = model.problem, model.boundary.chart
     box, spans = np.array(chart.size), problem.design.spans
@@ -103,4 +140,5 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     pixels = Pixels(chart, (int(along), int(up)))
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
     radius = max(SETTINGS.radius * pixels.size.max(), span, *widths)
-    return Stage(goals, Grid(problem, model.boundary, pixels, radius), uncut, meshing)
+    reliefs = [*_reliefs(goals, chart, SETTINGS.relief * radius)]
+    return Stage(goals, Grid(problem, model.boundary, pixels, radius, reliefs), uncut, meshing)

@@ -6,12 +6,13 @@ and counts as zero.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 
 import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate_constants, sample
 from bimat_iga.optimization.density.mixture import Mixture, slope_name, varying
 from bimat_iga.optimization.density.settings import SETTINGS
@@ -20,6 +21,7 @@ from bimat_iga.problem.material_names import number_of
 from bimat_iga.responses.algebra import Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import Integral, Mass, VolumeFraction
 from bimat_iga.responses.fields import VON_MISES_SQUARED
+from bimat_iga.responses.modes import BucklingFactor, SmoothMinimum
 from bimat_iga.responses.stress import MaxStress, StressNorm
 from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
 from bimat_iga.runtime import parallel
@@ -101,6 +103,39 @@ class SharedIntegral(Response):
         return Linearization(sum(term.value(solution) for term in terms), terms)
 
 
+@dataclass(frozen=True, eq=False)
+class _Faded(Solution):
+    """A solved mixture whose stress fades toward the holes. Its stiffness stays."""
+
+    mixture: Mixture
+
+    def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
+        batch = super().elements(elements, case)
+        return (
+            batch if case is None else batch.with_constants(**self.mixture.constants(self.model.constants[case], True))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class FadedBuckling(Smoothed):
+    """A smooth minimum of buckling factors, among the modes of the solid."""
+
+    mixture: Mixture
+    minimum: SmoothMinimum
+    _solutions: dict[Solution, _Faded] = field(default_factory=dict)
+    """Each keeps its modes, which the peak and the norm share."""
+
+    def _faded(self, solution: Solution) -> Solution:
+        parts = {part.name: getattr(solution, part.name) for part in fields(solution)}
+        return self._solutions.setdefault(solution, _Faded(**parts, mixture=self.mixture))
+
+    def peak(self, solution: Solution) -> float:
+        return self.minimum.peak(self._faded(solution))
+
+    def linearize(self, solution: Solution) -> Linearization:
+        return self.minimum.linearize(self._faded(solution))
+
+
 def stand_in(response: Response, mixture: Mixture, boundary: Boundary, stressed: Ints) -> Response:
     """The response for a mixture. Stress counts in the `stressed` elements."""
     match response:
@@ -110,9 +145,7 @@ def stand_in(response: Response, mixture: Mixture, boundary: Boundary, stressed:
         case Mass():
             return Amount(mixture, boundary.chart.domain.thickness * np.array(mixture.materials.densities))
         case MaxStress():
-            return RelaxedStress(
-                mixture, mixture.materials.numbers(response.material), SETTINGS.stress_exponent, stressed
-            )
+            return RelaxedStress(mixture, mixture.materials.numbers(response.material), SETTINGS.exponent, stressed)
         case StressNorm(quantity="von_mises"):
             return RelaxedStress(mixture, mixture.materials.numbers(response.material), response.p, stressed)
         case MeanTemperature():
@@ -121,11 +154,15 @@ def stand_in(response: Response, mixture: Mixture, boundary: Boundary, stressed:
             return heat / volume
         case MaxTemperature() | TemperatureNorm():
             return replace(response, material="all")  # A hole is no warmer than the solid around it.
+        case SmoothMinimum(lowest=BucklingFactor()):
+            return FadedBuckling(mixture, response)
+        case BucklingFactor():
+            return FadedBuckling(mixture, response.smoothed(SETTINGS.exponent))
         case Integral():
             return SharedIntegral(mixture, response)
     if not is_dataclass(response):
         return response
-    operands = {field.name: getattr(response, field.name) for field in fields(response)}
+    operands = {part.name: getattr(response, part.name) for part in fields(response)}
     replaced = {
         name: stand_in(operand, mixture, boundary, stressed)
         for name, operand in operands.items()
