@@ -12,7 +12,7 @@ from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.pixels import Pixels
-from bimat_iga.domain.shapes import signed_distance
+from bimat_iga.domain.shapes import signed_distance, starting_design
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.claims import Claim
@@ -21,6 +21,7 @@ from bimat_iga.optimization.density.mixture import Law, Mixture
 from bimat_iga.optimization.density.settings import SETTINGS
 from bimat_iga.optimization.density.stand_ins import density_gradient, stand_in
 from bimat_iga.optimization.goals import Goals
+from bimat_iga.problem.design import Design
 from bimat_iga.problem.mesh import Mesh
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.algebra import Linearization, Response
@@ -111,11 +112,11 @@ class Analysis:
 def _reliefs(goals: Goals, chart: Chart, radius: float) -> Iterator[Claim]:
     """A hole at each sharp inner corner where stress counts. In solid it has no bound, which elements cannot see."""
     problem, outline = goals.problem, chart.outline
-    holes = [number for number, material in enumerate(problem.materials.listed) if material.void]
-    if holes and any(isinstance(goal, StressNorm) and not goal.on_interface for goal in _steering(goals)):
+    hole = problem.materials.hole
+    if hole is not None and any(isinstance(goal, StressNorm) and not goal.on_interface for goal in _steering(goals)):
         corners = outline.at(np.flatnonzero(outline.angles > SETTINGS.sharp_corner), 0.0).points
         for corner in corners[_not_ignored(problem.stress, chart, chart.locate(corners))]:
-            yield Claim("a corner", holes[0], shapely.Point(corner).buffer(radius))
+            yield Claim("a corner", hole, shapely.Point(corner).buffer(radius))
 
 
 def _steering(goals: Goals) -> list[Response]:
@@ -132,7 +133,8 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
 
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
     uncut = Model(replace(problem, mesh=Mesh(cells, refine=1)))
-    meshing = uncut.boundary.mesher(np.ones((spans[1] + 3, spans[0] + 3)))
+    background, _ = starting_design(Design(spans), chart, problem.materials.names)
+    meshing = uncut.boundary.mesher(background)
     if not problem.heat and is_unloaded(filled := uncut.solve_on(meshing)):
         raise InputError(*idle_loads(filled))
 
