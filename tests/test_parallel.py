@@ -60,6 +60,26 @@ def test_ranks_agree(tmp_path, counts, settings):
             assert many["stress"]["matrix"][key] == pytest.approx(figure, rel=1e-8)
 
 
+def test_ranks_agree_on_reactions_probes_and_modes(tmp_path):
+    settings = (
+        "--set=materials={matrix={young=200, poisson=0.3, density=2}, inclusion={void=true}}",
+        "--set=supports=[{edge='bottom', fix='xy'}, {edge='left', range=[7, 10], fix='x', stiffness=9}]",
+        "--set=loads=[{edge='top', force=[1, -9]}, {point=[2, 2], force=[1, 0]}, {edge='interface', pressure=0.1}]",
+        "--set=probes=[{name='sag', point=[9, 9], direction=[0, -1]}]",
+        "--set=masses=[{edge='right', mass=20}]",
+        "--set=stress.ignore=[{kind='circle', center=[2, 2], radius=1.5}]",
+        "--set=vibration.modes=3",
+        "--set=buckling.modes=2",
+    )
+    one, two = (analysed(tmp_path, ranks, *settings) for ranks in (1, 2))
+    for name in ("frequencies", "buckling_factors", "probes", "max_displacement", "mass"):
+        assert two[name] == pytest.approx(one[name], rel=1e-8)
+    np.testing.assert_allclose(two["reactions"]["default"], one["reactions"]["default"], atol=1e-8)
+    for name in ("frequency", "buckling_factor", "stress_norm"):
+        difference = np.subtract(two["gradients"][name], one["gradients"][name])
+        assert np.linalg.norm(difference) < 1e-6 * np.linalg.norm(one["gradients"][name])
+
+
 def test_a_run_resumes_on_another_number_of_ranks(tmp_path):
     for folder, ranks, iterations in (("serial", 1, 6), ("mixed", 1, 3), ("mixed", 2, 6)):
         succeeds(
