@@ -39,6 +39,12 @@ def _petsc() -> str:
     return ".".join(map(str, petsc.Sys.getVersion())) + " with " + ", ".join(offered)
 
 
+def _slepc() -> str:
+    from bimat_iga.runtime.backend import slepc
+
+    return ".".join(map(str, slepc().Sys.getVersion())) + ", for vibration and buckling"
+
+
 def _ufl() -> str:
     name = import_module("bimat_iga.physics.language").NAME
     return f"{_version(name)} as {name}"
@@ -89,6 +95,7 @@ def examine() -> Iterator[Finding]:
         ("cache", _cache, True, ""),
         ("forms", _patch_test, True, _SYSTEM),
         ("mpirun", partial(_program, "mpirun"), False, _SYSTEM),
+        ("slepc4py", _slepc, False, _SYSTEM),
         ("OpenCASCADE", _opencascade, False, ""),
         ("tIGAr", _tigar, False, ""),
         ("igakit", _igakit, False, ""),

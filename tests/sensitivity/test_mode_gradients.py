@@ -4,22 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import COARSE, HOLES, TILTED, circle, needs_tigar, plate
+from cases import COARSE, HOLES, circle, ellipse, needs_tigar, plate
 
 import bimat_iga as bi
 
 HEAVY = {"materials.matrix.density": 2, "materials.inclusion.density": 7, "materials.matrix.expansion": 1e-3}
+INSERT = ellipse((1.6, 0.7), (1.6, 4.6), 80)
 PUSHED = HEAVY | {
-    "supports": [{"edge": "bottom", "fix": "xy"}, {"edge": "left", "range": [7, 10], "fix": "x", "stiffness": 20}],
+    "domain.size": [3, 10],
+    "design.spans": [4, 10],
+    "supports": [{"edge": "bottom", "fix": "xy"}, {"edge": "left", "range": [7, 10], "fix": "x", "stiffness": 0.2}],
     "loads": [
-        {"edge": "top", "force": [1, -10], "temperature_change": 2},
-        {"gravity": [0, -0.06], "case": "weight"},
+        {"edge": "top", "force": [0.02, -1], "temperature_change": 0.2},
+        {"gravity": [0, -0.03], "case": "weight"},
     ],
-    "masses": [{"edge": "right", "range": [6, 10], "mass": 30}],
+    "masses": [{"edge": "right", "range": [6, 10], "mass": 10}],
 }
 PROBLEMS = {
-    "two solids": plate(TILTED, **COARSE, **PUSHED),
-    "holes": plate(TILTED, circle(1.3, (10.2, 3)), **COARSE, **PUSHED, **HOLES),
+    "two solids": plate(INSERT, **COARSE, **PUSHED),
+    "holes": plate(INSERT, circle(0.9, (3.2, 1.5)), **COARSE, **PUSHED, **HOLES),
 }
 RESPONSES = {
     "frequency": bi.Frequency(),
@@ -59,7 +62,9 @@ def test_the_other_methods_come_close():
 
 
 @pytest.mark.parametrize(
-    "solver", [{"method": "iterative"}, pytest.param({"engine": "tigar"}, marks=needs_tigar)], ids=["iterative", "tigar"]
+    "solver",
+    [{"method": "iterative"}, pytest.param({"engine": "tigar"}, marks=needs_tigar)],
+    ids=["iterative", "tigar"],
 )
 def test_the_solvers_and_the_engines_agree(solver):
     problem = replace(PROBLEMS["two solids"], mesh={"cells": 6, "refine": 1})

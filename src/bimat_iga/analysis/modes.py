@@ -6,6 +6,7 @@ Holes have no elements, so no mode can hide in a weak stand-in for them.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -60,6 +61,12 @@ class Mode:
     @property
     def factor(self) -> float:
         return 1 / self.eigenvalue
+
+    @property
+    def shape(self) -> Floats:
+        """(nodes, 2) φ for showing: the longest of these vectors has length 1, and its larger component is positive."""
+        longest = self.at_nodes[np.hypot(*self.at_nodes.T).argmax()]
+        return self.at_nodes * np.sign(longest[np.abs(longest).argmax()]) / np.hypot(*longest)
 
 
 @lru_cache(maxsize=32)
@@ -118,8 +125,16 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
     return _falling(modes)
 
 
-def _mean_strain(solution: Solution, case: int) -> float:
-    """The root mean square of stress over modulus in a load case, or 0 if it compresses nothing."""
+class Strains(NamedTuple):
+    """Stress over Young's modulus, in one load case."""
+
+    mean: float
+    """The root mean square."""
+    compression: float
+    """The largest at a Gauss point; 0 if nothing is compressed."""
+
+
+def strains(solution: Solution, case: int) -> Strains:
     mesh, state = solution.mesh, solution.displacement
     moduli = np.array(
         [np.inf if material.void else min(material.moduli) for material in solution.problem.materials.listed]
@@ -127,15 +142,14 @@ def _mean_strain(solution: Solution, case: int) -> float:
     batch = solution.elements(np.arange(len(mesh.materials)), case).with_constants(young=moduli[mesh.materials])
     least, squares, areas = sample(_STRAINS, AREA, solution.share(batch))
     compression = max(parallel.gather((-least / areas).max(initial=0)))
-    if compression <= _NO_STRAIN * np.abs(state.values[case]).max() / solution.model.boundary.chart.outline.size:
-        return 0.0
+    rounding = _NO_STRAIN * np.abs(state.values[case]).max() / solution.model.boundary.chart.outline.size
     total, area = parallel.total(np.array([(squares @ AREA.weights).sum(), (areas @ AREA.weights).sum()]))
-    return float(np.sqrt(total / area))
+    return Strains(float(np.sqrt(total / area)), float(compression) if compression > rounding else 0.0)
 
 
 def highest_factor(solution: Solution) -> float:
     """The factor of the loads up to which buckling is looked for in all load cases."""
-    strain = max(_mean_strain(solution, case) for case in solution.cases)
+    strain = max(strains(solution, case).mean for case in solution.cases)
     return MOST_STRAIN / max(strain, _NO_STRAIN)
 
 
@@ -143,7 +157,8 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     modes: list[Mode] = []
     softening = SOFTENING_OF_RINGS if solution.mesh.revolved else SOFTENING
     for case in solution.cases:
-        if strain := _mean_strain(solution, case):
+        strain, compression = strains(solution, case)
+        if compression:
             floor = max(strain / MOST_STRAIN, modes[-1].eigenvalue if len(modes) == wanted.count else 0.0)
             driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
             modes = _falling([*modes, *_find(solution, driving, wanted._replace(floor=floor), case)])[: wanted.count]

@@ -17,7 +17,7 @@ from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
 from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import ComputationError
+from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.sensitivity.gradient import design_gradient
 
 LIMIT_EXPONENT = 128.0
@@ -151,7 +151,13 @@ class Goals:
 
     def references(self, start: Solution) -> list[float]:
         """What divides the main objective, the stress measure, the length, and then each limit."""
-        stress = self.problem.stress
+        problem, stress = self.problem, self.problem.stress
+        strained = isinstance(self.figure, Compliance | Displacement | MaxStress | StressNorm)
+        if strained and problem.natural_modes and not problem.is_loaded:
+            raise InputError(
+                f"objective.{problem.objective.sense} is {problem.objective.figure!r}, which is zero without loads. "
+                'Add [[loads]], or give another objective, such as maximize = "frequency".'
+            )
         main, typical = _size(self.main(stress.p), start), 1.0
         if not self.problem.only_heat:
             typical = _size(stated_norm(stress), start) or _size(StressNorm("domain_mean"), start) or 1.0

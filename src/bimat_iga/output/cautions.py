@@ -6,6 +6,7 @@ import numpy as np
 
 from bimat_iga.analysis.bearing import is_lopsided
 from bimat_iga.analysis.idle import idle_loads
+from bimat_iga.analysis.modes import buckling_modes, strains
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.outline import TOUCH
 from bimat_iga.meshing.boundary import range_ends
@@ -15,6 +16,7 @@ from bimat_iga.runtime.arrays import Floats
 
 _SAFE_CONTRAST = 1e9
 _NO_FORCE = 1e-4  # A point support that takes less of the loads only stops a rigid motion.
+_LARGE_STRAIN = 0.2  # half of that at which the linear equations let the material itself buckle
 _UNBOUNDED = "The exact stress may be unbounded there, so the largest stress grows with refinement."
 
 
@@ -106,6 +108,26 @@ def _about_loads(solution: Solution) -> Iterator[str]:
             )
 
 
+def _about_modes(solution: Solution) -> Iterator[str]:
+    problem = solution.problem
+    if solution.mesh.revolved and (problem.natural_modes or problem.buckling_modes):
+        yield (
+            "Only the modes that are the same all round the axis are found. Those that bend, twist or wave around it "
+            "are not, and are often lower."
+        )
+    for mode in buckling_modes(solution)[:1]:
+        if (strain := mode.factor * strains(solution, mode.case).compression) > _LARGE_STRAIN:
+            yield (
+                f"At the lowest buckling factor, the most compressed spot has a strain of {strain:.2g}. A linear "
+                "analysis does not hold there, and the factor may depend on the mesh: the part is too stocky to buckle."
+            )
+        if any(load.pressure and load.case == problem.cases[mode.case] for load in problem.loads):
+            yield (
+                "Buckling takes each pressure to keep its direction. One that turns with a curved wall, as a fluid's "
+                "does, can buckle it at three quarters of the factor."
+            )
+
+
 def cautions(solution: Solution) -> Iterator[str]:
     meshing, chart = solution.meshing, solution.model.boundary.chart
     exact, apart = solution.model.boundary.mesher.exact, meshing.cell / 2
@@ -134,6 +156,7 @@ def cautions(solution: Solution) -> Iterator[str]:
     yield from (state.warning for state in solution.fields if state.warning)
     yield from idle_loads(solution)
     yield from _about_loads(solution)
+    yield from _about_modes(solution)
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     for index in sorted(solution.body.cut_off):

@@ -13,7 +13,7 @@ from bimat_iga.output.cad.print_files import write_3mf, write_stl
 from bimat_iga.output.cad.section import section_of
 from bimat_iga.output.drawings import write_svg
 from bimat_iga.output.folder import require_writable, write
-from bimat_iga.output.vtu import write_vtu
+from bimat_iga.output.vtu import mode_shapes, write_vtu
 from bimat_iga.problem.design_file import design_files
 from bimat_iga.problem.domain import METRES
 from bimat_iga.problem.materials import Materials
@@ -108,6 +108,7 @@ def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
     _require_target(path, solid)
     if path.suffix.lower() in _GEOMETRY:
         return _export_geometry(solution.mesh, solution.problem, path, solid)
+    mode_shapes(solution)  # The first rank cannot find them alone.
     parallel.on_root(lambda: write(path, partial(write_vtu, solution=solution)))
     return Exported([path], [])
 

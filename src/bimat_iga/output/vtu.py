@@ -5,6 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
+from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import inside, sample
 from bimat_iga.physics.language import Expr
@@ -46,10 +47,20 @@ def _thermal(solution: Solution) -> dict[str, Floats]:
     return {"temperature": temperature, "heat_flux": _in_space(*flux)}
 
 
+def mode_shapes(solution: Solution) -> dict[str, Floats]:
+    """The modes that the problem asks for, numbered from 1. All ranks make the first call together."""
+    return {
+        f"{kind}_mode_{number}": _in_space(*(TO_NODES @ mode.shape[solution.mesh.connectivity.nodes]).reshape(-1, 2).T)
+        for kind, modes in (("vibration", natural_modes(solution)), ("buckling", buckling_modes(solution)))
+        for number, mode in enumerate(modes, 1)
+    }
+
+
 def write_vtu(path: Path, solution: Solution) -> None:
     problem, elements = solution.problem, np.arange(len(solution.mesh.materials))
     points = (TO_NODES @ solution.mesh.nets).reshape(-1, 2)
     fields = ({} if problem.only_heat else _mechanical(solution)) | (_thermal(solution) if problem.heat else {})
+    fields |= mode_shapes(solution)
     cells = [("VTK_LAGRANGE_QUADRILATERAL", 16 * elements[:, None] + _VTK_ORDER)]
     grid = meshio.Mesh(_in_space(*points.T), cells, fields, {"material": [solution.mesh.materials]})
     meshio.vtu.write(str(path), grid, compression=None, header_type="UInt64")

@@ -32,9 +32,11 @@ def fenics() -> tuple[Any, Any]:
 @cache
 def slepc() -> Any:
     """The module slepc4py.SLEPc, which Debian installs with DOLFIN."""
-    fenics()
+    dolfin = fenics()[0]
     try:
         with process_kept():
+            # DOLFIN ends SLEPc at exit once it has made any PETSc object, so it must be the one that starts it.
+            dolfin.SubSystemsManager.init_petsc()
             import slepc4py
 
             slepc4py.init(["bimat-iga"])
