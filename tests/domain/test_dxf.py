@@ -199,6 +199,20 @@ def test_a_bare_list_of_entities_has_no_unit(tmp_path):
     assert outline(file=tmp_path / "disc", units="mm").area == pytest.approx(4 * pi)
 
 
+def test_newer_entities_without_their_subclass_markers(tmp_path):
+    corners = "".join(f"10\n{x}\n20\n{y}\n" for x, y in ((0, 0), (8, 0), (8, 6), (0, 6)))
+    plate = f"0\nLWPOLYLINE\n8\n0\n70\n1\n{corners}"
+    hole = "0\nELLIPSE\n8\nbore\n10\n4\n20\n3\n11\n2\n21\n0\n40\n0.5\n"
+    (tmp_path / "part.dxf").write_text(f"0\nSECTION\n2\nENTITIES\n{plate}{hole}0\nENDSEC\n0\nEOF\n")
+    found = outline(file=tmp_path / "part.dxf")
+    assert found.area == pytest.approx(48 - 2 * pi)
+    assert "bore" in edge_names(found)
+
+
+def test_a_part_that_was_exported_onto_a_sheet(saved):
+    assert_is_lever(outline(file=saved(lambda space: loose(space.doc.paperspace()))))
+
+
 def test_the_elliptic_membrane_of_nafems(saved):
     def membrane(space):
         space.add_ellipse((0, 0), (3.25, 0), 2.75 / 3.25, 0, pi / 2, {"layer": "Outer"})

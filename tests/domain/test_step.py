@@ -119,6 +119,14 @@ def test_a_damaged_file_is_refused_without_other_output(modelled, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_misstated_solid_angle_is_no_damage(modelled):
+    path = modelled(plate)
+    text = path.read_text()
+    assert "SI_UNIT($,.STERADIAN.)" in text
+    path.write_text(text.replace("SI_UNIT($,.STERADIAN.)", "SI_UNIT(.STERADIAN.)"))
+    assert outline(file=path).area == pytest.approx(LEVER_AREA)
+
+
 def test_without_opencascade_the_cure_is_named(modelled, monkeypatch):
     path = modelled(lambda occ: occ.addBox(0, 0, 0, 1, 2, 3))
     monkeypatch.setitem(sys.modules, "OCP.collections", None)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import ezdxf
@@ -36,6 +37,7 @@ _HIGHEST_DEGREE = 11  # of a spline: the most that AutoCAD writes
 _CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE")
 _TEXTS = ("TEXT", "MTEXT", "ATTDEF", "ATTRIB")
 _BODIES = ("REGION", "3DSOLID", "BODY", "3DFACE", "MESH")
+_SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse"}
 _METRES = {1: 0.0254, 2: 0.3048, 4: 1e-3, 5: 1e-2, 6: 1.0, 7: 1e3, 8: 2.54e-8, 9: 2.54e-5, 10: 0.9144}
 _METRES |= {12: 1e-9, 13: 1e-6, 14: 0.1}
 """By the code in $INSUNITS."""
@@ -70,6 +72,16 @@ def _require_few_entities(count: int) -> None:
         raise InputError(f" has more than {_MOST_ENTITIES:,} entities, which is the limit. Export the part alone.")
 
 
+def _with_markers(record: list[str]) -> list[str]:
+    """An entity's codes and values. Simple programs write newer entities without the markers of their subclasses.
+
+    ezdxf looks for some values before the markers and for others after them, so they are given in both places.
+    """
+    if len(record) < 2 or record[1] not in _SUBCLASSES or "100" in record[::2]:
+        return record
+    return [*record, "100", "AcDbEntity", "100", _SUBCLASSES[record[1]], *record[2:]]
+
+
 def _document(content: bytes) -> Drawing:
     """Read strictly: ezdxf's recovery would guess at damaged numbers, and so at the part."""
     if content.startswith(BINARY_DXF):
@@ -83,16 +95,17 @@ def _document(content: bytes) -> Drawing:
     lines = [row.strip() for row in text.split("\n")]
     codes, values = lines[::2], lines[1::2]
     _require_few_entities(codes.count("0"))
-    tags = []
+    records: list[list[str]] = [[]]
     for code, value in zip(codes, values, strict=False):
         if code == "0":
             value = value.upper()
+            records.append([])
         elif len(code) > 1 and code.isdecimal() and (int(code) < 60 or 210 <= int(code) < 240):
             value = value.replace(",", ".")  # a coordinate, from a program that wrote it in the user's locale
         if not code or (code, value) == ("0", "EOF"):
             break
-        tags.append(f"{code}\n{value}\n")
-    return ezdxf.read(io.StringIO("".join(tags) + "0\nEOF\n"))
+        records[-1] += code, value
+    return ezdxf.read(io.StringIO("\n".join([*chain.from_iterable(map(_with_markers, records)), "0", "EOF", ""])))
 
 
 @dataclass(frozen=True)
@@ -106,6 +119,12 @@ class _Shown:
     linetype: str = "continuous"
     aside: str | None = None
     """Why it is taken for annotation, if it is."""
+
+
+def _sheet(document: Drawing) -> Any:
+    """The model space. If that is empty, the one sheet that is not: some programs export a part onto a sheet."""
+    used = [layout for layout in document.layouts if any(entity.dxftype() != "VIEWPORT" for entity in layout)]
+    return used[0] if len(used) == 1 else document.modelspace()
 
 
 def _visible(document: Drawing) -> list[_Shown]:
@@ -155,7 +174,7 @@ def _visible(document: Drawing) -> list[_Shown]:
             for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
                 visit(block, replace(shown, matrix=copy.matrix44() @ holder.matrix), depth + 1)
 
-    visit(document.modelspace(), _Shown(None, Matrix44()), 0)
+    visit(_sheet(document), _Shown(None, Matrix44()), 0)
     return found
 
 

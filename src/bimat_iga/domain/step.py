@@ -72,10 +72,14 @@ def _parts(shape: Any, kind: Any) -> Iterator[Any]:
 
 
 def _faults(reader: Any) -> Iterator[str]:
-    checks = reader.WS().ModelCheckList()
+    """Those that may have cost a part of the shape. CAD programs often misstate a colour, a name or a solid angle."""
+    checks, model = reader.WS().ModelCheckList(), reader.WS().Model()
     checks.Start()
     while checks.More():
-        yield from (checks.Value().CFail(number) for number in range(1, checks.Value().NbFails() + 1))
+        kind = model.Value(checks.Number()).DynamicType().Name() if checks.Number() else ""
+        if not kind.startswith("StepVisual") and "SolidAngle" not in kind:
+            faults = (checks.Value().CFail(number) for number in range(1, checks.Value().NbFails() + 1))
+            yield from (fault for fault in faults if "not a quoted String" not in fault)
         checks.Next()
 
 
@@ -89,8 +93,7 @@ def _shape(content: bytes) -> tuple[Any, float]:
         raise InputError(" cannot be read as STEP. Export it again.")
     reader.SetSystemLengthUnit(1.0)
     reader.TransferRoots()
-    # Some CAD programs leave names out, which is a fault but loses nothing.
-    if any("not a quoted String" not in fault for fault in _faults(reader)):
+    if any(_faults(reader)):
         raise InputError(" is damaged: some of its entities cannot be read. Export it again.")
     lengths = Names()
     reader.FileUnits(lengths, Names(), Names())
