@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HOMES = {
-    "api": "analyze check optimize",
+    "api": "analyze check optimize show",
     "runtime.errors": "BimatError ComputationError InputError",
     "physics.language": "ufl",
     "output.igakit_splines": "design_from_igakit",

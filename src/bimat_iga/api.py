@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.build import completed
 from bimat_iga.domain.chart import chart_of
@@ -15,14 +16,17 @@ from bimat_iga.domain.start import fitting_spans, given_start
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.loop import conclude, prepare_run
-from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.sign_off import sign_off
 from bimat_iga.optimization.stages import run_stages
 from bimat_iga.output import folder as files
+from bimat_iga.output.limits import check_limits
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
 from bimat_iga.responses.stress import standard_responses
 from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.cache import font_lists
 from bimat_iga.runtime.calls import computing
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.runtime.threads import hosts_threads
@@ -54,7 +58,22 @@ def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     if design is not None:
         problem = replace(problem, design=replace(problem.design, shapes=(), picture=None, values=np.asarray(design)))
     model, start, notes = _prepare(problem)
-    return State(model.solve(start), notes)
+    solution, estimate, inexact = refine_to_tolerance(model.solve(start))
+    return State(solution, notes + inexact, estimate=estimate)
+
+
+@computing()
+def show(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
+    """Draw the domain with its edges' names, the supports, the loads and the start, as a PNG, SVG or PDF file.
+
+    Nothing is solved. Returns the warnings about the input.
+    """
+    model, start, notes = _prepare(problem)
+    with font_lists():
+        from bimat_iga.output.preview import show_problem
+
+        show_problem(model.problem, start, Path(path))
+    return [*problem.notes, *notes]
 
 
 @computing()
@@ -99,25 +118,34 @@ def optimize(
             f"{path}: the checkpoint is of a run with other constraints. Pass the same ones, or start again with force."
         )
 
-    def store(first: bool) -> None:
-        assert path and progress
+    first = True
+
+    def store(progress: DensityProgress | Progress) -> None:
+        assert path
         if first:
             files.remove_results(path, problem)
         files.write_progress(path, problem, progress)
         if first:
             files.write_problem(path, problem)
 
-    run = prepare_run(model, goals, start)
-    for count, progress in enumerate(run_stages(run, start, progress)):  # noqa: B020
+    def on_iteration(progress: DensityProgress | Progress) -> None:
+        nonlocal first
         if path:
-            parallel.on_root(lambda: store(count == 0))  # noqa: B023
+            parallel.on_root(lambda: store(progress))
+        first = False
         if callback:
             with hosts_threads():
                 callback(dict(progress.history[-1]))
+
+    run = prepare_run(model, goals, start)
+    for progress in run_stages(run, start, progress):  # noqa: B020
+        on_iteration(progress)
     assert isinstance(progress, Progress)
 
-    best, unmet = conclude(run, progress)
-    result = Result(best, [*notes, *progress.warnings, *unmet], resumed_from, progress=progress)
+    best, estimate, inexact = sign_off(run, progress, on_iteration)
+    warnings = [*notes, *progress.warnings, *conclude(run, progress, best), *inexact]
+    limits = check_limits(goals, best, progress.references[3:])
+    result = Result(best, warnings, resumed_from, progress=progress, estimate=estimate, limits=limits)
     if path:
         result.save(path, force=True)
     return result

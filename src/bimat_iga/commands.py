@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
         name: commands.add_parser(name, help=purpose, description=purpose)
         for name, purpose in {
             "init": "write a commented problem file; no name lists the examples",
+            "show": "draw the domain, its edges' names, the supports, the loads and the start",
             "analyze": "solve the problem's starting design",
             "optimize": "improve the design until it settles",
             "check": "compare the gradients with finite differences, with a Taylor test",
@@ -38,9 +39,10 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, required=True, metavar="FILE", help="its extension picks the format"
     )
     made["export"].add_argument("--solid", action="store_true", help="STEP solids, extruded or revolved, not faces")
-    for name in ("analyze", "optimize", "check"):
+    made["show"].add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".png, .svg or .pdf")
+    for name in ("show", "analyze", "optimize", "check"):
         made[name].add_argument("problem", type=Path, metavar="PROBLEM", help="a TOML problem file")
-    for name in ("analyze", "optimize", "check", "export"):
+    for name in ("show", "analyze", "optimize", "check", "export"):
         made[name].add_argument(
             "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in mesh.cells=24"
         )
@@ -48,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         made[name].add_argument(
             "-o", "--output", type=Path, required=True, metavar="DIR", help="folder for the results"
         )
-    for name in ("init", "analyze", "optimize", "export"):
+    for name in ("init", "show", "analyze", "optimize", "export"):
         made[name].add_argument("--force", action="store_true", help="replace what is there")
     made["analyze"].add_argument("--gradient", action="store_true", help="add the gradients to result.json")
     made["optimize"].add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")
@@ -110,21 +112,61 @@ def _problem(arguments: Any) -> Iterator[Any]:
         ) from error.__cause__
 
 
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
 def _tell(state: Any, folder: Path) -> int:
     summary = state.summary
-    for warning in state.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    _warn(state.warnings)
     if "stop_reason" in summary:
         print(
             f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
             f"iterations: {summary['stop_reason']}."
         )
-    print(f"compliance {summary['compliance']:.7g}, volume fraction {summary['volume_fraction']:.5g}")
+    figures = {
+        "compliance": summary["compliance"],
+        "volume fraction": summary["volume_fraction"],
+        "largest temperature": summary["temperature"]["max"],
+        "lowest frequency": min(summary["frequencies"] or [None]),
+        "lowest buckling factor": min(summary["buckling_factors"] or [None]),
+    }
+    print(", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None))
     for material, peaks in summary["stress"].items():
         if peaks["max"] is not None:
             on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
             print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
+    for name, limit in summary["limits"].items():
+        value = "" if limit["value"] is None else f", at {limit['value']:.6g}"
+        print(f"the limit {name} = {limit['bound']:g} is {'met' if limit['met'] else 'NOT met'}{value}")
     print(f"Results are in {folder}; open {folder / 'report.html'}")
+    return 0
+
+
+def _show(arguments: Any) -> int:
+    from bimat_iga.api import show
+    from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime.cache import font_lists
+
+    overrides, source, target = parse_overrides(arguments.set), arguments.problem, arguments.output
+    with font_lists():
+        from bimat_iga.output.preview import picture_format, show_domain
+
+    picture_format(target)
+    try:
+        warnings = show(bi.load_problem(source, overrides), target)
+    except InputError as error:
+        faults = error.within(source)
+        try:
+            unfinished = show_domain(source, overrides, target)
+        except InputError:
+            raise faults from error.__cause__
+        if not unfinished:
+            raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.") from error
+        warnings = [f"{source} has no supports or loads yet, so the picture shows the domain alone."]
+    _warn(warnings)
+    print(f"Wrote {target}")
     return 0
 
 
@@ -180,8 +222,7 @@ def _export(arguments: Any) -> int:
 
     with computing(), font_lists():
         exported = export_run(arguments.folder, parse_overrides(arguments.set), arguments.output, arguments.solid)
-    for warning in exported.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    _warn(exported.warnings)
     print(f"Wrote {', '.join(map(str, exported.paths))}")
     return 0
 
@@ -231,6 +272,7 @@ def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
     keep_freed_memory()
     commands = {
         "init": _init,
+        "show": _show,
         "analyze": _analyze,
         "optimize": _optimize,
         "check": _check,

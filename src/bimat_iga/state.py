@@ -12,13 +12,18 @@ from warnings import warn
 
 from numpy.typing import ArrayLike
 
+from bimat_iga.accuracy.estimate import Estimate, estimate_error, solve_finer
+from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.stopping import REASONS
 from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
+from bimat_iga.output.findings import Findings, examine
 from bimat_iga.output.igakit_splines import IgakitSplines, to_igakit
+from bimat_iga.output.limits import LimitCheck, check_limits
 from bimat_iga.output.summary import standard_gradients, summarize
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
@@ -37,7 +42,9 @@ from bimat_iga.splines.mesh import SplineMesh
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PLOTS = ("design", "problem", "stress", "interface", "tractions")
+    from bimat_iga.output.pictures.views import View
+
+PLOTS = ("design", "problem", "stress", "deformed", "temperature", "interface", "tractions")
 
 
 class State:
@@ -45,8 +52,9 @@ class State:
 
     _progress: Progress | None = None
 
-    def __init__(self, solution: Solution, notes: list[str]) -> None:
+    def __init__(self, solution: Solution, notes: list[str], *, estimate: Estimate | None = None) -> None:
         self._solution = solution
+        self._estimate = estimate
         self._problem = solution.problem
         self._design = solution.coefficients
         self._notes = notes
@@ -55,7 +63,7 @@ class State:
     def _solution(self) -> Solution:
         """A state that comes out of a pickle meshes and solves again, once it is asked for more than it stored."""
         with computing():
-            return Model(self._problem).solve(self._design)
+            return refine_to_tolerance(Model(self._problem).solve(self._design)).solution
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the solution, which holds PETSc's objects. The main figures go along, so that reading them
@@ -93,15 +101,28 @@ class State:
         return self.value(stated_norm(self.problem.stress))
 
     @cached_property
+    def _limits(self) -> list[LimitCheck]:
+        return check_limits(Goals(self.problem), self._solution)
+
+    @cached_property
+    def _findings(self) -> Findings:
+        return examine(self._solution, self._limits)
+
+    @cached_property
     @computing()
     def warnings(self) -> list[str]:
-        return [*self.problem.notes, *self._notes, *cautions(self._solution)]
+        return [*self.problem.notes, *self._notes, *cautions(self._solution), *self._findings.warnings]
 
     @cached_property
     @computing()
     def summary(self) -> dict[str, Any]:
         """What result.json holds."""
-        return summarize(self._solution) | self._outcome() | {"warnings": self.warnings}
+        figures, estimate = summarize(self._solution) | self._findings.as_tables(), self._estimate
+        if self.problem.mesh.estimate_error and not estimate:
+            estimate = estimate_error(self._solution, solve_finer(self._solution))
+        if estimate:
+            figures["error_estimate"] = estimate.as_tables()
+        return figures | self._outcome() | {"warnings": self.warnings}
 
     def _outcome(self) -> dict[str, Any]:
         return {}
@@ -139,11 +160,11 @@ class State:
 
     @computing()
     def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw "design" (option `mesh`), "problem", "stress" (option `material`), "interface",
-        "tractions", or a result's "history"."""
+        """Draw "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
+        `case`), "temperature", "interface", "tractions", or a result's "history"."""
         kind = option("kind", kind, *PLOTS, *["history"] * bool(self._progress))
         with font_lists():
-            plots = import_module("bimat_iga.output.plots")
+            plots = import_module("bimat_iga.output.pictures.plots")
             ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
         subject = self._progress.rows if self._progress and kind == "history" else self._solution
         getattr(plots, f"plot_{kind}")(ax, subject, **options)
@@ -184,10 +205,17 @@ class State:
             self.warnings.extend(warning for warning in lacking if warning not in self.warnings)
             summary = summary | {"gradients": found}
         with font_lists():
-            parallel.on_root(lambda: self._write(path, summary))
+            views = self._views()
+            parallel.on_root(lambda: self._write(path, summary, views))
 
-    def _write(self, path: Path, summary: dict[str, Any]) -> None:
-        from bimat_iga.output.report import design_picture, report_html
+    def _views(self) -> "list[View]":
+        from bimat_iga.output.pictures.views import views_of
+
+        return views_of(self._solution, self._findings.singular)
+
+    def _write(self, path: Path, summary: dict[str, Any], views: "list[View]") -> None:
+        from bimat_iga.output.pictures.sheet import design_picture
+        from bimat_iga.output.report.page import report_html
         from bimat_iga.output.vtu import write_vtu
 
         solution, table = self._solution, self.interface()
@@ -198,8 +226,8 @@ class State:
         files.write_design(path, self.problem, self.design)
         columns = [table["curve"].astype(int).tolist(), *(column.tolist() for column in list(table.values())[1:])]
         files.write(path / "interface.csv", files.format_table(list(table), zip(*columns, strict=True)))
-        files.write(path / "design.png", design_picture(solution))
-        files.write(path / "report.html", report_html(solution, summary, self._progress))
+        files.write(path / "design.png", design_picture(solution, views, self._findings.singular))
+        files.write(path / "report.html", report_html(solution, summary, self._findings, views, self._progress))
         files.write(path / "solution.vtu", lambda partial: write_vtu(partial, solution))
         files.write(path / "result.json", json.dumps(summary, indent=2) + "\n")  # last: it marks a whole run
 
@@ -212,9 +240,9 @@ class State:
     @computing()
     def _repr_html_(self) -> str:
         with font_lists():
-            from bimat_iga.output.report import report_html
+            from bimat_iga.output.report.page import report_html
 
-        page = html.escape(report_html(self._solution, self.summary, self._progress))
+        page = html.escape(report_html(self._solution, self.summary, self._findings, self._views(), self._progress))
         return (
             f'<iframe sandbox="allow-scripts" style="width: 100%; height: 45rem; border: 0" srcdoc="{page}"></iframe>'
         )
@@ -226,9 +254,17 @@ class Result(State):
     _progress: Progress
 
     def __init__(
-        self, solution: Solution, notes: list[str], resumed_from: int | None = None, *, progress: Progress
+        self,
+        solution: Solution,
+        notes: list[str],
+        resumed_from: int | None = None,
+        *,
+        progress: Progress,
+        estimate: Estimate | None,
+        limits: list[LimitCheck],
     ) -> None:
-        super().__init__(solution, notes)
+        super().__init__(solution, notes, estimate=estimate)
+        self._limits = limits
         self._progress = progress
         self.resumed_from = resumed_from
 

@@ -38,9 +38,9 @@ def test_report_in_a_browser(result, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         assert page.title() == page.text_content("h1") == TITLE
-        assert "unbounded" in page.text_content(".warnings")
-        assert "change on a finer mesh" in page.text_content("table")
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+        assert "unbounded" in page.text_content("#singular")
+        assert "change on a finer mesh" in page.text_content("#estimate")
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
         width = "document.getElementById('inclusions').getBBox().width"
         assert page.evaluate(width) > 300
         page.locator("#iteration").press("Home")

@@ -31,6 +31,7 @@ from bimat_iga.fem.reference import not_solved
 from bimat_iga.fem.solve import SolvedField, solve
 from bimat_iga.fem.system import System
 from bimat_iga.meshing.fidelity import Meshing
+from bimat_iga.meshing.sizing import HotSpots
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -52,11 +53,16 @@ class Model:
     """A problem made ready for many designs. It remembers the last connectivity, which often recurs."""
 
     problem: Problem
+    hot_spots: tuple[HotSpots, ...] = ()
+    """Where the mesh is finer than the problem alone asks, to meet its tolerance."""
     _last: _Prepared | None = field(default=None, repr=False)
 
     @cached_property
     def boundary(self) -> Boundary:
-        return locate_conditions(self.problem)
+        boundary = locate_conditions(self.problem)
+        return (
+            replace(boundary, mesher=replace(boundary.mesher, hot_spots=self.hot_spots)) if self.hot_spots else boundary
+        )
 
     @cached_property
     def constants(self) -> list[ByMaterial]:

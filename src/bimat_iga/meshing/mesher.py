@@ -26,6 +26,7 @@ from bimat_iga.meshing.sizing import (
     FOLD_DEPTH,
     THIN,
     TURN,
+    HotSpots,
     Refinement,
     around_pins,
     levels_for,
@@ -77,6 +78,7 @@ class Mesher:
     pin_sizes: Floats
     """(pins,) largest cell at each."""
     turn: float = TURN
+    hot_spots: tuple[HotSpots, ...] = ()
     _topologies: dict[bytes, Topology] = field(default_factory=dict)
 
     @cached_property
@@ -116,6 +118,8 @@ class Mesher:
         for_pins, loose = around_pins(levelsets, frame.pins, frame.inner, self.cell)
         grading = Refinement(frame.pins[: len(self.pins)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
         refinement = contours.refinement + for_pins + grading
+        for spots in self.hot_spots:
+            refinement += Refinement(spots.points, levels_for(spots.cell_sizes, self.cell, FOLD_DEPTH))
 
         valid: list[Meshing] = []
         for retry in range(_RETRIES + 1):

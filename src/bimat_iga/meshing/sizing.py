@@ -49,6 +49,16 @@ class Refinement:
         return Refinement(points, np.concatenate([self.levels, other.levels]))
 
 
+@dataclass(frozen=True, eq=False)
+class HotSpots:
+    """Where an earlier solution's error asks for smaller cells."""
+
+    points: Floats
+    """(n, 2) in the chart."""
+    cell_sizes: Floats
+    """(n,) the largest cell at each."""
+
+
 def levels_for(sizes: Floats, cell: float, deepest: int) -> Ints:
     """How often a coarse cell must be halved to be no larger than the (n,) sizes, up to `deepest` times."""
     halvings = np.log2(cell / np.clip(sizes, cell / 2**deepest, cell))

@@ -16,7 +16,14 @@ from bimat_iga.problem.rules import shown
 from bimat_iga.runtime.errors import InputError
 
 FORMAT = 2
-_MAY_CHANGE = ("title", "solver", "optimizer.max_iterations", "optimizer.tolerance", "mesh.estimate_error")
+_MAY_CHANGE = (
+    "title",
+    "solver",
+    "optimizer.max_iterations",
+    "optimizer.tolerance",
+    "mesh.estimate_error",
+    "mesh.tolerance",
+)
 
 
 def encode(progress: DensityProgress | Progress, problem: Problem) -> bytes:

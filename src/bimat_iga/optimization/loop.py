@@ -69,9 +69,9 @@ def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterat
         yield progress
 
 
-def conclude(run: Run, progress: Progress) -> tuple[Solution, list[str]]:
-    """The best design on the user's mesh, and a warning for each limit that it misses."""
-    best = run.assess(run.model.solve(progress.best), progress.iteration, progress.references)
+def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
+    """Rank the best design by the solution that is reported. Returns a warning for each limit that it misses."""
+    best = run.assess(solution, progress.iteration, progress.references)
     progress.final_rank, evaluation = best.rank, best.evaluation
     missed = [
         (limit.name, limit.bound, value)
@@ -87,7 +87,7 @@ def conclude(run: Run, progress: Progress) -> tuple[Solution, list[str]]:
         "load_path": " The solid that joins the loads and the supports cannot get thinner; raise design.spans.",
         "": " The run was not finished; raise optimizer.max_iterations and resume it.",
     }.get(progress.stop, "")
-    return best.solution, [
+    return [
         f"The limit {name} = {bound:g} is not met: the design that comes closest has {value:.5g}.{cure}"
         for name, bound, value in missed
     ]

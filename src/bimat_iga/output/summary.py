@@ -1,14 +1,13 @@
 """The figures of one design, as result.json holds them. All ranks compute them together."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
-from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.objective import TRACTIONS
-from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
+from bimat_iga.responses.basic import InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency
 from bimat_iga.responses.reactions import reactions
@@ -65,32 +64,12 @@ def _modes(solution: Solution) -> dict[str, list[Any] | None]:
     }
 
 
-def _error_estimate(solution: Solution, compliance: float, stresses: dict[str, Any]) -> dict[str, Any]:
-    """Relative changes when every element is split into four."""
-    problem = solution.problem
-    finer = Model(replace(problem, mesh=replace(problem.mesh, refine=problem.mesh.refine + 1))).solve(
-        solution.coefficients
-    )
-
-    def change(fine: float | None, coarse: float | None) -> float | None:
-        return fine / coarse - 1 if fine is not None and coarse else None
-
-    return {
-        "elements": len(finer.mesh.materials),
-        "compliance": compliance and change(Compliance().linearize(finer).value, compliance),
-        "stress": {
-            name: {key: change(peaks[key], stresses[name][key]) for key in ("max", "interface_max")}
-            for name, peaks in _by_material(finer).items()
-        },
-    }
-
-
 def summarize(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     values = {name: response.linearize(solution).value for name, response in standard_responses(problem).items()}
     whole, stresses = solution.meshing.fitted.mesh.connectivity, _by_material(solution)
     temperature = _temperature(solution, values.pop("mean_temperature", None))
-    summary = {
+    return {
         "format": FORMAT,
         "title": problem.title,
         **values,
@@ -112,9 +91,6 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "min_jacobian": solution.meshing.min_jacobian,
         "interface_error": solution.meshing.interface_error,
     }
-    if problem.mesh.estimate_error:
-        summary["error_estimate"] = _error_estimate(solution, summary["compliance"], stresses)
-    return summary
 
 
 def standard_gradients(solution: Solution) -> tuple[dict[str, Any], list[str]]:

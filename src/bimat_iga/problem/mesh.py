@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from bimat_iga.problem.rules import Record, choice, flag, key, whole
+from bimat_iga.problem.rules import Record, between, choice, flag, key, whole
 
 # These only keep the count of elements finite; the whole problem holds that count to its real limit.
 _MOST_CELLS = 10**9
 _MOST_LEVELS = 30
+_TOLERANCES = 1e-6, 0.5  # below the first, sampling a largest stress errs by more than the mesh
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,5 @@ class Mesh(Record):
     """An exact interface lies on the zero contour; the smoothed one is that of Kosta and Amir."""
     estimate_error: bool = key(flag, False)
     """Whether to analyse the result again with one more level."""
+    tolerance: float | None = key(between(*_TOLERANCES), None)
+    """Refine until the estimated relative error of the result's figures is below this."""

@@ -4,6 +4,7 @@ Kosta and Amir's equations 6 to 8 take (Σ σᵖ)^(1/p) over the elements' centr
 The means divide the integral by the area or the length, so that they do not depend on the mesh or on the units.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +18,7 @@ from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.physics.symbols import constant
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
+from bimat_iga.problem.shapes import Shape
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import (
@@ -135,13 +137,19 @@ class StressNorm(Smoothed):
         slope = value / self.p
         return chain(value, (slope / total, Linearization(total, tuple(terms))), (-slope / size.value, size))
 
-    def largest(self, solution: Solution) -> Peak | None:
-        """The true largest value where this measure looks, sampled densely; None if that is nowhere."""
-        sides = self._sides(solution)
-        samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in solution.cases]
+    def largest(
+        self, solution: Solution, outside: Sequence[Shape] | None = None, cases: Sequence[int] | None = None
+    ) -> Peak | None:
+        """The true largest value where this measure looks, sampled densely; None if that is nowhere.
+
+        By default it is taken outside the shapes of `stress.ignore`, and over all load cases.
+        """
+        sides, cases = interface_of(solution, materials_named(solution, self.material)), cases or solution.cases
+        samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
         if not self.on_interface:
-            samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in solution.cases]
-        return find_peak(solution, _SQUARES[self.quantity], samples, solution.problem.stress.ignore)
+            samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in cases]
+        shapes = solution.problem.stress.ignore if outside is None else outside
+        return find_peak(solution, _SQUARES[self.quantity], samples, shapes)
 
     def peak(self, solution: Solution) -> float | None:
         found = self.largest(solution)

@@ -1,0 +1,127 @@
+"""`mesh.tolerance`: refine where the error is, until the estimate meets the tolerance.
+
+    solve → solve finer → estimate → met? → mark the elements that hold the error → few: deepen the lattice there
+      ↑                                                                            many: split every element
+      └─────────────────────────────────────────────────────────────────────────────┘
+
+A deeper lattice brings extraordinary points, which cost accuracy where the solution is smooth. So it pays only where
+the error is concentrated, as at a singular point or a small fillet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bimat_iga.accuracy.estimate import Estimate, Key, estimate_error, solve_finer
+from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.fem.quadrature import AREA, inside, sample, sample_each
+from bimat_iga.meshing.sizing import HotSpots
+from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.responses.fields import AT
+from bimat_iga.responses.probe import nearest_in_solid
+from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.errors import ComputationError
+
+_SAFETY = 2  # the error is at most this many times the change on the finer mesh
+_BULK = 0.7  # Dörfler's share of the error's energy that the marked elements hold
+_FEW = 0.03  # of the elements: two levels there add half as many again
+_DEEPER = 0.3  # of a marked element's size: two levels, or one where smoothing has stretched it
+_PEAK_RINGS = 2  # of elements around a largest stress: the support of a cubic spline
+_PROGRESS = 0.7  # a local step that leaves more of the worst change is followed by a split of every element
+_MOST_STEPS = 12  # local steps gain a factor of three each, and splits a factor of eight
+_MOST_ELEMENTS = 100_000  # the estimate then takes 400,000, and about 6 GiB
+
+_QUARTERS = inside(np.array([0.25, 0.75]))
+"""The error in a cubic's slope is largest near these points."""
+_ELASTIC = ufl.as_vector([tensor[i, j] for tensor in (AT.stress, AT.strain) for i in (0, 1) for j in (0, 1)])
+_THERMAL = ufl.as_vector([*AT.heat_flux, *ufl.grad(AT.temperature)])
+"""Each is a flux and then the gradient that drives it. Their product is a density of energy."""
+
+
+class Refined(NamedTuple):
+    solution: Solution
+    estimate: Estimate | None
+    warnings: list[str]
+
+
+def _areas(solution: Solution) -> Floats:
+    everywhere = solution.elements(np.arange(len(solution.mesh.materials)))
+    return sample(ufl.as_ufl(1.0), AREA, everywhere)[0] @ AREA.weights
+
+
+def _error_energies(solution: Solution, finer: Solution, state: Expr) -> Floats:
+    """(elements,) the energy of the difference between the two solutions, over all load cases."""
+    mesh, densities = solution.mesh, np.zeros(len(solution.mesh.materials))
+    for material in np.unique(mesh.materials):
+        own = np.flatnonzero(mesh.materials == material)
+        points = (_QUARTERS.tables[0] @ mesh.nets[own]).reshape(-1, 2)
+        holders, places, _ = nearest_in_solid(finer, points, np.flatnonzero(finer.mesh.materials == material))
+        for case in solution.cases:
+            coarse = sample(state, _QUARTERS, solution.elements(own, case)).reshape(len(state), -1).T
+            flux, gradient = np.hsplit(sample_each(state, places, finer.elements(holders, case)) - coarse, 2)
+            densities[own] += abs((flux * gradient).sum(axis=1)).reshape(len(own), -1).mean(axis=1)
+    return densities * _areas(solution)
+
+
+def _bulk(energies: Floats) -> Mask:
+    """The fewest elements that hold most of the error."""
+    falling = np.sort(energies)[::-1]
+    return energies >= falling[np.searchsorted(np.cumsum(falling), _BULK * falling.sum())]
+
+
+def _marked(solution: Solution, finer: Solution, estimate: Estimate, unmet: dict[Key, float]) -> Mask:
+    """(elements,) those around each inexact peak, and for any other figure those that hold the error's energy."""
+    marked = np.zeros(len(solution.mesh.materials), bool)
+    peaks = [at for key in unmet if (at := estimate.readings[key].at)]
+    if peaks:
+        marked[nearest_in_solid(solution, np.array(peaks), np.arange(len(marked)))[0]] = True
+    for _ in range(_PEAK_RINGS):
+        marked = solution.mesh.connectivity.grow(marked)
+    for thermal in {key[0] == "temperature" for key in unmet if not estimate.readings[key].at}:
+        marked |= _bulk(_error_energies(solution, finer, _THERMAL if thermal else _ELASTIC))
+    return marked
+
+
+def _deepened(solution: Solution, marked: Mask) -> Solution | None:
+    """The design on a lattice that is deeper at the marked elements, if it can be meshed."""
+    model, mesh = solution.model, solution.mesh
+    corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
+    cell_sizes = _DEEPER * np.sqrt(_areas(solution)[marked]) * 2**model.problem.mesh.refine
+    spots = HotSpots(model.boundary.chart.locate(corners), np.repeat(cell_sizes, 4))
+    try:
+        return Model(model.problem, (*model.hot_spots, spots)).solve(solution.coefficients)
+    except ComputationError:
+        return None
+
+
+def _shortfall(solution: Solution, unmet: dict[Key, float]) -> str:
+    worst = max(unmet, key=unmet.__getitem__)
+    return (
+        f"mesh.tolerance = {solution.problem.mesh.tolerance:g} is not met: on {len(solution.mesh.materials):,} "
+        f"elements, the error of {'.'.join(worst)} may still be {_SAFETY * unmet[worst]:.2g}. Refinement stops at "
+        f"{_MOST_ELEMENTS:,} elements or {_MOST_STEPS} steps. Raise the tolerance."
+    )
+
+
+def refine_to_tolerance(solution: Solution) -> Refined:
+    """The same design on a mesh that meets the problem's tolerance, if it has one. All ranks call this together."""
+    tolerance = solution.problem.mesh.tolerance
+    if tolerance is None:
+        return Refined(solution, None, [])
+    before_local_step = np.inf
+    for steps_left in reversed(range(_MOST_STEPS + 1)):
+        for state in solution.fields:
+            state.system.release()  # The factors of one mesh at a time save memory.
+        finer = solve_finer(solution)
+        estimate = estimate_error(solution, finer)
+        unmet = estimate.above(tolerance / _SAFETY)
+        if not unmet or not steps_left or len(solution.mesh.materials) > _MOST_ELEMENTS:
+            break
+        worst, deeper = max(unmet.values()), None
+        if worst < _PROGRESS * before_local_step:
+            marked = _marked(solution, finer, estimate, unmet)
+            deeper = _deepened(solution, marked) if marked.mean() < _FEW else None
+        if not deeper and len(finer.mesh.materials) > _MOST_ELEMENTS:
+            break
+        solution, before_local_step = (deeper, worst) if deeper else (finer, np.inf)
+    return Refined(solution, estimate, [_shortfall(solution, unmet)] if unmet else [])

@@ -1,0 +1,190 @@
+"""Singular points: where the exact stress has no bound or no single value, so that the mesh decides what is computed.
+
+In a wedge of solid the stress goes as r^(λ - 1), and λ falls below 1 once the wedge is wider than an angle that depends
+on how its two faces are held (Williams' corner solutions). Each vertex of the solid's rim is the tip of such a wedge:
+
+    arriving side ──→──●──→── leaving side        The solid is on the left of both.
+                     angle
+
+Points at which materials meet, ends of loads and forces on a single point count too.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from bimat_iga.analysis.loads import hole_walls
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.outline import TOUCH
+from bimat_iga.domain.segments import as_complex
+from bimat_iga.meshing.boundary import Ranges, covered
+from bimat_iga.problem.rules import Point
+from bimat_iga.problem.shapes import Shape
+from bimat_iga.responses.ignored import clearance
+from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
+
+_FREE, _ROLLER, _CLAMP = range(3)
+_WIDEST_BOUNDED = np.radians([[180, 90, 60], [90, 90, 90], [60, 90, 180]])
+"""The widest wedge with bounded stress, by how its faces are held. The 60° holds for ν = 0.3."""
+_SLACK = np.radians(2)  # the mesh follows a smooth curve with smaller kinks than this
+_NO_FORCE = 1e-4  # of the loads: a point support that takes less only stops a rigid motion
+_RADIUS = 0.05  # of the root of the domain's area: two or three elements of the default mesh
+
+POINT_FORCE, POINT_SUPPORT = "a force on one point", "a support on one point"
+
+
+class SingularPoint(NamedTuple):
+    at: Point
+    cause: str
+    reach: float
+    """How far the elements that touch it extend."""
+
+
+@dataclass(frozen=True)
+class Singularities:
+    points: list[SingularPoint]
+    radius: float
+    """Stress counts as away from the points beyond this distance, which does not depend on the mesh."""
+    ignored: Sequence[Shape]
+    """The shapes of `stress.ignore`."""
+
+    @cached_property
+    def left_out(self) -> tuple[Shape, ...]:
+        """Those shapes, and a disc around each point."""
+        return *self.ignored, *(Shape(kind="circle", center=point.at, radius=self.radius) for point in self.points)
+
+    def touch(self, place: Point) -> bool:
+        """Whether a value at this place is taken in an element at one of the points."""
+        return any(np.hypot(*np.subtract(place, point.at)) <= point.reach for point in self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rim:
+    """The sides that bound the solid: those on the outline, and then the walls of the holes."""
+
+    solution: Solution
+
+    @cached_property
+    def sides(self) -> Ints:
+        return np.concatenate([self.solution.mesh.connectivity.boundary, hole_walls(self.solution.mesh)])
+
+    @cached_property
+    def nodes(self) -> Ints:
+        """(sides, 2) at which each starts and ends."""
+        return self.solution.mesh.connectivity.end_nodes(self.sides)
+
+    @cached_property
+    def before(self) -> Ints:
+        """(sides,) which of them arrives where each one leaves."""
+        by_end = np.argsort(self.nodes[:, 1])
+        return by_end[np.searchsorted(self.nodes[by_end, 1], self.nodes[:, 0])]
+
+    @cached_property
+    def tangents(self) -> Complexes:
+        """(sides, 2) unit tangents at each one's start and end."""
+        legs = np.diff(as_complex(self.solution.mesh.curves(self.sides)))[:, [0, -1]]
+        return legs / abs(legs)
+
+    @cached_property
+    def angles(self) -> Floats:
+        """(sides,) the solid's angle where each starts."""
+        return np.pi - np.angle(self.tangents[:, 0] / self.tangents[self.before, 1])
+
+    @property
+    def smooth(self) -> Mask:
+        return abs(self.angles - np.pi) < _SLACK
+
+    def under(self, ranges: Ranges) -> Mask:
+        on_outline = covered(self.solution.mesh, ranges)
+        return np.pad(on_outline, (0, len(self.sides) - len(on_outline)))
+
+    @cached_property
+    def holds(self) -> Ints:
+        """(sides,) how each is held. An edge that is held along an axis is a roller only if it lies along one."""
+        problem, boundary = self.solution.problem, self.solution.model.boundary
+        along_axes, sliding = np.zeros((len(self.sides), 2), bool), np.zeros(len(self.sides), bool)
+        for support, place in zip(problem.supports, boundary.supports, strict=True):
+            if isinstance(place, tuple) and not support.stiffness:
+                along_axes[self.under(place)] |= np.isin([0, 1], support.axes)
+                sliding |= self.under(place) & (support.fix == "normal")
+        if problem.domain.revolved:
+            radii = self.solution.mesh.node_points[self.nodes, 0]
+            sliding |= (radii < TOUCH * boundary.chart.outline.size).all(axis=1)
+        slanted = abs((self.tangents[:, 0] ** 2).imag) > 2 * _SLACK
+        clamped = along_axes.all(axis=1) | (along_axes.any(axis=1) & slanted)
+        return np.select([clamped, sliding | along_axes.any(axis=1)], [_CLAMP, _ROLLER], _FREE)
+
+
+def _wedges(rim: _Rim) -> Iterator[tuple[str, Ints]]:
+    leaving, arriving = rim.holds, rim.holds[rim.before]
+    too_wide = rim.angles > _WIDEST_BOUNDED[leaving, arriving] + _SLACK
+    yield "the end of a support", rim.nodes[too_wide & (leaving != arriving), 0]
+    yield "a sharp corner", rim.nodes[too_wide & (leaving == arriving) & ~rim.smooth, 0]
+
+
+def _junctions(rim: _Rim) -> Iterator[tuple[str, Ints]]:
+    """Where unlike solids meet the rim, or three of them meet. An interface square on a roller is just mirrored."""
+    mesh, listed = rim.solution.mesh, rim.solution.problem.materials.listed
+    kinds = np.array([listed.index(material) for material in listed])[mesh.materials]
+    inward = as_complex(mesh.node_points[mesh.connectivity.side_nodes(rim.sides)[:, [0, 4]]]) @ [-1, 1]
+    square = abs(np.angle(inward / rim.tangents[:, 0]) - np.pi / 2) < _SLACK
+    mirrored = square & rim.smooth & (rim.holds == _ROLLER) & (rim.holds[rim.before] == _ROLLER)
+    of_sides = kinds[rim.sides // 4]
+    yield "the end of an interface", rim.nodes[(of_sides != of_sides[rim.before]) & ~mirrored, 0]
+
+    corners = [np.unique(mesh.connectivity.corners[kinds == kind]) for kind in np.unique(kinds)]
+    yield "a junction of three materials", np.flatnonzero(np.bincount(np.concatenate(corners)) > 2)
+
+
+def _load_ends(rim: _Rim) -> Iterator[tuple[str, Ints]]:
+    """Where a traction jumps. At a corner only shear does harm, since the next edge has none to match it."""
+    problem, boundary = rim.solution.problem, rim.solution.model.boundary
+    for load, ranges in zip(problem.loads, boundary.loads, strict=True):
+        if not ranges or load.bearing:
+            continue
+        loaded, given = rim.under(ranges), load.force or load.traction
+        vector = complex(*given) if isinstance(given, tuple) else 0j
+        sheared = loaded & (abs((vector / rim.tangents[:, 0]).real) > _SLACK * abs(vector))
+        harmful = rim.smooth | sheared | sheared[rim.before]
+        yield "the end of a load", rim.nodes[(loaded != loaded[rim.before]) & harmful, 0]
+
+
+def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
+    boundary, pins, state = solution.model.boundary, solution.mesh.connectivity.pins, solution.displacement
+    yield POINT_FORCE, pins[list(boundary.point_forces.values())]
+    forces = np.maximum(*(abs(vectors).sum(axis=(1, 2)) for vectors in (state.loads, state.reactions)))
+    placed = list(zip(boundary.supports, solution.body.held_by, strict=True))
+    by_edges = np.any([held & isinstance(place, tuple) for place, held in placed], axis=0)
+    for place, held in placed:
+        carried = abs(state.reactions[:, held & ~by_edges]).max(axis=1, initial=0)
+        if isinstance(place, int) and (carried > _NO_FORCE * forces).any():
+            yield POINT_SUPPORT, pins[[place]]
+
+
+def find_singularities(solution: Solution) -> Singularities:
+    """All singular points outside the shapes of `stress.ignore`, and those of concentrated forces anywhere."""
+    mesh, chart, rim = solution.mesh, solution.model.boundary.chart, _Rim(solution)
+    causes: dict[int, str] = {}
+    found = (
+        ()
+        if solution.problem.only_heat
+        else chain(_point_forces(solution), _wedges(rim), _junctions(rim), _load_ends(rim))
+    )
+    for cause, nodes in found:
+        for node in nodes.tolist():
+            causes.setdefault(node, cause)
+
+    corners = mesh.connectivity.corners
+    around = corners[np.isin(corners, list(causes)).any(axis=1)]
+    points = []
+    for node, cause in causes.items():
+        at = mesh.node_points[node]
+        ignored = clearance(solution.problem.stress.ignore, chart.outline.size, at) < 0
+        if not ignored or cause in (POINT_FORCE, POINT_SUPPORT):
+            reach = np.linalg.norm(mesh.node_points[around[(around == node).any(axis=1)]] - at, axis=2).max()
+            points.append(SingularPoint((float(at[0]), float(at[1])), cause, float(reach)))
+    return Singularities(points, _RADIUS * chart.area**0.5, solution.problem.stress.ignore)

@@ -1,0 +1,119 @@
+"""What a reviewer asks: which limits it meets, what they leave out, and which stresses depend on the mesh."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from bimat_iga.accuracy.estimate import Key, nested, peak_measures
+from bimat_iga.accuracy.singular import Singularities, find_singularities
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.output import wording
+from bimat_iga.output.limits import LimitCheck
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.stress import INTERFACE_MEASURES
+from bimat_iga.responses.peaks import Peak
+from bimat_iga.responses.stress import StressNorm
+
+_MOST_PLACES = 4  # named for each cause of singular points
+_EXCEEDS = 1.005  # A peak just off the interface may be this much above the one on it, and is the same finding.
+
+
+class Excess(NamedTuple):
+    """A stress that is above a limit, where that limit does not apply."""
+
+    text: str
+    chosen: bool
+    """Whether the user left that place out on purpose, rather than by a default."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    limits: Sequence[LimitCheck]
+    excesses: Sequence[Excess]
+    singular: Singularities
+    away: dict[Key, float | None]
+    """For each largest stress that lies at a singular point, the largest away from all of them."""
+    note: str
+    """On the singular points; empty if there are none."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """Nearly every part has singular points. They are worth a warning only where a reported stress lies at one."""
+        return [*(excess.text for excess in self.excesses if not excess.chosen), *[self.note] * bool(self.away)]
+
+    def as_tables(self) -> dict[str, Any]:
+        points = [{"at": list(point.at), "cause": point.cause} for point in self.singular.points]
+        return {
+            "limits": {check.name: check.as_table() for check in self.limits},
+            "singular": {"points": points, "radius": self.singular.radius, "away": nested(self.away)},
+        }
+
+
+def limited_material(problem: Problem, limit: str) -> str:
+    """Whose stress a limit of this name bounds: a material's name, or "all"."""
+    return limit.partition(".")[2] or problem.stress.material
+
+
+def _excesses(solution: Solution, limit: LimitCheck, singular: Singularities) -> Iterator[Excess]:
+    problem, size = solution.problem, solution.model.boundary.chart.outline.size
+    units, limited = wording.Units(problem.domain.units), limited_material(problem, limit.name)
+    stated = f"The limit {limit.name} = {units.text(limit.bound, 'stress')}"
+
+    def exceeds(peak: Peak | None) -> bool:
+        return peak is not None and peak.value > _EXCEEDS * max(limit.bound, limit.value or 0)
+
+    def reaches(name: str, peak: Any) -> str:
+        value, at = units.text(peak.value, "stress", 4), wording.place(peak.at, size)
+        return f"the stress in {name} reaches {value} at {at}{', a singular point' * singular.touch(peak.at)}"
+
+    for name in [limited] if "." in limit.name else problem.materials.names:
+        measure = StressNorm("domain", name)
+        peak = measure.largest(solution)
+        if limited not in (name, "all"):
+            if exceeds(peak):
+                yield Excess(f"{stated} applies to {limited} alone, and {reaches(name, peak)}.", chosen=True)
+        elif problem.stress.measure in INTERFACE_MEASURES and exceeds(peak):
+            cure = 'To limit it everywhere, set stress.measure = "domain_mean".'
+            yield Excess(f"{stated} applies on the interface alone, and {reaches(name, peak)}. {cure}", chosen=False)
+        elif problem.stress.ignore and exceeds(inside := measure.largest(solution, outside=())):
+            yield Excess(
+                f"{stated} leaves out the shapes of stress.ignore, where {reaches(name, inside)}.", chosen=True
+            )
+
+
+def _figure_name(key: Key) -> str:
+    if key[0] != "stress":
+        return f"the largest {key[0].removeprefix('max_').replace('_', ' ')}"
+    return f"the largest stress in {key[1]}" + " on the interface" * (key[2] == "interface_max")
+
+
+def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) -> str:
+    if not singular.points:
+        return ""
+    size, by_cause = solution.model.boundary.chart.outline.size, {}  # type: ignore[var-annotated]
+    for point in singular.points:
+        by_cause.setdefault(point.cause, []).append(wording.place(point.at, size))
+    listed = "; ".join(
+        f"{cause} at {', '.join(places[:_MOST_PLACES])}"
+        + f" and {len(places) - _MOST_PLACES} more" * (len(places) > _MOST_PLACES)
+        for cause, places in by_cause.items()
+    )
+    points = f"The exact stress may be unbounded at singular points: {listed}."
+    if not affected:
+        return f"{points} The stress computed there is mesh-dependent. On this mesh no largest stress lies at one."
+    return (
+        f"{points} These figures lie at one, so they are mesh-dependent: {', '.join(map(_figure_name, affected))}. "
+        "Round the corner, or leave the place out with stress.ignore."
+    )
+
+
+def examine(solution: Solution, limits: Sequence[LimitCheck]) -> Findings:
+    """All ranks call this together."""
+    singular, away = find_singularities(solution), {}
+    for key, measure in peak_measures(solution).items() if singular.points else ():
+        if measure and (peak := measure.largest(solution)) and singular.touch(peak.at):
+            rest = measure.largest(solution, singular.left_out)
+            away[key] = rest.value if rest else None
+    on_stress = [limit for limit in limits if limit.name.startswith("max_stress")]
+    excesses = [excess for limit in on_stress for excess in _excesses(solution, limit, singular)]
+    return Findings(limits, excesses, singular, away, _note(solution, singular, list(away)))

@@ -1,0 +1,259 @@
+"""Supports, loads and probes, drawn around a part. Points of the plane are complex numbers here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.domain.outline import Outline
+from bimat_iga.domain.segments import as_complex, as_pairs
+from bimat_iga.meshing.boundary import Ranges
+from bimat_iga.output import wording
+from bimat_iga.output.drawings import plain
+from bimat_iga.output.pictures import symbols
+from bimat_iga.output.pictures.canvas import INK, Axes, write_at
+from bimat_iga.problem.domain import INTERFACE
+from bimat_iga.problem.loads import Load
+from bimat_iga.problem.probes import Probe
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import Point
+from bimat_iga.problem.supports import Support
+from bimat_iga.runtime.arrays import Complexes, Floats
+
+CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")
+_PROBE_COLOR, _HEAT_COLOR, _MASS_COLOR = "#1f5fbf", "#c2410c", "#6b4f2a"
+_SYMBOL = 0.024  # of the part's size
+_ARROW = 3.0  # symbols long
+_ACROSS = 0.9  # the cosine to the normal, above which a held axis is drawn as a roller
+_MOST_KEYS = 12  # entries in a legend
+_NO_WALLS = np.empty((0, 2, 2))
+
+
+class Mark(NamedTuple):
+    """One entry of the problem, as it was drawn."""
+
+    tag: str
+    """Such as "S1" for the first support."""
+    at: Point | None
+    """Where its tag belongs. A load that acts everywhere has no place."""
+    color: str
+    text: str
+
+
+class Stations(NamedTuple):
+    """Where symbols stand."""
+
+    points: Complexes
+    normals: Complexes
+    """Outward, of unit length."""
+    room: Floats
+    """How far a symbol may reach along the normal: in a round hole, its radius."""
+
+
+def stations_along(outline: Outline, ranges: Ranges, spacing: float, fewest: int = 2) -> Stations:
+    """At the middles of equal pieces of the ranges, which are about this long."""
+    starts = np.array([part.start for part in ranges])
+    before = np.cumsum([0, *(part.end - part.start for part in ranges)])
+    count = max(fewest, round(before[-1] / spacing))
+    along = (np.arange(count) + 0.5) * before[-1] / count
+    which = np.searchsorted(before, along) - 1
+    curves = np.array([part.edge for part in ranges])[which]
+    points, tangents, curvatures = outline.at(curves, starts[which] + along - before[which])
+    return Stations(as_complex(points), -1j * as_complex(tangents), 1 / np.maximum(-curvatures, 1 / outline.size))
+
+
+def _station_at(outline: Outline, point: Point) -> Stations:
+    """At a point, facing the nearest way out of the part. At a corner that is between its two edges."""
+    curves, places, _ = outline.nearest(
+        np.add(point, 1e-3 * outline.size * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]))
+    )
+    way_out = -1j * as_complex(outline.at(curves, places).tangents).sum() or -1j
+    return Stations(np.array([complex(*point)]), np.array([way_out / abs(way_out)]), np.array([outline.size]))
+
+
+def _outward(axis: complex, normals: Complexes) -> Complexes:
+    """(n,) the axis or its opposite, whichever leads out of the part; else down or to the left."""
+    return np.where((normals / axis).real > 1e-6, axis, -axis)
+
+
+@dataclass(frozen=True)
+class _Pen:
+    ax: Axes
+    outline: Outline
+    color: str
+
+    @property
+    def size(self) -> float:
+        return _SYMBOL * self.outline.size
+
+    def lines(self, lines: Sequence[Complexes], width: float = 0.9) -> None:
+        self.ax.add_collection(
+            LineCollection(list(map(as_pairs, lines)), colors=self.color, linewidths=width, zorder=4)
+        )
+
+    def trace(self, ranges: Ranges) -> None:
+        """A heavy line, which shows exactly how far the ranges reach."""
+        shares = np.linspace(0, 1, 49)
+        along = (self.outline.at(part.edge, part.start + shares * (part.end - part.start)) for part in ranges)
+        self.lines([as_complex(found.points) for found in along], 2)
+
+    def stamp(self, symbol: symbols.Symbol, stations: Stations, headings: Complexes) -> None:
+        reach = max(line.real.max() for line in symbol)
+        self.lines(
+            symbols.placed(symbol, stations.points, headings * np.minimum(self.size, 0.6 * stations.room / reach))
+        )
+
+    def arrows(self, stations: Stations, vectors: Complexes) -> None:
+        """They stay outside the part: one that pushes ends on it, and one that pulls starts there."""
+        longest = np.minimum(_ARROW * self.size, 0.8 * stations.room)
+        arrows = vectors * longest / (abs(vectors).max() or 1)
+        pulls = (arrows / stations.normals).real
+        along_edge = abs(pulls) < 0.2 * abs(arrows)
+        tails = stations.points - arrows * np.where(along_edge, 0.5, pulls < 0)
+        tails += longest * np.where(along_edge, 0.2, 0.02) * stations.normals
+        look = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "minlength": 0}
+        self.ax.quiver(*as_pairs(tails).T, *as_pairs(arrows).T, color=self.color, zorder=5, **look)
+        self.ax.update_datalim(as_pairs(np.r_[tails, tails + arrows]))
+
+    def tag_place(self, stations: Stations, beyond: float) -> Point:
+        """So many symbols out from a station, or where a hole leaves no room, just inside the part."""
+        point, normal, room = (column[len(column) // 2] for column in stations)
+        at = as_pairs(point + self.size * normal * (beyond if room > beyond * self.size else -1.1))
+        self.ax.update_datalim(at + self.size * np.array([[-0.6], [0.6]]))
+        return at[0], at[1]
+
+
+def _point_support(pen: _Pen, support: Support) -> Point:
+    assert support.point
+    station = _station_at(pen.outline, support.point)
+    ways = [_outward(1j**axis, station.normals) for axis in support.axes]
+    heading = max(reversed(ways), key=lambda way: round(float((way / station.normals).real[0]), 3))
+    pen.stamp(symbols.PIN if support.fix == "xy" else symbols.POINT_ROLLER, station, heading)
+    return pen.tag_place(station._replace(normals=heading), 2.6)
+
+
+def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
+    pen.trace(ranges)
+    clamped = support.fix == "xy" and not support.stiffness
+    spacing = 3.0 if support.stiffness else 0.4 if clamped else 1.2
+    stations = stations_along(pen.outline, ranges, spacing * pen.size, 3 if clamped else 1)
+    if clamped:
+        pen.stamp(symbols.HATCH, stations, stations.normals)
+        return pen.tag_place(stations, 1.7)
+    for headings in [_outward(1j**axis, stations.normals) for axis in support.axes] or [stations.normals]:
+        across = (headings / stations.normals).real > _ACROSS
+        aside = stations._replace(points=stations.points + 0.45 * pen.size * stations.normals * ~across)
+        rigid = symbols.ROLLER if across.all() else symbols.HELD
+        pen.stamp(symbols.SPRING if support.stiffness else rigid, aside, headings)
+    return pen.tag_place(stations, 3.1 if support.stiffness else 1.7)
+
+
+def _support(pen: _Pen, support: Support, place: Ranges | int) -> Point:
+    at = _edge_support(pen, support, place) if isinstance(place, tuple) else _point_support(pen, support)
+    if support.moves:
+        station = _station_at(pen.outline, at)
+        beside = station._replace(points=station.points + pen.size * station.normals * (1.5j - 0.9))
+        shift, normal = np.array(support.shift()), station.normals[0]
+        held = sum(shift[axis] * 1j**axis for axis in support.axes) or normal * (complex(*shift) / normal).real
+        pen.arrows(beside, np.array([held]))
+    return at
+
+
+def _tractions(load: Load, stations: Stations) -> Complexes:
+    """(n,) in proportion to the load at each station."""
+    if load.bearing:
+        return stations.normals * (complex(*load.bearing) / stations.normals).real
+    given = load.force or load.traction or (0, 0)
+    vectors = [given(point) if callable(given) else given for point in as_pairs(stations.points)]
+    return as_complex(np.array(vectors, float)) - (load.pressure or 0) * stations.normals
+
+
+def _on_walls(pen: _Pen, walls: Floats) -> Point | None:
+    if not len(walls):
+        return None
+    pen.lines(list(as_complex(walls)), 2)
+    return tuple(walls[0, 0])
+
+
+def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point | None:
+    if ranges:
+        pen.trace(ranges)
+    if load.point:
+        stations = _station_at(pen.outline, load.point)
+    elif ranges:
+        stations = stations_along(pen.outline, ranges, 1.6 * pen.size, 7 if load.bearing else 2)
+    else:
+        return _on_walls(pen, walls) if load.edge == INTERFACE else None
+    tractions = _tractions(load, stations)
+    pen.arrows(stations, tractions)
+    across = abs((tractions / stations.normals).real).max() / (abs(tractions).max() or 1)
+    return pen.tag_place(stations, max(_ARROW * across + 1, 1.8))
+
+
+def _probe(pen: _Pen, probe: Probe, ranges: Ranges | None) -> Point:
+    if ranges:
+        station = stations_along(pen.outline, ranges, np.inf, 1)
+    else:
+        station = _station_at(pen.outline, probe.point or (0, 0))
+    heading = complex(*probe.direction) / abs(complex(*probe.direction))
+    pen.lines(symbols.placed(symbols.GAUGE, station.points, np.array([pen.size * heading])), 1.3)
+    return pen.tag_place(station._replace(normals=np.array([heading]), room=np.array([np.inf])), 2.4)
+
+
+def _band(pen: _Pen, symbol: symbols.Symbol, ranges: Ranges | None, walls: Floats) -> Point | None:
+    """A row of symbols along an edge, or a line along the holes' walls."""
+    if not ranges:
+        return _on_walls(pen, walls)
+    stations = stations_along(pen.outline, ranges, 2.3 * pen.size)
+    pen.trace(ranges)
+    pen.stamp(symbol, stations, stations.normals)
+    first_third = Stations(*(column[: 1 + len(column) // 2] for column in stations))  # The middle is a support's.
+    return pen.tag_place(first_third, 2.2)
+
+
+def draw_conditions(ax: Axes, problem: Problem, boundary: Boundary, walls: Floats = _NO_WALLS) -> list[Mark]:
+    """`walls` are (n, points, 2) polylines along the designed holes, on which a pressure may act."""
+    outline, units = boundary.chart.outline, wording.Units(problem.domain.units)
+
+    def marks() -> Iterator[Mark]:
+        for number, (support, place) in enumerate(zip(problem.supports, boundary.supports, strict=True), 1):
+            at = _support(_Pen(ax, outline, INK), support, place)
+            yield Mark(f"S{number}", at, INK, wording.support_text(support, units))
+        for number, (load, ranges) in enumerate(zip(problem.loads, boundary.loads, strict=True), 1):
+            color = CASE_COLORS[problem.cases.index(load.case) % len(CASE_COLORS)]
+            in_case = f", in case “{plain(load.case)}”" * (len(problem.cases) > 1)
+            acts_at = _load(_Pen(ax, outline, color), load, ranges, walls)
+            yield Mark(f"L{number}", acts_at, color, wording.load_text(load, units) + in_case)
+        for number, (heat, ranges) in enumerate(zip(problem.heat, boundary.heat, strict=True), 1):
+            own_walls = walls if heat.edge == INTERFACE else _NO_WALLS
+            acts_at = _band(_Pen(ax, outline, _HEAT_COLOR), symbols.WAVE, ranges, own_walls)
+            yield Mark(f"H{number}", acts_at, _HEAT_COLOR, wording.heat_text(heat, units))
+        for number, (mass, ranges) in enumerate(zip(problem.masses, boundary.masses, strict=True), 1):
+            acts_at = _band(_Pen(ax, outline, _MASS_COLOR), symbols.BLOCK, ranges, _NO_WALLS)
+            yield Mark(f"M{number}", acts_at, _MASS_COLOR, wording.mass_text(mass, units))
+        for number, (probe, ranges) in enumerate(zip(problem.probes, boundary.probes, strict=True), 1):
+            at = _probe(_Pen(ax, outline, _PROBE_COLOR), probe, ranges)
+            yield Mark(f"P{number}", at, _PROBE_COLOR, f"{probe.name}: {wording.probe_text(probe)}")
+
+    if problem.domain.revolved:
+        heights = outline.bounds[:, 1] + _SYMBOL * outline.size * np.array([-1, 1])
+        ax.plot([0, 0], heights, color=INK, linewidth=0.7, linestyle="-.")
+    return list(marks())
+
+
+def write_tags(ax: Axes, marks: Sequence[Mark]) -> None:
+    for mark in marks:
+        if mark.at:
+            write_at(ax, mark.at, mark.tag, mark.color, fontweight="bold")
+
+
+def mark_keys(marks: Sequence[Mark]) -> list[Line2D]:
+    """The marks as entries of a legend."""
+    keys = [Line2D([], [], color=mark.color, linewidth=2, label=f"{mark.tag}  {mark.text}") for mark in marks]
+    if len(keys) > _MOST_KEYS:
+        keys[_MOST_KEYS - 1 :] = [Line2D([], [], color="none", label=f"and {len(keys) - _MOST_KEYS + 1} more")]
+    return keys

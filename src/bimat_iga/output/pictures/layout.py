@@ -1,0 +1,135 @@
+"""Where each material lies: from the mesh of a solved design, or from the level sets alone."""
+
+from collections.abc import Sequence
+
+import contourpy
+import numpy as np
+import shapely
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Circle, Ellipse, Patch, PathPatch, Polygon, Rectangle
+from matplotlib.path import Path
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.outline import Outline
+from bimat_iga.domain.shapes import sample_grid
+from bimat_iga.output.drawings import material_colors
+from bimat_iga.output.outlines import bounding_sides
+from bimat_iga.output.pictures.canvas import INK, Axes
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.shapes import Shape
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import TO_NODES, TURNS
+
+_CHORD = 2e-4  # of the part's size: a quarter of a pixel
+_CONTOUR_SAMPLES = 240  # along the side with more knot spans
+_FAINT = "#9a9a9a"
+
+
+def fills(problem: Problem) -> dict[str, str]:
+    """By name, each material's colour. A hole is white."""
+    materials = problem.materials
+    colors = material_colors(materials.names)
+    return {name: "#ffffff" if own.void else colors[name] for name, own in zip(colors, materials.listed, strict=True)}
+
+
+def material_keys(problem: Problem) -> list[Patch]:
+    """The materials as entries of a legend."""
+    return [Patch(facecolor=color, edgecolor=_FAINT, label=name) for name, color in fills(problem).items()]
+
+
+def rim_loops(outline: Outline) -> list[Floats]:
+    """The outline as closed (n, 2) polylines."""
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(outline.polygon(_CHORD * outline.size))]
+
+
+def contour_loops(chart: Chart, coefficients: Floats) -> list[list[Floats]]:
+    """For each level set, closed (n, 2) polylines around the region where it is negative. They ignore cutouts."""
+    spans = [count - 3 for count in coefficients.shape[:-3:-1]]
+    points, along, up = sample_grid(chart, spans, max(2, _CONTOUR_SAMPLES // max(spans)))
+    x, y = chart.map(points)[0].T.reshape(2, len(up), len(along))
+    found = []
+    for own in coefficients.reshape(-1, *coefficients.shape[-2:]):
+        generator = contourpy.contour_generator(x, y, up @ own @ along.T, fill_type="OuterOffset")
+        polygons = zip(*generator.filled(-np.inf, -1e-12), strict=True)
+        found.append([loop for corners, starts in polygons for loop in np.split(corners, starts[1:-1])])  # type: ignore
+    return found
+
+
+def _polygons(loops: Sequence[Floats]) -> Path:
+    return Path.make_compound_path(*(Path(loop, closed=True) for loop in loops))
+
+
+def _cubics(pieces: Floats) -> Path:
+    """(pieces, 4, 2) Bézier curves, each of which starts where the one before ends."""
+    points = np.concatenate([pieces[0, :1], pieces[:, 1:].reshape(-1, 2)])
+    return Path(points, [Path.MOVETO] + [Path.CURVE4] * (3 * len(pieces)))
+
+
+def draw_domain(ax: Axes, outline: Outline) -> None:
+    """A faint line around the room that the design may fill."""
+    ax.add_patch(PathPatch(_polygons(rim_loops(outline)), fill=False, edgecolor=_FAINT, linewidth=0.6, linestyle=":"))
+
+
+def draw_regions(ax: Axes, solution: Solution, colors: Sequence[str] | None, **style: object) -> None:
+    """Each piece of solid, in the colour of its material's number, or without colours as lines alone."""
+    mesh = solution.mesh
+    for material, loops in bounding_sides(mesh):
+        path = Path.make_compound_path(*(_cubics(mesh.curves(loop)) for loop in loops))
+        look: dict = {"facecolor": colors[material] if colors else "none", "edgecolor": INK, "linewidth": 0.7}
+        ax.add_artist(PathPatch(path, **look | style))
+
+
+def draw_design(ax: Axes, solution: Solution) -> None:
+    draw_domain(ax, solution.model.boundary.chart.outline)
+    draw_regions(ax, solution, list(fills(solution.problem).values()))
+
+
+def draw_mesh(ax: Axes, solution: Solution) -> None:
+    around = np.append(TURNS[:, :3], 0)
+    ax.add_collection(LineCollection(list(TO_NODES[around] @ solution.mesh.nets), colors="#333333", linewidths=0.15))
+
+
+def draw_outline(ax: Axes, outline: Outline, color: str) -> Patch:
+    """The domain, filled. Its rim stays above whatever is drawn within it."""
+    rim = _polygons(rim_loops(outline))
+    ax.add_patch(PathPatch(rim, fill=False, edgecolor=INK, linewidth=1, zorder=2))
+    return ax.add_patch(PathPatch(rim, facecolor=color, edgecolor="none"))
+
+
+def draw_start(ax: Axes, problem: Problem, chart: Chart, coefficients: Floats) -> None:
+    """A design that has not been meshed. Each material covers those before it."""
+    background, *others = fills(problem).values()
+    domain = draw_outline(ax, chart.outline, background)
+    for loops, color in zip(contour_loops(chart, coefficients), others, strict=True):
+        if loops:
+            region = PathPatch(_polygons(loops), facecolor=color, edgecolor=INK, linewidth=0.6)
+            ax.add_artist(region).set_clip_path(domain)
+
+
+def _shape_patch(shape: Shape) -> Patch | None:
+    if shape.points:
+        return Polygon(shape.points)
+    if not shape.center:  # a grid
+        return None
+    if shape.size:
+        corner = tuple(np.subtract(shape.center, np.divide(shape.size, 2)))
+        return Rectangle(corner, *shape.size, angle=shape.angle, rotation_point="center")
+    if shape.radii:
+        return Ellipse(shape.center, *np.multiply(2, shape.radii), angle=shape.angle)
+    return Circle(shape.center, shape.radius or 0)
+
+
+def draw_shapes(ax: Axes, outline: Outline, shapes: Sequence[Shape], label: str, hatch: str) -> list[Patch]:
+    """Hatch the shapes' parts within the domain. Returns their entry for a legend, if there are any."""
+    look: dict = {"fill": False, "edgecolor": "#666666", "linewidth": 0.5, "hatch": hatch}
+    patches = list(filter(None, map(_shape_patch, shapes)))
+    rim = _polygons(rim_loops(outline)) if patches else None
+    for patch in patches:
+        patch.set(zorder=3, **look)
+        ax.add_artist(patch).set_clip_path(rim, ax.transData)
+    return [Patch(label=label, **look)] * bool(patches)
+
+
+def draw_ignored(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
+    return draw_shapes(ax, outline, problem.stress.ignore, "stress is ignored", "xxx")

@@ -1,0 +1,142 @@
+"""What `State.plot` draws, each on Matplotlib axes. design.png and the report use the same parts."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from bimat_iga.accuracy.singular import Singularities, find_singularities
+from bimat_iga.analysis.loads import hole_walls
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.output.pictures.canvas import Axes, legend, padded, set_frame
+from bimat_iga.output.pictures.conditions import CASE_COLORS, Mark, draw_conditions, mark_keys, write_tags
+from bimat_iga.output.pictures.layout import draw_design, draw_ignored, draw_mesh, material_keys
+from bimat_iga.output.pictures.views import View, deformed_view, draw_view, stress_view, temperature_view
+from bimat_iga.output.wording import Units
+from bimat_iga.responses.basic import one_case
+from bimat_iga.responses.probe import interface_table
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import NODES, bernstein
+
+LINE_COLORS = ("#2f6fab", "#c8452a", "#a88410", "#2e7d6b", "#5d4b90", "#6a4a2f")
+"""Darker than the materials' fills, and in their order."""
+PEAK = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "markeredgecolor": "#e0001b", "markeredgewidth": 2}
+SINGULAR = {"marker": "X", "markersize": 7, "markerfacecolor": "#ff8c00", "markeredgecolor": "white"}
+_BROKEN = 1e-3  # a history's violation that is worth a cross
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
+
+
+def _frame(ax: Axes, solution: Solution, box: Floats | None = None) -> None:
+    units = Units(solution.problem.domain.units)
+    set_frame(ax, padded(solution.model.boundary.chart.outline.bounds if box is None else box, 0.02))
+    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+
+
+def draw_problem(ax: Axes, solution: Solution) -> list[Mark]:
+    """The design with its supports, loads and probes, but without their tags."""
+    draw_design(ax, solution)
+    walls = bernstein(NODES) @ solution.mesh.curves(hole_walls(solution.mesh))
+    return draw_conditions(ax, solution.problem, solution.model.boundary, walls)
+
+
+def draw_marked_view(ax: Axes, solution: Solution, view: View, singular: Singularities) -> Any:
+    """A field with its peak, and for a stress the singular points. Returns what a colour bar is made from."""
+    field, peak = draw_view(ax, solution, view)
+    if view.quantity == "stress" and singular.points:
+        ax.plot(*np.transpose([point.at for point in singular.points]), linestyle="", zorder=6, **SINGULAR)
+    ax.plot(*peak, zorder=7, clip_on=False, **PEAK)
+    return field
+
+
+def plot_design(ax: Axes, solution: Solution, mesh: bool = False) -> None:
+    draw_design(ax, solution)
+    if mesh:
+        draw_mesh(ax, solution)
+    _frame(ax, solution)
+
+
+def plot_problem(ax: Axes, solution: Solution) -> None:
+    marks = draw_problem(ax, solution)
+    ignored = draw_ignored(ax, solution.problem, solution.model.boundary.chart.outline)
+    write_tags(ax, marks)
+    _frame(ax, solution, ax.dataLim.get_points())
+    legend(ax, handles=[*material_keys(solution.problem), *ignored, *mark_keys(marks)], **_ABOVE)
+
+
+def _plot_view(ax: Axes, solution: Solution, view: View | None, singular: Singularities) -> None:
+    if view:
+        ax.figure.colorbar(
+            draw_marked_view(ax, solution, view, singular),
+            cax=ax.inset_axes([1.03, 0, 0.035, 1]),
+            label=Units(solution.problem.domain.units).label(view.label, view.quantity),
+            extend="max" if view.top < view.peak else "neither",
+        )
+    _frame(ax, solution, ax.dataLim.get_points() if view else None)
+
+
+def plot_stress(ax: Axes, solution: Solution, material: str = "all", case: str | None = None) -> None:
+    """The von Mises stress in a load case, or the worst of all."""
+    singular, number = find_singularities(solution), None if case is None else one_case(solution, case)
+    _plot_view(ax, solution, stress_view(solution, singular, material, number), singular)
+
+
+def plot_deformed(ax: Axes, solution: Solution, case: str | None = None) -> None:
+    _plot_view(ax, solution, deformed_view(solution, one_case(solution, case)), find_singularities(solution))
+
+
+def plot_temperature(ax: Axes, solution: Solution) -> None:
+    _plot_view(ax, solution, temperature_view(solution), find_singularities(solution))
+
+
+def _along_interface(ax: Axes, solution: Solution, lines: Mapping[str, tuple[str, str]], label: str) -> None:
+    """`lines` has the legend and the colour for each column of the interface's table."""
+    table, units = interface_table(solution), Units(solution.problem.domain.units)
+    starts = 1 + np.flatnonzero(np.diff(table["curve"]))
+    length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
+    for name, (text, color) in lines.items():
+        if np.isfinite(table[name]).any():
+            ax.plot(np.insert(length, starts, np.nan), np.insert(table[name], starts, np.nan), color=color, label=text)
+    for start in length[starts]:
+        ax.axvline(start, color="#cccccc", linewidth=0.6)
+    along = "length along the interface" + ", curve after curve" * bool(len(starts))
+    ax.set(xlabel=units.label(along, "length"), ylabel=units.label(label, "stress"))
+    if len(length):
+        legend(ax, ncols=3, **_ABOVE)
+
+
+def plot_interface(ax: Axes, solution: Solution) -> None:
+    colored = zip(solution.problem.materials.names, cycle(LINE_COLORS))
+    lines = {f"von_mises_{name}": (f"{name} side", color) for name, color in colored}
+    _along_interface(ax, solution, lines, "von Mises stress")
+
+
+def plot_tractions(ax: Axes, solution: Solution) -> None:
+    lines = {
+        "normal_traction": ("normal, tension positive", CASE_COLORS[0]),
+        "shear_traction": ("shear", CASE_COLORS[1]),
+    }
+    _along_interface(ax, solution, lines, "traction")
+
+
+def plot_column(ax: Axes, history: Sequence[Mapping[str, float]], column: str, color: str = LINE_COLORS[0]) -> None:
+    """One column of a history, over the iterations."""
+    values = [row.get(column, np.nan) for row in history]
+    ax.plot([row["iteration"] for row in history], values, color=color, label=column.replace("_", " "))
+    ax.set(xlabel="iteration")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def shade_first_stage(ax: Axes, history: Sequence[Mapping[str, float]]) -> None:
+    if (first := history[0]["iteration"]) < 0:
+        ax.axvspan(first, 0, color="#eeeeee", zorder=0, label="first stage")
+
+
+def plot_history(ax: Axes, history: Sequence[Mapping[str, float]]) -> None:
+    for column, color in zip(("objective", "volume_fraction"), LINE_COLORS, strict=False):
+        plot_column(ax, history, column, color)
+    if broken := [(row["iteration"], row["objective"]) for row in history if row["violation"] > _BROKEN]:
+        ax.plot(*zip(*broken, strict=True), "x", color="#555555", markersize=4, label="a limit is broken")
+    shade_first_stage(ax, history)
+    legend(ax, ncols=3, **_ABOVE)

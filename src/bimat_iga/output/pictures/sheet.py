@@ -1,0 +1,186 @@
+"""design.png, and the picture of `bimat-iga show`: panels that fill a sheet, whatever the part's proportions."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bimat_iga.accuracy.singular import Singularities
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.edges import EdgeRange, edge_names
+from bimat_iga.domain.outline import Outline
+from bimat_iga.domain.segments import as_pairs
+from bimat_iga.output.drawings import COLORS, plain
+from bimat_iga.output.pictures import layout
+from bimat_iga.output.pictures.canvas import Axes, encoded, legend, padded, set_frame, write_at
+from bimat_iga.output.pictures.conditions import draw_conditions, mark_keys, stations_along, write_tags
+from bimat_iga.output.pictures.plots import PEAK, SINGULAR, draw_marked_view, draw_problem
+from bimat_iga.output.pictures.views import View, common_frame
+from bimat_iga.output.wording import Units, number
+from bimat_iga.problem.problem import Problem
+from bimat_iga.runtime.arrays import Floats
+
+# Lengths on the sheet are in inches.
+_SHEET = np.array([12.0, 9.0])
+_GAP, _HEADING, _BAR, _NARROWEST = 0.25, 0.3, 0.55, 2.3
+_KEY_WIDTH, _LETTERS = 4.2, 14  # a column of the legend, and the letters in an inch of it
+_DPI = 130
+_MOST_VIEWS = 5
+_MOST_NAMES = 60  # of edges: more would cover the part
+_NAME_COLOR = "#7a3e00"
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Equal panels, each with a heading above it and room for a colour bar below."""
+
+    count: int
+    columns: int
+    panel: Floats
+
+    @property
+    def pitch(self) -> Floats:
+        return np.array([max(self.panel[0], _NARROWEST) + _GAP, self.panel[1] + _HEADING + _BAR])
+
+    @property
+    def size(self) -> Floats:
+        return self.pitch * [self.columns, self.count // self.columns]
+
+    def axes(self, figure: Figure, number: int) -> tuple[Axes, Any]:
+        """A panel, and the box of its colour bar as shares of the figure."""
+        row, column = divmod(number, self.columns)
+        middle, foot = self.pitch * [column + 0.5, row + 1]
+        bottom, bar_width = self.size[1] - foot + _BAR, min(self.pitch[0] - 2 * _GAP, 4.5)
+        panel = [middle - self.panel[0] / 2, bottom, *self.panel]
+        bar = [middle - bar_width / 2, bottom - 0.16, bar_width, 0.12]
+        return figure.add_axes(tuple(panel / np.tile(self.size, 2))), tuple(bar / np.tile(self.size, 2))
+
+
+def _largest_grid(count: int, extent: Floats) -> _Grid:
+    """The rows and columns that show a box of this extent the largest."""
+    grids = []
+    for columns in (divisor for divisor in range(1, count + 1) if count % divisor == 0):
+        room = _SHEET / [columns, count // columns] - [_GAP, _HEADING + _BAR]
+        grids.append(_Grid(count, columns, extent * (room / extent).min()))
+    return max(grids, key=lambda grid: grid.panel[0])
+
+
+def _finished(figure: Figure, title: str, keys: list[Any], drop: float, format: str) -> bytes:
+    """The sheet with the title above it, and the legend this far below it."""
+    width, height = figure.get_size_inches()
+    columns = max(1, int(width // _KEY_WIDTH))
+    for key in keys:
+        key.set_label(textwrap.fill(key.get_label(), int(_LETTERS * max(width / columns, _KEY_WIDTH)) - 6))
+    legend(figure, handles=keys, loc="upper center", bbox_to_anchor=(0.5, -drop / height), ncols=columns)
+    if title:
+        title = textwrap.fill(plain(title)[:160], max(40, int(9 * width)))
+        figure.text(0.5, 1 + 0.08 / height, title, ha="center", va="bottom", fontsize=13, parse_math=False)
+    return encoded(figure, format, dpi=_DPI, bbox_inches="tight")
+
+
+def size_text(problem: Problem, outline: Outline) -> str:
+    width, height = np.ptp(outline.bounds, axis=0)
+    return f"{number(width)} × {Units(problem.domain.units).text(height, 'length', 4)}"
+
+
+def _chosen(views: Sequence[View]) -> list[View]:
+    """Those that stand for all load cases. Where a grid would have a gap, the largest deformation fills it."""
+    chosen = [view for view in views if view.case is None and view.main][:_MOST_VIEWS]
+    deformed = [view for view in views if view.magnification and view.case is not None]
+    if deformed and len(chosen) % 2 == 0:
+        chosen.append(max(deformed, key=lambda view: view.peak))
+    return chosen
+
+
+def design_picture(solution: Solution, views: Sequence[View], singular: Singularities) -> bytes:
+    """The layout with its supports and loads, and then the main fields."""
+    problem, outline = solution.problem, solution.model.boundary.chart.outline
+    shown, units = _chosen(views), Units(problem.domain.units)
+    figure = Figure()
+    first = figure.add_subplot()
+    marks = draw_problem(first, solution)
+    box = common_frame(first, outline, shown)
+    grid = _largest_grid(1 + len(shown), np.ptp(box, axis=0))
+    figure.set_size_inches(*grid.size)
+    placed, _ = grid.axes(figure, 0)
+    first.set_position(placed.get_position())
+    placed.remove()
+
+    write_tags(first, marks)
+    keys = [*layout.material_keys(problem), *layout.draw_ignored(first, problem, outline), *mark_keys(marks)]
+    headings = {first: f"Layout, {size_text(problem, outline)}"}
+    for place, view in enumerate(shown, 1):
+        ax, bar = grid.axes(figure, place)
+        field = draw_marked_view(ax, solution, view, singular)
+        beyond = "max" if view.top < view.peak else "neither"
+        figure.colorbar(
+            field,
+            figure.add_axes(bar),
+            orientation="horizontal",
+            extend=beyond,
+            ticks=MaxNLocator(4),
+            format=FuncFormatter(lambda value, _: number(value)),
+        )
+        headings[ax] = f"{view.name}: {view.figure or units.text(view.peak, view.quantity, 4)}{' *' * view.singular}"
+    for ax, heading in headings.items():
+        set_frame(ax, box)
+        ax.set_axis_off()
+        ax.set_title(heading, fontsize=10, pad=3, parse_math=False)
+
+    keys.append(Line2D([], [], linestyle="", label="the largest value, as in the heading", **PEAK))  # type: ignore
+    if singular.points:
+        starred = "; * a peak at one depends on the mesh" * any(view.singular for view in shown)
+        keys.append(Line2D([], [], linestyle="", label=f"singular point{starred}", **SINGULAR))  # type: ignore
+    return _finished(figure, problem.title, keys, 0.0, "png")
+
+
+def _write_edge_names(ax: Axes, outline: Outline) -> None:
+    """Each name just inside the part, along its edge's longest curve. A dot marks each corner."""
+    names_of: dict[int, list[str]] = {}
+    for name, curves in edge_names(outline).items():
+        for loop in np.unique(outline.loop_of[list(curves)]):
+            own = [curve for curve in curves if outline.loop_of[curve] == loop]
+            names_of.setdefault(max(own, key=lambda curve: outline.lengths[curve]), []).append(plain(name)[:30])
+    for curve, names in list(names_of.items())[:_MOST_NAMES]:
+        # Tags stand at the middle of an edge, so names keep to one side.
+        thirds = stations_along(outline, (EdgeRange(curve, 0.0, float(outline.lengths[curve])),), np.inf, 3)
+        point, normal, _ = (column[0] for column in thirds)
+        degrees = (np.degrees(np.angle(1j * normal)) + 89) % 180 - 89
+        at = as_pairs(point - 0.014 * outline.size * normal)
+        write_at(ax, at, ", ".join(names), _NAME_COLOR, rotation=degrees, fontstyle="italic", zorder=8)
+    corners = [curve.start for curve, angle in zip(outline.curves, outline.angles, strict=True) if angle != np.pi]
+    ax.plot(*as_pairs(np.array(corners, complex)).T, ".", color=_NAME_COLOR, markersize=4, zorder=3)
+
+
+def _with_edge_names(ax: Axes, outline: Outline, units: Units, title: str, keys: list[Any], format: str) -> bytes:
+    _write_edge_names(ax, outline)
+    corner = Line2D([], [], linestyle="", marker=".", color=_NAME_COLOR, label="corner; edges' names are in italics")
+    box = padded(ax.dataLim.get_points(), 0.02)
+    ax.figure.set_size_inches(*_largest_grid(1, np.ptp(box, axis=0)).panel)
+    set_frame(ax, box)
+    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+    ax.tick_params(labelsize=8)
+    return _finished(ax.figure, title, [corner, *keys], 0.45, format)
+
+
+def domain_picture(outline: Outline, units: str | None, format: str) -> bytes:
+    ax = Figure().add_axes((0, 0, 1, 1))
+    layout.draw_outline(ax, outline, COLORS["matrix"])
+    return _with_edge_names(ax, outline, Units(units), "", [], format)
+
+
+def problem_picture(problem: Problem, boundary: Boundary, start: Floats, format: str) -> bytes:
+    """The start on its domain, with the supports, loads and probes."""
+    outline, ax = boundary.chart.outline, Figure().add_axes((0, 0, 1, 1))
+    layout.draw_start(ax, problem, boundary.chart, start)
+    marks = draw_conditions(ax, problem, boundary)
+    write_tags(ax, marks)
+    kept = layout.draw_shapes(ax, outline, problem.design.keep, "kept as it is", "...")
+    keys = [*layout.material_keys(problem), *kept, *layout.draw_ignored(ax, problem, outline), *mark_keys(marks)]
+    return _with_edge_names(ax, outline, Units(problem.domain.units), problem.title, keys, format)

@@ -1,0 +1,58 @@
+"""Gathers the report's sections, and fills its template."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.optimization.progress import Progress
+from bimat_iga.output.drawings import plain
+from bimat_iga.output.findings import Findings
+from bimat_iga.output.pictures.layout import fills
+from bimat_iga.output.pictures.sheet import size_text
+from bimat_iga.output.pictures.views import View
+from bimat_iga.output.report import charts, tables, verdict
+from bimat_iga.output.report.terms import MODELS
+from bimat_iga.output.report.viewer import viewer
+from bimat_iga.output.wording import Units
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8"))
+    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
+    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template("page.html")
+
+
+def report_html(
+    solution: Solution, summary: dict[str, Any], findings: Findings, views: Sequence[View], progress: Progress | None
+) -> str:
+    """It needs no other rank."""
+    problem, outline = solution.problem, solution.model.boundary.chart.outline
+    units, limits = Units(problem.domain.units), verdict.limit_rows(problem, findings)
+    return _template().render(
+        title=plain(problem.title) or "bimat-iga result",
+        version=version("bimat-iga"),
+        problem=problem,
+        cases=[plain(case) for case in problem.cases],
+        units=units,
+        size=size_text(problem, outline),
+        model=MODELS[problem.domain.model].format(thickness=units.text(problem.domain.thickness, "length")),
+        colors=fills(problem),
+        headline=verdict.headline(findings),
+        run=verdict.run_text(problem, summary),
+        limits=limits,
+        findings=findings,
+        warnings=[warning for warning in summary["warnings"] if warning not in findings.warnings],
+        materials=list(tables.material_rows(problem)),
+        reactions=list(tables.reaction_rows(summary)),
+        viewer=viewer(solution, views, findings.singular),
+        figures=list(tables.figure_rows(problem, summary, findings, outline.size)),
+        mesh=list(tables.mesh_rows(problem, summary)),
+        estimate=summary.get("error_estimate"),
+        along_interface=list(charts.interface_charts(solution)),
+        histories=list(charts.history_charts(problem, progress, limits)) if progress else [],
+        designs=charts.design_frames(solution, progress) if progress else None,
+    )

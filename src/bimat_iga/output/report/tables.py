@@ -1,0 +1,111 @@
+"""The report's tables: figures with their errors, materials and reactions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bimat_iga.accuracy.estimate import Key
+from bimat_iga.output import wording
+from bimat_iga.output.findings import Findings
+from bimat_iga.output.pictures.layout import fills
+from bimat_iga.output.report.terms import FIGURES, MESH, PROPERTIES, Term
+from bimat_iga.problem.problem import Problem
+
+_ROUNDING = 1e-9  # of the largest reaction
+
+
+class Row(NamedTuple):
+    name: str
+    meaning: str
+    value: str
+    error: str = ""
+    mesh_dependent: bool = False
+
+
+def _lookup(tables: Any, key: Key) -> Any:
+    for name in key:
+        tables = tables and (tables[int(name)] if isinstance(tables, list) else tables.get(name))
+    return tables if tables != {} else None
+
+
+def _terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
+    for name, peaks in summary["stress"].items():
+        if peaks["max"] is not None:
+            worst = f"Von Mises, at {wording.place(peaks['at'], size)}" + ", in the worst case" * (
+                len(problem.cases) > 1
+            )
+            yield ("stress", name, "max"), Term(f"Largest stress in {name}", "stress", f"{worst}.")
+            beside = "On its side of the edges that the design makes."
+            yield (
+                ("stress", name, "interface_max"),
+                Term(f"Largest stress in {name} on the interface", "stress", beside),
+            )
+    bonded = sum(peaks["interface_max"] is not None for peaks in summary["stress"].values()) > 1
+    for key, term in FIGURES.items():
+        if isinstance(listed := summary.get(key), list):
+            yield from (
+                ((key, str(k)), term._replace(name=f"{term.name} {k + 1}", meaning=term.meaning * (k == 0)))
+                for k in range(len(listed))
+            )
+        elif bonded or "traction" not in key:
+            yield (
+                tuple(key.split(".")),
+                term._replace(meaning=term.meaning.format(background=problem.materials.names[0])),
+            )
+    for name in problem.materials.names if len(problem.materials.names) > 2 else ():
+        yield ("volume_fractions", name), Term(f"Volume fraction of {name}", "", "Its share of the domain.")
+    for probe in problem.probes:
+        yield ("probes", probe.name), Term(f"Probe {probe.name}", "length", f"The {wording.probe_text(probe)}.")
+    for name in summary["min_width"]:
+        disc = "The widest disc that fits along all of its designed edges."
+        yield ("min_width", name), Term(f"Least width of {name}", "length", disc)
+
+
+def _percent(change: float | None) -> str:
+    return "" if change is None else f"{wording.number(100 * abs(change), 2)}%" if abs(change) >= 1e-5 else "< 0.001%"
+
+
+def figure_rows(problem: Problem, summary: dict[str, Any], findings: Findings, size: float) -> Iterator[Row]:
+    units = wording.Units(problem.domain.units)
+    for key, term in _terms(problem, summary, size):
+        if (value := _lookup(summary, key)) is None:
+            continue
+        text, error = units.text(value, term.quantity, 5), _percent(_lookup(summary.get("error_estimate"), key))
+        if key not in findings.away:
+            yield Row(term.name, term.meaning, text, error)
+            continue
+        yield Row(term.name, term.meaning, text, mesh_dependent=True)
+        if (away := findings.away[key]) is not None:
+            apart = f"Further than {units.text(findings.singular.radius, 'length', 3)} from each of them."
+            yield Row("… away from singular points", apart, units.text(away, term.quantity, 5), error)
+
+
+def mesh_rows(problem: Problem, summary: dict[str, Any]) -> Iterator[Row]:
+    units = wording.Units(problem.domain.units)
+    for key, term in MESH.items():
+        value = summary[key]
+        yield Row(
+            term.name, term.meaning, f"{value:,}" if isinstance(value, int) else units.text(value, term.quantity, 2)
+        )
+
+
+def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
+    """Each material's name, its colour, and the properties that the user gave."""
+    units = wording.Units(problem.domain.units)
+    for (name, color), material in zip(fills(problem).items(), problem.materials.listed, strict=True):
+        given = {entry.name for entry in fields(material) if getattr(material, entry.name) != entry.default}
+        stated = [(term, getattr(material, key)) for key, term in PROPERTIES.items() if key in given]
+        texts = [f"{term.name} {units.text(value, term.quantity)}" for term, value in stated]
+        yield name, color, ["Empty: the designed holes"] if material.void else texts
+
+
+def reaction_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, Sequence[str]]]:
+    """The load case, the support's tag or "Sum", and the force along x and y."""
+    for case, forces in (summary["reactions"] or {}).items():
+        rows = {f"S{number}": force for number, force in enumerate(forces, 1)}
+        rows |= {"Sum": np.sum(forces, axis=0)} if len(forces) > 1 else {}
+        noise = _ROUNDING * np.abs(forces).max(initial=0)
+        for tag, force in rows.items():
+            yield case, tag, [wording.number(part if abs(part) > noise else 0.0, 5) for part in force]

@@ -1,0 +1,100 @@
+"""The top of the report: each limit beside its value, where it applied, and its margin."""
+
+from typing import Any, NamedTuple
+
+from bimat_iga.accuracy.estimate import Key
+from bimat_iga.output import wording
+from bimat_iga.output.findings import Findings, limited_material
+from bimat_iga.output.limits import LimitCheck
+from bimat_iga.output.report.terms import FIGURES, LIMITS, Term
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.stress import INTERFACE_MEASURES
+
+
+class LimitRow(NamedTuple):
+    check: LimitCheck
+    term: Term
+    """Its meaning says where the limit applied."""
+    value: str
+    bound: str
+    margin: str
+    mesh_dependent: bool
+
+
+def _stress_term(problem: Problem, limit: str) -> Term:
+    material = limited_material(problem, limit)
+    within = "in all materials" if material == "all" else f"in {material}"
+    if problem.stress.measure in INTERFACE_MEASURES:
+        walls = any(own.void for own in problem.materials.listed)
+        reach = f"Only on the interface{', which includes the walls of designed holes' * walls}, {within}"
+    else:
+        reach = f"Everywhere {within}"
+    ignored = ", outside the shapes of stress.ignore" * bool(problem.stress.ignore)
+    return Term("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}{ignored}.")
+
+
+def _term(problem: Problem, limit: str) -> Term:
+    kind, _, rest = limit.partition(".")
+    if kind == "max_stress":
+        return _stress_term(problem, limit)
+    if kind == "min_width":
+        return Term(f"Least width of {rest}", "length", "A disc this wide fits along all of its designed edges.")
+    if kind == "probes":
+        probe = next(probe for probe in problem.probes if probe.name == rest.partition(".")[0])
+        return Term(f"Probe {probe.name}", "length", f"The {wording.probe_text(probe)}.")
+    if kind not in LIMITS:
+        return Term(limit, "", "Stated in Python.")
+    if rest:
+        return Term(f"Volume fraction of {rest}", "", "Its share of the domain.")
+    term = FIGURES[LIMITS[kind]]
+    return term._replace(meaning=term.meaning.format(background=problem.materials.names[0]))
+
+
+def _bounded_peaks(problem: Problem, limit: str) -> list[Key]:
+    """The figures of result.json, of which a limit bounds the largest."""
+    if not limit.startswith("max_stress"):
+        return [(limit,)]
+    key = "interface_max" if problem.stress.measure in INTERFACE_MEASURES else "max"
+    return [
+        ("stress", name, key) for name in problem.materials.names if limited_material(problem, limit) in (name, "all")
+    ]
+
+
+def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
+    if check.room is None:
+        return "–"
+    if check.margin is None:
+        return units.text(check.room, quantity, 3)
+    return f"{round(100 * check.margin, 2 if abs(check.margin) < 0.1 else 1) + 0.0:g}%"
+
+
+def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
+    units, rows = wording.Units(problem.domain.units), []
+    for check in findings.limits:
+        term = _term(problem, check.name)
+        value = "none" if check.value is None else units.text(check.value, term.quantity, 5)
+        bound = f"{'≤' if check.sign > 0 else '≥'}\u00a0{units.text(check.bound, term.quantity)}"
+        singular = any(key in findings.away for key in _bounded_peaks(problem, check.name))
+        rows.append(LimitRow(check, term, value, bound, _margin(check, units, term.quantity), singular))
+    return rows
+
+
+def headline(findings: Findings) -> dict[str, Any]:
+    """One sentence, and its tone: "good", "mixed", "bad" or "plain"."""
+    count, missed = len(findings.limits), sum(not check.met for check in findings.limits)
+    if not count:
+        return {"tone": "plain", "text": "The problem states no limits."}
+    if missed:
+        which = "The limit is" if count == 1 else f"{missed} of {count} limits {'is' if missed == 1 else 'are'}"
+        return {"tone": "bad", "text": f"{which} not met."}
+    which = {1: "The limit is", 2: "Both limits are"}.get(count, f"All {count} limits are")
+    if findings.excesses:
+        return {"tone": "mixed", "text": f"{which} met, but the stress is higher where no limit applies."}
+    return {"tone": "good", "text": f"{which} met."}
+
+
+def run_text(problem: Problem, summary: dict[str, Any]) -> str:
+    if "stop_reason" not in summary:
+        return "This is the analysis of a given design. It was not optimized."
+    ended = "converged" if summary["converged"] else "stopped without converging"
+    return f"The optimization {ended} after {summary['iterations']} iterations: {summary['stop_reason']}."
