@@ -12,6 +12,7 @@ BENCHMARKS = {
     "ngsolve": "peers.against_ngsolve",
     "tigar": "peers.against_tigar",
     "release": "release.against_release",
+    "first-try": "first_try.first_try",
     "elements": "scale.elements",
     "variables": "scale.variables",
     "memory": "scale.memory",

@@ -38,6 +38,7 @@ _HOMES = {
     "responses.modes": "BucklingFactor Frequency",
     "responses.reactions": "Reaction",
     "responses.stress": "MaxStress StressNorm",
+    "responses.width": "MinWidth",
     "responses.temperature": "MaxTemperature MeanTemperature",
     "state": "Result State",
 }

@@ -12,7 +12,7 @@ from bimat_iga.analysis.revolution import held_by_axis
 from bimat_iga.analysis.supports import Grip, grips_of, refuse_tearing
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.supports import free_motion
+from bimat_iga.problem.supports import Support, free_motion
 from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
@@ -79,16 +79,22 @@ def _carried(
     yield from heated_pieces(problem, boundary, whole, piece)
 
 
+def may_go_unused(support: Support) -> bool:
+    """A fixed edge is an offer, which a design that the others hold may decline."""
+    return support.point is None and not support.stiffness and not support.moves
+
+
 def _load_bearing(problem: Problem, boundary: Boundary, whole: SplineMesh, solid: Mask) -> tuple[Mask, int]:
     """(elements,) the pieces of the solid that the supports hold still, and the number of the others."""
     connectivity, grips = whole.connectivity, grips_of(problem, boundary, whole)
     piece = connectivity.components(solid)
     of_nodes = np.full(len(whole.node_points), -1)
     of_nodes[connectivity.nodes[solid]] = piece[solid, None]
-    for index, grip in enumerate(grips):
-        if (of_nodes[grip.nodes] < 0).all():
-            raise LoadPathError(f"supports[{index}] lies in a hole. Move the support or the hole.")
     motions = [_free_motion(problem, grips, of_nodes == k) for k in range(piece.max() + 1)]
+    for index, grip in enumerate(grips):
+        needed = all(motions) or not may_go_unused(problem.supports[index])
+        if needed and (of_nodes[grip.nodes] < 0).all():
+            raise LoadPathError(f"supports[{index}] lies in a hole. Move the support or the hole.")
     for name, pieces in _carried(problem, boundary, whole, piece, of_nodes):
         for k in np.unique(pieces):
             if k < 0:

@@ -2,7 +2,7 @@
 
 Rule: a trial must not raise the merit, an augmented Lagrangian with the step's own multipliers. A new mesh makes every
 response jump a little, so there the gradients at both ends of the step judge a small rise again. Trust in the move
-limit grows with each accepted step, and halves with each refusal.
+limit grows with each good step, shrinks after one that overshot, and halves with each refusal.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,8 @@ _ROUNDING = 1e-12
 class Verdict(NamedTuple):
     accepted: bool
     change: float = 0.0
-    """The objective's relative change, without the jump of a new mesh. A refused step changes nothing."""
+    """The relative change of the objective, or of the merit if that is less, without the jump of a new mesh."""
+    overshot: bool = False
 
 
 def _merit(proposal: Proposal, changes: Floats) -> float:
@@ -46,19 +47,27 @@ def merit_increase(proposal: Proposal, trial: Iterate) -> float:
     return _increase(proposal, _measured_changes(proposal, trial))
 
 
+def promised_increase(proposal: Proposal) -> float:
+    """Of the merit, by the gradients at the step's start."""
+    return _increase(proposal, proposal.start.gradients @ (proposal.x - proposal.start.x))
+
+
 def judge(proposal: Proposal, trial: Iterate) -> Verdict:
     start, allowed = proposal.start, proposal.geometric_gain + _ROUNDING
     changes = _measured_changes(proposal, trial)
     increase, change = _increase(proposal, changes), changes[0] / proposal.scale
-    accepted = increase <= allowed
+    promised = promised_increase(proposal)
     if not trial.solution.mesh.connectivity.matches(start.solution.mesh.connectivity):
         smooth = (start.gradients + trial.gradients) / 2 @ (trial.x - start.x)
         if abs(increase - _increase(proposal, smooth)) <= SETTINGS.largest_jump:
-            accepted = accepted or _increase(proposal, smooth) <= allowed
+            increase = min(increase, _increase(proposal, smooth))
             change = min(change, smooth[0] / proposal.scale, key=abs)
-    return Verdict(True, float(change)) if accepted else Verdict(False)
+    if increase > allowed:
+        return Verdict(False)
+    change = min(change, increase, key=abs) * min(proposal.scale / SETTINGS.least_scale, 1)
+    return Verdict(True, float(change), promised < 0 and increase > SETTINGS.poor_gain * promised)
 
 
-def next_trust(trust: float, accepted: bool) -> float:
-    factor = SETTINGS.trust_gain if accepted else SETTINGS.trust_loss
+def next_trust(trust: float, verdict: Verdict) -> float:
+    factor = SETTINGS.trust_gain ** (-1 if verdict.overshot else 1) if verdict.accepted else SETTINGS.trust_loss
     return min(max(trust * factor, SETTINGS.least_trust), 1.0)

@@ -51,10 +51,10 @@ def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
 
 
 def _from_format_1(values: dict[str, Any]) -> dict[str, Any]:
-    """Release 7881200 ran on the user's mesh alone, had no momentum, and seeded inclusions as it went."""
-    kept = {name: value for name, value in values.items() if name not in ("growth", "next_seeding", "failed_seedings")}
-    kept["curvature"] = kept.pop("stiffness")
-    return kept | {"momentum": np.zeros_like(kept["design"])}
+    """Release 7881200 ran on the user's mesh alone, kept one number for the curvature, and seeded inclusions."""
+    dropped = "growth", "stiffness", "next_seeding", "failed_seedings"
+    kept = {name: value for name, value in values.items() if name not in dropped}
+    return kept | {"secants": np.empty((0, 2, kept["design"].size))}
 
 
 def read_checkpoint(path: Path, problem: Problem) -> DensityProgress | Progress:

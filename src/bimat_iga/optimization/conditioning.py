@@ -1,25 +1,27 @@
 """Keep the level set from going flat or rough, and symmetric where it has to be."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.shapes import RAMP
-from bimat_iga.meshing.widths import value_rows
-from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.shapes import RAMP, sample_grid
+from bimat_iga.meshing.border import rim_of, value_rows
+from bimat_iga.meshing.contour import sample_contour
+from bimat_iga.optimization.mma import Inequalities, joined
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.levelset import LevelSet
 
+_WATCHED_PER_SPAN = 3  # points at which specks are watched for, and twice as many along the outline
+_APART = 0.5  # knot spans from the interface: farther than a step moves it
+_LEAST_VALUE = 0.02  # of |φ| there, an eighth of a well-scaled one. What is lower rises by a tenth of each move
+_SPECK_PRICE = 0.1  # of one point, in all that a step can gain: a flat φ must not block a limit
+_SPACING = 1 / 8  # knot spans between the contour's samples, from which the distances are taken
 _FIDELITY = 1e4  # weight of keeping a span's length of contour, against that of approaching the distance
-
-
-def symmetrize(coefficients: Floats, symmetry: str) -> Floats:
-    """The mean of an array, laid out like the design in its last two axes, and its mirror images."""
-    if "x" in symmetry:
-        coefficients = (coefficients + coefficients[..., ::-1]) / 2
-    if "y" in symmetry:
-        coefficients = (coefficients + coefficients[..., ::-1, :]) / 2
-    return coefficients
 
 
 def mirror_images(shape: tuple[int, ...], symmetry: str) -> Ints:
@@ -31,39 +33,64 @@ def mirror_images(shape: tuple[int, ...], symmetry: str) -> Ints:
 
 
 def mirror_matrix(shape: tuple[int, ...], symmetry: str) -> sparse.csr_array:
-    """`symmetrize` for a flat design."""
+    """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
     images = mirror_images(shape, symmetry)
     rows = np.broadcast_to(images[0], images.shape)
     return sparse.csr_array((np.full(images.size, 1 / len(images)), (rows.ravel(), images.ravel())))
 
 
-def _chords(solution: Solution) -> Floats:
-    """(2, interface edges, 2) where each edge starts and ends, in the chart."""
+def _pieces(solution: Solution) -> tuple[Floats, Ints, Floats]:
+    """For each edge of the interface: its start in the chart, its level set, and its length in knot spans."""
     fitted = solution.meshing.fitted
     connectivity = fitted.mesh.connectivity
-    return fitted.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
+    starts, ends = fitted.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
+    sets = connectivity.materials[connectivity.interface[:, 1] // 4] - 1
+    return starts, sets, np.hypot(*((ends - starts) / fitted.levelsets.each[0].span_size).T)
 
 
 def interface_mass(solution: Solution) -> Floats:
     """∫ Nᵢ ds over the interface for each flat coefficient, in knot spans."""
-    levelset, (starts, ends) = solution.meshing.fitted.levelset, _chords(solution)
-    lengths = np.hypot(*((ends - starts) / levelset.span_size).T)
-    return lengths @ value_rows(levelset, (starts + ends) / 2)
+    points, sets, lengths = _pieces(solution)
+    return lengths @ value_rows(solution.meshing.fitted.levelsets, sets, points)
 
 
-def toward_distance(solution: Solution) -> Floats:
-    """The flat change that brings φ nearest to a signed distance while it keeps the interface in place.
+@lru_cache(maxsize=2)
+def _watch_points(chart: Chart, spans: tuple[int, ...]) -> Floats:
+    """(n, 2) chart points all over the domain and along its outline."""
+    grid = sample_grid(chart, spans, _WATCHED_PER_SPAN)[0]
+    rim = rim_of(chart, float(np.divide(chart.size, spans).min()) / (2 * _WATCHED_PER_SPAN))
+    return np.r_[grid[chart.outline.contains(chart.map(grid)[0])], rim.in_chart]
 
-    Distances count in knot spans, and φ reaches 1 at RAMP of them.
-    """
-    levelset, (interface, ahead) = solution.meshing.fitted.levelset, _chords(solution)
-    coefficients, span = levelset.coefficients, levelset.span_size
-    if not len(interface):
-        return np.zeros(coefficients.size)
-    distance = KDTree(interface / span).query(levelset.greville_points / span, distance_upper_bound=RAMP)[0]
-    signs = np.where(levelset.greville_values < 0, -1, 1)
-    change = (signs * np.minimum(distance / RAMP, 1) - coefficients).ravel()
 
-    samples = sparse.diags_array(np.hypot(*((ahead - interface) / span).T) ** 0.5) @ value_rows(levelset, interface)
-    system = _FIDELITY * (samples.T @ samples) + sparse.eye_array(len(change))
-    return spsolve(sparse.csc_array(system), change, "MMD_AT_PLUS_A")
+def against_specks(solution: Solution, move: float) -> Inequalities:
+    """Away from the interface φ keeps its sign in a step of this size, so that no feature appears from nothing."""
+    levelsets, (interface, sets, _) = solution.meshing.fitted.levelsets, _pieces(solution)
+    parts = []
+    for number, levelset in enumerate(levelsets.each):
+        points = _watch_points(solution.model.boundary.chart, tuple(levelset.spans))
+        values = levelset(points)
+        low = np.abs(values) < move + _LEAST_VALUE
+        points, values, span = points[low], values[low], levelset.span_size
+        apart = KDTree(interface[sets == number] / span).query(points / span)[0] > _APART
+        apart &= levelsets.materials(points) <= number + 1  # A contour is free where a later material covers it.
+        rows = sparse.diags_array(np.sign(values[apart])) @ value_rows(levelsets, number, points[apart])
+        slack = np.abs(values[apart]) - np.minimum(_LEAST_VALUE, np.abs(values[apart]) + move / 10)
+        parts.append(Inequalities(sparse.csr_array(rows), slack, np.full(len(slack), _SPECK_PRICE)))
+    return joined(parts, levelsets.coefficients.size)
+
+
+def _signed_distance(levelset: LevelSet) -> Floats:
+    """Coefficients with the level set's signs, which reach 1 at RAMP knot spans from its contour."""
+    span = levelset.span_size
+    contour = sample_contour(levelset, _SPACING * span.min())
+    distance = KDTree(contour / span).query(levelset.greville_points / span, distance_upper_bound=RAMP)[0]
+    return np.where(levelset.greville_values < 0, -1, 1) * np.minimum(distance / RAMP, 1)
+
+
+def toward_distance(solution: Solution, free: Mask) -> Floats:
+    """The flat change of the free coefficients that brings φ nearest to a signed distance, and keeps the interface."""
+    levelsets, (points, sets, lengths) = solution.meshing.fitted.levelsets, _pieces(solution)
+    wanted = np.ravel([_signed_distance(levelset) for levelset in levelsets.each]) - levelsets.coefficients.ravel()
+    samples = sparse.diags_array(lengths**0.5) @ value_rows(levelsets, sets, points)
+    system = _FIDELITY * (samples.T @ samples) + sparse.eye_array(len(wanted))
+    return free * spsolve(sparse.csc_array(system), free * wanted, "MMD_AT_PLUS_A")

@@ -14,11 +14,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.body import may_go_unused
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.domain.start import finds_layout
-from bimat_iga.optimization.acceptance import Verdict, judge, merit_increase, next_trust
+from bimat_iga.optimization.acceptance import Verdict, judge, merit_increase, next_trust, promised_increase
 from bimat_iga.optimization.conditioning import mirror_matrix
+from bimat_iga.optimization.curvature import remembered
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.history import keep_best, record
 from bimat_iga.optimization.mma import adapt_spread
@@ -27,7 +29,7 @@ from bimat_iga.optimization.regions import find_regions
 from bimat_iga.optimization.restoration import admissible
 from bimat_iga.optimization.run import Iterate, Run
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import Proposal, curvature_met, propose
+from bimat_iga.optimization.step import Proposal, propose, secant
 from bimat_iga.optimization.stopping import verdict
 from bimat_iga.optimization.topology import next_removal
 from bimat_iga.optimization.widths import widths_of
@@ -55,12 +57,16 @@ def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterat
         current = _analysed(run, progress, progress.design)
         progress.stop = "" if progress.coarse else verdict(current, progress)
 
+    last_coarse = max(run.options.max_iterations - SETTINGS.fine_iterations, SETTINGS.least_coarse_iterations)
     while not progress.stop and progress.iteration < run.options.max_iterations:
-        if progress.coarse and (verdict(current, progress) or progress.iteration >= SETTINGS.last_coarse_iteration):
-            current = _to_users_mesh(run, progress)
+        leaves_coarse = progress.coarse and (verdict(current, progress) or progress.iteration >= last_coarse)
         progress.iteration += 1
-        current = _with_new_exponents(current, progress)
-        trial, accepted = _advance(current, progress)
+        trial: Iterate | None
+        if leaves_coarse:
+            trial, accepted = _on_users_mesh(current, progress), True
+        else:
+            current = _with_new_exponents(current, progress)
+            trial, accepted = _advance(current, progress)
         current = trial if trial and accepted else current
         record(progress, current, trial)
         progress.stop = "" if progress.coarse else verdict(current, progress)
@@ -94,15 +100,16 @@ def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
 
 
 def _analysed(run: Run, progress: Progress, design: Floats) -> Iterate:
-    model = run.coarse_model if progress.coarse else run.model
-    return run.assess(model.solve(design.reshape(progress.design.shape)), progress.iteration, progress.references)
+    solution = run.solve(design.reshape(progress.design.shape), progress.coarse)
+    return run.assess(solution, progress.iteration, progress.references)
 
 
 def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
-    """Iteration 0, which is recorded on the user's mesh."""
+    """Iteration 0. A user's start is recorded on the user's mesh, which also tells whether the coarse one serves."""
     design, warnings = admissible(run, start)
-    solution = run.model.solve(design)
-    if not len(solution.mesh.connectivity.interface) and not finds_layout(run.model.problem):
+    own_start = finds_layout(run.model.problem)
+    solution = run.solve(design, coarse=own_start)
+    if not len(solution.mesh.connectivity.interface) and not own_start:
         raise InputError(
             "design has no interface, so the optimizer has nothing to move. Start with an inclusion, "
             "or remove the start or set optimizer.nucleate = true, and the run finds its own."
@@ -113,7 +120,7 @@ def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
     current = run.assess(solution, 0, progress.references)
     record(progress, current, current)
     if run.coarse_model is not run.model:
-        coarse = run.assess(run.coarse_model.solve(design), 0, progress.references)
+        coarse = run.assess(run.solve(design, coarse=True), 0, progress.references)
         progress.coarse = _agree(coarse, current)
         current = coarse if progress.coarse else current
     current.gradients  # noqa: B018  A method that cannot serve these goals is refused before any output.
@@ -127,12 +134,18 @@ def _agree(coarse: Iterate, fine: Iterate) -> bool:
     return np.allclose(rough, exact, rtol=SETTINGS.coarse_error, atol=0)
 
 
-def _to_users_mesh(run: Run, progress: Progress) -> Iterate:
+def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
+    """The same design. It stays settled only if a step on this mesh promises as little as the last ones gained."""
+    design = progress.best if progress.best_rank[0] == 0 and not coarse.feasible else progress.design
     progress.coarse, progress.best_rank, progress.failures = False, [], []
-    progress.changes = progress.changes[SETTINGS.fine_steps :]
-    progress.trust = max(progress.trust, SETTINGS.fine_trust)
-    current = _analysed(run, progress, progress.design)
+    current = _analysed(coarse.run, progress, design)
+    offset = current.objective - coarse.objective
+    progress.levels = [level + offset for level in progress.levels[SETTINGS.window :]]
     keep_best(progress, current)
+    if not current.feasible:
+        progress.trust = max(progress.trust, SETTINGS.fine_trust)
+    gain = promised_increase(propose(current, progress)) / 2  # The best step gains half of what its gradients promise.
+    progress.changes = [*progress.changes[1:], gain]
     return current
 
 
@@ -142,7 +155,8 @@ def _with_new_exponents(current: Iterate, progress: Progress) -> Iterate:
     now, before = run.goals.exponents(progress.iteration), run.goals.exponents(progress.iteration - 1)
     if now == before:
         return current
-    current, progress.changes = run.assess(current.solution, progress.iteration, progress.references), []
+    current = run.assess(current.solution, progress.iteration, progress.references)
+    progress.changes, progress.levels = [], []
     if now[0] != before[0]:  # The objective itself has changed, and with it the best design's rank.
         progress.best_rank = []
         keep_best(progress, _analysed(run, progress, progress.best))
@@ -161,30 +175,34 @@ def _advance(current: Iterate, progress: Progress) -> tuple[Iterate | None, bool
 
 
 def _try_removal(proposal: Proposal, progress: Progress, x: Floats, cost: float) -> tuple[Iterate | None, bool]:
-    trial, _ = _trial(proposal.start, progress, x)
+    trial, _ = _trial(proposal.start, progress, x, removal=True)
     accepted = trial is not None and merit_increase(proposal, trial) <= cost
     if accepted:
-        progress.changes, progress.momentum = [], 0 * progress.momentum
+        progress.changes, progress.levels, progress.secants = [], [], progress.secants[:0]
         progress.trust = max(progress.trust, SETTINGS.fine_trust)
+    else:
+        progress.next_removal = progress.iteration + SETTINGS.topology_interval
     return trial, accepted
 
 
 def _try_step(proposal: Proposal, progress: Progress) -> tuple[Iterate | None, bool]:
     trial, failure = _trial(proposal.start, progress, proposal.x)
-    accepted, change = judge(proposal, trial) if trial else Verdict(False)
+    judged = judge(proposal, trial) if trial else Verdict(False)
+    accepted, change, _ = judged
     step = proposal.descent.reshape(progress.design.shape)
     progress.failures = [*progress.failures, failure][-SETTINGS.window :] if failure else []
     progress.changes = [*progress.changes, change][-SETTINGS.window :]
-    progress.trust = next_trust(progress.trust, accepted)
-    progress.curvature = curvature_met(proposal, trial) if trial else progress.curvature
+    progress.trust = next_trust(progress.trust, judged)
+    progress.secants = remembered(progress.secants, *secant(proposal, trial)) if trial else progress.secants
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, SETTINGS.spread_scale)
     progress.last_step = step if accepted else progress.last_step
-    progress.momentum = step * accepted
+    if trial and accepted and trial.solution.body.islands > proposal.start.solution.body.islands:
+        progress.next_removal = progress.iteration
     return trial, accepted
 
 
-def _trial(current: Iterate, progress: Progress, x: Floats) -> tuple[Iterate | None, str]:
-    """The analysed design, or else None and a key of `stopping.REASONS`."""
+def _trial(current: Iterate, progress: Progress, x: Floats, removal: bool = False) -> tuple[Iterate | None, str]:
+    """The analysed design, or else None and a key of `stopping.REASONS`. Only a removal may give up a support."""
     try:
         trial = _analysed(current.run, progress, x)
     except LoadPathError:
@@ -193,7 +211,8 @@ def _trial(current: Iterate, progress: Progress, x: Floats) -> tuple[Iterate | N
         if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.warnings:
             progress.warnings.append(warning)
         return None, "analysis"
-    if trial.solution.body.cut_off - current.solution.body.cut_off:
+    lost = [trial.solution.problem.supports[k] for k in trial.solution.body.cut_off - current.solution.body.cut_off]
+    if not all(removal and may_go_unused(support) for support in lost):
         return None, "load_path"
     keep_best(progress, trial)
     return trial, ""

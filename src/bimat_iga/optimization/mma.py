@@ -11,19 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.splines.bezier import TINY
 
 PRICE = 100.0
 """Of breaking a constraint by all that one step can change it, in all that one step can change the objective."""
 _NEAREST_POLE = 0.9  # of the way to an asymptote
 _TO_BOUNDARY = 0.99  # of the way that would make a slack or a multiplier zero
-_GAP = 1e-8  # of what one step can change: the duality gap and the residuals at which the subproblem is solved
+_GAP = 1e-7  # of what one step can change: the duality gap and the residuals at which the subproblem is solved
 _MOST_NEWTON_STEPS = 80  # about 20 are usual
-_DENSE_ENTRIES = 100_000  # below this size of the constraints' matrix, sparse arithmetic costs more than it saves
+_DENSE_WORK = 5e7  # operations in a dense Newton matrix, below which sparse arithmetic costs more than it saves
+_REPEATS = 1e-13  # of the Newton matrix's diagonal, added to it since constraints may repeat one another
+_TIGHT = 0.05  # of what one step can change it: an inequality with less slack is posed
+_MOST_ROUNDS = 6  # of posing more inequalities; two are usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,29 @@ def joined(parts: Sequence[Inequalities], size: int) -> Inequalities:
     return Inequalities(rows, slack, np.concatenate([[], *(part.prices for part in parts)]))
 
 
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """The positive semi-definite matrix diag(diagonal) + Σ sign v vᵀ over the (k, n) vectors."""
+
+    diagonal: Floats
+    vectors: Floats
+    signs: Floats
+
+    @staticmethod
+    def zero(size: int) -> "Quadratic":
+        return Quadratic(np.zeros(size), np.empty((0, size)), np.empty(0))
+
+    def __matmul__(self, step: Floats) -> Floats:
+        return self.diagonal * step + (self.signs * (self.vectors @ step)) @ self.vectors
+
+    def __getitem__(self, variables: Mask) -> "Quadratic":
+        return Quadratic(self.diagonal[variables], self.vectors[:, variables], self.signs)
+
+    def scaled(self, factors: Floats) -> "Quadratic":
+        """With each row and each column multiplied by its factor."""
+        return Quadratic(self.diagonal * factors**2, self.vectors * factors, self.signs)
+
+
 class Step(NamedTuple):
     x: Floats
     multipliers: Floats
@@ -71,20 +96,19 @@ def mma_step(
     spread: Floats,
     low: Floats,
     high: Floats,
-    least_curvature: Floats | float = 0.0,
+    curvature: Quadratic | None = None,
     linear: Inequalities | None = None,
 ) -> Step:
     """The next (n,) point between `low` and `high`.
 
     `gradients`, (1 + m, n), holds the objective's and then those of the (m,) `constraints`.
-    The objective's approximation curves at least by the (n,) `least_curvature`.
+    The `curvature` adds to that of the objective's approximation.
     """
     linear = joined([], len(x)) if linear is None else linear
     # In t = (x' − x)/spread each function is approximated by f + Σ p t/(1 − t) − q t/(1 + t).
     scaled = gradients * spread
     convex = 1e-3 * np.abs(scaled) + 1e-3 * np.abs(scaled).max(axis=1, keepdims=True) * (scaled != 0)
     convex[0] += 1e-4 * np.abs(scaled[0]).max() + 1e-14
-    convex[0] += np.maximum(least_curvature * spread**2 - 2 * np.abs(scaled[0]), 0) / 4
     p, q = np.maximum(scaled, 0) + convex, np.maximum(-scaled, 0) + convex
     t_low, t_high = np.clip((np.array([low, high]) - x) / spread, -_NEAREST_POLE, _NEAREST_POLE)
     rows = sparse.csr_array(-linear.rows @ sparse.diags_array(spread))
@@ -93,18 +117,22 @@ def mma_step(
     room = np.maximum(t_high, -t_low)
     ranges = np.r_[np.abs(p - q) @ room + (p + q) @ (room**2 / (1 - room)), abs(rows) @ room] + TINY**0.25
     values = np.r_[constraints, -linear.slack] / ranges[1:]
-    posed, m = values > -1, len(constraints)
-    curved = np.flatnonzero(np.r_[True, posed[:m]])
-    straight = np.flatnonzero(posed[m:])
-    subproblem = _Subproblem(
-        p[curved] / ranges[curved, None],
-        q[curved] / ranges[curved, None],
-        sparse.csr_array(sparse.diags_array(1 / ranges[1 + m + straight]) @ rows[straight]),
-        np.minimum(values[posed], 2),  # Beyond 1 a constraint is out of reach, and only its price counts.
-        np.r_[np.full(m, PRICE), linear.prices][posed],
-    )
-    multipliers = np.zeros(len(values))
-    t, multipliers[posed] = subproblem.solve(t_low, t_high)
+    m, prices = len(constraints), np.r_[np.full(len(constraints), PRICE), linear.prices]
+    rows = sparse.csr_array(sparse.diags_array(1 / ranges[1 + m :]) @ rows)
+    p, q = p / ranges[: 1 + m, None], q / ranges[: 1 + m, None]
+    quadratic = (curvature or Quadratic.zero(len(x))).scaled(spread / np.sqrt(ranges[0]))
+
+    # Few of the inequalities bind. The tight ones are posed first, and others as the solution comes to break them.
+    posed = values > np.r_[np.full(m, -1.0), np.full(rows.shape[0], -_TIGHT)]
+    for _ in range(_MOST_ROUNDS):
+        curved, multipliers = np.r_[True, posed[:m]], np.zeros(len(values))
+        capped = np.minimum(values[posed], 2)  # Beyond 1 a constraint is out of reach, and only its price counts.
+        subproblem = _Subproblem(p[curved], q[curved], quadratic, rows[posed[m:]], capped, prices[posed])
+        t, multipliers[posed] = subproblem.solve(t_low, t_high)
+        reached = values[m:] + rows @ t
+        if (reached[~posed[m:]] <= 0).all():
+            break
+        posed[m:] |= reached > -_TIGHT
     return Step(x + spread * t, multipliers * ranges[0] / ranges[1:])
 
 
@@ -114,6 +142,7 @@ class _Subproblem:
 
     p: Floats
     q: Floats
+    quadratic: Quadratic
     rows: sparse.csr_array
     values: Floats
     """Of all constraints at t = 0: the approximated ones, then the linear ones."""
@@ -122,7 +151,7 @@ class _Subproblem:
     def solve(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """t, and the constraints' multipliers λ."""
         n, m, curved = len(low), len(self.values), len(self.p) - 1
-        rows = self.rows.toarray() if m * n < _DENSE_ENTRIES else self.rows
+        rows = self.rows.toarray() if m * m * n < _DENSE_WORK else self.rows
         t, start = (low + high) / 2, np.minimum(self.prices / 2, 0.1)
         # Each slack has a multiplier, and Newton's method drives all their products down together.
         barrier = 0.1 / n
@@ -141,8 +170,13 @@ class _Subproblem:
             values = self.values + np.r_[self.p[1:] @ (t * up) - self.q[1:] @ (t * down), rows @ t]
             diagonal = 2 * (weights @ self.p * up**3 + weights @ self.q * down**3) + on_low / below + on_high / above
             pull = barrier / below - barrier / above - weights @ slopes - multipliers[curved:] @ rows
+            diagonal, pull = diagonal + self.quadratic.diagonal, pull - self.quadratic @ t
             target = values + barrier / multipliers - barrier / rest
-            dt, change = _newton(slopes[1:], rows, diagonal, s / multipliers + y / rest, pull, target)
+            # Each vector of the quadratic acts like one more constraint, which gives way by its sign.
+            dense, signs = np.r_[self.quadratic.vectors, slopes[1:]], self.quadratic.signs
+            give = np.r_[signs, s / multipliers + y / rest]
+            dt, change = _newton(dense, rows, diagonal, give, pull, np.r_[0 * signs, target])
+            change = change[len(signs) :]
 
             of_bounds = np.r_[dt, -dt]
             of_constraints = np.r_[change, -change]
@@ -157,22 +191,22 @@ class _Subproblem:
 
 
 def _newton(
-    slopes: Floats, rows: Floats | sparse.csr_array, diagonal: Floats, give: Floats, pull: Floats, target: Floats
+    dense: Floats, rows: Floats | sparse.csr_array, diagonal: Floats, give: Floats, pull: Floats, target: Floats
 ) -> tuple[Floats, Floats]:
-    """Solves diagonal·dt + Jᵀdλ = pull and give·dλ − J dt = target, where J is `slopes` above `rows`."""
-    if not len(give):
-        return pull / diagonal, give
+    """Solves diagonal·dt + Jᵀdλ = pull and give·dλ − J dt = target, where J is `dense` above `rows`."""
+    k, weighted = len(dense), dense / diagonal
+    corner, side = weighted @ dense.T + np.diag(give[:k]), rows @ weighted.T
+    right = target + np.r_[weighted @ pull, rows @ (pull / diagonal)]
     if isinstance(rows, np.ndarray):
-        jacobian = np.r_[slopes, rows]
-        matrix = (jacobian / diagonal) @ jacobian.T
-        matrix[np.diag_indices(len(give))] += give + 1e-13 * matrix.diagonal()  # rows may repeat one another
-        change = cho_solve(cho_factor(matrix, check_finite=False), target + jacobian @ (pull / diagonal))
+        block = (rows / diagonal) @ rows.T
+        block[np.diag_indices(len(block))] += give[k:] + _REPEATS * block.diagonal()
+        solved = np.linalg.solve(block, np.c_[side, right[k:]])
     else:
-        jacobian = sparse.vstack([sparse.csr_array(slopes), rows], format="csr")
-        weighted = jacobian.copy()
-        weighted.data /= diagonal[weighted.indices]
-        matrix = weighted @ jacobian.T
-        matrix = sparse.csc_array(matrix + sparse.diags_array(give + 1e-13 * matrix.diagonal()))
-        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        change = factors.solve(target + weighted @ pull)
-    return (pull - change @ jacobian) / diagonal, change
+        block = rows @ sparse.diags_array(1 / diagonal) @ rows.T
+        block = sparse.csc_array(block + sparse.diags_array(give[k:] + _REPEATS * block.diagonal()))
+        factors = splu(block, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        solved = factors.solve(np.c_[side, right[k:]])
+    corner += np.diag(_REPEATS * corner.diagonal())
+    first = np.linalg.solve(corner - side.T @ solved[:, :k], right[:k] - side.T @ solved[:, k])
+    second = solved[:, k] - solved[:, :k] @ first
+    return (pull - first @ dense - second @ rows) / diagonal, np.r_[first, second]

@@ -11,15 +11,15 @@ from bimat_iga.runtime.arrays import Floats
 @dataclass(eq=False)
 class Progress:
     design: Floats
-    """The accepted coefficients; the next four arrays have the same shape."""
+    """The accepted coefficients; the next three arrays have the same shape."""
     best: Floats
     """The best feasible design so far, or failing that the least infeasible one."""
     spread: Floats
     """Distance of MMA's asymptotes."""
     last_step: Floats
     """The latest one that was accepted."""
-    momentum: Floats
-    """The last step if it was accepted, or else zero."""
+    secants: Floats
+    """(steps, 2, coefficients) the latest flat steps, each with the change of the gradient along it."""
     references: list[float]
     frames: Floats
     """(frames, rows, columns) a selection of the designs so far, for the report."""
@@ -33,10 +33,10 @@ class Progress:
     """Whether the run is still on the coarse mesh."""
     trust: float = 1.0
     """The share of the move limit that the next step may use."""
-    curvature: float = 0.0
-    """That which the last step met, per length of interface that moves."""
     changes: list[float] = field(default_factory=list)
     """Relative changes of the objective in the latest steps."""
+    levels: list[float] = field(default_factory=list)
+    """The objective in the latest iterations, since it last changed its meaning or the design its topology."""
     failures: list[str] = field(default_factory=list)
     """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
     next_removal: int = 0
@@ -81,4 +81,6 @@ class DensityProgress:
 def starting_progress(design: Floats, references: list[float], warnings: list[str]) -> Progress:
     spread, still = np.full(design.shape, SETTINGS.first_spread), np.zeros(design.shape)
     frames = np.empty((0, *design.shape), np.float32)
-    return Progress(design, design, spread, still, still, references, frames, [], warnings=warnings)
+    return Progress(
+        design, design, spread, still, np.empty((0, 2, design.size)), references, frames, [], warnings=warnings
+    )

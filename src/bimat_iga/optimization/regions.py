@@ -10,19 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.outline import place_text
 from bimat_iga.domain.shapes import RAMP
-from bimat_iga.meshing.widths import value_rows
+from bimat_iga.meshing.border import value_rows
 from bimat_iga.optimization.claims import MARGIN, SPACING, Claim, domain_polygon, points_along, settled_claims
 from bimat_iga.optimization.mma import PRICE, Inequalities
 from bimat_iga.optimization.projection import nearest_within
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.splines.levelset import LevelSet, knot_vector
+from bimat_iga.splines.levelset import LevelSet, LevelSets, knot_vector
 
 # Lengths are in knot spans.
 _INNER_SPACING = 1 / 4  # of the samples within a claim, where their floors leave φ room
@@ -44,6 +45,24 @@ def tightest_in_bins(cells: Ints, slack: Floats) -> Ints:
     return order[np.diff(cells[order], axis=0, prepend=cells[order[:1]] - 1).any(axis=1)]
 
 
+def _signs(material: int, count: int) -> dict[int, float]:
+    """By number, the signs that `count` level sets must have where the material lies: no later one may cover it."""
+    return {number: -1.0 if number < material else 1.0 for number in range(max(material - 1, 0), count)}
+
+
+def _solid_signs(problem: Problem) -> dict[int, float]:
+    """The same for any solid: no hole covers it, and a background of air has the first solid upon it."""
+    void = [material.void for material in problem.materials.listed]
+    first = void.index(False)
+    return {number: sign for number, sign in _signs(first, len(void) - 1).items() if sign < 0 or void[number + 1]}
+
+
+def holding(levelsets: LevelSets, material: int, points: Floats) -> sparse.csr_array:
+    """Rows whose products with the flat design are all positive if the material lies at the (n, 2) chart points."""
+    signs = _signs(material, len(levelsets.each)).items()
+    return sparse.csr_array(sparse.vstack([sign * value_rows(levelsets, number, points) for number, sign in signs]))
+
+
 @dataclass(frozen=True, eq=False)
 class Regions:
     """rows @ x ≥ floors for the flat coefficients x, with a row for each sample."""
@@ -51,7 +70,11 @@ class Regions:
     rows: sparse.csr_array
     floors: Floats
     cells: Ints
-    """(samples, 3) each one's bin, and its claim."""
+    """(samples, 4) each one's bin, its claim and its level set."""
+    places: Floats
+    """(samples, 2) in the chart."""
+    materials: Ints
+    """(samples,) the number of the material that is claimed, or −1 for any solid."""
     target: Floats
     """What a well-scaled level set would be in the claims, for each flat coefficient; zero outside them."""
     footholds: list[sparse.csr_array]
@@ -62,6 +85,14 @@ class Regions:
 
     def slack(self, x: Floats) -> Floats:
         return self.rows @ x - self.floors
+
+    def __getitem__(self, samples: Mask) -> "Regions":
+        names = "rows", "floors", "cells", "places", "materials"
+        return replace(self, **{name: getattr(self, name)[samples] for name in names})
+
+    def clear_of_claims(self, points: Floats, material: int, distance: float) -> Mask:
+        """Which of (n, 2) chart points lie this far from every claim for another material."""
+        return KDTree(self.places[self.materials != material]).query(points)[0] > distance
 
     def inequalities(self, x: Floats, reach: float) -> Inequalities:
         """Those that a step of this size from x could break."""
@@ -122,65 +153,70 @@ def _free(levelset: LevelSet, chart: Chart, domain: shapely.Geometry) -> Mask:
     return shapely.intersects(inner, supports).ravel()
 
 
-def _footholds(problem: Problem, boundary: Boundary, levelset: LevelSet) -> Iterator[sparse.csr_array]:
-    chart, spacing = boundary.chart, SPACING * levelset.span_size.min()
+def _footholds(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[sparse.csr_array]:
+    chart, spacing = boundary.chart, SPACING * levelsets.each[0].span_size.min()
     for ranges in boundary.supports if any(material.void for material in problem.materials.listed) else ():
         if isinstance(ranges, tuple):
             points = np.concatenate([points_along(chart, part, spacing) for part in ranges])
-            yield value_rows(levelset, chart.locate(points))
+            for number, sign in _solid_signs(problem).items():
+                yield sign * value_rows(levelsets, number, chart.locate(points))
 
 
-def _attainable(regions: Regions, points: Floats, names: list[str], mirror: sparse.csr_array, span: float) -> Regions:
-    """The regions without the (samples, 2) points at corners too sharp for the spline, and a warning for those."""
-    places: list[str] = []
+def _attainable(regions: Regions, claims: list[Claim], chart: Chart, mirror: sparse.csr_array, span: float) -> Regions:
+    """The regions without the samples at corners that are too sharp for the spline, and a warning for those."""
+    corners: list[str] = []
     for _ in range(_MOST_ROUNDINGS):
         lack = -regions.slack(nearest_within(mirror @ regions.target, mirror, regions.rows, regions.floors))
         if lack.max(initial=0) <= _MET:
             cure = "Raise design.spans to make it sharper."
-            told = [f"The interface rounds off the corner of {place}. {cure}" for place in dict.fromkeys(places)]
+            told = [f"The interface rounds off the corner of {corner}. {cure}" for corner in dict.fromkeys(corners)]
             return replace(regions, warnings=tuple(told))
         worst = int(lack.argmax())
-        place = place_text(complex(*points[worst]), 1e4 * span)
-        places.append(f"{names[regions.cells[worst, 2]]} near {place}")
-        corners = shapely.MultiPoint(points[lack > lack[worst] / 2])
-        kept = ~shapely.dwithin(corners, shapely.points(points), _ROUNDED * span)
-        lost = np.setdiff1d(regions.cells[:, 2], regions.cells[kept, 2])
-        if len(lost):
+        place = place_text(complex(*chart.map(regions.places[[worst]])[0][0]), 1000 * chart.outline.size)
+        corners.append(f"{claims[regions.cells[worst, 2]].name} near {place}")
+        kept = KDTree(regions.places[lack > lack[worst] / 2]).query(regions.places)[0] > _ROUNDED * span
+        if len(np.setdiff1d(regions.cells[:, 2], regions.cells[kept, 2])):
             break
-        points = points[kept]
-        regions = replace(regions, rows=regions.rows[kept], floors=regions.floors[kept], cells=regions.cells[kept])
+        regions = regions[kept]
     raise InputError(
-        f"design.spans are too few to tell {places[0]} from the region beside it. Raise them, or move the two apart."
+        f"design.spans are too few to tell {corners[0]} from the region beside it. Raise them, or move the two apart."
     )
+
+
+def _grid(levelset: LevelSet, chart: Chart) -> Floats:
+    """(n, 2) points of the plane, from which the claims take their inner samples."""
+    counts = np.minimum(levelset.spans / _INNER_SPACING, np.maximum(_MOST_INNER, 2 * levelset.spans)).astype(int) + 1
+    return chart.map(np.stack(np.meshgrid(*map(np.linspace, (0, 0), chart.size, counts)), axis=-1).reshape(-1, 2))[0]
 
 
 def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], mirror: sparse.csr_array) -> Regions:
     """For designs of this shape, whose mirror images are averaged by `mirror`."""
-    chart = boundary.chart
-    levelset = LevelSet(np.zeros(shape[-2:]), chart.size)
+    chart, levelsets = boundary.chart, LevelSets(np.zeros(shape), boundary.chart.size)
+    levelset, count = levelsets.each[0], len(levelsets.each)
     span = float(levelset.span_size.min())
     claims, domain = settled_claims(problem, boundary, span), domain_polygon(chart, span)
-    counts = np.minimum(levelset.spans / _INNER_SPACING, np.maximum(_MOST_INNER, 2 * levelset.spans)).astype(int) + 1
-    grid = np.stack(np.meshgrid(*map(np.linspace, (0, 0), chart.size, counts)), axis=-1).reshape(-1, 2)
-    grid, greville = chart.map(grid)[0], chart.map(levelset.greville_points.reshape(-1, 2))[0]
+    grid, greville = _grid(levelset, chart), chart.map(levelset.greville_points.reshape(-1, 2))[0]
 
-    samples = [_samples(claim, domain.buffer(MARGIN * span / 5), grid, span) for claim in claims]
-    signs = np.array([-1.0 if claim.material else 1.0 for claim in claims])
-    owners = np.repeat(np.arange(len(claims)), [len(points) for points in samples])
-    points = np.concatenate([np.empty((0, 2)), *samples])
-    depths = np.concatenate([[], *(_depths(claim.shape, own) for claim, own in zip(claims, samples, strict=True))])
-    target = np.zeros(len(greville))
-    for claim, sign in zip(claims, signs, strict=True):
-        within = _depths(claim.shape, greville) / (RAMP * span)
-        target = np.where(within > np.abs(target), sign * np.minimum(within, 1), target)
+    target, blocks = np.zeros((count, len(greville))), [np.empty((0, 7))]
+    for owner, claim in enumerate(claims):
+        points = _samples(claim, domain.buffer(MARGIN * span / 5), grid, span)
+        samples = np.c_[chart.locate(points), _depths(claim.shape, points) / span]
+        rise = np.minimum(_depths(claim.shape, greville) / (RAMP * span), 1)
+        material = -1 if claim.material is None else claim.material
+        for number, sign in (_solid_signs(problem) if material < 0 else _signs(material, count)).items():
+            target[number] = np.where(rise > np.abs(target[number]), sign * rise, target[number])
+            blocks.append(np.c_[samples, np.tile([sign, owner, number, material], (len(samples), 1))])
+    places, (depths, signs), numbers = np.split(np.concatenate(blocks).T, [2, 4])
+    owners, sets, materials = numbers.astype(int)
 
     regions = Regions(
-        sparse.csr_array(sparse.diags_array(signs[owners]) @ value_rows(levelset, chart.locate(points))),
-        _LEAST_SLOPE * np.minimum(depths / span, _DEEPEST) / RAMP,
-        np.c_[np.floor(points / (_BIN * span) + 0.5 + MARGIN).astype(int), owners],
-        target,
-        [*_footholds(problem, boundary, levelset)],
-        mirror @ _free(levelset, chart, domain) > 0,
+        sparse.csr_array(sparse.diags_array(signs) @ value_rows(levelsets, sets, places.T)),
+        _LEAST_SLOPE * np.minimum(depths, _DEEPEST) / RAMP,
+        np.c_[np.floor(places.T / (_BIN * span) + 0.5 + MARGIN).astype(int), owners, sets],
+        places.T,
+        materials,
+        target.ravel(),
+        [*_footholds(problem, boundary, levelsets)],
+        mirror @ np.tile(_free(levelset, chart, domain), count) > 0,
     )
-    contested = len(set(signs)) > 1
-    return _attainable(regions, points, [claim.name for claim in claims], mirror, span) if contested else regions
+    return _attainable(regions, claims, chart, mirror, span) if len(set(signs)) > 1 else regions

@@ -4,11 +4,14 @@ Rule: symmetry and the kept regions are imposed on the start at once, since they
 worked off at a pace: each step must remove a share of what it could remove, and spends the rest on the objective.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.conditioning import mirror_images
 from bimat_iga.optimization.goals import PeakLimit
+from bimat_iga.optimization.mma import Inequalities
 from bimat_iga.optimization.run import Iterate, Run
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
@@ -30,6 +33,12 @@ def admissible(run: Run, start: Floats) -> tuple[Floats, list[str]]:
             "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
         )
     return kept.reshape(start.shape), [*(() if finds_layout(run.model.problem) else warnings), *run.regions.warnings]
+
+
+def paced(inequalities: Inequalities, move: float) -> Inequalities:
+    """The same, of which a step of this size has to mend only a share of what it could."""
+    attainable = move * abs(inequalities.rows).sum(axis=1)
+    return replace(inequalities, slack=np.maximum(inequalities.slack, -SETTINGS.widening_pace * attainable))
 
 
 def tolerated_violations(current: Iterate, gradients: Floats, low: Floats, high: Floats, iteration: int) -> Floats:

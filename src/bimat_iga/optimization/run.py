@@ -1,13 +1,14 @@
 """What stays the same throughout a run, and a design as the loop sees it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.optimization.coarse import coarsened
 from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
 from bimat_iga.optimization.regions import Regions
 from bimat_iga.optimization.settings import SETTINGS
@@ -25,16 +26,28 @@ class Run:
     widths: list[Width]
     mirror: sparse.csr_array
     """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
+    _latest: list[Solution] = field(default_factory=list, init=False)
 
     @property
     def options(self) -> Optimizer:
         return self.model.problem.optimizer
 
+    @property
+    def span(self) -> float:
+        """The shorter side of a knot span."""
+        return float(np.divide(self.model.boundary.chart.size, self.model.problem.design.spans).min())
+
     @cached_property
     def coarse_model(self) -> Model:
-        """With one level of subdivision, and so a quarter of the default mesh's elements."""
-        problem = self.model.problem
-        return self.model if problem.mesh.refine == 1 else Model(replace(problem, mesh=replace(problem.mesh, refine=1)))
+        return coarsened(self.model, self.goals)
+
+    def solve(self, design: Floats, coarse: bool = False) -> Solution:
+        """The latest solution is remembered, since the one that ends a run is usually the one that is reported."""
+        model = self.coarse_model if coarse else self.model
+        if not any(known.model is model and np.array_equal(known.coefficients, design) for known in self._latest):
+            self._latest.clear()
+            self._latest.append(model.solve(design))
+        return self._latest[0]
 
     def move_limit(self, iteration: int) -> float:
         early = iteration <= SETTINGS.early_iterations
@@ -66,8 +79,8 @@ class Iterate:
 
     @cached_property
     def narrows(self) -> list[Narrows]:
-        levelset, chart = self.solution.meshing.fitted.levelset, self.run.model.boundary.chart
-        return find_narrows(self.run.widths, levelset, chart, SETTINGS.late_move)
+        levelsets, chart = self.solution.meshing.fitted.levelsets, self.run.model.boundary.chart
+        return [find_narrows(width, levelsets, chart) for width in self.run.widths]
 
     @cached_property
     def violation(self) -> float:

@@ -20,8 +20,10 @@ class Settings:
     """MMA's asymptotes start five moves away, so the move limit is what bounds the first steps."""
     spread_scale: float = 0.2
     """They stay between a thousandth of this and ten times this, the whole range of a coefficient."""
-    momentum: float = 0.5
-    """The share of an accepted step that the next one repeats. Members slide along flat valleys, and this speeds it."""
+    secants: int = 20
+    """Steps whose curvature is remembered. Older ones belong to another shape."""
+    least_mass: float = 0.15
+    """A coefficient that moves less interface than this share of the most takes shorter steps in proportion."""
     conditioning: float = 0.3
     """The share of a move that may go to keeping φ near a distance function."""
     most_conditioning: float = 0.2
@@ -36,11 +38,15 @@ class Settings:
     """A limit that does not bind yet is penalized as if it had this multiplier."""
     most_multiplier: float = 1000.0
     """A limit that the step cannot meet counts as this much dearer than the objective."""
+    most_geometric_gain: float = 0.03
+    """What a step may add to the merit for mending widths and regions. More is not a widening but an accident."""
     largest_jump: float = 0.02
     """A new mesh is believed to change the merit by up to this much. A stress measure's jumps reach a percent."""
     trust_gain: float = 1.4
     """Two accepted steps undo one refusal."""
     trust_loss: float = 0.5
+    poor_gain: float = 0.3
+    """A step that gains less than this share of what its gradients promised has overshot, since the best gains half."""
     least_trust: float = 1e-6
     """Steps shorter than this share of the move limit change nothing but rounding."""
 
@@ -59,8 +65,11 @@ class Settings:
     """A stated width counts as met within this share at the samples, which leaves as much for between them."""
     own_start_width: float = 0.6
     """In knot spans, of every material in a run from its own start. Finer features are artefacts of the spline."""
-    hair_width: float = 0.25
-    """In knot spans, of the solids in any other run. A member then leaves by a trial, and not by fading to a hair."""
+    hair_widths: tuple[float, float] = (0.45, 0.25)
+    """The same of the solids in any other run, with holes and without. A member then leaves by a trial, and not by
+    fading to a hair. Without holes no load hangs on one, and Kosta and Amir's inclusions have sharp tips."""
+    fragile: float = 1.25
+    """In knot spans. In a feature this narrow, φ is nowhere larger than one move."""
     samples_per_width: tuple[int, int] = (12, 3)
     """For a stated width and for a default. Twelve find the peak of a corner's curvature within 1%."""
     sample_spacing: tuple[float, float] = (1 / 32, 1 / 4)
@@ -69,12 +78,16 @@ class Settings:
     """The narrowest of this many neighbours stands for them all in a step."""
     junction_ramp: tuple[float, float] = (0.5, 0.95)
     """In widths from a junction: where a width starts to be asked, and where it is asked in full."""
-    width_price: float = 1.0
-    """One sample's width is worth all that a step can gain. Limits cost a hundred times as much, and regions more."""
+    width_price: float = 3.0
+    """Of one sample, in all that a step can gain. A limit costs a hundred, and a region more."""
+    widening_pace: float = 0.3
+    """The share that a step must mend of what it could at a narrow place, which leaves room for the neighbours."""
 
     # Topology change
     topology_interval: int = 4
     """A removal is tried this often, so that one falls into each window of the stopping rule."""
+    idle_ratio: float = 1.6
+    """A feature is worth a trial if thinning it gains this many times what it costs."""
     removal_cost: float = 2e-3
     """What a removal may add to the merit. The stubs that it leaves waste about as much, until later steps eat them."""
     most_widening_cost: float = 0.02
@@ -87,16 +100,24 @@ class Settings:
     # The mesh
     coarse_error: float = 0.05
     """The coarse mesh serves if no goal differs by more than this from the user's mesh at the start."""
-    last_coarse_iteration: int = 100
-    """A third of the default iterations is left for the user's mesh."""
-    fine_steps: int = 2
-    """Small steps on the user's mesh that confirm what the coarse one has settled."""
+    fine_iterations: int = 20
+    """Of max_iterations, these are left for the user's mesh,"""
+    least_coarse_iterations: int = 130
+    """but a short run stays coarse: it is the beginning of a default one, and can be resumed as such."""
+    rough_cells: float = 0.55
+    """The share of the lattice's cells that serves where no stress is asked for. Compliance then errs by about 1e-4."""
+    rough_turn: float = 1.6
+    """Radians that the contour may then turn through in a cell. With more, cells fold and are refined after all."""
     fine_trust: float = 0.25
     """The least trust with which the user's mesh starts, since its optimum lies a little elsewhere."""
 
     # Stopping
     window: int = 5
     """Steps that must all be small. Five refusals in a row have cut the move limit to a thirtieth."""
+    trend: int = 8
+    """Iterations whose median objective is compared with that of as many before them. It outlasts a peak's zigzag."""
+    least_scale: float = 0.01
+    """Of the objective at the start. One that has fallen below this, or passes zero, changes by shares of this."""
     patience: int = 15
     """Iterations over which a violation must fall,"""
     least_restoration: float = 0.02

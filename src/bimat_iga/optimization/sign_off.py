@@ -18,7 +18,7 @@ _ROUNDS = 2  # The design hardly moves in a round, so the first one's mesh nearl
 
 def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], None]) -> Refined:
     """The run's best design, on the mesh on which it is reported."""
-    refined = refine_to_tolerance(run.model.solve(progress.best))
+    refined = refine_to_tolerance(run.solve(progress.best))
     for _ in range(_ROUNDS):
         model, may_go_on = refined.solution.model, progress.iteration < run.options.max_iterations
         if model is run.model or progress.stop != "converged" or not may_go_on:
@@ -28,6 +28,7 @@ def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], No
         if best.feasible:
             break
         progress.design, progress.best_rank, progress.changes = progress.best, best.rank, []
+        progress.levels = []
         progress.trust = max(progress.trust, SETTINGS.fine_trust)
         for _ in iterate(run, progress.best, progress):
             on_iteration(progress)

@@ -1,19 +1,21 @@
 """The step: one trial design from the current one.
 
-Rule: shift the design by a little conditioning and by a share of the last step. From there take MMA's step, with the
-regions and the widths as linear inequalities. No coefficient moves farther than the trusted part of the move limit.
+Rule: shift the design by a little conditioning. From there take MMA's step, with the curvature that earlier steps have
+met, and with the regions and the widths as linear inequalities. No coefficient moves farther than the trusted part of
+the move limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
-from bimat_iga.optimization.conditioning import interface_mass, toward_distance
+from bimat_iga.optimization.conditioning import against_specks, interface_mass, toward_distance
+from bimat_iga.optimization.curvature import bfgs_matrix
 from bimat_iga.optimization.goals import Evaluation
-from bimat_iga.optimization.mma import Inequalities, joined, mma_step
+from bimat_iga.optimization.mma import Inequalities, Quadratic, joined, mma_step
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.restoration import tolerated_violations
+from bimat_iga.optimization.restoration import paced, tolerated_violations
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
@@ -37,8 +39,6 @@ class Proposal:
     """What the step's change of the regions' and the widths' slack is worth, at their multipliers."""
     descent: Floats
     """The step without its conditioning."""
-    mass: Floats
-    """The length of interface that each coefficient moves."""
 
 
 def propose(current: Iterate, progress: Progress) -> Proposal:
@@ -48,36 +48,44 @@ def propose(current: Iterate, progress: Progress) -> Proposal:
     scale = abs(current.objective) or 1.0
     gradients = current.gradients / np.r_[scale, np.ones(len(violations))][:, None]
 
-    conditioned = np.clip(x + _conditioning(current, gradients, move), low, high)
-    start = np.clip(conditioned + SETTINGS.momentum * progress.momentum.ravel(), low, high)
+    start = np.clip(x + _conditioning(current, gradients, move), low, high)
     tolerated = tolerated_violations(current, gradients[1:], low, high, progress.iteration)
     excess = violations - tolerated + gradients[1:] @ (start - x)
 
-    parts = [*(narrows.inequalities for narrows in current.narrows), run.regions.inequalities(x, move)]
+    parts = [paced(narrows.inequalities, move) for narrows in current.narrows]
+    parts += [run.regions.inequalities(x, move), against_specks(current.solution, move)]
     linear = joined(parts, len(x))
     linear = Inequalities(linear.rows @ run.mirror, linear.slack, linear.prices).after(start - x)
-    mass = run.mirror @ interface_mass(current.solution)
-    box = np.array([progress.spread.ravel(), low, high, progress.curvature * mass])
-    design, multipliers, of_linear = _subproblem(current.evaluation, start, gradients, excess, linear, box)
+    box = np.array([progress.spread.ravel(), low, high])
+    curvature = _curvature(current, progress, gradients[0])
+    design, multipliers, of_linear = _subproblem(current.evaluation, start, gradients, excess, linear, box, curvature)
     design = run.mirror @ run.regions.nudged(design, low, high)
 
-    descent = design - conditioned
-    of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-1]
-    gain = float(of_linear @ (linear.rows @ descent))
-    return Proposal(current, design, scale, multipliers, tolerated, of_widths, gain, descent, mass)
+    descent = design - start
+    of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-2]
+    gain = min(float(of_linear @ (linear.rows @ descent)), SETTINGS.most_geometric_gain)
+    return Proposal(current, design, scale, multipliers, tolerated, of_widths, gain, descent)
 
 
-def curvature_met(proposal: Proposal, trial: Iterate) -> float:
-    """The Lagrangian's curvature along the step, per mass, after Barzilai and Borwein. It stiffens the next step."""
-    step = trial.x - proposal.start.x
+def secant(proposal: Proposal, trial: Iterate) -> tuple[Floats, Floats]:
+    """The step, and the change of the Lagrangian's gradient along it."""
     turn = np.r_[1 / proposal.scale, proposal.multipliers] @ (trial.gradients - proposal.start.gradients)
-    size = step @ (proposal.mass * step)
-    return max(float(step @ turn / size), 0.0) if size else 0.0
+    return trial.x - proposal.start.x, turn
+
+
+def _curvature(current: Iterate, progress: Progress, gradient: Floats) -> Quadratic:
+    """MMA alone would move a coefficient that barely reaches the interface as far as any, and so roughen φ."""
+    mass = current.run.mirror @ interface_mass(current.solution)
+    least = SETTINGS.least_mass * (mass.max() or 1.0)
+    matrix = bfgs_matrix(progress.secants, mass + SETTINGS.least_mass * least)
+    own = 2 * np.abs(gradient) / progress.spread.ravel()
+    damping = own * np.maximum(least / np.maximum(mass, SETTINGS.noise) - 1, 0)
+    return replace(matrix, diagonal=matrix.diagonal + damping)
 
 
 def _conditioning(current: Iterate, gradients: Floats, move: float) -> Floats:
     """A small change toward a distance function."""
-    change = current.run.mirror @ toward_distance(current.solution) * current.run.regions.free
+    change = current.run.mirror @ toward_distance(current.solution, current.run.regions.free)
     # What little the contour still moves must not change the objective or a limit.
     change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
     reach = np.abs(change[gradients.any(axis=0)]).max(initial=SETTINGS.noise)
@@ -91,11 +99,17 @@ def _opposed(evaluation: Evaluation) -> list[tuple[int, int]]:
 
 
 def _subproblem(
-    evaluation: Evaluation, start: Floats, gradients: Floats, excess: Floats, linear: Inequalities, box: Floats
+    evaluation: Evaluation,
+    start: Floats,
+    gradients: Floats,
+    excess: Floats,
+    linear: Inequalities,
+    box: Floats,
+    curvature: Quadratic,
 ) -> tuple[Floats, Floats, Floats]:
     """MMA's design, and the multipliers of the limits and of the inequalities.
 
-    `box`, (4, coefficients), holds the spread, the bounds and the least curvature.
+    `box`, (3, coefficients), holds the spread and the bounds.
     """
     # Convex approximations of both ends of a narrow band would leave no room to move, so bands are posed as linear.
     straight = np.isin(np.arange(len(excess)), _opposed(evaluation))
@@ -107,7 +121,9 @@ def _subproblem(
         return design, multipliers, np.zeros(len(linear.slack))
     posed = Inequalities(both.rows[:, moving], both.slack, both.prices)
     curved = gradients[np.r_[True, ~straight]][:, moving]
-    spread, low, high, curvature = box[:, moving]
-    design[moving], found = mma_step(start[moving], curved, excess[~straight], spread, low, high, curvature, posed)
+    spread, low, high = box[:, moving]
+    design[moving], found = mma_step(
+        start[moving], curved, excess[~straight], spread, low, high, curvature[moving], posed
+    )
     multipliers[np.argsort(straight, kind="stable")] = np.minimum(found[: len(excess)], SETTINGS.most_multiplier)
     return design, multipliers, found[len(excess) :]

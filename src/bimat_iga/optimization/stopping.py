@@ -1,9 +1,11 @@
 """Stopping.
 
 Rule: a design has settled once the objective has changed by less than the tolerance in each of the last few steps,
-where a refused step changes nothing. A settled design that is feasible has converged. One that is not goes on only
-while its violation still falls, and the reason that it then gives is the one that the refused steps showed.
+where a refused step changes nothing, or by less than that on average over many. A settled design that is feasible has
+converged. One that is not goes on only while its violation still falls. If all steps fail, the run says why.
 """
+
+import numpy as np
 
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.run import Iterate
@@ -28,20 +30,36 @@ def _restoring(progress: Progress) -> bool:
     return recent[-1] < (1 - SETTINGS.least_restoration) * recent[0]
 
 
+def _is_still(progress: Progress, tolerance: float) -> bool:
+    return len(progress.changes) >= SETTINGS.window and max(map(abs, progress.changes)) < tolerance
+
+
+def _has_no_trend(progress: Progress, tolerance: float) -> bool:
+    """Whether the objective only wavers, among designs of which some are feasible."""
+    count, levels = SETTINGS.trend, progress.levels
+    if len(levels) < 2 * count or progress.best_rank[0] > 0:
+        return False
+    before, now = np.median(np.reshape(levels, (2, count)), axis=1)
+    feasible = min(row["violation"] for row in progress.history[-count:]) <= SETTINGS.feasible
+    return feasible and bool(abs(now - before) < count * tolerance * max(abs(now), SETTINGS.least_scale))
+
+
 def verdict(current: Iterate, progress: Progress) -> str:
     """A key of `REASONS`; empty if the run goes on."""
-    run, changes = current.run, progress.changes
+    run = current.run
     if not len(current.solution.mesh.connectivity.interface):
         return "no_interface" if current.feasible else "infeasible"
-    if len(changes) < SETTINGS.window or max(map(abs, changes)) >= run.options.tolerance:
-        return ""
-    all_failed = len(progress.failures) >= SETTINGS.window
-    if all_failed and (progress.failures[-1] == "analysis" or not current.feasible):
-        return progress.failures[-1]
+    last_failure = progress.failures[-1] if len(progress.failures) >= SETTINGS.window else ""
+    if last_failure and (last_failure == "analysis" or progress.best_rank[0] > 0):
+        return last_failure
     if run.goals.exponents(progress.iteration) != run.goals.exponents(_LAST_ITERATION):
+        return ""
+    if _has_no_trend(progress, run.options.tolerance):
+        return "converged"
+    if not _is_still(progress, run.options.tolerance):
         return ""
     if current.feasible:
         return "converged"
-    if any(changes) and _restoring(progress):
+    if any(progress.changes) and _restoring(progress):
         return ""
     return "converged" if progress.best_rank[0] == 0 else "infeasible"

@@ -1,8 +1,8 @@
-"""Topology change: the removal of a member, a strip, a hole or an island.
+"""Topology change: the removal of a member, a strip, a stub, a hole or an island.
 
-Rule: steps keep every feature at its minimum width, so one that wants to vanish presses against that width. The one
-that presses hardest is tried without, and stays out if the merit is no worse. An island that floats in a hole goes
-first, since the analysis has dropped it already. New features come from the first stage alone.
+Rule: steps keep every feature at its minimum width, so one that wants to vanish presses against that width. Of
+those that are nearly idle or far too narrow, the one that presses hardest is tried without. It stays out if the merit
+is no worse. An island that floats in a hole goes first, since the analysis has dropped it already.
 """
 
 from collections.abc import Iterator
@@ -13,31 +13,39 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.shapes import sample_grid
-from bimat_iga.meshing.widths import value_rows
 from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.regions import holding
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.step import Proposal
 from bimat_iga.optimization.widths import Narrows
-from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.control import MATRIX
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.levelset import LevelSets
 
 _ACROSS = 0.85  # of a disc's diameter: a chord this long crosses the material, and a shorter one follows a corner
-_NEAR_WIDTH = 1.3  # a feature reaches as far as its discs are within this many widths
+_NEAR_WIDTH = 1.5  # a feature reaches as far as its discs are within this many widths
+_TOO_NARROW = 0.7  # of its width: a feature that is thinner is tried without, whatever it carries
 _LINK = 0.75  # spans, or widths if more: discs whose centres are this near belong to one feature
-_PIXELS = 8  # to a span, in the picture that counts pieces: two across the narrowest feature
-_MOST_EXAMINED = 6  # features in one iteration, since each costs a projection
+_STUB = 1.5  # widths: a feature that parts nothing is a stub from this length on, and below it a rounded tip
+_PIXELS = 4  # to a width, in the picture that counts the pieces around a feature
+_AROUND = 2  # spans around the feature that this picture shows
+_MOST_PIXELS = 300  # along its side
+_BEYOND = 1e-3  # spans: a point this far across the border tells which material lies there
+_CLEAR = 0.5  # spans: the part of a feature that lies this near a kept region stays
+_MOST_EXAMINED = 4  # features in one iteration, since each costs a projection
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
     points: Floats
     """(n, 2) in the chart, along its middle."""
-    side: int
-    """The sign of φ in it."""
+    material: int
+    filler: int
+    """The material that would take its place."""
+    width: float
     pressure: float
     """The sum of its widths' multipliers."""
+    too_narrow: bool
     allowed_cost: float
     """What its removal may add to the merit."""
 
@@ -45,53 +53,78 @@ class Feature:
 def _islands(current: Iterate) -> Iterator[Feature]:
     solution = current.solution
     if solution.body.islands:
-        fitted = solution.meshing.fitted
-        dropped = (fitted.mesh.materials == MATRIX) & ~solution.body.elements
+        fitted, void = solution.meshing.fitted, np.array([one.void for one in solution.problem.materials.listed])
+        dropped = ~void[fitted.mesh.materials] & ~solution.body.elements
         points = fitted.chart_nodes[fitted.mesh.connectivity.nodes[dropped]].mean(axis=1)
-        yield Feature(points, 1, np.inf, SETTINGS.removal_cost)
+        material = _commonest(fitted.mesh.materials[dropped])
+        yield Feature(points, material, int(void.argmax()), 0.0, np.inf, True, SETTINGS.removal_cost)
+
+
+def _commonest(numbers: Ints) -> int:
+    return int(np.bincount(numbers).argmax())
 
 
 def _pressed(narrows: Narrows, multipliers: Floats) -> Iterator[Feature]:
-    discs, width, interface = narrows.discs, narrows.width, narrows.discs.interface
+    discs, width, border = narrows.discs, narrows.width, narrows.discs.border
     across = np.hypot(*discs.chords.T) > _ACROSS * discs.diameters
     chosen = np.flatnonzero(across & (discs.diameters < _NEAR_WIDTH * width.least))
     if not multipliers[chosen].any():
         return
-    centers = discs.centers[chosen]
-    link = _LINK * max(interface.levelset.span_size.min(), width.least)
-    tree = KDTree(centers)
-    _, labels = connected_components(sparse.csr_array(tree.sparse_distance_matrix(tree, link)), directed=False)
+    tree = KDTree(discs.centers[chosen])
+    links = tree.sparse_distance_matrix(tree, _LINK * max(border.span, width.least), output_type="coo_matrix")
+    _, labels = connected_components(sparse.csr_array(links), directed=False)
     widening = multipliers * np.maximum(-narrows.inequalities.slack, 0)
     for label in np.unique(labels[multipliers[chosen] > 0]):
         members = chosen[labels == label]
-        # A strip has to go all the way to the outline, so the partners count as well as the centres.
-        points = interface.chart.locate(np.r_[discs.centers[members], discs.y.points[members]])
-        credit = min(float(widening[members].sum()), SETTINGS.most_widening_cost)
-        yield Feature(points, width.side, float(multipliers[members].sum()), SETTINGS.removal_cost + credit)
+        x, y = discs.x[members], discs.y[members]
+        # A strip has to go all the way to the outline, so the walls count as well as the centres.
+        points = border.chart.locate(np.r_[discs.centers[members], x.points, y.points])
+        filler = _commonest(border.levelsets.materials(border.shifted(x, -_BEYOND * border.span * x.normals)))
+        cost = SETTINGS.removal_cost + min(float(widening[members].sum()), SETTINGS.most_widening_cost)
+        too_narrow = bool((discs.diameters[members] < _TOO_NARROW * narrows.asked[members]).any())
+        pressure = float(multipliers[members].sum())
+        yield Feature(points, border.material, filler, width.least, pressure, too_narrow, cost)
 
 
-def _pieces(current: Iterate, designs: list[Floats]) -> list[tuple[int, ...]]:
-    """For each flat design, the number of pieces of each material: on its own, and joined by the outside."""
-    chart, levelset = current.run.model.boundary.chart, current.solution.meshing.fitted.levelset
-    points, along, up = sample_grid(chart, levelset.spans.tolist(), _PIXELS)
-    domain = np.pad(chart.outline.contains(chart.map(points)[0]).reshape(len(up), len(along)), 1)
-    counts = []
-    for x in designs:
-        positive = np.pad(up @ x.reshape(levelset.coefficients.shape) @ along.T > 0, 1)
-        masks = positive & domain, ~positive & domain, positive | ~domain, ~positive | ~domain
-        counts.append(tuple(ndimage.label(mask)[1] for mask in masks))
-    return counts
+def _is_idle(proposal: Proposal, feature: Feature) -> bool:
+    """Whether, to first order, what thinning the feature gains clearly outweighs what it costs.
+
+    Taking out a member costs more than its first order says, since its load has to go round.
+    """
+    current = proposal.start
+    thinning = holding(current.solution.meshing.fitted.levelsets, feature.filler, feature.points).sum(axis=0)
+    effects = np.r_[1 / proposal.scale, proposal.multipliers] * (current.gradients @ thinning)
+    return bool(-effects[effects < 0].sum() >= SETTINGS.idle_ratio * effects[effects > 0].sum())
+
+
+def _parts_something(current: Iterate, feature: Feature, x: Floats) -> bool:
+    """Whether the feature's material, or the rest, has another number of pieces around it in the flat design x."""
+    chart, span = current.run.model.boundary.chart, current.run.span
+    low, high = feature.points.min(axis=0) - _AROUND * span, feature.points.max(axis=0) + _AROUND * span
+    low, high = np.maximum(low, 0), np.minimum(high, chart.size)
+    counts = np.minimum(_PIXELS * (high - low) / feature.width, _MOST_PIXELS).astype(int) + 2
+    grid = np.stack(np.meshgrid(*map(np.linspace, low, high, counts)), axis=-1)
+    points = grid.reshape(-1, 2)
+    domain = chart.outline.contains(chart.map(points)[0]).reshape(grid.shape[:2])
+
+    def pieces(design: Floats) -> list[int]:
+        levelsets = LevelSets(design.reshape(current.solution.coefficients.shape), chart.size)
+        own = levelsets.materials(points).reshape(domain.shape) == feature.material
+        return [ndimage.label(mask & domain)[1] for mask in (own, ~own)]
+
+    return pieces(current.x) != pieces(x)
 
 
 def _without(current: Iterate, feature: Feature) -> Floats | None:
-    """The nearest flat design that lacks the feature; None if the kept regions forbid it, or nothing would part."""
-    run, levelset = current.run, current.solution.meshing.fitted.levelset
-    rows = -feature.side * value_rows(levelset, feature.points)
-    x = run.regions.nearest(current.x, run.mirror, rows, np.full(rows.shape[0], SETTINGS.removal_depth))
-    if x is None:
+    """The nearest flat design that lacks the feature; None if the kept regions forbid that, or if it is only a tip."""
+    run = current.run
+    points = feature.points[run.regions.clear_of_claims(feature.points, feature.filler, _CLEAR * run.span)]
+    if not len(points):
         return None
-    before, after = _pieces(current, [current.x, x])
-    return x if before != after else None
+    rows = holding(current.solution.meshing.fitted.levelsets, feature.filler, points)
+    x = run.regions.nearest(current.x, run.mirror, rows, np.full(rows.shape[0], SETTINGS.removal_depth))
+    is_long = np.hypot(*np.ptp(points, axis=0)) > (_STUB + 1) * feature.width
+    return x if x is not None and (is_long or _parts_something(current, feature, x)) else None
 
 
 def _place(feature: Feature) -> list[float]:
@@ -101,14 +134,15 @@ def _place(feature: Feature) -> list[float]:
 def next_removal(proposal: Proposal, progress: Progress) -> tuple[Floats, float] | None:
     """A flat design without one feature, and what it may cost. The feature is noted in `progress` as tried."""
     current, iteration = proposal.start, progress.iteration
-    features = [*_islands(current)]
+    features: list[Feature] = []
     for narrows, multipliers in zip(current.narrows, proposal.width_multipliers, strict=True):
         features += _pressed(narrows, multipliers)
     progress.removals = [entry for entry in progress.removals if iteration - entry[2] < SETTINGS.refusal_memory]
     tried = KDTree(np.reshape(progress.removals, (-1, 3))[:, :2])
-    reach = _LINK * current.solution.meshing.fitted.levelset.span_size.min()
-    untried = [f for f in features if f.pressure == np.inf or tried.query(f.points)[0].min() > reach]
-    for feature in sorted(untried, key=lambda f: -f.pressure)[:_MOST_EXAMINED]:
+    untried = [feature for feature in features if tried.query(feature.points)[0].min() > _LINK * current.run.span]
+    untried += _islands(current)
+    promising = [feature for feature in untried if feature.too_narrow or _is_idle(proposal, feature)]
+    for feature in sorted(promising, key=lambda feature: -feature.pressure)[:_MOST_EXAMINED]:
         progress.removals.append([*_place(feature), iteration])
         if (x := _without(current, feature)) is not None:
             return x, feature.allowed_cost

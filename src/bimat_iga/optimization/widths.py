@@ -14,14 +14,14 @@ from scipy import sparse
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.shapes import RAMP
 from bimat_iga.domain.start import finds_layout
-from bimat_iga.meshing.widths import Discs, Interface
+from bimat_iga.meshing.border import Border
+from bimat_iga.meshing.widths import Discs, largest_discs
 from bimat_iga.optimization.mma import Inequalities
 from bimat_iga.optimization.regions import tightest_in_bins
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.responses.width import side_of
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.splines.levelset import LevelSets
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Width:
     """What is asked of one material."""
 
     material: str
-    side: int
+    number: int
     solid: bool
     least: float
     stated: bool
@@ -38,11 +38,12 @@ class Width:
 
 def widths_of(problem: Problem, span: float) -> Iterator[Width]:
     own_start = finds_layout(problem)
-    for name in problem.materials.names:
-        stated, solid = problem.design.width_of(name), not getattr(problem.materials, name).void
-        default = span * (SETTINGS.own_start_width if own_start else SETTINGS.hair_width * solid)
+    hair = SETTINGS.hair_widths[not any(material.void for material in problem.materials.listed)]
+    for number, name in enumerate(problem.materials.names):
+        stated, solid = problem.design.width_of(name), not problem.materials.listed[number].void
+        default = span * (SETTINGS.own_start_width if own_start else hair * solid)
         if stated or default:
-            yield Width(name, side_of(problem, name), solid, stated or default, bool(stated))
+            yield Width(name, number, solid, stated or default, bool(stated))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,36 +63,31 @@ class Narrows:
 
     @cached_property
     def inequalities(self) -> Inequalities:
-        discs, interface = self.discs, self.discs.interface
+        discs, border = self.discs, self.discs.border
         rows = sparse.diags_array(1 / discs.diameters) @ discs.gradients()
-        if len(interface.junctions):
-            distances, nearest = interface.to_junctions(discs.x)
-            junctions = interface.junctions[nearest]
+        if len(border.junctions):
+            distances, nearest = border.to_junctions(discs.x)
+            junctions = border.junctions[nearest]
             on_ramp = self.asked < self.width.least
             away = (discs.x.points - junctions.points) * (on_ramp / distances**2)[:, None]
-            rows -= interface.rates(discs.x, away) - interface.rates(junctions, away)
+            rows -= border.rates(discs.x, away) - border.rates(junctions, away)
         # Near a pinch d² is linear in φ, and at a corner 1/d. Each side of d = w takes the more cautious of the two.
         ratios = discs.diameters / self.asked
         slack = np.where(ratios > 1, (1 - ratios**-2) / 2, ratios - 1)
         return Inequalities(sparse.csr_array(rows), slack, np.full(len(slack), SETTINGS.width_price))
 
 
-def find_narrows(widths: list[Width], levelset: LevelSet, chart: Chart, move: float) -> list[Narrows]:
-    """For each of the widths, the places that a step of this size could make too narrow."""
-    if not widths:
-        return []
-    span = float(levelset.span_size.min())
-    wanted = min(width.least / SETTINGS.samples_per_width[not width.stated] for width in widths)
-    interface = Interface(levelset, chart, span * float(np.clip(wanted / span, *SETTINGS.sample_spacing)))
-    samples, (first, full) = interface.samples, SETTINGS.junction_ramp
-    from_junctions = interface.to_junctions(samples)[0]
-    found = []
-    for width in widths:
-        reach = width.least + 2 * RAMP * span * move
-        discs = interface.discs(samples[from_junctions > first * width.least], width.side, width.solid, reach)
-        asked = np.minimum(interface.to_junctions(discs.x)[0] / full, width.least)
-        # The two walls of a member have bins of their own, however thin it is.
-        cells = np.c_[discs.x.points / (SETTINGS.samples_per_row * interface.spacing), discs.x.normals]
-        chosen = tightest_in_bins(np.round(cells).astype(int), discs.diameters / asked)
-        found.append(Narrows(width, discs[chosen], asked[chosen]))
-    return found
+def find_narrows(width: Width, levelsets: LevelSets, chart: Chart) -> Narrows:
+    """The places that one step could make too narrow."""
+    span = float(levelsets.each[0].span_size.min())
+    wanted = width.least / SETTINGS.samples_per_width[not width.stated]
+    border = Border(levelsets, chart, width.number, span * float(np.clip(wanted / span, *SETTINGS.sample_spacing)))
+    samples, (first, full) = border.samples, SETTINGS.junction_ramp
+    # A step moves each wall of a wide feature a little, and may lift φ's low ridge out of a narrow one altogether.
+    reach = max(width.least + 2 * RAMP * span * SETTINGS.late_move, np.hypot(width.least, SETTINGS.fragile * span))
+    discs = largest_discs(border, samples[border.to_junctions(samples)[0] > first * width.least], width.solid, reach)
+    asked = np.minimum(border.to_junctions(discs.x)[0] / full, width.least)
+    # The two walls of a member have bins of their own, however thin it is.
+    cells = np.c_[discs.x.points / max(SETTINGS.samples_per_row * border.spacing, span / 4), discs.x.normals]
+    chosen = tightest_in_bins(np.round(cells).astype(int), discs.diameters / asked)
+    return Narrows(width, discs[chosen], asked[chosen])

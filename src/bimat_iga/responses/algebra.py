@@ -10,6 +10,7 @@ from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import Rule, integrate
 from bimat_iga.physics.language import Expr
 from bimat_iga.runtime import parallel
+from bimat_iga.runtime.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +40,15 @@ class Linearization:
     value: float
     terms: tuple[Term, ...] = ()
     work: float = 0.0
+    by_design: Floats | float = 0.0
+    """The gradient of what depends on the level sets' coefficients directly, and not through the mesh."""
 
 
 def chain(value: float, *parts: tuple[float, Linearization]) -> Linearization:
     """The linearization of a function of other responses, from its value and its slope by each."""
     terms = tuple(replace(term, weight=slope * term.weight) for slope, part in parts if slope for term in part.terms)
-    return Linearization(float(value), terms, sum(slope * part.work for slope, part in parts))
+    by_design = sum(slope * part.by_design for slope, part in parts)
+    return Linearization(float(value), terms, sum(slope * part.work for slope, part in parts), by_design)
 
 
 class Response(ABC):

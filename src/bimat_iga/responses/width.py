@@ -6,14 +6,8 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.meshing.widths import Discs, narrowest
-from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Linearization, Response
-
-
-def side_of(problem: Problem, material: str) -> int:
-    """The sign of φ in the material."""
-    return -1 if problem.materials.names.index(material) else 1
 
 
 @dataclass(frozen=True)
@@ -27,18 +21,19 @@ class MinWidth(Response):
     material: str = "matrix"
 
     def _disc(self, solution: Solution) -> Discs | None:
-        problem, levelset = solution.problem, solution.meshing.fitted.levelset
+        problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
         name = option("material", self.material, *problem.materials.names)
-        exempt = problem.design.width_of(name) or float(levelset.span_size.min())
-        solid = not getattr(problem.materials, name).void
-        return narrowest(levelset, solution.model.boundary.chart, side_of(problem, name), solid, exempt)
+        number = problem.materials.names.index(name)
+        exempt = problem.design.width_of(name) or float(levelsets.each[0].span_size.min())
+        solid = not problem.materials.listed[number].void
+        return narrowest(levelsets, solution.model.boundary.chart, number, solid, exempt)
 
     def linearize(self, solution: Solution) -> Linearization:
         disc = self._disc(solution)
         if disc is None:
             return Linearization(np.inf)
-
-        return Linearization(float(disc.diameters[0]))
+        gradient = disc.gradients().toarray().reshape(solution.coefficients.shape)
+        return Linearization(float(disc.diameters[0]), by_design=gradient)
 
 
 def measured_widths(solution: Solution) -> dict[str, float | None]:

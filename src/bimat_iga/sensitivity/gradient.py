@@ -44,4 +44,4 @@ def design_gradient(
     by_points = control_point_gradient(solution, response, method_of(solution, method, layers))
     if not np.isfinite(by_points).all():
         raise ComputationError("A gradient is not finite. Keep the integrand away from where it has no derivative.")
-    return solution.pull_back(by_points)
+    return solution.pull_back(by_points) + response.by_design

@@ -1,0 +1,195 @@
+"""The border of one material on the level sets' own curves: its points, its junctions, and how they move.
+
+It consists of the material's own contour, and of the contours of later materials where they cover it. It needs no mesh.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from bimat_iga.domain.chart import Chart
+from bimat_iga.meshing.contour import sample_contour
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.bezier import TINY
+from bimat_iga.splines.levelset import LevelSets
+
+_NEWTON_STEPS = 4  # from a tenth of the spacing off the contour, they leave only rounding
+_ON_CONTOUR = 1e-9  # of a span: a point that Newton's method leaves farther off, as at a saddle, is not used
+_SHALLOWEST = 0.2  # sine of a junction's angle, below which its motion along the outline is no longer linear
+_FLAT = TINY**0.25  # added to a slope, so that a level stretch of φ divides nothing by zero
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ni,ni->n", a, b)
+
+
+def value_rows(levelsets: LevelSets, sets: Ints | int, points: Floats) -> sparse.csr_array:
+    """(n, coefficients): from the flat design to φ at (n, 2) chart points, each of the level set with its number."""
+    indices, weights = levelsets.stencils(np.broadcast_to(sets, len(points)), points)
+    starts = np.arange(0, indices.size + 1, indices.shape[1])
+    return sparse.csr_array((weights.ravel(), indices.ravel(), starts), (len(points), levelsets.coefficients.size))
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePoints:
+    """Points of a border or of the outline. The arrays of floats are (n, 2)."""
+
+    in_chart: Floats
+    points: Floats
+    normals: Floats
+    """Into the material; zero on the outline."""
+    motions: Floats
+    """How a point moves as φ rises there, per unit of φ; zero on the outline."""
+    sets: Ints
+    """(n,) the number of the level set whose contour each lies on."""
+
+    @staticmethod
+    def fixed(points: Floats) -> "CurvePoints":
+        return CurvePoints(0 * points, points, 0 * points, 0 * points, np.zeros(len(points), int))
+
+    def __getitem__(self, which: Ints | Mask) -> "CurvePoints":
+        return CurvePoints(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __add__(self, other: "CurvePoints") -> "CurvePoints":
+        return CurvePoints(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def tangents(self) -> Floats:
+        return self.normals[:, ::-1] * [-1, 1]
+
+
+class Rim(NamedTuple):
+    """Samples of the outline, in order along each curve, with both its ends."""
+
+    curves: Ints
+    places: Floats
+    points: Floats
+    in_chart: Floats
+    tree: KDTree
+
+
+@lru_cache(maxsize=8)
+def rim_of(chart: Chart, spacing: float) -> Rim:
+    places = [np.linspace(0, length, int(length / spacing) + 2) for length in chart.outline.lengths]
+    curves = np.repeat(np.arange(len(places)), [len(along) for along in places])
+    points = chart.outline.at(curves, np.concatenate(places)).points
+    return Rim(curves, np.concatenate(places), points, chart.locate(points), KDTree(points))
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """Inside the domain, sampled about `spacing` apart. Lengths are true ones, also on a patch."""
+
+    levelsets: LevelSets
+    chart: Chart
+    material: int
+    spacing: float
+
+    @property
+    def span(self) -> float:
+        return float(self.levelsets.each[0].span_size.min())
+
+    def at(self, in_chart: Floats, sets: Ints) -> CurvePoints:
+        points, jacobians = self.chart.map(in_chart)
+        _, slopes = self.levelsets.slopes(sets, in_chart)
+        if self.chart.surface is not None:
+            slopes = np.linalg.solve(jacobians.transpose(0, 2, 1), slopes[:, :, None])[:, :, 0]
+        steepness = np.hypot(*slopes.T)[:, None] + _FLAT
+        inward = np.where(sets == self.material - 1, -1, 1)[:, None]
+        return CurvePoints(in_chart, points, inward * slopes / steepness, -slopes / steepness**2, sets)
+
+    def shifted(self, points: CurvePoints, by: Floats) -> Floats:
+        """(n, 2) the chart points that lie these small (n, 2) true offsets away."""
+        if self.chart.surface is None:
+            return points.in_chart + by
+        return points.in_chart + np.linalg.solve(self.chart.map(points.in_chart)[1], by[:, :, None])[:, :, 0]
+
+    def _bounds_material(self, in_chart: Floats, sets: Ints) -> Mask:
+        """Whether the material lies on one side of the contours at these points."""
+        if len(self.levelsets.each) == 1:
+            return np.ones(len(sets), bool)
+        beneath = np.zeros(len(sets), int)
+        for number, levelset in enumerate(self.levelsets.each):
+            beneath[(levelset(in_chart) < 0) & (sets != number)] = number + 1
+        return (beneath <= sets) & ((beneath == self.material) | (sets + 1 == self.material))
+
+    def project(self, in_chart: Floats, sets: Ints) -> tuple[CurvePoints, Ints]:
+        """The points of the border near (n, 2) chart points, and the numbers of those that have one."""
+        for _ in range(_NEWTON_STEPS + 1):
+            values, slopes = self.levelsets.slopes(sets, in_chart)
+            steepness = np.hypot(*slopes.T) + _FLAT
+            distances = np.clip(values / steepness, -self.spacing, self.spacing)
+            in_chart = in_chart - slopes * (distances / steepness)[:, None]
+            if (reached := np.abs(distances) < _ON_CONTOUR * self.span).all():
+                break
+        within = ((in_chart >= 0) & (in_chart <= self.chart.size)).all(axis=1)
+        found = np.flatnonzero(within & reached & self._bounds_material(in_chart, sets))
+        if not self.chart.domain.four_sided:
+            found = found[self.chart.outline.contains(self.chart.map(in_chart[found])[0])]
+        return self.at(in_chart[found], sets[found]), found
+
+    def rates(self, points: CurvePoints, weights: Floats) -> sparse.csr_array:
+        """(n, coefficients) the gradient of each point's position, along its (n, 2) weight."""
+        rows = value_rows(self.levelsets, points.sets, points.in_chart)
+        rows.data *= np.repeat(dot(points.motions, weights), np.diff(rows.indptr))
+        return rows
+
+    @cached_property
+    def _sets(self) -> range:
+        """The level sets that can bound the material."""
+        return range(max(self.material - 1, 0), len(self.levelsets.each))
+
+    @cached_property
+    def samples(self) -> CurvePoints:
+        contours = [sample_contour(self.levelsets.each[number], self.spacing) for number in self._sets]
+        return self.project(np.concatenate(contours), np.repeat(self._sets, [len(one) for one in contours]))[0]
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(self.samples.points)
+
+    def _on_outline(self) -> CurvePoints:
+        """Where the border meets the outline. These points move along it."""
+        rim = rim_of(self.chart, self.spacing)
+        materials = self.levelsets.materials(rim.in_chart)
+        own = materials == self.material
+        before = np.flatnonzero((own[:-1] != own[1:]) & (rim.curves[:-1] == rim.curves[1:]))
+        sets = np.maximum(materials[before], materials[before + 1]) - 1
+        first, second = (self.levelsets.slopes(sets, rim.in_chart[k])[0] for k in (before, before + 1))
+        places = rim.places[before] + first / (first - second) * (rim.places[before + 1] - rim.places[before])
+        on_outline = self.chart.outline.at(rim.curves[before], places)
+        met = self.at(self.chart.locate(on_outline.points), sets)
+        sine = dot(met.normals, on_outline.tangents)
+        speeds = dot(met.motions, met.normals) / np.copysign(np.maximum(np.abs(sine), _SHALLOWEST), sine)
+        return CurvePoints(met.in_chart, met.points, met.normals, on_outline.tangents * speeds[:, None], sets)
+
+    def _crossings(self, lower: int, upper: int) -> Floats:
+        """(n, 2) chart points at which the border meets a crossing of two contours, some of them repeatedly."""
+        pair = self.levelsets.each[lower], self.levelsets.each[upper]
+        points = self.samples.in_chart[np.isin(self.samples.sets, (lower, upper))]
+        for _ in range(_NEWTON_STEPS):
+            (a, ax, ay), (b, bx, by) = (levelset.derivatives(points, 1) for levelset in pair)
+            determinant = ax * by - ay * bx
+            steps = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
+            near = np.hypot(*steps.T) < 2 * self.spacing * np.abs(determinant)
+            points = points[near] - steps[near] / determinant[near, None]
+        return points
+
+    @cached_property
+    def junctions(self) -> CurvePoints:
+        """The border's ends on the outline, and its corners where three materials meet. Those count as still."""
+        pairs = combinations(range(len(self.levelsets.each)), 2)
+        corners = [self._crossings(lower, upper) for lower, upper in pairs if upper >= self.material]
+        return self._on_outline() + CurvePoints.fixed(self.chart.map(np.concatenate([np.empty((0, 2)), *corners]))[0])
+
+    def to_junctions(self, x: CurvePoints) -> tuple[Floats, Ints]:
+        """(n,) the distance to the nearest junction, infinite without any, and that junction's number."""
+        return KDTree(self.junctions.points).query(x.points)

@@ -1,0 +1,42 @@
+"""The coarse mesh, on which most of a run's steps are taken.
+
+Rule: it has one level of subdivision, and so a quarter of the default mesh's elements. Where the goals read no stress,
+its lattice is coarser too, since integrals over the part converge twice as fast. Its interface is still the exact one.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+from bimat_iga.analysis.conditions import Boundary, locate_conditions
+from bimat_iga.analysis.solution import Model
+from bimat_iga.optimization.goals import Goals, PeakLimit
+from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.responses.algebra import Extreme
+from bimat_iga.responses.stress import StressNorm
+
+_FEWEST_CELLS = 8  # along the longer side: fewer save nothing, since the interface then asks for all that they lack
+
+
+class _RoughModel(Model):
+    @cached_property
+    def boundary(self) -> Boundary:
+        usual = locate_conditions(self.problem)
+        cells = min(usual.mesher.cells, max(round(SETTINGS.rough_cells * usual.mesher.cells), _FEWEST_CELLS))
+        return replace(usual, mesher=replace(usual.mesher, cells=cells, turn=SETTINGS.rough_turn))
+
+
+def _may_read_stress(goals: Goals) -> bool:
+    problem = goals.problem
+    if goals.own_objective is not None or goals.own_limits or problem.objective.stress_weight:
+        return True
+    limits = goals.limits(problem.stress.p)
+    return isinstance(goals.figure, Extreme | StressNorm) or any(isinstance(limit, PeakLimit) for limit in limits)
+
+
+def coarsened(model: Model, goals: Goals) -> Model:
+    """The model itself if it has one level already, or if its interface is the smoothed one, which needs its mesh."""
+    mesh = model.problem.mesh
+    if mesh.refine == 1 or mesh.interface != "exact":
+        return model
+    problem = replace(model.problem, mesh=replace(mesh, refine=1))
+    return Model(problem) if _may_read_stress(goals) else _RoughModel(problem)
