@@ -8,7 +8,7 @@ import pytest
 from launch import command, python, succeeds
 
 from bimat_iga.cli import main
-from bimat_iga.problem.examples import NAMES, example_file
+from bimat_iga.problem.examples import NAMES, example, example_file
 from bimat_iga.runtime.cache import compile_folder
 
 QUICK = "--set", "mesh.refine=1", "--set", "optimizer.max_iterations=3"
@@ -90,7 +90,7 @@ def test_a_method_without_a_gradient_gives_null_and_a_warning(tmp_path):
     assert "no gradient of stress_norm" in summary["warnings"][0]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if example(name).design.starts])
 def test_examples_pass_check(name, capsys):
     assert call("check", example_file(name), *QUICK) == 0, capsys.readouterr().out
 

@@ -18,7 +18,7 @@ from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.loop import conclude, prepare_run
 from bimat_iga.optimization.progress import DensityProgress, Progress
 from bimat_iga.optimization.sign_off import sign_off
-from bimat_iga.optimization.stages import run_stages
+from bimat_iga.optimization.stages import first_layout, run_stages
 from bimat_iga.output import folder as files
 from bimat_iga.output.limits import check_limits
 from bimat_iga.problem.problem import Problem
@@ -161,10 +161,11 @@ def check(
     """Compare gradients at the starting design with central differences, and run a Taylor test.
 
     By default it checks the problem's objective, its limits, and those of compliance, volume
-    fraction and the stress measure that the method can differentiate.
+    fraction and the stress measure that the method can differentiate. Without a start, it checks
+    them at the first stage's layout.
     """
-    model, start, _ = _prepare(problem)
-    solution = model.solve(start)
+    model, start, _ = _prepare(problem, optimizing=True)
+    solution = model.solve(start if problem.design.starts else first_layout(model, start))
     if isinstance(responses, Response):
         responses = {type(responses).__name__.strip("_"): responses}
     if responses is None:

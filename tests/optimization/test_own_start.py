@@ -84,6 +84,12 @@ def test_nucleate_opens_new_holes(file):
     assert result.compliance < 200
 
 
+def test_check_finds_an_interface_to_check_at(file):
+    (check,) = bi.check(bi.load_problem(file, SHORT), bi.InterfaceLength())
+    assert check.value > 100
+    assert check.passed
+
+
 def test_spans_follow_the_domain_and_the_width(file):
     def spans(**changes):
         problem = bi.load_problem(file, changes)

@@ -4,14 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.density.contours import fitted_design
 from bimat_iga.optimization.density.descent import descend, first_progress
 from bimat_iga.optimization.density.stage import prepare_stage
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.loop import iterate
 from bimat_iga.optimization.progress import DensityProgress, Progress
 from bimat_iga.optimization.run import Run
 from bimat_iga.runtime.arrays import Floats
+
+
+def first_layout(model: Model, start: Floats) -> Floats:
+    """The design that the first stage finds for the problem's own goals."""
+    stage = prepare_stage(model, Goals(model.problem))
+    *_, densities = descend(stage, first_progress(stage, start))
+    return fitted_design(model, stage, densities.variables)
 
 
 def run_stages(
