@@ -49,7 +49,7 @@ def _settled(untrimmed: Untrimmed, levelsets: LevelSets, frame: Frame) -> Floats
     rim = rim_of(mesh, mesh.boundary, boundary_curves(mesh, untrimmed.lattice.pins, frame.curves), frame.outline)
     on_rim = rim.snapped if rim else np.asarray
     points = on_rim(untrimmed.fit(stations(untrimmed, levelsets))[0])
-    sweep = sweep_after_cut(mesh, untrimmed.material, everywhere=False)
+    sweep = sweep_after_cut(untrimmed, everywhere=False)
     for _ in range(SWEEPS):
         points = on_rim(sweep @ points)
     return on_rim(projector(mesh, rim, coarsest=True)(points, levelsets).points)

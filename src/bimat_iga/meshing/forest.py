@@ -127,9 +127,9 @@ class Forest:
         return self.pin_vertices >= len(self.cover.division.curves)
 
     @cached_property
-    def _hubs(self) -> Mask:
+    def _hubs(self) -> Ints:
         re_entrant = (self.curves >= 0) & (self.outline.angles[self.curves] > np.pi)
-        return re_entrant | (self.cover.mesh.valence[self.pin_vertices] > 2)
+        return self.pin_vertices[re_entrant | (self.cover.mesh.valence[self.pin_vertices] > 2)]
 
     @cached_property
     def _region(self) -> shapely.Polygon:

@@ -104,7 +104,7 @@ class Grid:
             levels=depth,
             materials=np.full(len(cells), MATRIX),
             pins=np.searchsorted(vertex_keys, _key(np.round(pins * _CELL).astype(np.int64))),
-            hubs=np.zeros(len(pins), bool),
+            hubs=np.empty(0, int),
         )
 
     def _in_cells(self, points: Floats) -> Floats:

@@ -59,8 +59,8 @@ class Lattice:
     """(cells,) the background's number, until a contour gives the cell another."""
     pins: Ints
     """(pins,) the vertex at each pin."""
-    hubs: Mask
-    """(pins,) those among cells so uneven that subdivision must keep the directions of their edges."""
+    hubs: Ints
+    """The pins and junctions among cells so uneven that subdivision must keep the directions of their edges."""
 
     @cached_property
     def edges(self) -> RingEdges:

@@ -96,8 +96,6 @@ class Projector:
     """Those of the ends whose wall is curved."""
     junctions: Junctions
     """Of those ends."""
-    drag: sparse.coo_array
-    """(interface, interface): each knot's own shift, and that of a junction which it must make way for."""
     fit: SuperLU
     """Solves for the control points' motion that moves the curve's knots by given vectors."""
     carry: sparse.coo_array
@@ -152,12 +150,12 @@ class Projector:
 
     def _motion(self, shifts: Floats) -> Floats:
         """The (vertices, 2) motion of the mesh that shifts the knots by these (interface, 2) vectors."""
-        carried = self.carry @ self.fit.solve(self.drag @ shifts)
+        carried = self.carry @ self.fit.solve(shifts)
         return self.harmonic.solve(carried) if self.harmonic else carried
 
     def _pull_back_motion(self, of_motion: Floats) -> Floats:
         of_carried = self.harmonic.solve(of_motion, "T") if self.harmonic else of_motion
-        return self.drag.T @ self.fit.solve(self._from_carry @ of_carried, "T")
+        return self.fit.solve(self._from_carry @ of_carried, "T")
 
     @cached_property
     def _from_frames(self) -> sparse.coo_array:
@@ -221,12 +219,9 @@ def projector(mesh: ControlMesh, rim: Rim | None, coarsest: bool) -> Projector:
     behind[ends] = ahead[ends] = vertices[ends]
 
     shape = count, mesh.vertex_count
-    end_rows, beside_ends, signs = _along_walls(mesh, row_of, lowest)
     to_knots = sparse_from(shape, (rows, vertices, 4 / 6), (rows, behind, 1 / 6), (rows, ahead, 1 / 6))
-    to_chords = sparse_from(shape, (rows, ahead, 0.5), (rows, behind, -0.5), (end_rows, beside_ends, signs))
+    to_chords = sparse_from(shape, (rows, ahead, 0.5), (rows, behind, -0.5), _along_walls(mesh, row_of, lowest))
     fit = sparse_from((count, count), (to_knots.row, row_of[to_knots.col], to_knots.data))
-    dragged = (row_of[beside_ends] >= 0) & coarsest
-    drag = sparse_from((count, count), (rows, rows, 1.0), (row_of[beside_ends[dragged]], end_rows[dragged], 1.0))
 
     curves = np.full(mesh.vertex_count, -1)
     if rim:
@@ -247,7 +242,6 @@ def projector(mesh: ControlMesh, rim: Rim | None, coarsest: bool) -> Projector:
         ends=ends,
         curved_ends=curved,
         junctions=junctions,
-        drag=drag,
         fit=splu(fit.tocsc()),
         carry=carry,
         harmonic=_harmonic_extension(mesh, np.concatenate([vertices, follower])) if coarsest else None,

@@ -7,6 +7,7 @@ after refinement those off the interface and the boundary (section 2.2.2).
 import numpy as np
 from scipy import sparse
 
+from bimat_iga.meshing.untrim import Untrimmed
 from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.splines.control import ControlMesh, sparse_from
 
@@ -40,20 +41,21 @@ def jacobi_sweep(mesh: ControlMesh, held: Mask, rails: Ints | None = None) -> sp
     )
 
 
-def sweep_after_cut(mesh: ControlMesh, material: int, everywhere: bool) -> sparse.coo_array:
-    """(vertices, vertices): the sweep that evens out the cut along this material's contour.
+def sweep_after_cut(untrimmed: Untrimmed, everywhere: bool) -> sparse.coo_array:
+    """(vertices, vertices): the sweep that evens out a cut.
 
-    The interfaces of the covering materials are rails, and what they cover stays. A regular grid gains
-    from being smoothed everywhere. A cover was shaped to its outline, and is smoothed near the cut alone.
+    A regular grid gains from being smoothed everywhere. A cover was shaped to its outline, and is smoothed near the
+    cut alone. The covering materials stay as they are, but around a new junction: it keeps its place, since
+    projection could not bring it far along its wall, and the wall's other vertices slide to make room.
     """
+    mesh, material = untrimmed.mesh, untrimmed.material
+    covered, on_cut = mesh.vertices_of(mesh.materials > material), np.zeros(mesh.vertex_count, bool)
+    on_cut[untrimmed.crossings] = True
+    moves = np.ones(mesh.vertex_count, bool) if everywhere and not covered.any() else mesh.widen(on_cut, _RINGS)
+    if covered.any():
+        moves &= ~covered | mesh.widen(on_cut & covered, _RINGS) & ~mesh.junctions
     rails = np.concatenate([mesh.boundary, mesh.interface[mesh.interface_materials > material]])
-    forks = np.bincount(mesh.both_ways(rails)[0], minlength=mesh.vertex_count) > 2
-    moves = mesh.vertices_of(mesh.materials <= material) & ~mesh.pinned & ~forks
-    if not everywhere or mesh.materials.max() > material:
-        on_cut = np.zeros(mesh.vertex_count, bool)
-        on_cut[mesh.both_ways(mesh.interface[mesh.interface_materials == material])[0]] = True
-        moves &= mesh.widen(on_cut, _RINGS)
-    return jacobi_sweep(mesh, ~moves, rails)
+    return jacobi_sweep(mesh, mesh.pinned | ~moves, rails)
 
 
 def interior_sweep(mesh: ControlMesh) -> sparse.csr_array:

@@ -90,7 +90,7 @@ def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int
     inner_nodes = in_domain.curve_nodes(in_domain.boundary)[:, 1:3].T
     return Topology(
         levels=levels,
-        sweep=sweep_after_cut(coarsest, untrimmed.material, everywhere=frame.outline is None),
+        sweep=sweep_after_cut(untrimmed, everywhere=frame.outline is None),
         subdivisions=subdivisions,
         rims=rims,
         projectors=projectors,

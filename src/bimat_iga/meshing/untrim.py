@@ -88,7 +88,7 @@ class Untrimmed:
             levels=np.zeros(len(mesh.sizes), int),
             materials=mesh.materials,
             pins=self.lattice.pins,
-            hubs=self.lattice.hubs,
+            hubs=mesh.hubs,
         )
 
     def fit(self, fractions: Floats) -> tuple[Floats, Pullback]:
@@ -197,7 +197,7 @@ def untrim(lattice: Lattice, inside: Mask, levelset: LevelSet, material: int, lo
         materials=np.concatenate([part.materials for part in parts]),
         pinned=pinned,
         loose=np.unique(lattice.pins[loose]),
-        hubs=lattice.pins[lattice.hubs & ~loose],
+        hubs=np.concatenate([np.setdiff1d(lattice.hubs, lattice.pins[loose]), cuts.crossing[cuts.is_cut & ~is_open]]),
     )
     return Untrimmed(mesh, lattice, material, cuts.cut_edges)
 

@@ -62,7 +62,7 @@ class ControlMesh:
     loose: Ints
     """The inner point supports that give way to the interface. Each has a function of its own, as a pin has."""
     hubs: Ints
-    """The pins whose spokes keep their directions. Averaged, those at a re-entrant corner would close like a fan."""
+    """Sharp vertices whose spokes keep their directions. Averaged, uneven spokes would close like a fan."""
 
     @property
     def vertex_count(self) -> int:
@@ -168,8 +168,9 @@ class ControlMesh:
 
     @cached_property
     def fan_spokes(self) -> Ints:
-        """The spokes of the hubs, but for those on the boundary."""
-        return np.flatnonzero(np.isin(self.origin, self.hubs, kind="table") & (self.twin >= 0))
+        """The spokes of the hubs, but for those on a crease."""
+        spokes = np.flatnonzero(np.isin(self.origin, self.hubs, kind="table"))
+        return spokes[~self.creased[self.edge[spokes]]]
 
     @cached_property
     def irregular(self) -> Mask:
