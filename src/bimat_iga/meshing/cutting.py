@@ -31,7 +31,7 @@ def cut_in_turn(lattice: Lattice, survey: Survey, frame: Frame, loose: Mask) -> 
         inside = alike_on_lips(contour.inside(lattice), lattice.places, frame.seam)
         untrimmed = untrim(lattice, inside, contour.levelset, material, loose)
         if material > 1:
-            lattice = untrimmed.as_lattice(_settled(untrimmed, survey.levelsets, frame))
+            lattice = _settled(untrimmed, survey.levelsets, frame)
     return untrimmed
 
 
@@ -41,10 +41,10 @@ def stations(untrimmed: Untrimmed, levelsets: LevelSets) -> Floats:
     return (np.clip(np.floor(fractions * STATIONS), 0, STATIONS - 1) + 0.5) / STATIONS
 
 
-def _settled(untrimmed: Untrimmed, levelsets: LevelSets, frame: Frame) -> Floats:
-    """The (vertices, 2) points of a cut, after smoothing and projection."""
+def _settled(untrimmed: Untrimmed, levelsets: LevelSets, frame: Frame) -> Lattice:
+    """The polygons of a cut, after smoothing and projection."""
     if not len(untrimmed.cut_edges):
-        return untrimmed.lattice.points
+        return untrimmed.as_lattice(untrimmed.lattice.points, untrimmed.lattice.knots)
     mesh = untrimmed.mesh
     rim = rim_of(mesh, mesh.boundary, boundary_curves(mesh, untrimmed.lattice.pins, frame.curves), frame.outline)
     on_rim = rim.snapped if rim else np.asarray
@@ -52,4 +52,8 @@ def _settled(untrimmed: Untrimmed, levelsets: LevelSets, frame: Frame) -> Floats
     sweep = sweep_after_cut(untrimmed, everywhere=False)
     for _ in range(SWEEPS):
         points = on_rim(sweep @ points)
-    return on_rim(projector(mesh, rim, coarsest=True)(points, levelsets).points)
+    project = projector(mesh, rim, coarsest=True)
+    points = on_rim(project(points, levelsets).points)
+    knots = points.copy()
+    knots[project.vertices] = project.to_knots @ points
+    return untrimmed.as_lattice(points, knots)

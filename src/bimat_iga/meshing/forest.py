@@ -183,6 +183,7 @@ class Forest:
         present = rings >= 0
         return Lattice(
             points=vertices,
+            knots=vertices,
             places=np.maximum(vertices / self.cell_size, 0),
             rings=rings[present],
             sizes=np.bincount(leaves.cell, present.sum(axis=1)).astype(int),

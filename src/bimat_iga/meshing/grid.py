@@ -96,6 +96,7 @@ class Grid:
         vertices = self._in_chart(places)
         return Lattice(
             points=vertices,
+            knots=vertices,
             places=places,
             rings=rings[present],
             sizes=present.sum(axis=1),

@@ -43,6 +43,8 @@ class Lattice:
 
     points: Floats
     """(vertices, 2) in the chart."""
+    knots: Floats
+    """(vertices, 2) where a contour's sign is read: the same, but on an interface the spline curve's own points."""
     places: Floats
     """(vertices, 2) the same in coarse cells, before any stretching or smoothing."""
     rings: Ints

@@ -44,10 +44,10 @@ class Contour:
 
     def inside(self, lattice: Lattice) -> Mask:
         """(vertices,) those of the lattice that are in this contour's material, unless they are covered."""
-        inside = self.levelset(lattice.points) < 0
+        inside = self.levelset(lattice.knots) < 0
         if self.thin.any():
             inside = without_specks(lattice, inside, self.points, self.thin, self.wall.spacing)
-        return self.slivers.filled(lattice.points, inside)
+        return self.slivers.filled(lattice.knots, inside)
 
 
 @dataclass(frozen=True, eq=False)

@@ -75,11 +75,12 @@ class Untrimmed:
         added = inner[:, None] + np.array([[0.25], [0.5], [0.75]]) * (outer - inner)[:, None]
         return np.concatenate([self.lattice.places, added.reshape(-1, 2)])
 
-    def as_lattice(self, points: Floats) -> Lattice:
+    def as_lattice(self, points: Floats, knots: Floats) -> Lattice:
         """The polygons at these (vertices, 2) points, for the next contour to cut."""
         mesh = self.mesh
         return Lattice(
             points=points,
+            knots=knots,
             places=self.places,
             rings=mesh.origin,
             sizes=mesh.sizes,
@@ -111,7 +112,7 @@ def crossing_fractions(untrimmed: Untrimmed, levelset: LevelSet) -> tuple[Floats
 
     With φ₀ at the inner end and φ₁ at the outer one, f = -φ₀ / (φ₁ - φ₀).
     """
-    ends = untrimmed.lattice.points[untrimmed.cut_edges.T.ravel()]
+    ends = untrimmed.lattice.knots[untrimmed.cut_edges.T.ravel()]
     inner, outer = levelset(ends).reshape(2, -1)
     # An edge on which φ does not rise has no crossing to follow, and is cut in the middle.
     rising = outer - inner > _LEAST_RISE * np.abs(levelset.coefficients).max()
@@ -144,7 +145,7 @@ def without_specks(lattice: Lattice, inside: Mask, contour: Floats, thin: Mask, 
     graph = sparse.coo_array((np.ones(uncut.sum()), links), shape=(len(inside), len(inside)))
     _, piece = connected_components(graph, directed=False)
 
-    _, nearest = KDTree(contour).query(lattice.points, distance_upper_bound=reach)
+    _, nearest = KDTree(contour).query(lattice.knots, distance_upper_bound=reach)
     on_sliver = np.append(thin, False)[nearest]  # with no point in reach, `nearest` is one past the last
     is_speck = np.bincount(piece, weights=~on_sliver) == 0
     return inside ^ is_speck[piece]
