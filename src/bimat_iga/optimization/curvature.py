@@ -15,16 +15,20 @@ _POWELL = 0.2  # one step may lower the curvature along it to this share, so the
 
 def remembered(secants: Floats, step: Floats, turn: Floats) -> Floats:
     """(secants, 2, coefficients) the latest steps, each with the change of the Lagrangian's gradient along it."""
-    return np.concatenate([secants, [[step, turn]]])[-SETTINGS.secants :] if step @ turn > 0 else secants
+    return np.concatenate([secants, [[step, turn]]])[-SETTINGS.secants :] if step.any() else secants
 
 
 def bfgs_matrix(secants: Floats, mass: Floats) -> Quadratic:
     """It starts from the mass times the typical curvature along the steps, after Barzilai and Borwein."""
     if not len(secants):
         return Quadratic.zero(len(mass))
+    mass = mass + SETTINGS.least_mass * (mass.max() or 1.0)
     steps, turns = secants.transpose(1, 0, 2)
     along = (steps * turns).sum(axis=1) / (steps**2 @ mass)
-    matrix = Quadratic(np.median(along[-SETTINGS.window :]) * mass, np.empty((0, len(mass))), np.empty(0))
+    typical = np.median(along[-SETTINGS.window :])
+    if typical <= 0:  # The design slides downhill, and only the move limit holds it.
+        return Quadratic.zero(len(mass))
+    matrix = Quadratic(typical * mass, np.empty((0, len(mass))), np.empty(0))
     for step, turn in secants:
         expected = matrix @ step
         met, foreseen = step @ turn, step @ expected

@@ -22,8 +22,8 @@ class Settings:
     """They stay between a thousandth of this and ten times this, the whole range of a coefficient."""
     secants: int = 20
     """Steps whose curvature is remembered. Older ones belong to another shape."""
-    least_mass: float = 0.15
-    """A coefficient that moves less interface than this share of the most takes shorter steps in proportion."""
+    least_mass: float = 0.05
+    """Of the largest mass, added to each. A coefficient that barely reaches the interface would else roughen φ."""
     conditioning: float = 0.3
     """The share of a move that may go to keeping φ near a distance function."""
     most_conditioning: float = 0.2

@@ -5,7 +5,7 @@ met, and with the regions and the widths as linear inequalities. No coefficient 
 the move limit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
@@ -36,7 +36,7 @@ class Proposal:
     width_multipliers: list[Floats]
     """For each of the start's narrows, one for each of its discs."""
     geometric_gain: float
-    """What the step's change of the regions' and the widths' slack is worth, at their multipliers."""
+    """What it is worth, at their multipliers, that the step mends the regions and the widths."""
     descent: Floats
     """The step without its conditioning."""
 
@@ -57,13 +57,13 @@ def propose(current: Iterate, progress: Progress) -> Proposal:
     linear = joined(parts, len(x))
     linear = Inequalities(linear.rows @ run.mirror, linear.slack, linear.prices).after(start - x)
     box = np.array([progress.spread.ravel(), low, high])
-    curvature = _curvature(current, progress, gradients[0])
+    curvature = bfgs_matrix(progress.secants, run.mirror @ interface_mass(current.solution))
     design, multipliers, of_linear = _subproblem(current.evaluation, start, gradients, excess, linear, box, curvature)
     design = run.mirror @ run.regions.nudged(design, low, high)
 
     descent = design - start
     of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-2]
-    gain = min(float(of_linear @ (linear.rows @ descent)), SETTINGS.most_geometric_gain)
+    gain = float(np.clip(of_linear @ np.maximum(-linear.slack, 0), 0, SETTINGS.most_geometric_gain))
     return Proposal(current, design, scale, multipliers, tolerated, of_widths, gain, descent)
 
 
@@ -71,16 +71,6 @@ def secant(proposal: Proposal, trial: Iterate) -> tuple[Floats, Floats]:
     """The step, and the change of the Lagrangian's gradient along it."""
     turn = np.r_[1 / proposal.scale, proposal.multipliers] @ (trial.gradients - proposal.start.gradients)
     return trial.x - proposal.start.x, turn
-
-
-def _curvature(current: Iterate, progress: Progress, gradient: Floats) -> Quadratic:
-    """MMA alone would move a coefficient that barely reaches the interface as far as any, and so roughen φ."""
-    mass = current.run.mirror @ interface_mass(current.solution)
-    least = SETTINGS.least_mass * (mass.max() or 1.0)
-    matrix = bfgs_matrix(progress.secants, mass + SETTINGS.least_mass * least)
-    own = 2 * np.abs(gradient) / progress.spread.ravel()
-    damping = own * np.maximum(least / np.maximum(mass, SETTINGS.noise) - 1, 0)
-    return replace(matrix, diagonal=matrix.diagonal + damping)
 
 
 def _conditioning(current: Iterate, gradients: Floats, move: float) -> Floats:

@@ -13,6 +13,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from bimat_iga.optimization.density.mixture import ranked
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.regions import holding
 from bimat_iga.optimization.run import Iterate
@@ -23,6 +24,7 @@ from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.levelset import LevelSets
 
 _ACROSS = 0.85  # of a disc's diameter: a chord this long crosses the material, and a shorter one follows a corner
+_ROUND = 0.3  # of it: a disc whose far side comes this near the border fills a round speck, and so crosses it too
 _NEAR_WIDTH = 1.5  # a feature reaches as far as its discs are within this many widths
 _TOO_NARROW = 0.7  # of its width: a feature that is thinner is tried without, whatever it carries
 _LINK = 0.75  # spans, or widths if more: discs whose centres are this near belong to one feature
@@ -66,7 +68,8 @@ def _commonest(numbers: Ints) -> int:
 
 def _pressed(narrows: Narrows, multipliers: Floats) -> Iterator[Feature]:
     discs, width, border = narrows.discs, narrows.width, narrows.discs.border
-    across = np.hypot(*discs.chords.T) > _ACROSS * discs.diameters
+    to_far_wall = border.tree.query(2 * discs.centers - discs.x.points)[0]
+    across = (np.hypot(*discs.chords.T) > _ACROSS * discs.diameters) | (to_far_wall < _ROUND * discs.diameters)
     chosen = np.flatnonzero(across & (discs.diameters < _NEAR_WIDTH * width.least))
     if not multipliers[chosen].any():
         return
@@ -89,9 +92,13 @@ def _pressed(narrows: Narrows, multipliers: Floats) -> Iterator[Feature]:
 def _is_idle(proposal: Proposal, feature: Feature) -> bool:
     """Whether, to first order, what thinning the feature gains clearly outweighs what it costs.
 
-    Taking out a member costs more than its first order says, since its load has to go round.
+    Taking out a member costs more than its first order says, since its load has to go round. Filling a gap with
+    something stiffer opens a new path, and gains more.
     """
     current = proposal.start
+    softest_first = ranked(current.solution.problem.materials).tolist()
+    if softest_first.index(feature.filler) > softest_first.index(feature.material):
+        return True
     thinning = holding(current.solution.meshing.fitted.levelsets, feature.filler, feature.points).sum(axis=0)
     effects = np.r_[1 / proposal.scale, proposal.multipliers] * (current.gradients @ thinning)
     return bool(-effects[effects < 0].sum() >= SETTINGS.idle_ratio * effects[effects > 0].sum())
