@@ -103,7 +103,7 @@ def test_interface_converges_to_the_circle_at_fourth_order(center):
 )
 def test_pull_back_is_the_transpose_of_the_mesh_motion(changes):
     mesher, meshing = meshed(plate(circle(1.4, (3.9, 4.2)), **changes))
-    rng, design = np.random.default_rng(3), meshing.fitted.levelset.coefficients
+    rng, design = np.random.default_rng(3), meshing.fitted.levelsets.coefficients
     weights, change = rng.normal(size=meshing.fitted.mesh.control_points.shape), 1e-7 * rng.normal(size=design.shape)
     ahead, behind = (mesher.replay(meshing, design + k * change).fitted.mesh.control_points for k in (1, -1))
     assert np.vdot(meshing.fitted.pull_back(weights), change) == pytest.approx(

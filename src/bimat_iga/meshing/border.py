@@ -177,8 +177,8 @@ class Border:
         points = self.samples.in_chart[np.isin(self.samples.sets, (lower, upper))]
         for _ in range(_NEWTON_STEPS):
             (a, ax, ay), (b, bx, by) = (levelset.derivatives(points, 1) for levelset in pair)
-            determinant = ax * by - ay * bx
-            steps = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
+            determinant: Floats = ax * by - ay * bx
+            steps: Floats = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
             near = np.hypot(*steps.T) < 2 * self.spacing * np.abs(determinant)
             points = points[near] - steps[near] / determinant[near, None]
         return points

@@ -19,7 +19,7 @@ from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
-from bimat_iga.splines.levelset import LevelSet, LevelSets
+from bimat_iga.splines.levelset import LevelSets
 from bimat_iga.splines.mesh import SplineMesh
 
 
@@ -56,12 +56,6 @@ class FittedMesh:
     """(nodes, 2) the Bézier nodes in the chart. Read them through the two methods, since a ring is cut open there."""
     pull_back: Pullback
     """From a (control points, 2) gradient to one shaped like the coefficients."""
-
-    @property
-    def levelset(self) -> LevelSet:
-        """The one level set of a design with two materials."""
-        (only,) = self.levelsets.each
-        return only
 
     @property
     def contours(self) -> Ints:

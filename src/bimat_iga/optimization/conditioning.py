@@ -42,10 +42,8 @@ def mirror_matrix(shape: tuple[int, ...], symmetry: str) -> sparse.csr_array:
 def _pieces(solution: Solution) -> tuple[Floats, Ints, Floats]:
     """For each edge of the interface: its start in the chart, its level set, and its length in knot spans."""
     fitted = solution.meshing.fitted
-    connectivity = fitted.mesh.connectivity
-    starts, ends = fitted.chart_nodes[connectivity.side_nodes(connectivity.interface[:, 0])[:, [0, 3]].T]
-    sets = connectivity.materials[connectivity.interface[:, 1] // 4] - 1
-    return starts, sets, np.hypot(*((ends - starts) / fitted.levelsets.each[0].span_size).T)
+    starts, ends = (fitted.interface_points(np.array([t])) for t in (0.0, 1.0))
+    return starts, fitted.contours, np.hypot(*((ends - starts) / fitted.levelsets.each[0].span_size).T)
 
 
 def interface_mass(solution: Solution) -> Floats:

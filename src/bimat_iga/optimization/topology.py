@@ -57,7 +57,7 @@ def _islands(current: Iterate) -> Iterator[Feature]:
     if solution.body.islands:
         fitted, void = solution.meshing.fitted, np.array([one.void for one in solution.problem.materials.listed])
         dropped = ~void[fitted.mesh.materials] & ~solution.body.elements
-        points = fitted.chart_nodes[fitted.mesh.connectivity.nodes[dropped]].mean(axis=1)
+        points = fitted.centers(dropped)
         material = _commonest(fitted.mesh.materials[dropped])
         yield Feature(points, material, int(void.argmax()), 0.0, np.inf, True, SETTINGS.removal_cost)
 

@@ -109,10 +109,21 @@ class Materials(Record):
     _further: tuple[Material, ...]
     _names: tuple[str, ...]
 
-    def __init__(self, /, *pair: Any, _further: Sequence[Material] = (), _names: Sequence[str] = (), **named: Any):
-        if _names:  # `dataclasses.replace` passes the fields, and then its changes.
-            pair = named.pop("matrix"), named.pop("inclusion"), *_further
-        self._take(dict(zip(_names or MATERIALS, pair, strict=False)) | named)
+    def __init__(
+        self,
+        matrix: Any = None,
+        inclusion: Any = None,
+        *,
+        _further: Sequence[Material] = (),
+        _names: Sequence[str] = MATERIALS,
+        **named: Any,
+    ) -> None:
+        """`dataclasses.replace` passes the four fields, and then its changes by name."""
+        given = zip(_names, (matrix, inclusion, *_further), strict=True)
+        entries = [(name, material) for name, material in given if material is not None]
+        # Without a matrix, the first material of another name is the background.
+        background = list(named.items())[:1] if matrix is None else []
+        self._take(dict([*background, *entries, *named.items()]))
 
     @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.meshing.widths import Discs, narrowest
-from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Linearization, Response
+from bimat_iga.splines.control import MATRIX
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,13 @@ class MinWidth(Response):
     within design.min_width, or without one within a knot span. The value is infinite where nothing bounds a disc.
     """
 
-    material: str = "matrix"
+    material: str | None = None
+    """The background if absent."""
 
     def _disc(self, solution: Solution) -> Discs | None:
         problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
-        name = option("material", self.material, *problem.materials.names)
-        number = problem.materials.names.index(name)
-        exempt = problem.design.width_of(name) or float(levelsets.each[0].span_size.min())
+        number = problem.materials.number(self.material) if self.material else MATRIX
+        exempt = problem.design.width_of(problem.materials.names[number]) or float(levelsets.each[0].span_size.min())
         solid = not problem.materials.listed[number].void
         return narrowest(levelsets, solution.model.boundary.chart, number, solid, exempt)
 
