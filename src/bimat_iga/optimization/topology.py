@@ -96,7 +96,7 @@ def _is_idle(proposal: Proposal, feature: Feature) -> bool:
     something stiffer opens a new path, and gains more.
     """
     current = proposal.start
-    softest_first = ranked(current.solution.problem.materials).tolist()
+    softest_first = ranked(current.solution.problem).tolist()
     if softest_first.index(feature.filler) > softest_first.index(feature.material):
         return True
     thinning = holding(current.solution.meshing.fitted.levelsets, feature.filler, feature.points).sum(axis=0)
