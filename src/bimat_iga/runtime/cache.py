@@ -6,11 +6,13 @@
 """
 
 import atexit
+import logging
 import os
 import shutil
 import stat
 import tempfile
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from importlib import import_module
@@ -22,6 +24,13 @@ from bimat_iga.runtime.host import environment_kept
 
 VARIABLE = "DIJITSO_CACHE_DIR"
 _DIJITSO_FOLDERS = "include", "src", "lib", "log"
+_COMPILED = {
+    "ffc_form": "a weak form",
+    "ffc_": "a finite element",
+    "bimat_iga": "the element loops",
+    "": "an extension",
+}
+"""By the start of a library's name, what it holds."""
 
 
 def _writable(folder: Path) -> bool:
@@ -83,6 +92,17 @@ def compile_folder() -> Path:
     )
 
 
+def _announced(build: Callable[..., Any]) -> Callable[..., Any]:
+    """The same builder of libraries, which first logs what it compiles. A first run would else seem to hang."""
+
+    def announcing(signature: str, *rest: Any) -> Any:
+        what = next(words for start, words in _COMPILED.items() if signature.startswith(start))
+        logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", what)
+        return build(signature, *rest)
+
+    return announcing
+
+
 def direct_compiler() -> None:
     """Send all that FEniCS compiles to `compile_folder`.
 
@@ -100,6 +120,7 @@ def direct_compiler() -> None:
         return parameters
 
     driver.validate_params = validate_with_our_folder
+    driver.build_shared_library = _announced(driver.build_shared_library)
 
 
 def font_lists() -> AbstractContextManager[None]:
