@@ -157,7 +157,8 @@ def settled_claims(problem: Problem, boundary: Boundary, span: float) -> list[Cl
         core = claim.shape.intersection(domain.buffer(_GIVE * span)).buffer(-MARGIN * span)
         for rival in (other for other in stronger if _rivals(problem, claim, other)):
             if claim.firm and not (overlap := core.intersection(rival.shape)).is_empty:
-                place = place_text(complex(*overlap.representative_point().coords[0]), 1000 * chart.outline.size)
+                middle = shapely.shortest_line(overlap, overlap.centroid).coords[0]
+                place = place_text(complex(*middle), 1000 * chart.outline.size)
                 faults.append(
                     f"{claim.name} asks for {_wish(problem, claim)} at {place}, where {rival.name} needs "
                     f"{_wish(problem, rival)}. Shorten or move one of them."

@@ -36,13 +36,12 @@ from bimat_iga.optimization.widths import widths_of
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.runtime.heap import return_freed_memory
-from bimat_iga.splines.levelset import LevelSet
 
 _TIDYING = 8  # iterations between returns of freed memory
 
 
 def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
-    problem, span = model.problem, float(LevelSet(start, model.boundary.chart.size).span_size.min())
+    problem, span = model.problem, float(np.divide(model.boundary.chart.size, model.problem.design.spans).min())
     mirror = mirror_matrix(start.shape, problem.design.symmetry)
     regions = find_regions(problem, model.boundary, start.shape, mirror)
     return Run(model, goals, regions, [*widths_of(problem, span)], mirror)
