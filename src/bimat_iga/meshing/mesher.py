@@ -19,7 +19,7 @@ from bimat_iga.meshing.forest import plant_forest
 from bimat_iga.meshing.grid import fit_grid
 from bimat_iga.meshing.lattice import Frame, Lattice
 from bimat_iga.meshing.pipeline import Layout, place
-from bimat_iga.meshing.project import Calm
+from bimat_iga.meshing.restraint import Calm
 from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.sizing import (
     BEND_DEPTH,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from scipy import sparse
 
-from bimat_iga.meshing.project import Calm
+from bimat_iga.meshing.restraint import Calm
 from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.topology import Topology

@@ -20,9 +20,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
-from scipy.spatial import KDTree
 
 from bimat_iga.meshing.junctions import OUTLINE, Junctions
+from bimat_iga.meshing.restraint import Calm, safe_shares
 from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.roots import find_roots
 from bimat_iga.meshing.smooth import jacobi_sweep
@@ -31,39 +31,10 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.control import ControlMesh, sparse_from
 from bimat_iga.splines.levelset import LevelSets
 
-SAFE_SINE = 0.05
-"""A polygon's corner with at least this sine, about 3°, is in no danger of folding."""
-_TOLERATED_LOSS = 0.3
-"""A corner that was poor before the motion may lose this share of its sine."""
-_ROUNDS, _LAST_ROUNDS = 16, 4
-"""Attempts to find a motion that folds nothing. The last few stop it wherever it still does."""
-_HOLD_BACK = 0.6
-"""What each earlier attempt leaves of the motion near a fold."""
-_ROUNDS_PER_RING = 3
-"""After this many attempts, "near" takes in one more ring of faces."""
 _FINE_CARRY = 0.6
 """The share of a vertex's motion that its neighbours follow on a finer level, where nothing beyond them moves."""
 _CLOCKWISE = np.array([[0.0, -1.0], [1.0, 0.0]])
 """Turns row vectors by a right angle."""
-
-
-@dataclass(frozen=True, eq=False)
-class Calm:
-    """Discs in which the cut edges stay in four equal parts, unsmoothed and unprojected: inexact, but well shaped.
-
-    They are the last resort where a contour grazes a corner. Smoothing can draw polygons across the corner, and
-    projection can squeeze sound ones so flat that their spline folds.
-    """
-
-    centers: Floats
-    """(n, 2)."""
-    radii: Floats
-    """(n,)."""
-
-    def shares(self, points: Floats) -> Floats:
-        """For (m, 2) points: 0 within the nearest disc, and rising to 1 at twice its radius."""
-        distances, nearest = KDTree(self.centers).query(points)
-        return np.clip(distances / self.radii[nearest] - 1, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +93,16 @@ class Projector:
             steps[curved], slopes[curved] = 0.0, np.inf  # so that they take no part in the pull-back of the rays
 
         shifts = roots - knots
-        if shares is None:
-            shares, moved = self._hold_back_folds(points, shifts, calm.shares(knots) if calm else np.ones(len(knots)))
-        else:
+
+        def sines_after(shares: Floats) -> Floats:
             moved = points + self._motion(shares[:, None] * shifts)
+            coarsest = self.harmonic is not None
+            return self.mesh.corner_quality(self.rim.snapped(moved) if self.rim else moved, forgiving=coarsest)
+
+        if shares is None:
+            most = calm.shares(knots) if calm else np.ones(len(knots))
+            shares = safe_shares(self.mesh, self.vertices, most, sines_after)
+        moved = points + self._motion(shares[:, None] * shifts)
         applied = np.where(found, shares, 0.0)
 
         @cache
@@ -170,31 +147,6 @@ class Projector:
     @cached_property
     def _from_carry(self) -> sparse.coo_array:
         return self.carry.T
-
-    def _hold_back_folds(self, points: Floats, shifts: Floats, most: Floats) -> tuple[Floats, Floats]:
-        """The share of each shift, up to the most, that folds no polygon; and the points moved by that much."""
-        mesh, coarsest = self.mesh, self.harmonic is not None
-        shares, least_sines = most.copy(), None
-        for attempt in range(_ROUNDS):
-            moved = points + self._motion(shares[:, None] * shifts)
-            sines = mesh.corner_quality(self.rim.snapped(moved) if self.rim else moved, forgiving=coarsest)
-            if sines.min() >= SAFE_SINE:
-                return shares, moved
-            if least_sines is None:
-                least_sines = _least_sines(mesh.corner_quality(points, forgiving=coarsest))
-            near_fold = np.zeros(mesh.vertex_count, bool)
-            near_fold[mesh.origin[sines < least_sines]] = True
-            if not near_fold.any():
-                return shares, moved
-            near_fold = mesh.widen(near_fold, rings=1 + attempt // _ROUNDS_PER_RING)
-            shares[near_fold[self.vertices]] *= _HOLD_BACK if attempt < _ROUNDS - _LAST_ROUNDS else 0.0
-        return np.zeros(len(shifts)), points
-
-
-def _least_sines(before: Floats) -> Floats:
-    """The least that each corner must keep: a safe sine, or somewhat less than it had before the motion."""
-    if_poor = before - _TOLERATED_LOSS * np.abs(before) - SAFE_SINE * (before < 0)
-    return np.minimum(SAFE_SINE, if_poor)
 
 
 def projector(mesh: ControlMesh, rim: Rim | None, coarsest: bool) -> Projector:

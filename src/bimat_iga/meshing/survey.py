@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 
 from bimat_iga.meshing.contour import feature_sizes, sample_contour
 from bimat_iga.meshing.lattice import Frame, Lattice
+from bimat_iga.meshing.signs import ambiguous_cells, without_specks
 from bimat_iga.meshing.sizing import THIN, Refinement, contour_levels
-from bimat_iga.meshing.untrim import ambiguous_cells, without_specks
 from bimat_iga.meshing.walls import Slivers, Wall, find_slivers, nearest_alongside
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import LevelSet, LevelSets
