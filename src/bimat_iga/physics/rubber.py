@@ -28,12 +28,15 @@ RIM_LAYERS = 3
 """Of elements whose pressure has slopes. With one, the steps in the next still put the stress across it 2% off."""
 _POINTWISE = 30
 """The most λ / μ that acts at each point. With 300, the stress in steel beside rubber is already 0.6% off."""
+_ON_SLOPES = 10_000
+"""The most λ / μ that acts on slopes. A tenth of it leaves steps in the pressure, and with no bound the layers lock."""
 
 
 def unlocked(constants: dict[str, float]) -> dict[str, float]:
-    """An isotropic solid's constants, with λ split in its two parts."""
+    """An isotropic solid's constants, with λ split in its parts."""
     pointwise = min(constants["lam"], _POINTWISE * constants["mu"])
-    return constants | {"lam": pointwise, "lam_on_mean": constants["lam"] - pointwise}
+    rest = constants["lam"] - pointwise
+    return constants | {"lam": pointwise, "lam_on_mean": rest, "lam_on_slopes": min(rest, _ON_SLOPES * constants["mu"])}
 
 
 def _linear_shapes() -> tuple[Expr, Expr]:
@@ -50,7 +53,8 @@ def rubber_elasticity(section: Section, heated: bool) -> Physics:
     """Isotropic elasticity in which the constant `lam_on_mean` adds to λ. `at_rim` is 1 in the elements near a rim."""
     rest, free = constant("lam_on_mean"), ufl.tr(thermal_strain(ISOTROPIC, heated))
     of_u, of_v = (ufl.tr(gradient(w, section.strain_across)) for w in (u, v))
-    slopes = [Averaged(rest * constant("at_rim"), of_u * f, of_v * f, free * f) for f in _linear_shapes()]
+    at_rim = constant("lam_on_slopes") * constant("at_rim")
+    slopes = [Averaged(at_rim, of_u * f, of_v * f, free * f) for f in _linear_shapes()]
     pointwise = elasticity(section, replace(ISOTROPIC, modulus=ISOTROPIC.modulus + rest), heated)
     return replace(pointwise, averaged=[Averaged(rest, of_u, of_v, free), *slopes])
 
