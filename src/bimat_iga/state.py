@@ -29,6 +29,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.basic import Compliance, VolumeFraction, case_named
+from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import interface_table, probe
 from bimat_iga.responses.stress import stated_norm
 from bimat_iga.runtime import parallel
@@ -88,17 +89,18 @@ class State:
         return self._solution.mesh
 
     @cached_property
-    def compliance(self) -> float:
-        return self.value(Compliance())
+    def compliance(self) -> float | None:
+        """None where only heat is solved."""
+        return None if self.problem.only_heat else self.value(Compliance())
 
     @cached_property
     def volume_fraction(self) -> float:
         return self.value(VolumeFraction())
 
     @cached_property
-    def stress_norm(self) -> float:
+    def stress_norm(self) -> float | None:
         """The measure that the problem's [stress] table names."""
-        return self.value(stated_norm(self.problem.stress))
+        return None if self.problem.only_heat else self.value(stated_norm(self.problem.stress))
 
     @cached_property
     def _limits(self) -> list[LimitCheck]:
@@ -152,6 +154,11 @@ class State:
     def stress_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
         """(n, 3) σxx, σyy, σxy at (n, 2) points. On the interface, `material` picks the side."""
         return self._probe(points, material, case)[:, 2:5]
+
+    @computing()
+    def temperature_at(self, points: ArrayLike, material: str = "all") -> Floats:
+        """(n,) solved temperatures at (n, 2) points."""
+        return probe(self._solution, points, material, 0, AT.temperature)[:, 0]
 
     @computing()
     def interface(self) -> dict[str, Floats]:
@@ -232,10 +239,8 @@ class State:
         files.write(path / "result.json", json.dumps(summary, indent=2) + "\n")  # last: it marks a whole run
 
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__} {self.problem.title!r}: compliance {self.compliance:.6g}, volume "
-            f"fraction {self.volume_fraction:.4g}>"
-        )
+        figures = "" if self.compliance is None else f"compliance {self.compliance:.6g}, "
+        return f"<{type(self).__name__} {self.problem.title!r}: {figures}volume fraction {self.volume_fraction:.4g}>"
 
     @computing()
     def _repr_html_(self) -> str:

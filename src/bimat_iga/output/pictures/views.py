@@ -40,6 +40,8 @@ _MOST_POINTS = 60_000  # of a field: more would be smaller than a few pixels eac
 _NEARLY_UNIFORM = 1e-3  # of the peak: a field that varies by less is drawn in one colour, not as its own noise
 _SQUARED_LENGTH = ufl.dot(AT.u, AT.u)
 _LENGTH = ufl.sqrt(_SQUARED_LENGTH)
+_VON_MISES = "The von Mises stress is the tension that would bring a ductile material as near to yielding."
+_NO_CRITERION = "The von Mises stress is no failure criterion for an orthotropic solid, whose strength has a direction."
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,7 @@ def stress_view(solution: Solution, singular: Singularities, material: str, case
     peak = measure.largest(solution, cases=cases)
     if not peak:
         return None
+    shown = [solution.problem.materials.listed[number] for number in materials_named(solution, material)]
     at_singular = singular.touch(peak.at)
     away = measure.largest(solution, singular.left_out, cases) if at_singular else None
     return View(
@@ -83,7 +86,7 @@ def stress_view(solution: Solution, singular: Singularities, material: str, case
         case=case,
         label="von Mises stress",
         quantity="stress",
-        explanation="The von Mises stress is the tension that would bring a ductile material as near to yielding.",
+        explanation=_NO_CRITERION if any(isinstance(solid.young, tuple) for solid in shown) else _VON_MISES,
         value=AT.von_mises,
         batches=[solution.elements(elements, own) for own in cases],
         peak=peak.value,
