@@ -31,7 +31,6 @@ def ring(inner, outer, height):
 def errors(error_of, refines=(1, 2)):
     """The error on the finest of these meshes, and its order."""
     *_, coarse, fine = (error_of({"mesh.refine": refine}) for refine in refines)
-    print(coarse, fine)
     return fine, np.log2(coarse / fine)
 
 
@@ -53,7 +52,7 @@ def test_lames_tube_converges():
         return np.abs(stress - np.column_stack([1 - 9 / radii**2, np.full(201, 2 * NU), 0 * radii])).max() / 8
 
     fine, order = errors(error)
-    assert fine < 1e-4
+    assert fine < 6e-6
     assert order > 2.7
 
 
@@ -84,7 +83,7 @@ def test_goodiers_cavity_converges():
         return np.abs(state.stress_at(rim) - goodier(rim)[:, [0, 1, 0], [0, 1, 1]]).max()
 
     fine, order = errors(error, (2, 3))
-    assert fine < 1e-3
+    assert fine < 2.2e-4
     assert order > 2.3
 
 
@@ -116,7 +115,7 @@ def test_a_spinning_disc_with_a_bore_converges():
         return np.abs(stress - np.outer(radial(*points.T), [1, 0, 0])).max() / radial(3**0.5, 0)
 
     fine, order = errors(error)
-    assert fine < 3e-4
+    assert fine < 1.2e-5
     assert order > 2.7
 
 

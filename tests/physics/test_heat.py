@@ -63,9 +63,8 @@ def test_convection_on_a_holes_wall_converges():
 
     states = [bi.analyze(square(heat, PIERCED, [circle(2, (0, 0))], domain=disc, mesh={"refine": r})) for r in (1, 2)]
     coarse, fine = (np.sqrt(state.value(bi.Integral(squared_error)) / (21 * np.pi)) / 80 for state in states)
-    print(coarse, fine)
-    assert fine < 1e-5
-    assert np.log2(coarse / fine) > 2
+    assert fine < 4e-6
+    assert np.log2(coarse / fine) > 2.3
     leaving = bi.Integral(lambda at: bi.ufl.dot(at.heat_flux, at.n), "interface")
     assert states[1].value(leaving) == pytest.approx(2 * np.pi * 2 * slope, rel=1e-4)
     mean = 100 + slope * (4 / 21 * np.log(5 / 2) - 1 / 2)

@@ -28,9 +28,8 @@ def test_lekhnitskiis_hole_converges():
     states = [bi.analyze(plate(circle(1.5), **changes, **{"mesh.refine": refine})) for refine in (2, 3)]
     largest = 1 + np.sqrt(2 * (np.sqrt(E1 / E2) - NU) + E1 / G)
     coarse, fine = (np.abs(state.stress_at(rim(1.5)) - lekhnitskii(rim(1.5))).max() / largest for state in states)
-    print(coarse, fine)
     assert states[1].summary["stress"]["matrix"]["interface_max"] == pytest.approx(largest, rel=2e-3)
-    assert fine < 3e-3
+    assert fine < 2.2e-3
     assert np.log2(coarse / fine) > 2
 
 

@@ -32,8 +32,7 @@ def test_the_stress_around_steel_stays_accurate_as_rubber_becomes_incompressible
     angles, radii = np.linspace(0, 2 * np.pi, 361), np.array([2, 2.3, 3, 4.5])[:, None, None]
     points = (5 + radii * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
     error = np.abs(state.stress_at(points, "matrix") - around_steel(points, poisson)).max()
-    print(error)
-    assert error < 5e-3
+    assert error < 4e-3
     assert state.summary["max_normal_traction"] == pytest.approx(around_steel([7, 5], poisson)[0, 0], rel=3e-3)
 
 

@@ -33,8 +33,9 @@ class LimitCheck:
 
     @property
     def margin(self) -> float | None:
-        """The room as a share of the bound."""
-        return self.room / abs(self.bound) if self.room is not None and self.bound else None
+        """The room as a share of the bound. A temperature has none, since its scale has no natural zero."""
+        is_share = self.bound and self.name != "max_temperature"
+        return self.room / abs(self.bound) if self.room is not None and is_share else None
 
     def as_table(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("bound", "value", "margin", "met")}
