@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import tomllib
 
 import pytest
 from cases import needs_igakit, needs_tigar
@@ -21,6 +22,7 @@ DOCS = ROOT / "docs"
         ("cantilever_with_holes.py", 1, "18 holes became"),
         ("trade_off.py", 1, "limit 18"),
         ("own_response.py", 1, "ok"),
+        ("tsai_wu.py", 1, "Tsai-Wu"),
         pytest.param("heat_with_tigar.py", 1, "interface: 0.2000", marks=needs_tigar),
         pytest.param("annulus_with_igakit.py", 1, "1 curves", marks=[needs_tigar, needs_igakit]),
     ],
@@ -42,6 +44,13 @@ def test_tutorial(tmp_path):
         short = ["--set", "optimizer.max_iterations=2"] * (arguments[0] == "optimize")
         succeeds(command(*arguments, *short, cwd=tmp_path))
     assert (tmp_path / "bracket.step").exists()
+
+
+def test_physics_page():
+    revolved, heated, ply = (tomllib.loads(block) for block in blocks("physics.md", "toml"))
+    assert bi.analyze(bi.Problem(**revolved, mesh={"refine": 1})).compliance > 0
+    assert bi.analyze(bi.Problem(**heated, mesh={"refine": 1})).temperature_at([60, 15]) > 15
+    assert bi.example("hole", ply).materials.matrix.orthotropic
 
 
 def test_api_page(tmp_path):

@@ -54,7 +54,12 @@ def test_nafems_t4():
 
 def test_convection_on_a_holes_wall_converges():
     """A disc of radius 5 at 100 has a hole of radius 2 with a film of 3 to 20, so T = 100 + A ln(r / 5)."""
-    disc = {"outline": [{"at": [5, 0], "through": [0, 5], "edge": "rim"}, {"at": [-5, 0], "through": [0, -5], "edge": "rim"}]}
+    disc = {
+        "outline": [
+            {"at": [5, 0], "through": [0, 5], "edge": "rim"},
+            {"at": [-5, 0], "through": [0, -5], "edge": "rim"},
+        ]
+    }
     heat = [{"edge": "rim", "temperature": 100}, {"edge": "interface", "film": 3, "ambient": 20}]
     slope = 80 / (2 / (3 * 2) + np.log(5 / 2))
 

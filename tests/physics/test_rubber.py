@@ -56,7 +56,10 @@ def test_confined_rubber_has_its_whole_bulk_modulus():
 
 
 HEAVY_AND_WARM = {
-    "loads": [{"edge": "right", "traction": [0.1, 0]}, {"case": "b", "body_force": [0, -0.02], "temperature_change": 9}],
+    "loads": [
+        {"edge": "right", "traction": [0.1, 0]},
+        {"case": "b", "body_force": [0, -0.02], "temperature_change": 9},
+    ],
     "materials.matrix.expansion": 1e-3,
     "mesh.cells": 6,
 } | COARSE

@@ -59,7 +59,8 @@ def test_the_first_stages_gradients_are_exact(mount):
     stage, random = prepare_stage(Model(problem), Goals(problem)), np.random.default_rng(0)
     variables, direction = random.uniform(0.3, 0.7, (2, *stage.grid.fixed.shape))
     here, ahead, behind = (
-        stage.solve(Mixture(problem, Law(3, 4), stage.filter(variables + step * direction))) for step in (0, 1e-4, -1e-4)
+        stage.solve(Mixture(problem, Law(3, 4), stage.filter(variables + step * direction)))
+        for step in (0, 1e-4, -1e-4)
     )
     for name, response in RESPONSES.items():
         difference = (ahead.linearize(response).value - behind.linearize(response).value) / 2e-4
