@@ -15,6 +15,7 @@ from scipy import ndimage
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.fairing import fair_distance
 from bimat_iga.domain.shapes import RAMP, fit_distance
+from bimat_iga.domain.skeleton import skeleton
 from bimat_iga.problem.picture_file import Picture
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import basis
@@ -23,7 +24,6 @@ Values = TypeVar("Values", Ints, Mask)
 _SAMPLES = 360  # along the side with more spans, which bounds the cost of the fit
 _PER_SPAN = 3, 12  # the bounds on the pixels to a knot span: three give one to each coefficient
 _THRESHOLDS = 0.3, 0.7  # a picture's contour stays between these, clear of the noise on its paper and in its ink
-_RIDGE = 0.6  # the depth in a region has a slope of 1, which falls below this on a middle line
 _LARGEST_SHIFT = 0.25  # knot spans: an area that is off by more belongs to features that the spline cannot hold
 
 
@@ -76,15 +76,9 @@ class Pixels:
         to_others = ndimage.distance_transform_edt(region.reshape(self.shape), self.size[::-1]).ravel()
         return np.maximum(to_others - self.size.min() / 2, 0)
 
-    def widened_members(self, region: Mask, width: float) -> Mask:
-        """(pixels,) strips of this width along the middle lines of those of a region's members that are thinner."""
-        depth, pixel = self.depth(region), self.size.max()
-        if region.all():
-            return ~region
-        # Discs of the width sweep all of the region but its thin members, and the roughness of its pixels.
-        thin = region & (self.depth(depth < width / 2) > width / 2 + 2 * pixel)
-        slope = np.hypot(*np.gradient(depth.reshape(self.shape), *self.size[::-1])).ravel()
-        return self.depth(~(thin & (slope < _RIDGE))) < (width - pixel) / 2
+    def strips(self, region: Mask, width: float) -> Mask:
+        """(pixels,) strips of this width along a region's middle lines."""
+        return self.depth(~skeleton(region.reshape(self.shape)).ravel()) < (width - self.size.max()) / 2
 
 
 def pixels_for(chart: Chart, spans: tuple[int, int]) -> Pixels:

@@ -20,7 +20,7 @@ def first_layout(model: Model, start: Floats) -> Floats:
     """The design that the first stage finds for the problem's own goals."""
     stage = prepare_stage(model, Goals(model.problem))
     *_, densities = descend(stage, first_progress(stage, start))
-    return fitted_design(model, stage, densities.variables)
+    return fitted_design(model, stage, densities)
 
 
 def run_stages(
@@ -35,7 +35,7 @@ def run_stages(
     stage = prepare_stage(run.model, run.goals)
     densities = resumed or first_progress(stage, start)
     yield from descend(stage, densities)
-    layout = fitted_design(run.model, stage, densities.variables)
+    layout = fitted_design(run.model, stage, densities)
     del stage  # Its factors would stay in memory beside those of the exact mesh.
 
     for progress in iterate(run, layout):

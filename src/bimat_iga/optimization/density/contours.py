@@ -1,6 +1,7 @@
 """Between densities and level sets: the first stage's result as the start of the exact stage, and the way back."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -11,12 +12,14 @@ from bimat_iga.optimization.density.grid import Grid
 from bimat_iga.optimization.density.mixture import Law, Mixture, ranked
 from bimat_iga.optimization.density.settings import SETTINGS
 from bimat_iga.optimization.density.stage import Stage
+from bimat_iga.optimization.progress import DensityProgress
+from bimat_iga.responses.basic import Compliance
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.runtime.errors import LoadPathError
+from bimat_iga.runtime.errors import ComputationError, LoadPathError
+from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSet
 
 _GENTLE = Law(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
-_SPECK = 0.3  # knot spans: a piece whose middle is no farther from its rim is an accident of the contour
 
 
 def densities_of(grid: Grid, design: Floats) -> Floats:
@@ -28,36 +31,40 @@ def densities_of(grid: Grid, design: Floats) -> Floats:
     return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])
 
 
-def _cut(pixels: Pixels, values: Floats, within: Mask, volume: float, width: float) -> Mask:
-    """(pixels,) the region of the lowest values that has this volume once its thin members have the width."""
-    areas, known = pixels.areas * within, pixels.inside & within
-    members = pixels.widened_members(pixels.extended(values <= level_below(values, areas, volume), known), width)
-    level = level_below(values, areas * ~members, volume - areas[members].sum())
-    return within & (members | pixels.extended(values <= level, known))
+def _cut(pixels: Pixels, values: Floats, within: Mask, volumes: Floats, width: float) -> Mask:
+    """(pixels,) the region of the lowest values that has the second of two volumes.
+
+    It holds every member of the region that has the first, and none is thinner than the width.
+    """
+    areas, known, (searched, kept) = pixels.areas * within, pixels.inside & within, volumes
+    members = pixels.strips(known & (values <= level_below(values, areas, searched)), width)
+    level = level_below(values, areas * ~members, kept - areas[members].sum())
+    return within & pixels.extended(members | (values <= level), known)
 
 
-def _materials(stage: Stage, pixels: Pixels, variables: Floats, thickening: float) -> Ints:
-    """(pixels,) cut from the filtered densities at the levels where each material keeps its volume."""
-    grid = stage.grid
-    volumes = np.cumprod(SETTINGS.law(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
-    holes = sum(material.void for material in grid.problem.materials.listed)
-    volumes[:holes] = volumes[:holes] + thickening * (1 - volumes[:holes])
-
+def _cuts(stage: Stage, pixels: Pixels, variables: Floats) -> Iterator[Ints]:
+    """(pixels,) materials: first with the mixture's volumes, and then with more and more of its faint solid."""
+    grid, problem = stage.grid, stage.grid.problem
+    volumes = np.cumprod(stage.law(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
     filtered = np.zeros((len(variables), len(pixels.areas)))
     filtered[:, pixels.inside] = grid.filter_at(pixels.centers[pixels.inside])(variables)
-    ranks = np.zeros(len(pixels.areas), int)
-    for rank, (density, volume) in enumerate(zip(filtered, volumes, strict=True)):
-        ranks[_cut(pixels, -density, ranks == rank, volume, SETTINGS.thinnest * grid.span)] += 1
-    return ranked(grid.problem)[ranks]
+    for multiples in SETTINGS.cuts[: 1 if problem.materials.hole is None else None]:
+        ranks = np.zeros(len(pixels.areas), int)
+        for rank, (density, volume) in enumerate(zip(filtered, volumes, strict=True)):
+            wanted = max(volume, TINY) * np.array((1, 1) if rank else multiples)
+            ranks[_cut(pixels, -density, ranks == rank, wanted, SETTINGS.thinnest * grid.span)] += 1
+        yield ranked(problem)[ranks]
 
 
 def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:
-    """The (pixels,) materials, with each piece that is thin all over given to its neighbours."""
-    sound = np.ones(len(materials), bool)
-    for number in np.unique(materials):
-        region = materials == number
+    """The (pixels,) materials, with each piece that is tiny, or thin all over, given to its neighbours."""
+    sound, (least_depth, least_area) = np.ones(len(materials), bool), SETTINGS.least_piece
+    for number, name in enumerate(grid.problem.materials.names):
+        region, scale = materials == number, max(grid.span, grid.problem.design.width_of(name) or 0)
         pieces = ndimage.label(region.reshape(pixels.shape))[0].ravel()
-        sound &= ~region | np.isin(pieces, pieces[pixels.depth(region) > _SPECK * grid.span])
+        deep = np.isin(pieces, pieces[pixels.depth(region) > least_depth * scale])
+        large = np.bincount(pieces)[pieces] * pixels.size.prod() > least_area * grid.span**2
+        sound &= ~region | (deep & large)
     return pixels.extended(materials, sound)
 
 
@@ -69,14 +76,24 @@ def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Float
     return (covered - shares[1:]).reshape(shape)
 
 
-def fitted_design(model: Model, stage: Stage, variables: Floats) -> Floats:
-    """The level sets of the layout, with as little more solid as it takes to carry the loads."""
-    spans, count = model.problem.design.spans, len(model.problem.materials.names)
-    pixels = pixels_for(model.boundary.chart, spans)
-    for thickening in SETTINGS.thickenings:
-        materials = _without_specks(stage.grid, pixels, _materials(stage, pixels, variables, thickening))
-        design = fit_pixels(pixels, materials, count, spans)
-        with suppress(LoadPathError):  # If even the last fails, the exact stage says why.
-            model.mesh(design)
+def _softening(model: Model, design: Floats, of_mixture: float) -> float:
+    """The share by which the design's compliance exceeds the mixture's; infinite if it cannot carry the loads."""
+    try:
+        solution = model.solve(design)
+    except (LoadPathError, ComputationError):
+        return np.inf
+    return (Compliance().linearize(solution).value - of_mixture) / abs(of_mixture) if abs(of_mixture) > 0 else 0.0
+
+
+def fitted_design(model: Model, stage: Stage, progress: DensityProgress) -> Floats:
+    """The level sets of the layout. Where solid is scarce, faint members may carry much, so the cut is analysed."""
+    problem = model.problem
+    coarse = Model(replace(problem, mesh=replace(problem.mesh, refine=1)))
+    pixels, tried = pixels_for(model.boundary.chart, problem.design.spans), []
+    for materials in _cuts(stage, pixels, progress.variables):
+        materials = _without_specks(stage.grid, pixels, materials)
+        design = fit_pixels(pixels, materials, len(problem.materials.names), problem.design.spans)
+        tried.append((_softening(coarse, design, progress.history[-1].get("compliance", 0.0)), design))
+        if tried[-1][0] < SETTINGS.lost_stiffness:
             break
-    return design
+    return min(tried, key=lambda trial: trial[0])[1]

@@ -48,20 +48,32 @@ class Settings:
     volume_stiffness_weight: float = 0.3
     """The same beside a volume or a mass. Members then run straight between the limits' hot spots."""
     local_times: tuple[float, float] = (0.1, 0.4)
-    local_stiffness_weights: tuple[float, float] = (3.0, 0.2)
+    local_stiffness_weights: tuple[float, float] = (3.0, 1.0)
     """The same beside a stress or a buckling factor, which see too little of the part to lay it out from gray."""
     sharp_corner: float = np.radians(200)
     """The solid's angle from which the stress at a corner grows faster than the tenth root of the distance."""
-    relief: float = 1.0
-    """In filter radii, the hole around such a corner."""
+    relief: float = 0.6
+    """In filter radii, the hole around such a corner. A deeper one would be a notch."""
     singular_reach: float = 2.0
     """In filter radii around a singular point, where a measure on the interface is not expected to look."""
 
     # The contours
     thinnest: float = 0.7
     """Knot spans. A thinner member is widened, since the level set would break it."""
-    thickenings: tuple[float, ...] = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
-    """Shares of the holes that are filled, in turn, until the solid joins every load to the supports."""
+    least_piece: tuple[float, float] = (0.3, 1.5)
+    """In knot spans, the depth and the area that a piece of any material needs. Less is an accident of the contour."""
+    cuts: tuple[tuple[float, float], ...] = (
+        (1, 1),
+        (1.25, 1),
+        (1.6, 1),
+        (2.2, 1),
+        (2.2, 2.2),
+        (5, 5),
+        (np.inf, np.inf),
+    )
+    """Tried in turn, as multiples of the solid's volume: where members are looked for, and what the cut keeps."""
+    lost_stiffness: float = 0.3
+    """A cut serves if its compliance exceeds the mixture's by less than this share. As a rule it is the stiffer."""
 
     def move(self, time: float) -> float:
         return float(np.interp(time, self.sharpness_times, self.moves))
