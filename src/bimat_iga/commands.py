@@ -68,19 +68,26 @@ def _init(arguments: Any) -> int:
 
     if not arguments.example and not arguments.output:
         for name in NAMES:
-            print(f"{name:<14}{bi.example(name).title}")
+            print(f"{name:<18}{bi.example(name).title}")
         return 0
     source = example_file(arguments.example or NAMES[0])
     target = arguments.output or Path(source.name)
 
+    copies = {target: source.read_bytes()}
+    if drawing := bi.load_problem(source).domain.file:
+        copies[target.with_name(drawing.path.name)] = drawing.content
+
     def copy() -> None:
         require_writable(target.parent)
-        if target.exists() and not arguments.force:
-            raise InputError(f"{target}: the file exists. Add --force to replace it, or name another with -o.")
-        write(target, source.read_bytes())
+        for path, content in copies.items():
+            # The same drawing may serve several problem files.
+            if path.exists() and not arguments.force and (path == target or path.read_bytes() != content):
+                raise InputError(f"{path}: the file exists. Add --force to replace it, or name another place with -o.")
+        for path, content in copies.items():
+            write(path, content)
 
     parallel.on_root(copy)
-    print(f"Wrote {target}. Run it with: bimat-iga optimize {target} -o results")
+    print(f"Wrote {' and '.join(map(str, copies))}. Run it with: bimat-iga optimize {target} -o results")
     return 0
 
 

@@ -1,11 +1,12 @@
 """Plates that another program modelled give the typed outline."""
 
 import sys
-from math import pi
+from math import pi, tan
 
+import ezdxf
 import numpy as np
 import pytest
-from parts import LEVER_AREA, assert_is_lever, outline
+from parts import LEVER, LEVER_AREA, assert_is_lever, outline
 
 import bimat_iga as bi
 from bimat_iga.doctor import _opencascade
@@ -133,3 +134,28 @@ def test_without_opencascade_the_cure_is_named(modelled, monkeypatch):
     for attempt in (lambda: outline(file=path), _opencascade):
         with pytest.raises(bi.InputError, match=r"needs OpenCASCADE.*pip install '\.\[step\]'"):
             attempt()
+
+
+def test_a_typed_a_drawn_and_a_modelled_part_give_the_same_result(modelled, tmp_path):
+    document = ezdxf.new(units=4)
+    corners = [(0, 0, 0), (90, 0, 1), (90, 30, 0), (40, 30, -tan(pi / 8)), (30, 40, 0), (30, 70, 0), (0, 70, 0)]
+    document.modelspace().add_lwpolyline(corners, "xyb", close=True)
+    for cutout in LEVER["cutouts"]:
+        document.modelspace().add_circle(cutout["center"], cutout["radius"])
+    document.saveas(tmp_path / "part.dxf")
+
+    def figures(domain):
+        problem = bi.Problem(
+            domain=domain,
+            materials={"matrix": {"young": 7e4, "poisson": 0.33}, "inclusion": {"young": 2e5, "poisson": 0.3}},
+            supports=[{"near": [15, y + 4], "fix": "xy"} for y in (15, 55)],
+            loads=[{"near": [90, 21], "bearing": [0, -1000]}],
+            design={"shapes": [{"kind": "ellipse", "center": [52, 15], "radii": [16, 7]}]},
+            mesh={"refine": 1},
+        )
+        summary = bi.analyze(problem).summary
+        return [summary["elements"], summary["compliance"], *(peaks["max"] for peaks in summary["stress"].values())]
+
+    typed = figures(LEVER | {"thickness": 8})
+    assert figures({"file": tmp_path / "part.dxf", "thickness": 8}) == pytest.approx(typed, rel=1e-6)
+    assert figures({"file": modelled(plate)}) == pytest.approx(typed, rel=1e-6)

@@ -23,7 +23,7 @@ def free_length(dimension):
     return np.linalg.norm(spans, axis=1).sum()
 
 
-def read(path):
+def read(path, meshing):
     """In millimetres."""
     gmsh.clear()
     regions = gmsh.model.occ.importShapes(path)
@@ -33,14 +33,17 @@ def read(path):
     # Gmsh reads the names of products alone, but keeps the regions in the file's order.
     kind = "ADVANCED_FACE" if dimension == 2 else "(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS)"
     names = re.findall(rf"{kind}\('(.*?)'", Path(path).read_text())
+    found = {"dimension": dimension, "regions": list(zip(names, sizes, strict=True))}
+    if not meshing:
+        return found
     if dimension == 3:  # STEP's solids cannot share a face
         gmsh.model.occ.removeAllDuplicates()
         gmsh.model.occ.synchronize()
     gmsh.model.mesh.generate(dimension)
-    return {"dimension": dimension, "regions": list(zip(names, sizes, strict=True)), "free": free_length(dimension)}
+    return found | {"free": free_length(dimension)}
 
 
 if __name__ == "__main__":
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
-    print(json.dumps([read(path) for path in sys.argv[1:]]))
+    print(json.dumps([read(path, sys.argv[1] == "mesh") for path in sys.argv[2:]]))

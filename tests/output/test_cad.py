@@ -4,11 +4,13 @@ import json
 from importlib.util import find_spec
 from pathlib import Path
 
+import ezdxf
 import numpy as np
 import pytest
 import trimesh
 from cases import COARSE, HOLES, RING, circle, fitted, plate
 from launch import python, succeeds
+from parts import LEVER, LEVER_AREA, LEVER_LENGTHS
 
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
@@ -31,8 +33,8 @@ PARTS = {
 """Problems, and the areas of their materials."""
 
 
-def gmsh_reads(*paths):
-    return json.loads(succeeds(python(Path(__file__).with_name("read_step.py"), *paths)))
+def gmsh_reads(*paths, task="mesh"):
+    return json.loads(succeeds(python(Path(__file__).with_name("read_step.py"), task, *paths)))
 
 
 def by_name(found):
@@ -70,6 +72,52 @@ def test_step_keeps_its_digits_at_any_size(tmp_path, size, units, millimetres):
     for found, whole in ((flat, millimetres**2), (solid, millimetres**3 / 5)):
         assert {name: size / whole for name, size in by_name(found).items()} == pytest.approx(shares, rel=1e-6)
     assert (flat["free"] / millimetres, solid["free"] / millimetres**2) == pytest.approx((4, 2.8), rel=1e-6)
+
+
+@needs_gmsh
+@pytest.mark.parametrize(
+    ("inclusion", "center", "volume"),
+    [({"void": True}, (0, 5), 32 * np.pi / 3), ({"young": 1000, "poisson": 0.3}, (5, 5), 40 * np.pi**2)],
+    ids=["cavity", "ring"],
+)
+def test_an_axisymmetric_part_is_revolved(tmp_path, inclusion, center, volume):
+    """A sphere or a torus of radius 2, in a cylinder."""
+    changes = {"domain.model": "axisymmetric", "domain.thickness": 1, "materials.inclusion": inclusion}
+    state = bi.analyze(plate(circle(2, center), supports=[{"edge": "bottom", "fix": "y"}], **changes))
+    volumes = {"matrix": 1000 * np.pi - volume} | ({} if "void" in inclusion else {"inclusion": volume})
+    (solid,) = gmsh_reads(*state.export(tmp_path / "part.step", solid=True), task="measure")
+    assert by_name(solid) == pytest.approx(volumes, rel=1e-5)
+    assert by_name(solid)["matrix"] == pytest.approx(1000 * np.pi * (1 - state.volume_fraction), rel=1e-6)
+    bodies = trimesh.load(*state.export(tmp_path / "part.3mf")).geometry
+    assert all(body.is_volume for body in bodies.values())
+    assert {name: body.volume for name, body in bodies.items()} == pytest.approx(volumes, rel=4e-4)
+
+
+@needs_gmsh
+def test_materials_that_meet_at_junctions_keep_their_names_and_their_edges(tmp_path):
+    """Two circles, a radius apart, in a part with arcs and holes. The later covers the earlier."""
+    solid = {"young": 1, "poisson": 0.3}
+    state = bi.analyze(
+        bi.Problem(
+            domain=LEVER | {"thickness": 2},
+            materials={"resin": solid, "glass": solid | {"young": 5}, "steel": solid | {"young": 9}},
+            supports=[{"edge": "Bolt holes", "fix": "xy"}],
+            loads=[{"edge": "pin", "bearing": [0, -1]}],
+            design={
+                "shapes": [circle(8, (50, 15)) | {"material": "glass"}, circle(8, (58, 15)) | {"material": "steel"}]
+            },
+        )
+    )
+    disc, lens = 64 * np.pi, 64 * (2 * np.pi / 3 - 3**0.5 / 2)
+    areas = {"resin": LEVER_AREA - 2 * disc + lens, "glass": disc - lens, "steel": disc}
+    (flat,) = gmsh_reads(*state.export(tmp_path / "part.step"))
+    assert by_name(flat) == pytest.approx(areas, rel=1e-4)
+    assert sum(by_name(flat).values()) == pytest.approx(LEVER_AREA, rel=1e-7)
+    assert flat["free"] == pytest.approx(sum(LEVER_LENGTHS), rel=0.02)  # of chords; an open interface would add 20%
+    bodies = trimesh.load(*state.export(tmp_path / "part.3mf")).geometry
+    assert {name: body.volume / 2 for name, body in bodies.items() if body.is_volume} == pytest.approx(areas, rel=4e-4)
+    state.export(tmp_path / "part.dxf")
+    assert {hatch.dxf.layer for hatch in ezdxf.readfile(tmp_path / "part.dxf").query("HATCH")} == set(areas)
 
 
 def test_a_part_too_small_for_its_unit_draws_a_warning(tmp_path):

@@ -10,7 +10,7 @@ from bimat_iga.problem.rules import option
 
 NAMES = (
     *("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding"),
-    *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted"),  # These find their own layout.
+    *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # These find their own layout.
 )
 
 

@@ -27,6 +27,7 @@ from bimat_iga.runtime.arrays import Complexes, Floats
 CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")
 _PROBE_COLOR, _HEAT_COLOR, _MASS_COLOR = "#1f5fbf", "#c2410c", "#6b4f2a"
 _SYMBOL = 0.024  # of the part's size
+_SLENDER = 2.5  # a part that is longer than this many roots of its box's area gets smaller symbols
 _ARROW = 3.0  # symbols long
 _ACROSS = 0.9  # the cosine to the normal, above which a held axis is drawn as a roller
 _MOST_KEYS = 12  # entries in a legend
@@ -88,7 +89,7 @@ class _Pen:
 
     @property
     def size(self) -> float:
-        return _SYMBOL * self.outline.size
+        return _SYMBOL * min(self.outline.size, _SLENDER * np.ptp(self.outline.bounds, axis=0).prod() ** 0.5)
 
     def lines(self, lines: Sequence[Complexes], width: float = 0.9) -> None:
         self.ax.add_collection(
@@ -116,7 +117,8 @@ class _Pen:
         tails = stations.points - arrows * np.where(along_edge, 0.5, pulls < 0)
         tails += longest * np.where(along_edge, 0.2, 0.02) * stations.normals
         look = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "inches", "width": 0.016, "minlength": 0}
-        self.ax.quiver(*as_pairs(tails).T, *as_pairs(arrows).T, color=self.color, zorder=5, **look)
+        head = {"headwidth": 4.5, "headlength": 6, "headaxislength": 5.5}
+        self.ax.quiver(*as_pairs(tails).T, *as_pairs(arrows).T, color=self.color, zorder=5, **look, **head)
         self.ax.update_datalim(as_pairs(np.r_[tails, tails + arrows]))
 
     def tag_place(self, stations: Stations, beyond: float) -> Point:

@@ -1,6 +1,6 @@
 """Where each material lies: from the mesh of a solved design, or from the level sets alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import contourpy
 import numpy as np
@@ -11,11 +11,13 @@ from matplotlib.path import Path
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.edges import select
 from bimat_iga.domain.outline import Outline
 from bimat_iga.domain.shapes import sample_grid
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import bounding_sides
 from bimat_iga.output.pictures.canvas import INK, Axes
+from bimat_iga.problem.design import Keep
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
@@ -23,6 +25,7 @@ from bimat_iga.splines.bezier import TO_NODES, TURNS
 
 _CHORD = 2e-4  # of the part's size: a quarter of a pixel
 _CONTOUR_SAMPLES = 240  # along the side with more knot spans
+_BAND_SAMPLES = 65  # on each curve under a kept band
 _FAINT = "#9a9a9a"
 
 
@@ -120,10 +123,18 @@ def _shape_patch(shape: Shape) -> Patch | None:
     return Circle(shape.center, shape.radius or 0)
 
 
-def draw_shapes(ax: Axes, outline: Outline, shapes: Sequence[Shape], label: str, hatch: str) -> list[Patch]:
+def _band_patch(outline: Outline, keep: Keep) -> Patch:
+    shares = np.linspace(0, 1, _BAND_SAMPLES)
+    ranges = select(outline, keep.edge, keep.near, keep.range)
+    lines = [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
+    band = shapely.orient_polygons(shapely.multilinestrings(lines).buffer(keep.depth))
+    return PathPatch(_polygons([shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(band))]))
+
+
+def _hatch(ax: Axes, outline: Outline, shapes: Iterable[Patch | None], label: str, hatch: str) -> list[Patch]:
     """Hatch the shapes' parts within the domain. Returns their entry for a legend, if there are any."""
     look: dict = {"fill": False, "edgecolor": "#666666", "linewidth": 0.5, "hatch": hatch}
-    patches = list(filter(None, map(_shape_patch, shapes)))
+    patches = list(filter(None, shapes))
     rim = _polygons(rim_loops(outline)) if patches else None
     for patch in patches:
         patch.set(zorder=3, **look)
@@ -132,4 +143,9 @@ def draw_shapes(ax: Axes, outline: Outline, shapes: Sequence[Shape], label: str,
 
 
 def draw_ignored(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
-    return draw_shapes(ax, outline, problem.stress.ignore, "stress is ignored", "xxx")
+    return _hatch(ax, outline, map(_shape_patch, problem.stress.ignore), "stress is ignored", "xxx")
+
+
+def draw_kept(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
+    shapes = [_band_patch(outline, keep) if keep.is_band else _shape_patch(keep) for keep in problem.design.keep]
+    return _hatch(ax, outline, shapes, "kept by the optimizer", "...")

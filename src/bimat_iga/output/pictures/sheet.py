@@ -52,13 +52,13 @@ class _Grid:
     def size(self) -> Floats:
         return self.pitch * [self.columns, self.count // self.columns]
 
-    def axes(self, figure: Figure, number: int) -> tuple[Axes, Any]:
-        """A panel, and the box of its colour bar as shares of the figure."""
+    def axes(self, figure: Figure, number: int, blank: float = 0.0) -> tuple[Axes, Any]:
+        """A panel, and the box of its colour bar as shares of the figure. The bar moves up by the panel's blank share."""
         row, column = divmod(number, self.columns)
         middle, foot = self.pitch * [column + 0.5, row + 1]
         bottom, bar_width = self.size[1] - foot + _BAR, min(self.pitch[0] - 2 * _GAP, 4.5)
         panel = [middle - self.panel[0] / 2, bottom, *self.panel]
-        bar = [middle - bar_width / 2, bottom - 0.16, bar_width, 0.12]
+        bar = [middle - bar_width / 2, bottom + blank * self.panel[1] - 0.16, bar_width, 0.12]
         return figure.add_axes(tuple(panel / np.tile(self.size, 2))), tuple(bar / np.tile(self.size, 2))
 
 
@@ -105,7 +105,8 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
     figure = Figure()
     first = figure.add_subplot()
     marks = draw_problem(first, solution)
-    box = common_frame(first, outline, shown)
+    box = common_frame(first.dataLim.get_points(), shown)
+    under_fields = (common_frame(outline.bounds, shown)[0, 1] - box[0, 1]) / np.ptp(box[:, 1])
     grid = _largest_grid(1 + len(shown), np.ptp(box, axis=0))
     figure.set_size_inches(*grid.size)
     placed, _ = grid.axes(figure, 0)
@@ -116,7 +117,7 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
     keys = [*layout.material_keys(problem), *layout.draw_ignored(first, problem, outline), *mark_keys(marks)]
     headings = {first: f"Layout, {size_text(problem, outline)}"}
     for place, view in enumerate(shown, 1):
-        ax, bar = grid.axes(figure, place)
+        ax, bar = grid.axes(figure, place, under_fields)
         field = draw_marked_view(ax, solution, view, singular)
         beyond = "max" if view.top < view.peak else "neither"
         figure.colorbar(
@@ -141,7 +142,7 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
 
 
 def _write_edge_names(ax: Axes, outline: Outline) -> None:
-    """Each name just inside the part, along its edge's longest curve. A dot marks each corner."""
+    """Each name just inside the part, along its edge's longest curve. Dots mark its ends."""
     names_of: dict[int, list[str]] = {}
     for name, curves in edge_names(outline).items():
         for loop in np.unique(outline.loop_of[list(curves)]):
@@ -154,13 +155,16 @@ def _write_edge_names(ax: Axes, outline: Outline) -> None:
         degrees = (np.degrees(np.angle(1j * normal)) + 89) % 180 - 89
         at = as_pairs(point - 0.014 * outline.size * normal)
         write_at(ax, at, ", ".join(names), _NAME_COLOR, rotation=degrees, fontstyle="italic", zorder=8)
-    corners = [curve.start for curve, angle in zip(outline.curves, outline.angles, strict=True) if angle != np.pi]
-    ax.plot(*as_pairs(np.array(corners, complex)).T, ".", color=_NAME_COLOR, markersize=4, zorder=3)
+    named = [np.isin(np.arange(len(outline.curves)), curves) for curves in edge_names(outline).values()]
+    ends = np.any([on_edge != on_edge[outline.preceding] for on_edge in named], axis=0)
+    ax.plot(*outline.joints[ends].T, ".", color=_NAME_COLOR, markersize=6, zorder=3)
 
 
 def _with_edge_names(ax: Axes, outline: Outline, units: Units, title: str, keys: list[Any], format: str) -> bytes:
     _write_edge_names(ax, outline)
-    corner = Line2D([], [], linestyle="", marker=".", color=_NAME_COLOR, label="corner; edges' names are in italics")
+    corner = Line2D(
+        [], [], linestyle="", marker=".", color=_NAME_COLOR, label="end of an edge, whose name is in italics"
+    )
     box = padded(ax.dataLim.get_points(), 0.02)
     ax.figure.set_size_inches(*_largest_grid(1, np.ptp(box, axis=0)).panel)
     set_frame(ax, box)
@@ -181,6 +185,6 @@ def problem_picture(problem: Problem, boundary: Boundary, start: Floats, format:
     layout.draw_start(ax, problem, boundary.chart, start)
     marks = draw_conditions(ax, problem, boundary)
     write_tags(ax, marks)
-    kept = layout.draw_shapes(ax, outline, problem.design.keep, "kept as it is", "...")
+    kept = layout.draw_kept(ax, problem, outline)
     keys = [*layout.material_keys(problem), *kept, *layout.draw_ignored(ax, problem, outline), *mark_keys(marks)]
     return _with_edge_names(ax, outline, Units(problem.domain.units), problem.title, keys, format)

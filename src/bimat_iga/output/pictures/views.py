@@ -13,7 +13,6 @@ from matplotlib.colors import Normalize
 from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.modes import Mode, buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.outline import Outline
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import DENSE, inside, sample
 from bimat_iga.output.drawings import plain
@@ -188,9 +187,9 @@ def views_of(solution: Solution, singular: Singularities) -> list[View]:
     return [*thermal, *filter(None, mechanical), *_mode_views(solution)]
 
 
-def common_frame(layout: Axes, outline: Outline, views: Sequence[View]) -> Floats:
-    """(2, 2) a box around all that is drawn on the layout's axes, and around the part in each view."""
-    points = [layout.dataLim.get_points(), outline.bounds]
+def common_frame(box: Floats, views: Sequence[View]) -> Floats:
+    """(2, 2) a box around another, and around the part in each view."""
+    points = [box]
     for view in views:
         if view.magnification:
             points.append(view.batches[0].fields["x"] + view.magnification * view.batches[0].fields["u"])

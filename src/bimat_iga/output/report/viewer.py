@@ -71,7 +71,7 @@ def viewer(solution: Solution, views: Sequence[View], singular: Singularities) -
     outline, ax = solution.model.boundary.chart.outline, _blank()
     marks = draw_problem(ax, solution)
     draw_ignored(ax, solution.problem, outline)
-    box = common_frame(ax, outline, views)
+    box = common_frame(ax.dataLim.get_points(), views)
     return {
         "aspect": np.divide(*np.ptp(box, axis=0)),
         "layout": _image(ax, box),
