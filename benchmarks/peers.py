@@ -24,20 +24,20 @@ CASES = {
 }
 
 
-def ngsolve(folder, jobs):
-    """Run the jobs with NGSolve, which is installed into an environment of its own on first use."""
+def with_ngsolve(folder, script, jobs):
+    """Give the jobs to a script beside this one. NGSolve is installed into an environment of its own on first use."""
     python = Path(os.environ.get("NGSOLVE_PYTHON", folder / "ngsolve" / "bin" / "python"))
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", folder / "ngsolve"], check=True)
         subprocess.run([python, "-m", "pip", "install", "--quiet", "ngsolve", "numpy"], check=True)
-    jobs = [
-        {"size": (10, 10), "center": (5, 5), "angle": 0, "grading": 0.6} | job | {"young": (200, job["young"])}
-        for job in jobs
-    ]
-    script = Path(__file__).with_name("ngsolve_peer.py")
-    return json.loads(
-        subprocess.run([python, script], input=json.dumps(jobs), stdout=subprocess.PIPE, text=True, check=True).stdout
-    )
+    command = [python, Path(__file__).with_name(script)]
+    printed = subprocess.run(command, input=json.dumps(jobs), stdout=subprocess.PIPE, text=True, check=True).stdout
+    return json.loads(printed.splitlines()[-1])
+
+
+def ngsolve(folder, jobs):
+    plate = {"size": (10, 10), "center": (5, 5), "angle": 0, "grading": 0.6}
+    return with_ngsolve(folder, "ngsolve_peer.py", [plate | job | {"young": (200, job["young"])} for job in jobs])
 
 
 def interface_maxima(state):

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bimat_iga as bi
+from bimat_iga.output.folder import write_problem
 from bimat_iga.problem.design_file import format_design, read_design
 from bimat_iga.problem.examples import NAMES, example_file
-from bimat_iga.problem.problem_file import as_tables, format_problem
+from bimat_iga.problem.problem_file import as_tables
 
 TEXT = example_file("plate").read_text().replace("Stiff", "Rigide, étiré,")
 DESIGN = np.random.default_rng(0).uniform(-1, 1, (5, 6))
@@ -139,7 +140,8 @@ def test_dataclasses_obey_the_same_rules():
 @pytest.mark.parametrize("name", NAMES)
 def test_a_written_problem_reads_back(tmp_path, name):
     problem = bi.example(name)
-    assert bi.load_problem(saved(tmp_path, format_problem(problem))) == problem
+    write_problem(tmp_path, problem)
+    assert bi.load_problem(tmp_path / "problem.toml") == problem
 
 
 PIECES = [

@@ -15,6 +15,15 @@ def keep_best(progress: Progress, candidate: Iterate) -> None:
         progress.best, progress.best_rank = candidate.solution.coefficients, candidate.rank
 
 
+def _widths(current: Iterate) -> dict[str, float]:
+    """The least of each stated width. A run measures only what one step could make too narrow, so NaN means ample."""
+    if not any(width.stated for width in current.run.widths):
+        return {}
+    stated = [narrows for narrows in current.narrows if narrows.width.stated]
+    least = {f"min_width.{own.width.material}": own.width.least * (1 - own.shortfall) for own in stated}
+    return {name: width if np.isfinite(width) else np.nan for name, width in least.items()}
+
+
 def record(progress: Progress, current: Iterate, trial: Iterate | None) -> None:
     """Go on from `current`, which is the trial if that was accepted."""
     solution, evaluation = current.solution, current.evaluation
@@ -29,6 +38,7 @@ def record(progress: Progress, current: Iterate, trial: Iterate | None) -> None:
                 for limit, value in zip(evaluation.limits, evaluation.measured, strict=True)
                 if not limit.name.endswith(("fraction", "compliance"))
             },
+            **_widths(current),
             "violation": current.violation,
             "trial_objective": trial.objective if trial else np.nan,
             "accepted": int(trial is current),

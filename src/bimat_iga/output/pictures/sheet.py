@@ -53,7 +53,7 @@ class _Grid:
         return self.pitch * [self.columns, self.count // self.columns]
 
     def axes(self, figure: Figure, number: int, blank: float = 0.0) -> tuple[Axes, Any]:
-        """A panel, and the box of its colour bar as shares of the figure. The bar moves up by the panel's blank share."""
+        """A panel, and the box of its colour bar as shares of the figure. The bar covers a blank share of the panel."""
         row, column = divmod(number, self.columns)
         middle, foot = self.pitch * [column + 0.5, row + 1]
         bottom, bar_width = self.size[1] - foot + _BAR, min(self.pitch[0] - 2 * _GAP, 4.5)
