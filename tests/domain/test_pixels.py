@@ -52,6 +52,25 @@ def test_a_blank_picture_is_told():
     assert any("one shade" in warning for warning in state.warnings)
 
 
+def test_ripples_are_faired_and_corners_stay():
+    pixels = pixels_for(chart_of(plate().domain), (30, 30))
+    x, y = pixels.centers.T
+    rippled = (x > 3) & (y > 4 + 0.05 * np.sin(2 * np.pi * x / 0.8))
+    levelset = LevelSet(fit_pixels(pixels, 1 * rippled, 2, (30, 30)), (10, 10))
+    along = np.linspace(4.5, 9, 50)
+    assert levelset.distances(np.c_[along, 0 * along + 4]).max() < 0.02
+    assert levelset.distances(np.array([[3.0, 4.0]])) < 0.15
+
+
+def test_a_hair_is_widened_along_all_its_length():
+    pixels = pixels_for(chart_of(plate().domain), (20, 20))
+    x, y = pixels.centers.T
+    from_ring = abs(np.hypot(x - 5, y - 5) - 3)
+    strips = pixels.strips(from_ring < 0.05, 0.6)
+    assert strips[from_ring < 0.22].all()
+    assert not strips[from_ring > 0.38].any()
+
+
 def test_a_covered_contour_runs_on_under_the_covering_material():
     pixels = pixels_for(chart_of(plate().domain), (20, 20))
     x, y = pixels.centers.T

@@ -25,6 +25,15 @@ def analysed(stage, variables):
     return stage.solve(Mixture(stage.goals.problem, LAW, stage.filter(variables)))
 
 
+def assert_gradients(stage, responses):
+    x, direction = np.random.default_rng(0).uniform(0.2, 0.8, (2, *stage.grid.fixed.shape))
+    step = 1e-4
+    ahead, behind, here = (analysed(stage, x + sign * step * direction) for sign in (1, -1, 0))
+    for response in responses:
+        slope = (ahead.linearize(response).value - behind.linearize(response).value) / (2 * step)
+        assert np.vdot(here.gradient(here.linearize(response)), direction) == pytest.approx(slope, rel=1e-5)
+
+
 @pytest.mark.parametrize("moduli", [(200.0, 1000.0), (1000.0, 200.0)])
 def test_a_mixture_is_pure_at_its_ends_and_weaker_than_its_shares_between(moduli):
     materials = bi.Materials(*(bi.Material(young, 0.3) for young in moduli))
@@ -50,19 +59,47 @@ def test_full_density_is_the_solid_plate():
     ids=["holes", "two solids"],
 )
 def test_gradients_match_finite_differences(changes):
-    stage, random = stage_of(**changes), np.random.default_rng(0)
-    x, direction = random.uniform(0.2, 0.8, (2, *stage.grid.fixed.shape))
     responses = [
         bi.Compliance(),
         bi.VolumeFraction(),
         bi.StressNorm("domain_mean", p=12),
         bi.Integral(lambda at: at.von_mises**2, "matrix") / bi.Integral(lambda at: at.u[0], "right") ** 2,
     ]
-    step = 1e-5
-    ahead, behind, here = (analysed(stage, x + sign * step * direction) for sign in (1, -1, 0))
-    for response in responses:
-        slope = (ahead.linearize(response).value - behind.linearize(response).value) / (2 * step)
-        assert np.vdot(here.gradient(here.linearize(response)), direction) == pytest.approx(slope, rel=1e-5)
+    assert_gradients(stage_of(**changes), responses)
+
+
+def test_gradients_of_three_materials_and_of_modes():
+    materials = {
+        "soft": {"young": 50, "poisson": 0.4, "density": 1},
+        "air": {"void": True},
+        "stiff": {"young": 200, "poisson": 0.3, "density": 3},
+    }
+    stage = stage_of(
+        materials=materials, loads=[{"edge": "right", "pressure": 1}], **{"domain.size": [10, 1]}, design={}
+    )
+    responses = [bi.Mass(), bi.VolumeFraction("soft"), bi.MaxStress("stiff"), bi.Frequency(), bi.BucklingFactor()]
+    assert_gradients(stage, responses)
+
+
+def test_faint_solid_does_not_buckle_by_itself():
+    """A strip in a plate of holes buckles as Euler's column, clamped at one end."""
+    column = {
+        "supports": [{"edge": "left", "fix": "xy"}],
+        "loads": [{"edge": "right", "range": [4.5, 5.5], "pressure": 1}],
+    }
+    stage = stage_of(**HOLES, **column, design={"spans": [25, 25]})
+    analysis = stage.solve(Mixture(stage.goals.problem, LAW, 1.0 * (abs(stage.centers[None, :, 1] - 5) < 0.5)))
+    euler = np.pi**2 * 200 / 12 / (4 * 10**2)
+    assert analysis.stand_in(bi.BucklingFactor()).peak(analysis.solution) == pytest.approx(euler, rel=0.1)
+
+
+def test_a_stress_goal_relieves_the_inner_corner():
+    def at_the_corner(**changes):
+        problem = bi.example("l-bracket", changes)
+        return prepare_stage(Model(problem), Goals(problem)).grid.fixed_at(np.array([[39.5, 39.5]]))[0, 0]
+
+    assert at_the_corner() == 0
+    assert np.isnan(at_the_corner(**{"objective.minimize": "compliance"}))
 
 
 def test_kept_regions_and_their_mirror_images_are_fixed():

@@ -90,6 +90,21 @@ def test_check_finds_an_interface_to_check_at(file):
     assert check.passed
 
 
+def test_three_materials_are_laid_out_in_their_shares():
+    result = bi.optimize(bi.example("two-solids", SHORT | {"optimizer.max_iterations": 0}))
+    assert result.summary["volume_fractions"] == pytest.approx({"soft": 0.3, "stiff": 0.2, "air": 0.5}, abs=0.01)
+    assert result.compliance < 184 / (0.6 * 0.4 + 0.4 * 1.0)  # the best of one solid with their mean modulus
+
+
+def test_a_pressure_on_walls_alone_starts_from_the_kept_hole(file):
+    pressed = SHORT | {"loads": [{"edge": "interface", "pressure": 1}], "optimizer.max_iterations": 0}
+    with pytest.raises(bi.InputError, match="design has no hole"):
+        bi.optimize(bi.load_problem(file, pressed))
+    hole = {"kind": "circle", "center": [30, 10], "radius": 5, "material": "inclusion"}
+    result = bi.optimize(bi.load_problem(file, pressed | {"design.keep": [hole]}))
+    assert result.volume_fraction == pytest.approx(np.pi * 5**2 / 1200, rel=0.3)
+
+
 def test_spans_follow_the_domain_and_the_width(file):
     def spans(**changes):
         problem = bi.load_problem(file, changes)
@@ -97,6 +112,7 @@ def test_spans_follow_the_domain_and_the_width(file):
 
     assert spans()[0] / spans()[1] == pytest.approx(3, rel=0.05)
     assert (spans(**{"design.min_width": 0.5}) > spans()).all()
+    assert (spans(**{"constraints.min_volume_fraction": 0.85}) > spans()).all()
     assert (spans(**{"design.min_width": 3}) < spans()).all()
 
 

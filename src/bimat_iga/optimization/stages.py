@@ -13,11 +13,30 @@ from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.loop import iterate
 from bimat_iga.optimization.progress import DensityProgress, Progress
 from bimat_iga.optimization.run import Run
+from bimat_iga.problem.domain import INTERFACE
+from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
+
+
+def _has_first_stage(problem: Problem) -> bool:
+    """Densities have no walls. If a pressure on those is all the load, a run begins from the holes that it is given."""
+    on_walls = [load.edge == INTERFACE for load in problem.loads]
+    otherwise_driven = problem.heat or problem.natural_modes or any(support.moves for support in problem.supports)
+    if not finds_layout(problem) or not all(on_walls) or otherwise_driven:
+        return finds_layout(problem)
+    materials, design = problem.materials, problem.design
+    if not design.starts and all(materials.numbers(keep.material) != (materials.hole,) for keep in design.keep):
+        raise InputError(
+            "design has no hole, and every load acts on the walls of holes. Draw one in design.shapes or design.keep."
+        )
+    return False
 
 
 def first_layout(model: Model, start: Floats) -> Floats:
     """The design that the first stage finds for the problem's own goals."""
+    if not _has_first_stage(model.problem):
+        return start
     stage = prepare_stage(model, Goals(model.problem))
     *_, densities = descend(stage, first_progress(stage, start))
     return fitted_design(model, stage, densities)
@@ -27,7 +46,7 @@ def run_stages(
     run: Run, start: Floats, resumed: DensityProgress | Progress | None
 ) -> Iterator[DensityProgress | Progress]:
     """The run's state after each iteration of either stage, from the beginning or from a checkpoint's progress."""
-    if isinstance(resumed, Progress) or not finds_layout(run.model.problem):
+    if isinstance(resumed, Progress) or not _has_first_stage(run.model.problem):
         assert not isinstance(resumed, DensityProgress)
         yield from iterate(run, start, resumed)
         return
