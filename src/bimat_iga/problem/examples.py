@@ -10,7 +10,9 @@ from bimat_iga.problem.rules import option
 
 NAMES = (
     *("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding"),
-    *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # These find their own layout.
+    *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # holes, from no start
+    *("two-solids", "hybrid"),  # three materials
+    *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
 )
 
 
