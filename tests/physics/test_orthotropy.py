@@ -38,6 +38,7 @@ def test_the_laminate_agrees_with_ngsolve():
     state = bi.analyze(plate(circle(1.2, (5, 4)), **HOLES | changes))
     assert state.compliance == pytest.approx(3.76158, rel=5e-5)
     assert state.summary["stress"]["matrix"]["interface_max"] == pytest.approx(10.812, rel=4e-3)
+    assert any("von Mises stress is no failure criterion" in warning for warning in state.warnings)
 
 
 def test_a_free_ply_expands_along_its_axes_without_stress():

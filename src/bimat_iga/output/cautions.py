@@ -60,6 +60,16 @@ def _about_modes(solution: Solution) -> Iterator[str]:
             )
 
 
+def _about_materials(solution: Solution) -> Iterator[str]:
+    problem = solution.problem
+    for name, material in zip(problem.materials.names, problem.materials.listed, strict=True):
+        if isinstance(material.young, tuple) and not (material.void or problem.only_heat):
+            yield (
+                f"materials.{name} is orthotropic, and the von Mises stress is no failure criterion for it. Judge the "
+                "stresses along its axes, as by Tsai and Wu's criterion."
+            )
+
+
 def cautions(solution: Solution) -> Iterator[str]:
     meshing, chart = solution.meshing, solution.model.boundary.chart
     exact, apart = solution.model.boundary.mesher.exact, meshing.cell / 2
@@ -88,6 +98,7 @@ def cautions(solution: Solution) -> Iterator[str]:
     yield from (state.warning for state in solution.fields if state.warning)
     yield from idle_loads(solution)
     yield from _about_loads(solution)
+    yield from _about_materials(solution)
     yield from _about_modes(solution)
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
