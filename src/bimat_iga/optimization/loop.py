@@ -191,6 +191,9 @@ def _try_step(proposal: Proposal, progress: Progress) -> tuple[Iterate | None, b
     step = proposal.descent.reshape(progress.design.shape)
     progress.failures = [*progress.failures, failure][-SETTINGS.window :] if failure else []
     progress.changes = [*progress.changes, change][-SETTINGS.window :]
+    if trial and accepted and abs(change) < trial.run.options.tolerance and not trial.feasible:
+        # Nothing is left to gain, and a long step's own curvature breaks the limits as fast as it mends them.
+        judged = judged._replace(overshot=True)
     progress.trust = next_trust(progress.trust, judged)
     progress.secants = remembered(progress.secants, *secant(proposal, trial)) if trial else progress.secants
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, SETTINGS.spread_scale)
