@@ -7,6 +7,7 @@ from cases import COARSE, HOLES, circle, plate
 
 import bimat_iga as bi
 from bimat_iga.accuracy import refinement
+from bimat_iga.cli import main
 
 SOFT = {"materials.inclusion.young": 20}
 NGSOLVE = {"matrix": 30.8932, "inclusion": 3.34952}
@@ -63,7 +64,7 @@ def test_a_tolerance_out_of_reach_is_said(monkeypatch):
     assert warning.startswith("mesh.tolerance = 1e-06 is not met")
 
 
-def test_a_run_meets_its_limit_on_the_refined_mesh():
+def test_a_run_meets_its_limit_on_the_refined_mesh(tmp_path):
     """A coarse mesh is too stiff, so the limit that is active on it is missed on a finer one."""
     changed = {
         "supports": [{"edge": "left", "range": [0, 5], "fix": "xy"}],
@@ -73,8 +74,14 @@ def test_a_run_meets_its_limit_on_the_refined_mesh():
         "design.spans": [5, 5],
         "mesh.tolerance": 1.5e-3,
     }
-    result = bi.optimize(plate(circle(2.5), **COARSE, **changed))
+    problem = plate(circle(2.5), **COARSE, **changed)
+    result = bi.optimize(problem, folder=tmp_path)
     assert result.history[-1]["elements"] > 2 * result.history[-6]["elements"]
     assert result.converged
     assert result.feasible
     assert result.summary["limits"]["max_compliance"]["value"] == result.compliance <= 105 * (1 + 1e-4)
+
+    # The run's folder holds the problem as it was stated, and yet exports the curves that were signed off.
+    assert bi.load_problem(tmp_path / "problem.toml") == problem
+    assert main(["export", str(tmp_path), "-o", str(tmp_path / "stored.svg")]) == 0
+    assert result.export(tmp_path / "own.svg")[0].read_text() == (tmp_path / "stored.svg").read_text()

@@ -71,6 +71,7 @@ def test_vtk_reads_curved_cells_with_both_sides_stresses(tmp_path, state):
     materials = np.repeat(vtk_to_numpy(grid.GetCellData().GetArray("material")), 16)[at_top]
     expected = np.array([von_mises(state.stress_at([[5, 7.2]], name))[0] for name in ("matrix", "inclusion")])
     assert set(materials) == {0, 1}
+    np.testing.assert_array_equal(vtk_to_numpy(grid.GetCellData().GetArray("in_inclusion")), state.mesh.materials)
     np.testing.assert_allclose(
         vtk_to_numpy(grid.GetPointData().GetArray("von_mises"))[at_top], expected[materials], rtol=1e-5
     )

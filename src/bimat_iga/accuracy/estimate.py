@@ -130,9 +130,8 @@ def _change(coarse: Reading, fine: Reading) -> float | None:
 
 def solve_finer(solution: Solution) -> Solution:
     """The same design, with every element split into four."""
-    problem = solution.problem
-    finer = replace(problem, mesh=replace(problem.mesh, refine=problem.mesh.refine + 1))
-    return Model(finer, solution.model.hot_spots).solve(solution.coefficients)
+    model = solution.model
+    return Model(model.problem, model.hot_spots, model.splits + 1).solve(solution.coefficients)
 
 
 def estimate_error(solution: Solution, finer: Solution) -> Estimate:

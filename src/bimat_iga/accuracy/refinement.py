@@ -86,10 +86,10 @@ def _deepened(solution: Solution, marked: Mask) -> Solution | None:
     """The design on a lattice that is deeper at the marked elements, if it can be meshed."""
     model, mesh = solution.model, solution.mesh
     corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
-    cell_sizes = _DEEPER * np.sqrt(_areas(solution)[marked]) * 2**model.problem.mesh.refine
+    cell_sizes = _DEEPER * np.sqrt(_areas(solution)[marked]) * 2**model.boundary.mesher.refine
     spots = HotSpots(model.boundary.chart.locate(corners), np.repeat(cell_sizes, 4))
     try:
-        return Model(model.problem, (*model.hot_spots, spots)).solve(solution.coefficients)
+        return Model(model.problem, (*model.hot_spots, spots), model.splits).solve(solution.coefficients)
     except ComputationError:
         return None
 

@@ -54,15 +54,16 @@ class Model:
 
     problem: Problem
     hot_spots: tuple[HotSpots, ...] = ()
-    """Where the mesh is finer than the problem alone asks, to meet its tolerance."""
+    """Where the lattice is deeper than the problem alone asks, to meet its tolerance."""
+    splits: int = 0
+    """Levels of subdivision beyond the problem's, for the same purpose."""
     _last: _Prepared | None = field(default=None, repr=False)
 
     @cached_property
     def boundary(self) -> Boundary:
         boundary = locate_conditions(self.problem)
-        return (
-            replace(boundary, mesher=replace(boundary.mesher, hot_spots=self.hot_spots)) if self.hot_spots else boundary
-        )
+        mesher = replace(boundary.mesher, hot_spots=self.hot_spots, refine=self.problem.mesh.refine + self.splits)
+        return replace(boundary, mesher=mesher)
 
     @cached_property
     def constants(self) -> list[ByMaterial]:

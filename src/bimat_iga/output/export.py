@@ -1,5 +1,6 @@
 """One design as a CAD, print or mesh file, chosen by the extension."""
 
+import json
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.output.cad.bodies import bodies_of
 from bimat_iga.output.cad.print_files import write_3mf, write_stl
@@ -51,6 +53,15 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) ->
         return Problem.from_table(entries)
     except InputError as error:
         raise error.within(source) from None
+
+
+def _splits_of_result(folder: Path, problem: Problem) -> int:
+    """The levels that mesh.tolerance added to a finished run, so that its curves are exported as finely as analysed."""
+    try:
+        refine = int(json.loads((folder / "result.json").read_bytes())["refine"]) if problem.mesh.tolerance else 0
+    except (OSError, ValueError, KeyError, TypeError):
+        return 0
+    return max(refine - problem.mesh.refine, 0)
 
 
 def _require_target(path: Path, solid: bool) -> None:
@@ -117,7 +128,8 @@ def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bo
     """Export the design in a run's folder. Only a file of fields needs a solve."""
     problem = _stored_problem(folder, overrides, path)
     _require_target(path, solid)
-    model, design = Model(problem), np.array(problem.design.values)
+    design = np.array(problem.design.values)
     if path.suffix.lower() in _GEOMETRY:
+        model = Model(problem, splits=_splits_of_result(folder, problem))
         return _export_geometry(model.mesh(design), problem, path, solid)
-    return export(model.solve(design), path)
+    return export(refine_to_tolerance(Model(problem).solve(design)).solution, path)

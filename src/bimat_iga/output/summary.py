@@ -85,6 +85,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "min_width": measured_widths(solution),
         "stress": stresses,
         "elements": len(solution.mesh.materials),
+        "refine": solution.model.boundary.mesher.refine,
         "unknowns": solution.mesh.control_points.size,
         "elements_per_rank": np.bincount(solution.numbering.owners, minlength=parallel.size()).tolist(),
         "engine": problem.solver.engine,

@@ -62,5 +62,8 @@ def write_vtu(path: Path, solution: Solution) -> None:
     fields = ({} if problem.only_heat else _mechanical(solution)) | (_thermal(solution) if problem.heat else {})
     fields |= mode_shapes(solution)
     cells = [("VTK_LAGRANGE_QUADRILATERAL", 16 * elements[:, None] + _VTK_ORDER)]
-    grid = meshio.Mesh(_in_space(*points.T), cells, fields, {"material": [solution.mesh.materials]})
+    materials = solution.mesh.materials
+    # ParaView colours and thresholds by numbers alone, so each solid's name heads a field that is 1 within it.
+    masks = {f"in_{problem.materials.names[k]}": [(materials == k).astype(np.uint8)] for k in np.unique(materials)}
+    grid = meshio.Mesh(_in_space(*points.T), cells, fields, {"material": [materials], **masks})
     meshio.vtu.write(str(path), grid, compression=None, header_type="UInt64")

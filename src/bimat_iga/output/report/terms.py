@@ -11,7 +11,9 @@ class Term(NamedTuple):
 
 
 FIGURES = {
-    "compliance": Term("Compliance", "work", "The work of the loads, added over the load cases. Lower is stiffer."),
+    "compliance": Term(
+        "Compliance", "work", "The loads' work less that of moving supports, over all cases. Lower is stiffer."
+    ),
     "volume_fraction": Term("Volume fraction", "", "The share of the domain that is not {background}."),
     "mass": Term("Mass", "mass", "Of all solid."),
     "max_displacement": Term("Largest displacement", "length", "Of any point, in any load case."),
