@@ -26,6 +26,11 @@ def true_errors(summary):
     return {name: exact / summary["stress"][name]["interface_max"] - 1 for name, exact in NGSOLVE.items()}
 
 
+def assert_exports_the_same_curves(state, folder):
+    assert main(["export", str(folder), "-o", str(folder / "stored.svg")]) == 0
+    assert state.export(folder / "own.svg")[0].read_text() == (folder / "stored.svg").read_text()
+
+
 def test_the_estimate_is_the_change_on_a_finer_mesh():
     summary = bi.analyze(plate(circle(2.2), **SOFT, **COARSE, **{"mesh.estimate_error": True})).summary
     estimate = summary["error_estimate"]
@@ -47,15 +52,19 @@ def test_the_true_error_falls_below_the_tolerance():
     assert len(pickle.loads(pickle.dumps(state)).mesh.materials) == state.summary["elements"]
 
 
-def test_refinement_goes_to_a_singular_point():
+def test_refinement_goes_to_a_singular_point(tmp_path):
     """Half the edge is clamped. Splitting every element only halves the error each time, as at a crack."""
     changed = {"supports": [{"edge": "left", "range": [0, 5], "fix": "xy"}], **COARSE}
     coarse, fine = (bi.analyze(plate(**changed | {"mesh.refine": refine})) for refine in (2, 3))
     exact = 2 * fine.compliance - coarse.compliance
-    summary = bi.analyze(plate(**changed, **{"mesh.tolerance": 1e-3})).summary
+    state = bi.analyze(plate(**changed, **{"mesh.tolerance": 1e-3}))
+    summary = state.summary
     assert abs(summary["compliance"] / exact - 1) < abs(fine.compliance / exact - 1) < 1e-3
     assert summary["elements"] < 0.6 * len(fine.mesh.materials)
     assert max(changes(summary["error_estimate"])) < 1e-3
+    assert summary["hot_spots"]
+    state.save(tmp_path)
+    assert_exports_the_same_curves(state, tmp_path)
 
 
 def test_a_tolerance_out_of_reach_is_said(monkeypatch):
@@ -83,5 +92,4 @@ def test_a_run_meets_its_limit_on_the_refined_mesh(tmp_path):
 
     # The run's folder holds the problem as it was stated, and yet exports the curves that were signed off.
     assert bi.load_problem(tmp_path / "problem.toml") == problem
-    assert main(["export", str(tmp_path), "-o", str(tmp_path / "stored.svg")]) == 0
-    assert result.export(tmp_path / "own.svg")[0].read_text() == (tmp_path / "stored.svg").read_text()
+    assert_exports_the_same_curves(result, tmp_path)

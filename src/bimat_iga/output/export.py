@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.meshing.sizing import HotSpots
 from bimat_iga.output.cad.bodies import bodies_of
 from bimat_iga.output.cad.print_files import write_3mf, write_stl
 from bimat_iga.output.cad.section import section_of
@@ -55,13 +55,17 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) ->
         raise error.within(source) from None
 
 
-def _splits_of_result(folder: Path, problem: Problem) -> int:
-    """The levels that mesh.tolerance added to a finished run, so that its curves are exported as finely as analysed."""
+def _model_of_result(folder: Path, problem: Problem) -> Model:
+    """With the refinement that mesh.tolerance gave a finished run, so that the curves are those that were analysed."""
+    if problem.mesh.tolerance is None:
+        return Model(problem)
     try:
-        refine = int(json.loads((folder / "result.json").read_bytes())["refine"]) if problem.mesh.tolerance else 0
-    except (OSError, ValueError, KeyError, TypeError):
-        return 0
-    return max(refine - problem.mesh.refine, 0)
+        result = json.loads((folder / "result.json").read_bytes())
+        spots = np.array(result["hot_spots"], float).reshape(-1, 3)
+        splits = max(int(result["refine"]) - problem.mesh.refine, 0)
+    except (OSError, ValueError, KeyError, TypeError):  # The run is not finished, and has refined nothing yet.
+        return Model(problem)
+    return Model(problem, (HotSpots(spots[:, :2], spots[:, 2]),), splits)
 
 
 def _require_target(path: Path, solid: bool) -> None:
@@ -128,8 +132,7 @@ def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bo
     """Export the design in a run's folder. Only a file of fields needs a solve."""
     problem = _stored_problem(folder, overrides, path)
     _require_target(path, solid)
-    design = np.array(problem.design.values)
+    model, design = _model_of_result(folder, problem), np.array(problem.design.values)
     if path.suffix.lower() in _GEOMETRY:
-        model = Model(problem, splits=_splits_of_result(folder, problem))
         return _export_geometry(model.mesh(design), problem, path, solid)
-    return export(refine_to_tolerance(Model(problem).solve(design)).solution, path)
+    return export(model.solve(design), path)

@@ -64,6 +64,15 @@ def _modes(solution: Solution) -> dict[str, list[Any] | None]:
     }
 
 
+def _hot_spots(solution: Solution) -> list[list[float]]:
+    """Rows of x, y and a cell's size. With `refine`, they let `export` repeat the mesh without a solve."""
+    rows = [np.column_stack([spots.points, spots.cell_sizes]) for spots in solution.model.hot_spots]
+    if not rows:
+        return []
+    smallest_first = np.unique(np.concatenate(rows), axis=0)
+    return smallest_first[np.unique(smallest_first[:, :2], axis=0, return_index=True)[1]].tolist()
+
+
 def summarize(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     values = {name: response.linearize(solution).value for name, response in standard_responses(problem).items()}
@@ -86,6 +95,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "stress": stresses,
         "elements": len(solution.mesh.materials),
         "refine": solution.model.boundary.mesher.refine,
+        "hot_spots": _hot_spots(solution),
         "unknowns": solution.mesh.control_points.size,
         "elements_per_rank": np.bincount(solution.numbering.owners, minlength=parallel.size()).tolist(),
         "engine": problem.solver.engine,
