@@ -1,7 +1,7 @@
-"""Which hole does a ply tolerate? A failure criterion of your own, as a limit.
+"""How large a hole does a ply tolerate? A failure criterion of your own, as a limit.
 
 A ply is thirty times as strong along its fibres as across them, so the von Mises stress does not tell when it breaks.
-Tsai and Wu's criterion does. We make a hole of a given area, with and without a limit on it.
+Tsai and Wu's criterion does. We remove as much as we can, while the hole's wall stays safe by it.
 """
 
 import numpy as np
@@ -30,19 +30,17 @@ worst = (bi.Integral(lambda at: exposure(at) ** 32, over="interface") / bi.Inter
 ply = {"young": [140e3, 10e3], "shear": 5e3, "poisson": 0.3, "angle": ANGLE}
 changes = {
     "materials.matrix": ply,
-    "loads.0.traction": [45, 0],
-    "loads.1.traction": [0, 12],
-    "design.shapes.0.radius": 1.2,
-    "constraints.min_volume_fraction": 0.045,
-    "objective.stress_weight": 0,
+    "loads.0.traction": [70, 0],
+    "loads.1.traction": [0, 18],
+    "objective": {"minimize": "volume"},
+    "optimizer.tolerance": 1e-3,
 }
 problem = bi.example("hole", SIZE | changes)
-stiffest = bi.optimize(problem)
-safe = bi.optimize(problem, constraints=[worst <= 1])
+start, result = bi.analyze(problem), bi.optimize(problem, constraints=[worst <= 1])
 
 figure, axes = panels(2)
-for ax, result in zip(axes, (stiffest, safe), strict=True):
-    title = f"compliance {result.compliance:.4g}, Tsai-Wu {result.value(worst):.3f}"
+for ax, state in zip(axes, (start, result), strict=True):
+    title = f"hole {state.volume_fraction:.1%}, Tsai-Wu {state.value(worst):.3f}"
     print(title)
-    result.plot("design", ax).set_title(title)
+    state.plot("design", ax).set_title(title)
 save(figure, "tsai_wu")

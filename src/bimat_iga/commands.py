@@ -184,6 +184,19 @@ def _analyze(arguments: Any) -> int:
     return _tell(state, arguments.output)
 
 
+_COLUMNS = {
+    "iteration": ("iteration", 9, "d"),
+    "objective": ("objective", 12, ".6f"),
+    "compliance": ("compliance", 12, ".6g"),
+    "volume_fraction": ("volume", 10, ".5f"),
+    "stress_norm": ("stress norm", 13, ".6g"),
+    "mean_temperature": ("mean temperature", 18, ".6g"),
+    "violation": ("violation", 11, ".1e"),
+    "elements": ("elements", 10, "d"),
+}
+"""Those of a history that a run prints, if it has them: each with its head, its width and its digits."""
+
+
 def _optimize(arguments: Any) -> int:
     shown = 0
 
@@ -194,14 +207,12 @@ def _optimize(arguments: Any) -> int:
         if row["iteration"] == 0 and shown:
             print("Finishing it with the exact interface.", file=sys.stderr)
             shown = 0
+        columns = [(name, *look) for name, look in _COLUMNS.items() if name in row]
         if shown % 40 == 0:
-            print("iteration   objective  compliance    volume  stress norm  violation  elements", file=sys.stderr)
+            print("".join(f"{head:>{width}}" for _, head, width, _ in columns), file=sys.stderr)
         shown += 1
-        line = (
-            "{iteration:9d}{objective:12.6f}{compliance:12.6g}{volume_fraction:10.5f}{stress_norm:13.6g}"
-            "{violation:11.1e}{elements:10d}"
-        )
-        print(line.format(**row) + "  step taken back" * (not row["accepted"]), file=sys.stderr, flush=True)
+        line = "".join(f"{row[name]:{width}{digits}}" for name, _, width, digits in columns)
+        print(line + "  step taken back" * (not row["accepted"]), file=sys.stderr, flush=True)
 
     with _problem(arguments) as problem:
         result = bi.optimize(

@@ -7,8 +7,10 @@ import meshio
 import numpy as np
 import pytest
 from cases import COARSE, ROLLERS, TILTED, circle, ellipse, needs_tigar
+from launch import command, succeeds
 
 import bimat_iga as bi
+from bimat_iga.problem.examples import example_file
 
 CONDUCTORS = {"matrix": {"conductivity": 2}, "inclusion": {"conductivity": 9}}
 PIERCED = {"matrix": {"conductivity": 2}, "inclusion": {"void": True}}
@@ -139,6 +141,17 @@ def test_heat_alone_writes_its_results(tmp_path):
     assert bi.load_problem(tmp_path / "problem.toml").heat == state.problem.heat
     with pytest.raises(bi.InputError, match=r"does not solve for.*\[\[supports\]\]"):
         state.stress_at([1, 1])
+
+
+def test_the_command_line_runs_heat_alone(tmp_path):
+    changes = (
+        "design.shapes=[{kind='circle', center=[12, 12], radius=4}]",
+        "design.keep=[]",
+        "optimizer.max_iterations=1",
+    )
+    run = command("optimize", example_file("heat-sink"), *(f"--set={change}" for change in changes), "-o", tmp_path)
+    assert "largest temperature" in succeeds(run)
+    assert "mean temperature" in run.stderr
 
 
 def test_a_run_does_not_depend_on_the_scales_zero():
