@@ -81,16 +81,18 @@ def measure(problem, repeats=5, reuse=False):
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))
     model, seconds, memory, rows = Model(problem), Counter(), {"start": megabytes()}, []
-    with _timing(seconds, memory), one_thread():
-        run = loop.iterate(model, goals.Goals(problem), starting_design(problem.design, model.boundary.chart)[0])
+    start = starting_design(problem.design, model.boundary.chart)[0]
+    on_the_stated_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
+    with _timing(seconds, memory), one_thread(), on_the_stated_mesh:
+        run = loop.iterate(loop.prepare_run(model, goals.Goals(problem), start), start)
         design = next(run).design
         for _ in range(repeats):
             if not reuse:
                 model.boundary.mesher._topologies = {}
             seconds.clear()
-            factored, start = _petsc_factoring_seconds(), time.perf_counter()
+            factored, began = _petsc_factoring_seconds(), time.perf_counter()
             next(run)
-            total = time.perf_counter() - start
+            total = time.perf_counter() - began
             rest = {"judging and recording": total - seconds.total(), "total": total}
             rows.append({**seconds, **rest, "factorization": _petsc_factoring_seconds() - factored})
     mesh = model.mesh(design)

@@ -1,6 +1,6 @@
 """Today's iteration against that of the first release, which had a solver of its own. It needs the git history.
 
-As a script it runs one optimization through public names alone, with whichever version is on the path.
+As a script it runs one optimization with whichever version is on the path.
 """
 
 import io
@@ -12,6 +12,7 @@ import tarfile
 import time
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 RELEASE = "7881200"
 ROOT = Path(__file__).parents[1]
@@ -20,16 +21,18 @@ SIZES = ((12, 1, 30, 7), (12, 2, 12, 7), (31, 3, 2, 3))
 
 
 def _timed_run(cells, refine, iterations):
-    """Mean elements and seconds of an iteration. Both versions take the same steps, most to a new connectivity."""
+    """Mean elements and processor seconds of an iteration. Most steps lead to a new connectivity."""
     import bimat_iga as bi
     from bimat_iga import cli
 
     cli.main(["init"])  # The command line's settings of the process then hold.
+    if hasattr(bi, "Probe"):  # Later versions would begin on a coarser mesh, and the comparison is on the same one.
+        patch("bimat_iga.optimization.run.coarsened", lambda model, _: model).start()
     shape = {"kind": "ellipse", "center": [5, 5], "radii": [3, 1.6]}
     changes = {"design.shapes": [shape], "objective.stress_weight": 0.5, "mesh.cells": cells, "mesh.refine": refine}
     clock = []
     problem = bi.example("plate", changes | {"optimizer.max_iterations": iterations + 1, "optimizer.move_limit": 0.01})
-    history = bi.optimize(problem, lambda _: clock.append(time.perf_counter())).history[2:]
+    history = bi.optimize(problem, lambda _: clock.append(time.process_time())).history[2:]
     return sum(row["elements"] for row in history) / len(history), (clock[-1] - clock[1]) / len(history)
 
 
