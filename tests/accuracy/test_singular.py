@@ -6,12 +6,13 @@ from cases import COARSE, HOLES, ROLLERS, circle, plate
 import bimat_iga as bi
 
 CLAMP = [{"edge": "left", "fix": "xy"}]
+PLY = {"young": [140, 10], "shear": 5, "poisson": 0.3}
 L_SHAPE = [[0, 0], [10, 0], [10, 4], [4, 4], [4, 10], [0, 10]]
 SUPPORT, CORNER, INTERFACE, LOAD = (
     "the end of a support",
     "a sharp corner",
     "the end of an interface",
-    "the end of a load",
+    "the end of a load or a spring",
 )
 
 
@@ -38,10 +39,14 @@ def found(state):
         ([], {"supports": [ROLLERS[0], {"point": [0, 5], "fix": "y"}]}, {}),
         ([], {"loads": [{"point": [5, 5], "force": [1, 0]}]}, {(5, 5): "a force on one point"}),
         ([], {"supports": CLAMP, "stress.ignore": [circle(1, (0, 0))]}, {(0, 10): SUPPORT}),
+        ([], {"materials.matrix": PLY}, {}),
+        ([], {"materials.matrix": PLY | {"angle": 30}}, {(0, 0): CORNER, (0, 10): SUPPORT, (10, 0): SUPPORT}),
+        ([], {"supports": [ROLLERS[0], ROLLERS[1] | {"range": [0, 4], "stiffness": 9}]}, {(4, 0): LOAD}),
     ],
     ids=[
         *("smooth", "clamp", "half a roller", "notch", "fillet", "inclusion at an edge", "hole at an edge", "mirrored"),
         *("obtuse on a roller", "acute on a roller", "strip load", "shear", "idle pin", "point force", "ignored"),
+        *("fibres along", "fibres at a slant", "spring"),
     ],
 )
 def test_the_points_and_their_causes(shapes, changes, expected):

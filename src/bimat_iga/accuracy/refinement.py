@@ -27,7 +27,7 @@ _BULK = 0.7  # Dörfler's share of the error's energy that the marked elements h
 _FEW = 0.03  # of the elements: two levels there add half as many again
 _DEEPER = 0.3  # of a marked element's size: two levels, or one where smoothing has stretched it
 _PEAK_RINGS = 2  # of elements around a largest stress: the support of a cubic spline
-_PROGRESS = 0.7  # a local step that leaves more of the worst change is followed by a split of every element
+_PROGRESS = 0.7  # a local step that leaves more of the worst change is taken back
 _MOST_STEPS = 12  # local steps gain a factor of three each, and splits a factor of eight
 _MOST_ELEMENTS = 100_000  # the estimate then takes 400,000, and about 6 GiB
 
@@ -42,6 +42,22 @@ class Refined(NamedTuple):
     solution: Solution
     estimate: Estimate | None
     warnings: list[str]
+
+
+class _Step(NamedTuple):
+    solution: Solution
+    finer: Solution
+    estimate: Estimate
+    unmet: dict[Key, float]
+    """The sizes of the changes that are still too large."""
+
+    @property
+    def worst(self) -> float:
+        return max(self.unmet.values(), default=0.0)
+
+    @property
+    def elements(self) -> int:
+        return len(self.solution.mesh.materials)
 
 
 def _areas(solution: Solution) -> Floats:
@@ -69,9 +85,10 @@ def _bulk(energies: Floats) -> Mask:
     return energies >= falling[np.searchsorted(np.cumsum(falling), _BULK * falling.sum())]
 
 
-def _marked(solution: Solution, finer: Solution, estimate: Estimate, unmet: dict[Key, float]) -> Mask:
+def _marked(step: _Step) -> Mask:
     """(elements,) those around each inexact peak, and for any other figure those that hold the error's energy."""
-    marked = np.zeros(len(solution.mesh.materials), bool)
+    solution, finer, estimate, unmet = step
+    marked = np.zeros(step.elements, bool)
     peaks = [at for key in unmet if (at := estimate.readings[key].at)]
     if peaks:
         marked[nearest_in_solid(solution, np.array(peaks), np.arange(len(marked)))[0]] = True
@@ -94,13 +111,37 @@ def _deepened(solution: Solution, marked: Mask) -> Solution | None:
         return None
 
 
-def _shortfall(solution: Solution, unmet: dict[Key, float]) -> str:
-    worst = max(unmet, key=unmet.__getitem__)
+def _shortfall(step: _Step) -> str:
+    worst = max(step.unmet, key=step.unmet.__getitem__)
     return (
-        f"mesh.tolerance = {solution.problem.mesh.tolerance:g} is not met: on {len(solution.mesh.materials):,} "
-        f"elements, the error of {'.'.join(worst)} may still be {_SAFETY * unmet[worst]:.2g}. Refinement stops at "
-        f"{_MOST_ELEMENTS:,} elements or {_MOST_STEPS} steps. Raise the tolerance."
+        f"mesh.tolerance = {step.solution.problem.mesh.tolerance:g} is not met: on {step.elements:,} elements, the "
+        f"error of {'.'.join(worst)} may still be {_SAFETY * step.worst:.2g}. Refinement stops at {_MOST_ELEMENTS:,} "
+        f"elements or {_MOST_STEPS} steps. Raise the tolerance, or leave out a singular point with stress.ignore."
     )
+
+
+def _assessed(solution: Solution, tolerance: float) -> _Step:
+    _release(solution)
+    finer = solve_finer(solution)
+    estimate = estimate_error(solution, finer)
+    _release(finer)
+    return _Step(solution, finer, estimate, estimate.above(tolerance / _SAFETY))
+
+
+def _release(solution: Solution) -> None:
+    """The factors of one mesh at a time save memory."""
+    for state in solution.fields:
+        state.system.release()
+
+
+def _next(step: _Step, tolerance: float) -> _Step | None:
+    """A local refinement if that is small and helps, or else a split of every element. None if that is too large."""
+    marked = _marked(step)
+    if marked.mean() < _FEW and (deeper := _deepened(step.solution, marked)):
+        local = _assessed(deeper, tolerance)
+        if local.worst < _PROGRESS * step.worst:
+            return local
+    return _assessed(step.finer, tolerance) if len(step.finer.mesh.materials) <= _MOST_ELEMENTS else None
 
 
 def refine_to_tolerance(solution: Solution) -> Refined:
@@ -108,20 +149,9 @@ def refine_to_tolerance(solution: Solution) -> Refined:
     tolerance = solution.problem.mesh.tolerance
     if tolerance is None:
         return Refined(solution, None, [])
-    before_local_step = np.inf
-    for steps_left in reversed(range(_MOST_STEPS + 1)):
-        for state in solution.fields:
-            state.system.release()  # The factors of one mesh at a time save memory.
-        finer = solve_finer(solution)
-        estimate = estimate_error(solution, finer)
-        unmet = estimate.above(tolerance / _SAFETY)
-        if not unmet or not steps_left or len(solution.mesh.materials) > _MOST_ELEMENTS:
+    step = _assessed(solution, tolerance)
+    for _ in range(_MOST_STEPS):
+        if not step.unmet or step.elements > _MOST_ELEMENTS or not (better := _next(step, tolerance)):
             break
-        worst, deeper = max(unmet.values()), None
-        if worst < _PROGRESS * before_local_step:
-            marked = _marked(solution, finer, estimate, unmet)
-            deeper = _deepened(solution, marked) if marked.mean() < _FEW else None
-        if not deeper and len(finer.mesh.materials) > _MOST_ELEMENTS:
-            break
-        solution, before_local_step = (deeper, worst) if deeper else (finer, np.inf)
-    return Refined(solution, estimate, [_shortfall(solution, unmet)] if unmet else [])
+        step = better
+    return Refined(step.solution, step.estimate, [_shortfall(step)] if step.unmet else [])

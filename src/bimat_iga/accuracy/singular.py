@@ -27,9 +27,10 @@ from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
 
-_FREE, _ROLLER, _CLAMP = range(3)
-_WIDEST_BOUNDED = np.radians([[180, 90, 60], [90, 90, 90], [60, 90, 180]])
-"""The widest wedge with bounded stress, by how its faces are held. The 60° holds for ν = 0.3."""
+_FREE, _ROLLER, _CLAMP, _SKEWED = range(4)
+"""How a side is held. A roller is skewed if fibres meet it at a slant, since it is then no plane of symmetry."""
+_WIDEST_BOUNDED = np.radians([[180, 90, 45, 45], [90, 90, 90, 45], [45, 90, 180, 45], [45, 45, 45, 45]])
+"""The widest wedge with bounded stress, by how its faces are held. The 45° is rubber's, and rises to 60° at ν = 0.3."""
 _SLACK = np.radians(2)  # the mesh follows a smooth curve with smaller kinks than this
 _NO_FORCE = 1e-4  # of the loads: a point support that takes less only stops a rigid motion
 _RADIUS = 0.05  # of the root of the domain's area: two or three elements of the default mesh
@@ -60,6 +61,11 @@ class Singularities:
     def touch(self, place: Point) -> bool:
         """Whether a value at this place is taken in an element at one of the points."""
         return any(np.hypot(*np.subtract(place, point.at)) <= point.reach for point in self.points)
+
+
+def _slanted(directions: Complexes) -> Mask:
+    """Which lie along neither axis."""
+    return abs((directions**2).imag) > 2 * _SLACK
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +120,16 @@ class _Rim:
         if problem.domain.revolved:
             radii = self.solution.mesh.node_points[self.nodes, 0]
             sliding |= (radii < TOUCH * boundary.chart.outline.size).all(axis=1)
-        slanted = abs((self.tangents[:, 0] ** 2).imag) > 2 * _SLACK
-        clamped = along_axes.all(axis=1) | (along_axes.any(axis=1) & slanted)
-        return np.select([clamped, sliding | along_axes.any(axis=1)], [_CLAMP, _ROLLER], _FREE)
+        clamped = along_axes.all(axis=1) | (along_axes.any(axis=1) & _slanted(self.tangents[:, 0]))
+        rolling = sliding | along_axes.any(axis=1)
+        return np.select([clamped, rolling & self._across_fibres, rolling], [_CLAMP, _SKEWED, _ROLLER], _FREE)
+
+    @property
+    def _across_fibres(self) -> Mask:
+        """(sides,) which lie along neither axis of an orthotropic solid."""
+        listed, materials = self.solution.problem.materials.listed, self.solution.mesh.materials[self.sides // 4]
+        fibres = np.array([own.orthotropic * np.exp(1j * np.radians(own.angle or 0)) for own in listed])
+        return _slanted(self.tangents[:, 0] * fibres[materials].conj())
 
 
 def _wedges(rim: _Rim) -> Iterator[tuple[str, Ints]]:
@@ -140,17 +153,25 @@ def _junctions(rim: _Rim) -> Iterator[tuple[str, Ints]]:
     yield "a junction of three materials", np.flatnonzero(np.bincount(np.concatenate(corners)) > 2)
 
 
+def _tractions(solution: Solution) -> Iterator[tuple[Ranges, list[complex]]]:
+    """Where each load and each spring acts, and the directions in which it does, besides the normal."""
+    problem, boundary = solution.problem, solution.model.boundary
+    for load, ranges in zip(problem.loads, boundary.loads, strict=True):
+        if ranges and not load.bearing:  # A pin's pressure fades out toward its ends.
+            given = load.force or load.traction
+            yield ranges, [complex(*given)] if isinstance(given, tuple) else []
+    for support, place in zip(problem.supports, boundary.supports, strict=True):
+        if support.stiffness and isinstance(place, tuple):
+            yield place, [1j**axis for axis in support.axes]
+
+
 def _load_ends(rim: _Rim) -> Iterator[tuple[str, Ints]]:
     """Where a traction jumps. At a corner only shear does harm, since the next edge has none to match it."""
-    problem, boundary = rim.solution.problem, rim.solution.model.boundary
-    for load, ranges in zip(problem.loads, boundary.loads, strict=True):
-        if not ranges or load.bearing:
-            continue
-        loaded, given = rim.under(ranges), load.force or load.traction
-        vector = complex(*given) if isinstance(given, tuple) else 0j
-        sheared = loaded & (abs((vector / rim.tangents[:, 0]).real) > _SLACK * abs(vector))
+    for ranges, directions in _tractions(rim.solution):
+        loaded, along = rim.under(ranges), np.array(directions, complex)[:, None]
+        sheared = loaded & (abs((along / rim.tangents[:, 0]).real) > _SLACK * abs(along)).any(axis=0)
         harmful = rim.smooth | sheared | sheared[rim.before]
-        yield "the end of a load", rim.nodes[(loaded != loaded[rim.before]) & harmful, 0]
+        yield "the end of a load or a spring", rim.nodes[(loaded != loaded[rim.before]) & harmful, 0]
 
 
 def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
