@@ -1,24 +1,37 @@
-"""Optimize every example of `bimat-iga init`, and draw its start, its result and its stress."""
+"""Optimize every example of `bimat-iga init`, and draw its result, its stress, and its start if it has one.
 
-from lesson import SIZE, panels, save
+Each run keeps a folder beside the pictures, so the gallery can be broken off and taken up again.
+"""
+
+import numpy as np
+from lesson import OPTIONS, SIZE, panels, save
 
 import bimat_iga as bi
+from bimat_iga.problem.examples import NAMES
 
-for name in ("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding"):
-    problem = bi.example(name, SIZE)
-    start, result = bi.analyze(problem), bi.optimize(problem)
-    for state in (start, result):
-        summary = state.summary
-        peaks = ", ".join(
-            f"{key} {value['interface_max']:.5g}" for key, value in summary["stress"].items() if value["max"]
-        )
-        print(
-            f"{state}, {summary['inclusions']} inclusions, stress {peaks}, tension {summary['max_normal_traction']:.4g}"
-        )
-    print(f"{result.iterations} iterations: {result.stop_reason}")
 
-    figure, (before, after, stress) = panels(3)
-    start.plot("problem", before)
-    result.plot("design", after).set_title("optimized")
-    result.plot("stress", stress)
+def draw(result, name):
+    problem = result.problem
+    width, height = np.ptp(result.mesh.node_points, axis=0)
+    figure, (*before, after, field) = panels(3 if problem.design.starts else 2, min(6 * height / width + 1, 5))
+    figure.set_figwidth(13)
+    for ax in before:
+        bi.analyze(problem).plot("problem", ax)
+    result.plot("design" if before else "problem", after)
+    result.plot("temperature" if problem.only_heat else "stress", field)
+    for ax in figure.axes:
+        ax.set_axis_off()
+        if legend := ax.get_legend():  # Of its keys, only those of three or more materials are needed here.
+            count = len(problem.materials.names)
+            keys = legend.legend_handles[:count]
+            legend.remove()
+            if count > 2:
+                ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=count, frameon=False)
     save(figure, name)
+
+
+if __name__ == "__main__":
+    for name in ("hole", "mbb") if OPTIONS.quick else NAMES:
+        result = bi.optimize(bi.example(name, SIZE), folder=OPTIONS.output / name, resume=True)
+        print(f"{result} after {result.iterations} iterations: {result.stop_reason}")
+        draw(result, name)

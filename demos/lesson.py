@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from PIL import Image
 
 _parser = argparse.ArgumentParser()
 _parser.add_argument("--quick", action="store_true", help="a coarse mesh and three iterations")
@@ -19,5 +20,8 @@ def panels(count, height=4.0):
 
 def save(figure, name):
     OPTIONS.output.mkdir(parents=True, exist_ok=True)
-    figure.savefig(OPTIONS.output / f"{name}.png", dpi=90, bbox_inches="tight")
-    print(f"Drew {OPTIONS.output / name}.png")
+    path = OPTIONS.output / f"{name}.png"
+    figure.savefig(path, dpi=90, bbox_inches="tight")
+    plt.close(figure)
+    Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path)  # a third of the size
+    print(f"Drew {path}")
