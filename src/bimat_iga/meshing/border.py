@@ -132,8 +132,6 @@ class Border:
                 break
         within = ((in_chart >= 0) & (in_chart <= self.chart.size)).all(axis=1)
         found = np.flatnonzero(within & reached & self._bounds_material(in_chart, sets))
-        if not self.chart.domain.four_sided:
-            found = found[self.chart.outline.contains(self.chart.map(in_chart[found])[0])]
         return self.at(in_chart[found], sets[found]), found
 
     def rates(self, points: CurvePoints, weights: Floats) -> sparse.csr_array:
@@ -150,7 +148,8 @@ class Border:
     @cached_property
     def samples(self) -> CurvePoints:
         contours = [sample_contour(self.levelsets.each[number], self.spacing) for number in self._sets]
-        return self.project(np.concatenate(contours), np.repeat(self._sets, [len(one) for one in contours]))[0]
+        found, _ = self.project(np.concatenate(contours), np.repeat(self._sets, [len(one) for one in contours]))
+        return found if self.chart.domain.four_sided else found[self.chart.outline.contains(found.points)]
 
     @cached_property
     def tree(self) -> KDTree:

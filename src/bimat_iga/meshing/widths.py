@@ -138,5 +138,6 @@ def narrowest(levelsets: LevelSets, chart: Chart, material: int, solid: bool, ex
         around = discs.x[np.repeat(np.arange(len(discs.x)), len(offsets))]
         along = np.resize(offsets, len(around))[:, None] * around.tangents
         x = border.project(border.shifted(around, along), around.sets)[0]
+        x = x[chart.outline.contains(x.points)]
         step, reach = step / _ZOOM, 2 * discs.diameters[0]
     return discs[np.array([0])]

@@ -26,7 +26,7 @@ from bimat_iga.optimization.history import keep_best, record
 from bimat_iga.optimization.mma import adapt_spread
 from bimat_iga.optimization.progress import Progress, starting_progress
 from bimat_iga.optimization.regions import find_regions
-from bimat_iga.optimization.restoration import admissible
+from bimat_iga.optimization.restoration import admissible, next_prices
 from bimat_iga.optimization.run import Iterate, Run
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.step import Proposal, propose, secant
@@ -180,7 +180,8 @@ def _try_removal(proposal: Proposal, progress: Progress, x: Floats, cost: float)
         progress.changes, progress.levels, progress.secants = [], [], progress.secants[:0]
         progress.trust = max(progress.trust, SETTINGS.fine_trust)
     else:
-        progress.next_removal = progress.iteration + SETTINGS.topology_interval
+        progress.next_removal = progress.iteration + SETTINGS.topology_interval * 2**progress.refused_removals
+    progress.refused_removals = 0 if accepted else min(progress.refused_removals + 1, SETTINGS.most_doublings)
     return trial, accepted
 
 
@@ -197,6 +198,7 @@ def _try_step(proposal: Proposal, progress: Progress) -> tuple[Iterate | None, b
     progress.trust = next_trust(progress.trust, judged)
     progress.secants = remembered(progress.secants, *secant(proposal, trial)) if trial else progress.secants
     progress.spread = adapt_spread(progress.spread, step, progress.last_step, SETTINGS.spread_scale)
+    progress.prices = next_prices(progress.prices, proposal.multipliers) if accepted else progress.prices
     progress.last_step = step if accepted else progress.last_step
     if trial and accepted and trial.solution.body.islands > proposal.start.solution.body.islands:
         progress.next_removal = progress.iteration

@@ -33,6 +33,8 @@ class Progress:
     """Whether the run is still on the coarse mesh."""
     trust: float = 1.0
     """The share of the move limit that the next step may use."""
+    prices: list[float] = field(default_factory=list)
+    """For each limit, the running mean of its multipliers; empty before the first step."""
     changes: list[float] = field(default_factory=list)
     """Relative changes of the objective in the latest steps."""
     levels: list[float] = field(default_factory=list)
@@ -41,6 +43,8 @@ class Progress:
     """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
     next_removal: int = 0
     """The iteration from which a removal may be tried again."""
+    refused_removals: int = 0
+    """How many in a row, as far as that still lengthens the pause."""
     removals: list[list[float]] = field(default_factory=list)
     """The place in the chart, and the iteration, of each recent removal that was tried."""
     stop: str = ""

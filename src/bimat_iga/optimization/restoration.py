@@ -2,6 +2,9 @@
 
 Rule: symmetry and the kept regions are imposed on the start at once, since they need no analysis. A violated limit is
 worked off at a pace: each step must remove a share of what it could remove, and spends the rest on the objective.
+
+By its gradient, a maximum can always be lowered at no cost, by a ripple. So a limit on one keeps most of its usual
+price in every step, and costs more while it is violated. The design would otherwise drift far beyond it.
 """
 
 from dataclasses import replace
@@ -10,7 +13,6 @@ import numpy as np
 
 from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.conditioning import mirror_images
-from bimat_iga.optimization.goals import PeakLimit
 from bimat_iga.optimization.mma import Inequalities
 from bimat_iga.optimization.run import Iterate, Run
 from bimat_iga.optimization.settings import SETTINGS
@@ -41,10 +43,25 @@ def paced(inequalities: Inequalities, move: float) -> Inequalities:
     return replace(inequalities, slack=np.maximum(inequalities.slack, -SETTINGS.widening_pace * attainable))
 
 
+def least_multipliers(current: Iterate, prices: list[float]) -> Floats:
+    """(limits,) the least at which a step values each limit on a maximum; zero for the others."""
+    usual = np.array(prices or 0.0)
+    violations = np.minimum(current.evaluation.violations, SETTINGS.priced_violation)
+    surcharge = SETTINGS.penalty * np.maximum(usual, SETTINGS.least_multiplier) * violations
+    return np.maximum(SETTINGS.price_floor * usual + surcharge, 0) * current.peaks
+
+
+def next_prices(prices: list[float], multipliers: Floats) -> list[float]:
+    """A step that could not meet a limit has a huge multiplier, which counts only as a doubling."""
+    usual = np.array(prices or 0.0)
+    seen = np.minimum(multipliers, 2 * usual + SETTINGS.first_price)
+    return (usual + SETTINGS.price_memory * (seen - usual)).tolist()
+
+
 def tolerated_violations(current: Iterate, gradients: Floats, low: Floats, high: Floats, iteration: int) -> Floats:
     """(limits,) what a step between these bounds may leave of each violation, given their flat gradients."""
     evaluation, x = current.evaluation, current.x
     attainable = np.maximum(gradients * (x - low), gradients * (x - high)).sum(axis=1)
-    margins = SETTINGS.peak_margin * np.array([isinstance(limit, PeakLimit) for limit in evaluation.limits])
+    margins = SETTINGS.peak_margin * current.peaks
     pace = np.interp(iteration, SETTINGS.pace_iterations, SETTINGS.pace)
     return np.maximum(evaluation.violations - pace * attainable, -margins)

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.optimization.coarse import coarsened
-from bimat_iga.optimization.goals import Evaluation, Goals, evaluate
+from bimat_iga.optimization.goals import Evaluation, Goals, PeakLimit, evaluate
 from bimat_iga.optimization.regions import Regions
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.widths import Narrows, Width, find_narrows
 from bimat_iga.problem.optimizer import Optimizer
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,11 @@ class Iterate:
     def x(self) -> Floats:
         """The flat coefficients."""
         return self.solution.coefficients.ravel()
+
+    @property
+    def peaks(self) -> Mask:
+        """(limits,) those on a true extreme."""
+        return np.array([isinstance(limit, PeakLimit) for limit in self.evaluation.limits], bool)
 
     @property
     def objective(self) -> float:

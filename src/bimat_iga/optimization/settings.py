@@ -57,6 +57,14 @@ class Settings:
     pace: tuple[float, float] = (0.15, 0.5)
     """Over those iterations, the share that a step must remove of what it could remove of a violation.
     Asking for all would spend every coefficient on that, and grow holes blindly until members break."""
+    price_floor: float = 0.8
+    """The share of its usual price that a limit on a maximum keeps. The step's own multiplier adds the rest."""
+    price_memory: float = 0.3
+    """The share by which that price follows each step's multiplier."""
+    first_price: float = 1.0
+    """The largest that a first step may set: a limit and the objective that trade share for share."""
+    priced_violation: float = 0.1
+    """A larger one costs no more, so that an infeasible start is still left at the pace."""
     peak_margin: float = 2e-4
     """A step aims this far inside a limit on a maximum, since its norm predicts that maximum only roughly."""
 
@@ -86,6 +94,8 @@ class Settings:
     # Topology change
     topology_interval: int = 4
     """A removal is tried this often, so that one falls into each window of the stopping rule."""
+    most_doublings: int = 2
+    """Each refusal in a row doubles that pause, this often. A truss at its minimum width would else be tried forever."""
     idle_ratio: float = 1.6
     """A feature is worth a trial if thinning it gains this many times what it costs."""
     removal_cost: float = 2e-3

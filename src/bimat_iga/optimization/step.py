@@ -15,7 +15,7 @@ from bimat_iga.optimization.curvature import bfgs_matrix
 from bimat_iga.optimization.goals import Evaluation
 from bimat_iga.optimization.mma import Inequalities, Quadratic, joined, mma_step
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.restoration import paced, tolerated_violations
+from bimat_iga.optimization.restoration import least_multipliers, paced, tolerated_violations
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
@@ -58,13 +58,15 @@ def propose(current: Iterate, progress: Progress) -> Proposal:
     linear = Inequalities(linear.rows @ run.mirror, linear.slack, linear.prices).after(start - x)
     box = np.array([progress.spread.ravel(), low, high])
     curvature = bfgs_matrix(progress.secants, run.mirror @ interface_mass(current.solution))
+    least = least_multipliers(current, progress.prices)
+    gradients[0] += least @ gradients[1:]
     design, multipliers, of_linear = _subproblem(current.evaluation, start, gradients, excess, linear, box, curvature)
     design = run.mirror @ run.regions.nudged(design, low, high)
 
     descent = design - start
     of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-2]
     gain = float(np.clip(of_linear @ np.maximum(-linear.slack, 0), 0, SETTINGS.most_geometric_gain))
-    return Proposal(current, design, scale, multipliers, tolerated, of_widths, gain, descent)
+    return Proposal(current, design, scale, least + multipliers, tolerated, of_widths, gain, descent)
 
 
 def secant(proposal: Proposal, trial: Iterate) -> tuple[Floats, Floats]:
