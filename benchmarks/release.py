@@ -42,12 +42,18 @@ def _measured(source, size):
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def against_release(folder):
+def release_source(folder):
+    """Unpacks the release's package into the folder, and returns the path from which to import it."""
     archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "src"], stdout=subprocess.PIPE, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
         tar.extractall(folder / RELEASE)
+    return folder / RELEASE / "src"
+
+
+def against_release(folder):
+    sources = ROOT / "src", release_source(folder)
     for *size, rounds in SIZES:
-        turns = [[_measured(tree / "src", size) for tree in (ROOT, folder / RELEASE)] for _ in range(rounds)]
+        turns = [[_measured(source, size) for source in sources] for _ in range(rounds)]
         ratios = [now[1] / then[1] for now, then in turns]
         print(
             f"{turns[0][0][0]:.0f} elements (then {turns[0][1][0]:.0f}): {median(now[1] for now, _ in turns):.3g} s, "

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import logging
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -282,6 +283,20 @@ def _ending_as_interrupted(ctrl_c_pressed: Callable[[], bool]) -> Iterator[None]
         raise KeyboardInterrupt
 
 
+@contextmanager
+def _notes_shown(stream: TextIO) -> Iterator[None]:
+    """What the package logs within the block, such as what a first run compiles, goes to the stream."""
+    logger, handler = logging.getLogger("bimat_iga"), logging.StreamHandler(stream)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
     """Run the command that the arguments name, and return the exit status."""
     from bimat_iga.runtime import parallel
@@ -307,6 +322,7 @@ def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
             with (
                 parallel.ending_together(lambda error: _report(error, arguments, own_errors)),
                 _ending_as_interrupted(ctrl_c_pressed),
+                _notes_shown(io.StringIO() if arguments.quiet else errors),
             ):
                 return commands[arguments.command](arguments)
         except (Exception, KeyboardInterrupt) as error:

@@ -4,7 +4,6 @@ import numpy as np
 
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.run import Iterate
-from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses.stress import standard_responses
 
 _MOST_FRAMES = 60
@@ -48,7 +47,6 @@ def record(progress: Progress, current: Iterate, trial: Iterate | None) -> None:
         }
     )
     progress.design = solution.coefficients
-    progress.levels = [*progress.levels, current.objective][-2 * SETTINGS.trend :]
     stride = 1 << (progress.iteration // _MOST_FRAMES).bit_length()
     if progress.iteration % stride == 0:
         kept = [k for k, number in enumerate(progress.frame_iterations) if number % stride == 0]

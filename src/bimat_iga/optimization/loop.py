@@ -58,7 +58,8 @@ def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterat
 
     last_coarse = max(run.options.max_iterations - SETTINGS.fine_iterations, SETTINGS.least_coarse_iterations)
     while not progress.stop and progress.iteration < run.options.max_iterations:
-        leaves_coarse = progress.coarse and (verdict(current, progress) or progress.iteration >= last_coarse)
+        progress.coarse_stop = verdict(current, progress) if progress.coarse else progress.coarse_stop
+        leaves_coarse = progress.coarse and (progress.coarse_stop or progress.iteration >= last_coarse)
         progress.iteration += 1
         trial: Iterate | None
         if leaves_coarse:
@@ -137,14 +138,13 @@ def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
     """The same design. It stays settled only if a step on this mesh promises as little as the last ones gained."""
     design = progress.best if progress.best_rank[0] == 0 and not coarse.feasible else progress.design
     progress.coarse, progress.best_rank, progress.failures = False, [], []
+    progress.since = progress.iteration
     current = _analysed(coarse.run, progress, design)
-    offset = current.objective - coarse.objective
-    progress.levels = [level + offset for level in progress.levels[SETTINGS.window :]]
     keep_best(progress, current)
-    if not current.feasible:
-        progress.trust = max(progress.trust, SETTINGS.fine_trust)
-    gain = promised_increase(propose(current, progress)) / 2  # The best step gains half of what its gradients promise.
-    progress.changes = [*progress.changes[1:], gain]
+    if current.feasible:  # The best step gains half of what its gradients promise.
+        progress.changes = [*progress.changes[1:], promised_increase(propose(current, progress)) / 2]
+    else:
+        progress.changes, progress.trust = [], max(progress.trust, SETTINGS.fine_trust)
     return current
 
 
@@ -155,7 +155,7 @@ def _with_new_exponents(current: Iterate, progress: Progress) -> Iterate:
     if now == before:
         return current
     current = run.assess(current.solution, progress.iteration, progress.references)
-    progress.changes, progress.levels = [], []
+    progress.changes, progress.since = [], progress.iteration
     if now[0] != before[0]:  # The objective itself has changed, and with it the best design's rank.
         progress.best_rank = []
         keep_best(progress, _analysed(run, progress, progress.best))
@@ -177,7 +177,7 @@ def _try_removal(proposal: Proposal, progress: Progress, x: Floats, cost: float)
     trial, _ = _trial(proposal.start, progress, x, removal=True)
     accepted = trial is not None and merit_increase(proposal, trial) <= cost
     if accepted:
-        progress.changes, progress.levels, progress.secants = [], [], progress.secants[:0]
+        progress.changes, progress.since, progress.secants = [], progress.iteration, progress.secants[:0]
         progress.trust = max(progress.trust, SETTINGS.fine_trust)
     else:
         progress.next_removal = progress.iteration + SETTINGS.topology_interval * 2**progress.refused_removals

@@ -37,8 +37,10 @@ class Progress:
     """For each limit, the running mean of its multipliers; empty before the first step."""
     changes: list[float] = field(default_factory=list)
     """Relative changes of the objective in the latest steps."""
-    levels: list[float] = field(default_factory=list)
-    """The objective in the latest iterations, since it last changed its meaning or the design its topology."""
+    since: int = 0
+    """The iteration from which the history is comparable: it has the present mesh, exponents and topology."""
+    coarse_stop: str = ""
+    """Why the run left the coarse mesh, if not for lack of iterations."""
     failures: list[str] = field(default_factory=list)
     """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
     next_removal: int = 0

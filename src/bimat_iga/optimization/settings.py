@@ -118,14 +118,17 @@ class Settings:
     """The share of the lattice's cells that serves where no stress is asked for. Compliance then errs by about 1e-4."""
     rough_turn: float = 1.6
     """Radians that the contour may then turn through in a cell. With more, cells fold and are refined after all."""
-    fine_trust: float = 0.25
-    """The least trust with which the user's mesh starts, since its optimum lies a little elsewhere."""
+    fine_trust: float = 0.1
+    """The least trust after a change of mesh or of topology, since the optimum then lies a little elsewhere."""
 
     # Stopping
     window: int = 5
     """Steps that must all be small. Five refusals in a row have cut the move limit to a thirtieth."""
     trend: int = 8
     """Iterations whose median objective is compared with that of as many before them. It outlasts a peak's zigzag."""
+    plateau: int = 20
+    plateau_gain: float = 100.0
+    """Tolerances that a run on true maxima must gain in that many iterations: by default 1%, a maximum's mesh error."""
     least_scale: float = 0.01
     """Of the objective at the start. One that has fallen below this, or passes zero, changes by shares of this."""
     patience: int = 15

@@ -12,6 +12,7 @@ from bimat_iga.optimization.loop import iterate
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.stopping import SETTLED
 
 _ROUNDS = 2  # The design hardly moves in a round, so the first one's mesh nearly always still serves.
 
@@ -21,14 +22,14 @@ def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], No
     refined = refine_to_tolerance(run.solve(progress.best))
     for _ in range(_ROUNDS):
         model, may_go_on = refined.solution.model, progress.iteration < run.options.max_iterations
-        if model is run.model or progress.stop != "converged" or not may_go_on:
+        if model is run.model or progress.stop not in SETTLED or not may_go_on:
             break
         run = replace(run, model=model)
         best = run.assess(refined.solution, progress.iteration, progress.references)
         if best.feasible:
             break
         progress.design, progress.best_rank, progress.changes = progress.best, best.rank, []
-        progress.levels = []
+        progress.since, progress.coarse_stop = progress.iteration + 1, ""
         progress.trust = max(progress.trust, SETTINGS.fine_trust)
         for _ in iterate(run, progress.best, progress):
             on_iteration(progress)

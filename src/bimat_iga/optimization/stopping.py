@@ -3,6 +3,7 @@
 Rule: a design has settled once the objective has changed by less than the tolerance in each of the last few steps,
 where a refused step changes nothing, or by less than that on average over many. A settled design that is feasible has
 converged. One that is not goes on only while its violation still falls. If all steps fail, the run says why.
+Steps that follow a true maximum never grow calm, so such a run also ends once its best design has levelled off.
 """
 
 import numpy as np
@@ -13,12 +14,15 @@ from bimat_iga.optimization.settings import SETTINGS
 
 REASONS = {
     "converged": "the objective changes by less than optimizer.tolerance",
+    "levelled": "the steps waver between maxima, and the best feasible design hardly improves any more",
     "infeasible": "no step brings the design closer to its limits",
     "no_interface": "the interface has vanished, so nothing is left to move",
     "load_path": "every step toward the limits cuts the load path, or cuts off a support",
     "analysis": "every step fails in its analysis",
     "": "optimizer.max_iterations was reached",
 }
+SETTLED = ("converged", "levelled", "no_interface")
+"""The reasons with which a run counts as converged."""
 _LAST_ITERATION = 10**6
 
 
@@ -36,12 +40,28 @@ def _is_still(progress: Progress, tolerance: float) -> bool:
 
 def _has_no_trend(progress: Progress, tolerance: float) -> bool:
     """Whether the objective only wavers, among designs of which some are feasible."""
-    count, levels = SETTINGS.trend, progress.levels
-    if len(levels) < 2 * count or progress.best_rank[0] > 0:
+    count, rows = SETTINGS.trend, progress.history[progress.since :]
+    if len(rows) < 2 * count or min(row["violation"] for row in rows[-count:]) > SETTINGS.feasible:
         return False
-    before, now = np.median(np.reshape(levels, (2, count)), axis=1)
-    feasible = min(row["violation"] for row in progress.history[-count:]) <= SETTINGS.feasible
-    return feasible and bool(abs(now - before) < count * tolerance * max(abs(now), SETTINGS.least_scale))
+    before, now = np.median(np.reshape([row["objective"] for row in rows[-2 * count :]], (2, count)), axis=1)
+    return bool(abs(now - before) < count * tolerance * max(abs(now), SETTINGS.least_scale))
+
+
+def _has_levelled(progress: Progress, tolerance: float) -> bool:
+    """Whether the best feasible design has hardly improved for a long time."""
+    rows = progress.history[progress.since :]
+    feasible = [row["objective"] if row["violation"] <= SETTINGS.feasible else np.inf for row in rows]
+    before = min(feasible[: -SETTINGS.plateau], default=np.inf)
+    if before == np.inf:
+        return False
+    return before - min(feasible) < SETTINGS.plateau_gain * tolerance * max(abs(before), SETTINGS.least_scale)
+
+
+def _is_confirmed(progress: Progress) -> bool:
+    """Whether a design that settled on the coarse mesh is feasible on the user's, and has had its steps there."""
+    if progress.coarse or progress.coarse_stop not in SETTLED or progress.best_rank[0] > 0:
+        return False
+    return progress.coarse_stop == "levelled" or progress.iteration - progress.since >= SETTINGS.window
 
 
 def verdict(current: Iterate, progress: Progress) -> str:
@@ -56,6 +76,12 @@ def verdict(current: Iterate, progress: Progress) -> str:
         return ""
     if _has_no_trend(progress, run.options.tolerance):
         return "converged"
+    if _is_confirmed(progress):
+        return progress.coarse_stop
+    if run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION) and _has_levelled(
+        progress, run.options.tolerance
+    ):
+        return "levelled"
     if not _is_still(progress, run.options.tolerance):
         return ""
     if current.feasible:
