@@ -67,5 +67,5 @@ def against_openlsto(folder):
         _command("analyze", example, folder)
         (ours, result), theirs = _command("optimize", example, folder), _seconds([program], cwd=program.parent)
         print(
-            f"{example}: {figure(result)} in {ours:.1f} s; OpenLSTO takes {theirs:.0f} s, {theirs / ours:.1f} times as long"
+            f"{example}: {figure(result)} in {ours:.1f} s; OpenLSTO {theirs:.0f} s, {theirs / ours:.1f} times as long"
         )

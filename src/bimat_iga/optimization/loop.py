@@ -138,7 +138,7 @@ def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
     """The same design. It stays settled only if a step on this mesh promises as little as the last ones gained."""
     design = progress.best if progress.best_rank[0] == 0 and not coarse.feasible else progress.design
     progress.coarse, progress.best_rank, progress.failures = False, [], []
-    progress.since = progress.iteration
+    progress.since, progress.coarse_tolerance = progress.iteration, coarse.run.options.tolerance
     current = _analysed(coarse.run, progress, design)
     keep_best(progress, current)
     if current.feasible:  # The best step gains half of what its gradients promise.

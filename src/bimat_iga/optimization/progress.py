@@ -41,6 +41,8 @@ class Progress:
     """The iteration from which the history is comparable: it has the present mesh, exponents and topology."""
     coarse_stop: str = ""
     """Why the run left the coarse mesh, if not for lack of iterations."""
+    coarse_tolerance: float = 0.0
+    """The tolerance that held then. A run that is resumed with a lower one has to settle again."""
     failures: list[str] = field(default_factory=list)
     """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
     next_removal: int = 0

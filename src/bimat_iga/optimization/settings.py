@@ -128,7 +128,7 @@ class Settings:
     """Iterations whose median objective is compared with that of as many before them. It outlasts a peak's zigzag."""
     plateau: int = 20
     plateau_gain: float = 100.0
-    """Tolerances that a run on true maxima must gain in that many iterations: by default 1%, a maximum's mesh error."""
+    """Tolerances that a run on true maxima must gain in that many iterations: 1% by default, the error of a mesh."""
     least_scale: float = 0.01
     """Of the objective at the start. One that has fallen below this, or passes zero, changes by shares of this."""
     patience: int = 15

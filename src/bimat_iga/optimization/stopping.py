@@ -57,9 +57,10 @@ def _has_levelled(progress: Progress, tolerance: float) -> bool:
     return before - min(feasible) < SETTINGS.plateau_gain * tolerance * max(abs(before), SETTINGS.least_scale)
 
 
-def _is_confirmed(progress: Progress) -> bool:
+def _is_confirmed(progress: Progress, tolerance: float) -> bool:
     """Whether a design that settled on the coarse mesh is feasible on the user's, and has had its steps there."""
-    if progress.coarse or progress.coarse_stop not in SETTLED or progress.best_rank[0] > 0:
+    settled = progress.coarse_stop in SETTLED and tolerance >= progress.coarse_tolerance
+    if progress.coarse or not settled or progress.best_rank[0] > 0:
         return False
     return progress.coarse_stop == "levelled" or progress.iteration - progress.since >= SETTINGS.window
 
@@ -76,7 +77,7 @@ def verdict(current: Iterate, progress: Progress) -> str:
         return ""
     if _has_no_trend(progress, run.options.tolerance):
         return "converged"
-    if _is_confirmed(progress):
+    if _is_confirmed(progress, run.options.tolerance):
         return progress.coarse_stop
     if run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION) and _has_levelled(
         progress, run.options.tolerance
