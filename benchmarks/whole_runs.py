@@ -66,6 +66,5 @@ def against_openlsto(folder):
         program = Path(os.environ[variable]).absolute()
         _command("analyze", example, folder)
         (ours, result), theirs = _command("optimize", example, folder), _seconds([program], cwd=program.parent)
-        print(
-            f"{example}: {figure(result)} in {ours:.1f} s; OpenLSTO {theirs:.0f} s, {theirs / ours:.1f} times as long"
-        )
+        print(f"{example}: {figure(result)} in {ours:.1f} s")
+        print(f"OpenLSTO takes {theirs:.0f} s, {theirs / ours:.1f} times as long")
