@@ -95,7 +95,7 @@ class Settings:
     topology_interval: int = 4
     """A removal is tried this often, so that one falls into each window of the stopping rule."""
     most_doublings: int = 2
-    """Each refusal in a row doubles that pause, this often. A truss at its minimum width would else be tried forever."""
+    """Each refusal in a row doubles that pause, this often. A truss of least width would else be tried forever."""
     idle_ratio: float = 1.6
     """A feature is worth a trial if thinning it gains this many times what it costs."""
     removal_cost: float = 2e-3
