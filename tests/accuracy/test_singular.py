@@ -1,9 +1,11 @@
 """Singular points are where Williams' wedges put them, and are worth a warning only where a reported stress lies."""
 
+import numpy as np
 import pytest
 from cases import COARSE, HOLES, ROLLERS, circle, plate
 
 import bimat_iga as bi
+from bimat_iga.responses.ignored import clearance
 
 CLAMP = [{"edge": "left", "fix": "xy"}]
 PLY = {"young": [140, 10], "shear": 5, "poisson": 0.3}
@@ -61,6 +63,13 @@ def test_a_peak_at_one_grows_with_the_mesh_and_the_stress_away_from_it_settles()
     (warning,) = fine["warnings"]
     assert "a sharp corner at (4, 4)" in warning
     assert "mesh-dependent: the largest stress in matrix." in warning
+
+
+def test_many_discs_are_left_out_like_few():
+    discs = [bi.Shape(**circle(0.3, (k, k % 3))) for k in range(20)]
+    points = np.random.default_rng(0).uniform(0, 20, (50, 2))
+    one_by_one = np.min([clearance([disc], 20, points) for disc in discs], axis=0)
+    np.testing.assert_allclose(clearance(discs, 20, points), one_by_one, rtol=1e-12)
 
 
 def test_points_that_hold_no_peak_draw_no_warning():

@@ -6,8 +6,10 @@ there the stress fades out smoothly, over a narrow band just inside the rim.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.shapes import distance_from
@@ -19,6 +21,7 @@ from bimat_iga.runtime.arrays import Floats
 
 _BAND = 0.01  # of the part's size: about an element, so that the Gauss points resolve it
 _BAND_OF_SHAPE = 1 / 8  # of a small shape's least width, so that its middle half is ignored whole
+_FEW_CIRCLES = 8  # of one radius: for more, a tree finds the nearest faster than a loop
 _DIFFERENCE = 1e-7  # of the part's size
 
 _LEFT = ufl.min_value(ufl.max_value(1 + field("clearance"), 0), 1)
@@ -36,8 +39,14 @@ def _band(shape: Shape, size: float) -> float:
 def clearance(shapes: Sequence[Shape], size: float, points: Floats) -> Floats:
     """(...,) the distance of (..., 2) points from the shapes, in widths of their bands; negative inside."""
     flat, least = points.reshape(-1, 2), np.full(points.size // 2, np.inf)
-    for shape in shapes:
-        least = np.minimum(least, distance_from(shape, flat) / _band(shape, size))
+    for radius, alike in groupby(shapes, key=lambda shape: shape.radius):
+        group = list(alike)
+        if radius and len(group) > _FEW_CIRCLES:  # such as one around each singular point
+            nearest, _ = KDTree([circle.center for circle in group]).query(flat)
+            least = np.minimum(least, (nearest - radius) / _band(group[0], size))
+            continue
+        for shape in group:
+            least = np.minimum(least, distance_from(shape, flat) / _band(shape, size))
     return least.reshape(points.shape[:-1])
 
 
