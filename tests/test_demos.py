@@ -22,6 +22,7 @@ DOCS = ROOT / "docs"
         ("cantilever_with_holes.py", 1, "18 holes became"),
         ("trade_off.py", 1, "limit 18"),
         ("own_response.py", 1, "ok"),
+        ("buckling.py", 1, "with the limit"),
         ("tsai_wu.py", 1, "Tsai-Wu"),
         pytest.param("heat_with_tigar.py", 1, "interface: 0.2000", marks=needs_tigar),
         pytest.param("annulus_with_igakit.py", 1, "1 curves", marks=[needs_tigar, needs_igakit]),

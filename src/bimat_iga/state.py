@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
     from bimat_iga.output.pictures.views import View
 
-PLOTS = ("design", "problem", "stress", "deformed", "temperature", "interface", "tractions")
+PLOTS = ("design", "problem", "stress", "deformed", "temperature", "vibration", "buckling", "interface", "tractions")
 
 
 class State:
@@ -168,7 +168,8 @@ class State:
     @computing()
     def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
-        `case`), "temperature", "interface", "tractions", or a result's "history"."""
+        `case`), "temperature", "vibration" or "buckling" (option `mode`), "interface", "tractions", or a
+        result's "history"."""
         kind = option("kind", kind, *PLOTS, *["history"] * bool(self._progress))
         with font_lists():
             plots = import_module("bimat_iga.output.pictures.plots")

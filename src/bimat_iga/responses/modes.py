@@ -25,6 +25,10 @@ _WEIGHTLESS = (
 )
 
 
+def mode_number(mode: int) -> int:
+    return rules.argument("mode", mode, rules.whole(1, MOST_MODES))
+
+
 def _eigenvalue(mode: Mode) -> Linearization:
     terms = [
         Term(form.integrand, assembly_rule(form.batch), form.batch, mode.case, weight / mode.energy, is_work=True)
@@ -46,7 +50,7 @@ class _OfMode(Extreme):
     """The least number of modes in the smooth minimum."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mode", rules.argument("mode", self.mode, rules.whole(1, MOST_MODES)))
+        object.__setattr__(self, "mode", mode_number(self.mode))
 
     @abstractmethod
     def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:

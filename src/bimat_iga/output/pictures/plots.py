@@ -9,15 +9,26 @@ from matplotlib.ticker import MaxNLocator
 
 from bimat_iga.accuracy.singular import Singularities, find_singularities
 from bimat_iga.analysis.loads import hole_walls
+from bimat_iga.analysis.modes import Mode, buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.output.pictures.canvas import Axes, legend, padded, set_frame
 from bimat_iga.output.pictures.conditions import CASE_COLORS, Mark, draw_conditions, mark_keys, write_tags
 from bimat_iga.output.pictures.layout import draw_design, draw_ignored, draw_mesh, material_keys
-from bimat_iga.output.pictures.views import View, deformed_view, draw_view, stress_view, temperature_view
+from bimat_iga.output.pictures.views import (
+    View,
+    buckling_view,
+    deformed_view,
+    draw_view,
+    stress_view,
+    temperature_view,
+    vibration_view,
+)
 from bimat_iga.output.wording import Units
 from bimat_iga.responses.basic import one_case
+from bimat_iga.responses.modes import mode_number
 from bimat_iga.responses.probe import interface_table
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
 
 LINE_COLORS = ("#2f6fab", "#c8452a", "#a88410", "#2e7d6b", "#5d4b90", "#6a4a2f")
@@ -84,6 +95,22 @@ def plot_stress(ax: Axes, solution: Solution, material: str = "all", case: str |
 
 def plot_deformed(ax: Axes, solution: Solution, case: str | None = None) -> None:
     _plot_view(ax, solution, deformed_view(solution, one_case(solution, case)), find_singularities(solution))
+
+
+def _chosen(modes: Sequence[Mode], number: int) -> Mode:
+    if number > len(modes):
+        raise InputError(f"mode is {number}, but the part has {len(modes)} modes of this kind.")
+    return modes[number - 1]
+
+
+def plot_vibration(ax: Axes, solution: Solution, mode: int = 1) -> None:
+    found = _chosen(natural_modes(solution, mode_number(mode)), mode)
+    _plot_view(ax, solution, vibration_view(solution, found, mode), find_singularities(solution))
+
+
+def plot_buckling(ax: Axes, solution: Solution, mode: int = 1) -> None:
+    found = _chosen(buckling_modes(solution, mode_number(mode)), mode)
+    _plot_view(ax, solution, buckling_view(solution, found, mode), find_singularities(solution))
 
 
 def plot_temperature(ax: Axes, solution: Solution) -> None:

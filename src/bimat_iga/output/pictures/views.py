@@ -156,17 +156,22 @@ def _mode_view(solution: Solution, mode: Mode, name: str, figure: str, explanati
     )
 
 
+def vibration_view(solution: Solution, mode: Mode, count: int) -> View:
+    figure = Units(solution.problem.domain.units).text(mode.frequency, "frequency", 4)
+    return _mode_view(solution, mode, f"Vibration {count}", figure, f"Its natural frequency is {figure}.")
+
+
+def buckling_view(solution: Solution, mode: Mode, count: int) -> View:
+    cases = solution.problem.cases
+    loads = "the loads" + f" of case “{plain(cases[mode.case])}”" * (len(cases) > 1)
+    explanation = f"The part buckles in this way at {number(mode.factor)} times {loads}."
+    return _mode_view(solution, mode, f"Buckling {count}", f"factor {number(mode.factor)}", explanation)
+
+
 def _mode_views(solution: Solution) -> Iterator[View]:
-    problem = solution.problem
-    for count, mode in enumerate(natural_modes(solution)[:MOST_MODES], 1):
-        figure = Units(problem.domain.units).text(mode.frequency, "frequency", 4)
-        view = _mode_view(solution, mode, f"Vibration {count}", figure, f"Its natural frequency is {figure}.")
-        yield replace(view, main=count == 1)
-    for count, mode in enumerate(buckling_modes(solution)[:MOST_MODES], 1):
-        loads = "the loads" + f" of case “{plain(problem.cases[mode.case])}”" * (len(problem.cases) > 1)
-        explanation = f"The part buckles in this way at {number(mode.factor)} times {loads}."
-        view = _mode_view(solution, mode, f"Buckling {count}", f"factor {number(mode.factor)}", explanation)
-        yield replace(view, main=count == 1)
+    for view, modes in ((vibration_view, natural_modes(solution)), (buckling_view, buckling_modes(solution))):
+        for count, mode in enumerate(modes[:MOST_MODES], 1):
+            yield replace(view(solution, mode, count), main=count == 1)
 
 
 def _mechanical_views(solution: Solution, singular: Singularities) -> Iterator[View | None]:
