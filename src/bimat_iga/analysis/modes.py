@@ -159,10 +159,12 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     for case in solution.cases:
         strain, compression = strains(solution, case)
         if compression:
-            floor = max(strain / MOST_STRAIN, modes[-1].eigenvalue if len(modes) == wanted.count else 0.0)
+            floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.count - 1 :])]
+            floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
-            modes = _falling([*modes, *_find(solution, driving, wanted._replace(floor=floor), case)])[: wanted.count]
-    return modes
+            found = _find(solution, driving, wanted._replace(floor=max(floors)), case)
+            modes = _falling([*modes, *found])[: wanted.count]
+    return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 
 
 Finder = Callable[[Solution, Wanted], list[Mode]]
@@ -176,11 +178,14 @@ def _kept(solution: Solution, find: Finder, wanted: Wanted) -> list[Mode]:
     return found.get((find, wanted), [])
 
 
-def natural_modes(solution: Solution, least: int = 0, every_twin: bool = True) -> list[Mode]:
-    """The lowest: as many as the problem asks for, and at least these. All ranks make the first call together."""
-    return _kept(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), every_twin))
+def natural_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
+    """The lowest: as many as the problem asks for, and at least these. All ranks make the first call together.
+
+    With a `share`, the search leaves out the modes whose μ is below that share of the first one's.
+    """
+    return _kept(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), share))
 
 
-def buckling_modes(solution: Solution, least: int = 0, every_twin: bool = True) -> list[Mode]:
+def buckling_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
     """Likewise those of the lowest factors among all load cases; fewer, or none, if little is compressed."""
-    return _kept(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), every_twin))
+    return _kept(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), share))

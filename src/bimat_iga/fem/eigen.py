@@ -22,11 +22,11 @@ from bimat_iga.runtime.errors import ComputationError
 
 _TOLERANCE = 1e-8  # of the residual. A gradient's error is in proportion to it, and an eigenvalue's to its square.
 _SPARE_VECTORS = 8, 100, 400
-"""Beyond twice the modes, in turn. The first serves as a rule. A slender part in tension has many large negative
+"""Beyond the modes, in turn. The first serves as a rule. A slender part in tension has many large negative
 eigenvalues, which every restart has to find again, so it needs the room to hold them."""
-_MOST_RESTARTS = 12
-_WELL_APART = 0.5
-"""If the last eigenvalue is below this share of the first, rounding alone has brought in the first one's twin."""
+_MOST_RESTARTS = 40
+_KEPT = 0.75  # of the vectors, at a restart. SLEPc heeds a verdict one restart late, so a restart should be short.
+_GLANCE = 5  # vectors that bring out the twin of a leading mode, if there is one
 _SETTLED = 0.1  # of the floor: an estimate with a smaller residual tells on which side of the floor it lies
 
 Pairs = list[tuple[float, Any]]
@@ -35,10 +35,10 @@ Pairs = list[tuple[float, Any]]
 
 class Wanted(NamedTuple):
     count: int
-    every_twin: bool
-    """Whether all double eigenvalues must come twice. Otherwise only the leading ones do, which saves a third."""
+    share: float = 0.0
+    """Above 0, only the leading eigenvalues count: those above this share of the largest."""
     floor: float = 0.0
-    """Only eigenvalues above it count, so there may be fewer."""
+    """Only eigenvalues above it count."""
 
 
 class Eigenpairs(NamedTuple):
@@ -67,15 +67,39 @@ class _Inverse:
         solution.destroy()
 
 
-def _attempt(ksp: Ksp, b: Any, count: int, floor: float, start: Any, known: Pairs, spare: int) -> Pairs | None:
-    """Up to `count` pairs above the floor and apart from the known ones, or None if they do not converge."""
-    petsc, library, inverse = fenics()[1], slepc(), _Inverse(ksp)
+@dataclass(eq=False)
+class _Watch:
+    """Ends a search once the modes that are wanted have converged, or the next one lies below the floor."""
+
+    wanted: Wanted
+    glancing: bool
+    """Whether the first estimate below the floor is believed."""
+    rest_is_below_floor: bool = False
+
+    def floor(self, largest: float) -> float:
+        return max(self.wanted.floor, self.wanted.share * largest)
+
+    def note(self, _: Any, __: int, converged: int, values: list[complex], residuals: list[float]) -> None:
+        if converged < len(values):
+            floor, value = self.floor(np.real(values).max()), values[converged].real
+            reach = 0.0 if self.glancing else abs(value) * residuals[converged]
+            self.rest_is_below_floor |= value + reach < floor and reach <= _SETTLED * floor
+
+    def is_done(self, _: Any, restarts: int, most: int, converged: int, count: int) -> bool:
+        return converged >= count or self.rest_is_below_floor or restarts >= most
+
+
+def _attempt(ksp: Ksp, b: Any, watch: _Watch, start: Any, known: Pairs, vectors: int) -> Pairs | None:
+    """The pairs that are wanted, apart from the known ones, or None if they do not converge among these vectors."""
+    petsc, library, inverse, count = fenics()[1], slepc(), _Inverse(ksp), watch.wanted.count
     eps = library.EPS().create(b.comm)
     eps.setOperators(b, ksp.matrix)
     eps.setProblemType(library.EPS.ProblemType.GHEP)
     eps.setWhichEigenpairs(library.EPS.Which.LARGEST_REAL)
-    eps.setDimensions(count, min(2 * count + spare, b.size[0] - len(known)))
+    eps.setDimensions(count, min(vectors, b.size[0] - len(known)))
     eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
+    eps.setType(library.EPS.Type.KRYLOVSCHUR)
+    eps.setKrylovSchurRestart(_KEPT)
     eps.setPurify(False)  # K is not singular
     eps.setInitialSpace(start)
     if known:
@@ -84,20 +108,8 @@ def _attempt(ksp: Ksp, b: Any, count: int, floor: float, start: Any, known: Pair
     solver.setType("preonly")
     solver.getPC().setType("python")
     solver.getPC().setPythonContext(inverse)
-
-    rest_is_below_floor = False
-
-    def watch(_: Any, __: int, converged: int, values: list[complex], residuals: list[float]) -> None:
-        nonlocal rest_is_below_floor
-        if converged < len(values):
-            value, reach = values[converged].real, abs(values[converged]) * residuals[converged]
-            rest_is_below_floor |= value + reach < floor and reach < _SETTLED * floor
-
-    def is_done(_: Any, restarts: int, most: int, converged: int, wanted: int) -> bool:
-        return converged >= wanted or rest_is_below_floor or restarts >= most
-
-    eps.setMonitor(watch)
-    eps.setStoppingTest(is_done)
+    eps.setMonitor(watch.note)
+    eps.setStoppingTest(watch.is_done)
     try:
         eps.solve()
         pairs = []
@@ -108,8 +120,8 @@ def _attempt(ksp: Ksp, b: Any, count: int, floor: float, start: Any, known: Pair
         raise inverse.error or ComputationError(f"SLEPc failed: {str(error).strip().splitlines()[-1]}.") from error
     finally:
         eps.destroy()
-    above = [pair for pair in pairs if pair[0] > floor]
-    return None if len(above) == len(pairs) < count and not rest_is_below_floor else above
+    above = [pair for pair in pairs if pair[0] > watch.floor(pairs[0][0])]
+    return None if len(above) == len(pairs) < count and not watch.rest_is_below_floor else above
 
 
 def largest_eigenpairs(
@@ -119,19 +131,20 @@ def largest_eigenpairs(
     ksp, b = system.solver_of(equation), system.matrix_beside(equation, forms, unknown)
     random = np.random.default_rng(0)  # by function, so that any number of ranks starts alike
 
-    def search(count: int, floor: float, known: Pairs) -> Pairs:
+    def search(wanted: Wanted, known: Pairs, glancing: bool = False) -> Pairs:
         start = system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
-        for spare in _SPARE_VECTORS:
-            if (found := _attempt(ksp, b, count, floor, start.copy(), known, spare)) is not None:
+        sizes = [_GLANCE] * glancing + [wanted.count + max(wanted.count, spare) for spare in _SPARE_VECTORS]
+        for vectors in sizes:
+            if (found := _attempt(ksp, b, _Watch(wanted, glancing), start.copy(), known, vectors)) is not None:
                 return found
         raise ComputationError("The search for modes does not converge, since the last ones crowd. Ask for fewer.")
 
     count = min(wanted.count, int((~equation.held).sum()) // 2)
-    pairs = search(count, wanted.floor, [])
+    pairs = search(wanted._replace(count=count), [])
     # One starting vector holds only one mode of each double eigenvalue, so another looks for what was missed.
-    while pairs and count > 1 and (wanted.every_twin or pairs[-1][0] > _WELL_APART * pairs[0][0]):
-        least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else wanted.floor
-        if not (missed := search(1, least, pairs)):
+    while pairs and count > 1:
+        least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else wanted.share * pairs[0][0]
+        if not (missed := search(Wanted(1, floor=max(least, wanted.floor)), pairs, glancing=wanted.share > 0)):
             break
         pairs = sorted([*pairs, *missed], key=lambda pair: -pair[0])[:count]
     b.destroy()

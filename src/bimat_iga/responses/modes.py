@@ -20,9 +20,9 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.modes import MOST_MODES
 from bimat_iga.responses.algebra import Extreme, Linearization, Smoothed, Term, chain
 
-_WEIGHTLESS = (
-    1e-8  # A mode with a smaller share of the smooth minimum adds less to its gradient than the solver's error.
-)
+_WEIGHTLESS = 1e-4
+"""Modes with less weight than this beside the lowest are left out of the smooth minimum. To find them would take most
+of an iteration's time, and one that drops out changes the minimum by only this over p."""
 
 
 def mode_number(mode: int) -> int:
@@ -53,7 +53,7 @@ class _OfMode(Extreme):
         object.__setattr__(self, "mode", mode_number(self.mode))
 
     @abstractmethod
-    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
+    def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
         """All that the problem asks for, and at least these if there are so many."""
 
     def beyond_reach(self, solution: Solution) -> float:
@@ -64,7 +64,7 @@ class _OfMode(Extreme):
         return self.scale * mode.eigenvalue**self.power
 
     def linearize(self, solution: Solution) -> Linearization:
-        modes = self.modes(solution, self.mode, every_twin=True)[self.mode - 1 :]
+        modes = self.modes(solution, self.mode)[self.mode - 1 :]
         if not modes:
             return Linearization(np.inf)
         value = self.figure(modes[0])
@@ -80,8 +80,8 @@ class Frequency(_OfMode):
 
     scale, power, watched = 1 / (2 * np.pi), -0.5, 4  # At an optimum two modes meet as a rule, and seldom three.
 
-    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
-        return natural_modes(solution, least, every_twin)
+    def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
+        return natural_modes(solution, least, share)
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,8 @@ class BucklingFactor(_OfMode):
 
     scale, power, watched = 1.0, -1.0, 6  # Each compressed member has a mode of its own.
 
-    def modes(self, solution: Solution, least: int, every_twin: bool) -> list[Mode]:
-        return buckling_modes(solution, least, every_twin)
+    def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
+        return buckling_modes(solution, least, share)
 
     def beyond_reach(self, solution: Solution) -> float:
         return highest_factor(solution)
@@ -106,7 +106,8 @@ class SmoothMinimum(Smoothed):
 
     def _modes(self, solution: Solution) -> list[Mode]:
         below = self.lowest.mode - 1
-        return self.lowest.modes(solution, below + self.lowest.watched, every_twin=below > 0)[below:]
+        share = 0.0 if below else _WEIGHTLESS ** (-1 / (self.p * self.lowest.power))
+        return self.lowest.modes(solution, below + self.lowest.watched, share)[below:]
 
     def peak(self, solution: Solution) -> float:
         modes = self._modes(solution)
@@ -121,6 +122,5 @@ class SmoothMinimum(Smoothed):
         parts = [
             (share * self.lowest.power * value / mode.eigenvalue, _eigenvalue(mode))
             for share, mode in zip(powers / powers.sum(), modes, strict=True)
-            if share > _WEIGHTLESS
         ]
         return chain(value, *parts)
