@@ -13,6 +13,7 @@ NAMES = (
     *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # holes, from no start
     *("two-solids", "hybrid"),  # three materials
     *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
+    *("clamped-beam", "post"),  # vibration and buckling
 )
 
 
