@@ -58,6 +58,4 @@ def cost_of_modes(_):
 def clamped_beam(output):
     result = bi.optimize(bi.example("clamped-beam"), folder=output / "clamped-beam", force=True)
     first, second = 2 * np.pi * np.array(result.summary["frequencies"][:2])
-    print(
-        f"{first:.1f} and {second:.1f} rad per unit of time after {result.iterations} iterations; published: 456.4"
-    )
+    print(f"{first:.1f} and {second:.1f} rad per unit of time after {result.iterations} iterations; published: 456.4")

@@ -100,6 +100,13 @@ def test_a_mass_on_a_bar_and_a_spring():
     assert summary["reactions"]["default"][0] == pytest.approx([0, 30], abs=1e-9)
 
 
+def test_a_mass_on_the_rim_of_a_spinning_disc_pulls_on_it():
+    materials = dict.fromkeys(("matrix", "inclusion"), SOLID | {"density": 0})
+    keys = {"domain": {"size": [2, 0.5], "model": "axisymmetric"}, "supports": [{"edge": "bottom", "fix": "y"}]}
+    state = strip(materials=materials, masses=[{"edge": "right", "mass": 3}], loads=[{"spin": 5}], **keys)
+    assert state.stress_at([[1, 0.2]])[0, 0] == pytest.approx(3 * 5**2 * 2 / (2 * np.pi * 2 * 0.5), rel=1e-8)
+
+
 def test_both_modes_of_a_double_eigenvalue_are_found():
     """A square that is held all round has the same modes along x and along y."""
     supports = [{"edge": edge, "fix": "normal"} for edge in ("left", "right", "bottom", "top")]

@@ -19,7 +19,6 @@ from bimat_iga.fem.quadrature import LENGTH, integrate
 from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.physics.definition import Physics
 from bimat_iga.problem.domain import INTERFACE
-from bimat_iga.problem.loads import Load
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -65,15 +64,15 @@ def _traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_tr
     return gradient
 
 
-def _distributed(load: Load, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
-    """The load's pressure and traction on these sides. A function is interpolated by a cubic on each."""
-    pressure = {"pressure": load.pressure or 0.0}
-    if not callable(load.traction):
-        return EdgeCondition("load", sides, pressure, {"traction": uniform(load.traction or 0.0, sides)})
+def _distributed(traction: Any, pressure: float | None, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
+    """A traction and a pressure on these sides. A function is interpolated by a cubic on each."""
+    constants = {"pressure": pressure or 0.0}
+    if not callable(traction):
+        return EdgeCondition("load", sides, constants, {"traction": uniform(traction or 0.0, sides)})
     net = np.zeros((len(sides), 16, 2))
-    net[:, :4] = _INTERPOLATE @ _call(load.traction, _AT_NODES @ mesh.curves(sides))
-    follows = {"traction": partial(_traction_pull_back, load.traction)}
-    return EdgeCondition("load", sides, pressure, {"traction": net}, follows)
+    net[:, :4] = _INTERPOLATE @ _call(traction, _AT_NODES @ mesh.curves(sides))
+    follows = {"traction": partial(_traction_pull_back, traction)}
+    return EdgeCondition("load", sides, constants, {"traction": net}, follows)
 
 
 def work_of_unit_tractions(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, test: Floats) -> Floats:
@@ -94,6 +93,10 @@ def hole_walls(mesh: SplineMesh) -> Ints:
     return interface[(interface < 0).any(axis=1)].max(axis=1)
 
 
+def _outward(per_radius: float, point: Floats) -> Point:
+    return per_radius * point[0], 0.0
+
+
 def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
     """What the loads put on the outline and on the walls of the holes."""
 
@@ -110,9 +113,9 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
     for number, (load, ranges) in enumerate(zip(problem.loads, boundary.loads, strict=True)):
         case = problem.cases.index(load.case)
         if load.edge == INTERFACE:
-            yield EdgeLoad(number, case, _distributed(load, mesh, hole_walls(mesh)))
+            yield EdgeLoad(number, case, _distributed(None, load.pressure, mesh, hole_walls(mesh)))
         if ranges and (load.traction is not None or load.pressure is not None):
-            yield EdgeLoad(number, case, _distributed(load, mesh, sides_of(ranges)))
+            yield EdgeLoad(number, case, _distributed(load.traction, load.pressure, mesh, sides_of(ranges)))
         if ranges and load.force:
             yield EdgeLoad(number, case, *spread("load", load.force, ranges))
         if ranges and load.bearing:
@@ -121,6 +124,12 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
             for carried, under in zip(problem.masses, boundary.masses, strict=True):
                 weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
                 yield EdgeLoad(number, case, *spread("load", weight, under))
+        if load.spin:
+            # Spins add before they are squared, so each takes its share of the case's whole pull.
+            squared = load.spin * sum(other.spin or 0.0 for other in problem.loads if other.case == load.case)
+            for carried, under in zip(problem.masses, boundary.masses, strict=True):
+                outward = partial(_outward, squared * carried.mass / boundary.face_area(under))
+                yield EdgeLoad(number, case, _distributed(outward, None, mesh, sides_of(under)))
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
