@@ -159,6 +159,7 @@ def test_gradients_are_exact():
         ({"domain.thickness": 2}, "domain.thickness does not go with"),
         ({"supports": [{"edge": "right", "fix": "x"}]}, "slide along its axis"),
         ({"loads": [{"edge": "left", "force": [0, 1]}]}, r"loads\[0\].edge lies on the axis"),
+        ({"supports": [{"edge": "top", "fix": "xy", "displacement": [1, 0]}]}, "moves a point of the axis"),
         ({"loads": [{"spin": 3}]}, r"density is missing, and loads\[0\].spin needs it"),
         (ONE_SOLID | {"loads": [{"gravity": [1, 0]}]}, "gravity across the axis"),
         (ONE_SOLID | {"loads": [{"spin": 3}], "domain.model": "plane_strain"}, "spin needs an axis"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import COARSE, TILTED, circle, cut_from_infinite_plate, needs_tigar, plate
+from cases import COARSE, ROLLERS, TILTED, circle, cut_from_infinite_plate, needs_tigar, plate
 
 import bimat_iga as bi
 
@@ -53,6 +53,23 @@ def test_confined_rubber_has_its_whole_bulk_modulus():
     state = bi.analyze(in_rubber([circle(2)], materials=rubbers, supports=box, loads=[{"temperature_change": 1}]))
     pressure = 3 / (3 * 0.0002) * (0.01 + 0.02 * np.pi * 4 / 100)
     assert state.stress_at([[1, 1], [5, 5], [8, 5]])[:, :2] == pytest.approx(np.full((3, 2), -pressure), rel=1e-3)
+
+
+def test_lames_tube_of_rubber_slides_in_a_rigid_bore():
+    """A pressure of 1 at radius 2, and no radial motion at radius 5: u = A (r − 25 / r)."""
+    quarter = [{"at": [5, 0], "through": [3, 4], "edge": "bore"}, [0, 5], [0, 0]]
+    changes = {
+        "domain": {"model": "plane_strain", "outline": quarter},
+        "materials.inclusion": {"void": True},
+        "supports": [*ROLLERS, {"edge": "bore", "fix": "normal"}],
+        "loads": [{"edge": "interface", "pressure": 1}],
+        "design.enclosed": False,
+    }
+    shear = 3 / (2 * 1.4999)
+    a = -1 / (2 * shear / 0.0002 + 2 * shear * 25 / 4)
+    state = bi.analyze(in_rubber([circle(2, (0, 0))], **changes))
+    assert state.compliance == pytest.approx(np.pi * a * (2 - 25 / 2), rel=2e-4)
+    assert state.stress_at([3, 4])[0, :2].mean() == pytest.approx(2 * shear / 0.0002 * a, rel=1e-5)
 
 
 HEAVY_AND_WARM = {

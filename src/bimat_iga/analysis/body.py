@@ -14,7 +14,7 @@ from bimat_iga.meshing.boundary import covered
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.supports import Support, free_motion
 from bimat_iga.runtime.arrays import Ints, Mask
-from bimat_iga.runtime.errors import LoadPathError
+from bimat_iga.runtime.errors import InputError, LoadPathError
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
 
 
@@ -121,4 +121,10 @@ def find_body(problem: Problem, boundary: Boundary, whole: SplineMesh) -> Body:
         raise LoadPathError(f"supports leave the plate free to {motion}.")
     refuse_tearing(problem, grips, mesh)
     on_axis = held_by_axis(boundary.chart.outline, mesh) if problem.domain.revolved else None
+    for index, (support, grip) in enumerate(zip(problem.supports, grips, strict=True)):
+        if on_axis is not None and support.shift()[0] and (grip.held & on_axis).any():
+            raise InputError(
+                f"supports[{index}].displacement moves a point of the axis along x, which would tear it open. "
+                "Keep the support off the axis with range."
+            )
     return Body(mesh.connectivity, solid, functions, rim, islands, grips, on_axis)

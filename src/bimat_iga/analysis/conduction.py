@@ -65,9 +65,11 @@ def refuse_trapped_heat(problem: Problem, boundary: Boundary, mesh: SplineMesh) 
     outlets = np.concatenate([own for entry, own in zip(problem.heat, sides, strict=True) if entry.outside is not None])
     if len(trapped := np.flatnonzero(~np.isin(piece, piece[outlets // 4]))):
         x, y = mesh.nets[trapped[0]].mean(axis=0)
+        walls = any(entry.edge == INTERFACE for entry in problem.heat) and not len(hole_walls(mesh))
+        cure = "The design has no hole whose wall could cool it: give it one, or optimize." if walls else "Give it one."
         raise LoadPathError(
             f"heat has no way out of the solid at ({x:.4g}, {y:.4g}), which reaches no edge with a temperature or a "
-            "film. Give it one, or change the design."
+            f"film. {cure}"
         )
     fixed = [number for number, entry in enumerate(problem.heat) if entry.temperature is not None]
     for one, other in combinations(fixed, 2):
