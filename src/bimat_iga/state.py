@@ -18,7 +18,7 @@ from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.stopping import REASONS
+from bimat_iga.optimization.stopping import REASONS, SETTLED
 from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.findings import Findings, examine
@@ -284,7 +284,7 @@ class Result(State):
 
     @property
     def converged(self) -> bool:
-        return self._progress.stop in ("converged", "no_interface")
+        return self._progress.stop in SETTLED
 
     @property
     def stop_reason(self) -> str:
