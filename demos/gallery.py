@@ -13,7 +13,7 @@ from bimat_iga.problem.examples import NAMES
 def draw(result, name):
     problem = result.problem
     width, height = np.ptp(result.mesh.node_points, axis=0)
-    figure, (*before, after, field) = panels(3 if problem.design.starts else 2, min(6 * height / width + 1, 5))
+    figure, (*before, after, field) = panels(3 if problem.design.starts else 2, min(6 * height / width + 2, 5))
     figure.set_figwidth(13)
     for ax in before:
         bi.analyze(problem).plot("problem", ax)

@@ -18,7 +18,7 @@ DOCS = ROOT / "docs"
     ("script", "pictures", "printed"),
     [
         ("paper/run_all.py", 10, "Domain-stress designs"),
-        ("gallery.py", 6, "Hole of least stress"),
+        ("gallery.py", 2, "Hole of least stress"),
         ("cantilever_with_holes.py", 1, "18 holes became"),
         ("trade_off.py", 1, "limit 18"),
         ("own_response.py", 1, "ok"),
