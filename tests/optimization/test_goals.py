@@ -1,5 +1,7 @@
 """Runs for the objectives and limits that name a probe, a mass, a true maximum or a mode."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import COARSE, HOLES, circle, ellipse, plate
@@ -66,6 +68,20 @@ def test_a_run_goes_on_where_two_frequencies_meet():
     assert result.converged
     assert first > before[0]
     assert second == pytest.approx(first, rel=2e-3)
+
+
+def test_a_run_for_a_frequency_takes_no_design_that_is_cut_in_two():
+    keys = {
+        "supports": [{"edge": edge, "fix": "xy"} for edge in ("left", "right")],
+        "loads": [],
+        "materials.matrix.density": 1,
+        "objective": {"maximize": "frequency"},
+    }
+    stubs = plate({"kind": "rectangle", "center": [5, 5], "size": [4, 20]}, **SMALL, **HOLES, **FREE, **keys)
+    stubs = replace(stubs, design=replace(stubs.design, enclosed=False))
+    assert bi.analyze(stubs).summary["frequencies"]
+    with pytest.raises(bi.InputError, match="joins all supports"):
+        bi.optimize(stubs)
 
 
 def test_a_part_without_loads_has_no_compliance_to_lower():

@@ -50,6 +50,14 @@ class Body:
         """The numbers of the supports that went with an island."""
         return {index for index, grip in enumerate(self.grips) if not len(grip.nodes)}
 
+    @cached_property
+    def joins_supports(self) -> bool:
+        """Whether one piece of the solid reaches every support."""
+        of_nodes = np.zeros(self.connectivity.to_nodes.shape[0], int)
+        of_nodes[self.connectivity.nodes] = self.connectivity.components(np.ones(self.elements.sum(), bool))[:, None]
+        reached = [set(of_nodes[grip.nodes].tolist()) for grip in self.grips]
+        return bool(set.intersection(*reached))
+
     def of(self, whole: SplineMesh) -> SplineMesh:
         revolved = self.on_axis is not None
         if self.connectivity is whole.connectivity and not revolved:

@@ -13,11 +13,11 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Extreme, Limit, Linearization, Response, Smoothed
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
-from bimat_iga.responses.modes import BucklingFactor, Frequency
+from bimat_iga.responses.modes import BucklingFactor, Frequency, SmoothMinimum
 from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
 from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import ComputationError, InputError
+from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.sensitivity.gradient import design_gradient
 
 LIMIT_EXPONENT = 128.0
@@ -131,6 +131,15 @@ class Goals:
             return -1.0
         return 1.0
 
+    def require_whole(self, solution: Solution) -> None:
+        """Short stubs on the supports vibrate faster than any part that spans them, and no load need object."""
+        figure = self.figure.lowest if isinstance(self.figure, SmoothMinimum) else self.figure
+        unloaded = self.problem.natural_modes and not (self.problem.is_loaded or self.problem.masses)
+        if (isinstance(figure, Frequency) or unloaded) and not solution.body.joins_supports:
+            raise LoadPathError(
+                "design has no piece of solid that joins all supports, as a run for a frequency needs. Join them."
+            )
+
     def exponents(self, iteration: int) -> tuple[float, float]:
         """p of the objective and of the limits. It depends on the iteration alone, so runs resume."""
         stress, objective = self.problem.stress, self.problem.objective
@@ -219,6 +228,7 @@ class Evaluation:
 def evaluate(
     goals: Goals, solution: Solution, exponents: tuple[float, float], references: Sequence[float]
 ) -> Evaluation:
+    goals.require_whole(solution)
     limits = goals.limits(exponents[1])
     parts = [limit.response.linearize(solution) for limit in limits]
     measured = [

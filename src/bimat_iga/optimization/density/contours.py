@@ -12,6 +12,7 @@ from bimat_iga.optimization.density.grid import Grid
 from bimat_iga.optimization.density.mixture import Law, Mixture, ranked
 from bimat_iga.optimization.density.settings import SETTINGS
 from bimat_iga.optimization.density.stage import Stage
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import DensityProgress
 from bimat_iga.responses.basic import Compliance
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -76,10 +77,11 @@ def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Float
     return (covered - shares[1:]).reshape(shape)
 
 
-def _softening(model: Model, design: Floats, of_mixture: float) -> float:
+def _softening(model: Model, goals: Goals, design: Floats, of_mixture: float) -> float:
     """The share by which the design's compliance exceeds the mixture's; infinite if it cannot carry the loads."""
     try:
         solution = model.solve(design)
+        goals.require_whole(solution)
     except (LoadPathError, ComputationError):
         return np.inf
     return (Compliance().linearize(solution).value - of_mixture) / abs(of_mixture) if abs(of_mixture) > 0 else 0.0
@@ -93,7 +95,7 @@ def fitted_design(model: Model, stage: Stage, progress: DensityProgress) -> Floa
     for materials in _cuts(stage, pixels, progress.variables):
         materials = _without_specks(stage.grid, pixels, materials)
         design = fit_pixels(pixels, materials, len(problem.materials.names), problem.design.spans)
-        tried.append((_softening(coarse, design, progress.history[-1].get("compliance", 0.0)), design))
+        tried.append((_softening(coarse, stage.goals, design, progress.history[-1].get("compliance", 0.0)), design))
         if tried[-1][0] < SETTINGS.lost_stiffness:
             break
     return min(tried, key=lambda trial: trial[0])[1]
