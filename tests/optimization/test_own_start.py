@@ -70,6 +70,17 @@ def test_a_run_that_is_broken_off_in_the_first_stage_resumes(unbroken, file, tmp
         assert (tmp_path / name).read_text() == (file.parent / "run" / name).read_text()
 
 
+def test_a_resumed_run_keeps_its_spans_where_the_file_leaves_them_open(file, tmp_path):
+    def break_off(row):
+        raise KeyboardInterrupt
+
+    for changes in ({"design.spans": [10, 10]}, {}):
+        with pytest.raises(KeyboardInterrupt):
+            bi.optimize(bi.load_problem(file, changes), break_off, folder=tmp_path, resume=True)
+    assert len((tmp_path / "history.csv").read_text().splitlines()) == 3
+    assert bi.load_problem(tmp_path / "problem.toml").design.spans == (10, 10)
+
+
 def test_two_ranks_find_the_same_layout(unbroken, file, tmp_path):
     settings = [f"--set={key}={value}" for key, value in SHORT.items()]
     succeeds(command("optimize", file, *settings, "-o", tmp_path, ranks=2))
