@@ -173,7 +173,7 @@ def test_heat_and_modes_are_shown_under_the_users_names(page, tmp_path):
     )
     assert page.locator("#controls span").all_text_contents() == list(views)
     limits = [row[0].split(" m")[0] for row in cells(page, "#limits tbody tr")]
-    assert limits == ["Volume fraction of glass", "Natural frequency", "Largest temperature"]
+    assert limits == ["Volume fraction of glass", "Lowest natural frequency", "Largest temperature"]
     figures = {name.split("\n")[0]: rest for name, *rest in cells(page, "#figures table:first-child tbody tr")}
     assert float(figures["Natural frequency 2"][0]) == pytest.approx(state.summary["frequencies"][1], rel=1e-4)
     assert all(figures[name][1].endswith("%") for name in ("Buckling factor 1", "Largest temperature"))

@@ -22,7 +22,8 @@ from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature
 
 Key = tuple[str, ...]
 """The way to a figure in result.json, such as ("stress", "matrix", "max")."""
-_LISTS = "frequencies", "buckling_factors"
+LISTS = "frequencies", "buckling_factors"
+"""The figures that are rising lists."""
 _LEAST_SCALE = 0.1
 """A traction or a probe may be zero. Its error counts against at least this share of the largest of its kind."""
 
@@ -52,7 +53,7 @@ class Estimate:
     def as_tables(self) -> dict[str, Any]:
         tables: dict[str, Any] = {"elements": self.elements, "compliance": None, "probes": {}}
         tables |= nested(self.changes)
-        return tables | {name: list(tables[name].values()) for name in _LISTS if name in tables}
+        return tables | {name: list(tables[name].values()) for name in LISTS if name in tables}
 
 
 def nested(figures: Mapping[Key, float | None]) -> dict[str, Any]:

@@ -8,15 +8,19 @@ A deeper lattice brings extraordinary points, which cost accuracy where the solu
 the error is concentrated, as at a singular point or a small fillet.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bimat_iga.accuracy.estimate import Estimate, Key, estimate_error, solve_finer
+from bimat_iga.accuracy.estimate import Estimate, Key, estimate_error, peak_measures, solve_finer
+from bimat_iga.accuracy.singular import find_singularities
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.quadrature import AREA, inside, sample, sample_each
 from bimat_iga.meshing.sizing import HotSpots
 from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.problem.rules import Point
+from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import nearest_in_solid
 from bimat_iga.runtime.arrays import Floats, Mask
@@ -27,6 +31,7 @@ _BULK = 0.7  # Dörfler's share of the error's energy that the marked elements h
 _FEW = 0.03  # of the elements: two levels there add half as many again
 _DEEPER = 0.3  # of a marked element's size: two levels, or one where smoothing has stretched it
 _PEAK_RINGS = 2  # of elements around a largest stress: the support of a cubic spline
+_MOST_RIVALS = 8  # peaks of nearly the same height: twice the images in two mirrors
 _PROGRESS = 0.7  # a local step that leaves more of the worst change is taken back
 _MOST_STEPS = 12  # local steps gain a factor of three each, and splits a factor of eight
 _MOST_ELEMENTS = 100_000  # the estimate then takes 400,000, and about 6 GiB
@@ -85,11 +90,24 @@ def _bulk(energies: Floats) -> Mask:
     return energies >= falling[np.searchsorted(np.cumsum(falling), _BULK * falling.sum())]
 
 
+def _rivals(solution: Solution, key: Key, change: float) -> Iterator[Point]:
+    """Where a peak lies, and the others that are within its error of it, such as its mirror images."""
+    measure, singular = peak_measures(solution)[key], find_singularities(solution)
+    left_out, least = singular.left_out, 0.0
+    for _ in range(_MOST_RIVALS):
+        peak = measure.largest(solution, left_out) if measure else None
+        if not peak or peak.value < least:
+            return
+        yield peak.at
+        least = least or peak.value * (1 - _SAFETY * change)
+        left_out += (Shape(kind="circle", center=peak.at, radius=singular.radius),)
+
+
 def _marked(step: _Step) -> Mask:
     """(elements,) those around each inexact peak, and for any other figure those that hold the error's energy."""
     solution, finer, estimate, unmet = step
     marked = np.zeros(step.elements, bool)
-    peaks = [at for key in unmet if (at := estimate.readings[key].at)]
+    peaks = [at for key in unmet if estimate.readings[key].at for at in _rivals(solution, key, unmet[key])]
     if peaks:
         marked[nearest_in_solid(solution, np.array(peaks), np.arange(len(marked)))[0]] = True
     for _ in range(_PEAK_RINGS):

@@ -81,16 +81,21 @@ def _excesses(solution: Solution, limit: LimitCheck, singular: Singularities) ->
             )
 
 
-def _figure_name(key: Key) -> str:
-    if key[0] != "stress":
-        return f"the largest {key[0].removeprefix('max_').replace('_', ' ')}"
-    return f"the largest stress in {key[1]}" + " on the interface" * (key[2] == "interface_max")
+def _figure_names(keys: Sequence[Key]) -> str:
+    """A material's peak on the interface goes without saying if its largest stress of all is named."""
+    everywhere = [key[1] for key in keys if key[-1] == "max"]
+    on_interface = [key[1] for key in keys if key[-1] == "interface_max" and key[1] not in everywhere]
+    names = [f"the largest stress in {', '.join(everywhere)}"] * bool(everywhere)
+    names += [f"the interface's largest stress in {', '.join(on_interface)}"] * bool(on_interface)
+    names += [f"the largest {key[0].removeprefix('max_').replace('_', ' ')}" for key in keys if key[0] != "stress"]
+    return "; ".join(names)
 
 
 def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) -> str:
     if not singular.points:
         return ""
-    size, by_cause = solution.model.boundary.chart.outline.size, {}  # type: ignore[var-annotated]
+    size = solution.model.boundary.chart.outline.size
+    by_cause: dict[str, list[str]] = {}
     for point in singular.points:
         by_cause.setdefault(point.cause, []).append(wording.place(point.at, size))
     listed = "; ".join(
@@ -102,7 +107,7 @@ def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) 
     if not affected:
         return f"{points} The stress computed there is mesh-dependent. On this mesh no largest stress lies at one."
     return (
-        f"{points} These figures lie at one, so they are mesh-dependent: {', '.join(map(_figure_name, affected))}. "
+        f"{points} These figures lie at one, so they are mesh-dependent: {_figure_names(affected)}. "
         "Round the corner, or leave the place out with stress.ignore."
     )
 

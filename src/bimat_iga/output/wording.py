@@ -28,7 +28,8 @@ _PLACE_DIGITS = 4  # of the part's size
 
 def number(value: float, digits: int = 4) -> str:
     if value and not _PLAIN_RANGE[0] <= abs(value) < _PLAIN_RANGE[1]:
-        return np.format_float_scientific(value, digits - 1, unique=False, trim="-", exp_digits=1).replace("+", "")
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{float(mantissa):.{digits}g}e{int(exponent)}"
     return np.format_float_positional(value + 0.0, digits, unique=False, fractional=False, trim="-")
 
 

@@ -12,7 +12,7 @@ class Term(NamedTuple):
 
 FIGURES = {
     "compliance": Term(
-        "Compliance", "work", "The loads' work less that of moving supports, over all cases. Lower is stiffer."
+        "Compliance", "work", "The work of all loads, less that of supports that move. Lower is stiffer."
     ),
     "volume_fraction": Term("Volume fraction", "", "The share of the domain that is not {background}."),
     "mass": Term("Mass", "mass", "Of all solid."),

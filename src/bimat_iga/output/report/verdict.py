@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from bimat_iga.accuracy.estimate import Key
+from bimat_iga.accuracy.estimate import LISTS, Key
 from bimat_iga.output import wording
 from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
@@ -47,6 +47,8 @@ def _term(problem: Problem, limit: str) -> Term:
     if rest:
         return Term(f"Volume fraction of {rest}", "", "Its share of the domain.")
     term = FIGURES[LIMITS[kind]]
+    if LIMITS[kind] in LISTS:
+        return term._replace(name=f"Lowest {term.name.lower()}")
     return term._replace(meaning=term.meaning.format(background=problem.materials.names[0]))
 
 
