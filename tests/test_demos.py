@@ -9,6 +9,7 @@ from cases import needs_igakit, needs_tigar
 from launch import ROOT, command, python, succeeds
 
 import bimat_iga as bi
+from bimat_iga.problem.examples import example_file
 from bimat_iga.problem.rules import Record
 
 DOCS = ROOT / "docs"
@@ -38,13 +39,14 @@ def blocks(page, language):
 
 
 def test_tutorial(tmp_path):
-    (tmp_path / "bracket.toml").write_text(blocks("tutorial.md", "toml")[0])
+    printed = tomllib.loads("".join(blocks("tutorial.md", "toml")))
+    assert printed.items() <= tomllib.loads(example_file("bracket").read_text()).items()
+    quick = ["--set=mesh.refine=1", "--set=mesh.tolerance=0.5", "--set=optimizer.max_iterations=2"]
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "bimat-iga"
-        short = ["--set", "optimizer.max_iterations=2"] * (arguments[0] == "optimize")
-        succeeds(command(*arguments, *short, cwd=tmp_path))
-    assert (tmp_path / "bracket.step").exists()
+        succeeds(command(*arguments, *quick * (arguments[0] in ("analyze", "optimize")), cwd=tmp_path))
+    assert "MANIFOLD_SOLID_BREP('aluminium'" in (tmp_path / "part.step").read_text()
 
 
 def test_physics_page():
