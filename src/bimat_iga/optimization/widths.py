@@ -14,7 +14,7 @@ from scipy import sparse
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.shapes import RAMP
 from bimat_iga.domain.start import finds_layout
-from bimat_iga.meshing.border import Border
+from bimat_iga.meshing.border import Border, CurvePoints
 from bimat_iga.meshing.widths import Discs, largest_discs
 from bimat_iga.optimization.mma import Inequalities
 from bimat_iga.optimization.regions import tightest_in_bins
@@ -77,12 +77,25 @@ class Narrows:
         return Inequalities(sparse.csr_array(rows), slack, np.full(len(slack), SETTINGS.width_price))
 
 
+def _with_knot_lines(border: Border, span_size: Floats) -> CurvePoints:
+    """The border's samples, and its points on the knot lines. There the curvature has a kink, and so often its peak."""
+    samples = border.samples
+    places, ahead = (border.chart.locate(samples.points + step * samples.tangents) for step in (0, border.spacing))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = (np.round(places / span_size) * span_size - places) / (ahead - places)
+    near, axes = np.nonzero(np.abs(steps) < 1)
+    both = samples[np.r_[np.arange(len(samples)), near]]
+    along = border.spacing * np.r_[np.zeros(len(samples)), steps[near, axes]]
+    return border.project(border.shifted(both, along[:, None] * both.tangents), both.sets)[0]
+
+
 def find_narrows(width: Width, levelsets: LevelSets, chart: Chart) -> Narrows:
     """The places that one step could make too narrow."""
     span = float(levelsets.each[0].span_size.min())
     wanted = width.least / SETTINGS.samples_per_width[not width.stated]
     border = Border(levelsets, chart, width.number, span * float(np.clip(wanted / span, *SETTINGS.sample_spacing)))
-    samples, (first, full) = border.samples, SETTINGS.junction_ramp
+    samples = _with_knot_lines(border, levelsets.each[0].span_size) if width.stated else border.samples
+    first, full = SETTINGS.junction_ramp
     # A step moves each wall of a wide feature a little, and may lift φ's low ridge out of a narrow one altogether.
     reach = max(width.least + 2 * RAMP * span * SETTINGS.late_move, np.hypot(width.least, SETTINGS.fragile * span))
     discs = largest_discs(border, samples[border.to_junctions(samples)[0] > first * width.least], width.solid, reach)
