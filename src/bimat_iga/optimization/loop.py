@@ -6,7 +6,7 @@
     restoration.py   how fast a violated limit is worked off
     stopping.py      when the design has settled, or cannot go on
 
-The rule for the mesh is here. A run starts on the coarse mesh if that agrees with the user's, and stays on it until
+The rule for the mesh is here. A run starts on the coarse mesh, and stays on it until
 its steps gain no more. It then finishes on the user's mesh, on which its result is always measured.
 """
 
@@ -105,7 +105,7 @@ def _analysed(run: Run, progress: Progress, design: Floats) -> Iterate:
 
 
 def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
-    """Iteration 0. A user's start is recorded on the user's mesh, which also tells whether the coarse one serves."""
+    """Iteration 0. A user's start is recorded on the user's mesh."""
     design, warnings = admissible(run, start)
     own_start = finds_layout(run.model.problem)
     solution = run.solve(design, coarse=own_start)
@@ -119,19 +119,12 @@ def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
     progress = starting_progress(design, run.goals.references(solution), warnings)
     current = run.assess(solution, 0, progress.references)
     record(progress, current, current)
-    if run.coarse_model is not run.model:
-        coarse = run.assess(run.solve(design, coarse=True), 0, progress.references)
-        progress.coarse = _agree(coarse, current)
-        current = coarse if progress.coarse else current
+    progress.coarse = run.coarse_model is not run.model
+    if progress.coarse and not own_start:
+        current = _analysed(run, progress, design)
     current.gradients  # noqa: B018  A method that cannot serve these goals is refused before any output.
     keep_best(progress, current)
     return progress, current
-
-
-def _agree(coarse: Iterate, fine: Iterate) -> bool:
-    """Whether the objective and each limit's smooth measure are nearly the same on both meshes."""
-    rough, exact = ([part.value for part in (e.objective, *e.parts)] for e in (coarse.evaluation, fine.evaluation))
-    return np.allclose(rough, exact, rtol=SETTINGS.coarse_error, atol=0)
 
 
 def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
@@ -141,6 +134,8 @@ def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
     progress.since, progress.coarse_tolerance = progress.iteration, coarse.run.options.tolerance
     current = _analysed(coarse.run, progress, design)
     keep_best(progress, current)
+    if abs(current.objective - coarse.objective) > SETTINGS.coarse_error * abs(current.objective):
+        progress.coarse_stop = ""
     if current.feasible:  # The best step gains half of what its gradients promise.
         progress.changes = [*progress.changes[1:], promised_increase(propose(current, progress)) / 2]
     else:

@@ -108,8 +108,8 @@ class Settings:
     """Iterations before a refused removal is tried again."""
 
     # The mesh
-    coarse_error: float = 0.05
-    """The coarse mesh serves if no goal differs by more than this from the user's mesh at the start."""
+    coarse_error: float = 0.03
+    """If the objective differs by more on the user's mesh, the design has to settle there anew."""
     fine_iterations: int = 20
     """Of max_iterations, these are left for the user's mesh,"""
     least_coarse_iterations: int = 130
