@@ -16,6 +16,7 @@ from release import RELEASE, ROOT, release_source
 
 EXAMPLES = ROOT / "src" / "bimat_iga" / "examples"
 ROUNDS = 3
+_AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has its bytecode cached.
 
 
 def _seconds(line, **options):
@@ -31,7 +32,7 @@ def _command(name, example, folder, source=ROOT / "src"):
     """The seconds that a command takes on an example, and its result.json."""
     output = folder / f"{name}-{example}"
     line = [sys.executable, "-m", "bimat_iga", name, EXAMPLES / f"{example}.toml", "-o", output, "--force"]
-    seconds = _seconds(line, env=os.environ | {"PYTHONPATH": str(source)})
+    seconds = _seconds(line, env=os.environ | _AS_INSTALLED | {"PYTHONPATH": str(source)})
     return seconds, json.loads((output / "result.json").read_text())
 
 
