@@ -24,9 +24,9 @@ class Settings:
     """Steps whose curvature is remembered. Older ones belong to another shape."""
     least_mass: float = 0.05
     """Of the largest mass, added to each. A coefficient that barely reaches the interface would else roughen φ."""
-    conditioning: float = 0.3
+    conditioning: float = 0.5
     """The share of a move that may go to keeping φ near a distance function."""
-    most_conditioning: float = 0.2
+    most_conditioning: float = 0.25
     """The share of the way to that function that one step goes. More would move the contour noticeably."""
     noise: float = 1e-9
     """A gradient's entries below this share of its largest are rounding, and must not steer a coefficient."""
@@ -128,7 +128,10 @@ class Settings:
     """Iterations whose median objective is compared with that of as many before them. It outlasts a peak's zigzag."""
     plateau: int = 20
     plateau_gain: float = 100.0
-    """Tolerances that a run on true maxima must gain in that many iterations: 1% by default, the error of a mesh."""
+    """Tolerances to gain in that many iterations, or the design has levelled off: 1% by default."""
+    long_run: int = 100
+    long_share: float = 2 / 3
+    """A run is long from that iteration and this share of max_iterations on. The rest serves the user's mesh."""
     least_scale: float = 0.01
     """Of the objective at the start. One that has fallen below this, or passes zero, changes by shares of this."""
     patience: int = 15

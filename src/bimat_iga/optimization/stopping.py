@@ -3,7 +3,8 @@
 Rule: a design has settled once the objective has changed by less than the tolerance in each of the last few steps,
 where a refused step changes nothing, or by less than that on average over many. A settled design that is feasible has
 converged. One that is not goes on only while its violation still falls. If all steps fail, the run says why.
-Steps that follow a true maximum never grow calm, so such a run also ends once its best design has levelled off.
+Steps that follow a true maximum never grow calm, and members may slide for ever. So such a run, and any long one, also
+ends once its best design has levelled off.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from bimat_iga.optimization.settings import SETTINGS
 
 REASONS = {
     "converged": "the objective changes by less than optimizer.tolerance",
-    "levelled": "the steps waver between maxima, and the best feasible design hardly improves any more",
+    "levelled": "the best feasible design hardly improves any more",
     "infeasible": "no step brings the design closer to its limits",
     "no_interface": "the interface has vanished, so nothing is left to move",
     "load_path": "every step toward the limits cuts the load path, or cuts off a support",
@@ -62,7 +63,7 @@ def _is_confirmed(progress: Progress, tolerance: float) -> bool:
     settled = progress.coarse_stop in SETTLED and tolerance >= progress.coarse_tolerance
     if progress.coarse or not settled or progress.best_rank[0] > 0:
         return False
-    return progress.coarse_stop == "levelled" or progress.iteration - progress.since >= SETTINGS.window
+    return progress.iteration - progress.since >= SETTINGS.window
 
 
 def verdict(current: Iterate, progress: Progress) -> str:
@@ -79,9 +80,9 @@ def verdict(current: Iterate, progress: Progress) -> str:
         return "converged"
     if _is_confirmed(progress, run.options.tolerance):
         return progress.coarse_stop
-    if run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION) and _has_levelled(
-        progress, run.options.tolerance
-    ):
+    follows_maximum = run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION)
+    is_long = progress.iteration >= max(SETTINGS.long_run, SETTINGS.long_share * run.options.max_iterations)
+    if (follows_maximum or is_long) and _has_levelled(progress, run.options.tolerance):
         return "levelled"
     if not _is_still(progress, run.options.tolerance):
         return ""

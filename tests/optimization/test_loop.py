@@ -1,0 +1,33 @@
+"""The rules of the loop that a user sees: the change of mesh, and why a run stops."""
+
+import pytest
+from cases import COARSE, circle, plate
+
+import bimat_iga as bi
+from bimat_iga.optimization import loop
+
+SMALL = {"design.spans": [5, 5], "mesh.cells": 6, "optimizer.tolerance": 2e-3}
+
+
+def test_a_run_steps_on_a_coarse_mesh_and_ends_on_the_users(tmp_path):
+    problem = plate(circle(2), **SMALL)
+    result = bi.optimize(problem)
+    first, second, *_, last = result.history
+    assert result.converged
+    assert first["compliance"] == bi.analyze(problem).compliance
+    assert 2 * second["elements"] < first["elements"]
+    assert last["elements"] == len(bi.analyze(problem, result.design).mesh.materials)
+
+    bi.optimize(plate(circle(2), **SMALL, **{"optimizer.max_iterations": result.iterations - 2}), folder=tmp_path)
+    assert bi.optimize(problem, folder=tmp_path, resume=True).design == pytest.approx(result.design, abs=1e-9)
+
+
+def test_a_run_whose_steps_all_fail_stops_at_once_and_says_so(monkeypatch):
+    def fail(*_):
+        raise bi.ComputationError("No valid mesh was found.")
+
+    monkeypatch.setattr(loop, "_analysed", fail)
+    result = bi.optimize(plate(circle(2), **SMALL, **COARSE))
+    assert (result.iterations, result.converged) == (5, False)
+    assert result.stop_reason == "every step fails in its analysis"
+    assert any("No valid mesh" in warning for warning in result.warnings)
