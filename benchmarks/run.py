@@ -32,6 +32,8 @@ BENCHMARKS = {
     "outline": "generality.outline_against_rectangle",
     "holes": "generality.two_hundred_holes",
     "materials": "generality.three_materials_against_two",
+    "modes": "modes.cost_of_modes",
+    "clamped-beam": "modes.clamped_beam",
 }
 
 if __name__ == "__main__":

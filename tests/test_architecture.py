@@ -7,7 +7,7 @@ from launch import ROOT
 
 PACKAGE = ROOT / "src" / "bimat_iga"
 PAGE = (ROOT / "docs" / "architecture.md").read_text()
-LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", PAGE, re.MULTILINE)
+LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", PAGE.split("\n## ")[0], re.MULTILINE)
 
 
 def imports(path):

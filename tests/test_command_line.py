@@ -71,7 +71,7 @@ def test_an_earlier_run_is_kept(run, capsys):
     before = (run / "result.json").read_bytes()
     assert call("analyze", PLATE, "-o", run) == 2
     assert "--force" in capsys.readouterr().err
-    assert call("optimize", PLATE, "-o", run, "--force", "--set", "design.shapes=[]") == 2
+    assert call("optimize", PLATE, "-o", run, "--force", "--set", "loads.0.edge=nowhere") == 2
     assert call("init", "plate", "-o", run / "result.json") == 2
     assert (run / "result.json").read_bytes() == before
 

@@ -11,13 +11,14 @@ def run(study):
     state = study.flower({"mesh.local": True})
     placed, chart = state._solution.meshing.fitted, state._solution.model.boundary.chart
     untrimmed, control = placed.layout.untrimmed, placed.layout.untrimmed.mesh
-    points, along, up = sample_grid(chart, placed.levelset.spans, 20)
+    (levelset,) = placed.levelsets.each
+    points, along, up = sample_grid(chart, levelset.spans, 20)
     field = *points.T.reshape(2, len(up), len(along)), up @ state.design @ along.T
 
     figure, axes = study.figure(3, 2)
     first, *steps, local, exact = axes.ravel()
     figure.colorbar(first.contourf(*field, 20, cmap="RdBu", vmin=-1, vmax=1), ax=first)
-    first.plot(*placed.levelset.greville_points.reshape(-1, 2).T, "k.", markersize=2)
+    first.plot(*levelset.greville_points.reshape(-1, 2).T, "k.", markersize=2)
     first.set(title="Level set and its control points", aspect="equal")
     stages = {
         "Cut edges in four parts": untrimmed.even_points,

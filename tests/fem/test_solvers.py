@@ -120,7 +120,9 @@ def test_extreme_moduli_are_accurate_or_say_that_they_are_not():
 
     rigid, stiffest = state(1e6), state(1e9)
     assert not stiffest.warnings
-    assert stiffest.summary["stress"]["inclusion"] == pytest.approx(rigid.summary["stress"]["inclusion"], rel=5e-4)
+    for key in ("max", "interface_max"):
+        expected = rigid.summary["stress"]["inclusion"][key]
+        assert stiffest.summary["stress"]["inclusion"][key] == pytest.approx(expected, rel=5e-4)
     for contrast in (1e10, 1e-10):
         assert "rounding may spoil" in state(contrast).warnings[0]
     with pytest.raises(bi.InputError, match=r"materials.inclusion.young is 1e\+12 times"):

@@ -32,6 +32,7 @@ def test_the_clearance_holds_between_its_samples():
 def test_the_interface_follows_the_line_where_two_regions_abut():
     result = kept(box(2.3, 6.4, 7.7, 8, "inclusion"), box(1, 5, 9, 6.4, "matrix"), steps=4)
     assert phi(result, (2.3, 6.42), (7.7, 6.42)).max() < 0 < phi(result, (1, 6.38), (9, 6.38)).min()
+    assert not any("rounds off" in warning for warning in result.warnings)
 
 
 def test_a_kept_hole_may_begin_where_a_load_or_a_clamp_ends():

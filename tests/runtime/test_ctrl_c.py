@@ -6,7 +6,8 @@ from launch import ROOT, python, succeeds
 from bimat_iga.problem.examples import example_file
 
 PRESS = """
-import os, sys
+import os, sys, _signal
+_signal.signal(2, _signal.default_int_handler)  # as in a terminal, even if the tests are a background job
 def press():
     os.kill(os.getpid(), 2)
     for _ in range(1000): pass

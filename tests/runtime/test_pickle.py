@@ -24,7 +24,8 @@ def test_a_state_answers_as_before(problem):
     assert (copy.problem, copy.warnings) == (problem, state.warnings)
     np.testing.assert_array_equal(copy.design, state.design)
     np.testing.assert_allclose(copy.gradient(bi.StressNorm()), state.gradient(bi.StressNorm()), atol=1e-9)
-    assert copy.summary["stress"]["matrix"] == pytest.approx(state.summary["stress"]["matrix"], rel=1e-10)
+    for key, value in state.summary["stress"]["matrix"].items():
+        assert copy.summary["stress"]["matrix"][key] == pytest.approx(value, rel=1e-10)
 
 
 def test_a_result_keeps_its_run_and_is_read_without_a_solve(tmp_path, monkeypatch):

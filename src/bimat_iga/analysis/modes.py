@@ -159,11 +159,11 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     for case in solution.cases:
         strain, compression = strains(solution, case)
         if compression:
-            floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.count - 1 :])]
+            floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
             found = _find(solution, driving, wanted._replace(floor=max(floors)), case)
-            modes = _falling([*modes, *found])[: wanted.count]
+            modes = _falling([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 
 
@@ -173,7 +173,7 @@ _FOUND: WeakKeyDictionary[Solution, dict[tuple[Finder, Wanted], list[Mode]]] = W
 
 def _kept(solution: Solution, find: Finder, wanted: Wanted) -> list[Mode]:
     found = _FOUND.setdefault(solution, {})
-    if wanted.count and (find, wanted) not in found:
+    if wanted.modes and (find, wanted) not in found:
         found[find, wanted] = find(solution, wanted)
     return found.get((find, wanted), [])
 

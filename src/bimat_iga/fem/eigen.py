@@ -34,7 +34,7 @@ Pairs = list[tuple[float, Any]]
 
 
 class Wanted(NamedTuple):
-    count: int
+    modes: int
     share: float = 0.0
     """Above 0, only the leading eigenvalues count: those above this share of the largest."""
     floor: float = 0.0
@@ -91,7 +91,7 @@ class _Watch:
 
 def _attempt(ksp: Ksp, b: Any, watch: _Watch, start: Any, known: Pairs, vectors: int) -> Pairs | None:
     """The pairs that are wanted, apart from the known ones, or None if they do not converge among these vectors."""
-    petsc, library, inverse, count = fenics()[1], slepc(), _Inverse(ksp), watch.wanted.count
+    petsc, library, inverse, count = fenics()[1], slepc(), _Inverse(ksp), watch.wanted.modes
     eps = library.EPS().create(b.comm)
     eps.setOperators(b, ksp.matrix)
     eps.setProblemType(library.EPS.ProblemType.GHEP)
@@ -133,14 +133,14 @@ def largest_eigenpairs(
 
     def search(wanted: Wanted, known: Pairs, glancing: bool = False) -> Pairs:
         start = system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
-        sizes = [_GLANCE] * glancing + [wanted.count + max(wanted.count, spare) for spare in _SPARE_VECTORS]
+        sizes = [_GLANCE] * glancing + [wanted.modes + max(wanted.modes, spare) for spare in _SPARE_VECTORS]
         for vectors in sizes:
             if (found := _attempt(ksp, b, _Watch(wanted, glancing), start.copy(), known, vectors)) is not None:
                 return found
         raise ComputationError("The search for modes does not converge, since the last ones crowd. Ask for fewer.")
 
-    count = min(wanted.count, int((~equation.held).sum()) // 2)
-    pairs = search(wanted._replace(count=count), [])
+    count = min(wanted.modes, int((~equation.held).sum()) // 2)
+    pairs = search(wanted._replace(modes=count), [])
     # One starting vector holds only one mode of each double eigenvalue, so another looks for what was missed.
     while pairs and count > 1:
         least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else wanted.share * pairs[0][0]

@@ -25,6 +25,7 @@ from bimat_iga.runtime.errors import InputError
 MARGIN = 0.005  # by which each claim is widened, for what φ does between the samples
 SPACING = 1 / 12  # of the samples on a border: between them a bend of radius 0.2 strays by less than the margin
 _GIVE = 0.017  # how far the weaker of two claims keeps from the stronger, so that the interface is within 2%
+_RUN_OUT = 0.5  # how far the corridor goes on past a contact, so that the interface can leave it without a jog
 _CHORD_ERROR = 5e-4  # of the polygons that stand for curves
 _CUSHION = 0.1  # solid around a load or a point support, so that the interface does not end right beside it
 
@@ -146,6 +147,14 @@ def domain_polygon(chart: Chart, span: float) -> shapely.Geometry:
     return chart.outline.polygon(_CHORD_ERROR * span)
 
 
+def _corridor(claim: Claim, rival: Claim, domain: shapely.Geometry, span: float) -> shapely.Geometry:
+    """What a claim leaves to the interface: a hair around the rival, and along its own border near where they touch."""
+    around_rival = rival.shape.buffer(_GIVE * span)
+    near_contact = around_rival.intersection(claim.shape).buffer(_RUN_OUT * span)
+    unclaimed = domain.buffer(-MARGIN * span).intersection(near_contact).difference(claim.shape)
+    return around_rival.union(unclaimed.buffer(_GIVE * span))
+
+
 def settled_claims(problem: Problem, boundary: Boundary, span: float) -> list[Claim]:
     """Each claim, widened by the margin, less what it leaves to stronger ones. Overlaps are refused."""
     chart, stronger, settled, faults = boundary.chart, list[Claim](), [], []
@@ -164,7 +173,7 @@ def settled_claims(problem: Problem, boundary: Boundary, span: float) -> list[Cl
                     f"{_wish(problem, rival)}. Shorten or move one of them."
                 )
                 break
-            shape = shape.difference(rival.shape.buffer(_GIVE * span))
+            shape = shape.difference(_corridor(claim, rival, domain, span))
         settled.append(replace(claim, shape=shape))
         stronger += _images(claim, chart, padded, problem.design.symmetry, span) if claim.firm else []
     if faults:

@@ -48,7 +48,7 @@ class Stage:
     def centers(self) -> Floats:
         """(elements, 2) in the chart."""
         fitted = self.meshing.fitted
-        return fitted.chart_nodes[fitted.mesh.connectivity.nodes].mean(axis=1)
+        return fitted.centers(np.ones(len(fitted.mesh.materials), bool))
 
     @cached_property
     def areas(self) -> Floats:
