@@ -134,7 +134,7 @@ def _tell(state: Any, folder: Path) -> int:
             f"iterations: {summary['stop_reason']}."
         )
     figures = {
-        "compliance": summary["compliance"],
+        "compliance": summary["compliance"] or None,  # A part may vibrate without any load.
         "volume fraction": summary["volume_fraction"],
         "largest temperature": summary["temperature"]["max"],
         "lowest frequency": min(summary["frequencies"] or [None]),
@@ -142,7 +142,7 @@ def _tell(state: Any, folder: Path) -> int:
     }
     print(", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None))
     for material, peaks in summary["stress"].items():
-        if peaks["max"] is not None:
+        if peaks["max"]:
             on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
             print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
     for name, limit in summary["limits"].items():

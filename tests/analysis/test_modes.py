@@ -5,6 +5,7 @@ import pytest
 from cases import COARSE, HOLES, circle, ellipse, plate
 
 import bimat_iga as bi
+from bimat_iga.fem.ksp import free_dropped_objects
 
 SOLID = {"young": 1000.0, "poisson": 0.0, "density": 2.0, "expansion": 1e-3}
 
@@ -130,3 +131,18 @@ def test_both_modes_of_a_double_eigenvalue_are_found():
 def test_modes_that_cannot_be_found_are_refused(changes, message):
     with pytest.raises(bi.InputError, match=message):
         _ = bi.analyze(plate(circle(1), **COARSE, **changes)).summary
+
+
+def test_a_search_for_modes_keeps_no_old_factors_alive():
+    state = strip(vibration={"modes": 2})
+    assert state.summary["frequencies"]
+    system = state._solution.displacement.system
+    matrix = system.solver_of(state._solution.displacement.equation).matrix
+    system.release()
+    for _ in range(2):
+        free_dropped_objects()
+    assert matrix.getRefCount() == 1
+
+
+def test_an_unloaded_part_draws_no_warning_on_its_stress():
+    assert strip(vibration={"modes": 1}).warnings == []

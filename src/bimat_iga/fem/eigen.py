@@ -119,6 +119,8 @@ def _attempt(ksp: Ksp, b: Any, watch: _Watch, start: Any, known: Pairs, vectors:
     except petsc.Error as error:
         raise inverse.error or ComputationError(f"SLEPc failed: {str(error).strip().splitlines()[-1]}.") from error
     finally:
+        # PETSc loses track of objects that are dropped while it frees others, so the context must not own our solver.
+        del inverse.ksp
         eps.destroy()
     above = [pair for pair in pairs if pair[0] > watch.floor(pairs[0][0])]
     return None if len(above) == len(pairs) < count and not watch.rest_is_below_floor else above

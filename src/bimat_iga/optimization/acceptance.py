@@ -47,7 +47,7 @@ def merit_increase(proposal: Proposal, trial: Iterate) -> float:
     return _increase(proposal, _measured_changes(proposal, trial))
 
 
-def promised_increase(proposal: Proposal) -> float:
+def _promised_increase(proposal: Proposal) -> float:
     """Of the merit, by the gradients at the step's start."""
     return _increase(proposal, proposal.start.gradients @ (proposal.x - proposal.start.x))
 
@@ -56,7 +56,7 @@ def judge(proposal: Proposal, trial: Iterate) -> Verdict:
     start, allowed = proposal.start, proposal.geometric_gain + _ROUNDING
     changes = _measured_changes(proposal, trial)
     increase, change = _increase(proposal, changes), changes[0] / proposal.scale
-    promised = promised_increase(proposal)
+    promised = _promised_increase(proposal)
     if not trial.solution.mesh.connectivity.matches(start.solution.mesh.connectivity):
         smooth = (start.gradients + trial.gradients) / 2 @ (trial.x - start.x)
         if abs(increase - _increase(proposal, smooth)) <= SETTINGS.largest_jump:

@@ -9,10 +9,8 @@ from functools import cached_property
 
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
 from bimat_iga.analysis.solution import Model
-from bimat_iga.optimization.goals import Goals, PeakLimit
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.responses.algebra import Extreme
-from bimat_iga.responses.stress import StressNorm
 
 _FEWEST_CELLS = 8  # along the longer side: fewer save nothing, since the interface then asks for all that they lack
 
@@ -25,12 +23,8 @@ class _RoughModel(Model):
         return replace(usual, mesher=replace(usual.mesher, cells=cells, turn=SETTINGS.rough_turn))
 
 
-def _may_read_stress(goals: Goals) -> bool:
-    problem = goals.problem
-    if goals.own_objective is not None or goals.own_limits or problem.objective.stress_weight:
-        return True
-    limits = goals.limits(problem.stress.p)
-    return isinstance(goals.figure, Extreme | StressNorm) or any(isinstance(limit, PeakLimit) for limit in limits)
+def _may_read_peaks(goals: Goals) -> bool:
+    return bool(goals.local_measures or goals.own_limits) or goals.own_objective is not None
 
 
 def coarsened(model: Model, goals: Goals) -> Model:
@@ -39,4 +33,4 @@ def coarsened(model: Model, goals: Goals) -> Model:
     if mesh.refine == 1 or mesh.interface != "exact":
         return model
     problem = replace(model.problem, mesh=replace(mesh, refine=1))
-    return Model(problem) if _may_read_stress(goals) else _RoughModel(problem)
+    return Model(problem) if _may_read_peaks(goals) else _RoughModel(problem)

@@ -158,6 +158,14 @@ class Goals:
             return figure.smoothed(p)
         return replace(figure, p=p) if isinstance(figure, StressNorm) and self.own_objective is None else figure
 
+    @cached_property
+    def local_measures(self) -> list[Smoothed]:
+        """The norms of stress and temperature that steer. They gather at peaks, which move from place to place."""
+        stress = self.problem.stress
+        weighted = [stated_norm(stress)] if self.problem.objective.stress_weight else []
+        steering = [self.main(stress.p), *weighted, *(limit.response for limit in self.limits(stress.p))]
+        return [response for response in steering if isinstance(response, StressNorm | TemperatureNorm)]
+
     def references(self, start: Solution) -> list[float]:
         """What divides the main objective, the stress measure, the length, and then each limit."""
         problem, stress = self.problem, self.problem.stress

@@ -18,7 +18,7 @@ from bimat_iga.analysis.body import may_go_unused
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.domain.start import finds_layout
-from bimat_iga.optimization.acceptance import Verdict, judge, merit_increase, next_trust, promised_increase
+from bimat_iga.optimization.acceptance import Verdict, judge, merit_increase, next_trust
 from bimat_iga.optimization.conditioning import mirror_matrix
 from bimat_iga.optimization.curvature import remembered
 from bimat_iga.optimization.goals import Goals
@@ -43,7 +43,7 @@ _TIDYING = 8  # iterations between returns of freed memory
 def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
     problem, span = model.problem, float(np.divide(model.boundary.chart.size, model.problem.design.spans).min())
     mirror = mirror_matrix(start.shape, problem.design.symmetry)
-    regions = find_regions(problem, model.boundary, start.shape, mirror)
+    regions = find_regions(goals, model.boundary, start.shape, mirror)
     return Run(model, goals, regions, [*widths_of(problem, span)], mirror)
 
 
@@ -128,18 +128,18 @@ def _begin(run: Run, start: Floats) -> tuple[Progress, Iterate]:
 
 
 def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
-    """The same design. It stays settled only if a step on this mesh promises as little as the last ones gained."""
-    design = progress.best if progress.best_rank[0] == 0 and not coarse.feasible else progress.design
-    progress.coarse, progress.best_rank, progress.failures = False, [], []
-    progress.since, progress.coarse_tolerance = progress.iteration, coarse.run.options.tolerance
-    current = _analysed(coarse.run, progress, design)
+    """The same design. Steps on this mesh can gain about as much as the two meshes differ, which sets their number."""
+    run, tolerance = coarse.run, coarse.run.options.tolerance
+    if progress.best_rank[0] == 0 and not coarse.feasible:
+        coarse = _analysed(run, progress, progress.best)
+    progress.coarse, progress.best_rank, progress.failures, progress.changes = False, [], [], []
+    progress.since, progress.coarse_tolerance = progress.iteration, tolerance
+    current = _analysed(run, progress, coarse.x)
     keep_best(progress, current)
-    if abs(current.objective - coarse.objective) > SETTINGS.coarse_error * abs(current.objective):
-        progress.coarse_stop = ""
-    if current.feasible:  # The best step gains half of what its gradients promise.
-        progress.changes = [*progress.changes[1:], promised_increase(propose(current, progress)) / 2]
-    else:
-        progress.changes, progress.trust = [], max(progress.trust, SETTINGS.fine_trust)
+    difference = abs(current.objective - coarse.objective) / max(abs(current.objective), SETTINGS.least_scale)
+    progress.fine_steps = 0 if difference < SETTINGS.agreement * tolerance else SETTINGS.window
+    progress.coarse_stop = "" if difference > SETTINGS.coarse_error else progress.coarse_stop
+    progress.trust = max(progress.trust, SETTINGS.fine_trust)
     return current
 
 

@@ -43,6 +43,8 @@ class Progress:
     """Why the run left the coarse mesh, if not for lack of iterations."""
     coarse_tolerance: float = 0.0
     """The tolerance that held then. A run that is resumed with a lower one has to settle again."""
+    fine_steps: int = 0
+    """The steps that a design which settled on the coarse mesh gets on the user's."""
     failures: list[str] = field(default_factory=list)
     """Why each of the latest steps could not be analysed, as keys of `stopping.REASONS`; empty if the last could."""
     next_removal: int = 0

@@ -18,6 +18,8 @@ from bimat_iga.domain.outline import place_text
 from bimat_iga.domain.shapes import RAMP
 from bimat_iga.meshing.border import value_rows
 from bimat_iga.optimization.claims import MARGIN, SPACING, Claim, domain_polygon, points_along, settled_claims
+from bimat_iga.optimization.corners import corners_to_relieve
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.mma import PRICE, Inequalities
 from bimat_iga.optimization.projection import nearest_within
 from bimat_iga.problem.problem import Problem
@@ -31,7 +33,7 @@ _MOST_INNER = 200  # samples along a side of the chart, which bounds the cost
 _BIN = 1 / 3  # the tightest sample in a square of this side stands for the others in a step
 _LEAST_SLOPE = 0.05  # share of a well-scaled φ's rise that is asked within a claim, so that no speck opens there
 _DEEPEST = 1.0  # from this depth on, the floor stays level
-_FOOTHOLD = 0.1  # the depth of solid that a supported edge keeps at one place
+_FOOTHOLD = 0.1  # the depth of solid that a supported edge keeps at one place, and of hole that a corner keeps
 _MET = 1e-5  # a sample that lacks no more of its floor counts as met
 _ROUNDED = 0.3  # around a corner that the spline cannot follow, the samples within this distance are given up
 _MOST_ROUNDINGS = 12  # passes; each gives up the worst corners
@@ -78,7 +80,7 @@ class Regions:
     target: Floats
     """What a well-scaled level set would be in the claims, for each flat coefficient; zero outside them."""
     footholds: list[sparse.csr_array]
-    """For each supported edge, the rows of its samples. One of them stays positive."""
+    """The rows of the samples of each supported edge, or of a corner in a hole. Once one is positive, one stays so."""
     free: Mask
     """The flat coefficients that reach into the domain. The others are no design variables."""
     warnings: tuple[str, ...] = ()
@@ -153,9 +155,13 @@ def _free(levelset: LevelSet, chart: Chart, domain: shapely.Geometry) -> Mask:
     return shapely.intersects(inner, supports).ravel()
 
 
-def _footholds(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[sparse.csr_array]:
-    chart, spacing = boundary.chart, SPACING * levelsets.each[0].span_size.min()
-    for ranges in boundary.supports if any(material.void for material in problem.materials.listed) else ():
+def _footholds(goals: Goals, boundary: Boundary, levelsets: LevelSets) -> Iterator[sparse.csr_array]:
+    problem, chart, spacing = goals.problem, boundary.chart, SPACING * levelsets.each[0].span_size.min()
+    if (hole := problem.materials.hole) is None:
+        return
+    for corner in chart.locate(corners_to_relieve(goals, chart)):
+        yield -value_rows(levelsets, hole - 1, corner[None])
+    for ranges in boundary.supports:
         if isinstance(ranges, tuple):
             points = np.concatenate([points_along(chart, part, spacing) for part in ranges])
             for number, sign in _solid_signs(problem).items():
@@ -189,9 +195,9 @@ def _grid(levelset: LevelSet, chart: Chart) -> Floats:
     return chart.map(np.stack(np.meshgrid(*map(np.linspace, (0, 0), chart.size, counts)), axis=-1).reshape(-1, 2))[0]
 
 
-def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], mirror: sparse.csr_array) -> Regions:
+def find_regions(goals: Goals, boundary: Boundary, shape: tuple[int, ...], mirror: sparse.csr_array) -> Regions:
     """For designs of this shape, whose mirror images are averaged by `mirror`."""
-    chart, levelsets = boundary.chart, LevelSets(np.zeros(shape), boundary.chart.size)
+    problem, chart, levelsets = goals.problem, boundary.chart, LevelSets(np.zeros(shape), boundary.chart.size)
     levelset, count = levelsets.each[0], len(levelsets.each)
     span = float(levelset.span_size.min())
     claims, domain = settled_claims(problem, boundary, span), domain_polygon(chart, span)
@@ -216,7 +222,7 @@ def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], m
         places.T,
         materials,
         target.ravel(),
-        [*_footholds(problem, boundary, levelsets)],
+        [*_footholds(goals, boundary, levelsets)],
         mirror @ np.tile(_free(levelset, chart, domain), count) > 0,
     )
     return _attainable(regions, claims, chart, mirror, span) if len(set(signs)) > 1 else regions

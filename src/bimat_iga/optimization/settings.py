@@ -108,6 +108,8 @@ class Settings:
     """Iterations before a refused removal is tried again."""
 
     # The mesh
+    agreement: float = 20.0
+    """Tolerances. If the objective differs by less on the user's mesh, steps there gain too little for their cost."""
     coarse_error: float = 0.03
     """If the objective differs by more on the user's mesh, the design has to settle there anew."""
     fine_iterations: int = 20

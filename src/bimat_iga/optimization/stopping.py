@@ -63,7 +63,7 @@ def _is_confirmed(progress: Progress, tolerance: float) -> bool:
     settled = progress.coarse_stop in SETTLED and tolerance >= progress.coarse_tolerance
     if progress.coarse or not settled or progress.best_rank[0] > 0:
         return False
-    return progress.iteration - progress.since >= SETTINGS.window
+    return progress.iteration - progress.since >= progress.fine_steps
 
 
 def verdict(current: Iterate, progress: Progress) -> str:
@@ -80,7 +80,7 @@ def verdict(current: Iterate, progress: Progress) -> str:
         return "converged"
     if _is_confirmed(progress, run.options.tolerance):
         return progress.coarse_stop
-    follows_maximum = run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION)
+    follows_maximum = bool(run.goals.local_measures) and run.goals.exponents(0) != run.goals.exponents(_LAST_ITERATION)
     is_long = progress.iteration >= max(SETTINGS.long_run, SETTINGS.long_share * run.options.max_iterations)
     if (follows_maximum or is_long) and _has_levelled(progress, run.options.tolerance):
         return "levelled"

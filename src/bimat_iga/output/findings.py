@@ -116,7 +116,7 @@ def examine(solution: Solution, limits: Sequence[LimitCheck]) -> Findings:
     """All ranks call this together."""
     singular, away = find_singularities(solution), {}
     for key, measure in peak_measures(solution).items() if singular.points else ():
-        if measure and (peak := measure.largest(solution)) and singular.touch(peak.at):
+        if measure and (peak := measure.largest(solution)) and peak.value and singular.touch(peak.at):
             rest = measure.largest(solution, singular.left_out)
             away[key] = rest.value if rest else None
     on_stress = [limit for limit in limits if limit.name.startswith("max_stress")]

@@ -24,6 +24,11 @@ _GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
 """xᵀ G y is ∫ x dy along a cubic Bézier curve."""
 
 
+def _distinct(numbers: Ints) -> Ints:
+    """Rising. Counting is ten times as quick as the sort of `np.unique`."""
+    return np.flatnonzero(np.bincount(numbers.ravel()))
+
+
 @dataclass(frozen=True, eq=False)
 class Connectivity:
     """What stays the same while the control points move. Side k of element e is numbered 4 e + k."""
@@ -98,7 +103,7 @@ class Connectivity:
         """The control points whose functions do not vanish at these nodes."""
         starts = self.to_nodes.indptr[nodes.ravel()]
         counts = self.to_nodes.indptr[nodes.ravel() + 1] - starts
-        return np.unique(self.to_nodes.indices[runs(starts, counts)])
+        return _distinct(self.to_nodes.indices[runs(starts, counts)])
 
     def own_functions(self, nodes: Ints) -> Ints:
         """The control point that each of these nodes is. The inner nodes of a crease have one each."""
@@ -154,7 +159,7 @@ class Connectivity:
 
     def select(self, elements: Mask) -> tuple["Connectivity", Ints, Mask]:
         """The marked elements alone, with the control points and the boundary edges that stay."""
-        used = np.unique(self.nodes[elements])
+        used = _distinct(self.nodes[elements])
         functions = self.functions_on(used)
         # The new numbers are -1 for what goes. A spare last entry keeps an old -1 as it is.
         new_node = np.full(self.to_nodes.shape[0] + 1, -1, np.int32)

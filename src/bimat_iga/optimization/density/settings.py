@@ -50,10 +50,8 @@ class Settings:
     local_times: tuple[float, float] = (0.1, 0.4)
     local_stiffness_weights: tuple[float, float] = (3.0, 1.0)
     """The same beside a stress or a buckling factor, which see too little of the part to lay it out from gray."""
-    sharp_corner: float = np.radians(200)
-    """The solid's angle from which the stress at a corner grows faster than the tenth root of the distance."""
     relief: float = 0.6
-    """In filter radii, the hole around such a corner. A deeper one would be a notch."""
+    """In filter radii, the hole around a sharp inner corner. A deeper one would be a notch."""
     singular_reach: float = 2.0
     """In filter radii around a singular point, where a measure on the interface is not expected to look."""
 

@@ -12,10 +12,11 @@ from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.pixels import Pixels
-from bimat_iga.domain.shapes import signed_distance, starting_design
+from bimat_iga.domain.shapes import starting_design
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.claims import Claim
+from bimat_iga.optimization.corners import corners_to_relieve, not_ignored, steering_norms
 from bimat_iga.optimization.density.grid import Filter, Grid
 from bimat_iga.optimization.density.mixture import Law, Mixture
 from bimat_iga.optimization.density.settings import SETTINGS
@@ -23,17 +24,12 @@ from bimat_iga.optimization.density.stand_ins import density_gradient, stand_in
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.problem.design import Design
 from bimat_iga.problem.mesh import Mesh
-from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
+from bimat_iga.problem.stress import INTERFACE_MEASURES
 from bimat_iga.responses.algebra import Linearization, Response
 from bimat_iga.responses.modes import Frequency
-from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.responses.stress import MaxStress
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
-
-
-def _not_ignored(stress: Stress, chart: Chart, points: Floats) -> Mask:
-    """Which of the (n, 2) chart points lie outside `stress.ignore`."""
-    return np.all([np.ones(len(points), bool), *(signed_distance(s, chart, points) > 0 for s in stress.ignore)], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +62,7 @@ class Stage:
     def stressed(self) -> Ints:
         """The elements in which stress counts."""
         stress, chart = self.goals.problem.stress, self.grid.pixels.chart
-        counts = _not_ignored(stress, chart, self.centers)
+        counts = not_ignored(stress, chart, self.centers)
         if stress.measure in INTERFACE_MEASURES and not isinstance(self.goals.figure, MaxStress):
             distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
             counts &= distances > SETTINGS.singular_reach * self.grid.radius
@@ -110,19 +106,10 @@ class Analysis:
 
 
 def _reliefs(goals: Goals, chart: Chart, radius: float) -> Iterator[Claim]:
-    """A hole at each sharp inner corner where stress counts. In solid it has no bound, which elements cannot see."""
-    problem, outline = goals.problem, chart.outline
-    hole = problem.materials.hole
-    if hole is not None and any(isinstance(goal, StressNorm) and not goal.on_interface for goal in _steering(goals)):
-        corners = outline.at(np.flatnonzero(outline.angles > SETTINGS.sharp_corner), 0.0).points
-        for corner in corners[_not_ignored(problem.stress, chart, chart.locate(corners))]:
-            yield Claim("a corner", hole, shapely.Point(corner).buffer(radius))
-
-
-def _steering(goals: Goals) -> list[Response]:
-    """The responses that the objective and the limits are made of."""
-    weighted = [stated_norm(goals.problem.stress)] if goals.problem.objective.stress_weight else []
-    return [goals.main(SETTINGS.exponent), *weighted, *(limit.response for limit in goals.limits(SETTINGS.exponent))]
+    """A hole at each sharp inner corner, unless stress counts on the interface alone."""
+    if not all(norm.on_interface for norm in steering_norms(goals)):
+        for corner in corners_to_relieve(goals, chart):
+            yield Claim("a corner", goals.problem.materials.hole, shapely.Point(corner).buffer(radius))
 
 
 def prepare_stage(model: Model, goals: Goals) -> Stage:
