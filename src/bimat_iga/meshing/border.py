@@ -3,7 +3,7 @@
 It consists of the material's own contour, and of the contours of later materials where they cover it. It needs no mesh.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from bimat_iga.splines.levelset import LevelSets
 
 _NEWTON_STEPS = 4  # from a tenth of the spacing off the contour, they leave only rounding
 _ON_CONTOUR = 1e-9  # of a span: a point that Newton's method leaves farther off, as at a saddle, is not used
-_SHALLOWEST = 0.2  # sine of a junction's angle, below which its motion along the outline is no longer linear
+_SHALLOWEST = 0.2  # sine of a junction's angle, below which its motion is no longer linear
 _FLAT = TINY**0.25  # added to a slope, so that a level stretch of φ divides nothing by zero
 
 
@@ -64,6 +64,13 @@ class CurvePoints:
     @property
     def tangents(self) -> Floats:
         return self.normals[:, ::-1] * [-1, 1]
+
+
+def _sliding(points: CurvePoints, tangents: Floats) -> CurvePoints:
+    """The same points, bound to other curves that have these (n, 2) tangents."""
+    sine = dot(points.normals, tangents)
+    speeds = dot(points.motions, points.normals) / np.copysign(np.maximum(np.abs(sine), _SHALLOWEST), sine)
+    return replace(points, motions=tangents * speeds[:, None])
 
 
 class Rim(NamedTuple):
@@ -166,9 +173,7 @@ class Border:
         places = rim.places[before] + first / (first - second) * (rim.places[before + 1] - rim.places[before])
         on_outline = self.chart.outline.at(rim.curves[before], places)
         met = self.at(self.chart.locate(on_outline.points), sets)
-        sine = dot(met.normals, on_outline.tangents)
-        speeds = dot(met.motions, met.normals) / np.copysign(np.maximum(np.abs(sine), _SHALLOWEST), sine)
-        return CurvePoints(met.in_chart, met.points, met.normals, on_outline.tangents * speeds[:, None], sets)
+        return _sliding(met, on_outline.tangents)
 
     def _crossings(self, lower: int, upper: int) -> Floats:
         """(n, 2) chart points at which the border meets a crossing of two contours, some of them repeatedly."""
@@ -182,12 +187,32 @@ class Border:
             points = points[near] - steps[near] / determinant[near, None]
         return points
 
+    def _corners(self, lower: int, upper: int) -> tuple[CurvePoints, CurvePoints]:
+        """The crossings of two contours, twice: each level set slides them along the other one's contour."""
+        in_chart = self._crossings(lower, upper)
+        first, second = (self.at(in_chart, np.full(len(in_chart), number)) for number in (lower, upper))
+        return _sliding(first, second.tangents), _sliding(second, first.tangents)
+
     @cached_property
+    def _moved_junctions(self) -> tuple[CurvePoints, CurvePoints]:
+        """The same junctions, as one level set moves them and as the other does, or the outline does not."""
+        ends = self._on_outline()
+        first, second = ends, CurvePoints.fixed(ends.points)
+        for lower, upper in combinations(range(len(self.levelsets.each)), 2):
+            if upper >= self.material:
+                by_lower, by_upper = self._corners(lower, upper)
+                first, second = first + by_lower, second + by_upper
+        return first, second
+
+    @property
     def junctions(self) -> CurvePoints:
-        """The border's ends on the outline, and its corners where three materials meet. Those count as still."""
-        pairs = combinations(range(len(self.levelsets.each)), 2)
-        corners = [self._crossings(lower, upper) for lower, upper in pairs if upper >= self.material]
-        return self._on_outline() + CurvePoints.fixed(self.chart.map(np.concatenate([np.empty((0, 2)), *corners]))[0])
+        """The border's ends on the outline, and its corners where three materials meet."""
+        return self._moved_junctions[0]
+
+    def junction_rates(self, which: Ints, weights: Floats) -> sparse.csr_array:
+        """(n, coefficients) the gradient of each numbered junction's position, along its (n, 2) weight."""
+        first, second = self._moved_junctions
+        return self.rates(first[which], weights) + self.rates(second[which], weights)
 
     def to_junctions(self, x: CurvePoints) -> tuple[Floats, Ints]:
         """(n,) the distance to the nearest junction, infinite without any, and that junction's number."""

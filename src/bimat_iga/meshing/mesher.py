@@ -94,7 +94,7 @@ class Mesher:
 
     def __call__(self, coefficients: Floats) -> Meshing:
         """A valid mesh for the (spans in y + 3, spans in x + 3) coefficients, or for a stack of them."""
-        levelsets = self._levelsets(coefficients)
+        levelsets = self.levelsets(coefficients)
         for extra in range(_OTHER_LATTICES + 1):
             # Another number of cells moves every lattice line, which ends any coincidence.
             mesher = replace(self, cells=self.cells + extra, _topologies={}) if extra else self
@@ -105,10 +105,10 @@ class Mesher:
 
     def replay(self, meshing: Meshing, coefficients: Floats) -> Meshing:
         """The mesh of nearby coefficients with the same connectivity, as finite differences need it."""
-        nearby, _ = self._place_and_verify(meshing.fitted.layout, self._levelsets(coefficients), meshing.contour)
+        nearby, _ = self._place_and_verify(meshing.fitted.layout, self.levelsets(coefficients), meshing.contour)
         return nearby
 
-    def _levelsets(self, coefficients: Floats) -> LevelSets:
+    def levelsets(self, coefficients: Floats) -> LevelSets:
         return LevelSets(closed(coefficients, self.chart.seam), self.chart.size)
 
     def _adapt(self, levelsets: LevelSets) -> Meshing | None:

@@ -1,6 +1,7 @@
 """The design loop. Each iteration analyses one trial, and each part states its own rule:
 
     step.py          MMA's step, within the regions and the widths
+    widening.py      its correction for the stated widths
     topology.py      or, now and then, the removal of a feature
     acceptance.py    go on from the trial, or take it back
     restoration.py   how fast a violated limit is worked off
@@ -33,6 +34,7 @@ from bimat_iga.optimization.step import Proposal, propose, secant
 from bimat_iga.optimization.stopping import verdict
 from bimat_iga.optimization.topology import next_removal
 from bimat_iga.optimization.widths import widths_of
+from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.runtime.heap import return_freed_memory
@@ -44,7 +46,7 @@ def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
     problem, span = model.problem, float(np.divide(model.boundary.chart.size, model.problem.design.spans).min())
     mirror = mirror_matrix(start.shape, problem.design.symmetry)
     regions = find_regions(goals, model.boundary, start.shape, mirror)
-    return Run(model, goals, regions, [*widths_of(problem, span)], mirror)
+    return Run(model, goals, regions, [*widths_of(problem, span)], mirror, start.shape)
 
 
 def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterator[Progress]:
@@ -78,16 +80,16 @@ def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterat
 def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
     """Rank the best design by the solution that is reported. Returns a warning for each limit that it misses."""
     best = run.assess(solution, progress.iteration, progress.references)
-    progress.final_rank, evaluation = best.rank, best.evaluation
-    missed = [
-        (limit.name, limit.bound, value)
+    evaluation, design = best.evaluation, solution.problem.design
+    excesses = [
+        (limit.name, limit.bound, value, violation)
         for limit, value, violation in zip(evaluation.limits, evaluation.measured, evaluation.violations, strict=True)
-        if violation > SETTINGS.feasible
-    ] + [
-        (f"min_width.{narrows.width.material}", narrows.width.least, narrows.width.least * (1 - narrows.shortfall))
-        for narrows in best.narrows
-        if narrows.width.stated and narrows.shortfall > SETTINGS.width_tolerance + SETTINGS.feasible
     ]
+    for name, width in measured_widths(solution).items() if design.min_width else ():
+        if width and (least := design.width_of(name)):
+            excesses.append((f"min_width.{name}", least, width, 1 - width / least - SETTINGS.measured_width_tolerance))
+    missed = [entry for entry in excesses if entry[-1] > SETTINGS.feasible]
+    progress.final_rank = [max((entry[-1] - SETTINGS.feasible for entry in missed), default=0.0), best.objective]
     cure = {
         "infeasible": " The limits cannot all be met from this start; relax one.",
         "load_path": " The solid that joins the loads and the supports cannot get thinner; raise design.spans.",
@@ -95,7 +97,7 @@ def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
     }.get(progress.stop, "")
     return [
         f"The limit {name} = {bound:g} is not met: the design that comes closest has {value:.5g}.{cure}"
-        for name, bound, value in missed
+        for name, bound, value, _ in missed
     ]
 
 

@@ -1,5 +1,7 @@
 """The nearest design that meets many linear inequalities, by a quadratic penalty and Newton's method."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -11,7 +13,9 @@ _NEWTON_STEPS = 25  # for one weight; a few are usual
 _HALVINGS = 20
 
 
-def nearest_within(x: Floats, mirror: sparse.csr_array, rows: sparse.csr_array, floors: Floats) -> Floats:
+def nearest_within(
+    x: Floats, mirror: sparse.csr_array, rows: sparse.csr_array, floors: Floats, weights: Sequence[float] = _WEIGHTS
+) -> Floats:
     """The symmetric y in [−1, 1] nearest the flat, symmetric x with rows @ y ≥ floors, or least short of that."""
     unit = sparse.eye_array(len(x))
     rows = sparse.csr_array(sparse.vstack([rows @ mirror, unit, -unit]))
@@ -21,7 +25,7 @@ def nearest_within(x: Floats, mirror: sparse.csr_array, rows: sparse.csr_array, 
         return float(((y - x) ** 2).sum() + weight * (np.maximum(floors - rows @ y, 0) ** 2).sum())
 
     y = x
-    for weight in _WEIGHTS if (rows @ x < floors).any() else ():
+    for weight in weights if (rows @ x < floors).any() else ():
         for _ in range(_NEWTON_STEPS):
             lack = floors - rows @ y
             broken = rows[lack > 0]

@@ -26,6 +26,8 @@ class Run:
     widths: list[Width]
     mirror: sparse.csr_array
     """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
+    shape: tuple[int, ...]
+    """Of a design."""
     _latest: list[Solution] = field(default_factory=list, init=False)
 
     @property
@@ -48,6 +50,11 @@ class Run:
             self._latest.clear()
             self._latest.append(model.solve(design))
         return self._latest[0]
+
+    def narrows(self, width: Width, x: Floats) -> Narrows:
+        """Of a flat design. It needs no mesh."""
+        boundary, design = self.model.boundary, self.model.problem.design
+        return find_narrows(width, boundary.mesher.levelsets(x.reshape(self.shape)), boundary.chart, design.symmetry)
 
     def move_limit(self, iteration: int) -> float:
         early = iteration <= SETTINGS.early_iterations
@@ -84,8 +91,7 @@ class Iterate:
 
     @cached_property
     def narrows(self) -> list[Narrows]:
-        levelsets, chart = self.solution.meshing.fitted.levelsets, self.run.model.boundary.chart
-        return [find_narrows(width, levelsets, chart) for width in self.run.widths]
+        return [self.run.narrows(width, self.x) for width in self.run.widths]
 
     @cached_property
     def violation(self) -> float:

@@ -70,7 +70,9 @@ class Settings:
 
     # Widths
     width_tolerance: float = 0.01
-    """A stated width counts as met within this share at the samples, which leaves as much for between them."""
+    """A stated width counts as met within this share at the samples,"""
+    measured_width_tolerance: float = 0.02
+    """and the result's within this on the curves themselves, which leaves as much for between the samples."""
     own_start_width: float = 0.6
     """In knot spans, of every material in a run from its own start. Finer features are artefacts of the spline."""
     hair_widths: tuple[float, float] = (0.45, 0.25)
@@ -88,6 +90,8 @@ class Settings:
     """In widths from a junction: where a width starts to be asked, and where it is asked in full."""
     width_price: float = 3.0
     """Of one sample, in all that a step can gain. A limit costs a hundred, and a region more."""
+    corrections: int = 3
+    """Newton's steps that mend the stated widths after each step. Two usually do."""
     widening_pace: float = 0.3
     """The share that a step must mend of what it could at a narrow place, which leaves room for the neighbours."""
 

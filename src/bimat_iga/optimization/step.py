@@ -18,6 +18,7 @@ from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.restoration import least_multipliers, paced, tolerated_violations
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.widening import widened
 from bimat_iga.runtime.arrays import Floats
 
 
@@ -64,6 +65,7 @@ def propose(current: Iterate, progress: Progress) -> Proposal:
     design = run.mirror @ run.regions.nudged(design, low, high)
 
     descent = design - start
+    design = widened(run, design, move, gradients[1:][(multipliers > 0) & ~current.peaks])
     of_widths = np.split(of_linear, np.cumsum([len(part.slack) for part in parts[:-1]], dtype=int))[:-2]
     gain = float(np.clip(of_linear @ np.maximum(-linear.slack, 0), 0, SETTINGS.most_geometric_gain))
     return Proposal(current, design, scale, least + multipliers, tolerated, of_widths, gain, descent)

@@ -54,12 +54,8 @@ class Narrows:
     discs: Discs
     asked: Floats
     """(n,) the width at each."""
-
-    @property
-    def shortfall(self) -> float:
-        """The largest share by which a disc misses the full width."""
-        full = self.asked >= self.width.least
-        return 1 - float(self.discs.diameters[full].min(initial=np.inf)) / self.width.least
+    shortfall: float
+    """The largest share by which a disc misses its width, where that is promised."""
 
     @cached_property
     def inequalities(self) -> Inequalities:
@@ -67,10 +63,9 @@ class Narrows:
         rows = sparse.diags_array(1 / discs.diameters) @ discs.gradients()
         if len(border.junctions):
             distances, nearest = border.to_junctions(discs.x)
-            junctions = border.junctions[nearest]
             on_ramp = self.asked < self.width.least
-            away = (discs.x.points - junctions.points) * (on_ramp / distances**2)[:, None]
-            rows -= border.rates(discs.x, away) - border.rates(junctions, away)
+            away = (discs.x.points - border.junctions.points[nearest]) * (on_ramp / distances**2)[:, None]
+            rows -= border.rates(discs.x, away) - border.junction_rates(nearest, away)
         # Near a pinch d² is linear in φ, and at a corner 1/d. Each side of d = w takes the more cautious of the two.
         ratios = discs.diameters / self.asked
         slack = np.where(ratios > 1, (1 - ratios**-2) / 2, ratios - 1)
@@ -89,18 +84,23 @@ def _with_knot_lines(border: Border, span_size: Floats) -> CurvePoints:
     return border.project(border.shifted(both, along[:, None] * both.tangents), both.sets)[0]
 
 
-def find_narrows(width: Width, levelsets: LevelSets, chart: Chart) -> Narrows:
-    """The places that one step could make too narrow."""
+def find_narrows(width: Width, levelsets: LevelSets, chart: Chart, symmetry: str) -> Narrows:
+    """The places that one step could make too narrow, without their mirror images."""
     span = float(levelsets.each[0].span_size.min())
     wanted = width.least / SETTINGS.samples_per_width[not width.stated]
     border = Border(levelsets, chart, width.number, span * float(np.clip(wanted / span, *SETTINGS.sample_spacing)))
     samples = _with_knot_lines(border, levelsets.each[0].span_size) if width.stated else border.samples
+    mirrored = [name in symmetry for name in "xy"]
+    samples = samples[(samples.in_chart < np.divide(chart.size, 2) + border.spacing)[:, mirrored].all(axis=1)]
     first, full = SETTINGS.junction_ramp
     # A step moves each wall of a wide feature a little, and may lift φ's low ridge out of a narrow one altogether.
     reach = max(width.least + 2 * RAMP * span * SETTINGS.late_move, np.hypot(width.least, SETTINGS.fragile * span))
     discs = largest_discs(border, samples[border.to_junctions(samples)[0] > first * width.least], width.solid, reach)
-    asked = np.minimum(border.to_junctions(discs.x)[0] / full, width.least)
+    distances = border.to_junctions(discs.x)[0]
+    asked = np.minimum(distances / full, width.least)
+    # A wedge widens fast, so the last sample before the promise begins counts too.
+    shortfall = 1 - (discs.diameters / asked)[distances > width.least - border.spacing].min(initial=np.inf)
     # The two walls of a member have bins of their own, however thin it is.
     cells = np.c_[discs.x.points / max(SETTINGS.samples_per_row * border.spacing, span / 4), discs.x.normals]
     chosen = tightest_in_bins(np.round(cells).astype(int), discs.diameters / asked)
-    return Narrows(width, discs[chosen], asked[chosen])
+    return Narrows(width, discs[chosen], asked[chosen], float(shortfall))

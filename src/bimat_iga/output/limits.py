@@ -45,7 +45,7 @@ def _widths(solution: Solution) -> Iterator[LimitCheck]:
     design = solution.problem.design
     for name, width in measured_widths(solution).items() if design.min_width else ():
         if least := design.width_of(name):
-            slack = 2 * SETTINGS.width_tolerance * least  # once at a run's samples, and once between them
+            slack = SETTINGS.measured_width_tolerance * least
             yield LimitCheck(f"min_width.{name}", least, -1.0, width, slack)
 
 
