@@ -126,3 +126,12 @@ def test_regions_and_symmetry_hold_for_each_of_three_materials():
     for region in keep:
         found = LevelSets(design, (10, 10)).materials(region["center"] + unit * region["size"])
         assert set(found) == {list(materials).index(region["material"])}
+
+
+def test_the_solid_does_not_return_to_an_inner_corner_that_a_hole_has_eaten():
+    """A shallower notch would lower the stress, right up to where the sharp corner reappears."""
+    changes = {"design.shapes": [circle(20, (52, 52))], "design.spans": [10, 10], "constraints": {}}
+    result = bi.optimize(bi.example("l-bracket", changes | {"optimizer.max_iterations": 10, "mesh.refine": 1}))
+    levelset, corner = LevelSet(result.design, (100, 100)), np.array([[40.0, 40.0]])
+    assert levelset(corner) < 0
+    assert levelset.distances(corner) == pytest.approx(0.1 * 10, rel=0.5)  # a tenth of a span, if φ is well scaled

@@ -6,6 +6,7 @@ from cases import COARSE, HOLES, TILTED, circle, ellipse, fitted, plate
 
 import bimat_iga as bi
 from bimat_iga.domain.chart import chart_of
+from bimat_iga.meshing.border import Border
 from bimat_iga.meshing.widths import narrowest
 from bimat_iga.splines.levelset import LevelSets
 
@@ -87,3 +88,22 @@ def test_a_hair_that_carries_nothing_is_removed():
     top = np.linspace((3, 10), (10, 10), 200)
     assert not LevelSets(bi.analyze(result.problem).design, (10, 10)).materials(top).any()
     assert LevelSets(result.design, (10, 10)).materials(top).all()
+
+
+def test_a_junction_of_three_materials_moves_with_both_level_sets():
+    design = np.array([fitted(lambda x, y: (x - 5) ** 2 + (y - 5) ** 2 - 4), fitted(lambda x, y: y - 5.6)])
+    direction = 1e-6 * np.random.default_rng(0).normal(size=design.shape)
+
+    def left_tip(coefficients):
+        border = Border(LevelSets(coefficients, SQUARE.size), SQUARE, 1, 0.1)
+        which = border.junctions.points[:, :1].argmin(axis=0)
+        return border.junctions.points[which[0]], [border.junction_rates(which, axis[None]) for axis in np.eye(2)]
+
+    (ahead, _), (behind, _), (_, rates) = map(left_tip, (design + direction, design - direction, design))
+    assert [(rate @ direction.ravel())[0] for rate in rates] == pytest.approx((ahead - behind) / 2, rel=1e-4)
+
+
+def test_steps_that_press_against_a_width_still_keep_it():
+    """Each wall is cooled, so the fins would rather be thinner, and more of them."""
+    history = bi.optimize(bi.example("heat-sink", {"optimizer.max_iterations": 8})).history
+    assert min(row[f"min_width.{name}"] for row in history[-3:] for name in ("matrix", "inclusion")) > 0.98 * 2

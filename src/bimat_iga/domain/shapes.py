@@ -90,6 +90,9 @@ def distance_from(shape: Shape, points: Floats) -> Floats:
         return _polygon_distance(np.array(shape.points), points)
     if shape.kind == "rectangle":
         return _rectangle_distance(np.array(shape.size), _local(shape, points))
+    if shape.radius:  # It is asked at every sample of the stress, and an ellipse's takes five times as long.
+        offsets = points - shape.center
+        return np.sqrt(np.einsum("ni,ni->n", offsets, offsets)) - shape.radius
     return _ellipse_distance(_radii(shape), _local(shape, points))
 
 
