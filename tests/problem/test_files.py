@@ -65,8 +65,9 @@ def test_a_guessed_code_page_is_announced(tmp_path):
         ",0,1,2,3,4,5\n" + "".join(f"{k},{line}\n" for k, line in enumerate(CSV.split())),
         "".join(",".join(f'"{x!r}"'.replace(".", ",") for x in row) + "\n" for row in DESIGN.tolist()),
         CSV.replace("-", "\u2212"),
+        "volume 0.5 filter 0.04 tolerance 0.01\n5,6,,,,\n" + CSV,
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_design_files_as_saved(tmp_path, content):
     saved(tmp_path, content, "départ.csv")
@@ -91,6 +92,31 @@ def test_bad_design_files(tmp_path, content, message):
     saved(tmp_path, content, "design.csv")
     with pytest.raises(bi.InputError, match=message):
         bi.load_problem(saved(tmp_path, TEXT), {"design.values": "design.csv", "design.spans": [3, 2]})
+
+
+@pytest.mark.parametrize("key", ["values", "picture"])
+@pytest.mark.parametrize(
+    ("first", "separator", "message"),
+    [
+        ("NaN,NaN,NaN,1,1", ",", "line 1, column 1: 'NaN'"),
+        ("#DIV/0!;#DIV/0!;#N/A;#N/A;#N/A", ";", "line 1, column 1: '#DIV/0!'"),
+        (",,,1,1", ",", "line 1, column 1: ''"),
+        ("1,1,,,", ",", "line 2: 5 values, where the first row has 2"),
+        ("1 1 nan 1 1", " ", "line 1, column 3: 'nan'"),
+        ("1 1 O.5 1 1", " ", "line 1, column 1: '1 1 O.5 1 1'"),
+    ],
+)
+def test_a_faulty_first_row_is_not_taken_for_a_title(tmp_path, key, first, separator, message):
+    path = saved(tmp_path, "\n".join([first, *[separator.join("10011")] * 5]), "table.csv")
+    with pytest.raises(bi.InputError, match=message):
+        bi.Design(**{key: path})
+
+
+def test_a_list_of_densities_is_not_taken_for_their_picture(tmp_path):
+    x, y = np.mgrid[0:1:20j, 0:1:10j].reshape(2, -1)
+    for table, size in ((np.column_stack([x, y, x * y]), "200 by 3"), (np.array([x * y]), "1 by 200")):
+        with pytest.raises(bi.InputError, match=f"has {size} values, like a list"):
+            bi.Design(picture=saved(tmp_path, format_design(table), "densities.csv"))
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ MOST_PIXELS = 64_000_000  # a phone's largest photograph has 50 million
 _SIGNATURES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpg", b"\x93NUMPY": "npy"}
 _KEPT_PIXELS = 2000  # along a side: four to a knot span of the finest level set
 _OVERSHOOT = 0.05  # other optimizers' filters leave densities a little outside [0, 1]
+_LIST_WIDTH = 4  # x, y, z and a density; so few pixels across show no design
+_LIST_LENGTH = 25  # times its width: a table that narrow and this long lists elements, and is no picture of them
 _LEAST_CONTRAST = 0.15  # of white: smaller differences are a photograph's noise
 
 
@@ -104,7 +106,13 @@ def _table(path: str, content: bytes) -> Floats:
     text = decode(content)[0]
     if "\0" in text:
         raise InputError(f"{path} is not PNG, JPEG, CSV or NPY. Save it as one of them.")
-    return np.array(parse_table(text, path, "densities", "0 to 1"))
+    table = np.array(parse_table(text, path, "densities", "0 to 1"))
+    if min(table.shape) <= _LIST_WIDTH and max(table.shape) >= _LIST_LENGTH * min(table.shape):
+        raise InputError(
+            f"{path} has {len(table)} by {table.shape[1]} values, like a list of elements or points. "
+            "Give the densities alone, in the rows and columns of the picture."
+        )
+    return table
 
 
 def _read(path: str, content: bytes) -> Picture:
