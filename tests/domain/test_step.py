@@ -96,10 +96,11 @@ def test_a_stated_thickness_stands_with_a_warning(modelled):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (lambda occ: occ.cut(plate(occ), [(3, occ.addBox(40, 5, 6, 9, 9, 9))]), "plate of even thickness"),
+        (lambda occ: occ.cut(plate(occ), [(3, occ.addBox(40, 5, 6, 9, 9, 9))]), r"even thickness, .* \(40, 5, 6\)"),
+        (lambda occ: occ.fuse(plate(occ), [(3, occ.addBox(40, 5, 6, 9, 9, 9))]), r"even thickness, .* \(40, 5, 15\)"),
         (lambda occ: occ.addCone(0, 0, 0, 0, 0, 1, 9, 8.9), "plate of even thickness"),
         (lambda occ: occ.addSphere(0, 0, 0, 1), "plate of even thickness"),
-        (lambda occ: (plate(occ), occ.addBox(0, 0, 20, 1, 1, 1)), "holds 2 solids"),
+        (lambda occ: (plate(occ), occ.addBox(0, 0, 20, 1, 1, 1)), r"holds 2 solids: .* \(0, 0, 20\)"),
         (lambda occ: occ.addCircle(0, 0, 0, 1), "holds no face"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -191,11 +191,14 @@ class Outline:
         return shapely.Polygon(shell, holes)
 
 
-def place_text(point: complex, size: float) -> str:
+def coordinates_text(coordinates: Iterable[float], size: float) -> str:
     """A point for a message, with the digits that tell it apart in a part of this size."""
     decimals = 5 - math.floor(math.log10(size))
-    x, y = (round(float(value), decimals) + 0.0 for value in (point.real, point.imag))
-    return f"({x:.12g}, {y:.12g})"
+    return f"({', '.join(f'{round(float(value), decimals) + 0.0:.12g}' for value in coordinates)})"
+
+
+def place_text(point: complex, size: float) -> str:
+    return coordinates_text((point.real, point.imag), size)
 
 
 def reversed_loop(loop: Sequence[Curve]) -> list[Curve]:

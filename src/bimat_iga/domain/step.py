@@ -23,13 +23,13 @@ from OCP.gp import gp_Pnt, gp_Vec
 from OCP.IFSelect import IFSelect_ReturnStatus
 from OCP.Message import Message
 from OCP.STEPControl import STEPControl_Reader
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID, TopAbs_VERTEX
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS
 
 from bimat_iga.domain.arrangement import MOST_CURVES
 from bimat_iga.domain.curves import Curve, ellipse, line, nurbs
-from bimat_iga.domain.outline import TOUCH
+from bimat_iga.domain.outline import TOUCH, coordinates_text
 from bimat_iga.domain.tracing import Drawn, trace
 from bimat_iga.problem.textfile import decode
 from bimat_iga.runtime.arrays import Floats
@@ -113,27 +113,38 @@ def _sampled(shape: Any) -> _Face:
     return _Face(shape, np.array(points), normals / np.linalg.norm(normals, axis=1, keepdims=True))
 
 
-def _one_level(faces: list[_Face]) -> tuple[list[_Face], Floats, float]:
+def _place(shape: Any, faces: list[_Face], unit: float) -> str:
+    """A corner of a face or a solid of the body with these faces, in the file's coordinates."""
+    corners = (BRep_Tool.Pnt_s(TopoDS.Vertex(vertex)).Coord() for vertex in _parts(shape, TopAbs_VERTEX))
+    size = np.ptp([face.points for face in faces], axis=(0, 1)).max()
+    return coordinates_text(np.array(min(corners, default=faces[0].points[0])) / unit, size / unit)
+
+
+def _one_level(faces: list[_Face], unit: float) -> tuple[list[_Face], Floats, float]:
     """The faces on one side of the plate, their normal, and the thickness; it is zero for a lone face."""
     points, normals = np.array([face.points for face in faces]), np.array([face.normals for face in faces])
     tolerance = 10 * TOUCH * np.ptp(points, axis=(0, 1)).max()
     flat = np.flatnonzero(np.ptp(normals, axis=1).max(axis=1) <= _SQUARE)
     largest = flat[np.argsort(-np.linalg.norm(np.ptp(points[flat], axis=1), axis=1))]
     candidates = largest[np.sort(np.unique(abs(normals[largest, 0]).round(4), axis=0, return_index=True)[1])]
-    plates = []
+    plates, misfits = [], []
     for normal in normals[candidates[:_MOST_DIRECTIONS], 0]:
         square = (np.linalg.norm(np.cross(normals, normal), axis=2) <= _SQUARE).all(axis=1)
         parallel = (abs(normals @ normal) <= _SQUARE).all(axis=1)
         heights = points[:, 0] @ normal
-        low, high = heights[square].min(), heights[square].max()
-        on_low, on_high = square & (heights <= low + tolerance), square & (heights >= high - tolerance)
-        thickness = high - low if high - low > tolerance else 0.0
-        if (on_low | on_high | (parallel & bool(thickness))).all():
-            plates.append(([faces[k] for k in np.flatnonzero(on_low)], normal, float(thickness)))
+        # The plate's two sides are its widest square face, and the widest on another level.
+        levels = heights[largest[square[largest]]]
+        low, high = sorted([levels[0], levels[np.argmax(abs(levels - levels[0]) > tolerance)]])
+        on_low, on_high = (square & (abs(heights - level) <= tolerance) for level in (low, high))
+        fitting = on_low | on_high | (parallel & (high > low))
+        if fitting.all():
+            plates.append(([faces[k] for k in np.flatnonzero(on_low)], normal, float(high - low)))
+        misfits.append(faces[np.argmin(fitting)])
     if not plates:
+        place = _place((misfits or faces)[0].shape, faces, unit)
         raise InputError(
-            " is neither a flat face nor a plate of even thickness. Remove its pockets, chamfers and bends, "
-            "or export just the face that is its outline."
+            f" is neither a flat face nor a plate of even thickness, because of a face at {place}. "
+            "Remove its pockets, chamfers and bends, or export just the face that is its outline."
         )
     # A block is a plate in three ways. The thinnest is meant, or of equals the one that lies in the x-y plane.
     return min(plates, key=lambda plate: (round(plate[2] / tolerance), -abs(plate[1][2])))
@@ -195,9 +206,10 @@ def _figure(content: bytes) -> tuple[list[Curve], float, float]:
     faces = [] if shape.IsNull() else [_sampled(face) for face in _parts(shape, TopAbs_FACE)]
     if not faces:
         raise InputError(" holds no face and no solid. Export the plate itself, or its sketch as DXF.")
-    if (solids := len(list(_parts(shape, TopAbs_SOLID)))) > 1:
-        raise InputError(f" holds {solids} solids. Export one plate alone.")
-    level, normal, thickness = _one_level(faces)
+    if len(solids := list(_parts(shape, TopAbs_SOLID))) > 1:
+        one, other = (_place(solid, faces, unit) for solid in solids[:2])
+        raise InputError(f" holds {len(solids)} solids: one at {one}, and another at {other}. Export one plate alone.")
+    level, normal, thickness = _one_level(faces, unit)
     axes = _plane_axes(normal)
     return [curve.moved(0, 1 / unit) for edge in _rim(level) for curve in _curves(edge, axes)], thickness / unit, unit
 
