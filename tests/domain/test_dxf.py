@@ -294,6 +294,46 @@ def unjoined_square(space):
     space.add_circle((0, 0), 3)
 
 
+@pytest.mark.parametrize("stray", [3e-4, -3e-4j, 2e-3j])
+def test_a_handle_that_rounding_parts_from_its_corner_makes_no_hook(saved, stray):
+    corners = [0, 90, 90 + 40j, 40j, 0]
+    points = np.repeat(corners, 3)[1:-1]
+    points[[2, 7]] += stray * (1 + 1j)
+    knots = np.r_[0, np.repeat(range(5), 3), 4]
+    path = saved(lambda space: space.add_open_spline([(z.real, z.imag) for z in points], 3, knots))
+    part = outline(file=path)
+    assert part.straight.tolist() == [True] * 4
+    assert part.area == pytest.approx(3600, rel=1e-12)
+
+
+def test_a_short_handle_along_its_curve_stays(saved):
+    def draw(space):
+        space.add_open_spline([(0, 0), (1e-3, 1e-3), (40, 40), (90, 0)])
+        space.add_line((0, 0), (90, 0))
+
+    (spline,) = (curve for curve in outline(file=saved(draw)).curves if not curve.straight)
+    assert spline.pieces[0, 2, :2] == pytest.approx([1e-3, 1e-3])
+
+
+@pytest.mark.parametrize(("sides", "chosen"), [(6, 1), (8, 1), (12, 12), (30, 30)])
+def test_the_facets_of_a_hole_are_one_edge(saved, sides, chosen):
+    def draw(space):
+        rectangle(space, -20, -10, 20, 10)
+        corners = 4 * np.exp(2j * pi * (np.arange(sides) + 0.5) / sides)
+        space.add_lwpolyline([(z.real, z.imag) for z in corners], close=True)
+
+    part = outline(file=saved(draw))
+    assert len(select(part, near=(3, 0))) == chosen
+    assert len(edge_names(part)) == 4 + sides // chosen
+
+
+def test_facets_end_at_a_long_line_and_a_few_gentle_corners_stay_corners(saved):
+    fillet = [(z.real, z.imag) for z in 80 + 30j + 10 * np.exp(1j * np.linspace(0, pi / 2, 9))]
+    haunch = [(0, 0), (30, 4), (60, 4), (90, 0)]
+    part = outline(file=saved(lambda space: space.add_lwpolyline([*haunch, *fillet, (0, 40)], close=True)))
+    assert [len(select(part, near=point)) for point in ((86, 35), (40, 40), (45, 4))] == [8, 1, 1]
+
+
 def endless_block(space):
     space.doc.blocks.new("again").add_blockref("again", (1, 0))
     space.add_blockref("again", (0, 0))

@@ -264,6 +264,13 @@ def _recognized(curve: Curve) -> Curve:
     return replace(_turned(curve.start, curve.start - centers.mean(), sweep, curve.end), name=curve.name)
 
 
+def split_at_kinks(spline: Curve) -> list[Curve]:
+    """The smooth runs of a spline's pieces, each as a line or a circular arc if it is one."""
+    leaving, arriving = end_tangents(spline.pieces)
+    kinks = np.flatnonzero(abs(np.angle(leaving[1:] / arriving[:-1])) > KINK) + 1
+    return [_recognized(Curve(run, spline.name)) for run in np.split(spline.pieces, kinks)]
+
+
 def nurbs(
     degree: int, knots: ArrayLike, points: ArrayLike, weights: ArrayLike | None = None, name: str | None = None
 ) -> list[Curve]:
@@ -276,9 +283,7 @@ def nurbs(
     pieces = _chain(_bezier_pieces(degree, knots[distinct][np.cumsum(distinct) - 1], net))
     if not len(pieces):
         return []
-    leaving, arriving = end_tangents(pieces)
-    kinks = np.flatnonzero(abs(np.angle(leaving[1:] / arriving[:-1])) > KINK) + 1
-    return [_recognized(Curve(run, name)).moved(corners[0]) for run in np.split(pieces, kinks)]
+    return [curve.moved(corners[0]) for curve in split_at_kinks(Curve(pieces, name))]
 
 
 def continues(before: Curve, after: Curve) -> bool:

@@ -21,6 +21,9 @@ from bimat_iga.runtime.errors import InputError
 _SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}  # the corner of the bounds, and the axis
 _ON_SIDE = 2e-4  # of the box across that side: a sloppy drawing's edge is still on it, and a thousandth's step is not
 _MOST_LISTED = 12  # names in one message
+_FACET_TURN = np.radians(31)  # between lines that stand for a curve: a dodecagon is a circle, and an octagon is not
+_FACET_RATIO = 3  # of two such neighbours' lengths: a program that flattens a curve halves some of its steps
+_FEWEST_FACETS = 5  # in a row; fewer may be the sides of a haunch or a taper
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,19 @@ def _runs(outline: Outline, chosen: Mask, joined: Mask | bool = True) -> list[li
     return sorted(runs, key=min)
 
 
+@lru_cache(maxsize=8)
+def _continuing(outline: Outline) -> Mask:
+    """(curves,) which carry on the edge of the curve before: at a smooth joint, or as the next facet of a curve.
+
+    Many programs export a curve as facets: lines of like lengths, each of which turns a little from the last.
+    """
+    before, turns = outline.preceding, abs(outline.angles - np.pi)
+    alike = abs(np.log(outline.lengths / outline.lengths[before])) <= np.log(_FACET_RATIO)
+    gentle = outline.straight & outline.straight[before] & alike & (turns <= _FACET_TURN)
+    facets = [curve for run in _runs(outline, outline.straight, gentle) if len(run) >= _FEWEST_FACETS for curve in run]
+    return (turns == 0) | (gentle & _mask(outline, facets))
+
+
 def _mask(outline: Outline, curves: Iterable[int]) -> Mask:
     return np.isin(np.arange(len(outline.curves)), list(curves))
 
@@ -89,7 +105,7 @@ def _named(outline: Outline) -> dict[str, tuple[str, tuple[int, ...]]]:
     # A name that the whole outline bears, such as a drawing's only layer, tells no edge from another.
     told = [number for _, curves in members.values() if len(curves) < len(outline.curves) for number in curves]
     free_names = (name for number in count(1) if edge_key(name := f"edge-{number}") not in members)
-    for run in _runs(outline, ~_mask(outline, told), outline.angles == np.pi):
+    for run in _runs(outline, ~_mask(outline, told), _continuing(outline)):
         name = next(free_names)
         members[edge_key(name)] = name, run
 
@@ -124,7 +140,7 @@ def _curves_named(outline: Outline, edge: str) -> tuple[int, ...]:
 
 def _smooth_edge(outline: Outline, near: Point) -> list[int]:
     (curve,), (place,), _ = outline.nearest(near)
-    runs = _runs(outline, outline.loop_of == outline.loop_of[curve], outline.angles == np.pi)
+    runs = _runs(outline, outline.loop_of == outline.loop_of[curve], _continuing(outline))
     run = next(run for run in runs if curve in run)
     for at_end, other in (
         (place, outline.preceding[curve]),

@@ -1,8 +1,10 @@
-"""Closing the tiny gaps of a drawing.
+"""Closing the tiny gaps of a drawing, and straightening the tiny hooks of its splines.
 
 Only loose ends move, so that short edges that do meet keep their shape. A loose end goes to where its curve, if it
 ran on or stopped short, would meet the other curve: lines keep their directions.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -10,14 +12,40 @@ from scipy.spatial import KDTree
 
 from bimat_iga.domain.arrangement import Arrangement
 from bimat_iga.domain.curve_set import least_of_each
-from bimat_iga.domain.curves import Curve
-from bimat_iga.domain.segments import Frames, as_pairs
+from bimat_iga.domain.curves import Curve, split_at_kinks
+from bimat_iga.domain.segments import Frames, as_pairs, control_points, end_tangents, homogeneous
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 
 GAP = 1e-3
 """Of the drawing's longer side. A narrower gap is less than a pixel on the screen, and was not meant."""
+UNSEEN = GAP / 10
+"""Of the drawing's longer side. A smaller flaw is rounding, and not worth a word."""
+_STRAY_HANDLE = 0.01  # of its piece's control polygon: a handle that was drawn on purpose is some 30 times longer
+_HOOK = 0.1  # radians between such a handle and the rest of its piece; less is a bend that a mesh can follow
 _SHALLOW = 0.05  # the sine of an angle below which two curves have no well-defined meeting point
 _CANDIDATES = 4  # nearest loose ends among which a partner is sought; the ends of its own curve may be nearer
+
+
+def unhooked(curve: Curve, size: float) -> list[Curve]:
+    """The curve, in a drawing of this size, with each stray handle moved back onto the end of its Bézier piece.
+
+    Illustration programs write a corner as an end with its handle on top. If rounding parts the two, the spline
+    leaves the corner sideways, in a hook that no one can see and no mesh can follow.
+    """
+    if curve.sweep is not None or curve.pieces.shape[1] < 4:  # below degree 3 the two ends share a handle
+        return [curve]
+    points, weights = control_points(curve.pieces), curve.pieces[..., 2]
+    reach = np.minimum(UNSEEN * size, _STRAY_HANDLE * abs(np.diff(points)).sum(axis=1))
+    retracted = points.copy()
+    for end, handle in ((0, 1), (-1, -2)):
+        short = abs(points[:, handle] - points[:, end]) <= reach
+        retracted[short, handle] = points[short, end]
+    turns = np.angle(np.divide(end_tangents(homogeneous(retracted, weights)), end_tangents(curve.pieces)))
+    hooked = (abs(turns) > _HOOK).any(axis=0)
+    if not hooked.any():
+        return [curve]
+    points[hooked] = retracted[hooked]
+    return split_at_kinks(replace(curve, pieces=homogeneous(points, weights)))
 
 
 def _meeting(one: Frames, other: Frames, reach: Floats, otherwise: Complexes) -> Complexes:

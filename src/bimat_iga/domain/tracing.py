@@ -10,7 +10,7 @@ from bimat_iga.domain.arrangement import Arrangement, arrange, require_few, requ
 from bimat_iga.domain.clutter import sheet_furniture, stray_lines, trimmed_links
 from bimat_iga.domain.curve_set import CurveSet
 from bimat_iga.domain.curves import Curve
-from bimat_iga.domain.mending import GAP, gaps_closed
+from bimat_iga.domain.mending import UNSEEN, gaps_closed, unhooked
 from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, place_text, standard_outline
 from bimat_iga.domain.segments import as_pairs, control_points
 from bimat_iga.runtime.arrays import Ints
@@ -65,7 +65,7 @@ def _one_part(loops: Sequence[Sequence[Curve]], size: float) -> Outline:
         if (inner != around).any():
             raise InputError(
                 f" has a closed curve inside a hole, at {place_text(starts[inner[inner != around][0]], size)}, as a "
-                f"counterbore or a frame around the part would make. {_LAYER_CURE}"
+                f"counterbore, lettering or a frame around the part would make. {_LAYER_CURE}"
             )
     return standard_outline(outer, holes)
 
@@ -99,6 +99,7 @@ def trace(curves: Sequence[Curve], texts: Sequence[complex] = ()) -> Drawn:
     if (furniture := sheet_furniture(source, np.array(texts))).any():
         source = _of_some_length([source.curves[k] for k in np.flatnonzero(~furniture)])
         notes.append(" has a title block, which is left out with its frame.")
+    source = CurveSet([run for curve in source.curves for run in unhooked(curve, source.size)])
 
     strays: list[Curve] = []
     for rounds_left in reversed(range(_ROUNDS)):
@@ -123,7 +124,7 @@ def trace(curves: Sequence[Curve], texts: Sequence[complex] = ()) -> Drawn:
         _require_not_fenced(outline, strays)
         first = " to ".join(place_text(point, source.size) for point in (strays[0].start, strays[0].end))
         notes.append(f" has lines that bound nothing, and are left out: {len(strays)} in all, the first from {first}.")
-    if widths.max(initial=0) > GAP / 10 * source.size:  # a narrower one is rounding, and not worth a word
+    if widths.max(initial=0) > UNSEEN * source.size:
         place = place_text(gaps[np.argmax(widths)], source.size)
         notes.append(f" has ends that miss each other, by up to {widths.max():.2g} at {place}. They are joined.")
     return Drawn(outline, notes)
