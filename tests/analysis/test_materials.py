@@ -80,6 +80,40 @@ def test_a_neutral_coated_hole_leaves_the_field_uniform():
     assert state.summary["max_normal_traction"] == pytest.approx(1, rel=2e-3)
 
 
+def test_the_largest_traction_is_that_on_the_bond_and_not_on_a_holes_wall():
+    """Lamé: a pull of 8 on a hole of radius 1.5 gives σr = 8 (1.5 / r)², which is 2 on the bond at r = 3."""
+
+    def far_field(normal):
+        def traction(point):
+            r = np.subtract(point, 5)
+            return 18 * (2 * r * (r @ normal) / (r @ r) - normal) / (r @ r)
+
+        return traction
+
+    normals = {"right": (1, 0), "top": (0, 1), "left": (-1, 0), "bottom": (0, -1)}
+    problem = plate(
+        circle(3),
+        holding("air", circle(1.5)),
+        materials={"plate": SOLID, "ring": SOLID, "air": {"void": True}},
+        supports=[{"point": [0, 5], "fix": "xy"}, {"point": [10, 5], "fix": "y"}],
+    )
+    loads = [bi.Load(edge=edge, traction=far_field(np.array(normal))) for edge, normal in normals.items()]
+    state = bi.analyze(replace(problem, loads=[*loads, bi.Load(edge="interface", pressure=-8)]))
+    assert state.summary["max_normal_traction"] == pytest.approx(2, rel=2e-3)
+
+
+def test_a_stress_limit_knows_its_material_in_any_letter_case():
+    """The stress at the ends of a clamp has no bound, so it exceeds a limit that holds on the interface."""
+    changes = {
+        "materials": {"resin": SOLID, "glass": STIFF},
+        "supports": [{"edge": "left", "fix": "xy"}],
+        "constraints.max_stress": 14,
+    }
+    for name in ("resin", "Resin"):
+        state = bi.analyze(plate(circle(1), **changes | COARSE | {"stress.material": name}))
+        assert "on the interface alone, and the stress in resin reaches" in " ".join(state.warnings)
+
+
 def test_splitting_a_material_in_two_changes_nothing():
     whole = bi.analyze(plate(TILTED))
     split = bi.analyze(

@@ -54,6 +54,11 @@ def test_nafems_t4():
     assert state.temperature_at([0.6, 0.2]) == pytest.approx([18.254], abs=1e-3)
 
 
+def test_heat_alone_has_one_unknown_for_each_control_point():
+    state = bi.analyze(square([{"edge": "left", "temperature": 0}, {"source": 1}], shapes=[circle(2)]))
+    assert state.summary["unknowns"] == len(state.mesh.control_points)
+
+
 def test_convection_on_a_holes_wall_converges():
     """A disc of radius 5 at 100 has a hole of radius 2 with a film of 3 to 20, so T = 100 + A ln(r / 5)."""
     disc = {

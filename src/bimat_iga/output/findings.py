@@ -9,6 +9,7 @@ from bimat_iga.accuracy.singular import Singularities, find_singularities
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.output import wording
 from bimat_iga.output.limits import LimitCheck
+from bimat_iga.problem.material_names import ALL
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.stress import INTERFACE_MEASURES
 from bimat_iga.responses.peaks import Peak
@@ -50,8 +51,9 @@ class Findings:
 
 
 def limited_material(problem: Problem, limit: str) -> str:
-    """Whose stress a limit of this name bounds: a material's name, or "all"."""
-    return limit.partition(".")[2] or problem.stress.material
+    """Whose stress a limit of this name bounds: a material's name as [materials] spells it, or "all"."""
+    name, materials = limit.partition(".")[2] or problem.stress.material, problem.materials
+    return name if name == ALL else materials.names[materials.number(name)]
 
 
 def _excesses(solution: Solution, limit: LimitCheck, singular: Singularities) -> Iterator[Excess]:

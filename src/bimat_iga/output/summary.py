@@ -96,7 +96,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "elements": len(solution.mesh.materials),
         "refine": solution.model.boundary.mesher.refine,
         "hot_spots": _hot_spots(solution),
-        "unknowns": solution.mesh.control_points.size,
+        "unknowns": max(state.equation.held.size for state in solution.fields),
         "elements_per_rank": np.bincount(solution.numbering.owners, minlength=parallel.size()).tolist(),
         "engine": problem.solver.engine,
         "min_jacobian": solution.meshing.min_jacobian,

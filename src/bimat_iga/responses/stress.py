@@ -144,7 +144,7 @@ class StressNorm(Smoothed):
 
         By default it is taken outside the shapes of `stress.ignore`, and over all load cases.
         """
-        sides, cases = interface_of(solution, materials_named(solution, self.material)), cases or solution.cases
+        sides, cases = self._sides(solution), cases or solution.cases
         samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
         if not self.on_interface:
             samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in cases]

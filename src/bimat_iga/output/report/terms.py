@@ -41,7 +41,7 @@ LIMITS = {
 
 MESH = {
     "elements": Term("Elements", "", "Curved bicubic pieces, whose edges follow the interface."),
-    "unknowns": Term("Unknowns", "", "Of each system of equations."),
+    "unknowns": Term("Unknowns", "", "Of the largest system of equations."),
     "interface_error": Term("Error of the interface", "length", "Its largest distance from the designed curve."),
     "min_jacobian": Term("Worst element's shape", "", "The scaled Jacobian: 1 for a square, 0 for a folded element."),
 }
