@@ -61,7 +61,7 @@ def main(argv: "Sequence[str] | None" = None) -> int:
     try:
         taken = _take_ctrl_c()
         sys.unraisablehook = lambda lost: _end_now() if _pressed() else report_unraisable(lost)
-        from bimat_iga.commands import run
+        from bimat_iga.commands.running import run
 
         return run(argv, _pressed)
     except KeyboardInterrupt:

@@ -1,0 +1,1 @@
+"""The commands: a thin layer over the Python API, which it imports only once the input is sound."""

@@ -1,0 +1,70 @@
+"""What the commands print. Results go to standard output; progress and warnings go to standard error."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_COLUMNS = {
+    "iteration": ("iteration", 9, "d"),
+    "objective": ("objective", 12, ".6f"),
+    "compliance": ("compliance", 12, ".6g"),
+    "volume_fraction": ("volume", 10, ".5f"),
+    "stress_norm": ("stress norm", 13, ".6g"),
+    "mean_temperature": ("mean temperature", 18, ".6g"),
+    "violation": ("violation", 11, ".1e"),
+    "elements": ("elements", 10, "d"),
+}
+"""Those of a history that a run prints, if it has them: each with its head, its width and its digits."""
+_ROWS_PER_HEAD = 40  # about a screen
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    print_warnings(summary["warnings"])
+    if "stop_reason" in summary:
+        print(
+            f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
+            f"iterations: {summary['stop_reason']}."
+        )
+    figures = {
+        "compliance": summary["compliance"] or None,  # A part may vibrate without any load.
+        "volume fraction": summary["volume_fraction"],
+        "largest temperature": summary["temperature"]["max"],
+        "lowest frequency": min(summary["frequencies"] or [None]),
+        "lowest buckling factor": min(summary["buckling_factors"] or [None]),
+    }
+    print(", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None))
+    for material, peaks in summary["stress"].items():
+        if peaks["max"]:
+            on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
+            print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
+    for name, limit in summary["limits"].items():
+        value = "" if limit["value"] is None else f", at {limit['value']:.6g}"
+        print(f"the limit {name} = {limit['bound']:g} is {'met' if limit['met'] else 'NOT met'}{value}")
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+
+
+@dataclass
+class ProgressTable:
+    """A callback for `optimize` that prints each row of the history."""
+
+    rows_in_stage: int = 0
+
+    def __call__(self, row: Mapping[str, float]) -> None:
+        if row["iteration"] < 0 and not self.rows_in_stage:
+            print("Finding a layout with densities. These iterations count up to 0.", file=sys.stderr)
+        if row["iteration"] == 0 and self.rows_in_stage:
+            print("Finishing it with the exact interface.", file=sys.stderr)
+            self.rows_in_stage = 0
+        columns = [(name, *look) for name, look in _COLUMNS.items() if name in row]
+        if self.rows_in_stage % _ROWS_PER_HEAD == 0:
+            print("".join(f"{head:>{width}}" for _, head, width, _ in columns), file=sys.stderr)
+        self.rows_in_stage += 1
+        line = "".join(f"{row[name]:{width}{digits}}" for name, _, width, digits in columns)
+        print(line if row["accepted"] else f"{line}  step taken back", file=sys.stderr, flush=True)

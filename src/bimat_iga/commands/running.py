@@ -1,0 +1,82 @@
+"""Run one command, and turn whatever ends it into a message and an exit status."""
+
+import io
+import logging
+import sys
+import traceback
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import TextIO
+
+from bimat_iga.commands.actions import ACTIONS
+from bimat_iga.commands.arguments import make_parser
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.errors import BimatError, InputError
+from bimat_iga.runtime.heap import keep_freed_memory
+
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+"""Exit statuses. The last is the shell's for a program that SIGINT has ended."""
+
+
+def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
+    """Print an error for the user, and return the exit status."""
+    if arguments.debug:
+        traceback.print_exception(error, file=stream)
+    elif isinstance(error, KeyboardInterrupt):
+        print("Interrupted." + " Add --resume to continue." * (arguments.command == "optimize"), file=stream)
+    elif isinstance(error, BimatError):
+        print(error, file=stream)
+    else:
+        print(f"The computation failed: {type(error).__name__}: {error}. Add --debug to see where.", file=stream)
+    if isinstance(error, KeyboardInterrupt):
+        return _INTERRUPTED
+    return _BAD_INPUT if isinstance(error, InputError) else _FAILED
+
+
+@contextmanager
+def _ending_as_interrupted(ctrl_c_pressed: Callable[[], bool]) -> Iterator[None]:
+    """After Ctrl-C the block ends in KeyboardInterrupt, whatever a library has made of that exception."""
+    try:
+        yield
+    except Exception as error:
+        if ctrl_c_pressed():
+            raise KeyboardInterrupt from error
+        raise
+    if ctrl_c_pressed():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def _notes_shown(stream: TextIO) -> Iterator[None]:
+    """What the package logs within the block, such as what a first run compiles, goes to the stream."""
+    logger, handler = logging.getLogger("bimat_iga"), logging.StreamHandler(stream)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
+    """Run the command that the arguments name, and return the exit status."""
+    keep_freed_memory()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Only the first rank speaks, unless another meets an error alone.
+    own_errors = sys.stderr
+    out, errors = (sys.stdout, sys.stderr) if parallel.rank() == 0 else (io.StringIO(), io.StringIO())
+    with redirect_stdout(out), redirect_stderr(errors):
+        arguments = make_parser().parse_args(argv)
+        try:
+            with (
+                parallel.ending_together(lambda error: _report(error, arguments, own_errors)),
+                _ending_as_interrupted(ctrl_c_pressed),
+                _notes_shown(io.StringIO() if arguments.quiet else errors),
+            ):
+                return ACTIONS[arguments.command](arguments)
+        except (Exception, KeyboardInterrupt) as error:
+            return _report(error, arguments, errors)
