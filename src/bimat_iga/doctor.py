@@ -54,7 +54,7 @@ def _patch_test() -> str:
     import bimat_iga as bi
 
     compliance = bi.analyze(bi.example("plate", {"materials.inclusion.young": 200, "mesh.refine": 1})).compliance
-    if abs(compliance - 50) > 1e-8:
+    if abs(compliance - 50) > 1e-8:  # σ² A / E, for a stress of 10 on an area of 100
         raise ArithmeticError(f"the patch test gives a compliance of {compliance}, not 50")
     return "compile, and pass the patch test"
 

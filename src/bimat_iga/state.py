@@ -28,9 +28,10 @@ from bimat_iga.output.summary import standard_gradients, summarize
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Response
-from bimat_iga.responses.basic import Compliance, VolumeFraction, case_named
+from bimat_iga.responses.basic import Compliance, VolumeFraction
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import interface_table, probe
+from bimat_iga.responses.selection import case_named
 from bimat_iga.responses.stress import stated_norm
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
@@ -194,9 +195,7 @@ class State:
     @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
         """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
-        return tigar_mesh(
-            self.mesh, self._solution.model.boundary.chart.outline, self.problem.materials.names, fields, zero_on
-        )
+        return tigar_mesh(self.mesh, self._solution.outline, self.problem.materials.names, fields, zero_on)
 
     @computing()
     def to_igakit(self) -> IgakitSplines:

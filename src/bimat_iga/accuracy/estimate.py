@@ -71,7 +71,7 @@ def peak_measures(solution: Solution) -> dict[Key, StressNorm | None]:
         for name in solution.problem.materials.names
         for key, measure in (("max", "domain"), ("interface_max", "interface"))
     }
-    bonded = (solution.mesh.connectivity.interface >= 0).all(axis=1).any()
+    bonded = len(solution.mesh.connectivity.bonded) > 0
     measures |= {(f"max_{name}",): StressNorm(quantity=name) if bonded else None for name in TRACTIONS}
     return dict.fromkeys(measures) if solution.problem.only_heat else measures
 

@@ -66,7 +66,7 @@ class _Step(NamedTuple):
 
 
 def _areas(solution: Solution) -> Floats:
-    everywhere = solution.elements(np.arange(len(solution.mesh.materials)))
+    everywhere = solution.everywhere()
     return sample(ufl.as_ufl(1.0), AREA, everywhere)[0] @ AREA.weights
 
 

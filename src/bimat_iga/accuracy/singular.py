@@ -186,19 +186,19 @@ def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
             yield POINT_SUPPORT, pins[[place]]
 
 
-def find_singularities(solution: Solution) -> Singularities:
-    """All singular points outside the shapes of `stress.ignore`, and those of concentrated forces anywhere."""
-    mesh, chart, rim = solution.mesh, solution.model.boundary.chart, _Rim(solution)
-    causes: dict[int, str] = {}
-    found = (
-        ()
-        if solution.problem.only_heat
-        else chain(_point_forces(solution), _wedges(rim), _junctions(rim), _load_ends(rim))
-    )
-    for cause, nodes in found:
+def _causes(solution: Solution) -> dict[int, str]:
+    """For each singular node, the first cause that applies."""
+    rim, causes = _Rim(solution), dict[int, str]()
+    for cause, nodes in chain(_point_forces(solution), _wedges(rim), _junctions(rim), _load_ends(rim)):
         for node in nodes.tolist():
             causes.setdefault(node, cause)
+    return causes
 
+
+def find_singularities(solution: Solution) -> Singularities:
+    """All singular points outside the shapes of `stress.ignore`, and those of concentrated forces anywhere."""
+    mesh, chart = solution.mesh, solution.model.boundary.chart
+    causes = {} if solution.problem.only_heat else _causes(solution)
     corners = mesh.connectivity.corners
     around = corners[np.isin(corners, list(causes)).any(axis=1)]
     points = []

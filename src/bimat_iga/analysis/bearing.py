@@ -11,6 +11,7 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
 _SAMPLES = 17  # on each curve: a full circle turns by an eighth of π between two
+_PIECES = 4 * _SAMPLES  # of each range, in a sum along it
 _GRAZING = 1e-6  # A wall whose normal has less than this along the force is not pushed.
 _ROUND = 0.05  # of the curvature: a spline drawn for a circle varies by less
 _SIDEWAYS = 1e-3  # of the force: what the rounded ends of a drawn half circle may leave
@@ -18,7 +19,7 @@ _SIDEWAYS = 1e-3  # of the force: what the rounded ends of a drawn half circle m
 
 def _samples(outline: Outline, ranges: Ranges) -> tuple[Floats, Floats, Floats]:
     """The (n, 2) outward normals, (n,) curvatures and (n,) lengths of short pieces that fill the ranges."""
-    middles = (np.arange(4 * _SAMPLES) + 0.5) / (4 * _SAMPLES)
+    middles = (np.arange(_PIECES) + 0.5) / _PIECES
     places = np.concatenate([part.start + (part.end - part.start) * middles for part in ranges])
     lengths = np.repeat([(part.end - part.start) / len(middles) for part in ranges], len(middles))
     _, tangents, curvatures = outline.at(np.repeat([part.edge for part in ranges], len(middles)), places)

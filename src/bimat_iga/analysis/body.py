@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.analysis.conduction import attached_solid, heated_pieces
 from bimat_iga.analysis.revolution import held_by_axis
 from bimat_iga.analysis.supports import Grip, grips_of, refuse_tearing
-from bimat_iga.meshing.boundary import covered
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.supports import Support, free_motion
 from bimat_iga.runtime.arrays import Ints, Mask
@@ -81,7 +80,7 @@ def _carried(
     for table in ("loads", "masses"):
         for index, ranges in enumerate(getattr(boundary, table)):
             if ranges:
-                yield f"{table}[{index}]", piece[connectivity.boundary[covered(whole, ranges)] // 4]
+                yield f"{table}[{index}]", piece[sides_under(whole, ranges) // 4]
     for index, pin in boundary.point_forces.items():
         yield f"loads[{index}]", of_nodes[connectivity.pins[[pin]]]
     yield from heated_pieces(problem, boundary, whole, piece)

@@ -12,7 +12,7 @@ from bimat_iga.analysis.bearing import pushed_half
 from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
 from bimat_iga.domain.chart import Chart, chart_of
 from bimat_iga.domain.edges import EdgeRange, around, select
-from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, mesher_for
+from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, covered, mesher_for
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.problem.heat import Heat
 from bimat_iga.problem.loads import Load
@@ -22,7 +22,9 @@ from bimat_iga.problem.probes import Probe
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.supports import Support
+from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.mesh import SplineMesh
 
 _SUPPORT_GRADING, _LOAD_GRADING, _NO_GRADING = 8, 2, 1
 """The stress grows as a power toward the end of a support, and only as a logarithm toward that of a load."""
@@ -88,12 +90,12 @@ class _Placing:
     def _selected(self, entry: OnEdge) -> Ranges:
         return select(self.chart.outline, entry.edge, entry.near, entry.range)
 
-    def on_edge(self, entry: OnEdge, grading: int) -> Ranges:
+    def _on_edge(self, entry: OnEdge, grading: int) -> Ranges:
         return self._meshed(self._selected(entry), grading, "range" if entry.range else "edge")
 
     def _on_face(self, entry: OnEdge, grading: int) -> Ranges:
         """An edge over whose area something is spread."""
-        ranges = self.on_edge(entry, grading)
+        ranges = self._on_edge(entry, grading)
         if self.chart.domain.revolved and lies_on_axis(self.chart.outline, ranges):
             raise InputError("edge lies on the axis, which has no area. Name an edge off the axis.")
         return ranges
@@ -103,7 +105,7 @@ class _Placing:
         return self._meshed(around(outline, point, width or _POINT_WIDTH * outline.size), _LOAD_GRADING, "width")
 
     def _is_inner(self, point: Point) -> bool:
-        """Whether the point lies inside the domain, and not on its outline."""
+        """Whether the point lies inside the domain, and not on its outline. One outside it is refused."""
         outline = self.chart.outline
         depth = outline.nearest(point).distances[0] / outline.size
         if depth < -ON_OUTLINE:
@@ -124,9 +126,9 @@ class _Placing:
 
     def support(self, support: Support) -> Ranges | int:
         if support.point is None:
-            return (
-                self._on_face(support, _LOAD_GRADING) if support.stiffness else self.on_edge(support, _SUPPORT_GRADING)
-            )
+            if support.stiffness:
+                return self._on_face(support, _LOAD_GRADING)
+            return self._on_edge(support, _SUPPORT_GRADING)
         if support.stiffness:
             return self._spread(support.point, "stiffness")
         self._is_inner(support.point)
@@ -152,6 +154,11 @@ class _Placing:
             return self._on_face(probe, _NO_GRADING)
         self._is_inner(probe.point)
         return None
+
+
+def sides_under(mesh: SplineMesh, ranges: Ranges) -> Ints:
+    """The sides of the mesh that lie on these ranges of the outline."""
+    return mesh.connectivity.boundary[covered(mesh, ranges)]
 
 
 def locate_conditions(problem: Problem) -> Boundary:

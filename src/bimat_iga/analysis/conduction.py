@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.analysis.loads import hole_walls
 from bimat_iga.fem.batch import Constants
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase, held_on
@@ -21,7 +21,7 @@ from bimat_iga.splines.mesh import SplineMesh
 def heat_sides(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Ints]:
     """For each of the problem's entries, the sides on which it acts. A source has none."""
     return [
-        hole_walls(mesh) if entry.edge == INTERFACE else mesh.connectivity.boundary[covered(mesh, ranges or ())]
+        hole_walls(mesh) if entry.edge == INTERFACE else sides_under(mesh, ranges or ())
         for entry, ranges in zip(problem.heat, boundary.heat, strict=True)
     ]
 
@@ -30,7 +30,7 @@ def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, piece
     """Each entry whose heat a hole must not take away, with those of the (elements,) pieces that get it."""
     for index, (entry, ranges) in enumerate(zip(problem.heat, boundary.heat, strict=True)):
         if entry.flux and ranges:
-            yield f"heat[{index}]", piece[whole.connectivity.boundary[covered(whole, ranges)] // 4]
+            yield f"heat[{index}]", piece[sides_under(whole, ranges) // 4]
         elif entry.source and entry.material:
             heats = np.array([entry.heats(name) for name in problem.materials.names])
             if heats.sum() < sum(not material.void for material in problem.materials.listed):

@@ -47,9 +47,9 @@ def _idle_cases(solution: Solution, vectors: dict[int, Floats]) -> Iterator[str]
 
 
 def is_unloaded(solution: Solution) -> bool:
-    return not solution.problem.only_heat and len(list(_idle_cases(solution, _load_vectors(solution)))) == len(
-        solution.cases
-    )
+    if solution.problem.only_heat:
+        return False
+    return set(_idle_cases(solution, _load_vectors(solution))) == set(solution.problem.cases)
 
 
 def idle_loads(solution: Solution) -> list[str]:
@@ -59,15 +59,10 @@ def idle_loads(solution: Solution) -> list[str]:
     vectors = _load_vectors(solution)
     lost = [number for number, vector in vectors.items() if _is_lost(solution, [vector])]
     explained = {solution.problem.loads[number].case for number in lost}
-    return [
-        *(
-            f"loads[{number}] strains nothing: it acts where and in the direction that the part is held, so the "
-            "supports take all of it. Move the load or the support."
-            for number in lost
-        ),
-        *(
-            f"loads of the case {case!r} cancel each other. Check their signs."
-            for case in _idle_cases(solution, vectors)
-            if case not in explained
-        ),
+    held = [
+        f"loads[{number}] strains nothing: it acts where and in the direction that the part is held, so the "
+        "supports take all of it. Move the load or the support."
+        for number in lost
     ]
+    cancelled = [case for case in _idle_cases(solution, vectors) if case not in explained]
+    return held + [f"loads of the case {case!r} cancel each other. Check their signs." for case in cancelled]

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bimat_iga.analysis.bearing import is_lopsided
-from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.fem.batch import ElementBatch, on_sides
 from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.fem.quadrature import LENGTH, integrate
-from bimat_iga.meshing.boundary import Ranges, covered
+from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.physics.definition import Physics
 from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
@@ -100,11 +100,8 @@ def _outward(per_radius: float, point: Floats) -> Point:
 def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
     """What the loads put on the outline and on the walls of the holes."""
 
-    def sides_of(ranges: Ranges) -> Ints:
-        return mesh.connectivity.boundary[covered(mesh, ranges)]
-
     def spread(kind: str, total: Point, ranges: Ranges) -> tuple[EdgeCondition, Floats]:
-        condition = EdgeCondition(kind, sides_of(ranges))
+        condition = EdgeCondition(kind, sides_under(mesh, ranges))
         lopsided = kind == "bearing" and is_lopsided(boundary.chart.outline, ranges, total)
         per_total = _per_total(physics, mesh, condition, np.array([total]) if lopsided else np.eye(2))
         traction = uniform(per_total @ total / problem.domain.thickness, condition.sides)
@@ -115,7 +112,7 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
         if load.edge == INTERFACE:
             yield EdgeLoad(number, case, _distributed(None, load.pressure, mesh, hole_walls(mesh)))
         if ranges and (load.traction is not None or load.pressure is not None):
-            yield EdgeLoad(number, case, _distributed(load.traction, load.pressure, mesh, sides_of(ranges)))
+            yield EdgeLoad(number, case, _distributed(load.traction, load.pressure, mesh, sides_under(mesh, ranges)))
         if ranges and load.force:
             yield EdgeLoad(number, case, *spread("load", load.force, ranges))
         if ranges and load.bearing:
@@ -129,7 +126,7 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
             squared = load.spin * sum(other.spin or 0.0 for other in problem.loads if other.case == load.case)
             for carried, under in zip(problem.masses, boundary.masses, strict=True):
                 outward = partial(_outward, squared * carried.mass / boundary.face_area(under))
-                yield EdgeLoad(number, case, _distributed(outward, None, mesh, sides_of(under)))
+                yield EdgeLoad(number, case, _distributed(outward, None, mesh, sides_under(mesh, under)))
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:

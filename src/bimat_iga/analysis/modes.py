@@ -11,11 +11,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.batch import Form, on_sides
 from bimat_iga.fem.eigen import Wanted, largest_eigenpairs
 from bimat_iga.fem.quadrature import AREA, assembly_rule, integrate, sample
-from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import Expr, substitute, ufl
 from bimat_iga.physics.modes import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
 from bimat_iga.physics.symbols import FieldSymbol, constant, test_function
@@ -114,10 +114,10 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
     problem, boundary, mesh = solution.problem, solution.model.boundary, solution.mesh
     for name in problem.materials.without_density:
         raise InputError(f"materials.{name}.density is missing, and a frequency needs it. Add it.")
-    everywhere = solution.elements(np.arange(len(mesh.materials)), 0)
+    everywhere = solution.everywhere(0)
     inertia = [Form(INERTIA, everywhere)]
     for carried, ranges in zip(problem.masses, boundary.masses, strict=True):
-        sides = on_sides(mesh, mesh.connectivity.boundary[covered(mesh, ranges)])
+        sides = on_sides(mesh, sides_under(mesh, ranges))
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
     if not (modes := list(_find(solution, inertia, wanted, 0)) if has_mass else []):
@@ -136,13 +136,12 @@ class Strains(NamedTuple):
 
 def strains(solution: Solution, case: int) -> Strains:
     mesh, state = solution.mesh, solution.displacement
-    moduli = np.array(
-        [np.inf if material.void else min(material.moduli) for material in solution.problem.materials.listed]
-    )
-    batch = solution.elements(np.arange(len(mesh.materials)), case).with_constants(young=moduli[mesh.materials])
+    listed = solution.problem.materials.listed
+    moduli = np.array([np.inf if material.void else min(material.moduli) for material in listed])
+    batch = solution.everywhere(case).with_constants(young=moduli[mesh.materials])
     least, squares, areas = sample(_STRAINS, AREA, solution.share(batch))
     compression = max(parallel.gather((-least / areas).max(initial=0)))
-    rounding = _NO_STRAIN * np.abs(state.values[case]).max() / solution.model.boundary.chart.outline.size
+    rounding = _NO_STRAIN * np.abs(state.values[case]).max() / solution.outline.size
     total, area = parallel.total(np.array([(squares @ AREA.weights).sum(), (areas @ AREA.weights).sum()]))
     return Strains(float(np.sqrt(total / area)), float(compression) if compression > rounding else 0.0)
 
@@ -161,7 +160,7 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
         if compression:
             floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
-            driving = [Form(softening, solution.elements(np.arange(len(solution.mesh.materials)), case))]
+            driving = [Form(softening, solution.everywhere(case))]
             found = _find(solution, driving, wanted._replace(floor=max(floors)), case)
             modes = _falling([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]

@@ -24,6 +24,7 @@ from bimat_iga.analysis.materials import (
 )
 from bimat_iga.analysis.pressure import state_pressure
 from bimat_iga.analysis.statics import Statics, state_statics
+from bimat_iga.domain.outline import Outline
 from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.numbering import Numbering, number_functions
@@ -146,6 +147,10 @@ class Solution:
         return self.model.problem
 
     @property
+    def outline(self) -> Outline:
+        return self.model.boundary.chart.outline
+
+    @property
     def coefficients(self) -> Floats:
         return self.meshing.fitted.levelsets.coefficients
 
@@ -170,6 +175,9 @@ class Solution:
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
         """The elements with a load case's fields, or without a case with their geometry alone."""
         return self._in_case(on_elements(self.mesh, elements), case)
+
+    def everywhere(self, case: int | None = None) -> ElementBatch:
+        return self._in_case(on_elements(self.mesh), case)
 
     def sides(self, sides: Ints, case: int | None = None) -> ElementBatch:
         return self._in_case(on_sides(self.mesh, sides), case)

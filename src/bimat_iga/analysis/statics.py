@@ -30,7 +30,7 @@ class Statics:
 
 def _at_rim(connectivity: Connectivity) -> Mask:
     """(elements,) the layers along the outline and the interfaces."""
-    sides = np.concatenate([connectivity.boundary, connectivity.interface[connectivity.interface >= 0]])
+    sides = np.concatenate([connectivity.boundary, connectivity.interface_in_solid])
     near = np.isin(np.arange(len(connectivity.materials)), sides // 4)
     for _ in range(RIM_LAYERS - 1):
         near = connectivity.grow(near)

@@ -41,6 +41,11 @@ class ElementBatch:
         fields = {name: values[which] if values.ndim == 3 else values for name, values in self.fields.items()}
         return replace(self, elements=self.elements[which], nodes=self.nodes[which], fields=fields)
 
+    @property
+    def measure(self) -> str:
+        """What an integral over the batch is taken with: "length" or "area"."""
+        return "length" if self.on_sides else "area"
+
     def net(self, name: str) -> Floats:
         """(n, 16, components) Bézier coefficients of a field."""
         if name not in self.fields:
@@ -89,7 +94,7 @@ class Form:
 
     @property
     def written_out(self) -> Expr:
-        return self.batch.written_out(self.integrand, "length" if self.batch.on_sides else "area")
+        return self.batch.written_out(self.integrand, self.batch.measure)
 
     def within(self, elements: Mask) -> "Form":
         """The part of the integral that lies on the marked (elements,) of the mesh."""

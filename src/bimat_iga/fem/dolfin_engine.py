@@ -5,6 +5,7 @@ are 1, and the others 0. DOLFIN compiles those, and the loop multiplies them wit
 derivatives, in a tenth of the time that DOLFIN's element matrix takes.
 """
 
+import logging
 from ctypes import byref
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -62,7 +63,7 @@ def _measure(on_sides: bool) -> str:
 def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
     dolfin = fenics()[0]
     form = integrand * (ufl.ds if on_sides else ufl.dx)(SQUARE, degree=QUADRATURE_DEGREE)
-    parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": 40}
+    parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": logging.ERROR}
     address = dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[0]
     return _CompiledForm(address, form.coefficients())
 

@@ -135,8 +135,8 @@ def largest_eigenpairs(
 
     def search(wanted: Wanted, known: Pairs, glancing: bool = False) -> Pairs:
         start = system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
-        sizes = [_GLANCE] * glancing + [wanted.modes + max(wanted.modes, spare) for spare in _SPARE_VECTORS]
-        for vectors in sizes:
+        sizes = [wanted.modes + max(wanted.modes, spare) for spare in _SPARE_VECTORS]
+        for vectors in [_GLANCE, *sizes] if glancing else sizes:
             if (found := _attempt(ksp, b, _Watch(wanted, glancing), start.copy(), known, vectors)) is not None:
                 return found
         raise ComputationError("The search for modes does not converge, since the last ones crowd. Ask for fewer.")

@@ -108,5 +108,5 @@ def held_on(mesh: SplineMesh, sides: Ints, components: int = 1) -> Mask:
     """(functions, components): all unknowns that give the field its values on these sides."""
     connectivity = mesh.connectivity
     held = np.zeros((len(mesh.control_points), components), bool)
-    held[connectivity.functions_on(connectivity.side_nodes(sides)[:, :4])] = True
+    held[connectivity.functions_on(connectivity.curve_nodes(sides))] = True
     return held

@@ -15,6 +15,7 @@ _UNKNOWN_OPTION = 56, 62, 63, 86, 92  # PETSc's error codes
 _ZERO_PIVOT = 71, 81  # the same
 _TOO_LITTLE_WORKSPACE = -8, -9, -14, -15, -17, -20  # MUMPS's error codes
 _SPARE_WORKSPACE = "mat_mumps_icntl_14"  # in percent of MUMPS's estimate
+_USUAL_SPARE = 20  # MUMPS's default
 _MOST_SPARE = 5000  # Beyond fifty times the estimate, something else is wrong.
 _VIEWERS = "view", "monitor", "converged_reason"
 _INDEFINITE = (
@@ -107,10 +108,10 @@ class Ksp:
 
     def _give_more_workspace(self) -> bool:
         """Whether that may help. On several ranks MUMPS shares out its work as it goes, and can outrun its estimate."""
-        spare = int(self._options.get(_SPARE_WORKSPACE, 20))
+        spare = int(self._options.get(_SPARE_WORKSPACE, _USUAL_SPARE))
         if self._mumps_error() not in _TOO_LITTLE_WORKSPACE or spare > _MOST_SPARE:
             return False
-        self._options[_SPARE_WORKSPACE] = 2 * max(spare, 0) + 100
+        self._options[_SPARE_WORKSPACE] = 2 * max(spare, 0) + 100  # twice the whole workspace
         self._ksp.destroy()
         self._create()
         return True

@@ -29,8 +29,9 @@ def _factorization(given: Options, symmetric: bool, components: int) -> Options:
     package = given.get("pc_factor_mat_solver_type", usual)
     options: Options = {"ksp_type": "preonly", "pc_type": kind, "pc_factor_mat_solver_type": package}
     if package == "mumps":
-        # Minimum degree, on the graph of the functions; see find_sparsity.
-        return options | {"mat_mumps_icntl_7": 0, "mat_mumps_icntl_15": -components * (components > 1)}
+        # Minimum degree, on the graph of the functions; see find_sparsity. MUMPS takes a block's size negated.
+        blocks = -components if components > 1 else 0
+        return options | {"mat_mumps_icntl_7": 0, "mat_mumps_icntl_15": blocks}
     return options if "pc_factor_mat_ordering_type" in given else options | _OUR_ORDER
 
 

@@ -11,7 +11,7 @@ from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.tape import Input, Tape, tape_of
 from bimat_iga.physics.language import Expr
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.bezier import bernstein, gauss, shape_functions, square_grid
+from bimat_iga.splines.bezier import bernstein, gauss, shape_functions, square_grid, tensor_product
 
 _POINTS_PER_PASS = 8192  # keeps the tape's arrays in the processor's cache
 
@@ -30,8 +30,7 @@ class Rule:
         """(4, points, 16) the shape functions, then their derivatives by ξ, by η, and twice by ξ."""
         xi, eta = self.points.T
         bends = 6 * bernstein(xi, 1) @ np.diff(np.eye(4), 2, axis=0)
-        twice = (bernstein(eta)[:, :, None] * bends[:, None, :]).reshape(1, -1, 16)
-        return np.concatenate([shape_functions(self.points), twice])
+        return np.concatenate([shape_functions(self.points), [tensor_product(bends, bernstein(eta))]])
 
 
 def inside(t: Floats, weights: Floats | None = None) -> Rule:
@@ -52,8 +51,10 @@ def on_side(t: Floats, weights: Floats | None = None) -> Rule:
 AREA, LENGTH = inside(*gauss(4)), on_side(*gauss(4))
 """The rules that the forms are assembled with."""
 FINE_LENGTH = on_side(*gauss(6))
+"""For responses along a curve, whose integrands are of a higher degree."""
 CENTERS, MIDPOINTS = inside(np.array([0.5])), on_side(np.array([0.5]))
 DENSE, DENSE_SIDE = inside(np.linspace(0, 1, 5)), on_side(np.linspace(0, 1, 13))
+"""Where true maxima are looked for. Both reach the ends of the element."""
 
 
 def assembly_rule(batch: ElementBatch) -> Rule:

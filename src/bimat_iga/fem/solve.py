@@ -134,8 +134,9 @@ def _load_vectors(equation: Equation, system: System) -> Floats:
     engine.start(area_load, test)  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
     loads = np.zeros((len(equation.cases), *equation.held.shape))
     for load, forms in zip(loads, equation.linear, strict=True):
-        for form in (form.within(system.numbering.owned) for form in forms):
-            load += (means if means.holds_mean(form.integrand) else engine).assemble_vector(form, test, connectivity)
+        for form in forms:
+            assembler = means if means.holds_mean(form.integrand) else engine
+            load += assembler.assemble_vector(form.within(system.numbering.owned), test, connectivity)
     return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.held.shape) for case in equation.cases]
 
 

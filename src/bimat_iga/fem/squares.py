@@ -19,6 +19,7 @@ from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.bezier import shape_functions
 
 _SIDE_OF_MIDPOINT = {(1, 0): 0, (2, 1): 1, (1, 2): 2, (0, 1): 3}
+"""By twice the (ξ, η) of its midpoint."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,9 @@ class Squares:
 
     def _place(self, coordinates: Floats) -> tuple[Ints, Floats]:
         """The element at each of the (n, 2) coordinates, and the reference point in it."""
-        column, row = np.floor(coordinates / 2 + 0.25).astype(int).T
-        return row * self.width + column, np.round(6 * (coordinates - 2 * np.stack([column, row], axis=1))) / 6
+        column, row = np.floor(coordinates / 2 + 0.25).astype(int).T  # The shift parts the squares mid-gap.
+        within = coordinates - 2 * np.stack([column, row], axis=1)
+        return row * self.width + column, np.round(6 * within) / 6  # Nodes lie at thirds, and midpoints at halves.
 
     def _dofs(self, space: Any) -> tuple[Ints, Floats, Ints]:
         """For each degree of freedom: its element, its reference point and its component."""
@@ -77,15 +79,14 @@ class Squares:
         markers = fenics()[0].MeshFunction("size_t", self.mesh, 1, 0)
         ends = np.reshape(self.mesh.topology()(1, 0)(), (-1, 2))
         elements, midpoints = self._place(self.mesh.coordinates()[ends].mean(axis=1))
-        markers.array()[:] = labels[
-            4 * elements + [_SIDE_OF_MIDPOINT[x, y] for x, y in (2 * midpoints).astype(int).tolist()]
-        ]
+        sides = [_SIDE_OF_MIDPOINT[x, y] for x, y in (2 * midpoints).astype(int).tolist()]
+        markers.array()[:] = labels[4 * elements + sides]
         return markers
 
     def form(self, form: Form, **given: Expr) -> Any:
         """As a DOLFIN form on these squares. `given` replaces fields by name, as with a test function."""
         batch = form.batch
-        pulled = on_reference(form.written_out, "length" if batch.on_sides else "area", batch.on_sides)
+        pulled = on_reference(form.written_out, batch.measure, batch.on_sides)
 
         def function(symbol: FieldSymbol | ConstantSymbol) -> Any:
             if isinstance(symbol, ConstantSymbol):

@@ -65,9 +65,8 @@ class System:
         options = petsc_options(self.solver, equation.symmetric, unknown.components)
         if not self._sparsity:
             triangle = equation.symmetric and reads_a_triangle(options)
-            self._sparsity = find_sparsity(
-                self.numbering, unknown.components, triangle, factored_by(options) == "mumps"
-            )
+            join_cuts = factored_by(options) == "mumps"
+            self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts)
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
         self._sparsity.hold(values, equation.held)
         matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)

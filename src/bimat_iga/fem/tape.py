@@ -29,7 +29,7 @@ class Input(NamedTuple):
 
 class Step(NamedTuple):
     kind: str
-    """ "number", "constant", "field", or the name of an operation."""
+    """The name of an operation, or else "number", "constant" or "field"."""
     argument: Any
     """The number, the constant's name, an Input, or the slots of the steps that the operation takes."""
 

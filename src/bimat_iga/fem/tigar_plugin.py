@@ -17,6 +17,8 @@ from bimat_iga.problem.rules import argument, choice, identifier, listing, optio
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
+_FIRST_INTERFACE_LABEL = 1 + len(EDGES)
+
 
 @dataclass(frozen=True, eq=False)
 class TigarMesh:
@@ -48,7 +50,7 @@ class TigarMesh:
         name = self.names[0] if material is None else argument("material", material, identifier)
         if (number := number_of(name, self.names)) is None:
             raise InputError(f"material{unknown(name, self.names)}")
-        return self._measure(5 + number)
+        return self._measure(_FIRST_INTERFACE_LABEL + number)
 
 
 def tigar_mesh(
@@ -60,19 +62,19 @@ def tigar_mesh(
     named = edge_names(outline)
     names = argument("zero_on", names, listing(choice(*named), "a list of edges"))
     edges = [curve for name in names for curve in named[name]]
-    held = connectivity.functions_on(
-        connectivity.side_nodes(connectivity.boundary[np.isin(connectivity.boundary_edges, edges)])[:, :4]
-    )
+    sides = connectivity.boundary[np.isin(connectivity.boundary_edges, edges)]
+    held = connectivity.functions_on(connectivity.curve_nodes(sides))
     zeros = (held + count * np.arange(fields)[:, None]).ravel().tolist()
     spline, layout = extracted_spline(connectivity.nodes, connectivity.to_nodes, mesh.node_points, fields, zeros)
     labels = np.zeros(4 * len(mesh.materials), int)
-    of_curves = 5 + len(materials) + np.arange(len(outline.curves))
+    of_curves = _FIRST_INTERFACE_LABEL + len(materials) + np.arange(len(outline.curves))
     for label, side in enumerate(EDGES, start=1):
         curves = list(named.get(side, ()))
+        # One label serves a whole side of the box, unless another name takes only some of its curves.
         if not any(0 < len(set(curves) & set(others)) < len(curves) for others in named.values()):
             of_curves[curves] = label
     labels[connectivity.boundary] = of_curves[connectivity.boundary_edges]
     for material in range(len(materials)):
-        labels[connectivity.interface_sides(material)] = 5 + material
+        labels[connectivity.interface_sides(material)] = _FIRST_INTERFACE_LABEL + material
     of_edges = {name: tuple(np.unique(of_curves[list(curves)]).tolist()) for name, curves in named.items()}
     return TigarMesh(spline, layout.constants(mesh.materials), layout.side_markers(labels), of_edges, materials)

@@ -11,15 +11,17 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.meshing.mesher import EXACT, THIN
 from bimat_iga.runtime.arrays import Floats
 
-_SAFE_CONTRAST = 1e9
+_MOST_PLACES = 4  # named in one warning
+_SAFE_CONTRAST = 1e9  # of two moduli: the soft material then keeps seven of the sixteen digits
 _LARGE_STRAIN = 0.2  # half of that at which the linear equations let the material itself buckle
 
 
 def _places(points: Floats, apart: float) -> str:
     """The first few of the (n, 2) points that lie apart, as text."""
     listed: list[str] = []
-    while len(points) and len(listed) < 4:
-        listed.append("({:.4g}, {:.4g})".format(*(np.round(points[0] / apart, 6) * apart + 0.0)))
+    while len(points) and len(listed) < _MOST_PLACES:
+        x, y = np.round(points[0] / apart, 6) * apart + 0.0  # A zero then prints without noise, and without a sign.
+        listed.append(f"({x:.4g}, {y:.4g})")
         points = points[np.hypot(*(points - points[0]).T) > apart]
     return ", ".join(listed) + (" and more" if len(points) else "")
 

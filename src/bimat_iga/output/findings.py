@@ -57,7 +57,7 @@ def limited_material(problem: Problem, limit: str) -> str:
 
 
 def _excesses(solution: Solution, limit: LimitCheck, singular: Singularities) -> Iterator[Excess]:
-    problem, size = solution.problem, solution.model.boundary.chart.outline.size
+    problem, size = solution.problem, solution.outline.size
     units, limited = wording.Units(problem.domain.units), limited_material(problem, limit.name)
     stated = f"The limit {limit.name} = {units.text(limit.bound, 'stress')}"
 
@@ -96,7 +96,7 @@ def _figure_names(keys: Sequence[Key]) -> str:
 def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) -> str:
     if not singular.points:
         return ""
-    size = solution.model.boundary.chart.outline.size
+    size = solution.outline.size
     by_cause: dict[str, list[str]] = {}
     for point in singular.points:
         by_cause.setdefault(point.cause, []).append(wording.place(point.at, size))

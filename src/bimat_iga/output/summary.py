@@ -33,16 +33,11 @@ def _stresses(solution: Solution, material: str) -> dict[str, Any]:
     }
 
 
-def _by_material(solution: Solution) -> dict[str, dict[str, Any]]:
-    return {name: _stresses(solution, name) for name in solution.problem.materials.names}
-
-
 def _mechanics(solution: Solution) -> dict[str, Any]:
     """What follows from the displacement, besides the stresses."""
     if solution.problem.only_heat:
-        return dict.fromkeys(
-            ("compliance", "stress_norm", "max_displacement", "reactions", *(f"max_{n}" for n in TRACTIONS))
-        )
+        tractions = [f"max_{name}" for name in TRACTIONS]
+        return dict.fromkeys(["compliance", "stress_norm", "max_displacement", "reactions", *tractions])
     return {
         "max_displacement": MaxDisplacement().linearize(solution).value,
         "reactions": reactions(solution),
@@ -76,7 +71,7 @@ def _hot_spots(solution: Solution) -> list[list[float]]:
 def summarize(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
     values = {name: response.linearize(solution).value for name, response in standard_responses(problem).items()}
-    whole, stresses = solution.meshing.fitted.mesh.connectivity, _by_material(solution)
+    whole = solution.meshing.fitted.mesh.connectivity
     temperature = _temperature(solution, values.pop("mean_temperature", None))
     return {
         "format": FORMAT,
@@ -92,7 +87,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "inclusions": int(whole.components(whole.materials != MATRIX).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),
-        "stress": stresses,
+        "stress": {name: _stresses(solution, name) for name in problem.materials.names},
         "elements": len(solution.mesh.materials),
         "refine": solution.model.boundary.mesher.refine,
         "hot_spots": _hot_spots(solution),

@@ -15,6 +15,7 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import NODES, TO_NODES
 
 _VTK_ORDER = [0, 3, 15, 12, 1, 2, 7, 11, 13, 14, 4, 8, 5, 6, 9, 10]
+"""An element's nodes as VTK lists them: the corners, then those on each side, then the inner ones."""
 
 
 def _in_space(x: Floats, y: Floats) -> Floats:
@@ -23,7 +24,7 @@ def _in_space(x: Floats, y: Floats) -> Floats:
 
 def _sampled(solution: Solution, values: Expr, case: int) -> Floats:
     """(components, 16 elements) at the cells' points."""
-    found = sample(values, inside(NODES), solution.elements(np.arange(len(solution.mesh.materials)), case))
+    found = sample(values, inside(NODES), solution.everywhere(case))
     return found.reshape(len(found), -1)
 
 

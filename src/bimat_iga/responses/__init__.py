@@ -1,1 +1,1 @@
-"""From displacements to numbers: compliance, volume, stress measures, users' integrals."""
+"""From solved fields to numbers: compliance, volume, stresses, temperatures, modes and users' integrals."""

@@ -6,57 +6,25 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.domain.edges import select as select_edge
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, integrate
-from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
-from bimat_iga.problem.loads import DEFAULT_CASE, case_fault
 from bimat_iga.problem.material_names import ALL, MATERIALS, material_name, material_or_all, number_of
 from bimat_iga.problem.materials import Materials
 from bimat_iga.problem.places import edge_name
-from bimat_iga.problem.rules import Point, argument, nearest
+from bimat_iga.problem.rules import argument
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.responses.fields import AT, Integrand
+from bimat_iga.responses.selection import case_named, elements_of, interface_of, materials_named
 from bimat_iga.responses.work import energy_at_rest
-from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 _ONE_LETTER_OFF = 0.85  # as difflib rates a word of six to nine letters
-
-
-def materials_named(solution: Solution, name: str) -> tuple[int, ...]:
-    return solution.problem.materials.numbers(name)
-
-
-def case_named(solution: Solution, name: str | None) -> list[int]:
-    """The number of the load case, or without a name those of all."""
-    cases = solution.problem.cases
-    if name is not None and name not in cases:
-        raise InputError(f"case is {name!r}. {nearest(name, cases)}")
-    return [k for k, case in enumerate(cases) if name in (None, case)]
-
-
-def one_case(solution: Solution, name: str | None) -> int:
-    """The number of the load case. No name picks the only one, or the one that has no name."""
-    cases = solution.problem.cases
-    if fault := case_fault(name, cases):
-        raise InputError(fault)
-    return cases.index(name or DEFAULT_CASE) if len(cases) > 1 else 0
-
-
-def unit_vector(direction: Point) -> Floats:
-    return np.array(direction) / np.hypot(*direction)
-
-
-def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
-    return np.flatnonzero(np.isin(solution.mesh.materials, materials))
-
-
-def interface_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
-    return np.concatenate([solution.mesh.connectivity.interface_sides(k) for k in materials])
 
 
 _NORMAL_MOTION = ufl.dot(field("velocity", 2), AT.n)
@@ -174,10 +142,10 @@ class Integral(Response):
 
     def _edge_sides(self, solution: Solution) -> Ints:
         try:
-            ranges = select_edge(solution.model.boundary.chart.outline, self.over)
+            ranges = select_edge(solution.outline, self.over)
         except InputError as error:
             raise InputError(f"over names no material, so it must name an edge: {error}") from None
-        return solution.mesh.connectivity.boundary[covered(solution.mesh, ranges)]
+        return sides_under(solution.mesh, ranges)
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(solution, self.material), solution.mesh.connectivity

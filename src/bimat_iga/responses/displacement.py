@@ -4,18 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.analysis.conditions import ON_OUTLINE
+from bimat_iga.analysis.conditions import ON_OUTLINE, sides_under
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import DENSE, LENGTH, integrate
-from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import constant, constant_vector
 from bimat_iga.problem.rules import Point, nearest
 from bimat_iga.responses.algebra import Linearization, Response, Term
-from bimat_iga.responses.basic import one_case, unit_vector
-from bimat_iga.responses.fields import AT
+from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
 from bimat_iga.responses.peaks import Samples, at_point, find_peak
 from bimat_iga.responses.probe import nearest_in_solid
+from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError, LoadPathError
 
@@ -25,7 +24,8 @@ _LESS_ITS_MEAN = _ALONG - constant("mean")
 _WITH_SLOPE = ufl.as_vector([_ALONG, *ufl.grad(_ALONG)])
 _AT_A_FIXED_POINT = _ALONG - ufl.dot(constant_vector("slope"), AT.x)
 """The place in the element moves with the mesh. The second term takes back what that motion alone changes."""
-_SQUARED_LENGTH = ufl.dot(AT.u, AT.u)
+_MOST_MISS = 1.5 * ON_OUTLINE
+"""Of the part's size: as far as a point of the outline may be off, and half again for the mesh's own error."""
 
 
 def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) -> Linearization:
@@ -37,7 +37,7 @@ def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) ->
 
 def _at(solution: Solution, point: Point, case: int, direction: Floats) -> Linearization | None:
     elements, places, misses = nearest_in_solid(solution, np.array([point]), np.arange(len(solution.mesh.materials)))
-    if misses[0] > 1.5 * ON_OUTLINE * solution.model.boundary.chart.outline.size:  # and the mesh's own error
+    if misses[0] > _MOST_MISS * solution.outline.size:
         return None
     rule = at_point(places[0])
     batch = solution.elements(elements, case).with_constants(direction_x=direction[0], direction_y=direction[1])
@@ -60,7 +60,7 @@ class Displacement(Response):
         number = names.index(self.probe)
         probe, ranges = problem.probes[number], solution.model.boundary.probes[number]
         case, direction = one_case(solution, probe.case), unit_vector(probe.direction)
-        if ranges and len(sides := mesh.connectivity.boundary[covered(mesh, ranges)]):
+        if ranges and len(sides := sides_under(mesh, ranges)):
             return _mean_over(solution, sides, case, direction)
         if probe.point and (found := _at(solution, probe.point, case, direction)):
             return found
@@ -72,8 +72,7 @@ class MaxDisplacement(Response):
     """The largest length of the displacement in any load case. Its gradient is that of the place where it is found."""
 
     def linearize(self, solution: Solution) -> Linearization:
-        elements = np.arange(len(solution.mesh.materials))
-        samples = [Samples(DENSE, solution.elements(elements, case), case) for case in solution.cases]
-        peak = find_peak(solution, _SQUARED_LENGTH, samples)
+        samples = [Samples(DENSE, solution.everywhere(case), case) for case in solution.cases]
+        peak = find_peak(solution, DISPLACEMENT_SQUARED, samples)
         assert peak
         return peak.linearization

@@ -43,5 +43,6 @@ AT = Fields(
     temperature=quantity("temperature"),
     heat_flux=quantity("heat_flux", 2),
 )
+DISPLACEMENT_SQUARED = ufl.dot(u, u)
 NORMAL_TRACTION = ufl.dot(AT.n, AT.stress * AT.n)
 SHEAR_TRACTION = ufl.dot(ufl.perp(AT.n), AT.stress * AT.n)

@@ -112,7 +112,7 @@ def find_peak(
     Between a sample that counts and one that does not, the value on the shape's rim counts too. So the maximum does not
     jump when the mesh moves.
     """
-    samples, size = list(samples), solution.model.boundary.chart.outline.size
+    samples, size = list(samples), solution.outline.size
     candidates: list[_Candidate] = []
     for number, (rule, batch, _) in enumerate(samples):
         own = solution.own_rows(batch)

@@ -7,15 +7,18 @@ from scipy.spatial import KDTree
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.quadrature import on_side, sample, sample_each
 from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
+from bimat_iga.responses.selection import elements_of, materials_named
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, TO_NODES, bernstein, shape_functions, square_grid
 
-_CANDIDATES = 8
-_STATIONS = np.linspace(0, 1, 5)
-
+_INNER_NODES = [5, 6, 9, 10]  # of an element: the search for a point starts from these
+_CANDIDATES = 8, 128  # the nearest starts that are tried; the second serves where slender elements mislead the first
+_NEWTON_STEPS = 12  # ample, since the start is within a third of the element
+_FOUND = 1e-7  # of a cell: a point that is missed by less needs no more candidates
+_ACROSS = 1e-3  # of a cell: how far outside its material a point may lie
+_STATIONS = np.linspace(0, 1, 5)  # on each edge of the interface, for its table
 
 FIELD_VALUES = ufl.as_vector([*AT.u, AT.stress[0, 0], AT.stress[1, 1], AT.stress[0, 1], AT.von_mises])
 """ux, uy, σxx, σyy, σxy and the von Mises stress."""
@@ -25,7 +28,7 @@ _INTERFACE_VALUES = ufl.as_vector([AT.von_mises, NORMAL_TRACTION, SHEAR_TRACTION
 def _invert(nets: Floats, points: Floats, start: Floats) -> tuple[Floats, Floats]:
     """For (n, 16, 2) nets, the reference points nearest to the (n, 2) points, and the distances."""
     reference = start
-    for _ in range(12):
+    for _ in range(_NEWTON_STEPS):
         image, *tangents = np.einsum("knb,nbd->knd", shape_functions(reference), nets)
         step = np.linalg.solve(np.stack(tangents, axis=2), (points - image)[:, :, None])[:, :, 0]
         reference = np.clip(reference + step, 0, 1)
@@ -34,16 +37,16 @@ def _invert(nets: Floats, points: Floats, start: Floats) -> tuple[Floats, Floats
 
 def nearest_in_solid(solution: Solution, points: Floats, elements: Ints) -> tuple[Ints, Floats, Floats]:
     """For (n, 2) points: the nearest of these elements, the (n, 2) places in them, and the (n,) distances left."""
-    nets, inner = solution.mesh.nets[elements], [5, 6, 9, 10]
-    tree = KDTree((TO_NODES[inner] @ nets).reshape(-1, 2))
+    nets = solution.mesh.nets[elements]
+    tree = KDTree((TO_NODES[_INNER_NODES] @ nets).reshape(-1, 2))
     found, reference, miss = np.zeros(len(points), int), np.zeros((len(points), 2)), np.full(len(points), np.inf)
-    for count in (_CANDIDATES, 16 * _CANDIDATES):
-        open_ = np.flatnonzero(miss > 1e-7 * solution.meshing.cell)
+    for count in _CANDIDATES:
+        open_ = np.flatnonzero(miss > _FOUND * solution.meshing.cell)
         near = tree.query(points[open_], min(count, tree.n))[1]
         places, distances = _invert(
             nets[near.ravel() // 4],
             np.repeat(points[open_], near.shape[1], axis=0),
-            square_grid(NODES)[inner][near.ravel() % 4],
+            square_grid(NODES)[_INNER_NODES][near.ravel() % 4],
         )
         best = distances.reshape(near.shape).argmin(axis=1) + near.shape[1] * np.arange(len(open_))
         found[open_], reference[open_], miss[open_] = near.ravel()[best] // 4, places[best], distances[best]
@@ -57,7 +60,8 @@ def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Flo
         raise InputError(f"The design has no solid of material {material!r}. Ask for another.")
     found, reference, miss = nearest_in_solid(solution, points, elements)
     # A point on the true interface may lie just across the meshed one.
-    slack = 1e-3 * solution.meshing.cell + solution.meshing.interface_error * solution.model.boundary.mesher.exact
+    off_contour = solution.meshing.interface_error if solution.model.boundary.mesher.exact else 0.0
+    slack = _ACROSS * solution.meshing.cell + off_contour
     if (miss > slack).any():
         x, y = points[miss.argmax()]
         place = "the solid" if material == "all" else f"the {material}"
@@ -100,9 +104,8 @@ def _along_curve(solution: Solution, edges: Ints) -> Floats:
     von_mises = np.full((len(problem.materials.names), keep.sum()), np.nan)
     tractions = []
     # The earlier material's sides run against the curve.
-    for sides, material, sense in zip(
-        connectivity.interface[edges].T, connectivity.between[edges[0]], (-1, 1), strict=True
-    ):
+    both_sides, materials = connectivity.interface[edges].T, connectivity.between[edges[0]]
+    for sides, material, sense in zip(both_sides, materials, (-1, 1), strict=True):
         if sides[0] < 0:
             continue
         points = (bernstein(_STATIONS) @ solution.mesh.curves(sides))[:, ::sense][keep]

@@ -16,7 +16,7 @@ from bimat_iga.fem.batch import Form
 from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Point
 from bimat_iga.responses.algebra import Linearization, Response, Term
-from bimat_iga.responses.basic import one_case, unit_vector
+from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.responses.work import external_work, form_term, internal_work
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError

@@ -21,18 +21,11 @@ from bimat_iga.problem.rules import option
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
-from bimat_iga.responses.basic import (
-    Compliance,
-    VolumeFraction,
-    area,
-    elements_of,
-    interface_of,
-    length,
-    materials_named,
-)
+from bimat_iga.responses.basic import Compliance, VolumeFraction, area, length
 from bimat_iga.responses.fields import NORMAL_TRACTION, SHEAR_TRACTION, VON_MISES_SQUARED
 from bimat_iga.responses.ignored import COUNTED, with_clearance
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
+from bimat_iga.responses.selection import elements_of, interface_of, materials_named
 from bimat_iga.responses.temperature import MeanTemperature
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Ints
@@ -44,8 +37,6 @@ _SQUARES = {
     "normal_traction": ufl.max_value(NORMAL_TRACTION, 0) ** 2,
     "shear_traction": SHEAR_TRACTION**2,
 }
-POINT_SUMS = ("centers", "interface")
-"""The measures that change with the number of elements."""
 _RULES = {
     "centers": quadrature.CENTERS,
     "domain": quadrature.AREA,

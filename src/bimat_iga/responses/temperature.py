@@ -13,9 +13,9 @@ from bimat_iga.physics.symbols import constant
 from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import material_or_all
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
-from bimat_iga.responses.basic import elements_of, materials_named
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
+from bimat_iga.responses.selection import elements_of, materials_named
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
@@ -34,7 +34,7 @@ def _solid(solution: Solution, material: str) -> ElementBatch:
     if all(solution.problem.materials.listed[number].void for number in numbers):
         raise InputError(f"material is {material!r}, but a hole has no temperature. Name a solid.")
     elements = elements_of(solution, numbers)
-    return solution.elements(elements if len(elements) else np.arange(len(solution.mesh.materials)), 0)
+    return solution.elements(elements, 0) if len(elements) else solution.everywhere(0)
 
 
 def _mean(solution: Solution, batch: ElementBatch) -> Linearization:

@@ -3,16 +3,18 @@
 import ctypes
 from contextlib import suppress
 
+TRIM_THRESHOLD, MMAP_THRESHOLD, MMAP_MAX = -1, -3, -4
+"""The numbers of mallopt's parameters, from malloc.h."""
+
 
 def keep_freed_memory() -> None:
     """Each iteration asks for the same blocks again, and fresh pages from the kernel cost a fifth of its time.
 
     It holds for the whole process and cannot be undone, so it is for the command line and not for the library.
     """
-    trim_threshold, most_mappings = -1, -4
     with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).mallopt(trim_threshold, 2**30)
-        ctypes.CDLL(None).mallopt(most_mappings, 0)
+        ctypes.CDLL(None).mallopt(TRIM_THRESHOLD, 2**30)
+        ctypes.CDLL(None).mallopt(MMAP_MAX, 0)
 
 
 def return_freed_memory() -> None:

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count, takewhile
 
+from bimat_iga.runtime import heap
+
 _LIBC = ctypes.CDLL(None)
 _SIGACTION_BYTES = 256
 """Room for any system's struct sigaction, which is only handed back and never read. glibc's has 152 bytes."""
@@ -81,9 +83,9 @@ def _allocator_kept() -> Iterator[None]:
     finally:
         if mapped and not _maps_large_blocks():
             for parameter, variable, usual in (
-                (-1, "MALLOC_TRIM_THRESHOLD_", 2**26),
-                (-3, "MALLOC_MMAP_THRESHOLD_", 2**25),
-                (-4, "MALLOC_MMAP_MAX_", 2**16),
+                (heap.TRIM_THRESHOLD, "MALLOC_TRIM_THRESHOLD_", 2**26),
+                (heap.MMAP_THRESHOLD, "MALLOC_MMAP_THRESHOLD_", 2**25),
+                (heap.MMAP_MAX, "MALLOC_MMAP_MAX_", 2**16),
             ):
                 stated = os.environ.get(variable, "")
                 _LIBC.mallopt(parameter, int(stated) if stated.isdecimal() else usual)

@@ -17,6 +17,7 @@ from bimat_iga.runtime.host import process_kept
 
 T = TypeVar("T")
 _LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_PATIENCE = 5.0  # seconds for which a rank with an error waits for the others
 _WATCHED = ContextVar("watched", default=False)
 
 
@@ -72,11 +73,11 @@ def on_root(action: Callable[[], T]) -> T:
     return value
 
 
-def _all_failed(patience: float = 5.0) -> bool:
-    """After an error: whether every rank met one within this many seconds."""
+def _all_failed() -> bool:
+    """After an error: whether every rank meets one in time."""
     if not (pair := _communicators()):
         return True
-    meeting, deadline = pair[1].Ibarrier(), time.monotonic() + patience
+    meeting, deadline = pair[1].Ibarrier(), time.monotonic() + _PATIENCE
     while not meeting.Test():
         if time.monotonic() > deadline:
             return False

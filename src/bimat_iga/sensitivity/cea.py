@@ -82,7 +82,7 @@ def _along_walls(solution: Solution, term: Term) -> Floats:
 def _at_junctions(solution: Solution, term: Term) -> Floats:
     """(control points, 2) for an integral over the outline, whose ends move where the interface meets it."""
     connectivity, batch = solution.mesh.connectivity, solution.share(term.batch)
-    junctions = connectivity.end_nodes(connectivity.interface[connectivity.interface >= 0])
+    junctions = connectivity.end_nodes(connectivity.interface_in_solid)
     by_nodes = np.zeros(solution.mesh.node_points.shape)
     for place, end, beside in ((0.0, 0, 1), (1.0, 3, 2)):
         ending = batch[np.isin(batch.nodes[:, end], junctions)]
@@ -95,7 +95,7 @@ def _at_junctions(solution: Solution, term: Term) -> Floats:
 def _along_interface(solution: Solution, term: Term) -> Floats:
     """(control points, 2) for an integral over the area."""
     mesh = solution.mesh
-    sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
+    sides = mesh.connectivity.interface_in_solid
     batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
     batch = batch.with_fields(**term.batch.fields).with_constants(**term.batch.constants)
     form = Form(shape_derivative(term.batch.written_out(term.integrand, "points")), solution.share(batch))
@@ -111,7 +111,7 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             'stress.measure = "domain" or "domain_mean", or optimizer.sensitivity = "discrete" or "reduced".'
         )
     mesh = solution.mesh
-    sides = mesh.connectivity.interface[mesh.connectivity.interface >= 0]
+    sides = mesh.connectivity.interface_in_solid
     # Compiled with the rest, so that a later run with a body load need not wait.
     area_load = shape_derivative(solution.fields[0].equation.physics.area.linear)
     compile_linear(Form(area_load, on_sides(mesh, sides)).written_out, True, _VELOCITY)

@@ -44,14 +44,14 @@ def reduced_points(solution: Solution, response: Linearization, layers: int | st
     The hosts are the elements that hold the stress points, and always those at the interface.
     """
     connectivity = solution.mesh.connectivity
-    sides = connectivity.interface[connectivity.interface >= 0]
+    sides = connectivity.interface_in_solid
     if isinstance(layers, str):
         if not all(term.is_work for term in response.terms):
             raise InputError(
                 'optimizer.layers is "interface", which serves compliance alone: a stress also depends '
                 "on the control points beside the interface. Give a number of layers, such as 3."
             )
-        nodes = connectivity.side_nodes(sides)[:, :4]
+        nodes = connectivity.curve_nodes(sides)
     else:
         hosts = np.zeros(len(connectivity.nodes), bool)
         hosts[np.concatenate([sides // 4, *(term.batch.elements for term in response.terms)])] = True

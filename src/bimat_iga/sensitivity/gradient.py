@@ -31,9 +31,10 @@ def control_point_gradient(solution: Solution, response: Linearization, how: Opt
         return parallel.total(discrete_gradient(solution, response))
     gradient = explicit_gradient(solution, (term for term in response.terms if term.case is None))
     rest = replace(response, terms=tuple(term for term in response.terms if term.case is not None))
-    gradient += (
-        cea_gradient(solution, rest) if how.sensitivity == "cea" else reduced_gradient(solution, rest, how.layers)
-    )
+    if how.sensitivity == "cea":
+        gradient += cea_gradient(solution, rest)
+    else:
+        gradient += reduced_gradient(solution, rest, how.layers)
     return parallel.total(gradient)
 
 

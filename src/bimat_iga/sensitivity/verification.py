@@ -1,4 +1,8 @@
-"""Gradients against central differences, and the Taylor test."""
+"""Gradients against central differences (Kosta and Amir, section 4.1), and the Taylor test.
+
+Along a direction d with the step h, the slope of R is (8 (R₁ − R₋₁) − R₂ + R₋₂) / 12 h, where Rₖ = R(z + k h d). The
+remainder |Rₖ − R − k h ∇R·d| of an exact gradient grows four times from k = 1 to k = 2, which is the order 2.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,12 +13,20 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.responses.algebra import Response
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.sensitivity.gradient import design_gradient, method_of
+from bimat_iga.splines.bezier import TINY
 
 TOLERANCES = {"discrete": 1e-6, "reduced": 0.1, "cea": 0.1}
 """Of the gradient's norm. Céa's and the reduced gradient are approximations by design."""
-_DIRECTIONS = 3
-_STEP = 1e-3  # cells that the interface moves
+_DIRECTIONS = 3  # one along the gradients, and two at random
+_STIR = 0.01  # of a random direction, added to the first in case the gradients vanish or cancel
+_STEP = 1e-3  # cells that the interface moves in a typical place
+_LONGEST_STEP = 10 * _STEP  # and where it moves most
+_LEAST_CHANGE = 1e-8  # of φ, whose coefficients are of size 1
+_OTHER_STEPS = 1 / 6, 6  # times the first, for a check that fails
 _ROUNDING = 1e-11  # of a response's value
+_VANISHING = 100  # roundings: a gradient that changes the value by less in a step counts as zero
+_MEASURABLE = 3  # roundings: a smaller remainder has no order
+_LEAST_ORDER = 1.7  # A wrong gradient's tends to 1.
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,7 @@ def values_nearby(solution: Solution, responses: Sequence[Response], change: Flo
     return np.array([response.linearize(nearby).value for response in responses])
 
 
-def step_size(solution: Solution) -> float:
+def _step_size(solution: Solution) -> float:
     """A change of φ that moves the interface by a small share of its elements, also where φ is flat."""
     fitted = solution.meshing.fitted
     ends = fitted.interface_points(np.array([0.0, 1.0]))
@@ -53,7 +65,21 @@ def step_size(solution: Solution) -> float:
         return _STEP
     slopes = np.hypot(*fitted.levelsets.slopes(fitted.contours, ends[::2])[1].T)
     edges = np.hypot(*(ends[1::2] - ends[::2]).T) * 2**solution.problem.mesh.refine
-    return float(np.clip(10 * _STEP * (slopes * edges).min(), 1e-8, _STEP * np.median(slopes * edges) + 1e-8))
+    rises = slopes * edges  # of φ over a cell
+    return float(np.clip(_LONGEST_STEP * rises.min(), _LEAST_CHANGE, _STEP * np.median(rises) + _LEAST_CHANGE))
+
+
+def _directions(solution: Solution, gradients: Floats) -> Floats:
+    """(directions, coefficients) of unit length, for the (responses, coefficients) gradients."""
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, gradients.shape[1]))
+    fitted = solution.meshing.fitted
+    points = fitted.interface_points(np.array([0.5]))
+    if len(points):  # Coefficients that do not reach the interface would only dilute the test.
+        stencils = fitted.levelsets.stencils(fitted.contours, points)
+        directions *= fitted.levelsets.pull_back(stencils, np.ones(len(points))).ravel() > 0
+    unit_gradients = gradients / np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), TINY)
+    directions[0] = _STIR * directions[0] + unit_gradients.sum(axis=0)
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 def check_gradients(
@@ -65,14 +91,7 @@ def check_gradients(
     values = np.array([part.value for part in linear])
     gradients = np.array([design_gradient(solution, part, method, layers).ravel() for part in linear])
     norms = np.linalg.norm(gradients, axis=1)
-    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, *gradients.shape[1:]))
-    fitted = solution.meshing.fitted
-    points = fitted.interface_points(np.array([0.5]))
-    if len(points):  # Coefficients that do not reach the interface would only dilute the test.
-        stencils = fitted.levelsets.stencils(fitted.contours, points)
-        directions *= fitted.levelsets.pull_back(stencils, np.ones(len(points))).ravel() > 0
-    directions[0] = 0.01 * directions[0] + (gradients / np.maximum(norms, 1e-300)[:, None]).sum(axis=0)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = _directions(solution, gradients)
 
     def compare(step: float) -> list[GradientCheck]:
         errors, remainders = [], []
@@ -80,27 +99,23 @@ def check_gradients(
             slopes = gradients @ direction
             near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
             errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
-            remainders.append(
-                [
-                    np.abs(near[k] - values - k * step * slopes) + np.abs(near[-k] - values + k * step * slopes)
-                    for k in (1, 2)
-                ]
-            )
+            left = {k: np.abs(near[k] - values - k * step * slopes) for k in near}
+            remainders.append([left[1] + left[-1], left[2] + left[-2]])
         small, large = np.linalg.norm(remainders, axis=0)
         # A gradient that vanishes is judged against what rounding alone does to the differences.
-        noise = _ROUNDING * np.abs(values) + 1e-300
-        scales = np.where(norms * step < 100 * noise, noise / step / TOLERANCES["discrete"], norms)
+        noise = _ROUNDING * np.abs(values) + TINY
+        scales = np.where(norms * step < _VANISHING * noise, noise / step / TOLERANCES["discrete"], norms)
         checks = []
         for k, (name, error) in enumerate(zip(responses, np.max(errors, axis=0) / scales, strict=True)):
-            order = float(np.log2(large[k] / small[k])) if small[k] > 3 * noise[k] else None
-            passed = error <= TOLERANCES[method] and (method != "discrete" or order is None or order > 1.7)
+            order = float(np.log2(large[k] / small[k])) if small[k] > _MEASURABLE * noise[k] else None
+            passed = error <= TOLERANCES[method] and (method != "discrete" or order is None or order > _LEAST_ORDER)
             checks.append(GradientCheck(name, method, float(values[k]), float(error), order, bool(passed)))
         return checks
 
     # A wrong gradient fails at every step; a right one can fail by rounding or truncation at one.
-    step = step_size(solution) / np.abs(directions).max()
+    step = _step_size(solution) / np.abs(directions).max()
     checks = compare(step)
-    for factor in (1 / 6, 6):
+    for factor in _OTHER_STEPS:
         if not all(check.passed for check in checks):
             checks = [
                 old if old.passed or old.error < new.error else new

@@ -23,8 +23,8 @@ from scipy import sparse
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import TINY
 
-MATRIX, INCLUSION = 0, 1
-"""The materials' indices: the paper's phases 1 and 2, where φ > 0 and where φ < 0."""
+MATRIX = 0
+"""The number of the background material: the paper's phase 1, where φ > 0."""
 
 Term = tuple[Ints, Ints, Floats | float]
 """Entries of a sparse matrix: their rows, their columns, and a weight for each or one for all."""

@@ -90,6 +90,11 @@ class Connectivity:
         return np.where(self.interface[:, 0] >= 0, self.interface[:, 0], self.interface[:, 1])
 
     @property
+    def interface_in_solid(self) -> Ints:
+        """All sides on the interface: two for an edge between solids, and one for the wall of a hole."""
+        return self.interface[self.interface >= 0]
+
+    @property
     def bonded(self) -> Ints:
         """The sides of the interface that have solid across them."""
         return self.interface[(self.interface >= 0).all(axis=1)].ravel()

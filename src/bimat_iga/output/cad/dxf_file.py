@@ -23,6 +23,7 @@ _UNITS = {
     "m": InsertUnits.Meters,
     "in": InsertUnits.Inches,
 }
+_HUES = range(10, 250)  # AutoCAD's palette, without its basic colours and its greys
 _VIEW = 1.1  # the opening view's size over the part's
 
 
@@ -74,7 +75,7 @@ def _bound(path: Any, curve: Curve) -> None:
 
 def _nearest_index(rgb: tuple[int, ...]) -> int:
     """The colour in AutoCAD's palette, for programs that read no other."""
-    return min(range(10, 250), key=lambda index: math.dist(colors.aci2rgb(index), rgb))
+    return min(_HUES, key=lambda index: math.dist(colors.aci2rgb(index), rgb))
 
 
 def write_dxf(path: Path, section: Section) -> None:

@@ -4,6 +4,7 @@ The mesh gives the interface, and tells which material lies where. Its boundary 
 each stretch of it is replaced by the outline's own curves, cut at the points where the interface meets them.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -59,7 +60,7 @@ class Section:
     @property
     def revolved(self) -> bool:
         """Whether the body is the section turned about the y-axis. Otherwise it is extruded along z."""
-        return self.problem.domain.model == "axisymmetric"
+        return self.problem.domain.revolved
 
     def curves(self, loop: list[Use]) -> list[Curve]:
         """A loop's curves, each in the loop's direction."""
@@ -164,7 +165,8 @@ def with_short_splines(section: Section, most_pieces: int) -> Section:
     edges: list[Edge] = []
     parts_of = []
     for curve, on_interface in section.edges:
-        count = max(-(-len(curve.pieces) // most_pieces), min(1 + (curve.start == curve.end), len(curve.pieces)))
+        fewest = 2 if curve.start == curve.end and len(curve.pieces) > 1 else 1
+        count = max(fewest, math.ceil(len(curve.pieces) / most_pieces))
         parts = np.array_split(curve.pieces, count if curve.sweep is None else 1)
         parts_of.append(range(len(edges), len(edges) + len(parts)))
         edges += [Edge(replace(curve, pieces=pieces), on_interface) for pieces in parts]

@@ -213,8 +213,8 @@ def _band(pen: _Pen, symbol: symbols.Symbol, ranges: Ranges | None, walls: Float
     stations = stations_along(pen.outline, ranges, 2.3 * pen.size)
     pen.trace(ranges)
     pen.stamp(symbol, stations, stations.normals)
-    first_third = Stations(*(column[: 1 + len(column) // 2] for column in stations))  # The middle is a support's.
-    return pen.tag_place(first_third, 2.2)
+    first_half = Stations(*(column[: 1 + len(column) // 2] for column in stations))  # The middle is a support's.
+    return pen.tag_place(first_half, 2.2)
 
 
 def draw_conditions(ax: Axes, problem: Problem, boundary: Boundary, walls: Floats = _NO_WALLS) -> list[Mark]:

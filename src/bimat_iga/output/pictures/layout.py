@@ -84,7 +84,7 @@ def draw_regions(ax: Axes, solution: Solution, colors: Sequence[str] | None, **s
 
 
 def draw_design(ax: Axes, solution: Solution) -> None:
-    draw_domain(ax, solution.model.boundary.chart.outline)
+    draw_domain(ax, solution.outline)
     draw_regions(ax, solution, list(fills(solution.problem).values()))
 
 

@@ -24,9 +24,9 @@ from bimat_iga.output.pictures.views import (
     vibration_view,
 )
 from bimat_iga.output.wording import Units
-from bimat_iga.responses.basic import one_case
 from bimat_iga.responses.modes import mode_number
 from bimat_iga.responses.probe import interface_table
+from bimat_iga.responses.selection import one_case
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
@@ -41,7 +41,7 @@ _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 def _frame(ax: Axes, solution: Solution, box: Floats | None = None) -> None:
     units = Units(solution.problem.domain.units)
-    set_frame(ax, padded(solution.model.boundary.chart.outline.bounds if box is None else box, 0.02))
+    set_frame(ax, padded(solution.outline.bounds if box is None else box, 0.02))
     ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
 
 
@@ -70,7 +70,7 @@ def plot_design(ax: Axes, solution: Solution, mesh: bool = False) -> None:
 
 def plot_problem(ax: Axes, solution: Solution) -> None:
     marks = draw_problem(ax, solution)
-    ignored = draw_ignored(ax, solution.problem, solution.model.boundary.chart.outline)
+    ignored = draw_ignored(ax, solution.problem, solution.outline)
     write_tags(ax, marks)
     _frame(ax, solution, ax.dataLim.get_points())
     legend(ax, handles=[*material_keys(solution.problem), *ignored, *mark_keys(marks)], **_ABOVE)

@@ -100,7 +100,7 @@ def _chosen(views: Sequence[View]) -> list[View]:
 
 def design_picture(solution: Solution, views: Sequence[View], singular: Singularities) -> bytes:
     """The layout with its supports and loads, and then the main fields."""
-    problem, outline = solution.problem, solution.model.boundary.chart.outline
+    problem, outline = solution.problem, solution.outline
     shown, units = _chosen(views), Units(problem.domain.units)
     figure = Figure()
     first = figure.add_subplot()

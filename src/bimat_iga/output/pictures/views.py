@@ -21,9 +21,9 @@ from bimat_iga.output.pictures.layout import draw_domain, draw_ignored, draw_reg
 from bimat_iga.output.wording import Units, number
 from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.problem.rules import Point
-from bimat_iga.responses.basic import elements_of, materials_named
-from bimat_iga.responses.fields import AT
+from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
+from bimat_iga.responses.selection import elements_of, materials_named
 from bimat_iga.responses.stress import StressNorm
 from bimat_iga.responses.temperature import MaxTemperature
 from bimat_iga.runtime.arrays import Floats
@@ -37,8 +37,7 @@ MOST_MODES = 6
 """Of each kind, with views."""
 _MOST_POINTS = 60_000  # of a field: more would be smaller than a few pixels each
 _NEARLY_UNIFORM = 1e-3  # of the peak: a field that varies by less is drawn in one colour, not as its own noise
-_SQUARED_LENGTH = ufl.dot(AT.u, AT.u)
-_LENGTH = ufl.sqrt(_SQUARED_LENGTH)
+_LENGTH = ufl.sqrt(DISPLACEMENT_SQUARED)
 _VON_MISES = "The von Mises stress is the tension that would bring a ductile material as near to yielding."
 _NO_CRITERION = "The von Mises stress is no failure criterion for an orthotropic solid, whose strength has a direction."
 
@@ -97,14 +96,14 @@ def stress_view(solution: Solution, singular: Singularities, material: str, case
 
 def _displaced(solution: Solution, batch: ElementBatch, case: int) -> tuple[Peak, float]:
     """The largest displacement, and the round factor that draws it well."""
-    peak = find_peak(solution, _SQUARED_LENGTH, [Samples(DENSE, batch, case)])
+    peak = find_peak(solution, DISPLACEMENT_SQUARED, [Samples(DENSE, batch, case)])
     assert peak
-    exact = _MOTION * solution.model.boundary.chart.outline.size / peak.value if peak.value else 1.0
+    exact = _MOTION * solution.outline.size / peak.value if peak.value else 1.0
     return peak, float(f"{exact:.2g}")
 
 
 def deformed_view(solution: Solution, case: int) -> View:
-    batch = solution.elements(np.arange(len(solution.mesh.materials)), case)
+    batch = solution.everywhere(case)
     peak, magnification = _displaced(solution, batch, case)
     return View(
         name="Deformed",
@@ -130,7 +129,7 @@ def temperature_view(solution: Solution) -> View:
         quantity="temperature",
         explanation="The steady temperature, on the scale in which the problem states its own.",
         value=AT.temperature,
-        batches=[solution.elements(np.arange(len(solution.mesh.materials)), 0)],
+        batches=[solution.everywhere(0)],
         peak=peak.value,
         at=peak.at,
         top=peak.value,
@@ -138,7 +137,7 @@ def temperature_view(solution: Solution) -> View:
 
 
 def _mode_view(solution: Solution, mode: Mode, name: str, figure: str, explanation: str) -> View:
-    batch = solution.elements(np.arange(len(solution.mesh.materials)), 0).with_fields(u=mode.at_nodes)
+    batch = solution.everywhere(0).with_fields(u=mode.at_nodes)
     peak, magnification = _displaced(solution, batch, 0)
     return View(
         name=name,
@@ -227,7 +226,7 @@ def draw_view(ax: Axes, solution: Solution, view: View) -> tuple[Any, Point]:
         least = view.top - (abs(view.top) or 1.0)
     scale = Normalize(least, view.top)
 
-    outline = solution.model.boundary.chart.outline
+    outline = solution.outline
     draw_domain(ax, outline)
     draw_regions(ax, solution, ["#ececec"] * len(solution.problem.materials.names), linewidth=0.5, zorder=1)
     look = {"shading": "gouraud", "cmap": COLOR_MAP, "norm": scale, "rasterized": True, "zorder": 2}

@@ -42,13 +42,13 @@ def _drawn(draw: Callable[[Axes], None]) -> str:
 
 
 def interface_charts(solution: Solution) -> Iterator[Chart]:
-    interface = solution.mesh.connectivity.interface
+    connectivity = solution.mesh.connectivity
     if solution.problem.only_heat or not (solution.problem.is_loaded or solution.problem.heat):
         return
-    if len(interface):
+    if len(connectivity.interface):
         caption = "The von Mises stress on each side, in the worst load case. interface.csv holds the numbers."
         yield Chart("Stress along the interface", caption, _drawn(partial(plots.plot_interface, solution=solution)))
-    if (interface >= 0).all(axis=1).any():
+    if len(connectivity.bonded):
         caption = "The force per area that the bond carries: across it, and along it."
         yield Chart("Tractions along the interface", caption, _drawn(partial(plots.plot_tractions, solution=solution)))
 

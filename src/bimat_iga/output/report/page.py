@@ -30,7 +30,7 @@ def report_html(
     solution: Solution, summary: dict[str, Any], findings: Findings, views: Sequence[View], progress: Progress | None
 ) -> str:
     """It needs no other rank."""
-    problem, outline = solution.problem, solution.model.boundary.chart.outline
+    problem, outline = solution.problem, solution.outline
     units, limits = Units(problem.domain.units), verdict.limit_rows(problem, findings)
     return _template().render(
         title=plain(problem.title) or "bimat-iga result",
@@ -42,7 +42,7 @@ def report_html(
         model=MODELS[problem.domain.model].format(thickness=units.text(problem.domain.thickness, "length")),
         colors=fills(problem),
         headline=verdict.headline(findings),
-        run=verdict.run_text(problem, summary),
+        run=verdict.run_text(summary),
         limits=limits,
         findings=findings,
         warnings=[warning for warning in summary["warnings"] if warning not in findings.warnings],

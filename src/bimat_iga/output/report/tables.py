@@ -10,7 +10,7 @@ from bimat_iga.accuracy.estimate import Key
 from bimat_iga.output import wording
 from bimat_iga.output.findings import Findings
 from bimat_iga.output.pictures.layout import fills
-from bimat_iga.output.report.terms import FIGURES, MESH, PROPERTIES, Term
+from bimat_iga.output.report.terms import FIGURES, MESH, PROPERTIES, Term, figure_term, probe_term, share_term
 from bimat_iga.problem.problem import Problem
 
 _ROUNDING = 1e-9  # of the largest reaction
@@ -30,41 +30,38 @@ def _lookup(tables: Any, key: Key) -> Any:
     return tables if tables != {} else None
 
 
-def _terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
+def _stress_terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
+    in_case = ", in the worst case" if len(problem.cases) > 1 else ""
+    beside = "On its side of the edges that the design makes."
     for name, peaks in summary["stress"].items():
         if peaks["max"] is not None:
-            worst = f"Von Mises, at {wording.place(peaks['at'], size)}" + ", in the worst case" * (
-                len(problem.cases) > 1
-            )
-            yield ("stress", name, "max"), Term(f"Largest stress in {name}", "stress", f"{worst}.")
-            beside = "On its side of the edges that the design makes."
-            yield (
-                ("stress", name, "interface_max"),
-                Term(f"Largest stress in {name} on the interface", "stress", beside),
-            )
+            title, where = f"Largest stress in {name}", wording.place(peaks["at"], size)
+            yield ("stress", name, "max"), Term(title, "stress", f"Von Mises, at {where}{in_case}.")
+            yield ("stress", name, "interface_max"), Term(f"{title} on the interface", "stress", beside)
+
+
+def _terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
+    yield from _stress_terms(problem, summary, size)
     bonded = sum(peaks["interface_max"] is not None for peaks in summary["stress"].values()) > 1
     for key, term in FIGURES.items():
         if isinstance(listed := summary.get(key), list):
-            yield from (
-                ((key, str(k)), term._replace(name=f"{term.name} {k + 1}", meaning=term.meaning * (k == 0)))
-                for k in range(len(listed))
-            )
+            for k in range(len(listed)):
+                yield (key, str(k)), Term(f"{term.name} {k + 1}", term.quantity, "" if k else term.meaning)
         elif bonded or "traction" not in key:
-            yield (
-                tuple(key.split(".")),
-                term._replace(meaning=term.meaning.format(background=problem.materials.names[0])),
-            )
+            yield tuple(key.split(".")), figure_term(problem, key)
     for name in problem.materials.names if len(problem.materials.names) > 2 else ():
-        yield ("volume_fractions", name), Term(f"Volume fraction of {name}", "", "Its share of the domain.")
+        yield ("volume_fractions", name), share_term(name)
     for probe in problem.probes:
-        yield ("probes", probe.name), Term(f"Probe {probe.name}", "length", f"The {wording.probe_text(probe)}.")
+        yield ("probes", probe.name), probe_term(probe)
     for name in summary["min_width"]:
         disc = "The widest disc that fits along all of its designed edges."
         yield ("min_width", name), Term(f"Least width of {name}", "length", disc)
 
 
 def _percent(change: float | None) -> str:
-    return "" if change is None else f"{wording.number(100 * abs(change), 2)}%" if abs(change) >= 1e-5 else "< 0.001%"
+    if change is None:
+        return ""
+    return f"{wording.number(100 * abs(change), 2)}%" if abs(change) >= 1e-5 else "< 0.001%"
 
 
 def figure_rows(problem: Problem, summary: dict[str, Any], findings: Findings, size: float) -> Iterator[Row]:
@@ -86,9 +83,8 @@ def mesh_rows(problem: Problem, summary: dict[str, Any]) -> Iterator[Row]:
     units = wording.Units(problem.domain.units)
     for key, term in MESH.items():
         value = summary[key]
-        yield Row(
-            term.name, term.meaning, f"{value:,}" if isinstance(value, int) else units.text(value, term.quantity, 2)
-        )
+        text = f"{value:,}" if isinstance(value, int) else units.text(value, term.quantity, 2)
+        yield Row(term.name, term.meaning, text)
 
 
 def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:

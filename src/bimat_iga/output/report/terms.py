@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+from bimat_iga.output.wording import probe_text
+from bimat_iga.problem.probes import Probe
+from bimat_iga.problem.problem import Problem
+
 
 class Term(NamedTuple):
     name: str
@@ -62,3 +66,17 @@ MODELS = {
     "plane_strain": "Plane strain: a slice {thickness} thick of a long body, which cannot stretch along its length.",
     "axisymmetric": "Axisymmetric: this section is turned about the y-axis, and forces are totals over the full turn.",
 }
+
+
+def figure_term(problem: Problem, key: str) -> Term:
+    """One of `FIGURES`, with the problem's own name for its background."""
+    term = FIGURES[key]
+    return term._replace(meaning=term.meaning.format(background=problem.materials.names[0]))
+
+
+def share_term(material: str) -> Term:
+    return Term(f"Volume fraction of {material}", "", "Its share of the domain.")
+
+
+def probe_term(probe: Probe) -> Term:
+    return Term(f"Probe {probe.name}", "length", f"The {probe_text(probe)}.")

@@ -6,7 +6,7 @@ from bimat_iga.accuracy.estimate import LISTS, Key
 from bimat_iga.output import wording
 from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
-from bimat_iga.output.report.terms import FIGURES, LIMITS, Term
+from bimat_iga.output.report.terms import LIMITS, Term, figure_term, probe_term, share_term
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.stress import INTERFACE_MEASURES
 
@@ -40,16 +40,13 @@ def _term(problem: Problem, limit: str) -> Term:
     if kind == "min_width":
         return Term(f"Least width of {rest}", "length", "A disc this wide fits along all of its designed edges.")
     if kind == "probes":
-        probe = next(probe for probe in problem.probes if probe.name == rest.partition(".")[0])
-        return Term(f"Probe {probe.name}", "length", f"The {wording.probe_text(probe)}.")
+        return probe_term(next(probe for probe in problem.probes if probe.name == rest.partition(".")[0]))
     if kind not in LIMITS:
         return Term(limit, "", "Stated in Python.")
     if rest:
-        return Term(f"Volume fraction of {rest}", "", "Its share of the domain.")
-    term = FIGURES[LIMITS[kind]]
-    if LIMITS[kind] in LISTS:
-        return term._replace(name=f"Lowest {term.name.lower()}")
-    return term._replace(meaning=term.meaning.format(background=problem.materials.names[0]))
+        return share_term(rest)
+    term = figure_term(problem, LIMITS[kind])
+    return term._replace(name=f"Lowest {term.name.lower()}") if LIMITS[kind] in LISTS else term
 
 
 def _bounded_peaks(problem: Problem, limit: str) -> list[Key]:
@@ -95,7 +92,7 @@ def headline(findings: Findings) -> dict[str, Any]:
     return {"tone": "good", "text": f"{which} met."}
 
 
-def run_text(problem: Problem, summary: dict[str, Any]) -> str:
+def run_text(summary: dict[str, Any]) -> str:
     if "stop_reason" not in summary:
         return "This is the analysis of a given design. It was not optimized."
     ended = "converged" if summary["converged"] else "stopped without converging"

@@ -55,7 +55,7 @@ def _position(point: Point, box: Floats) -> str:
 
 def _field(solution: Solution, view: View, box: Floats) -> dict[str, Any]:
     problem, ax = solution.problem, _blank()
-    units, size = wording.Units(problem.domain.units), solution.model.boundary.chart.outline.size
+    units, size = wording.Units(problem.domain.units), solution.outline.size
     field, peak = draw_view(ax, solution, view)
     return {
         "view": view,
@@ -68,7 +68,7 @@ def _field(solution: Solution, view: View, box: Floats) -> dict[str, Any]:
 
 
 def viewer(solution: Solution, views: Sequence[View], singular: Singularities) -> dict[str, Any]:
-    outline, ax = solution.model.boundary.chart.outline, _blank()
+    outline, ax = solution.outline, _blank()
     marks = draw_problem(ax, solution)
     draw_ignored(ax, solution.problem, outline)
     box = common_frame(ax.dataLim.get_points(), views)

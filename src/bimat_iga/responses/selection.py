@@ -1,0 +1,41 @@
+"""From a response's arguments to what they select: materials, load cases, elements, sides and a direction."""
+
+import numpy as np
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.problem.loads import DEFAULT_CASE, case_fault
+from bimat_iga.problem.rules import Point, nearest
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+
+
+def materials_named(solution: Solution, name: str) -> tuple[int, ...]:
+    return solution.problem.materials.numbers(name)
+
+
+def case_named(solution: Solution, name: str | None) -> list[int]:
+    """The number of the load case, or without a name those of all."""
+    cases = solution.problem.cases
+    if name is not None and name not in cases:
+        raise InputError(f"case is {name!r}. {nearest(name, cases)}")
+    return [k for k, case in enumerate(cases) if name in (None, case)]
+
+
+def one_case(solution: Solution, name: str | None) -> int:
+    """The number of the load case. No name picks the only one, or the one that has no name."""
+    cases = solution.problem.cases
+    if fault := case_fault(name, cases):
+        raise InputError(fault)
+    return cases.index(name or DEFAULT_CASE) if len(cases) > 1 else 0
+
+
+def unit_vector(direction: Point) -> Floats:
+    return np.array(direction) / np.hypot(*direction)
+
+
+def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
+    return np.flatnonzero(np.isin(solution.mesh.materials, materials))
+
+
+def interface_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
+    return np.concatenate([solution.mesh.connectivity.interface_sides(k) for k in materials])
