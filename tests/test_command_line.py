@@ -8,6 +8,7 @@ import pytest
 from launch import command, python, succeeds
 
 from bimat_iga.cli import main
+from bimat_iga.commands.printing import ProgressTable
 from bimat_iga.problem.examples import NAMES, example, example_file
 from bimat_iga.runtime.cache import compile_folder
 
@@ -110,6 +111,15 @@ def test_a_failed_computation_has_status_1_and_a_traceback_only_on_request(tmp_p
     for flags in ((), ("--debug",)):
         assert call(*starved, *flags) == 1
         assert ("Traceback" in capsys.readouterr().err) == bool(flags)
+
+
+def test_progress_has_a_head_for_each_stage_and_marks_a_rejected_step(capsys):
+    table = ProgressTable()
+    for iteration, accepted in ((-1, 1), (0, 1), (1, 0)):
+        table({"iteration": iteration, "objective": 0.5, "accepted": accepted})
+    lines = [" ".join(line.split()) for line in capsys.readouterr().err.splitlines()]
+    assert lines[1:3] == ["iteration objective", "-1 0.500000"]
+    assert lines[4:] == ["iteration objective", "0 0.500000", "1 0.500000 step taken back"]
 
 
 def test_missing_optional_packages(tmp_path, capsys, monkeypatch):
