@@ -18,7 +18,7 @@ def draw(result, name):
     for ax in before:
         bi.analyze(problem).plot("problem", ax)
     result.plot("design" if before else "problem", after)
-    result.plot("temperature" if problem.only_heat else "stress", field)
+    result.plot("temperature" if problem.only_heat else "stress" if problem.is_loaded else "vibration", field)
     for ax in figure.axes:
         ax.set_axis_off()
         if legend := ax.get_legend():  # Of its keys, only those of three or more materials are needed here.

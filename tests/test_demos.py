@@ -21,6 +21,7 @@ DOCS = ROOT / "docs"
         ("paper/run_all.py", 10, "Domain-stress designs"),
         ("gallery.py", 2, "Hole of least stress"),
         ("cantilever_with_holes.py", 1, "18 holes became"),
+        ("drawing_to_solid.py", 1, "The blank weighs 130 g"),
         ("trade_off.py", 1, "limit 18"),
         ("own_response.py", 1, "ok"),
         ("buckling.py", 1, "with the limit"),

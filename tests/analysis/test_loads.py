@@ -120,3 +120,10 @@ def test_ignoring_a_clamp_ends_the_warning_about_it():
 def test_a_load_or_a_probe_without_a_place_is_refused(changes, message):
     with pytest.raises(bi.InputError, match=message):
         _ = bi.analyze(plate(circle(1), **COARSE, **changes)).summary
+
+
+def test_a_solid_in_pieces_draws_a_warning():
+    slot = {"kind": "rectangle", "center": [5, 5], "size": [14, 2]}
+    loads = [{"edge": "right", "range": ends, "traction": [1, 0]} for ends in ([0, 3], [7, 10])]
+    state = bi.analyze(plate(slot, supports=CLAMPED, loads=loads, **COARSE, **HOLES))
+    assert any("2 separate pieces" in warning for warning in state.warnings)

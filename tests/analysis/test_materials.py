@@ -258,3 +258,11 @@ def test_materials_are_built_and_changed_like_any_table():
 def test_a_fault_names_its_key(changes, message):
     with pytest.raises(bi.InputError, match=message):
         overlapping(**changes)
+
+
+def test_small_loops_that_coincide_leave_no_sliver_to_resolve():
+    """The covering circle is a hair smaller than the one beneath it, and a cell across."""
+    shapes = [circle(radius) | {"material": name} for radius, name in ((0.4, "inclusion"), (0.39999, "third"))]
+    state = bi.analyze(plate(*shapes, **COARSE, **{"materials.third": {"young": 50.0, "poisson": 0.3}}))
+    assert state.summary["volume_fractions"]["inclusion"] == 0
+    assert state.summary["volume_fractions"]["third"] == pytest.approx(np.pi * 0.4**2 / 100, rel=1e-3)

@@ -315,7 +315,7 @@ def test_a_short_handle_along_its_curve_stays(saved):
     assert spline.pieces[0, 2, :2] == pytest.approx([1e-3, 1e-3])
 
 
-@pytest.mark.parametrize(("sides", "chosen"), [(6, 1), (8, 1), (12, 12), (30, 30)])
+@pytest.mark.parametrize(("sides", "chosen"), [(6, 1), (12, 1), (24, 24), (30, 30)])
 def test_the_facets_of_a_hole_are_one_edge(saved, sides, chosen):
     def draw(space):
         rectangle(space, -20, -10, 20, 10)

@@ -1,5 +1,7 @@
 """The rules of the loop that a user sees: the change of mesh, and why a run stops."""
 
+import json
+
 import pytest
 from cases import COARSE, circle, plate
 
@@ -31,3 +33,9 @@ def test_a_run_whose_steps_all_fail_stops_at_once_and_says_so(monkeypatch):
     assert (result.iterations, result.converged) == (5, False)
     assert result.stop_reason == "every step fails in its analysis"
     assert any("No valid mesh" in warning for warning in result.warnings)
+
+
+def test_a_run_that_misses_a_limit_is_saved_as_infeasible(tmp_path):
+    changes = {"constraints.max_compliance": 1.0, "optimizer.max_iterations": 0}
+    bi.optimize(plate(circle(2), **SMALL, **COARSE, **changes), folder=tmp_path)
+    assert json.loads((tmp_path / "result.json").read_text())["feasible"] is False

@@ -71,7 +71,7 @@ def test_a_run_meets_its_width_on_the_curves():
 def test_a_width_that_is_missed_is_named():
     changes = {"design.min_width": 2, "optimizer.max_iterations": 0}
     result = bi.optimize(plate(circle(0.55), **COARSE, **changes))
-    assert not result.feasible
+    assert result.feasible is False
     assert any("min_width.inclusion = 2 is not met" in warning and "has 1.1." in warning for warning in result.warnings)
 
 

@@ -1,5 +1,6 @@
 """`show` and design.png. An SVG file keeps each text as a comment, so the tests can read the picture."""
 
+import ezdxf
 import numpy as np
 import pytest
 from cases import COARSE, circle, plate
@@ -46,6 +47,18 @@ def test_a_domain_alone_can_be_shown(bracket, capsys):
     bracket.write_text('[domain]\nfile = "none.dxf"\n')
     assert call("show", bracket, "-o", bracket.with_suffix(".pdf")) == 2
     assert {path.suffix for path in bracket.parent.iterdir()} == {".toml", ".dxf", ".png"}
+
+
+def test_a_domain_alone_is_told_what_is_wrong_with_its_drawing(tmp_path, capsys):
+    (tmp_path / "part.toml").write_text('[domain]\nfile = "part.dxf"\n')
+    for gap, status, told in ((5, 2, "open"), (0.02, 0, "miss each other")):
+        drawing = ezdxf.new()
+        drawing.modelspace().add_lwpolyline([(0, 0), (40, 0), (40, 20), (0, 20), (0, gap)])
+        drawing.saveas(tmp_path / "part.dxf")
+        assert call("show", tmp_path / "part.toml", "-o", tmp_path / "part.png") == status
+        message = capsys.readouterr().err
+        assert told in message
+        assert "materials" not in message
 
 
 def test_init_keeps_another_drawing(bracket):

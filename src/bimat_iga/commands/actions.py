@@ -70,6 +70,21 @@ def _problem(arguments: Namespace) -> Iterator[Any]:
         raise error.within(arguments.problem) from error.__cause__
 
 
+def _show_domain_alone(source: Path, overrides: dict[str, Any], target: Path, faults: InputError) -> list[str]:
+    """The warnings, if the file is merely unfinished. Of such a file's faults, only those of its domain count."""
+    from bimat_iga.output.preview import is_unfinished, show_domain
+
+    unfinished = False
+    try:
+        unfinished = is_unfinished(source, overrides)
+        warnings = show_domain(source, overrides, target)
+    except InputError as error:
+        raise error.within(source) if unfinished else faults from None
+    if not unfinished:
+        raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.")
+    return [*warnings, f"{source} has no supports or loads yet, so the picture shows the domain alone."]
+
+
 def _show(arguments: Namespace) -> int:
     from bimat_iga.api import show
     from bimat_iga.problem.problem_file import parse_overrides
@@ -77,20 +92,13 @@ def _show(arguments: Namespace) -> int:
 
     overrides, source, target = parse_overrides(arguments.set), arguments.problem, arguments.output
     with font_lists():
-        from bimat_iga.output.preview import picture_format, show_domain
+        from bimat_iga.output.preview import picture_format
 
     picture_format(target)
     try:
         warnings = show(bi.load_problem(source, overrides), target)
     except InputError as error:
-        faults = error.within(source)
-        try:
-            unfinished = show_domain(source, overrides, target)
-        except InputError:
-            raise faults from error.__cause__
-        if not unfinished:
-            raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.") from error
-        warnings = [f"{source} has no supports or loads yet, so the picture shows the domain alone."]
+        warnings = _show_domain_alone(source, overrides, target, error.within(source))
     print_warnings(warnings)
     print(f"Wrote {target}")
     return 0

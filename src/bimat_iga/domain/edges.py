@@ -21,7 +21,7 @@ from bimat_iga.runtime.errors import InputError
 _SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}  # the corner of the bounds, and the axis
 _ON_SIDE = 2e-4  # of the box across that side: a sloppy drawing's edge is still on it, and a thousandth's step is not
 _MOST_LISTED = 12  # names in one message
-_FACET_TURN = np.radians(31)  # between lines that stand for a curve: a dodecagon is a circle, and an octagon is not
+_FACET_TURN = np.radians(16)  # between lines that stand for a curve: 24 sides are a circle, and 12 are meant as sides
 _FACET_RATIO = 3  # of two such neighbours' lengths: a program that flattens a curve halves some of its steps
 _FEWEST_FACETS = 5  # in a row; fewer may be the sides of a haunch or a taper
 

@@ -96,15 +96,16 @@ def _contour(levelset: LevelSet, covering: list[Contour], frame: Frame, turn: fl
     sizes = feature_sizes(levelset, points, _FEATURE_REACH * cell)
     clearances = frame.clearances(points) + [other.wall.clearance(points, cell) for other in covering]
     alongside = nearest_alongside(clearances, sizes.normals)
-    slivers = find_slivers(points, sizes.normals, alongside, min(cell, *levelset.size), spacing)
+    seen = frame.contains(points)
+    for other in covering:
+        seen &= other.levelset(points) >= 0
+    slivers = find_slivers(points, sizes.normals, seen, alongside, min(cell, *levelset.size), spacing)
 
     gaps = np.minimum(np.abs(alongside.gaps), KDTree(frame.pins).query(points)[0])
     thin = sizes.width < THIN * cell
     dropped = thin | slivers.found
     levels = np.where(dropped, 0, contour_levels(sizes, gaps, cell, turn))
 
-    seen = frame.contains(points) & ~(slivers.found & (gaps < _FLUSH * cell))
-    for other in covering:
-        seen &= other.levelset(points) >= 0
+    seen &= ~(slivers.found & (gaps < _FLUSH * cell))
     wall = Wall(points[seen & ~dropped], sizes.normals[seen & ~dropped], spacing)
     return Contour(levelset, points[seen], levels[seen], thin[seen], slivers, wall)

@@ -12,12 +12,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
 SLIVER = 0.01
 """A strip between a contour and a wall is dropped if it is narrower than this share of a cell..."""
 _SLIVER_LENGTH = 1.5
-"""...over this many cells. A shorter one is where a contour touches a wall or crosses it, and is resolved."""
+"""...over this many cells. A shorter one that widens is where a contour touches a wall or crosses it."""
 _ALONGSIDE = 0.87
 """About cos 30°: a contour runs along a wall if their normals are within that angle."""
 _LINK = 2
@@ -111,23 +111,34 @@ def nearest_alongside(clearances: list[Clearance], normals: Floats) -> Clearance
     return Clearance(np.where(np.isfinite(widths[nearest]), gaps, np.inf), wall_normals)
 
 
-def find_slivers(points: Floats, normals: Floats, clearance: Clearance, cell: float, spacing: float) -> Slivers:
-    """Among a contour's (n, 2) samples, the long stretches that keep within a sliver's width of a wall."""
-    width = SLIVER * cell
+def find_slivers(
+    points: Floats, normals: Floats, seen: Mask, clearance: Clearance, cell: float, spacing: float
+) -> Slivers:
+    """Among a contour's (n, 2) samples, the stretches within a sliver's width of a wall: long ones, and those
+    that lead to no wider strip among the `seen` samples, as where two small loops coincide."""
+    width, link = SLIVER * cell, _LINK * spacing
     found = np.abs(clearance.gaps) < width
     if found.any():
-        found[found] = _stretch_lengths(points[found], _LINK * spacing) > _SLIVER_LENGTH * cell
+        close = points[found]
+        stretch = _stretches(close, link)
+        leads_on = np.isfinite(KDTree(points[seen & ~found]).query(close, distance_upper_bound=link)[0])
+        widens = np.bincount(stretch, leads_on) > 0
+        found[found] = ((_diagonals(close, stretch) > _SLIVER_LENGTH * cell) | ~widens)[stretch]
     kept = Clearance(clearance.gaps[found], clearance.normals[found])
     falls_off_wall = (normals[found] * kept.normals).sum(axis=1) < 0
     return Slivers(found, points[found], kept, falls_off_wall, width, spacing + width)
 
 
-def _stretch_lengths(points: Floats, link: float) -> Floats:
-    """(n,) the diagonal of the box around each point's chain of neighbours."""
+def _stretches(points: Floats, link: float) -> Ints:
+    """(n,) the number of each point's chain of neighbours."""
     pairs = KDTree(points).query_pairs(link, output_type="ndarray")
     graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
-    count, stretch = connected_components(graph, directed=False)
-    low, high = np.full((count, 2), np.inf), np.full((count, 2), -np.inf)
+    return connected_components(graph, directed=False)[1]
+
+
+def _diagonals(points: Floats, stretch: Ints) -> Floats:
+    """(stretches,) of the box around each one's points."""
+    low, high = np.full((stretch.max() + 1, 2), np.inf), np.full((stretch.max() + 1, 2), -np.inf)
     np.minimum.at(low, stretch, points)
     np.maximum.at(high, stretch, points)
-    return np.hypot(*(high - low).T)[stretch]
+    return np.hypot(*(high - low).T)

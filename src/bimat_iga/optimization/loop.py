@@ -89,7 +89,7 @@ def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
         if width and (least := design.width_of(name)):
             excesses.append((f"min_width.{name}", least, width, 1 - width / least - SETTINGS.measured_width_tolerance))
     missed = [entry for entry in excesses if entry[-1] > SETTINGS.feasible]
-    progress.final_rank = [max((entry[-1] - SETTINGS.feasible for entry in missed), default=0.0), best.objective]
+    progress.final_rank = [max((float(entry[-1]) - SETTINGS.feasible for entry in missed), default=0.0), best.objective]
     cure = {
         "infeasible": " The limits cannot all be met from this start; relax one.",
         "load_path": " The solid that joins the loads and the supports cannot get thinner; raise design.spans.",

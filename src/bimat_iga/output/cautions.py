@@ -102,6 +102,8 @@ def cautions(solution: Solution) -> Iterator[str]:
     yield from _about_loads(solution)
     yield from _about_materials(solution)
     yield from _about_modes(solution)
+    if (pieces := solution.mesh.connectivity.components(np.ones(len(solution.mesh.materials), bool)).max() + 1) > 1:
+        yield f"The solid is in {pieces} separate pieces. If it has to be one, join them with design.keep."
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."
     for index in sorted(solution.body.cut_off):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bimat_iga.analysis.conditions import locate_conditions
-from bimat_iga.domain.build import outline_of
+from bimat_iga.domain.build import completed, outline_of
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.pictures.sheet import domain_picture, problem_picture
 from bimat_iga.problem.domain import Domain
@@ -35,15 +35,29 @@ def show_problem(problem: Problem, start: Floats, path: Path) -> None:
     _write(path, lambda format: problem_picture(problem, boundary, start, format))
 
 
-def show_domain(source: Path, overrides: Mapping[str, Any], path: Path) -> bool:
+def is_unfinished(source: Path, overrides: Mapping[str, Any]) -> bool:
+    """Whether a problem file has a domain, but no support and no load yet."""
+    tables = _tables(source, overrides)
+    return "domain" in tables and tables.keys().isdisjoint(("supports", "loads", "heat"))
+
+
+def show_domain(source: Path, overrides: Mapping[str, Any], path: Path) -> list[str]:
     """Draw the domain of a problem file that cannot be used whole: its edges' names are needed to finish the file.
 
-    Returns whether the file is merely unfinished, with no support and no load yet.
+    Returns the warnings about the outline.
     """
-    tables = {name.lower(): table for name, table in read_tables(source, overrides)[0].items()}
-    if not isinstance(tables.get("domain"), dict):
+    table = _tables(source, overrides).get("domain")
+    if not isinstance(table, dict):
         raise InputError("domain is missing.")
-    domain = Domain.from_table(tables["domain"])
+    try:
+        stated = Domain.from_table(table)
+    except InputError as error:
+        raise InputError(*(f"domain.{message}" for message in error.messages)) from None
+    domain, warnings = completed(stated)
     outline = outline_of(domain)
     _write(path, lambda format: domain_picture(outline, domain.units, format))
-    return tables.keys().isdisjoint(("supports", "loads", "heat"))
+    return warnings
+
+
+def _tables(source: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.lower(): table for name, table in read_tables(source, overrides)[0].items()}
