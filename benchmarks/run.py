@@ -15,6 +15,7 @@ BENCHMARKS = {
     "plate": "whole_runs.plate_against_release",
     "analyze": "whole_runs.small_analysis",
     "openlsto": "whole_runs.against_openlsto",
+    "two-ranks": "whole_runs.two_ranks",
     "first-try": "first_try.first_try",
     "elements": "scale.elements",
     "variables": "scale.variables",

@@ -9,6 +9,7 @@ import os
 import resource
 import subprocess
 import sys
+import time
 from pathlib import Path
 from statistics import median
 
@@ -54,6 +55,19 @@ def plate_against_release(folder, rounds=ROUNDS):
 def small_analysis(folder, rounds=ROUNDS):
     _, *seconds = (_command("analyze", "plate", folder)[0] for _ in range(rounds + 1))
     print(f"analyze of the plate, once compiled: {median(seconds):.1f} s")
+
+
+def two_ranks(folder):
+    """On the clock, since two ranks share the processor's time. All of the ten steps are on the one large mesh."""
+    keys = "mesh.cells=130", "mesh.refine=1", "optimizer.max_iterations=10"
+    line = [sys.executable, "-m", "bimat_iga", "optimize", EXAMPLES / "stress-limit.toml", "-o", folder / "ranks"]
+    seconds = []
+    for launcher in ([], ["mpirun", "-n", "2"]):
+        began = time.perf_counter()
+        _seconds([*launcher, *line, "--force", *(f"--set={key}" for key in keys)], env=os.environ | _AS_INSTALLED)
+        seconds.append(time.perf_counter() - began)
+    elements = json.loads((folder / "ranks" / "result.json").read_text())["elements"]
+    print(f"{elements} elements: {seconds[0]:.0f} s on one rank, {seconds[0] / seconds[1]:.2f} times as fast on two")
 
 
 def against_openlsto(folder):

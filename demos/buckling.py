@@ -22,4 +22,4 @@ for title, problem, (layout, mode) in (("without the limit", free, axes[:2]), ("
     print(f"{title}: compliance {result.compliance:.4g}, buckling factor {factor:.3g}, converged: {result.converged}")
     result.plot("design", layout).set_title(f"{title}: compliance {result.compliance:.0f}")
     result.plot("buckling", mode)
-save(figure, "post")
+save(figure, "buckling")

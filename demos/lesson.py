@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from PIL import Image
 
 _parser = argparse.ArgumentParser()
 _parser.add_argument("--quick", action="store_true", help="a coarse mesh and three iterations")
@@ -23,5 +22,4 @@ def save(figure, name):
     path = OPTIONS.output / f"{name}.png"
     figure.savefig(path, dpi=90, bbox_inches="tight")
     plt.close(figure)
-    Image.open(path).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path)  # a third of the size
     print(f"Drew {path}")

@@ -34,7 +34,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         )
     figures = {
         "compliance": summary["compliance"] or None,  # A part may vibrate without any load.
-        "volume fraction": summary["volume_fraction"],
+        "volume fraction": round(summary["volume_fraction"], 7) + 0.0,  # Beyond that is the error of the mesh's area.
         "largest temperature": summary["temperature"]["max"],
         "lowest frequency": min(summary["frequencies"] or [None]),
         "lowest buckling factor": min(summary["buckling_factors"] or [None]),
