@@ -52,20 +52,27 @@ def _promised_increase(proposal: Proposal) -> float:
     return _increase(proposal, proposal.start.gradients @ (proposal.x - proposal.start.x))
 
 
+def _jumps_past_limit(trial: Iterate, jumps: Floats) -> bool:
+    """Whether the (limits,) jumps of a new mesh alone break a limit, as the smoothed interface's volume does."""
+    breach = np.minimum(jumps, trial.evaluation.violations)[~trial.peaks]
+    return bool((breach > SETTINGS.limit_jump).any())
+
+
 def judge(proposal: Proposal, trial: Iterate) -> Verdict:
     start, allowed = proposal.start, proposal.geometric_gain + _ROUNDING
     changes = _measured_changes(proposal, trial)
     increase, change = _increase(proposal, changes), changes[0] / proposal.scale
-    promised = _promised_increase(proposal)
+    promised, jumped = _promised_increase(proposal), False
     if not trial.solution.mesh.connectivity.matches(start.solution.mesh.connectivity):
         smooth = (start.gradients + trial.gradients) / 2 @ (trial.x - start.x)
+        jumped = _jumps_past_limit(trial, changes[1:] - smooth[1:])
         if abs(increase - _increase(proposal, smooth)) <= SETTINGS.largest_jump:
             increase = min(increase, _increase(proposal, smooth))
             change = min(change, smooth[0] / proposal.scale, key=abs)
     if increase > allowed:
         return Verdict(False)
     change = min(change, increase, key=abs) * min(proposal.scale / SETTINGS.least_scale, 1)
-    return Verdict(True, float(change), promised < 0 and increase > SETTINGS.poor_gain * promised)
+    return Verdict(True, float(change), jumped or (promised < 0 and increase > SETTINGS.poor_gain * promised))
 
 
 def next_trust(trust: float, verdict: Verdict) -> float:

@@ -42,6 +42,8 @@ class Settings:
     """What a step may add to the merit for mending widths and regions. More is not a widening but an accident."""
     largest_jump: float = 0.02
     """A new mesh is believed to change the merit by up to this much. A stress measure's jumps reach a percent."""
+    limit_jump: float = 0.01
+    """A step has overshot if its new mesh jumps this far past a limit. Shorter ones keep the mesh, and can meet it."""
     trust_gain: float = 1.4
     """Two accepted steps undo one refusal."""
     trust_loss: float = 0.5
