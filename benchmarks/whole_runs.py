@@ -1,7 +1,8 @@
 """Whole runs, from the command's start to its last file, in seconds of processor time on one thread.
 
 OpenLSTO is not part of this project. To compare with it, build its `compliance` and `stress_min` examples outside the
-checkout, and give the programs' paths in OPENLSTO_COMPLIANCE and OPENLSTO_STRESS_MIN. Each runs in its own folder.
+checkout, and give the programs' paths in OPENLSTO_COMPLIANCE and OPENLSTO_STRESS_MIN. Each runs in its example's folder,
+the one above its `bin`.
 """
 
 import json
@@ -80,6 +81,6 @@ def against_openlsto(folder):
             continue
         program = Path(os.environ[variable]).absolute()
         _command("analyze", example, folder)
-        (ours, result), theirs = _command("optimize", example, folder), _seconds([program], cwd=program.parent)
+        (ours, result), theirs = _command("optimize", example, folder), _seconds([program], cwd=program.parents[1])
         print(f"{example}: {figure(result)} in {ours:.1f} s")
         print(f"OpenLSTO takes {theirs:.0f} s, {theirs / ours:.1f} times as long")

@@ -13,7 +13,7 @@ from bimat_iga.commands.actions import ACTIONS
 from bimat_iga.commands.arguments import make_parser
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import BimatError, InputError
-from bimat_iga.runtime.heap import keep_freed_memory
+from bimat_iga.runtime.heap import collect_seldom, keep_freed_memory
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 """Exit statuses. The last is the shell's for a program that SIGINT has ended."""
@@ -64,6 +64,8 @@ def _notes_shown(stream: TextIO) -> Iterator[None]:
 def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
     """Run the command that the arguments name, and return the exit status."""
     keep_freed_memory()
+    if argv is None:
+        collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Only the first rank speaks, unless another meets an error alone.

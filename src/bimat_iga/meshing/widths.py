@@ -83,7 +83,7 @@ def largest_discs(border: Border, x: CurvePoints, solid: bool, reach: float) -> 
     discs = _shrunk(discs, border.samples, border.tree)
     # The nearest sample is only near the true partner, which lies straight out from the disc's centre.
     on_border = np.flatnonzero(discs.y.normals.any(axis=1))
-    for _ in range(_SLIDES):
+    for _ in range(_SLIDES if len(on_border) else 0):
         y, centers = discs.y[on_border], discs.centers[on_border]
         slide = np.clip(dot(centers - y.points, y.tangents), -border.spacing, border.spacing)
         discs = _toward(discs, on_border, y, slide[:, None] * y.tangents)

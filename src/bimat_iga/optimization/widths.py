@@ -16,7 +16,7 @@ from bimat_iga.domain.shapes import RAMP
 from bimat_iga.domain.start import finds_layout
 from bimat_iga.meshing.border import Border, CurvePoints
 from bimat_iga.meshing.widths import Discs, largest_discs
-from bimat_iga.optimization.mma import Inequalities
+from bimat_iga.optimization.mma import Inequalities, joined
 from bimat_iga.optimization.regions import tightest_in_bins
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
@@ -60,6 +60,8 @@ class Narrows:
     @cached_property
     def inequalities(self) -> Inequalities:
         discs, border = self.discs, self.discs.border
+        if not len(discs.x):
+            return joined([], border.levelsets.coefficients.size)
         rows = sparse.diags_array(1 / discs.diameters) @ discs.gradients()
         if len(border.junctions):
             distances, nearest = border.to_junctions(discs.x)

@@ -1,7 +1,11 @@
-"""When glibc's heap keeps freed memory, and when it returns it. Other C libraries are left alone."""
+"""When Python collects garbage, and when glibc's heap returns freed memory. Other C libraries are left alone."""
 
+import atexit
 import ctypes
+import gc
 from contextlib import suppress
+
+_YOUNG_OBJECTS = 50_000  # between collections, for Python's 700: the libraries bring half a million that all stay
 
 TRIM_THRESHOLD, MMAP_THRESHOLD, MMAP_MAX = -1, -3, -4
 """The numbers of mallopt's parameters, from malloc.h."""
@@ -21,3 +25,12 @@ def return_freed_memory() -> None:
     """Without this now and then, the process would stay as large as its largest mesh made it."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def collect_seldom() -> None:
+    """Our large arrays are in no cycles, and searching the libraries' objects for some costs half a second.
+
+    This too is for the command line alone.
+    """
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # The process's end frees them all at once.

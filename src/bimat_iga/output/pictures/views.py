@@ -35,7 +35,7 @@ MOST_CASES = 12
 """Load cases with views of their own. The worst of all is always shown."""
 MOST_MODES = 6
 """Of each kind, with views."""
-_MOST_POINTS = 60_000  # of a field: more would be smaller than a few pixels each
+_MOST_POINTS = 30_000  # of a field: more would be smaller than a few pixels each
 _NEARLY_UNIFORM = 1e-3  # of the peak: a field that varies by less is drawn in one colour, not as its own noise
 _LENGTH = ufl.sqrt(DISPLACEMENT_SQUARED)
 _VON_MISES = "The von Mises stress is the tension that would bring a ductile material as near to yielding."
