@@ -1,8 +1,8 @@
 """Whole runs, from the command's start to its last file, in seconds of processor time on one thread.
 
 OpenLSTO is not part of this project. To compare with it, build its `compliance` and `stress_min` examples outside the
-checkout, and give the programs' paths in OPENLSTO_COMPLIANCE and OPENLSTO_STRESS_MIN. Each runs in its example's folder,
-the one above its `bin`.
+checkout, and give the programs' paths in OPENLSTO_COMPLIANCE and OPENLSTO_STRESS_MIN. Each runs in its example's
+folder, the one above its `bin`.
 """
 
 import json
