@@ -81,7 +81,7 @@ def measure(problem, repeats=5, reuse=False):
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))
     model, seconds, memory, rows = Model(problem), Counter(), {"start": megabytes()}, []
-    start = starting_design(problem.design, model.boundary.chart)[0]
+    start = starting_design(problem.design, model.boundary.chart, problem.materials.names)[0]
     on_the_stated_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
     with _timing(seconds, memory), one_thread(), on_the_stated_mesh:
         run = loop.iterate(loop.prepare_run(model, goals.Goals(problem), start), start)

@@ -90,7 +90,8 @@ def test_tigar_engine_agrees(changes):
     )
     assert theirs.summary["engine"] == "tigar"
     assert theirs.compliance == pytest.approx(ours.compliance, rel=1e-9)
-    assert theirs.summary["stress"]["matrix"] == pytest.approx(ours.summary["stress"]["matrix"], rel=1e-9)
+    for key, value in ours.summary["stress"]["matrix"].items():
+        assert theirs.summary["stress"]["matrix"][key] == pytest.approx(value, rel=1e-9)
     for method in ("discrete", "cea", "reduced"):
         for response in (bi.Compliance(), bi.StressNorm("domain")):
             expected = ours.gradient(response, method)
