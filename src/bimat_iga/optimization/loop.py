@@ -34,7 +34,7 @@ from bimat_iga.optimization.step import Proposal, propose, secant
 from bimat_iga.optimization.stopping import verdict
 from bimat_iga.optimization.topology import next_removal
 from bimat_iga.optimization.widths import widths_of
-from bimat_iga.responses.width import measured_widths
+from bimat_iga.responses.width import stated_widths
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.runtime.heap import return_freed_memory
@@ -80,14 +80,14 @@ def iterate(run: Run, start: Floats, progress: Progress | None = None) -> Iterat
 def conclude(run: Run, progress: Progress, solution: Solution) -> list[str]:
     """Rank the best design by the solution that is reported. Returns a warning for each limit that it misses."""
     best = run.assess(solution, progress.iteration, progress.references)
-    evaluation, design = best.evaluation, solution.problem.design
+    evaluation = best.evaluation
     excesses = [
         (limit.name, limit.bound, value, violation)
         for limit, value, violation in zip(evaluation.limits, evaluation.measured, evaluation.violations, strict=True)
     ]
-    for name, width in measured_widths(solution).items() if design.min_width else ():
-        if width and (least := design.width_of(name)):
-            excesses.append((f"min_width.{name}", least, width, 1 - width / least - SETTINGS.measured_width_tolerance))
+    for name, least, width in stated_widths(solution):
+        if width:
+            excesses.append((name, least, width, 1 - width / least - SETTINGS.measured_width_tolerance))
     missed = [entry for entry in excesses if entry[-1] > SETTINGS.feasible]
     progress.final_rank = [max((float(entry[-1]) - SETTINGS.feasible for entry in missed), default=0.0), best.objective]
     cure = {

@@ -1,4 +1,5 @@
-"""The nearest design that meets many linear inequalities, by a quadratic penalty and Newton's method."""
+"""Least changes of a design: the bounds of a move, a change that leaves some responses alone, and the nearest design
+that meets many linear inequalities, by a quadratic penalty and Newton's method."""
 
 from collections.abc import Sequence
 
@@ -11,6 +12,17 @@ from bimat_iga.runtime.arrays import Floats
 _WEIGHTS = 1e1, 1e3, 1e5, 1e7  # each starts from the solution for the one before; the last leaves about 1e-7 unmet
 _NEWTON_STEPS = 25  # for one weight; a few are usual
 _HALVINGS = 20
+_DEPENDENT = 1e-8  # of the largest singular value: below it, some gradients only repeat the others
+
+
+def move_bounds(x: Floats, move: float) -> tuple[Floats, Floats]:
+    """The lowest and the highest coefficients that a move of this size reaches."""
+    return np.maximum(x - move, -1), np.minimum(x + move, 1)
+
+
+def neutral(change: Floats, gradients: Floats) -> Floats:
+    """The nearest flat change that, to first order, keeps the responses with these (k, coefficients) gradients."""
+    return change - np.linalg.lstsq(gradients.T, change, rcond=_DEPENDENT)[0] @ gradients
 
 
 def nearest_within(

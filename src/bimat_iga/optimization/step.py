@@ -15,6 +15,7 @@ from bimat_iga.optimization.curvature import bfgs_matrix
 from bimat_iga.optimization.goals import Evaluation
 from bimat_iga.optimization.mma import Inequalities, Quadratic, joined, mma_step
 from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.projection import move_bounds, neutral
 from bimat_iga.optimization.restoration import least_multipliers, paced, tolerated_violations
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
@@ -45,7 +46,7 @@ class Proposal:
 def propose(current: Iterate, progress: Progress) -> Proposal:
     run, x, violations = current.run, current.x, current.evaluation.violations
     move = progress.trust * run.move_limit(progress.iteration)
-    low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
+    low, high = move_bounds(x, move)
     scale = abs(current.objective) or 1.0
     gradients = current.gradients / np.r_[scale, np.ones(len(violations))][:, None]
 
@@ -81,7 +82,7 @@ def _conditioning(current: Iterate, gradients: Floats, move: float) -> Floats:
     """A small change toward a distance function."""
     change = current.run.mirror @ toward_distance(current.solution, current.run.regions.free)
     # What little the contour still moves must not change the objective or a limit.
-    change -= np.linalg.lstsq(gradients.T, change, rcond=1e-8)[0] @ gradients
+    change = neutral(change, gradients)
     reach = np.abs(change[gradients.any(axis=0)]).max(initial=SETTINGS.noise)
     return change * min(SETTINGS.most_conditioning, SETTINGS.conditioning * move / reach)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import norm
 
 from bimat_iga.optimization.mma import Inequalities, joined
-from bimat_iga.optimization.projection import nearest_within
+from bimat_iga.optimization.projection import move_bounds, nearest_within, neutral
 from bimat_iga.optimization.restoration import paced
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
@@ -38,18 +38,16 @@ def _least_change(run: Run, x: Floats, inequalities: Inequalities) -> Floats:
 def widened(run: Run, x: Floats, move: float, binding: Floats) -> Floats:
     """A flat design near x that keeps the widths better.
 
-    `binding`, (limits, coefficients), holds gradients that
-    the change must not follow, so that their limits stay as the step left them.
+    `binding`, (limits, coefficients), holds the gradients of the limits that are to stay as the step left them.
     """
     narrows = _stated_narrows(run, x)
     for _ in range(SETTINGS.corrections):
         if all(own.shortfall < SETTINGS.width_tolerance / 2 for own in narrows):
             break
         parts = [*(paced(own.inequalities, move) for own in narrows), run.regions.inequalities(x, move)]
-        change = _least_change(run, x, joined(parts, len(x)))
-        change -= np.linalg.lstsq(binding.T, change, rcond=1e-8)[0] @ binding
+        change = neutral(_least_change(run, x, joined(parts, len(x))), binding)
         change *= move / max(np.abs(change).max(), move)
-        low, high = np.maximum(x - move, -1), np.minimum(x + move, 1)
+        low, high = move_bounds(x, move)
         corrected = run.mirror @ run.regions.nudged(np.clip(x + change, low, high), low, high)
         found = _stated_narrows(run, corrected)
         if _lack(found) >= _lack(narrows):

@@ -7,7 +7,7 @@ from typing import Any
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.goals import Goals, PeakLimit
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.responses.width import measured_widths
+from bimat_iga.responses.width import stated_widths
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,8 @@ class LimitCheck:
 
 
 def _widths(solution: Solution) -> Iterator[LimitCheck]:
-    design = solution.problem.design
-    for name, width in measured_widths(solution).items() if design.min_width else ():
-        if least := design.width_of(name):
-            slack = SETTINGS.measured_width_tolerance * least
-            yield LimitCheck(f"min_width.{name}", least, -1.0, width, slack)
+    for name, least, width in stated_widths(solution):
+        yield LimitCheck(name, least, -1.0, width, SETTINGS.measured_width_tolerance * least)
 
 
 def check_limits(goals: Goals, solution: Solution, scales: Sequence[float] = ()) -> list[LimitCheck]:

@@ -1,5 +1,6 @@
 """The smallest width of a material, measured on the level set's own curves."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,3 +41,11 @@ def measured_widths(solution: Solution) -> dict[str, float | None]:
     """By material, with None where nothing bounds a disc."""
     values = {name: MinWidth(name).linearize(solution).value for name in solution.problem.materials.names}
     return {name: value if np.isfinite(value) else None for name, value in values.items()}
+
+
+def stated_widths(solution: Solution) -> Iterator[tuple[str, float, float | None]]:
+    """For each width that the problem states: its key, its bound, and the measured width."""
+    design = solution.problem.design
+    for name, width in measured_widths(solution).items() if design.min_width else ():
+        if least := design.width_of(name):
+            yield f"min_width.{name}", least, width
