@@ -45,8 +45,13 @@ class Tape:
         return {argument.name for kind, argument in self.steps if kind == "field"}
 
     @cached_property
-    def _selects(self) -> bool:
-        return any(kind in SELECTIONS for kind, _ in self.steps)
+    def _selected(self) -> set[int]:
+        """The slots of the selections, and of all steps that lead to one."""
+        slots: set[int] = set()
+        for slot, (kind, argument) in reversed(list(enumerate(self.steps))):
+            if kind in SELECTIONS or (slot in slots and kind in OPERATIONS):
+                slots.update((slot, *argument))
+        return slots
 
     @np.errstate(all="ignore")  # A branch that is not taken may be undefined. Callers check what comes out.
     def forward(self, read_field: Callable[[Input], Any], read_constant: Callable[[str], Any]) -> list[Any]:
@@ -79,7 +84,7 @@ class Tape:
             for source, rule in zip(argument, OPERATIONS[kind][1:], strict=False):
                 if rule and active[source]:
                     part = rule(adjoint, values[slot], *arguments)
-                    if self._selects:  # Where a step is not used, it adds nothing, even if it is NaN.
+                    if slot in self._selected:  # Where a step is not used, it adds nothing, even if it is NaN.
                         part = np.where(adjoint == 0, 0.0, part)
                     adjoints[source] = adjoints[source] + part if source in adjoints else part
         return found
