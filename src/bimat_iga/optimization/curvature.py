@@ -6,8 +6,8 @@ step to a length at which the smooth modes crawl. With this matrix in MMA's obje
 
 import numpy as np
 
-from bimat_iga.optimization.mma import Quadratic
 from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.subproblem import Quadratic
 from bimat_iga.runtime.arrays import Floats
 
 _POWELL = 0.2  # one step may lower the curvature along it to this share, so the matrix stays positive definite
@@ -28,12 +28,12 @@ def bfgs_matrix(secants: Floats, mass: Floats) -> Quadratic:
     typical = np.median(along[-SETTINGS.window :])
     if typical <= 0:  # The design slides downhill, and only the move limit holds it.
         return Quadratic.zero(len(mass))
-    matrix = Quadratic(typical * mass, np.empty((0, len(mass))), np.empty(0))
-    for step, turn in secants:
-        expected = matrix @ step
+    diagonal, signs = typical * mass, np.tile([1.0, -1.0], len(secants))
+    vectors = np.empty((len(signs), len(mass)))
+    for done, (step, turn) in zip(range(0, len(vectors), 2), secants, strict=True):
+        expected = Quadratic(diagonal, vectors[:done], signs[:done]) @ step
         met, foreseen = step @ turn, step @ expected
         share = 1.0 if met >= _POWELL * foreseen else (1 - _POWELL) * foreseen / (foreseen - met)
         damped = share * turn + (1 - share) * expected
-        vectors = np.r_[matrix.vectors, [damped / np.sqrt(step @ damped), expected / np.sqrt(foreseen)]]
-        matrix = Quadratic(matrix.diagonal, vectors, np.r_[matrix.signs, 1, -1])
-    return matrix
+        vectors[done], vectors[done + 1] = damped / np.sqrt(step @ damped), expected / np.sqrt(foreseen)
+    return Quadratic(diagonal, vectors, signs)

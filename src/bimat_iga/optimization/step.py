@@ -13,12 +13,13 @@ import numpy as np
 from bimat_iga.optimization.conditioning import against_specks, interface_mass, toward_distance
 from bimat_iga.optimization.curvature import bfgs_matrix
 from bimat_iga.optimization.goals import Evaluation
-from bimat_iga.optimization.mma import Inequalities, Quadratic, joined, mma_step
+from bimat_iga.optimization.mma import Inequalities, joined, mma_step
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.projection import move_bounds, neutral
 from bimat_iga.optimization.restoration import least_multipliers, paced, tolerated_violations
 from bimat_iga.optimization.run import Iterate
 from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.subproblem import Quadratic
 from bimat_iga.optimization.widening import widened
 from bimat_iga.runtime.arrays import Floats
 
