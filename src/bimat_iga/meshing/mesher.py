@@ -40,6 +40,7 @@ from bimat_iga.problem.problem import MAX_ELEMENTS, too_large
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.bezier import scaled_jacobians
+from bimat_iga.splines.extract import Blending
 from bimat_iga.splines.levelset import LevelSets
 
 __all__ = ["EXACT", "THIN", "TURN", "Mesher", "Meshing"]
@@ -78,6 +79,7 @@ class Mesher:
     pin_sizes: Floats
     """(pins,) largest cell at each."""
     turn: float = TURN
+    blending: Blending = "full"
     hot_spots: tuple[HotSpots, ...] = ()
     _topologies: dict[bytes, Topology] = field(default_factory=dict)
 
@@ -185,7 +187,7 @@ class Mesher:
         defining = mesh.origin, mesh.sizes, mesh.materials, mesh.loose, untrimmed.lattice.places
         key = b"".join(array.tobytes() for array in defining)
         topology = self._topologies.pop(key, None) or build_topology(
-            untrimmed, self.frame, self.chart, self.refine, self.local, self.exact
+            untrimmed, self.frame, self.chart, self.refine, self.local, self.exact, self.blending
         )
         latest_other = list(self._topologies.items())[-1:]
         self._topologies = dict([*latest_other, (key, topology)])

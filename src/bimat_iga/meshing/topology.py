@@ -21,7 +21,7 @@ from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import CORNERS
 from bimat_iga.splines.control import ControlMesh
 from bimat_iga.splines.ends import end_correction
-from bimat_iga.splines.extract import Space, extract
+from bimat_iga.splines.extract import Blending, Space, extract
 from bimat_iga.splines.hierarchy import extract_locally
 from bimat_iga.splines.mesh import Connectivity
 from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
@@ -58,8 +58,10 @@ class Topology:
     """Takes the control points from the chart to the domain."""
 
 
-def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool) -> Topology:
-    """Subdivide `refine` times and extract the spline space."""
+def build_topology(
+    untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool, blending: Blending
+) -> Topology:
+    """Subdivide `refine` times and extract the spline space. That of a `local` mesh is always fully blended."""
     coarsest, pins = untrimmed.mesh, untrimmed.lattice.pins
     boundary, curves = coarsest.boundary, boundary_curves(coarsest, pins, frame.curves)
     levels, subdivisions, rims = [coarsest], [], [rim_of(coarsest, boundary, curves, frame.outline)]
@@ -72,7 +74,7 @@ def build_topology(untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int
         rims.append(rim_of(finer, boundary, curves, frame.outline))
     finest = levels[-1]
 
-    space = extract_locally(levels, subdivisions) if local else extract(finest)
+    space = extract_locally(levels, subdivisions) if local else extract(finest, blending)
     connectivity = _connectivity(space, untrimmed, levels, boundary, curves)
     if chart.left_handed:
         connectivity = connectivity.mirrored()

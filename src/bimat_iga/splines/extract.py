@@ -6,6 +6,7 @@ In the bulk the unknowns belong to vertices, and the space is that of C² bicubi
 Those alone give first-order stresses beside a crease. So an element that touches the interface,
 the boundary or an extraordinary point owns its four inner Bézier points, each crease edge owns
 its two, and the vertex functions are truncated there. The spoke of a fan owns the one at its hub.
+A mesh that only steers a run can do with fewer such elements; see `Blending`.
 
 Each half-edge h names four of its quad's 16 nodes:
 
@@ -19,6 +20,7 @@ a mean of primary ones, which is what makes the space smooth there.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +28,13 @@ from scipy import sparse
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TURNS
 from bimat_iga.splines.control import ControlMesh, Term, sparse_from
+
+Blending = Literal["full", "creases", "corners"]
+"""Where elements own their inner points. The geometry is the same with each.
+
+On a mesh of one level, "creases" leaves three fifths of the unknowns. It does without those at extraordinary points,
+where the stress then converges more slowly. "corners" leaves two fifths, and serves integrals over the part alone.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +90,10 @@ class _Functions:
     count: int
 
 
-def extract(mesh: ControlMesh) -> Space:
+def extract(mesh: ControlMesh, blending: Blending = "full") -> Space:
     """The blended space on a mesh of quads."""
     nodes = _number_nodes(mesh)
-    functions = _number_functions(mesh)
+    functions = _number_functions(mesh, blending)
     to_primary = _primary_nodes(mesh, nodes, functions)
     return Space(
         to_nodes=_averaging(mesh, nodes).tocsr() @ to_primary.tocsr(),
@@ -124,8 +133,10 @@ def _element_nodes(mesh: ControlMesh, nodes: _Nodes) -> Ints:
     return table
 
 
-def _number_functions(mesh: ControlMesh) -> _Functions:
-    owning = mesh.faces_at(mesh.irregular)
+def _number_functions(mesh: ControlMesh, blending: Blending) -> _Functions:
+    blended = {"full": mesh.irregular, "creases": ~mesh.smooth, "corners": mesh.sharp}[blending].copy()
+    blended[mesh.loose] = True
+    owning = mesh.faces_at(blended)
     owned = np.flatnonzero(owning[mesh.face])
     carriers = np.flatnonzero(mesh.vertices_of(~owning))
 

@@ -1,13 +1,13 @@
 """Between densities and level sets: the first stage's result as the start of the exact stage, and the way back."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.pixels import Pixels, fit_pixels, level_below, pixels_for
+from bimat_iga.optimization.coarse import rough_model
 from bimat_iga.optimization.density.grid import Grid
 from bimat_iga.optimization.density.mixture import Law, Mixture, ranked
 from bimat_iga.optimization.density.settings import SETTINGS
@@ -90,7 +90,7 @@ def _softening(model: Model, goals: Goals, design: Floats, of_mixture: float) ->
 def fitted_design(model: Model, stage: Stage, progress: DensityProgress) -> Floats:
     """The level sets of the layout. Where solid is scarce, faint members may carry much, so the cut is analysed."""
     problem = model.problem
-    coarse = Model(replace(problem, mesh=replace(problem.mesh, refine=1)))
+    coarse = rough_model(problem)
     pixels, tried = pixels_for(model.boundary.chart, problem.design.spans), []
     for materials in _cuts(stage, pixels, progress.variables):
         materials = _without_specks(stage.grid, pixels, materials)
