@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -166,15 +165,8 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 
 
-Finder = Callable[[Solution, Wanted], list[Mode]]
-_FOUND: WeakKeyDictionary[Solution, dict[tuple[Finder, Wanted], list[Mode]]] = WeakKeyDictionary()
-
-
-def _kept(solution: Solution, find: Finder, wanted: Wanted) -> list[Mode]:
-    found = _FOUND.setdefault(solution, {})
-    if wanted.modes and (find, wanted) not in found:
-        found[find, wanted] = find(solution, wanted)
-    return found.get((find, wanted), [])
+def _kept(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:
+    return solution.once(find, wanted) if wanted.modes else []
 
 
 def natural_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:

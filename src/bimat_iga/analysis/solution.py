@@ -5,9 +5,10 @@ The fields form a chain, in which each may read those before it:
     temperature  ->  displacement  ->  the pressure in each rubber
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -37,6 +38,8 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
+
+T = TypeVar("T")
 
 
 class _Prepared(NamedTuple):
@@ -127,6 +130,13 @@ class Solution:
     fields: tuple[SolvedField, ...]
     """The chain, in the order of solving. A plane part has unit thickness here."""
     _statics: Statics | None
+    _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, find: Callable[..., T], *arguments: Hashable) -> T:
+        """find(solution, *arguments), kept for later calls. The limits, the summary and the pictures ask alike."""
+        if (find, arguments) not in self._found:
+            self._found[find, arguments] = find(self, *arguments)
+        return self._found[find, arguments]
 
     @property
     def statics(self) -> Statics:

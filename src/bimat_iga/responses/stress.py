@@ -135,16 +135,21 @@ class StressNorm(Smoothed):
 
         By default it is taken outside the shapes of `stress.ignore`, and over all load cases.
         """
-        sides, cases = self._sides(solution), cases or solution.cases
-        samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
-        if not self.on_interface:
-            samples += [Samples(quadrature.DENSE, self.batch(solution, case), case) for case in cases]
         shapes = solution.problem.stress.ignore if outside is None else outside
-        return find_peak(solution, _SQUARES[self.quantity], samples, shapes)
+        place = StressNorm("interface" if self.on_interface else "domain", self.material, quantity=self.quantity)
+        return solution.once(_search, place, tuple(shapes), tuple(cases or solution.cases))
 
     def peak(self, solution: Solution) -> float | None:
         found = self.largest(solution)
         return found.value if found else None
+
+
+def _search(solution: Solution, place: StressNorm, outside: Sequence[Shape], cases: Sequence[int]) -> Peak | None:
+    sides = place._sides(solution)
+    samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
+    if not place.on_interface:
+        samples += [Samples(quadrature.DENSE, place.batch(solution, case), case) for case in cases]
+    return find_peak(solution, _SQUARES[place.quantity], samples, outside)
 
 
 @dataclass(frozen=True)

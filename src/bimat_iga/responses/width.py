@@ -11,6 +11,13 @@ from bimat_iga.responses.algebra import Linearization, Response
 from bimat_iga.splines.control import MATRIX
 
 
+def _smallest_disc(solution: Solution, material: int) -> Discs | None:
+    problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
+    exempt = problem.design.width_of(problem.materials.names[material]) or float(levelsets.each[0].span_size.min())
+    solid = not problem.materials.listed[material].void
+    return narrowest(levelsets, solution.model.boundary.chart, material, solid, exempt)
+
+
 @dataclass(frozen=True)
 class MinWidth(Response):
     """The diameter of the largest disc that can touch the interface anywhere from within the material.
@@ -22,15 +29,9 @@ class MinWidth(Response):
     material: str | None = None
     """The background if absent."""
 
-    def _disc(self, solution: Solution) -> Discs | None:
-        problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
-        number = problem.materials.number(self.material) if self.material else MATRIX
-        exempt = problem.design.width_of(problem.materials.names[number]) or float(levelsets.each[0].span_size.min())
-        solid = not problem.materials.listed[number].void
-        return narrowest(levelsets, solution.model.boundary.chart, number, solid, exempt)
-
     def linearize(self, solution: Solution) -> Linearization:
-        disc = self._disc(solution)
+        number = solution.problem.materials.number(self.material) if self.material else MATRIX
+        disc = solution.once(_smallest_disc, number)
         if disc is None:
             return Linearization(np.inf)
         gradient = disc.gradients().toarray().reshape(solution.coefficients.shape)

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+import zlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from bimat_iga.runtime.arrays import Floats
 
 Axes = Any
 INK = "#222222"
+_QUICK_ENCODING = {"png": {"compress_type": zlib.Z_RLE}, "webp": {"quality": 90, "method": 0}}
+"""Pillow's options. They take under half the time of its usual ones, for files a tenth larger."""
 
 
 def padded(box: Floats, share: float) -> Floats:
@@ -39,6 +42,8 @@ def legend(owner: Any, **options: Any) -> Any:
 
 def encoded(figure: Figure, format: str = "png", **options: Any) -> bytes:
     image = io.BytesIO()
+    if format in _QUICK_ENCODING:
+        options["pil_kwargs"] = dict(_QUICK_ENCODING[format])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a title in a script that the font lacks
         figure.savefig(image, format=format, **options)

@@ -1,6 +1,7 @@
 """Where each material lies: from the mesh of a solved design, or from the level sets alone."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import contourpy
 import numpy as np
@@ -46,11 +47,17 @@ def rim_loops(outline: Outline) -> list[Floats]:
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(outline.polygon(_CHORD * outline.size))]
 
 
+@lru_cache(maxsize=1)
+def _contour_grid(chart: Chart, spans: tuple[int, ...]) -> tuple[Floats, Floats, Floats, Floats]:
+    """(rows, columns) x and y, and the level set's bases along and up. Every frame of a run has the same."""
+    points, along, up = sample_grid(chart, spans, max(2, _CONTOUR_SAMPLES // max(spans)))
+    x, y = np.ascontiguousarray(chart.map(points)[0].T).reshape(2, len(up), len(along))
+    return x, y, along, up
+
+
 def contour_loops(chart: Chart, coefficients: Floats) -> list[list[Floats]]:
     """For each level set, closed (n, 2) polylines around the region where it is negative. They ignore cutouts."""
-    spans = [count - 3 for count in coefficients.shape[:-3:-1]]
-    points, along, up = sample_grid(chart, spans, max(2, _CONTOUR_SAMPLES // max(spans)))
-    x, y = chart.map(points)[0].T.reshape(2, len(up), len(along))
+    x, y, along, up = _contour_grid(chart, tuple(count - 3 for count in coefficients.shape[:-3:-1]))
     found = []
     for own in coefficients.reshape(-1, *coefficients.shape[-2:]):
         generator = contourpy.contour_generator(x, y, up @ own @ along.T, fill_type="OuterOffset")
@@ -74,11 +81,18 @@ def draw_domain(ax: Axes, outline: Outline) -> None:
     ax.add_patch(PathPatch(_polygons(rim_loops(outline)), fill=False, edgecolor=_FAINT, linewidth=0.6, linestyle=":"))
 
 
+def _region_paths(solution: Solution) -> list[tuple[int, Path]]:
+    """The material and the border of each piece of solid."""
+    mesh = solution.mesh
+    return [
+        (material, Path.make_compound_path(*(_cubics(mesh.curves(loop)) for loop in loops)))
+        for material, loops in bounding_sides(mesh)
+    ]
+
+
 def draw_regions(ax: Axes, solution: Solution, colors: Sequence[str] | None, **style: object) -> None:
     """Each piece of solid, in the colour of its material's number, or without colours as lines alone."""
-    mesh = solution.mesh
-    for material, loops in bounding_sides(mesh):
-        path = Path.make_compound_path(*(_cubics(mesh.curves(loop)) for loop in loops))
+    for material, path in solution.once(_region_paths):
         look: dict = {"facecolor": colors[material] if colors else "none", "edgecolor": INK, "linewidth": 0.7}
         ax.add_artist(PathPatch(path, **look | style))
 

@@ -5,6 +5,7 @@ To show a new field, write one function that returns its `View`, and add it to `
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,17 @@ class View:
     """What stands for the view in a heading, if that is not its peak."""
     main: bool = True
     """Whether design.png has room for it."""
+
+    @cached_property
+    def sampled(self) -> tuple[Floats, Floats, Floats]:
+        """On a grid in each element: (elements, n, n, 2) points, the same as drawn, and (elements, n, n) values."""
+        first = self.batches[0]
+        count = int(np.clip(np.sqrt(_MOST_POINTS / len(first)), 2, 5))
+        rule, shape = inside(np.linspace(0, 1, count)), (len(first), count, count)
+        values = np.max([sample(self.value, rule, batch)[0] for batch in self.batches], axis=0)
+        points = rule.tables[0] @ first.net("x")
+        moved = points + self.magnification * (rule.tables[0] @ first.net("u")) if self.magnification else points
+        return points.reshape(*shape, 2), moved.reshape(*shape, 2), values.reshape(shape)
 
 
 def stress_view(solution: Solution, singular: Singularities, material: str, case: int | None) -> View | None:
@@ -201,23 +213,12 @@ def common_frame(box: Floats, views: Sequence[View]) -> Floats:
     return padded(np.array([corners.min(axis=0), corners.max(axis=0)]), 0.01)
 
 
-def _sampled(view: View) -> tuple[Floats, Floats, Floats]:
-    """On a grid in each element: (elements, n, n, 2) points, the same as drawn, and (elements, n, n) values."""
-    first = view.batches[0]
-    count = int(np.clip(np.sqrt(_MOST_POINTS / len(first)), 2, 5))
-    rule, shape = inside(np.linspace(0, 1, count)), (len(first), count, count)
-    values = np.max([sample(view.value, rule, batch)[0] for batch in view.batches], axis=0)
-    points = rule.tables[0] @ first.net("x")
-    moved = points + view.magnification * (rule.tables[0] @ first.net("u")) if view.magnification else points
-    return points.reshape(*shape, 2), moved.reshape(*shape, 2), values.reshape(shape)
-
-
 def draw_view(ax: Axes, solution: Solution, view: View) -> tuple[Any, Point]:
     """Element by element, so that nothing is smeared over an interface.
 
     Returns what a colour bar is made from, and where the peak is drawn.
     """
-    points, moved, values = _sampled(view)
+    points, moved, values = view.sampled
     count = values.shape[1]
     corners = np.arange(values.size).reshape(values.shape)[:, :-1, :-1].reshape(-1, 1, 1)
     triangles = (corners + np.array([[0, 1, count + 1], [0, count + 1, count]])).reshape(-1, 3)

@@ -30,7 +30,7 @@ _MOST_SINGULAR = 200  # marks: more would hide the part
 
 def data_address(figure: Figure, **options: Any) -> str:
     """The figure as an image within the page. WebP takes a fifth of the bytes that PNG would."""
-    image = encoded(figure, "webp", dpi=_DPI, pil_kwargs={"quality": 90, "method": 1}, **options)
+    image = encoded(figure, "webp", dpi=_DPI, **options)
     return "data:image/webp;base64," + base64.b64encode(image).decode()
 
 
