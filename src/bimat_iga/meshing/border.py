@@ -3,9 +3,10 @@
 It consists of the material's own contour, and of the contours of later materials where they cover it. It needs no mesh.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -52,11 +53,16 @@ class CurvePoints:
     def fixed(points: Floats) -> "CurvePoints":
         return CurvePoints(0 * points, points, 0 * points, 0 * points, np.zeros(len(points), int))
 
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+        return self.in_chart, self.points, self.normals, self.motions, self.sets
+
     def __getitem__(self, which: Ints | Mask) -> "CurvePoints":
-        return CurvePoints(*(getattr(self, field.name)[which] for field in fields(self)))
+        numbers = np.flatnonzero(which) if which.dtype == bool else which
+        return CurvePoints(*(array.take(numbers, axis=0) for array in self._arrays))
 
     def __add__(self, other: "CurvePoints") -> "CurvePoints":
-        return CurvePoints(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+        return CurvePoints(*map(np.concatenate, zip(self._arrays, other._arrays, strict=True)))
 
     def __len__(self) -> int:
         return len(self.points)
@@ -141,11 +147,13 @@ class Border:
         found = np.flatnonzero(within & reached & self._bounds_material(in_chart, sets))
         return self.at(in_chart[found], sets[found]), found
 
-    def rates(self, points: CurvePoints, weights: Floats) -> sparse.csr_array:
-        """(n, coefficients) the gradient of each point's position, along its (n, 2) weight."""
-        rows = value_rows(self.levelsets, points.sets, points.in_chart)
-        rows.data *= np.repeat(dot(points.motions, weights), np.diff(rows.indptr))
-        return rows
+    def rates(self, *terms: tuple[CurvePoints, Floats]) -> sparse.csr_array:
+        """(n, coefficients) the gradient of a sum. Each term is n points' positions along their (n, 2) weights."""
+        points, count = reduce(add, (own for own, _ in terms)), len(terms[0][0])
+        indices, values = self.levelsets.stencils(points.sets, points.in_chart)
+        values *= dot(points.motions, np.concatenate([weights for _, weights in terms]))[:, None]
+        rows = np.tile(np.arange(count), len(terms)).repeat(indices.shape[1])
+        return sparse.csr_array((values.ravel(), (rows, indices.ravel())), (count, self.levelsets.coefficients.size))
 
     @cached_property
     def _sets(self) -> range:
@@ -212,7 +220,7 @@ class Border:
     def junction_rates(self, which: Ints, weights: Floats) -> sparse.csr_array:
         """(n, coefficients) the gradient of each numbered junction's position, along its (n, 2) weight."""
         first, second = self._moved_junctions
-        return self.rates(first[which], weights) + self.rates(second[which], weights)
+        return self.rates((first[which], weights), (second[which], weights))
 
     def to_junctions(self, x: CurvePoints) -> tuple[Floats, Ints]:
         """(n,) the distance to the nearest junction, infinite without any, and that junction's number."""

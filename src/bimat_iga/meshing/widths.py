@@ -67,13 +67,11 @@ class Discs:
         border, x, chords, diameters = self.border, self.x, self.chords, self.diameters[:, None]
         rise = dot(x.normals, chords)[:, None]
         by_chord, by_normal = (2 * chords - diameters * x.normals) / rise, -diameters * chords / rise
-        total = border.rates(self.y, by_chord) - border.rates(x, by_chord)
         # A normal motion V turns the normal by −t dV/ds.
         step = _DIFFERENCE * border.spacing
         by_slope = -x.normals * dot(by_normal, x.tangents)[:, None] / (2 * step)
-        for way in (1, -1):
-            total += border.rates(border.at(border.shifted(x, way * step * x.tangents), x.sets), way * by_slope)
-        return total
+        ahead, behind = (border.at(border.shifted(x, way * x.tangents), x.sets) for way in (step, -step))
+        return border.rates((self.y, by_chord), (x, -by_chord), (ahead, by_slope), (behind, -by_slope))
 
 
 def largest_discs(border: Border, x: CurvePoints, solid: bool, reach: float) -> Discs:
@@ -119,9 +117,10 @@ def _within_outline(discs: Discs) -> Discs:
         reach = discs.diameters / 2 + spacing
         distances, nearest = rim.tree.query(discs.centers, distance_upper_bound=reach.max(initial=0))
         near = np.flatnonzero(distances < reach)
-        if len(near):
-            feet = chart.outline.foot(discs.centers[near], rim.curves[nearest[near]]).points
-            discs = discs.smaller(near, CurvePoints.fixed(feet))
+        if not len(near):
+            break
+        feet = chart.outline.foot(discs.centers[near], rim.curves[nearest[near]]).points
+        discs = discs.smaller(near, CurvePoints.fixed(feet))
     return discs
 
 

@@ -13,7 +13,7 @@ from bimat_iga.domain.shapes import RAMP, sample_grid
 from bimat_iga.meshing.border import rim_of, value_rows
 from bimat_iga.meshing.contour import sample_contour
 from bimat_iga.optimization.mma import Inequalities, joined
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.arrays import Floats, Ints, Mask, scaled
 from bimat_iga.splines.levelset import LevelSet
 
 _WATCHED_PER_SPAN = 3  # points at which specks are watched for, and twice as many along the outline
@@ -69,11 +69,11 @@ def against_specks(solution: Solution, move: float) -> Inequalities:
         values = levelset(points)
         low = np.abs(values) < move + _LEAST_VALUE
         points, values, span = points[low], values[low], levelset.span_size
-        apart = KDTree(interface[sets == number] / span).query(points / span)[0] > _APART
+        apart = KDTree(interface[sets == number] / span).query(points / span, distance_upper_bound=_APART)[0] > _APART
         apart &= levelsets.materials(points) <= number + 1  # A contour is free where a later material covers it.
-        rows = sparse.diags_array(np.sign(values[apart])) @ value_rows(levelsets, number, points[apart])
+        rows = scaled(value_rows(levelsets, number, points[apart]), rows=np.sign(values[apart]))
         slack = np.abs(values[apart]) - np.minimum(_LEAST_VALUE, np.abs(values[apart]) + move / 10)
-        parts.append(Inequalities(sparse.csr_array(rows), slack, np.full(len(slack), _SPECK_PRICE)))
+        parts.append(Inequalities(rows, slack, np.full(len(slack), _SPECK_PRICE)))
     return joined(parts, levelsets.coefficients.size)
 
 
@@ -89,6 +89,6 @@ def toward_distance(solution: Solution, free: Mask) -> Floats:
     """The flat change of the free coefficients that brings φ nearest to a signed distance, and keeps the interface."""
     levelsets, (points, sets, lengths) = solution.meshing.fitted.levelsets, _pieces(solution)
     wanted = np.ravel([_signed_distance(levelset) for levelset in levelsets.each]) - levelsets.coefficients.ravel()
-    samples = sparse.diags_array(lengths**0.5) @ value_rows(levelsets, sets, points)
-    system = _FIDELITY * (samples.T @ samples) + sparse.eye_array(len(wanted))
+    samples = scaled(value_rows(levelsets, sets, points), rows=(_FIDELITY * lengths) ** 0.5)
+    system = samples.T @ samples + sparse.eye_array(len(wanted), format="csc")
     return free * spsolve(sparse.csc_array(system), free * wanted, "MMD_AT_PLUS_A")

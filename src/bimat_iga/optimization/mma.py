@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.optimization.subproblem import Quadratic, Subproblem
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, scaled
 from bimat_iga.splines.bezier import TINY
 
 PRICE = 100.0
@@ -43,7 +43,7 @@ class Inequalities:
 
 def joined(parts: Sequence[Inequalities], size: int) -> Inequalities:
     """All the inequalities on `size` variables, in order."""
-    rows = sparse.csr_array(sparse.vstack([sparse.csr_array((0, size)), *(part.rows for part in parts)]))
+    rows = sparse.vstack([part.rows for part in parts], "csr") if parts else sparse.csr_array((0, size))
     slack = np.concatenate([[], *(part.slack for part in parts)])
     return Inequalities(rows, slack, np.concatenate([[], *(part.prices for part in parts)]))
 
@@ -77,19 +77,19 @@ def mma_step(
     """
     linear = joined([], len(x)) if linear is None else linear
     # In t = (x' − x)/spread each function is approximated by f + Σ p t/(1 − t) − q t/(1 + t).
-    scaled = gradients * spread
-    convex = 1e-3 * np.abs(scaled) + 1e-3 * np.abs(scaled).max(axis=1, keepdims=True) * (scaled != 0)
-    convex[0] += 1e-4 * np.abs(scaled[0]).max() + 1e-14
-    p, q = np.maximum(scaled, 0) + convex, np.maximum(-scaled, 0) + convex
+    slopes = gradients * spread
+    convex = 1e-3 * np.abs(slopes) + 1e-3 * np.abs(slopes).max(axis=1, keepdims=True) * (slopes != 0)
+    convex[0] += 1e-4 * np.abs(slopes[0]).max() + 1e-14
+    p, q = np.maximum(slopes, 0) + convex, np.maximum(-slopes, 0) + convex
     t_low, t_high = np.clip((np.array([low, high]) - x) / spread, -_NEAREST_POLE, _NEAREST_POLE)
-    rows = sparse.csr_array(-linear.rows @ sparse.diags_array(spread))
+    rows = scaled(linear.rows, columns=-spread)
 
     # Each function is divided by what the step can change it. A constraint that cannot then bind is left out.
     room = np.maximum(t_high, -t_low)
     ranges = np.r_[np.abs(p - q) @ room + (p + q) @ (room**2 / (1 - room)), abs(rows) @ room] + TINY**0.25
     values = np.r_[constraints, -linear.slack] / ranges[1:]
     m, prices = len(constraints), np.r_[np.full(len(constraints), PRICE), linear.prices]
-    rows = sparse.csr_array(sparse.diags_array(1 / ranges[1 + m :]) @ rows)
+    rows = scaled(rows, rows=1 / ranges[1 + m :])
     p, q = p / ranges[: 1 + m, None], q / ranges[: 1 + m, None]
     quadratic = (curvature or Quadratic.zero(len(x))).scaled(spread / np.sqrt(ranges[0]))
 

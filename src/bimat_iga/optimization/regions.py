@@ -23,7 +23,7 @@ from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.mma import PRICE, Inequalities
 from bimat_iga.optimization.projection import nearest_within
 from bimat_iga.problem.problem import Problem
-from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.runtime.arrays import Floats, Ints, Mask, scaled
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.levelset import LevelSet, LevelSets, knot_vector
 
@@ -216,7 +216,7 @@ def find_regions(goals: Goals, boundary: Boundary, shape: tuple[int, ...], mirro
     owners, sets, materials = numbers.astype(int)
 
     regions = Regions(
-        sparse.csr_array(sparse.diags_array(signs) @ value_rows(levelsets, sets, places.T)),
+        scaled(value_rows(levelsets, sets, places.T), rows=signs),
         _LEAST_SLOPE * np.minimum(depths, _DEEPEST) / RAMP,
         np.c_[np.floor(places.T / (_BIN * span) + 0.5 + MARGIN).astype(int), owners, sets],
         places.T,

@@ -29,6 +29,7 @@ class Run:
     shape: tuple[int, ...]
     """Of a design."""
     _latest: list[Solution] = field(default_factory=list, init=False)
+    _latest_narrows: dict[Width, tuple[Floats, Narrows]] = field(default_factory=dict, init=False)
 
     @property
     def options(self) -> Optimizer:
@@ -52,9 +53,12 @@ class Run:
         return self._latest[0]
 
     def narrows(self, width: Width, x: Floats) -> Narrows:
-        """Of a flat design. It needs no mesh."""
-        boundary, design = self.model.boundary, self.model.problem.design
-        return find_narrows(width, boundary.mesher.levelsets(x.reshape(self.shape)), boundary.chart, design.symmetry)
+        """Of a flat design. They need no mesh. The latest are remembered, since a step finds those of its trial."""
+        if width not in self._latest_narrows or not np.array_equal(self._latest_narrows[width][0], x):
+            boundary, symmetry = self.model.boundary, self.model.problem.design.symmetry
+            levelsets = boundary.mesher.levelsets(x.reshape(self.shape))
+            self._latest_narrows[width] = x, find_narrows(width, levelsets, boundary.chart, symmetry)
+        return self._latest_narrows[width][1]
 
     def move_limit(self, iteration: int) -> float:
         early = iteration <= SETTINGS.early_iterations

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.arrays import Floats, Mask, scaled
 
 _TO_BOUNDARY = 0.99  # of the way that would make a slack or a multiplier zero
 _GAP = 1e-7  # of what one step can change: the duality gap and the residuals at which the subproblem is solved
@@ -85,7 +85,7 @@ class Subproblem:
 
             up, down = 1 / (1 - t), 1 / (1 + t)
             rising, falling = self.p * (up * up), self.q * (down * down)
-            slopes = rising - falling
+            slopes: Floats = rising - falling
             values = self.values + np.concatenate([self.p[1:] @ (t * up) - self.q[1:] @ (t * down), rows @ t])
             diagonal = 2 * (weights @ rising * up + weights @ falling * down) + quadratic.diagonal
             diagonal += stiff_below + stiff_above
@@ -123,7 +123,7 @@ def _newton(
     # The sparse rows are eliminated first.
     k, weighted = len(dense), dense / diagonal
     corner, side = _with_give(weighted @ dense.T, give[:k]), rows @ weighted.T
-    block = rows @ sparse.diags_array(1 / diagonal) @ rows.T
+    block = scaled(rows, columns=1 / diagonal) @ rows.T
     block = sparse.csc_array(block + sparse.diags_array(give[k:] + _REPEATS * block.diagonal()))
     factors = splu(block, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     solved = factors.solve(np.column_stack([side, target[k:] + rows @ (pull / diagonal)]))

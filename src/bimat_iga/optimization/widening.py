@@ -5,7 +5,6 @@ needs no analysis. So the step's widths are measured at once, and a few of Newto
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import norm
 
 from bimat_iga.optimization.mma import Inequalities, joined
@@ -14,7 +13,7 @@ from bimat_iga.optimization.restoration import paced
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.widths import Narrows
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, scaled
 from bimat_iga.splines.bezier import TINY
 
 _WEIGHTS = 1e1, 3e2  # of what is left unmet against the change. More would magnify inequalities that conflict
@@ -31,7 +30,7 @@ def _lack(narrows: list[Narrows]) -> float:
 
 def _least_change(run: Run, x: Floats, inequalities: Inequalities) -> Floats:
     scales = 1 / (norm(inequalities.rows, axis=1) + TINY)
-    rows = sparse.csr_array(sparse.diags_array(scales) @ inequalities.rows)
+    rows = scaled(inequalities.rows, rows=scales)
     return nearest_within(x, run.mirror, rows, rows @ x - scales * inequalities.slack, _WEIGHTS) - x
 
 

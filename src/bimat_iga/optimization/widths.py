@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.shapes import RAMP
@@ -20,7 +19,7 @@ from bimat_iga.optimization.mma import Inequalities, joined
 from bimat_iga.optimization.regions import tightest_in_bins
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, scaled
 from bimat_iga.splines.levelset import LevelSets
 
 
@@ -62,16 +61,15 @@ class Narrows:
         discs, border = self.discs, self.discs.border
         if not len(discs.x):
             return joined([], border.levelsets.coefficients.size)
-        rows = sparse.diags_array(1 / discs.diameters) @ discs.gradients()
-        if len(border.junctions):
+        rows = scaled(discs.gradients(), rows=1 / discs.diameters)
+        if (on_ramp := self.asked < self.width.least).any():
             distances, nearest = border.to_junctions(discs.x)
-            on_ramp = self.asked < self.width.least
             away = (discs.x.points - border.junctions.points[nearest]) * (on_ramp / distances**2)[:, None]
-            rows -= border.rates(discs.x, away) - border.junction_rates(nearest, away)
+            rows -= border.rates((discs.x, away)) - border.junction_rates(nearest, away)
         # Near a pinch d² is linear in φ, and at a corner 1/d. Each side of d = w takes the more cautious of the two.
         ratios = discs.diameters / self.asked
         slack = np.where(ratios > 1, (1 - ratios**-2) / 2, ratios - 1)
-        return Inequalities(sparse.csr_array(rows), slack, np.full(len(slack), SETTINGS.width_price))
+        return Inequalities(rows, slack, np.full(len(slack), SETTINGS.width_price))
 
 
 def _with_knot_lines(border: Border, span_size: Floats) -> CurvePoints:
