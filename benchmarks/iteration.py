@@ -17,8 +17,7 @@ from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.optimization import goals, loop
-from bimat_iga.runtime import parallel
-from bimat_iga.runtime.backend import fenics
+from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.heap import keep_freed_memory
 from bimat_iga.runtime.threads import one_thread
 
@@ -51,7 +50,7 @@ def megabytes(which="VmHWM"):
 
 
 def _petsc_factoring_seconds():
-    log = fenics()[1].Log
+    log = backend.petsc().Log
     return sum(log.Event(name).getPerfInfo()["time"] for name in FACTORING)
 
 
@@ -77,7 +76,7 @@ def _timing(seconds, memory):
 
 def measure(problem, repeats=5, reuse=False):
     """Median seconds of each stage. No step changes the mesh, but without `reuse` it counts as new."""
-    fenics()[1].Log.begin()
+    backend.petsc().Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))
     model, seconds, memory, rows = Model(problem), Counter(), {"start": megabytes()}, []

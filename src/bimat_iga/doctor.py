@@ -32,17 +32,17 @@ def _version(module: str) -> str:
 
 
 def _petsc() -> str:
-    from bimat_iga.runtime.backend import fenics
+    from bimat_iga.runtime import backend
 
-    petsc = fenics()[1]
+    petsc = backend.petsc()
     offered = [name for name in ("suitesparse", "cholmod", "mumps", "hypre") if petsc.Sys.hasExternalPackage(name)]
     return ".".join(map(str, petsc.Sys.getVersion())) + " with " + ", ".join(offered)
 
 
 def _slepc() -> str:
-    from bimat_iga.runtime.backend import slepc
+    from bimat_iga.runtime import backend
 
-    return ".".join(map(str, slepc().Sys.getVersion())) + ", for vibration and buckling"
+    return ".".join(map(str, backend.slepc().Sys.getVersion())) + ", for vibration and buckling"
 
 
 def _ufl() -> str:

@@ -13,7 +13,7 @@ from bimat_iga.fem.sparsity import find_sparsity
 from bimat_iga.fem.squares import squares
 from bimat_iga.physics.elasticity import ELASTICITY
 from bimat_iga.physics.symbols import cubics
-from bimat_iga.runtime.backend import fenics
+from bimat_iga.runtime import backend
 
 STIFFNESS = ELASTICITY.area.bilinear
 SMALL = COARSE | {"mesh.cells": 6}
@@ -31,7 +31,7 @@ def extracted():
     solution = bi.analyze(plate(TILTED, **SMALL))._solution
     connectivity = solution.mesh.connectivity
     layout = squares(len(connectivity.nodes))
-    space = fenics()[0].FunctionSpace(layout.mesh, cubics(2).ufl_element())
+    space = backend.dolfin().FunctionSpace(layout.mesh, cubics(2).ufl_element())
     batch = solution.elements(np.arange(len(connectivity.nodes)), 0)
     return solution, batch, layout, space, layout.extraction(space, connectivity.nodes, connectivity.to_nodes)
 
@@ -39,7 +39,7 @@ def extracted():
 @pytest.mark.parametrize("triangle", [False, True])
 def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extracted, triangle):
     solution, batch, layout, space, m = extracted
-    dolfin = fenics()[0]
+    dolfin = backend.dolfin()
     form = layout.form(Form(STIFFNESS, batch), u=dolfin.TrialFunction(space), test=dolfin.TestFunction(space))
     a = sparse.csr_array(dolfin.as_backend_type(dolfin.assemble(form)).mat().getValuesCSR()[::-1])
     numbering = solution.displacement.system.numbering
@@ -54,7 +54,7 @@ def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extr
 
 def test_extraction_data_holds_the_geometry(extracted):
     solution, _, layout, space, m = extracted
-    dolfin = fenics()[0]
+    dolfin = backend.dolfin()
     x = dolfin.Function(space)
     x.vector()[:] = m @ solution.mesh.control_points.T.ravel()
     area = dolfin.assemble(dolfin.det(dolfin.grad(x)) * layout.constants(solution.mesh.materials) * dolfin.dx(degree=7))
@@ -68,7 +68,7 @@ def test_extraction_data_holds_the_geometry(extracted):
 
 def test_stiffness_derivative_equals_ufl_derivative(extracted):
     solution, batch, layout, _, m = extracted
-    dolfin = fenics()[0]
+    dolfin = backend.dolfin()
     batch = batch.with_fields(test=np.random.default_rng(0).normal(size=solution.mesh.node_points.shape))
     x = layout.field(batch.net("x"))
     expected = m.T @ dolfin.assemble(bi.ufl.derivative(layout.form(Form(STIFFNESS, batch), x=x), x)).get_local()
@@ -111,7 +111,7 @@ def test_tigar_engine_gives_the_same_history():
 
 @needs_tigar
 def test_tigar_users_get_materials_and_measures():
-    dolfin, mesh = fenics()[0], bi.analyze(plate(circle(2.2), **COARSE)).to_tigar()
+    dolfin, mesh = backend.dolfin(), bi.analyze(plate(circle(2.2), **COARSE)).to_tigar()
     one, spline = dolfin.Constant(1), mesh.spline
     assert dolfin.assemble(mesh.material * spline.dx) == pytest.approx(np.pi * 2.2**2, rel=1e-4)
     assert dolfin.assemble(one * mesh.edge("top")) == pytest.approx(10)

@@ -47,8 +47,8 @@ def test_the_factors_solve_the_whole_matrix(changes):
 
 def test_petscs_own_log_shows_the_factorization_the_state_and_the_adjoint():
     script = (
-        "import bimat_iga as bi; from bimat_iga.runtime.backend import fenics\n"
-        "log = fenics()[1].Log; log.begin()\n"
+        "import bimat_iga as bi; from bimat_iga.runtime import backend\n"
+        "log = backend.petsc().Log; log.begin()\n"
         "bi.analyze(bi.example('plate', {'mesh.refine': 1})).gradient(bi.StressNorm())\n"
         "log.view()"
     )

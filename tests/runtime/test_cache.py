@@ -60,8 +60,8 @@ def _no_choice_of_folders(monkeypatch):
 def test_an_activated_environment_does_not_move_the_cache(tmp_path):
     script = (
         "import logging, sys; logging.basicConfig(level='INFO', stream=sys.stdout)\n"
-        "from bimat_iga.runtime.backend import fenics\n"
-        "fenics(); import ffc; from bimat_iga import ufl\n"
+        "from bimat_iga.runtime import backend\n"
+        "backend.dolfin(); import ffc; from bimat_iga import ufl\n"
         "ffc.jit(ufl.FiniteElement('P', ufl.interval, 1))"
     )
     assert "Compiling a finite element" in succeeds(python("-c", script, HOME=str(tmp_path), VIRTUAL_ENV=sys.prefix))

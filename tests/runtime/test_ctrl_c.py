@@ -27,7 +27,7 @@ def disturbed(problem):
 bi.analyze = disturbed
 """
 MOMENTS = {
-    **{name: ON_IMPORT.format(name) for name in ("argparse", "numpy", "dolfin.cpp", "meshio")},
+    **{name: ON_IMPORT.format(name) for name in ("argparse", "numpy", "petsc4py.PETSc", "meshio")},
     "computing": IN_ANALYSIS.format("press()"),
     "in a finalizer": IN_ANALYSIS.format("Pressing()"),
     "swallowed": IN_ANALYSIS.format("try: press()\n    except BaseException: pass"),

@@ -65,8 +65,8 @@ def test_the_limit_holds_while_we_compute_and_no_longer(choice, blas, openmp):
 
 CHOLMOD = """
 import ctypes, os, bimat_iga as bi
-from bimat_iga.runtime.backend import fenics
-fenics()
+from bimat_iga.runtime import backend
+backend.dolfin()
 openmp, before = ctypes.CDLL("libgomp.so.1"), set(os.listdir("/proc/self/task"))
 levels = openmp.omp_get_max_active_levels()
 bi.analyze(bi.example("plate", {"solver.petsc_options.pc_factor_mat_solver_type": "cholmod"}))

@@ -1,7 +1,7 @@
 """The half of a round hole on which a pin pushes."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from bimat_iga.domain.edges import EdgeRange
 from bimat_iga.domain.outline import TOUCH, Outline
@@ -38,7 +38,7 @@ def _facing(outline: Outline, part: EdgeRange, direction: Floats) -> list[EdgeRa
     if not pushes.any():
         return []
     crossed = np.flatnonzero(pushes[:-1] * pushes[1:] < 0)
-    roots = [brentq(lambda place: push(place)[0], places[k], places[k + 1], xtol=1e-14 * part.end) for k in crossed]
+    roots = [scipy.optimize.brentq(lambda s: push(s)[0], *places[k : k + 2], xtol=1e-14 * part.end) for k in crossed]
     cuts = np.unique([part.start, part.end, *roots, *places[pushes == 0]])
     return [
         EdgeRange(part.edge, float(start), float(end))

@@ -66,6 +66,7 @@ def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
     keep_freed_memory()
     if argv is None:
         collect_seldom()
+        parallel.stay_alone()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Only the first rank speaks, unless another meets an error alone.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import NdBSpline
 from scipy.spatial import KDTree
 
 from bimat_iga.domain.build import outline_of
@@ -38,7 +38,7 @@ class Chart:
 
     domain: Domain
     size: tuple[float, float]
-    surface: NdBSpline | None = None
+    surface: "scipy.interpolate.NdBSpline | None" = None
     """The patch in homogeneous coordinates (w x, w y, w), over the chart."""
     origin: tuple[float, float] = (0.0, 0.0)
     """Without a patch, where the chart's lower left corner lies in the domain."""
@@ -132,10 +132,11 @@ def chart_of(domain: Domain) -> Chart:
     points = np.array(domain.patch.points, float)
     points[..., :2] *= points[..., 2:]
     u, v = ((np.array(k) - k[0]) / (k[-1] - k[0]) for k in domain.patch.knots)
-    unit = Chart(domain, (1.0, 1.0), NdBSpline((u, v), points, domain.patch.degree))
+    unit = Chart(domain, (1.0, 1.0), scipy.interpolate.NdBSpline((u, v), points, domain.patch.degree))
     speeds = np.linalg.norm(unit.map(square_grid((np.arange(32) + 0.5) / 32))[1], axis=1).mean(axis=0)
     width, height = map(float, speeds)
-    return Chart(domain, (width, height), NdBSpline((u * width, v * height), points, domain.patch.degree))
+    surface = scipy.interpolate.NdBSpline((u * width, v * height), points, domain.patch.degree)
+    return Chart(domain, (width, height), surface)
 
 
 def _reader(to_nodes: sparse.csr_array, used: Floats) -> sparse.csr_array:

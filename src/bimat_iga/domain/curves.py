@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from bimat_iga.domain.segments import (
     SAMPLES,
@@ -235,7 +235,8 @@ def _bezier_pieces(degree: int, knots: Floats, net: Floats) -> Floats:
         return net[spans[:, None] + np.arange(-degree, 1)]
     # Each span holds one polynomial, which its values at degree + 1 points determine.
     nodes = (1 - np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
-    values = BSpline(knots, net, degree)(knots[spans, None] + np.diff(breaks[inside])[:, None] * nodes)
+    spline = scipy.interpolate.BSpline(knots, net, degree)
+    values = spline(knots[spans, None] + np.diff(breaks[inside])[:, None] * nodes)
     pieces = np.linalg.solve(bernstein(nodes, degree), values)
     if repeats[0] > degree:
         pieces[0, 0] = net[0]

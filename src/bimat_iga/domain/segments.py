@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 from numpy.typing import ArrayLike
-from scipy.optimize.elementwise import find_root
 
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 
@@ -133,6 +132,8 @@ def roots(function: Callable[..., Floats], low: Floats, high: Floats, *arguments
     """(n,) a zero of function(u, *arguments) in each interval, over which it changes its sign."""
     if not len(low):
         return low
+    from scipy.optimize.elementwise import find_root  # Slow to load, and straight edges never get here.
+
     found = find_root(function, (low, high), args=arguments, tolerances={"xatol": _ROUNDING / 100})
     # A sign that was only rounding may not repeat. The zero is then at that end.
     nearer_end = np.where(abs(found.f_bracket[0]) < abs(found.f_bracket[1]), *found.bracket)

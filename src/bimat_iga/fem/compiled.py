@@ -1,7 +1,8 @@
-"""The C++ loops of this folder, compiled on first use, and the structures that they take."""
+"""The C++ loops of this folder and DOLFIN's kernels, compiled on first use, and the structures that they take."""
 
 import ctypes
 import hashlib
+import logging
 import platform
 from contextlib import suppress
 from functools import cache
@@ -12,8 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bimat_iga.physics.language import ufl
+from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.runtime.backend import fenics
+from bimat_iga.runtime.cache import library
 
 _SOURCES = "lanes.cpp", "sparsity.cpp", "dissection.cpp", "elements.cpp"
 """Compiled as one text; each builds on those before it."""
@@ -36,14 +39,32 @@ def flags() -> tuple[str, ...]:
 
 @cache
 def loops() -> Any:
-    fenics()
-    import dijitso
-    import ffc
-
     source = "\n".join(files(__package__).joinpath(name).read_text() for name in _SOURCES)
-    name = "bimat_iga_" + hashlib.sha1((source + str(flags())).encode()).hexdigest()
-    build = {"include_dirs": (ffc.get_include_path(),), "cxxflags_opt": (*flags(), "-std=c++17")}
-    return dijitso.jit(source, name, {"build": build}, generate=lambda *_: ("", source, []))[0]
+    name = "bimat_iga_" + hashlib.sha1(str((source, flags(), ufl.__version__)).encode()).hexdigest()
+
+    def build() -> Any:
+        backend.dolfin()
+        import dijitso
+        import ffc
+
+        options = {"include_dirs": (ffc.get_include_path(),), "cxxflags_opt": (*flags(), "-std=c++17")}
+        return dijitso.jit(source, name, {"build": options}, generate=lambda *_: ("", source, []))[0]
+
+    return library(name, build)
+
+
+def form_address(form: Any, optimization: str) -> int:
+    """Of the ufc::form that DOLFIN compiles from a UFL form, with these flags."""
+
+    def build() -> Any:
+        dolfin = backend.dolfin()
+        parameters = {"cpp_optimize_flags": optimization, "representation": "uflacs", "log_level": logging.ERROR}
+        return dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[1]
+
+    compiled = library(str((form.signature(), optimization, ufl.__version__)), build)
+    create = compiled[f"create_{Path(compiled._name).stem.removeprefix('libdijitso-')}_form_main"]
+    create.restype = ctypes.c_void_p
+    return int(create())
 
 
 # Each structure keeps alive the arrays that it points to.

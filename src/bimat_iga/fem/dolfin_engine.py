@@ -5,10 +5,9 @@ are 1, and the others 0. DOLFIN compiles those, and the loop multiplies them wit
 derivatives, in a tenth of the time that DOLFIN's element matrix takes.
 """
 
-import logging
 from ctypes import byref
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -21,22 +20,16 @@ from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.tape import tape_of
 from bimat_iga.physics.language import Expr, substitute, ufl
 from bimat_iga.physics.symbols import SQUARE, ConstantSymbol, FieldSymbol, cubics, test_function
+from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.backend import fenics
-from bimat_iga.splines.bezier import NODES, TO_NODES, square_grid
+from bimat_iga.splines.bezier import TO_NODES
 from bimat_iga.splines.mesh import Connectivity
 
 _ELEMENTS_PER_PASS = 20_000  # bounds the memory that the elements' coefficients take
 
-
-@cache
-def to_nodal() -> Floats:
-    """(16, 16): from Bézier coefficients to the degrees of freedom of DOLFIN's cubic element."""
-    fenics()
-    from ffc.fiatinterface import create_element
-
-    element = create_element(cubics(1).ufl_element())
-    return np.ascontiguousarray(np.round(element.tabulate(0, square_grid(NODES))[0, 0]) @ TO_NODES)
+_ENDS_FIRST = np.array([0, 3, 1, 2])  # DOLFIN's order of the four nodes along an axis
+TO_NODAL = TO_NODES[(_ENDS_FIRST[:, None] + 4 * _ENDS_FIRST).ravel()]
+"""(16, 16): from Bézier coefficients to the degrees of freedom of DOLFIN's cubic element, which run along η first."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +44,7 @@ class _CompiledForm:
             if isinstance(symbol, ConstantSymbol):
                 return batch.constant(symbol.name)
             by_component = batch.net(symbol.name).transpose(0, 2, 1).reshape(-1, 16)
-            return (by_component @ to_nodal().T).reshape(len(batch), -1)
+            return (by_component @ TO_NODAL.T).reshape(len(batch), -1)
 
         return compiled.Kernel(self.address, [values(symbol) for symbol in self.symbols])
 
@@ -61,11 +54,8 @@ def _measure(on_sides: bool) -> str:
 
 
 def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
-    dolfin = fenics()[0]
     form = integrand * (ufl.ds if on_sides else ufl.dx)(SQUARE, degree=QUADRATURE_DEGREE)
-    parameters = {"cpp_optimize_flags": flags, "representation": "uflacs", "log_level": logging.ERROR}
-    address = dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[0]
-    return _CompiledForm(address, form.coefficients())
+    return _CompiledForm(compiled.form_address(form, flags), form.coefficients())
 
 
 @lru_cache(maxsize=64)
@@ -112,13 +102,13 @@ def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> 
 
     tables = (LENGTH if on_sides else AREA).tables
     tables = np.pad(tables, [(0, 0), (0, 16 - tables.shape[1]), (0, 0)])  # A side has only 4 of the 16 points.
-    duals = np.linalg.pinv(tables[0] @ np.linalg.inv(to_nodal()))
+    duals = np.linalg.pinv(tables[0] @ np.linalg.inv(TO_NODAL))
     return _Factors(_compile(paired, on_sides, " ".join(compiled.flags())), tables[kinds].transpose(2, 0, 1), duals)
 
 
 def start(area_load: Form | None, test: FieldSymbol) -> None:
     """The load over the area is compiled in the first run, so that a later one that has such a load need not wait."""
-    fenics()
+    backend.petsc()
     if area_load:
         compile_linear(area_load.written_out, False, test)
 
@@ -142,5 +132,5 @@ def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -
         batch = form.batch[first : first + _ELEMENTS_PER_PASS]
         vectors = np.zeros((len(batch), test.components, 16))
         compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors[0].size, vectors.ctypes)
-        add_at(at_nodes, batch.nodes, (vectors @ to_nodal()).transpose(0, 2, 1))
+        add_at(at_nodes, batch.nodes, (vectors @ TO_NODAL).transpose(0, 2, 1))
     return connectivity.from_nodes @ at_nodes

@@ -15,9 +15,8 @@ from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.ksp import Ksp
 from bimat_iga.fem.system import System
 from bimat_iga.physics.symbols import FieldSymbol
-from bimat_iga.runtime import parallel
+from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.backend import fenics, slepc
 from bimat_iga.runtime.errors import ComputationError
 
 _TOLERANCE = 1e-8  # of the residual. A gradient's error is in proportion to it, and an eigenvalue's to its square.
@@ -91,7 +90,7 @@ class _Watch:
 
 def _attempt(ksp: Ksp, b: Any, watch: _Watch, start: Any, known: Pairs, vectors: int) -> Pairs | None:
     """The pairs that are wanted, apart from the known ones, or None if they do not converge among these vectors."""
-    petsc, library, inverse, count = fenics()[1], slepc(), _Inverse(ksp), watch.wanted.modes
+    petsc, library, inverse, count = backend.petsc(), backend.slepc(), _Inverse(ksp), watch.wanted.modes
     eps = library.EPS().create(b.comm)
     eps.setOperators(b, ksp.matrix)
     eps.setProblemType(library.EPS.ProblemType.GHEP)

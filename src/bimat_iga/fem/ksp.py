@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from bimat_iga.runtime import parallel
-from bimat_iga.runtime.backend import fenics
+from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 _PREFIX = "bimat_"
@@ -26,14 +25,14 @@ _INDEFINITE = (
 
 def free_dropped_objects() -> None:
     """petsc4py only queues the objects that Python drops; this frees them. All ranks call it together."""
-    petsc = fenics()[1]
+    petsc = backend.petsc()
     for comm in (petsc.COMM_SELF, petsc.COMM_WORLD)[: parallel.size()]:
         petsc.garbage_cleanup(comm)
 
 
 @cache
 def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(fenics()[1].__file__)
+    return ctypes.CDLL(backend.petsc().__file__)
 
 
 def _was_read(name: str) -> bool:
@@ -60,7 +59,7 @@ class Ksp:
 
     def _create(self) -> None:
         with self._configured():
-            self._ksp = fenics()[1].KSP().create(self.matrix.comm)
+            self._ksp = backend.petsc().KSP().create(self.matrix.comm)
             self._ksp.setOperators(self.matrix)
             self._ksp.setOptionsPrefix(_PREFIX)
             self.matrix.setOptionsPrefix(_PREFIX)
@@ -68,7 +67,7 @@ class Ksp:
 
     @contextmanager
     def _configured(self) -> Iterator[None]:
-        petsc = fenics()[1]
+        petsc = backend.petsc()
         database = petsc.Options(_PREFIX)
         for name, value in self._options.items():
             database[name] = value
@@ -117,7 +116,8 @@ class Ksp:
         return True
 
     def _failure(self) -> ComputationError:
-        names = {code: name for name, code in vars(fenics()[1].KSP.ConvergedReason).items() if isinstance(code, int)}
+        reasons = vars(backend.petsc().KSP.ConvergedReason)
+        names = {code: name for name, code in reasons.items() if isinstance(code, int)}
         reason, mumps = self._ksp.getConvergedReason(), self._mumps_error()
         return ComputationError(
             f"The linear solver stopped with {names.get(reason, reason)} after {self._ksp.getIterationNumber()} "

@@ -10,9 +10,8 @@ from bimat_iga.fem import means
 from bimat_iga.fem.batch import Form
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.physics.symbols import FieldSymbol
-from bimat_iga.runtime import parallel
+from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.backend import fenics
 
 
 def engine_named(name: str) -> Any:
@@ -34,7 +33,7 @@ def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, en
 
 def petsc_matrix(sparsity: Sparsity, values: Floats, reuse: Any = None) -> Any:
     """The matrix with these values. `reuse` is an earlier one of the same sparsity, which takes them."""
-    petsc, columns = fenics()[1], sparsity.columns
+    petsc, columns = backend.petsc(), sparsity.columns
     csr = columns.starts, columns.members, values
     rows = columns.count, sparsity.components * len(sparsity.numbering.order)
     if sparsity.triangle and parallel.size() == 1:

@@ -14,8 +14,8 @@ from bimat_iga.fem.batch import Form
 from bimat_iga.fem.reference import QUADRATURE_DEGREE, on_reference
 from bimat_iga.physics.language import Expr, substitute, ufl
 from bimat_iga.physics.symbols import ConstantSymbol, FieldSymbol, cubics, symbols_in
+from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.bezier import shape_functions
 
 _SIDE_OF_MIDPOINT = {(1, 0): 0, (2, 1): 1, (1, 2): 2, (0, 1): 3}
@@ -55,7 +55,7 @@ class Squares:
 
     def field(self, nets: Floats) -> Any:
         """The DOLFIN function with these (elements, 16, components) Bézier coefficients."""
-        dolfin = fenics()[0]
+        dolfin = backend.dolfin()
         function = dolfin.Function(dolfin.FunctionSpace(self.mesh, cubics(nets.shape[2]).ufl_element()))
         elements, points, components = self._dofs(function.function_space())
         function.vector()[:] = (shape_functions(points)[0] * nets[elements, :, components]).sum(axis=1)
@@ -64,19 +64,19 @@ class Squares:
     @cached_property
     def _constant_space(self) -> tuple[Any, Ints]:
         """The space of functions that are constant on each element, and the element of each degree of freedom."""
-        space = fenics()[0].FunctionSpace(self.mesh, "DQ", 0)
+        space = backend.dolfin().FunctionSpace(self.mesh, "DQ", 0)
         return space, self._dofs(space)[0]
 
     def constants(self, values: Floats) -> Any:
         """The DOLFIN function with these (elements,) values."""
         space, elements = self._constant_space
-        function = fenics()[0].Function(space)
+        function = backend.dolfin().Function(space)
         function.vector()[:] = values[elements].astype(float)
         return function
 
     def side_markers(self, labels: Ints) -> Any:
         """The DOLFIN facet function with a (4 elements,) label for each side."""
-        markers = fenics()[0].MeshFunction("size_t", self.mesh, 1, 0)
+        markers = backend.dolfin().MeshFunction("size_t", self.mesh, 1, 0)
         ends = np.reshape(self.mesh.topology()(1, 0)(), (-1, 2))
         elements, midpoints = self._place(self.mesh.coordinates()[ends].mean(axis=1))
         sides = [_SIDE_OF_MIDPOINT[x, y] for x, y in (2 * midpoints).astype(int).tolist()]
@@ -102,7 +102,7 @@ class Squares:
 
 def squares(count: int) -> Squares:
     """A mesh of this many squares, held by this rank alone."""
-    dolfin = fenics()[0]
+    dolfin = backend.dolfin()
     mesh, editor, width = dolfin.Mesh(dolfin.MPI.comm_self), dolfin.MeshEditor(), int(np.ceil(np.sqrt(count)))
     editor.open(mesh, "quadrilateral", 2, 2)
     editor.init_vertices(4 * count)

@@ -14,9 +14,8 @@ from bimat_iga.fem.options import factored_by, petsc_options, reads_a_triangle
 from bimat_iga.fem.sparsity import Sparsity, find_sparsity
 from bimat_iga.physics.symbols import FieldSymbol
 from bimat_iga.problem.solver import Solver
-from bimat_iga.runtime import parallel
+from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.mesh import Connectivity
 
 
@@ -61,7 +60,7 @@ class System:
         return parallel.total(values)
 
     def _assemble(self, equation: Equation) -> None:
-        petsc, unknown = fenics()[1], equation.physics.unknown
+        petsc, unknown = backend.petsc(), equation.physics.unknown
         options = petsc_options(self.solver, equation.symmetric, unknown.components)
         if not self._sparsity:
             triangle = equation.symmetric and reads_a_triangle(options)
@@ -107,7 +106,7 @@ class System:
         self.solver_of(equation)
         assert self._sparsity
         matrix = petsc_matrix(self._sparsity, assemble(forms, unknown, self._sparsity, self.solver.engine))
-        matrix.setOption(fenics()[1].Mat.Option.SYMMETRIC, True)
+        matrix.setOption(backend.petsc().Mat.Option.SYMMETRIC, True)
         free = self.vector(~equation.held)
         matrix.diagonalScale(free, free)
         return matrix

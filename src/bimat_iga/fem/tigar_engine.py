@@ -14,9 +14,8 @@ from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.squares import Squares, squares
 from bimat_iga.physics import language
 from bimat_iga.physics.symbols import FieldSymbol
-from bimat_iga.runtime import optional
+from bimat_iga.runtime import backend, optional
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.runtime.backend import fenics
 from bimat_iga.splines.mesh import Connectivity
 
 
@@ -24,7 +23,7 @@ from bimat_iga.splines.mesh import Connectivity
 def tigar() -> Any:
     """The module tIGAr. It imports plain `ufl`, so for that moment the name means DOLFIN's UFL."""
     optional.require("tIGAr", "An ExtractedSpline")
-    fenics()  # PETSc starts here, and so never reads sys.argv.
+    backend.dolfin()  # PETSc starts here, and so never reads sys.argv.
 
     def modules_of(package: str) -> dict[str, Any]:
         return {name: module for name, module in sys.modules.items() if name.partition(".")[0] == package}
@@ -55,7 +54,7 @@ def extracted_spline(
 
     The geometry's control points are the nodes themselves. `zeros` are unknowns held at zero.
     """
-    (dolfin, petsc), layout = fenics(), squares(len(nodes))
+    dolfin, petsc, layout = backend.dolfin(), backend.petsc(), squares(len(nodes))
     used, local = np.unique(nodes, return_inverse=True)
     local, homogeneous = local.reshape(nodes.shape), np.column_stack([node_points[used], np.ones(len(used))])
 
@@ -117,7 +116,7 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
     """Add a bilinear form to the (entries,) values of this rank's rows."""
     if not len(form.batch):
         return
-    dolfin, batch, to_nodes = fenics()[0], form.batch, sparsity.numbering.to_nodes
+    dolfin, batch, to_nodes = backend.dolfin(), form.batch, sparsity.numbering.to_nodes
     components, functions = unknown.components, to_nodes.shape[1]
     spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], components)
     arguments = {unknown.name: dolfin.TrialFunction(spline.V), "test": dolfin.TestFunction(spline.V)}
@@ -137,5 +136,5 @@ def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -
     if not len(batch):
         return np.zeros((to_nodes.shape[1], test.components))
     spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], test.components)
-    linear = layout.form(form, x=spline.F, **{test.name: fenics()[0].TestFunction(spline.V)})
+    linear = layout.form(form, x=spline.F, **{test.name: backend.dolfin().TestFunction(spline.V)})
     return spline.assembleVector(linear, applyBCs=False).get_local().reshape(test.components, -1).T

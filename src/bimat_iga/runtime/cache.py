@@ -6,6 +6,8 @@
 """
 
 import atexit
+import ctypes
+import hashlib
 import logging
 import os
 import shutil
@@ -121,6 +123,21 @@ def direct_compiler() -> None:
 
     driver.validate_params = validate_with_our_folder
     driver.build_shared_library = _announced(driver.build_shared_library)
+
+
+def library(key: str, build: Callable[[], ctypes.CDLL]) -> ctypes.CDLL:
+    """The library that `build` compiles, or finds in FEniCS's cache. The key holds all that it depends on.
+
+    A link named after the key lets later runs find it without loading the compiler.
+    """
+    link = compile_folder() / "lib" / f"link-{hashlib.sha1(key.encode()).hexdigest()}"
+    with suppress(OSError):
+        return ctypes.CDLL(os.readlink(link))
+    built = build()
+    with suppress(OSError):  # Another process was quicker, or this file system has no links.
+        link.unlink(missing_ok=True)
+        link.symlink_to(built._name)
+    return built
 
 
 def font_lists() -> AbstractContextManager[None]:

@@ -5,7 +5,7 @@ import ctypes
 import gc
 from contextlib import suppress
 
-_YOUNG_OBJECTS = 50_000  # between collections, for Python's 700: the libraries bring half a million that all stay
+_YOUNG_OBJECTS = 500_000  # between collections, for Python's 700: the libraries bring half as many, which all stay
 
 TRIM_THRESHOLD, MMAP_THRESHOLD, MMAP_MAX = -1, -3, -4
 """The numbers of mallopt's parameters, from malloc.h."""

@@ -13,25 +13,40 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.host import process_kept
+from bimat_iga.runtime.host import environment_kept, process_kept
 
 T = TypeVar("T")
 _LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
 _PATIENCE = 5.0  # seconds for which a rank with an error waits for the others
 _WATCHED = ContextVar("watched", default=False)
+_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+"""With these, Open MPI starts no daemon and looks for no network, which saves a third of a second."""
+_stays_alone = False
+
+
+def _is_launched() -> bool:
+    return any(name in os.environ for name in _LAUNCHERS)
+
+
+def stay_alone() -> None:
+    """Promise that a process which no launcher has started will never meet another. Only the command line can."""
+    global _stays_alone
+    _stays_alone = not _is_launched()
+
+
+def start_mpi() -> Any:
+    """The module mpi4py.MPI. It starts before PETSc and DOLFIN, and so ends after both."""
+    with process_kept(), environment_kept(**_ALONE if _stays_alone else {}):
+        from mpi4py import MPI
+    return MPI
 
 
 @cache
 def _communicators() -> tuple[Any, Any] | None:
     """One for the work and one for meeting after an error, or None with a single process."""
-    if not any(name in os.environ for name in _LAUNCHERS):
+    if not _is_launched() or (world := start_mpi().COMM_WORLD).size == 1:
         return None
-    with process_kept():
-        from mpi4py import MPI
-
-    if MPI.COMM_WORLD.size == 1:
-        return None
-    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
+    return world.Dup(), world.Dup()
 
 
 def size() -> int:

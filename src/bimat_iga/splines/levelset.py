@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import NODES, TINY, bernstein, tensor_product
@@ -38,8 +37,14 @@ def greville(spans: int) -> Floats:
 
 
 def basis(spans: int, t: Floats) -> Floats:
-    """The B-splines at the (n,) parameters in [0, 1], as a dense (n, spans + 3) array."""
-    return BSpline.design_matrix(np.clip(t, 0, 1), knot_vector(spans), 3).toarray()
+    """The B-splines at the (n,) parameters in [0, 1], as a dense (n, spans + 3) array, by Cox and de Boor's rule."""
+    knots, t = knot_vector(spans), np.clip(t, 0, 1)[:, None]
+    values = 1.0 * (np.arange(-3, spans + 3) == np.minimum(np.floor(t * spans), spans - 1))
+    for degree in (1, 2, 3):
+        widths = knots[degree:] - knots[:-degree]
+        rise = np.clip((t - knots[:-degree]) / np.where(widths > 0, widths, np.inf), 0, 1)
+        values = (rise * values)[:, :-1] + ((1 - rise) * values)[:, 1:]
+    return values
 
 
 def _supports(span: Ints) -> Ints:
@@ -123,9 +128,9 @@ class LevelSet:
 
     def _locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The span of each of (n, 2) points, and its place in that span's unit square, both (2, n)."""
-        scaled = points / self.span_size
-        span = np.minimum(np.maximum(scaled.astype(np.intp), 0), self.spans - 1)
-        return span.T, (scaled - span).T
+        scaled = np.divide(points.T, self.span_size[:, None], order="C")
+        span = np.minimum(np.maximum(scaled.astype(np.intp), 0), self.spans[:, None] - 1)
+        return span, scaled - span
 
     def derivatives(self, points: Floats, order: int) -> list[Floats]:
         """φ at (n, 2) points, then φx, φy for order 1, then φxx, φxy, φyy for order 2."""
@@ -200,10 +205,11 @@ class LevelSets:
 
     def slopes(self, numbers: Ints, points: Floats) -> tuple[Floats, Floats]:
         """(n,) values and (n, 2) gradients at (n, 2) points, each of the level set with its number."""
-        found = np.empty((len(points), 3))
+        found = np.empty((3, len(points)))
         for levelset, chosen in self.groups(numbers):
-            found[chosen] = np.stack(levelset.derivatives(points[chosen], 1), axis=1)
-        return found[:, 0], found[:, 1:]
+            own = slice(None) if chosen.all() else chosen
+            found[:, own] = levelset.derivatives(points[own], 1)
+        return found[0], found[1:].T
 
     def stencils(self, numbers: Ints, points: Floats) -> tuple[Ints, Floats]:
         """The (n, 16) flat coefficient indices and weights that give those values."""
