@@ -84,27 +84,29 @@ class ElementMatrix {
   void compute(std::int64_t e, bool triangle) {
     find_factors(e);
     find_fluxes();
-    // The matrix is fluxes times columns. Four rows at a time share each load of a column.
-    const int n = functions.size(), rows = n * pairs;
-    matrix.resize((rows + 3) * width);
-    for (int r = 0; r < rows; r += 4)
-      for (int b = triangle ? r / pairs / 8 * 8 : 0; b < n; b += 8) {
-        Lanes first, second, third, fourth;
-        const double* flux = &fluxes[r * depth];
-        for (int k = 0; k < depth; ++k) {
-          const Lanes trial = *lanes(&columns[k * width + b]);
-          first += flux[k] * trial;
-          second += flux[depth + k] * trial;
-          third += flux[2 * depth + k] * trial;
-          fourth += flux[3 * depth + k] * trial;
+    // The matrix is the fluxes' transpose times the shapes. Four test functions at a time share each load of a shape.
+    const int n = functions.size();
+    matrix.resize(width * pairs * width);
+    for (int pair = 0; pair < pairs; ++pair)
+      for (int a = 0; a < n; a += 4)
+        for (int b = triangle ? a / 8 * 8 : 0; b < n; b += 8) {
+          Lanes first, second, third, fourth;
+          const double *flux = &fluxes[pair * depth * width + a], *shape = &shapes[b];
+          for (int k = 0; k < depth; ++k, flux += width, shape += width) {
+            const Lanes trial = *lanes(shape);
+            first += flux[0] * trial;
+            second += flux[1] * trial;
+            third += flux[2] * trial;
+            fourth += flux[3] * trial;
+          }
+          const int step = pairs * width;
+          double* out = &matrix[a * step + pair * width + b];
+          *lanes(out) = first, *lanes(out + step) = second;
+          *lanes(out + 2 * step) = third, *lanes(out + 3 * step) = fourth;
         }
-        double* out = &matrix[r * width + b];
-        *lanes(out) = first, *lanes(out + width) = second;
-        *lanes(out + 2 * width) = third, *lanes(out + 3 * width) = fourth;
-      }
   }
 
-  // shapes, (functions, kinds, points), holds each function's D at the points; columns is its transpose.
+  // shapes, (kinds, points, functions), holds each function's D at the points.
   void find_shapes(std::int64_t e) {
     functions.clear();
     extraction.each_term(e, [&](int, int function, double) {
@@ -114,15 +116,26 @@ class ElementMatrix {
     const int n = functions.size();
     width = (n + 7) / 8 * 8;
     for (int a = 0; a < n; ++a) place[functions[a]] = a;
-    shapes.assign(width * depth, 0.0);
-    extraction.each_term(e, [&](int b, int function, double weight) {
-      Lanes *sum = lanes(&shapes[depth * place[function]]), *bernstein = lanes(form.shapes + depth * b);
-      for (int k = 0; k < depth / 8; ++k) sum[k] += weight * bernstein[k];
-    });
-    columns.resize(depth * width);
-    for (int a = 0; a < width; ++a)
-      for (int k = 0; k < depth; ++k) columns[k * width + a] = shapes[depth * a + k];
+    nets.assign(16 * width, 0.0);
+    extraction.each_term(e, [&](int b, int function, double weight) { nets[b * width + place[function]] += weight; });
     for (int function : functions) place[function] = -1;
+
+    shapes.resize(depth * width);
+    for (int a = 0; a < width; a += 8)
+      for (int k = 0; k < depth; k += 4) {
+        Lanes first, second, third, fourth;
+        for (int b = 0; b < 16; ++b) {
+          const Lanes net = *lanes(&nets[b * width + a]);
+          const double* bernstein = form.shapes + depth * b + k;
+          first += bernstein[0] * net;
+          second += bernstein[1] * net;
+          third += bernstein[2] * net;
+          fourth += bernstein[3] * net;
+        }
+        double* out = &shapes[k * width + a];
+        *lanes(out) = first, *lanes(out + width) = second;
+        *lanes(out + 2 * width) = third, *lanes(out + 3 * width) = fourth;
+      }
   }
 
  private:
@@ -140,22 +153,19 @@ class ElementMatrix {
     }
   }
 
-  // fluxes, (test functions, d, c, i, points): the sum over j of factor * D_j v.
+  // fluxes, (d, c, i, points, test functions): the sum over j of factor * D_j v.
   void find_fluxes() {
-    const int n = functions.size(), groups = depth / 8;
-    fluxes.resize((n * pairs + 3) * depth);
+    fluxes.resize(pairs * depth * width);
     Lanes* out = lanes(fluxes.data());
-    for (int a = 0; a < n; ++a) {
-      const Lanes* test = lanes(&shapes[depth * a]);
-      for (int pair = 0; pair < pairs; ++pair) {
-        const Lanes* factor = lanes(&factors[pair * form.kinds * depth]);
-        for (int k = 0; k < groups; ++k) {  // Two groups of eight points for each i.
+    for (int pair = 0; pair < pairs; ++pair)
+      for (int k = 0; k < depth; ++k) {
+        const double *factor = &factors[pair * form.kinds * depth + k], *test = &shapes[k % POINTS * width];
+        for (int a = 0; a < width; a += 8) {
           Lanes sum;
-          for (int j = 0; j < form.kinds; ++j) sum += factor[j * groups + k] * test[2 * j + k % 2];
+          for (int j = 0; j < form.kinds; ++j) sum += factor[j * depth] * *lanes(test + j * POINTS * width + a);
           *out++ = sum;
         }
       }
-    }
   }
 
   Extraction extraction;
@@ -164,7 +174,7 @@ class ElementMatrix {
   const int pairs, depth;
   int width = 0;  // the number of functions, rounded up to whole Lanes
   std::vector<int> place;
-  std::vector<double> moments, factors, shapes, columns, fluxes, matrix;
+  std::vector<double> moments, factors, nets, shapes, fluxes, matrix;
 };
 
 }  // namespace
