@@ -1,8 +1,7 @@
 """From `[domain]` to its exact outline, however the user stated it."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,20 +15,12 @@ from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, reversed_loop
 from bimat_iga.domain.tracing import Drawn
 from bimat_iga.problem.domain import EDGES, METRES, Corner, Domain, Patch
 from bimat_iga.problem.drawing_file import Drawing
+from bimat_iga.problem.rules import under
 from bimat_iga.runtime import optional
 from bimat_iga.runtime.errors import InputError
 
 _DIGITS = 9  # of a measured thickness: the rest is rounding, which must not differ between a run and its resumption
 _SAME_THICKNESS = 1e-3  # a typed thickness has three or four digits
-
-
-@contextmanager
-def _under(key: str) -> Iterator[None]:
-    """Puts a key in front of the messages of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(*(key + message for message in error.messages)) from None
 
 
 def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
@@ -74,7 +65,7 @@ def _read(drawing: Drawing) -> Drawn:
 def _drawn(drawing: Drawing, units: str | None) -> Drawn:
     """What the drawing holds, in these units if both it and the user state one."""
     key = f"domain.file: {drawing.path}"
-    with _under(key):
+    with under(key):
         outline, notes, metres, thickness = _read(drawing)
     if metres and units and not math.isclose(scale := metres / METRES[units], 1):
         outline = Outline(tuple(tuple(curve.moved(0, scale) for curve in loop) for loop in outline.loops))
@@ -86,12 +77,12 @@ def _uncut(domain: Domain) -> Drawn:
     if domain.file:
         return _drawn(domain.file, domain.units)
     if domain.patch:
-        with _under("domain.patch"):
+        with under("domain.patch"):
             loops = _patch_loops(domain.patch, domain.seam)
             # A whole patch is meshed in its own chart, so its sides may touch, as those of a slit do.
             return Drawn(_enclosed(loops) if domain.cutouts else standard_outline(*facing_solid(loops)))
     if domain.outline:
-        with _under("domain.outline"):
+        with under("domain.outline"):
             return Drawn(_enclosed([loop_of_corners(domain.outline)]))
     assert domain.size
     width, height = domain.size
@@ -104,7 +95,7 @@ def _cut(domain: Domain) -> Drawn:
     whole = _uncut(domain)
     if not domain.cutouts:
         return whole
-    with _under("domain.cutouts"):
+    with under("domain.cutouts"):
         outline, notes = without(whole.outline, domain.cutouts)
     return whole._replace(outline=outline, notes=[*whole.notes, *(f"domain.cutouts{note}" for note in notes)])
 

@@ -17,6 +17,7 @@ from bimat_iga.domain.curves import Curve, arc, ellipse, line
 from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, loop_areas, place_text, standard_outline
 from bimat_iga.domain.segments import as_pairs, control_points
 from bimat_iga.problem.domain import Corner, Cutout
+from bimat_iga.problem.rules import under
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 
@@ -77,10 +78,8 @@ def without(outline: Outline, cutouts: Sequence[Cutout]) -> tuple[Outline, list[
     """What remains of the outline, and warnings. Messages go on from the key `cutouts`."""
     regions, entry_of = [outline], [-1]
     for index, cutout in enumerate(cutouts):
-        try:
+        with under(f"[{index}]"):
             rims = [Outline((tuple(rim),)) for rim in _rims(cutout, outline)]
-        except InputError as error:
-            raise InputError(*(f"[{index}]{message}" for message in error.messages)) from None
         regions += rims
         entry_of += [index] * len(rims)
     graph = arrange((curve for region in regions for curve in region.curves), TOUCH * outline.size)

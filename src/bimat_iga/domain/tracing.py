@@ -13,10 +13,12 @@ from bimat_iga.domain.curves import Curve
 from bimat_iga.domain.mending import UNSEEN, gaps_closed, unhooked
 from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, place_text, standard_outline
 from bimat_iga.domain.segments import as_pairs, control_points
+from bimat_iga.problem.rules import ORDINARY
 from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
 
 _ROUNDS = 5  # of leaving out stray lines, each of which may leave others loose
+_NO_OUTLINE = " holds no closed outline. Draw the part's edges as lines, arcs, polylines or splines."
 _LAYER_CURE = "Delete what is not the part's outline, or put it on a layer that is turned off."
 
 
@@ -46,7 +48,7 @@ def _require_loops(graph: Arrangement, links: Ints) -> None:
     if len(crowded):
         raise InputError(f" has curves that cross or branch at {graph.place(crowded[0])}. Trim them. {_LAYER_CURE}")
     if not len(links):
-        raise InputError(" holds no closed outline. Draw the part's edges as lines, arcs, polylines or splines.")
+        raise InputError(_NO_OUTLINE)
 
 
 def _one_part(loops: Sequence[Sequence[Curve]], size: float) -> Outline:
@@ -83,12 +85,12 @@ def _of_some_length(curves: Sequence[Curve]) -> CurveSet:
     if curves:
         points = [control_points(curve.pieces).ravel() for curve in curves]
         ends = as_pairs(np.concatenate(points))
-        if not abs(ends).max() < 1e100:
+        if not abs(ends).max() < ORDINARY[1]:
             raise InputError(" holds a coordinate that is no ordinary number. Export it again.")
         least = TOUCH * np.ptp(ends, axis=0).max()
         curves = [curve for curve, own in zip(curves, points, strict=True) if abs(own - own[0]).max() > least]
     if not curves:
-        raise InputError(" holds no closed outline. Draw the part's edges as lines, arcs, polylines or splines.")
+        raise InputError(_NO_OUTLINE)
     return CurveSet(curves)
 
 

@@ -46,7 +46,7 @@ class Keep(Shape):
         return self.kind is None
 
     def _conflicts(self) -> Iterator[str]:
-        if sum(value is not None for value in (self.kind, self.edge, self.near)) != 1:
+        if len(self._given(("kind", "edge", "near"))) != 1:
             yield "kind or edge or near: give exactly one of them."
             return
         if not self.is_band:
@@ -70,10 +70,8 @@ def _spans(value: Any) -> tuple[int, int]:
 def _rows(value: Any) -> tuple[tuple[float, ...], ...]:
     source = ""
     if isinstance(value, str | os.PathLike):
-        try:
+        with rules.under(": "):
             source, value = f": {value}", read_design(Path(value))
-        except InputError as error:
-            raise InputError(*(f": {message}" for message in error.messages)) from None
     rows = listing(listing(finite, "a row of numbers", 1), "a file name or rows of numbers", 1)(value)
     for number, row in enumerate(rows, 1):
         if abs(extreme := max(row, key=abs)) > _LARGEST_COEFFICIENT:

@@ -47,11 +47,19 @@ def _control_point(value: Any) -> tuple[float, ...]:
     return (*point, 1.0)[:3]
 
 
+def _is_open(knots: Sequence[float], degree: int) -> bool:
+    """Whether a spline on these knots begins and ends at a control point, and is continuous between."""
+    repeats = np.unique(knots, return_counts=True)[1]
+    rising = min(np.diff(knots)) >= 0
+    clamped = repeats[0] == repeats[-1] == degree + 1
+    return bool(rising and clamped and repeats[1:-1].max(initial=0) <= degree)
+
+
 @dataclass(frozen=True)
 class Patch(Record):
     """A NURBS surface: `points[i][j]` is (x, y, weight), with i along u."""
 
-    degree: tuple[int, int] = key(lambda v: pair(whole(1, _HIGHEST_DEGREE))([v, v] if np.isscalar(v) else v))
+    degree: tuple[int, int] = key(rules.pair_or_one(whole(1, _HIGHEST_DEGREE)))
     """Along u and v; one number serves for both."""
     knots: Sequence[Sequence[float]] = key(pair(listing(finite, "a list of knots", 4)))
     """The open knot vectors along u and v."""
@@ -79,12 +87,9 @@ class Patch(Record):
             yield "points has rows of different lengths. Give each the same number of points."
         counts = len(self.points), len(self.points[0])
         for axis, (degree, knots, count) in enumerate(zip(self.degree, self.knots, counts, strict=True)):
-            repeats = np.unique(knots, return_counts=True)[1]
             if len(knots) != count + degree + 1:
                 yield f"knots[{axis}] has {len(knots)} entries. Give {count + degree + 1}: points + degree + 1."
-            elif (
-                min(np.diff(knots)) < 0 or {*repeats[[0, -1]]} != {degree + 1} or repeats[1:-1].max(initial=0) > degree
-            ):
+            elif not _is_open(knots, degree):
                 yield (
                     f"knots[{axis}] is not an open knot vector. Let the knots rise, with the first and "
                     f"the last {degree + 1} times, and no other more than {degree} times."
@@ -206,7 +211,7 @@ class Domain(Record):
         return bool(self.size or self.patch) and not self.cutouts
 
     def _conflicts(self) -> Iterator[str]:
-        if sum(getattr(self, name) is not None for name in REGION_KEYS) != 1:
+        if len(self._given(REGION_KEYS)) != 1:
             yield "size or patch or outline or file: give exactly one of them."
         elif self.size and sound(self.size) and max(self.size) > _MOST_ASPECT * min(self.size):
             yield f"size has one side over {_MOST_ASPECT:,} times the other. Give both in the same unit."

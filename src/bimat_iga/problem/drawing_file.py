@@ -50,10 +50,8 @@ def drawing(value: Any) -> Drawing:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise rules.refuse(value, 'the name of a DXF or STEP file, such as "part.dxf"')
     path = Path(value)
-    try:
+    with rules.under(": "):
         content = read_bytes(path)
-    except InputError as error:
-        raise InputError(*(f": {message}" for message in error.messages)) from None
     if not (kind := _format(content)):
         raise InputError(f": {path} is neither DXF nor STEP. Export it from your CAD program as one of them.")
     return Drawing(path, kind, content)

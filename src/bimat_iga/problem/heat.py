@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bimat_iga.problem import rules
 from bimat_iga.problem.domain import INTERFACE
+from bimat_iga.problem.material_names import number_of
 from bimat_iga.problem.places import edge_name
 from bimat_iga.problem.rules import Point, Record, finite, key, positive
 
@@ -42,14 +43,14 @@ class Heat(Record):
 
     def material_in(self, names: Sequence[str]) -> str | None:
         """The one of these names that `material` means, whatever its letter case."""
-        return next((name for name in names if name.casefold() == (self.material or "").strip().casefold()), None)
+        number = number_of((self.material or "").strip(), names)
+        return None if number is None else names[number]
 
     def heats(self, name: str) -> bool:
         """Whether it is a source in the material of this name."""
-        return self.source is not None and (self.material is None or self.material_in([name]) is not None)
-
-    def _given(self, names: Sequence[str]) -> list[str]:
-        return [name for name in names if getattr(self, name) is not None]
+        if self.source is None:
+            return False
+        return self.material is None or self.material_in([name]) is not None
 
     def _conflicts(self) -> Iterator[str]:
         kinds, places = self._given(_ON_EDGES), self._given(_PLACES)

@@ -65,9 +65,6 @@ class Load(Record):
         vectors = self.traction, self.body_force, self.force, self.bearing, self.gravity
         return bool(self.pressure or self.spin) or any(callable(vector) or any(vector or ()) for vector in vectors)
 
-    def _given(self, names: Sequence[str]) -> list[str]:
-        return [name for name in names if getattr(self, name) is not None]
-
     def _conflicts(self) -> Iterator[str]:
         kinds, places = self._given(_ON_EDGES), self._given(_PLACES)
         if not kinds and not self._given(_EVERYWHERE):

@@ -132,13 +132,11 @@ def picture(value: Any) -> Picture:
     """The rule of `design.picture`: a file's name or, from Python, the densities themselves."""
     if isinstance(value, Picture):
         return value
-    try:
+    with rules.under(": "):
         if isinstance(value, np.ndarray):
             stream = io.BytesIO()
             np.save(stream, value)
             return _read("the array", stream.getvalue())
         if isinstance(value, str | os.PathLike) and str(value).strip():
             return _read(str(value), read_bytes(Path(value)))
-    except InputError as error:
-        raise InputError(*(f": {message}" for message in error.messages)) from None
     raise rules.refuse(value, 'the name of a PNG, JPEG, CSV or NPY file, such as "sketch.png"')

@@ -10,6 +10,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import field, fields
 from typing import Any, Self
 
@@ -23,15 +24,29 @@ REQUIRED: Any = object()
 BROKEN: Any = object()
 """Stands for a value that its rule refused, while the remaining checks run."""
 _LONGEST_NAME = 64  # leaves room for the rest of a file's name on any system
+_LONGEST_SHOWN = 60  # characters of a refused value, which may be a whole table
+_MOST_FAULTS = 20  # reported from one list, where a single slip may repeat in every entry
+_MOST_TABLES = 10_000  # in one list: far more than a part has supports, loads or shapes
+ORDINARY = 1e-100, 1e100
+"""The sizes between which a product of three numbers neither vanishes nor overflows."""
 
 
 def shown(value: object) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
 
 
 def refuse(value: object, wanted: str) -> InputError:
     return InputError(f" is {shown(value)}. Give {wanted}.")
+
+
+@contextmanager
+def under(lead: str) -> Iterator[None]:
+    """Puts a key, or a part of one, in front of the messages of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(lead + message for message in error.messages)) from None
 
 
 def nearest(word: str, known: Sequence[str]) -> str:
@@ -45,7 +60,7 @@ def number(
 ) -> Rule:
     def rule(value: Any) -> float:
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if real and 0 < abs(value) < math.inf and not smallest < abs(value) < 1e100:
+        if real and 0 < abs(value) < math.inf and not smallest < abs(value) < ORDINARY[1]:
             raise refuse(value, "a number of ordinary size, in other units if need be")
         if not (real and math.isfinite(value) and allowed(value)):
             raise refuse(value, wanted + (", without quotes" if isinstance(value, str) else ""))
@@ -55,7 +70,7 @@ def number(
 
 
 finite = number()
-positive = number("a number above 0", lambda x: x > 0, 1e-100)
+positive = number("a number above 0", lambda x: x > 0, ORDINARY[0])
 not_negative = number("a number from 0 up", lambda x: x >= 0)
 
 
@@ -128,10 +143,8 @@ def choice(*options: str) -> Rule:
 
 def argument(name: str, value: Any, rule: Rule) -> Any:
     """A function's argument, held to the same rule as a key in the problem file."""
-    try:
+    with under(name):
         return rule(value)
-    except InputError as error:
-        raise InputError(*(name + message for message in error.messages)) from None
 
 
 def option(name: str, value: str, *options: str) -> str:
@@ -139,6 +152,8 @@ def option(name: str, value: str, *options: str) -> str:
 
 
 def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> Rule:
+    """From `least` to `most` items, as a tuple. `wanted` describes the list to a user who gave something else."""
+
     def rule(value: Any) -> tuple[Any, ...]:
         if isinstance(value, np.ndarray):
             value = value.tolist()
@@ -151,7 +166,7 @@ def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> 
             except InputError as error:
                 faults += [f"[{index}]{message}" for message in error.messages]
         if faults:
-            raise InputError(*faults[:20])
+            raise InputError(*faults[:_MOST_FAULTS])
         return tuple(items)
 
     return rule
@@ -159,6 +174,11 @@ def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> 
 
 def pair(item: Rule) -> Rule:
     return listing(item, "two values in brackets, such as [2, 1]", 2, 2)
+
+
+def pair_or_one(item: Rule) -> Rule:
+    """A pair, in which a single value serves for both."""
+    return lambda value: pair(item)([value, value] if np.isscalar(value) else value)
 
 
 point = pair(finite)
@@ -184,17 +204,15 @@ def table(record: type["Record"]) -> Rule:
             return value
         if not isinstance(value, Mapping):
             raise refuse(value, f"a table with keys such as {record.known_keys()[0]}")
-        try:
+        with under("."):
             return record.from_table(value)
-        except InputError as error:
-            raise InputError(*(f".{message}" for message in error.messages)) from None
 
     return rule
 
 
 def tables(record: type["Record"]) -> Rule:
     """A list of tables; a lone table counts as a list of one."""
-    many = listing(table(record), "tables in double brackets, such as [[loads]]", 0, 10_000)
+    many = listing(table(record), "tables in double brackets, such as [[loads]]", 0, _MOST_TABLES)
     return lambda value: many([value] if isinstance(value, Mapping | record) else value)
 
 
@@ -229,6 +247,10 @@ class Record:
     def _conflicts(self) -> Iterator[str]:
         """Faults that involve several fields, any of which may be BROKEN."""
         return iter(())
+
+    def _given(self, names: Sequence[str]) -> list[str]:
+        """Those of these optional keys that have a value, sound or not."""
+        return [name for name in names if getattr(self, name) is not None]
 
     @classmethod
     def known_keys(cls) -> list[str]:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import material_name
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
@@ -39,7 +37,7 @@ class Shape(Record):
     """Turns an ellipse or a rectangle counter-clockwise about its centre."""
     points: Sequence[Point] | None = key(_corners, None)
     """A polygon's corners."""
-    count: tuple[int, int] | None = key(lambda v: pair(whole(1, _MOST_CIRCLES))([v, v] if np.isscalar(v) else v), None)
+    count: tuple[int, int] | None = key(rules.pair_or_one(whole(1, _MOST_CIRCLES)), None)
     """A grid's circles along x and y; one number serves for both."""
     material: str | None = key(material_name, None)
     """What a shape of the start holds; the second material if absent."""
