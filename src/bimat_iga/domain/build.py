@@ -13,7 +13,7 @@ from bimat_iga.domain.curves import Curve, nurbs
 from bimat_iga.domain.cutouts import without
 from bimat_iga.domain.outline import TOUCH, Outline, facing_solid, reversed_loop, standard_outline
 from bimat_iga.domain.tracing import Drawn
-from bimat_iga.problem.domain import EDGES, METRES, Corner, Domain, Patch
+from bimat_iga.problem.domain import EDGES, METRES, Corner, Domain, Patch, sides_of
 from bimat_iga.problem.drawing_file import Drawing
 from bimat_iga.problem.rules import under
 from bimat_iga.runtime import optional
@@ -32,21 +32,19 @@ def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
 def _patch_loops(patch: Patch, seam: int | None) -> list[list[Curve]]:
     """The four sides of a patch as one loop; or if it is sewn along an axis, the two rims of that ring."""
     net = np.array(patch.points)
-    rows = dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
     tolerance = TOUCH * np.ptp(net[..., :2], axis=(0, 1)).max()
     sides = {}
-    for number, (name, row) in enumerate(rows.items()):
+    for number, (name, row) in enumerate(sides_of(net).items()):
         curves = nurbs(patch.degree[number % 2], patch.knots[number % 2], row[:, :2], row[:, 2], name)
         curves = [replace(curve, sense=1) for curve in curves if curve.length > tolerance]
         sides[name] = curves if name in ("bottom", "right") else reversed_loop(curves)
-    if not any(sides.values()):
+    if seam is None:
+        loops = [[curve for name in EDGES for curve in sides[name]]]
+    else:
+        loops = [sides[name] for name in EDGES[seam::2] if sides[name]]
+    if not any(loops):
         raise InputError(" encloses no area. Check its points.")
-    if seam is not None:
-        rims = [sides[name] for name in EDGES[seam::2] if sides[name]]
-        if not rims:
-            raise InputError(" encloses no area. Check its points.")
-        return rims
-    return [[curve for name in EDGES for curve in sides[name]]]
+    return loops
 
 
 @lru_cache(maxsize=4)

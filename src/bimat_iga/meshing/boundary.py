@@ -8,7 +8,8 @@ from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.edges import EdgeRange
 from bimat_iga.domain.outline import TOUCH, Outline
 from bimat_iga.meshing.mesher import TURN, Mesher
-from bimat_iga.problem.problem import Problem, default_cells, size_faults
+from bimat_iga.problem.mesh import default_cells, size_faults
+from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
@@ -51,7 +52,7 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
 
     The stress is singular where a range ends, so each comes with a grading: the cells there are that many times finer.
     """
-    if faults := list(size_faults(chart.size, problem.design, problem.mesh)):
+    if faults := list(size_faults(chart.size, problem.design.spans, problem.mesh)):
         raise InputError(*faults)
     usual = default_cells(chart.size, problem.design.spans)
     cells = problem.mesh.cells or usual

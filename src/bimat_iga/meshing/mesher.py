@@ -36,7 +36,7 @@ from bimat_iga.meshing.sizing import (
 from bimat_iga.meshing.survey import Survey, survey
 from bimat_iga.meshing.topology import Topology, build_topology
 from bimat_iga.meshing.untrim import Untrimmed
-from bimat_iga.problem.problem import MAX_ELEMENTS, too_large
+from bimat_iga.problem.mesh import MAX_ELEMENTS, too_large
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.bezier import scaled_jacobians

@@ -13,6 +13,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.drawing_file import Drawing, drawing
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
 from bimat_iga.problem.shapes import MOST_CORNERS, Shape
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
 EDGES = ("bottom", "right", "top", "left")
@@ -94,6 +95,11 @@ class Patch(Record):
                     f"knots[{axis}] is not an open knot vector. Let the knots rise, with the first and "
                     f"the last {degree + 1} times, and no other more than {degree} times."
                 )
+
+
+def sides_of(net: Floats) -> dict[str, Floats]:
+    """For each of `EDGES`, its row of an (along u, along v, k) net, in the direction of the rising parameter."""
+    return dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
 
 
 def _patch(value: Any) -> Patch:

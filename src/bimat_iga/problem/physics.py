@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.objective import OF_GEOMETRY, TEMPERATURES
+from bimat_iga.problem.places import NO_WALLS
 from bimat_iga.problem.rules import nearest, shown, sound
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def _axis_faults(problem: "Problem") -> Iterator[str]:
 
 
 def _material_faults(problem: "Problem") -> Iterator[str]:
-    for name, material in zip(problem.materials.names, problem.materials.listed, strict=True):
+    for name, material in problem.materials.entries().items():
         if material.void:
             continue
         if problem.heat and material.conductivity is None:
@@ -43,15 +44,12 @@ def _material_faults(problem: "Problem") -> Iterator[str]:
 
 def _heat_faults(problem: "Problem") -> Iterator[str]:
     materials = problem.materials
-    holes = [name for name, material in zip(materials.names, materials.listed, strict=True) if material.void]
+    holes = [name for name, material in materials.entries().items() if material.void]
     if all(entry.outside is None for entry in problem.heat):
         yield "heat has no way out, so no temperature is steady. Give an edge a temperature, or a film and an ambient."
     for index, entry in enumerate(problem.heat):
         if entry.edge == INTERFACE and not holes:
-            yield (
-                f'heat[{index}].edge is "{INTERFACE}", the walls of designed holes, but no material is a hole. '
-                "Give one void = true, or name an edge of the outline."
-            )
+            yield f"heat[{index}].{NO_WALLS}"
         if entry.material is None:
             continue
         if (name := entry.material_in(materials.names)) is None:

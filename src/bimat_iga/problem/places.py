@@ -8,6 +8,10 @@ from bimat_iga.problem.domain import EDGES, INTERFACE, Domain, edge_key
 from bimat_iga.problem.rules import Point, nearest, shown
 
 OFF_DOMAIN = "point lies outside the domain. Move it inside, or onto the boundary."
+NO_WALLS = (
+    f'edge is "{INTERFACE}", the walls of designed holes, but no material is a hole. '
+    "Give one void = true, or name an edge of the outline."
+)
 _ROUNDING = 1e-9  # of a side of a rectangle
 
 

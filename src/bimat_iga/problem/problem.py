@@ -1,10 +1,7 @@
 """The whole problem, and the checks that look across its tables."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-
-import numpy as np
 
 from bimat_iga.problem import rules
 from bimat_iga.problem.constraints import Constraints
@@ -14,69 +11,17 @@ from bimat_iga.problem.heat import Heat
 from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
 from bimat_iga.problem.material_names import ALL, number_of, unknown
 from bimat_iga.problem.materials import Materials
-from bimat_iga.problem.mesh import Mesh
+from bimat_iga.problem.mesh import Mesh, size_faults
 from bimat_iga.problem.modes import Buckling, CarriedMass, Vibration
 from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
 from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.problem.physics import physics_faults
-from bimat_iga.problem.places import placement_faults
+from bimat_iga.problem.places import NO_WALLS, placement_faults
 from bimat_iga.problem.probes import MOST_PROBES, Probe
 from bimat_iga.problem.rules import Record, key, nearest, sound, table, tables
 from bimat_iga.problem.solver import Solver
 from bimat_iga.problem.stress import Stress
-from bimat_iga.problem.supports import Support, free_motion
-from bimat_iga.runtime.arrays import Floats
-
-MAX_ELEMENTS = 5_000_000
-MAX_CELLS = 2000
-BYTES_PER_ELEMENT = 16_000
-
-
-def too_large(elements: float) -> str:
-    return (
-        f"mesh.cells and mesh.refine ask for about {elements:,.0f} elements, which would need about "
-        f"{elements * BYTES_PER_ELEMENT / 2**30:,.0f} GiB of memory. The limits are {MAX_ELEMENTS:,} "
-        f"elements and {MAX_CELLS:,} cells. Lower mesh.cells, mesh.refine or design.spans."
-    )
-
-
-def default_cells(size: Sequence[float], spans: Sequence[int]) -> int:
-    """1.2 cells to a knot span: along the longer side, or by area where that gives more."""
-    by_area = max(size) * math.sqrt(spans[0] * spans[1] / (size[0] * size[1]))
-    return max(12, round(1.2 * max(by_area, spans[int(size[1] > size[0])])))
-
-
-def size_faults(size: Sequence[float], design: Design, mesh: Mesh) -> Iterator[str]:
-    cells = mesh.cells or default_cells(size, design.spans)
-    elements = cells * max(1, cells * min(size) / max(size)) * 4**mesh.refine
-    if elements > MAX_ELEMENTS or cells > MAX_CELLS:
-        yield too_large(elements)
-
-
-def _net(domain: Domain) -> Floats:
-    """(along u, along v, 2) control points; a rectangle has its corners."""
-    if domain.patch:
-        return np.array(domain.patch.points)[..., :2]
-    return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
-
-
-def _support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str]:
-    """A rigid motion that shows without the outline: on four sides, with supports along the axes."""
-    if not domain.four_sided or not all(
-        support.axes and (support.point or support.edge in EDGES) for support in supports
-    ):
-        return
-    net = _net(domain)
-    edges = dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
-    held = [
-        (point, np.eye(2)[axis])
-        for support in supports
-        for point in (edges[support.edge] if support.edge else [support.point])
-        for axis in support.axes
-    ]
-    points, directions = np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)
-    if motion := free_motion(points, directions, domain.revolved):
-        yield f"supports leave the plate free to {motion}."
+from bimat_iga.problem.supports import Support, support_faults
 
 
 @dataclass(frozen=True)
@@ -150,7 +95,7 @@ class Problem(Record):
         if sound(self.probes):
             yield from self._probe_faults()
         if sound(self.domain, self.design, self.mesh) and self.domain.size:
-            yield from size_faults(self.domain.size, self.design, self.mesh)
+            yield from size_faults(self.domain.size, self.design.spans, self.mesh)
         if sound(self.materials):
             yield from self._material_faults()
             yield from self._density_faults()
@@ -169,12 +114,11 @@ class Problem(Record):
             lips = EDGES[1 - axis :: 2]
             object.__setattr__(self, "domain", replace(self.domain, slit=not edges.isdisjoint(lips)))
         if sound(self.supports) and not self.only_heat:
-            yield from _support_faults(self.domain, self.supports)
+            yield from support_faults(self.domain, self.supports)
 
     def _load_faults(self) -> Iterator[str]:
-        only_vibrates = self._asking_for("vibration", "frequency") and not self._asking_for(
-            "buckling", "buckling_factor"
-        )
+        vibrates = self._asking_for("vibration", "frequency")
+        only_vibrates = vibrates and not self._asking_for("buckling", "buckling_factor")
         if not self.is_loaded and not only_vibrates:
             yield (
                 "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change or [[heat]] "
@@ -227,10 +171,7 @@ class Problem(Record):
         if (hole := self.materials.hole) is None:
             for index, load in enumerate(self.loads if sound(self.loads) else ()):
                 if load.edge == INTERFACE:
-                    yield (
-                        f'loads[{index}].edge is "{INTERFACE}", the walls of designed holes, but no material is a '
-                        "hole. Give one void = true, or name an edge of the outline."
-                    )
+                    yield f"loads[{index}].{NO_WALLS}"
             return
         names = self.materials.names
         if sound(self.stress) and number_of(self.stress.material, names) == hole:

@@ -1,16 +1,17 @@
 """`[[supports]]`: where the part is held, and the rigid motions that this leaves it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bimat_iga.problem import rules
+from bimat_iga.problem.domain import EDGES, Domain, sides_of
 from bimat_iga.problem.places import edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, choice, key, positive, sound
 from bimat_iga.runtime.arrays import Floats
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no turn
 _PARALLEL = 1e-4  # radians: the normals of a drawn line or circle are no more exact than this
 
 
@@ -84,3 +85,27 @@ def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> s
     if resisted <= _ROUNDING * np.abs(points).max():
         return "rotate. Fix x at two different heights, or y at two different places along x"
     return None
+
+
+def _net(domain: Domain) -> Floats:
+    """(along u, along v, 2) control points; a rectangle has its corners."""
+    if domain.patch:
+        return np.array(domain.patch.points)[..., :2]
+    return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
+
+
+def support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str]:
+    """A rigid motion that shows without the outline: on four sides, with supports along the axes."""
+    plain = all(support.axes and (support.point or support.edge in EDGES) for support in supports)
+    if not (domain.four_sided and plain):
+        return
+    sides = sides_of(_net(domain))
+    held = [
+        (point, np.eye(2)[axis])
+        for support in supports
+        for point in (sides[support.edge] if support.edge else [support.point])
+        for axis in support.axes
+    ]
+    points, directions = np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)
+    if motion := free_motion(points, directions, domain.revolved):
+        yield f"supports leave the plate free to {motion}."
