@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.design_file import parse_table
+from bimat_iga.problem.number_table import parse_table
 from bimat_iga.problem.textfile import decode, read_bytes
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
