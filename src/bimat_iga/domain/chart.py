@@ -4,32 +4,36 @@ A whole NURBS patch is charted by its parameter square, scaled to the mean lengt
 lines, so that cells come out near square. Every other domain is charted by its bounding box.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from bimat_iga.domain.build import outline_of
 from bimat_iga.domain.outline import Outline
 from bimat_iga.problem.domain import Domain
-from bimat_iga.runtime.arrays import Floats, Ints, Pullback
-from bimat_iga.splines.bezier import FROM_NODES, TO_NODES, gauss, square_grid
-from bimat_iga.splines.mesh import Connectivity
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.splines.bezier import gauss, square_grid
 
 _INSIDE = 1e-6
 """Of the chart's size. From so far inside, the two faces of a slit can be told apart."""
+_GUESSES = 65  # each way: the grid whose nearest image starts the search for a chart point
+_NEWTON_STEPS = 20  # a few reach rounding from there, but a collapsed side slows them
+_AREA_PIECES = 16  # each way, for the rule that samples the sign of the patch's Jacobian
+_SPEED_SAMPLES = 32  # each way, for the mean lengths of the parameter lines
 
 
-def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats, Floats]:
-    """Cuts that split each interval into pieces, and (cuts - 1, 5) Gauss points and weights."""
-    count = (len(breaks) - 1) * -(-pieces // (len(breaks) - 1))
+def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats]:
+    """(n, 5) Gauss points and weights, on at least this many pieces. Each interval between breaks gets as many."""
+    intervals = len(breaks) - 1
+    count = intervals * math.ceil(pieces / intervals)
     cuts = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(breaks)), breaks)
     points, weights = gauss(5)
-    return cuts, cuts[:-1, None] + np.diff(cuts)[:, None] * points, np.diff(cuts)[:, None] * weights
+    widths = np.diff(cuts)[:, None]
+    return cuts[:-1, None] + widths * points, widths * weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +70,9 @@ class Chart:
         """The (n, 2) chart points that map to the images, or come nearest."""
         if self.surface is None or not len(images):
             return np.clip(np.subtract(images, self.origin), 0, self.size)
-        grid = square_grid(np.linspace(0, 1, 65)) * self.size
+        grid = square_grid(np.linspace(0, 1, _GUESSES)) * self.size
         points = grid[KDTree(self.map(grid)[0]).query(images)[1]]
-        for _ in range(20):
+        for _ in range(_NEWTON_STEPS):
             reached, jacobian = self.map(points)
             step = (np.linalg.pinv(jacobian) @ (images - reached)[:, :, None])[:, :, 0]
             points = np.clip(points + step, 0, self.size)
@@ -80,7 +84,7 @@ class Chart:
     @cached_property
     def area_elements(self) -> Floats:
         """Signed areas of a quadrature rule's cells: negative on a left-handed patch."""
-        (_, u, wu), (_, v, wv) = (_quadrature(self._breaks(k), 16) for k in (0, 1))
+        (u, wu), (v, wv) = (_quadrature(self._breaks(k), _AREA_PIECES) for k in (0, 1))
         grid = np.stack(np.meshgrid(u.ravel(), v.ravel()), axis=-1).reshape(-1, 2)
         return np.linalg.det(self.map(grid)[1]) * np.outer(wv, wu).ravel()
 
@@ -133,54 +137,8 @@ def chart_of(domain: Domain) -> Chart:
     points[..., :2] *= points[..., 2:]
     u, v = ((np.array(k) - k[0]) / (k[-1] - k[0]) for k in domain.patch.knots)
     unit = Chart(domain, (1.0, 1.0), scipy.interpolate.NdBSpline((u, v), points, domain.patch.degree))
-    speeds = np.linalg.norm(unit.map(square_grid((np.arange(32) + 0.5) / 32))[1], axis=1).mean(axis=0)
+    _, slopes = unit.map(square_grid((np.arange(_SPEED_SAMPLES) + 0.5) / _SPEED_SAMPLES))
+    speeds = np.linalg.norm(slopes, axis=1).mean(axis=0)
     width, height = map(float, speeds)
     surface = scipy.interpolate.NdBSpline((u * width, v * height), points, domain.patch.degree)
     return Chart(domain, (width, height), surface)
-
-
-def _reader(to_nodes: sparse.csr_array, used: Floats) -> sparse.csr_array:
-    """(functions, nodes): reads a function's coefficient at a node it owns, or else averages."""
-    weights = sparse.coo_array(sparse.diags_array(used) @ to_nodes)
-    owns = weights.data > 1 - 1e-12
-    keep = owns | ~np.isin(weights.col, weights.col[owns])
-    row, column, data = weights.col[keep], weights.row[keep], weights.data[keep]
-    return sparse.csr_array((data / np.bincount(row, data)[row], (row, column)), to_nodes.shape[::-1])
-
-
-def mapper(chart: Chart, connectivity: Connectivity) -> Callable[[Floats], tuple[Floats, Pullback]]:
-    """The stage that takes (control points, 2) from the chart to the domain.
-
-    Mapped control points alone would miss the patch by O(h²). They are corrected toward the
-    elements' cubic interpolants of the patch, which brings the boundary to O(h⁴).
-    """
-    if chart.surface is None:
-        return lambda points: (points + chart.origin, lambda gradient: gradient)
-    to_nodes, nodes = connectivity.to_nodes, connectivity.nodes
-    spread = sparse.csr_array(
-        (np.ones(nodes.size), (nodes.ravel(), np.arange(nodes.size))), (to_nodes.shape[0], nodes.size)
-    )
-    shared = spread.sum(axis=1)
-    read = _reader(to_nodes, (shared > 0) * 1.0)
-    read_elements = read @ sparse.diags_array(1 / np.maximum(shared, 1)) @ spread
-
-    def stage(points: Floats) -> tuple[Floats, Pullback]:
-        mapped, at_points = chart.map(points)
-        images, at_nodes = chart.map((TO_NODES @ (to_nodes @ points)[nodes]).reshape(-1, 2))
-        target = read_elements @ (FROM_NODES @ images.reshape(-1, 16, 2)).reshape(-1, 2)
-        for _ in range(2):
-            mapped = mapped + target - read @ (to_nodes @ mapped)
-
-        def pull_back(gradient: Floats) -> Floats:
-            of_target = np.zeros_like(gradient)
-            for _ in range(2):
-                of_target += gradient
-                gradient = gradient - to_nodes.T @ (read.T @ gradient)
-            of_images = FROM_NODES.T @ (read_elements.T @ of_target).reshape(-1, 16, 2)
-            of_samples = np.einsum("ni,nij->nj", of_images.reshape(-1, 2), at_nodes)
-            of_nets = (TO_NODES.T @ of_samples.reshape(-1, 16, 2)).reshape(-1, 2)
-            return np.einsum("ni,nij->nj", gradient, at_points) + to_nodes.T @ (spread @ of_nets)
-
-        return mapped, pull_back
-
-    return stage

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.domain.chart import Chart, mapper
+from bimat_iga.domain.chart import Chart
 from bimat_iga.meshing.lattice import Frame
+from bimat_iga.meshing.mapping import mapper
 from bimat_iga.meshing.project import Projector, projector
 from bimat_iga.meshing.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
 from bimat_iga.meshing.seam import Sewn, sewn
