@@ -11,17 +11,15 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from bimat_iga.domain.chart import Chart
+from bimat_iga.domain.distances import in_own_axes, semi_axes, signed_distance
 from bimat_iga.problem.design import Design
 from bimat_iga.problem.material_names import MATERIALS, number_of
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import basis
 
 RAMP = 3.0
 """Knot spans over which a well-scaled level set rises from 0 to 1."""
-_AT_CENTER = 1e-12
-"""Within this share of its radii of an ellipse's centre, the distance formula is 0 / 0."""
 _SAMPLES = 400
 """Samples along the side with more spans, which bounds the cost of the fit."""
 _LEAST_DENSITY, _MOST_DENSITY = 3, 12
@@ -34,75 +32,6 @@ _SIGN_SLACK = 0.02
 """Within this many spans of an outline, a sample with the wrong sign is no fault."""
 _WRONG_SHARE = 0.1
 """A shape gets a warning if its wrong samples come to this share of its area."""
-
-
-def _local(shape: Shape, points: Floats) -> Floats:
-    """Points in the frame of a shape's own axes."""
-    c, s = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
-    return (points - np.array(shape.center)) @ np.array([[c, -s], [s, c]])
-
-
-def _radii(shape: Shape) -> Floats:
-    """(2,) the semi-axes of an ellipse or a circle."""
-    return np.array(shape.radii or (shape.radius, shape.radius))
-
-
-def _polygon_distance(corners: Floats, points: Floats) -> Floats:
-    """A point is inside if a ray from it toward +x crosses an odd number of sides."""
-    distance, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
-    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
-        side, offset = end - start, points - start
-        foot = np.clip(offset @ side / max(side @ side, TINY), 0, 1)
-        from_side = offset - foot[:, None] * side
-        distance = np.minimum(distance, np.hypot(*from_side.T))
-
-        straddles = (start[1] > points[:, 1]) != (end[1] > points[:, 1])
-        leftness = side[0] * offset[:, 1] - side[1] * offset[:, 0]
-        inside ^= straddles & (leftness * side[1] > 0)
-    return np.where(inside, -distance, distance)
-
-
-def _rectangle_distance(size: Floats, local: Floats) -> Floats:
-    beyond_sides = np.abs(local) - size / 2
-    if_outside = np.hypot(*np.maximum(beyond_sides, 0).T)
-    if_inside = np.minimum(beyond_sides.max(axis=1), 0)
-    return if_outside + if_inside
-
-
-def _ellipse_distance(radii: Floats, local: Floats) -> Floats:
-    """(ρ - 1) / |∇ρ| with ρ = |x / radii|: exact for a circle, and to first order for an ellipse."""
-    rho = np.hypot(*(local / radii).T)
-    rho_times_slope = np.hypot(*(local / radii**2).T)
-    inverse_slope = np.where(rho > _AT_CENTER, rho / np.maximum(rho_times_slope, TINY), radii.min())
-    return (rho - 1) * inverse_slope
-
-
-def _grid_centers(count: Floats, chart: Chart, points: Floats) -> Floats:
-    """(n, 2) the centre of the tile that holds each point, when the chart is tiled `count` times each way."""
-    pitch = np.array(chart.size) / count
-    tile = np.clip(np.floor(points / pitch), 0, count - 1)
-    return (tile + 0.5) * pitch
-
-
-def distance_from(shape: Shape, points: Floats) -> Floats:
-    """(n,) signed distance of points of the domain from any shape but a grid."""
-    if shape.kind == "polygon":
-        return _polygon_distance(np.array(shape.points), points)
-    if shape.kind == "rectangle":
-        return _rectangle_distance(np.array(shape.size), _local(shape, points))
-    if shape.radius:  # It is asked at every sample of the stress, and an ellipse's takes five times as long.
-        offsets = points - shape.center
-        return np.sqrt(np.einsum("ni,ni->n", offsets, offsets)) - shape.radius
-    return _ellipse_distance(_radii(shape), _local(shape, points))
-
-
-def signed_distance(shape: Shape, chart: Chart, points: Floats) -> Floats:
-    """(n,) distance of chart points from the shape's outline, negative inside; near it for an ellipse."""
-    images, _ = chart.map(points)
-    if shape.kind == "grid":
-        centers, _ = chart.map(_grid_centers(np.array(shape.count), chart, points))
-        return np.hypot(*(images - centers).T) - shape.radius
-    return distance_from(shape, images)
 
 
 def sample_grid(chart: Chart, spans: Sequence[int], density: int) -> tuple[Floats, Floats, Floats]:
@@ -128,7 +57,7 @@ def _outline_bump(shape: Shape, chart: Chart, points: Floats, span: float) -> Fl
     distance = signed_distance(shape, chart, points)
     if shape.kind in ("polygon", "rectangle"):
         return distance
-    radius = _radii(shape).min()
+    radius = semi_axes(shape).min()
     # For a circle the parabola is (r² - radius²) / (2 radius), which has no cone at the centre.
     parabola = distance + distance**2 / (2 * radius)
     seam = min(span, radius)
@@ -176,7 +105,7 @@ def _drawn(shapes: dict[int, Shape], clear: list[bool], spans: Sequence[int], ch
 
 def _exact_ellipse(shape: Shape, points: Floats, along: Floats, up: Floats) -> Floats:
     """The coefficients of |x / radii|² - 1. It is a quadratic, which the spline holds exactly."""
-    quadratic = ((_local(shape, points) / _radii(shape)) ** 2).sum(axis=1) - 1
+    quadratic = ((in_own_axes(shape, points) / semi_axes(shape)) ** 2).sum(axis=1) - 1
     return np.linalg.pinv(up) @ quadratic.reshape(len(up), len(along)) @ np.linalg.pinv(along).T
 
 

@@ -6,7 +6,7 @@ Rule: where stress counts, the first stage cuts each one away, and no later step
 import numpy as np
 
 from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.shapes import signed_distance
+from bimat_iga.domain.distances import signed_distance
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.problem.stress import Stress
 from bimat_iga.responses.stress import StressNorm

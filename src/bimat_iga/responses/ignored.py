@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.shapes import distance_from
+from bimat_iga.domain.distances import distance_from
 from bimat_iga.fem.batch import ElementBatch
 from bimat_iga.physics.language import ufl
 from bimat_iga.physics.symbols import field
