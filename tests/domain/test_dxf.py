@@ -11,7 +11,8 @@ from scipy.special import ellipe
 
 import bimat_iga as bi
 from bimat_iga.domain.build import completed
-from bimat_iga.domain.edges import edge_names, select
+from bimat_iga.domain.edges import select
+from bimat_iga.domain.naming import edge_names
 
 LINES = [((0, 0), (90, 0)), ((90, 30), (40, 30)), ((30, 40), (30, 70)), ((30, 70), (0, 70)), ((0, 70), (0, 0))]
 ARCS = [((90, 15), 15, -90, 90), ((40, 40), 10, 180, 270)]

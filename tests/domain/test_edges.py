@@ -7,7 +7,8 @@ import pytest
 from parts import LEVER, box, circle, outline, ring_patch
 
 import bimat_iga as bi
-from bimat_iga.domain.edges import EdgeRange, around, edge_names, select
+from bimat_iga.domain.edges import EdgeRange, around, select
+from bimat_iga.domain.naming import edge_names
 
 
 def ends(part, ranges):

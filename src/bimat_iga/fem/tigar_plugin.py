@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.domain.edges import edge_names
+from bimat_iga.domain.naming import edge_names
 from bimat_iga.domain.outline import Outline
 from bimat_iga.fem.reference import QUADRATURE_DEGREE
 from bimat_iga.fem.tigar_engine import extracted_spline, tigar

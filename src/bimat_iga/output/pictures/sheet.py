@@ -13,7 +13,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.edges import EdgeRange, edge_names
+from bimat_iga.domain.edges import EdgeRange
+from bimat_iga.domain.naming import edge_names
 from bimat_iga.domain.outline import Outline
 from bimat_iga.domain.segments import as_pairs
 from bimat_iga.output.drawings import COLORS, plain
