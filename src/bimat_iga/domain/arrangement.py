@@ -27,6 +27,8 @@ _MOST_PAIRS = 200_000  # of segments that may meet: ten to each curve at that li
 _BATCH = 500  # segments whose neighbours are sought at once, so that a refusal comes early
 _PARALLEL = 1e-9  # the sine of an angle that is only rounding
 _ON = 1e-3  # of the tolerance: a sample this near another curve is on it, whatever its sign says
+_SHORTEST_LOOP = 10  # tolerances: a shorter fragment from a vertex to itself lies within the vertex
+_COINCIDENT = 4  # tolerances between the middles of two fragments that are one link
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,8 @@ class Arrangement:
                 curve = self.shape(links[entry // 2])
                 loop.append(curve.reversed() if entry % 2 else curve)
                 entry = partner[entry ^ 1]
-            loops += [loop] * bool(loop)
+            if loop:
+                loops.append(loop)
         return loops
 
     def place(self, vertex: int) -> str:
@@ -180,6 +183,30 @@ def _visits(source: CurveSet, vertices: Complexes, own: Ints, tolerance: float) 
     return curves[on], places[on], vertex[on]
 
 
+def _fragments(source: CurveSet, vertices: Complexes, own: Ints, tolerance: float) -> tuple[Ints, Floats, Ints]:
+    """The curves, cut at every vertex that they pass: the `curve`, `places` and `ends` of an Arrangement."""
+    every = np.arange(len(source.curves))
+    passing, passed_places, passed = _visits(source, vertices, own, tolerance)
+    curve = np.r_[every, passing, every]
+    place = np.r_[np.zeros(len(every)), passed_places, source.lengths]
+    vertex = np.r_[own[:, 0], passed, own[:, 1]]
+
+    order = np.lexsort((place, curve))
+    steps = np.column_stack([order[:-1], order[1:]])
+    on_one_curve = curve[steps[:, 0]] == curve[steps[:, 1]]
+    leaves_vertex = (np.diff(vertex[steps]) != 0) | (np.diff(place[steps]) > _SHORTEST_LOOP * tolerance)
+    steps = steps[leaves_vertex.ravel() & on_one_curve]
+    return curve[steps[:, 0]], place[steps], vertex[steps]
+
+
+def _links(middles: Complexes, ends: Ints, tolerance: float) -> Ints:
+    """(fragments,) the first that has the same middle and the same (fragments, 2) ends as each."""
+    reach = _COINCIDENT * tolerance
+    # The vertices' numbers are two more coordinates, scaled so that different ones lie out of reach.
+    signatures = np.column_stack([as_pairs(middles), 2 * reach * np.sort(ends, axis=1)])
+    return _clusters(signatures, reach)
+
+
 def arrange(curves: Iterable[Curve], tolerance: float) -> Arrangement:
     """The graph of the curves. A vertex lies where the earliest curve that ends there has it."""
     source = CurveSet(tuple(curves))
@@ -189,20 +216,9 @@ def arrange(curves: Iterable[Curve], tolerance: float) -> Arrangement:
     leaders, vertex_of = np.unique(_clusters(as_pairs(points), tolerance), return_inverse=True)
     vertices, own = points[leaders], vertex_of[: 2 * count].reshape(-1, 2)
 
-    passing, passed_places, passed = _visits(source, vertices, own, tolerance)
-    curve = np.r_[np.arange(count), passing, np.arange(count)]
-    place = np.r_[np.zeros(count), passed_places, source.lengths]
-    vertex = np.r_[own[:, 0], passed, own[:, 1]]
-    order = np.lexsort((place, curve))
-    steps = np.column_stack([order[:-1], order[1:]])
-    # A fragment from a vertex to itself is a closed curve, unless it is so short that it lies within the vertex.
-    real = (np.diff(vertex[steps]) != 0) | (np.diff(place[steps]) > 10 * tolerance)
-    steps = steps[real.ravel() & (curve[steps[:, 0]] == curve[steps[:, 1]])]
-    curve, places, ends = curve[steps[:, 0]], place[steps], vertex[steps]
-
+    curve, places, ends = _fragments(source, vertices, own, tolerance)
     middles = source.at(curve, places.mean(axis=1))
-    signatures = np.column_stack([as_pairs(middles.points), 8 * tolerance * np.sort(ends, axis=1)])
-    link = _clusters(signatures, 4 * tolerance) if len(curve) else curve
+    link = _links(middles.points, ends, tolerance) if len(curve) else curve
     agrees = (middles.tangents / middles.tangents[link]).real > 0
     return Arrangement(source, vertices, curve, places, ends, middles.points, link, agrees)
 
@@ -212,7 +228,7 @@ def require_simple(loops: Sequence[Sequence[Curve]], tolerance: float) -> None:
     graph = arrange((curve for loop in loops for curve in loop), tolerance)
     crowded = np.flatnonzero(graph.degrees(np.arange(len(graph.curve))) > 2)
     if len(crowded):
-        raise crossing(graph.place(crowded[0]))
+        raise _self_crossing(graph.place(crowded[0]))
     require_no_curl(graph.source, tolerance)
 
 
@@ -224,15 +240,15 @@ def require_no_curl(source: CurveSet, tolerance: float) -> None:
     points, curves = splines.polylines(10 * tolerance)
     starts, ends = splines.ends.T
     ends = np.where(abs(ends - starts) <= tolerance, starts, ends)
-    order = np.argsort(np.r_[curves, np.arange(len(splines.curves))], kind="stable")
-    points, curves = np.r_[points, ends][order], np.r_[curves, np.arange(len(splines.curves))][order]
-    lines = shapely.linestrings(as_pairs(points), indices=curves)
+    points, curves = np.r_[points, ends], np.r_[curves, np.arange(len(splines.curves))]
+    order = np.argsort(curves, kind="stable")
+    lines = shapely.linestrings(as_pairs(points[order]), indices=curves[order])
     for curled in lines[~shapely.is_simple(lines)]:
         parts = shapely.get_parts(shapely.node(curled))
         joints = shapely.get_coordinates([shapely.get_point(parts, end) for end in (0, -1)])
         spots, counts = np.unique(joints, axis=0, return_counts=True)
-        raise crossing(place_text(complex(*spots[np.argmax(counts)]), source.size))
+        raise _self_crossing(place_text(complex(*spots[np.argmax(counts)]), source.size))
 
 
-def crossing(place: str) -> InputError:
+def _self_crossing(place: str) -> InputError:
     return InputError(f" crosses or touches itself at {place}. Let each edge meet only the next, at their ends.")

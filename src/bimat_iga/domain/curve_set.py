@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from bimat_iga.domain.curves import Curve
 from bimat_iga.domain.segments import Frames, Segments, as_pairs, segments_of
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
+from bimat_iga.splines.control import runs
 
 _GUESSES = 512  # along a spline: they tell the two sides of a slot apart until it is 250 times as long as wide
 _MOST_HOPS = 8  # from a guess's segment to its neighbours; one is usual
@@ -100,7 +101,7 @@ class CurveSet:
     def _frames(self, curves: Ints, places: Floats, free: Ints, segments: Ints, u: Floats) -> Frames:
         """The frames at places. Those numbered `free` are on splines, at these segments and parameters."""
         lengths = self.lengths[curves]
-        frames = _along(Frames(*(column[curves] for column in self._middles)), places - lengths / 2)
+        frames = _along(self._middles.take(curves), places - lengths / 2)
         if len(free):
             for column, values in zip(frames, self.segments.frames(segments, u), strict=True):
                 column[free] = values
@@ -138,7 +139,7 @@ class CurveSet:
         counts = np.ceil(_GUESSES * table.lengths / self.lengths[table.curve]).astype(int)
         counts *= self._free_form[table.curve]
         segments = np.repeat(np.arange(len(counts)), counts)
-        rank = np.arange(len(segments)) - (np.cumsum(counts) - counts)[segments]
+        rank = runs(np.zeros_like(counts), counts)
         u = (2 * rank + 1) / counts[segments] - 1
         return KDTree(self._apart(table.frames(segments, u).points, table.curve[segments])), segments, u
 
@@ -183,6 +184,7 @@ class CurveSet:
         counts = np.maximum(1, np.ceil(np.sqrt(4 * table.sags / tolerance))).astype(int)
         segments = np.repeat(np.arange(len(counts)), counts)
         firsts = np.cumsum(counts) - counts
-        points = table.frames(segments, 2 * (np.arange(len(segments)) - firsts[segments]) / counts[segments] - 1).points
+        rank = runs(np.zeros_like(counts), counts)
+        points = table.frames(segments, 2 * rank / counts[segments] - 1).points
         points[firsts[table.first[:-1]]] = self.ends[:, 0]
         return points, table.curve[segments]

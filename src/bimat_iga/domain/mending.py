@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from bimat_iga.domain.arrangement import Arrangement
-from bimat_iga.domain.curve_set import least_of_each
+from bimat_iga.domain.curve_set import CurveSet, least_of_each
 from bimat_iga.domain.curves import Curve, split_at_kinks
 from bimat_iga.domain.segments import Frames, as_pairs, control_points, end_tangents, homogeneous
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
@@ -24,6 +24,7 @@ _STRAY_HANDLE = 0.01  # of its piece's control polygon: a handle that was drawn 
 _HOOK = 0.1  # radians between such a handle and the rest of its piece; less is a bend that a mesh can follow
 _SHALLOW = 0.05  # the sine of an angle below which two curves have no well-defined meeting point
 _CANDIDATES = 4  # nearest loose ends among which a partner is sought; the ends of its own curve may be nearer
+_MOST_GAPS = 4  # widest gaps by which an end may run on, since curves at a shallow angle meet far from their gap
 
 
 def unhooked(curve: Curve, size: float) -> list[Curve]:
@@ -58,6 +59,11 @@ def _meeting(one: Frames, other: Frames, reach: Floats, otherwise: Complexes) ->
     return np.where(clear & near, crossings, otherwise)
 
 
+def _reach(lengths: Floats, gap: float) -> Floats:
+    """(n,) how far the ends of curves with these lengths may move. Both ends together leave a third of the curve."""
+    return np.minimum(_MOST_GAPS * gap, lengths / 3)
+
+
 def _pairs(points: Complexes, curves: Ints, lengths: Floats, gap: float) -> Ints:
     """(pairs, 2) loose ends within the gap of each other, the nearest first, and each end at most once."""
     distances, others = KDTree(as_pairs(points)).query(as_pairs(points), _CANDIDATES, distance_upper_bound=gap)
@@ -84,6 +90,19 @@ def _loose_ends(graph: Arrangement) -> tuple[Ints, Ints]:
     return fragments[loose], sides[loose]
 
 
+def _feet_across(source: CurveSet, ends: Frames, lengths: Floats, gap: float) -> tuple[Ints, Frames, Floats]:
+    """Which of the loose ends of curves with these lengths just miss a curve across them; its nearest points to those,
+    and their distances."""
+    spots = shapely.points(as_pairs(ends.points))
+    which, segments = source.chords.query(spots, "dwithin", gap + source.segments.sags.max())
+    feet, _ = source.foot(ends.points[which], source.segments.curve[segments])
+    distances = abs(feet.points - ends.points[which])
+    distances[abs((feet.tangents / ends.tangents[which]).imag) <= _SHALLOW] = np.inf  # its own curve, or a twin
+    best = least_of_each(which, distances)
+    best = best[distances[best] <= np.minimum(gap, _reach(lengths[which[best]], gap))]
+    return which[best], feet.take(best), distances[best]
+
+
 def gaps_closed(graph: Arrangement) -> tuple[list[Curve], Complexes, Floats]:
     """The graph's curves with their loose ends moved onto nearby ends or curves; and the gaps' points and widths."""
     source, gap = graph.source, GAP * graph.source.size
@@ -96,28 +115,20 @@ def gaps_closed(graph: Arrangement) -> tuple[list[Curve], Complexes, Floats]:
     ends, lengths = source.at(curves, graph.places[fragments[first], sides[first]]), source.lengths[curves]
     targets, widths = ends.points.copy(), np.zeros(len(curves))
 
-    def at_ends(chosen: Ints) -> Frames:
-        return Frames(*(column[chosen] for column in ends))
-
+    # Ends that miss each other.
     one, other = _pairs(ends.points, curves, lengths, gap).T
-    reach = np.minimum(4 * gap, np.minimum(lengths[one], lengths[other]) / 3)
+    reach = _reach(np.minimum(lengths[one], lengths[other]), gap)
     # At a smooth joint the longer curve gives way, since that turns it least.
     staying = ends.points[np.where(lengths[one] < lengths[other], one, other)]
-    targets[one] = targets[other] = _meeting(at_ends(one), at_ends(other), reach, staying)
+    targets[one] = targets[other] = _meeting(ends.take(one), ends.take(other), reach, staying)
     widths[one] = abs(ends.points[one] - ends.points[other])
 
+    # Ends that miss the side of a curve.
     single = np.setdiff1d(np.flatnonzero(graph.degrees(graph.links)[vertices] == 1), np.r_[one, other])
-    spots = shapely.points(as_pairs(ends.points[single]))
-    which, segments = source.chords.query(spots, "dwithin", gap + source.segments.sags.max())
-    which, met = single[which], source.segments.curve[segments]
-    feet = source.foot(ends.points[which], met)[0]
-    distances = abs(feet.points - ends.points[which])
-    distances[abs((feet.tangents / ends.tangents[which]).imag) <= _SHALLOW] = np.inf  # its own curve, or a twin
-    best = least_of_each(which, distances)
-    best = best[distances[best] <= np.minimum(gap, lengths[which[best]] / 3)]
-    which, feet = which[best], Frames(*(column[best] for column in feet))
-    targets[which] = _meeting(at_ends(which), feet, np.minimum(4 * gap, lengths[which] / 3), feet.points)
-    widths[which] = distances[best]
+    found, feet, distances = _feet_across(source, ends.take(single), lengths[single], gap)
+    which = single[found]
+    targets[which] = _meeting(ends.take(which), feet, _reach(lengths[which], gap), feet.points)
+    widths[which] = distances
 
     moved = source.ends.copy()
     moved[graph.curve[fragments], sides] = targets[end_of]

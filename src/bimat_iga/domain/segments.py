@@ -37,6 +37,9 @@ class Frames(NamedTuple):
     tangents: Complexes
     curvatures: Floats
 
+    def take(self, chosen: Ints) -> "Frames":
+        return Frames(*(column[chosen] for column in self))
+
 
 def as_complex(points: ArrayLike) -> Complexes:
     """(..., 2) coordinates as (...) complex numbers."""
