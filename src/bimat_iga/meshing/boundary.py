@@ -1,6 +1,6 @@
 """The mesher of a problem, which keeps a vertex wherever a condition on the boundary begins or ends."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _SMOOTHED_TURN = 2.5 * TURN
 _LOGARITHMIC = 2  # the grading of a load's ends; a support's is higher
 _SKEWED_CORNER = 32
 """A roller is no plane of symmetry if the fibres meet it at a slant. The stress is then singular at its corners too."""
+_TIGHTEST_TURN = 0.5
+"""Of the usual turn. More cells than usual tighten the curvature rule this far, so that sharp bends also converge."""
 
 
 def covered(mesh: SplineMesh, ranges: Sequence[EdgeRange]) -> Mask:
@@ -38,13 +40,32 @@ def range_ends(outline: Outline, ranges: Sequence[EdgeRange]) -> Floats:
     curves = [part.edge for part in ranges]
     starts = outline.at(curves, [part.start for part in ranges]).points
     ends = outline.at(curves, [part.end for part in ranges]).points
-    joined = np.linalg.norm(starts[:, None] - ends, axis=2) <= TOUCH**2 * outline.size + 8 * np.spacing(abs(ends).max())
+    rounding = TOUCH**2 * outline.size + 8 * np.spacing(abs(ends).max())
+    joined = np.linalg.norm(starts[:, None] - ends, axis=2) <= rounding
     return np.unique(np.concatenate([starts[~joined.any(axis=1)], ends[~joined.any(axis=0)]]), axis=0)
 
 
 def coarse_cell(problem: Problem, chart: Chart) -> float:
     """About the side of a coarsest cell."""
     return max(chart.size) / (problem.mesh.cells or default_cells(chart.size, problem.design.spans))
+
+
+def _graded_ends(
+    problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, int]]
+) -> Iterator[tuple[Floats, float]]:
+    """Groups of (n, 2) ends of the ranges, each with the size of the cells there. A corner is a vertex anyway."""
+    outline, cell = chart.outline, coarse_cell(problem, chart)
+    skewed = any(solid.orthotropic and (solid.angle or 0) % 90 for solid in problem.materials.listed)
+    corners = outline.joints[outline.angles != np.pi]
+    for parts, grading in ranges:
+        ends = range_ends(outline, parts)
+        to_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1, initial=np.inf)
+        at_corner = to_corner <= TOUCH * outline.size
+        length = sum(part.end - part.start for part in parts)
+        ungraded = min(cell, 2 * length)
+        yield ends[~at_corner], ungraded / grading
+        if grading > _LOGARITHMIC and skewed:
+            yield ends[at_corner], ungraded / _SKEWED_CORNER
 
 
 def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, int]], points: Floats) -> Mesher:
@@ -54,26 +75,15 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
     """
     if faults := list(size_faults(chart.size, problem.design.spans, problem.mesh)):
         raise InputError(*faults)
+    mesh = problem.mesh
     usual = default_cells(chart.size, problem.design.spans)
-    cells = problem.mesh.cells or usual
-    cell = coarse_cell(problem, chart)
+    cells = mesh.cells or usual
+    exact = mesh.interface == "exact"
+    turn = TURN * float(np.clip(usual / cells, _TIGHTEST_TURN, 1)) if exact else _SMOOTHED_TURN
 
-    outline = chart.outline
     pins, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
-    skewed = any(solid.orthotropic and (solid.angle or 0) % 90 for solid in problem.materials.listed)
-    corners = outline.joints[outline.angles != np.pi]
-    for parts, grading in ranges:
-        ends = range_ends(outline, parts)
-        to_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1, initial=np.inf)
-        length = sum(part.end - part.start for part in parts)
-        pins.append(ends[to_corner > TOUCH * outline.size])
-        sizes.append(np.full(len(pins[-1]), min(cell, 2 * length) / grading))
-        if grading > _LOGARITHMIC and skewed:
-            pins.append(ends[to_corner <= TOUCH * outline.size])
-            sizes.append(np.full(len(pins[-1]), min(cell, 2 * length) / _SKEWED_CORNER))
-
-    exact = problem.mesh.interface == "exact"
-    # More cells than usual tighten the curvature rule too, so that sharp bends also converge.
-    turn = TURN * float(np.clip(usual / cells, 0.5, 1)) if exact else _SMOOTHED_TURN
+    for ends, size in _graded_ends(problem, chart, ranges):
+        pins.append(ends)
+        sizes.append(np.full(len(ends), size))
     in_chart = chart.locate(np.concatenate(pins))
-    return Mesher(chart, cells, problem.mesh.refine, problem.mesh.local, exact, in_chart, np.concatenate(sizes), turn)
+    return Mesher(chart, cells, mesh.refine, mesh.local, exact, in_chart, np.concatenate(sizes), turn)

@@ -52,9 +52,11 @@ class _Cells:
     sizes: Ints
     """(cells,) number of corners."""
     centers: Floats
+    """(cells, 2)."""
     radii: Floats
     """(cells,) from the centre to the farthest corner."""
     levels: Ints
+    """(cells,) how often a coarse cell is halved to give each one's size."""
 
     @cached_property
     def cell(self) -> Ints:
@@ -107,6 +109,7 @@ class Forest:
     cell_size: Floats
     """(2,) of the cover's grid."""
     pin_vertices: Ints
+    """(pins,) the cover's vertex at each."""
     curves: Ints
     seam: None = None
 
@@ -161,6 +164,7 @@ class Forest:
         return self._measured(self.cover.points, mesh.origin.astype(np.int64), curves, mesh.sizes)
 
     def _measured(self, points: Floats, corners: Ints, curves: Ints, sizes: Ints) -> _Cells:
+        """The cells with these corners among the (vertices, 2) points, with their centres, radii and levels."""
         first, at = np.cumsum(sizes) - sizes, points[corners]
         centers = np.add.reduceat(at, first) / sizes[:, None]
         radii = np.maximum.reduceat(np.hypot(*(at - np.repeat(centers, sizes, axis=0)).T), first)
@@ -248,10 +252,11 @@ def _refuse_cusps(outline: Outline) -> None:
         )
 
 
-def plant_forest(chart: Chart, cells: int, pins: Floats, turn: float) -> Forest:
-    """The forest through the (n, 2) pins of the chart, and then the joints of its outline."""
-    _refuse_cusps(chart.outline)
-    outline = chart.outline.translated(np.negative(chart.origin))
+def _divided_at(outline: Outline, pins: Floats) -> tuple[Division, Floats]:
+    """The outline in pieces between its joints and those of the (n, 2) pins that lie on it; and the other pins.
+
+    A pin that repeats a joint or an earlier pin is left out.
+    """
     joints = np.arange(len(outline.curves))
     pieces = Division(outline, joints, np.zeros(len(joints)))
     inner_pins = np.empty((0, 2))
@@ -265,9 +270,17 @@ def plant_forest(chart: Chart, cells: int, pins: Floats, turn: float) -> Forest:
             pieces = pieces.with_vertices(nearest.curves, nearest.places)
         else:
             inner_pins = np.concatenate([inner_pins, pin])
+    return pieces, inner_pins
 
+
+def plant_forest(chart: Chart, cells: int, pins: Floats, turn: float) -> Forest:
+    """The forest through the (n, 2) pins of the chart, and then the joints of its outline."""
+    _refuse_cusps(chart.outline)
+    outline = chart.outline.translated(np.negative(chart.origin))
+    pieces, inner_pins = _divided_at(outline, pins)
     cell_size = np.array(chart.size) / cell_counts(chart.size, cells)
     cover = cover_of(pieces, inner_pins, cell_size, turn)
     at_pins = KDTree(cover.points).query(pins)[1]
     at_joints = np.flatnonzero(cover.division.places == 0)
-    return Forest(cover, cell_size, np.r_[at_pins, at_joints], np.r_[np.full(len(pins), -1), joints])
+    curves = np.r_[np.full(len(pins), -1), np.arange(len(outline.curves))]
+    return Forest(cover, cell_size, np.r_[at_pins, at_joints], curves)

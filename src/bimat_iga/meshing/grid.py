@@ -32,6 +32,8 @@ _HALO = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 8
 """A point splits every cell within an eighth of a cell, so that one on a lattice line refines both sides."""
 _SAME_TICK = 4
 """Pins within this many of the deepest cells of each other share a lattice line."""
+_ON_LIP = 8
+"""A pin within this many of the deepest cells of a seam lies on it."""
 _CELLS_BETWEEN_TICKS = 1.99
 """Ticks two cells apart stay apart when each moves to the nearest line. It is just under 2 to allow for rounding."""
 
@@ -126,7 +128,8 @@ def fit_grid(chart: Chart, cells: int, pins: Floats) -> Grid:
     """The grid through the (n, 2) pins and then the chart's corners."""
     size, (corners, of_corners) = chart.size, chart.corners
     if (seam := chart.seam) is not None:  # A pin on one lip needs its twin on the other.
-        twins = pins[np.minimum(pins[:, seam], size[seam] - pins[:, seam]) < size[seam] / cells / 2 ** (DEEPEST - 3)]
+        to_lip = np.minimum(pins[:, seam], size[seam] - pins[:, seam])
+        twins = pins[to_lip < _ON_LIP * size[seam] / cells / 2**DEEPEST]
         twins[:, seam] = size[seam] - twins[:, seam]
         pins = np.concatenate([pins, twins])
     curves = np.concatenate([np.full(len(pins), -1), of_corners])

@@ -15,7 +15,7 @@ from bimat_iga.meshing.restraint import Calm
 from bimat_iga.meshing.rim import Rim
 from bimat_iga.meshing.seam import closed
 from bimat_iga.meshing.topology import Topology
-from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
+from bimat_iga.meshing.trace import Stage, Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
@@ -104,6 +104,11 @@ def _on_rim(points: Traced, rim: Rim | None) -> Traced:
     return points.then(rim.snap) if rim else points
 
 
+def _toward_middles(shares: Floats) -> Stage:
+    """The stage that leaves each crossing these (cuts,) shares of its offset from the middle of its edge."""
+    return lambda fractions: (0.5 + shares * (fractions - 0.5), lambda gradient: shares * gradient)
+
+
 def _fit_polygon(layout: Layout, levelsets: LevelSets, coefficients: Traced) -> Traced:
     """Section 2.2.1, step 4: the coarsest mesh's points, with a crossing on each cut edge."""
     if layout.fractions is None:
@@ -113,7 +118,7 @@ def _fit_polygon(layout: Layout, levelsets: LevelSets, coefficients: Traced) -> 
         fractions = Traced(layout.fractions)
     if layout.calm:
         shares = layout.calm.shares(layout.untrimmed.even_points[layout.untrimmed.crossings])
-        fractions = fractions.then(lambda at: (0.5 + shares * (at - 0.5), lambda gradient: shares * gradient))
+        fractions = fractions.then(_toward_middles(shares))
     return _on_rim(fractions.then(layout.untrimmed.fit), layout.topology.rims[0])
 
 

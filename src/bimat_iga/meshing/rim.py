@@ -96,7 +96,9 @@ class HermiteRim:
     at_joints: Floats
     """The place of that vertex if a curve begins or ends there, and else NaN."""
     to_own: sparse.coo_array
+    """From the vertices' places to n = (2 s + s ahead) / 3."""
     to_knots: sparse.coo_array
+    """From the same to k = (s behind + 4 s + s ahead) / 6, or to s at a sharp vertex."""
 
     def __call__(self, control_points: Traced, vertices: Traced) -> Traced:
         """The (control points, 2) with those on curved edges placed, from the finest level's (vertices, 2)."""

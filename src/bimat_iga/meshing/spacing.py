@@ -34,6 +34,8 @@ _HALVING_ANGLE = np.radians(30)
 _MOST_GRADING = 8
 _CELLS_AROUND_PIN = 3
 """Between an inner pin and the outline or the next pin: each has a ring of its own cells."""
+_LONGEST_STEP = 1 / 2
+"""In local sizes, for the midpoint rule that measures the outline in them."""
 _STRETCH = 0.25
 """A piece of the outline takes one segment more only when it is this much longer than a whole number of them."""
 _WIDEST_VIEW = np.radians(110)
@@ -44,6 +46,8 @@ _MOST_ROUNDS = 60
 
 @dataclass(frozen=True, eq=False)
 class SizeField:
+    """The function size(x)."""
+
     cell: float
     points: Floats
     """(demands, 2)."""
@@ -75,7 +79,9 @@ class Division:
 
     outline: Outline
     curves: Ints
+    """(vertices,) the curve on which each lies."""
     places: Floats
+    """(vertices,) the arc length along it."""
 
     @cached_property
     def next(self) -> Ints:
@@ -176,8 +182,10 @@ def _within_room(outline: Outline, corners: Ints, sizes: Floats) -> Floats:
 def divide(pieces: Division, size: SizeField) -> Division:
     """Each piece in segments that are equally long when measured in the local size."""
     steps = pieces
-    while (coarse := (measure := steps.lengths / size(steps.middles)) > 1 / 2).any():
-        steps = steps.halved(coarse)
+    measure = steps.lengths / size(steps.middles)
+    while (measure > _LONGEST_STEP).any():
+        steps = steps.halved(measure > _LONGEST_STEP)
+        measure = steps.lengths / size(steps.middles)
 
     # Along all curves, one after the other: the length so far, and the same in local sizes.
     offsets = np.cumsum(pieces.outline.lengths) - pieces.outline.lengths
