@@ -18,6 +18,7 @@ from bimat_iga.domain.edges import EdgeRange, select
 from bimat_iga.domain.outline import place_text
 from bimat_iga.problem.design import Keep
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import under
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
@@ -105,10 +106,8 @@ def _stated(problem: Problem, boundary: Boundary, domain: shapely.Geometry, span
         yield Claim("design.enclosed", 0, domain.difference(inner).union(domain.boundary))
     kept = []
     for index, keep in enumerate(design.keep):
-        try:
+        with under(f"design.keep[{index}]."):
             shape = _kept_shape(keep, chart, span)
-        except InputError as error:
-            raise InputError(*(f"design.keep[{index}].{message}" for message in error.messages)) from None
         kept.append(Claim(f"design.keep[{index}]", materials.number(keep.material), shape))
     yield from sorted(kept, key=lambda claim: materials.listed[claim.material or 0].void)
     yield from (Claim(name, None, shape.buffer(_CUSHION * span), firm=False) for name, shape in solid)

@@ -11,6 +11,7 @@ from bimat_iga.output.pictures.sheet import domain_picture, problem_picture
 from bimat_iga.problem.domain import Domain
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import read_tables
+from bimat_iga.problem.rules import under
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
@@ -49,10 +50,8 @@ def show_domain(source: Path, overrides: Mapping[str, Any], path: Path) -> list[
     table = _tables(source, overrides).get("domain")
     if not isinstance(table, dict):
         raise InputError("domain is missing.")
-    try:
+    with under("domain."):
         stated = Domain.from_table(table)
-    except InputError as error:
-        raise InputError(*(f"domain.{message}" for message in error.messages)) from None
     domain, warnings = completed(stated)
     outline = outline_of(domain)
     _write(path, lambda format: domain_picture(outline, domain.units, format))

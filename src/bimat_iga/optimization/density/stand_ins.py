@@ -126,7 +126,7 @@ class FadedBuckling(Smoothed):
     """Each keeps its modes, which the peak and the norm share."""
 
     def _faded(self, solution: Solution) -> Solution:
-        parts = {part.name: getattr(solution, part.name) for part in fields(solution)}
+        parts = {part.name: getattr(solution, part.name) for part in fields(solution) if part.init}
         return self._solutions.setdefault(solution, _Faded(**parts, mixture=self.mixture))
 
     def peak(self, solution: Solution) -> float:
