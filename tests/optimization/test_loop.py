@@ -6,7 +6,11 @@ import pytest
 from cases import COARSE, circle, plate
 
 import bimat_iga as bi
+from bimat_iga.analysis.solution import Model
 from bimat_iga.optimization import loop
+from bimat_iga.optimization.coarse import coarsened
+from bimat_iga.optimization.goals import Goals
+from bimat_iga.sensitivity.verification import check_gradients
 
 SMALL = {"design.spans": [5, 5], "mesh.cells": 6, "optimizer.tolerance": 2e-3}
 
@@ -22,6 +26,17 @@ def test_a_run_steps_on_a_coarse_mesh_and_ends_on_the_users(tmp_path):
 
     bi.optimize(plate(circle(2), **SMALL, **{"optimizer.max_iterations": result.iterations - 2}), folder=tmp_path)
     assert bi.optimize(problem, folder=tmp_path, resume=True).design == pytest.approx(result.design, abs=1e-9)
+
+
+@pytest.mark.parametrize("stress_weight", [0.0, 0.5])
+def test_the_coarse_mesh_is_near_the_users_and_has_exact_gradients(stress_weight):
+    problem = plate(circle(2.2), circle(1.5, (9.5, 8)), **{"objective.stress_weight": stress_weight})
+    fine = bi.analyze(problem)
+    coarse = coarsened(Model(problem), Goals(problem)).solve(fine.design)
+    responses = {"compliance": bi.Compliance()} | ({"stress": bi.StressNorm()} if stress_weight else {})
+    for response in responses.values():
+        assert response.linearize(coarse).value == pytest.approx(fine.value(response), rel=1e-3)
+    assert all(check.passed for check in check_gradients(coarse, responses, None, None))
 
 
 def test_a_run_whose_steps_all_fail_stops_at_once_and_says_so(monkeypatch):

@@ -68,6 +68,21 @@ def test_an_activated_environment_does_not_move_the_cache(tmp_path):
     assert list((tmp_path / ".cache" / "dijitso" / "lib").glob("*.so"))
 
 
+def test_compiled_forms_are_found_again_without_dolfin_unless_their_links_are_broken(tmp_path):
+    script = "import sys, bimat_iga as bi; print(bi.analyze(bi.example('plate')).compliance, 'dolfin' in sys.modules)"
+
+    def loads_dolfin():
+        compliance, loaded = succeeds(python("-c", script, DIJITSO_CACHE_DIR=str(tmp_path / "cache"))).split()[-2:]
+        assert float(compliance) == pytest.approx(49.485, abs=1e-3)
+        return loaded == "True"
+
+    assert [loads_dolfin(), loads_dolfin()] == [True, False]
+    for link in (tmp_path / "cache" / "lib").glob("link-*"):
+        link.unlink()
+        link.symlink_to(tmp_path / "gone.so")
+    assert [loads_dolfin(), loads_dolfin()] == [True, False]
+
+
 @pytest.mark.usefixtures("_no_choice_of_folders")
 def test_a_read_only_home_stops_nothing(tmp_path):
     script = (

@@ -1,14 +1,16 @@
 """The level set and the spline space, property by property."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import COARSE, RING, TILTED, circle, plate, random_design
-from scipy.interpolate import NdBSpline
+from scipy.interpolate import BSpline, NdBSpline
 
 from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.splines.bezier import bernstein, scaled_jacobians, shape_functions, square_grid
-from bimat_iga.splines.levelset import LevelSet, knot_vector
+from bimat_iga.splines.levelset import LevelSet, basis, knot_vector
 
 VARIANTS = {
     "uniform": {},
@@ -34,6 +36,25 @@ def test_level_set_agrees_with_scipy():
     surface = NdBSpline((3 * knot_vector(6), 2 * knot_vector(4)), coefficients.T, 3)
     expected = [surface(points, nu=nu) for nu in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))]
     np.testing.assert_allclose(LevelSet(coefficients, (3, 2)).derivatives(points, 2), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("spans", [1, 2, 7, 49])
+def test_basis_agrees_with_scipy_also_on_the_knots(spans):
+    t = np.r_[np.random.default_rng(0).uniform(size=40), knot_vector(spans), np.arange(spans) / spans]
+    np.testing.assert_allclose(basis(spans, t), BSpline.design_matrix(t, knot_vector(spans), 3).toarray(), atol=1e-13)
+
+
+@pytest.mark.parametrize("blending", ["creases", "corners"])
+def test_a_leaner_blending_is_a_subspace_with_the_same_geometry(blending):
+    mesher, meshing = meshed(plate(TILTED, circle(1.5, (9.5, 8)), **{"mesh.cells": 5, "mesh.refine": 1}))
+    full = meshing.fitted.mesh
+    lean = replace(mesher, blending=blending, _topologies={})(meshing.fitted.levelsets.coefficients).fitted.mesh
+    np.testing.assert_allclose(lean.nets, full.nets, atol=1e-12)
+    np.testing.assert_allclose(lean.extraction.sum(axis=1), 1, atol=1e-12)
+    few, many = lean.connectivity.to_nodes.toarray(), full.connectivity.to_nodes.toarray()
+    assert few.shape[1] < 0.8 * many.shape[1]
+    assert np.linalg.eigvalsh(few.T @ few)[0] > 1e-4
+    np.testing.assert_allclose(many @ np.linalg.solve(many.T @ many, many.T @ few), few, atol=1e-9)
 
 
 def test_functions_are_a_partition_of_unity(mesh):
