@@ -17,6 +17,7 @@ from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.optimization import goals, loop
+from bimat_iga.optimization.coarse import coarsened
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.heap import keep_freed_memory
 from bimat_iga.runtime.threads import one_thread
@@ -74,15 +75,20 @@ def _timing(seconds, memory):
         yield
 
 
-def measure(problem, repeats=5, reuse=False):
+def stepping_model(problem, coarse):
+    """The problem's own mesh, or the coarse one on which a run takes most of its steps."""
+    return coarsened(Model(problem), goals.Goals(problem)) if coarse else Model(problem)
+
+
+def measure(problem, repeats=5, reuse=False, coarse=False):
     """Median seconds of each stage. No step changes the mesh, but without `reuse` it counts as new."""
     backend.petsc().Log.begin()
     bi.analyze(ellipse_problem(**{"mesh.cells": 4, "mesh.refine": 1})).gradient(bi.StressNorm() + bi.Compliance())
     problem = replace(problem, optimizer=bi.Optimizer(move_limit=1e-7, tolerance=0))
-    model, seconds, memory, rows = Model(problem), Counter(), {"start": megabytes()}, []
+    model, seconds, memory, rows = stepping_model(problem, coarse), Counter(), {"start": megabytes()}, []
     start = starting_design(problem.design, model.boundary.chart, problem.materials.names)[0]
-    on_the_stated_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
-    with _timing(seconds, memory), one_thread(), on_the_stated_mesh:
+    on_that_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
+    with _timing(seconds, memory), one_thread(), on_that_mesh:
         run = loop.iterate(loop.prepare_run(model, goals.Goals(problem), start), start)
         design = next(run).design
         for _ in range(repeats):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from iteration import ellipse_problem, measure
+from iteration import ellipse_problem, measure, stepping_model
 
 import bimat_iga as bi
 
@@ -22,6 +22,12 @@ CASES = {
     "circle": ({"radii": (2.2, 2.2), "young": 1000}, (13.3155, 13.2875)),
     "soft": ({"radii": (2.2, 2.2), "young": 20}, (30.8932, 3.34952)),
 }
+_OUR_SETTINGS = [
+    *product(range(4, 13), [1], [False]),
+    *product(range(4, 9), [2], [False]),
+    *product(range(4, 13), [2], [True]),
+]
+"""Cells, refinement, and whether the step is on the run's coarse mesh. The error is that of the mesh that is timed."""
 
 
 def with_ngsolve(folder, script, jobs):
@@ -64,22 +70,28 @@ def _ngsolve_curve(folder, case, exact):
     ]
 
 
+def _problem(case, setting):
+    return ellipse_problem(**case, **{"mesh.cells": setting[0], "mesh.refine": setting[1]})
+
+
 def _our_curve(case, exact, reuse):
     points = []
-    for cells, refine in [*product(range(4, 13), [1]), *product(range(4, 9), [2])]:
-        setting = {"mesh.cells": cells, "mesh.refine": refine}
-        problem = ellipse_problem(**case, **setting)
-        error = np.abs(interface_maxima(bi.analyze(problem)) / exact - 1).max()
-        points.append((measure(problem, reuse=reuse)["seconds"]["total"], error, setting))
+    for setting in _OUR_SETTINGS:
+        problem, coarse = _problem(case, setting), setting[2]
+        solution = stepping_model(problem, coarse).solve(bi.analyze(problem).design)
+        peaks = [bi.StressNorm("interface", name).peak(solution) for name in problem.materials.names]
+        error = np.abs(np.divide(peaks, exact) - 1).max()
+        points.append((measure(problem, reuse=reuse, coarse=coarse)["seconds"]["total"], error, setting))
     return points
 
 
 def _race(folder, case, theirs, ours, rounds=7):
     """Median seconds of NGSolve's best setting, and ratios of ours to it. Taking turns evens out a drifting clock."""
-    rows, problem = [], ellipse_problem(**case, **ours)
+    rows, problem = [], _problem(case, ours)
     for _ in range(rounds):
         peer = min(result["seconds"] for result in ngsolve(folder, [case | s | {"repeats": 9} for s in theirs]))
-        rows.append([peer, *(measure(problem, 9, reuse)["seconds"]["total"] / peer for reuse in (False, True))])
+        runs = [measure(problem, 9, reuse, coarse=ours[2]) for reuse in (False, True)]
+        rows.append([peer, *(run["seconds"]["total"] / peer for run in runs)])
     return np.median(rows, axis=0)
 
 

@@ -17,7 +17,8 @@ from statistics import median
 from release import RELEASE, ROOT, release_source
 
 EXAMPLES = ROOT / "src" / "bimat_iga" / "examples"
-ROUNDS = 3
+ROUNDS = 5
+_MOST_TO_TARGET = 30  # iterations
 _AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has its bytecode cached.
 
 
@@ -30,10 +31,10 @@ def _seconds(line, **options):
     return used() - before
 
 
-def _command(name, example, folder, source=ROOT / "src"):
+def _command(name, example, folder, source=ROOT / "src", flags=("--force",)):
     """The seconds that a command takes on an example, and its result.json."""
     output = folder / f"{name}-{example}"
-    line = [sys.executable, "-m", "bimat_iga", name, EXAMPLES / f"{example}.toml", "-o", output, "--force"]
+    line = [sys.executable, "-m", "bimat_iga", name, EXAMPLES / f"{example}.toml", "-o", output, *flags]
     seconds = _seconds(line, env=os.environ | _AS_INSTALLED | {"PYTHONPATH": str(source)})
     return seconds, json.loads((output / "result.json").read_text())
 
@@ -71,16 +72,37 @@ def two_ranks(folder):
     print(f"{elements} elements: {seconds[0]:.0f} s on one rank, {seconds[0] / seconds[1]:.2f} times as fast on two")
 
 
+def _first_to_meet(example, folder, figure, target):
+    """The flags of the shortest run whose result, on the user's mesh, is feasible and meets the target."""
+    for iterations in range(1, _MOST_TO_TARGET):
+        limit = f"--set=optimizer.max_iterations={iterations}"
+        _, result = _command("optimize", example, folder, flags=(limit, "--resume" if iterations > 1 else "--force"))
+        if result["feasible"] and figure(result) <= target:
+            return limit, "--force"
+    raise SystemExit(f"{example} does not reach {target} in {_MOST_TO_TARGET} iterations")
+
+
 def against_openlsto(folder):
-    for variable, example, figure in (
-        ("OPENLSTO_COMPLIANCE", "cantilever-truss", lambda result: f"compliance {result['compliance']:.3f}"),
-        ("OPENLSTO_STRESS_MIN", "l-bracket", lambda result: f"stress {result['stress']['matrix']['max']:.3f}"),
+    """Two runs of ours: the default one to convergence, and one that is cut short where it meets the target."""
+    for variable, example, figure, target in (
+        ("OPENLSTO_COMPLIANCE", "cantilever-truss", lambda result: result["compliance"], 15.0),
+        ("OPENLSTO_STRESS_MIN", "l-bracket", lambda result: result["stress"]["matrix"]["max"], 1.6),
     ):
         if not os.environ.get(variable):
             print(f"{example}: skipped, since {variable} names no program")
             continue
         program = Path(os.environ[variable]).absolute()
-        _command("analyze", example, folder)
-        (ours, result), theirs = _command("optimize", example, folder), _seconds([program], cwd=program.parents[1])
-        print(f"{example}: {figure(result)} in {ours:.1f} s")
-        print(f"OpenLSTO takes {theirs:.0f} s, {theirs / ours:.1f} times as long")
+        runs = {"to convergence": ("--force",), f"to {target}": _first_to_meet(example, folder, figure, target)}
+
+        def ours(example=example, runs=runs):
+            return [_command("optimize", example, folder, flags=flags) for flags in runs.values()]
+
+        # The clock drifts while OpenLSTO runs, so ours run both before it and after it.
+        before, theirs, after = ours(), _seconds([program], cwd=program.parents[1]), ours()
+        print(f"{example}: OpenLSTO takes {theirs:.0f} s")
+        for name, (first, result), (second, _) in zip(runs, before, after, strict=True):
+            seconds = (first + second) / 2
+            print(
+                f"  {name}: {figure(result):.3f} after {result['iterations']} iterations and {seconds:.1f} s, "
+                f"{theirs / seconds:.1f} times as fast"
+            )
