@@ -48,9 +48,11 @@ extern "C" void list_functions(const Extraction* extraction, int* starts, int* f
   }
 }
 
+constexpr int JOIN_STRIDE = 4;  // Joining all would save MUMPS 3% of its arithmetic, for half as many entries again.
+
 // Writes, for the rows first to last - 1, the rising list of the rows that share an element with each.
 //   of_elements lists each element's rows, below `rows`. With `triangle`, a row lists none before itself.
-//   Each row also lists itself and the next joined[row] rows.
+//   Each row also lists itself, and every JOIN_STRIDE-th of the next joined[row] rows.
 extern "C" void list_neighbours(const Lists* of_elements, int rows, int first, int last, bool triangle,
                                 const int* joined, int* starts, int* neighbours) {
   // Turn the lists around, to each row's elements. That also sorts each element's rows, when they are turned back.
@@ -70,8 +72,8 @@ extern "C" void list_neighbours(const Lists* of_elements, int rows, int first, i
   int count = starts[0] = 0;
   for (int row = first; row < last; ++row) {
     const int lowest = triangle ? row : 0;
-    for (int other = row; other <= row + joined[row]; ++other) neighbours[count++] = other, last_seen_in[other] = row;
-    int* unsorted = neighbours + (triangle ? count : starts[row - first]);
+    for (int other = row; other <= row + joined[row]; other += JOIN_STRIDE)
+      neighbours[count++] = other, last_seen_in[other] = row;
     for (int k = row_starts[row]; k < row_starts[row + 1]; ++k) {
       const int e = elements[k];
       for (int j = ends[e] - 1; j >= of_elements->starts[e] && sorted[j] >= lowest; --j) {
@@ -80,7 +82,7 @@ extern "C" void list_neighbours(const Lists* of_elements, int rows, int first, i
         last_seen_in[sorted[j]] = row;
       }
     }
-    std::sort(unsorted, neighbours + count);
+    std::sort(neighbours + starts[row - first], neighbours + count);
     starts[row - first + 1] = count;
   }
 }

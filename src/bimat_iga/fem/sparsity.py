@@ -37,7 +37,7 @@ class Sparsity:
 
 
 def find_sparsity(numbering: Numbering, components: int, triangle: bool, join_cuts: bool = False) -> Sparsity:
-    """With `join_cuts`, a triangle also couples all functions across each wide cut, as its factor will.
+    """With `join_cuts`, a triangle also couples many of the functions across each wide cut, as its factor will.
 
     PETSc cannot pass an order to MUMPS. These zeros make MUMPS's quick minimum degree find ours, which takes under
     half the arithmetic of the one that it finds alone.
