@@ -29,13 +29,15 @@ def test_a_run_steps_on_a_coarse_mesh_and_ends_on_the_users(tmp_path):
 
 
 @pytest.mark.parametrize("stress_weight", [0.0, 0.5])
-def test_the_coarse_mesh_is_near_the_users_and_has_exact_gradients(stress_weight):
-    problem = plate(circle(2.2), circle(1.5, (9.5, 8)), **{"objective.stress_weight": stress_weight})
-    fine = bi.analyze(problem)
-    coarse = coarsened(Model(problem), Goals(problem)).solve(fine.design)
+def test_the_coarse_mesh_loses_little_by_its_lean_space_and_has_exact_gradients(stress_weight):
+    shapes = circle(2.2), circle(1.5, (9.5, 8))
+    problem = plate(*shapes, **{"objective.stress_weight": stress_weight})
+    full = bi.analyze(plate(*shapes, **{"mesh.refine": 1}))
+    coarse = coarsened(Model(problem), Goals(problem)).solve(full.design)
+    assert coarse.mesh.control_points.size < 0.8 * full.mesh.control_points.size
     responses = {"compliance": bi.Compliance()} | ({"stress": bi.StressNorm()} if stress_weight else {})
     for response in responses.values():
-        assert response.linearize(coarse).value == pytest.approx(fine.value(response), rel=1e-3)
+        assert response.linearize(coarse).value == pytest.approx(full.value(response), rel=3e-4)
     assert all(check.passed for check in check_gradients(coarse, responses, None, None))
 
 

@@ -19,29 +19,24 @@ def counts():
     return {kind: [lib["num_threads"] for lib in libraries if lib["user_api"] == kind] for kind in ("blas", "openmp")}
 
 seen = {}
-def noting(name, value):
-    def note(_):
-        seen[name] = counts()
-        return value
-    return note
-
-loads = [{"edge": "right", "traction": noting("first call", (10, 0))}]
-cholmod = {"solver.petsc_options.pc_factor_mat_solver_type": "cholmod"}
-problem = bi.example("plate", {"loads": loads, "optimizer.max_iterations": 1} | cholmod)
-state = bi.analyze(problem)
-first = seen["first call"]
-seen["after"] = counts()
 class Noting(bi.Compliance):
     def linearize(self, solution):
-        seen["method"] = counts()
+        seen[moment] = counts()
         return super().linearize(solution)
+
+cholmod = {"solver.petsc_options.pc_factor_mat_solver_type": "cholmod"}
+problem = bi.example("plate", {"optimizer.max_iterations": 1} | cholmod)
+moment = "first call"  # PETSc's libraries load within it.
+state = bi.optimize(problem, objective=Noting())
+seen["after"] = counts()
+moment = "method"
 state.value(Noting())
-bi.optimize(problem, noting("callback", None))
+bi.optimize(problem, lambda _: seen.update(callback=counts()))
 try:
     state.plot("nothing")
 except bi.InputError:
     seen["after an error"] = counts()
-print(json.dumps(seen | {"first call": first}))
+print(json.dumps(seen))
 """
 
 
