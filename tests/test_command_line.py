@@ -1,11 +1,13 @@
 import csv
 import json
+import os
 import shutil
+import subprocess
 import sys
 
 import numpy as np
 import pytest
-from launch import command, python, succeeds
+from launch import ENVIRONMENT, command, python, succeeds
 
 from bimat_iga.cli import main
 from bimat_iga.commands.printing import ProgressTable
@@ -166,3 +168,25 @@ def test_a_second_run_compiles_no_form(tmp_path):
         compiled.append(set(cache.rglob("*.so")))
     assert compiled[0]
     assert compiled[1] == compiled[0]
+
+
+def _with_no_reader(stream, *arguments, **environment):
+    """Run a command whose stdout or stderr is a pipe that nobody reads any more."""
+    reading, writing = os.pipe()
+    os.close(reading)
+    line = [sys.executable, "-m", "bimat_iga", *map(str, arguments)]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, stream: writing}
+    with open(writing):
+        return subprocess.run(line, text=True, env=ENVIRONMENT | environment, **streams)
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_ends_a_command_in_silence(unbuffered):
+    ended = _with_no_reader("stdout", "init", PYTHONUNBUFFERED=unbuffered)
+    assert (ended.returncode, ended.stderr) == (141, "")
+
+
+def test_a_run_whose_progress_nobody_reads_any_more_can_be_resumed(tmp_path):
+    assert _with_no_reader("stderr", "optimize", PLATE, "-o", tmp_path, *QUICK).returncode == 141
+    assert call("optimize", PLATE, "-o", tmp_path, *QUICK, "--resume") == 0
+    assert (result_in(tmp_path)["resumed_from"], result_in(tmp_path)["iterations"]) == (0, 3)

@@ -62,9 +62,10 @@ def test_an_activated_environment_does_not_move_the_cache(tmp_path):
         "import logging, sys; logging.basicConfig(level='INFO', stream=sys.stdout)\n"
         "from bimat_iga.runtime import backend\n"
         "backend.dolfin(); import ffc; from bimat_iga import ufl\n"
-        "ffc.jit(ufl.FiniteElement('P', ufl.interval, 1))"
+        "for degree in (1, 2): ffc.jit(ufl.FiniteElement('P', ufl.interval, degree))"
     )
-    assert "Compiling a finite element" in succeeds(python("-c", script, HOME=str(tmp_path), VIRTUAL_ENV=sys.prefix))
+    said = succeeds(python("-c", script, HOME=str(tmp_path), VIRTUAL_ENV=sys.prefix))
+    assert said.count("Compiling finite elements") == 1
     assert list((tmp_path / ".cache" / "dijitso" / "lib").glob("*.so"))
 
 

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import sys
 import traceback
 from argparse import Namespace
@@ -15,8 +16,8 @@ from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import BimatError, InputError
 from bimat_iga.runtime.heap import collect_seldom, keep_freed_memory
 
-_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
-"""Exit statuses. The last is the shell's for a program that SIGINT has ended."""
+_FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+"""Exit statuses. The last two are the shell's for a program that SIGINT or SIGPIPE has ended."""
 
 
 def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
@@ -32,6 +33,16 @@ def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
     if isinstance(error, KeyboardInterrupt):
         return _INTERRUPTED
     return _BAD_INPUT if isinstance(error, InputError) else _FAILED
+
+
+def _discard_unread(*streams: TextIO) -> None:
+    """Drop what is left for a reader that has gone, such as `head`. Python would try to write it again at exit."""
+    for stream in streams:
+        try:
+            stream.flush()
+        except BrokenPipeError:
+            with open(os.devnull, "w") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextmanager
@@ -80,6 +91,11 @@ def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
                 _ending_as_interrupted(ctrl_c_pressed),
                 _notes_shown(io.StringIO() if arguments.quiet else errors),
             ):
-                return ACTIONS[arguments.command](arguments)
+                status = ACTIONS[arguments.command](arguments)
+                out.flush()
+                return status
+        except BrokenPipeError:
+            _discard_unread(out, errors)
+            return _PIPE_CLOSED
         except (Exception, KeyboardInterrupt) as error:
             return _report(error, arguments, errors)

@@ -27,8 +27,8 @@ from bimat_iga.runtime.host import environment_kept
 VARIABLE = "DIJITSO_CACHE_DIR"
 _DIJITSO_FOLDERS = "include", "src", "lib", "log"
 _COMPILED = {
-    "ffc_form": "a weak form",
-    "ffc_": "a finite element",
+    "ffc_form": "weak forms",
+    "ffc_": "finite elements",
     "bimat_iga": "the element loops",
     "": "an extension",
 }
@@ -96,10 +96,14 @@ def compile_folder() -> Path:
 
 def _announced(build: Callable[..., Any]) -> Callable[..., Any]:
     """The same builder of libraries, which first logs what it compiles. A first run would else seem to hang."""
+    latest = ""
 
     def announcing(signature: str, *rest: Any) -> Any:
+        nonlocal latest
         what = next(words for start, words in _COMPILED.items() if signature.startswith(start))
-        logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", what)
+        if what != latest:  # A form needs several elements in a row.
+            logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", what)
+        latest = what
         return build(signature, *rest)
 
     return announcing
