@@ -102,6 +102,21 @@ def test_a_branch_that_is_not_taken_may_be_undefined():
     np.testing.assert_allclose(found, expected, atol=1e-12, equal_nan=False)
 
 
+@pytest.mark.parametrize(
+    "clamped",
+    [
+        lambda at: ufl.acos(ufl.min_value(at.x[0] / 5, 1)) ** 2,
+        lambda at: ufl.exp(-1 / ufl.max_value(at.x[0] - 5, 0)),
+    ],
+)
+def test_a_function_may_have_no_derivative_where_its_argument_is_clamped(clamped):
+    state, response = bi.analyze(plate(TILTED, **COARSE)), bi.Integral(clamped, "inclusion")
+    gradient = state.gradient(response)
+    step = 1e-6 * gradient / np.abs(gradient).max()
+    ahead, behind = (bi.analyze(state.problem, state.design + way).value(response) for way in (step, -step))
+    assert np.vdot(gradient, step) == pytest.approx((ahead - behind) / 2, rel=1e-4)
+
+
 def test_a_value_that_is_not_finite_is_refused(state):
     with pytest.raises(bi.ComputationError, match="not finite"):
         state.value(bi.Integral(lambda at: ufl.sqrt(at.x[0] - 5)))
