@@ -70,14 +70,21 @@ def test_an_activated_environment_does_not_move_the_cache(tmp_path):
 
 
 def test_compiled_forms_are_found_again_without_dolfin_unless_their_links_are_broken(tmp_path):
-    script = "import sys, bimat_iga as bi; print(bi.analyze(bi.example('plate')).compliance, 'dolfin' in sys.modules)"
+    script = (
+        "import sys, bimat_iga as bi\n"
+        "uniform = bi.example('plate', {'materials.inclusion.young': 200, 'mesh.refine': 1})\n"
+        "print(bi.analyze(uniform).compliance, 'dolfin' in sys.modules)"
+    )
 
-    def loads_dolfin():
-        compliance, loaded = succeeds(python("-c", script, DIJITSO_CACHE_DIR=str(tmp_path / "cache"))).split()[-2:]
-        assert float(compliance) == pytest.approx(49.485, abs=1e-3)
+    def loads_dolfin(preamble=""):
+        said = succeeds(python("-c", preamble + script, DIJITSO_CACHE_DIR=str(tmp_path / "cache")))
+        compliance, loaded = said.split()[-2:]
+        assert float(compliance) == pytest.approx(10**2 * 100 / 200, rel=1e-10)  # σ² A / E
         return loaded == "True"
 
-    assert [loads_dolfin(), loads_dolfin()] == [True, False]
+    # What the script that compiles them has set for its own forms must not reach ours.
+    own_settings = "import dolfin; dolfin.parameters['form_compiler']['precision'] = 4\n"
+    assert [loads_dolfin(own_settings), loads_dolfin()] == [True, False]
     for link in (tmp_path / "cache" / "lib").glob("link-*"):
         link.unlink()
         link.symlink_to(tmp_path / "gone.so")

@@ -7,6 +7,7 @@ import platform
 from contextlib import suppress
 from functools import cache
 from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,16 @@ def flags() -> tuple[str, ...]:
 
 
 @cache
+def _toolchain() -> tuple[str, float]:
+    """UFL's version, and FFC's date: FFC is slow to import, and its packages all bear one version."""
+    ffc = find_spec("ffc")
+    return ufl.__version__, Path(ffc.origin).stat().st_mtime if ffc and ffc.origin else 0.0
+
+
+@cache
 def loops() -> Any:
     source = "\n".join(files(__package__).joinpath(name).read_text() for name in _SOURCES)
-    name = "bimat_iga_" + hashlib.sha1(str((source, flags(), ufl.__version__)).encode()).hexdigest()
+    name = "bimat_iga_" + hashlib.sha1(str((source, flags(), _toolchain())).encode()).hexdigest()
 
     def build() -> Any:
         backend.dolfin()
@@ -54,14 +62,19 @@ def loops() -> Any:
 
 
 def form_address(form: Any, optimization: str) -> int:
-    """Of the ufc::form that DOLFIN compiles from a UFL form, with these flags."""
+    """Of the ufc::form that DOLFIN's compiler makes of a UFL form, with these flags.
+
+    A script's `dolfin.parameters` have no say, since later runs load the same library.
+    """
 
     def build() -> Any:
-        dolfin = backend.dolfin()
-        parameters = {"cpp_optimize_flags": optimization, "representation": "uflacs", "log_level": logging.ERROR}
-        return dolfin.jit.jit.ffc_jit(form, parameters, mpi_comm=dolfin.MPI.comm_self)[1]
+        backend.dolfin()
+        import ffc
 
-    compiled = library(str((form.signature(), optimization, ufl.__version__)), build)
+        parameters = {"cpp_optimize_flags": optimization, "representation": "uflacs", "log_level": logging.ERROR}
+        return ffc.jit(form, ffc.default_jit_parameters() | parameters)[1]
+
+    compiled = library(str((form.signature(), optimization, _toolchain())), build)
     create = compiled[f"create_{Path(compiled._name).stem.removeprefix('libdijitso-')}_form_main"]
     create.restype = ctypes.c_void_p
     return int(create())
