@@ -117,9 +117,10 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
     """Add a bilinear form to the (entries,) values of this rank's rows."""
     factors, numbering = _compile_bilinear(form.written_out, form.batch.on_sides, unknown), sparsity.numbering
     rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
+    to_nodes = numbering.extraction()
     for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
         batch = form.batch[first : first + _ELEMENTS_PER_PASS]
-        extraction = compiled.Extraction(batch.nodes, numbering.to_nodes)
+        extraction = compiled.Extraction(batch.nodes, to_nodes)
         bilinear = compiled.Bilinear(factors.moments.on(batch), unknown.components, factors.shapes, factors.duals)
         compiled.loops().assemble_matrix(byref(extraction), byref(bilinear), byref(rows))
 

@@ -40,7 +40,7 @@ def where_it_acts(averaged: Averaged, batch: ElementBatch) -> ElementBatch:
 
 def assemble_matrix(form: AveragedForm, sparsity: Sparsity, values: Floats) -> None:
     """Add Bᵀ W B to the (entries,) values. B integrates the strain over each element, and W is modulus / size."""
-    batch, to_nodes, components = form.batch, sparsity.numbering.to_nodes, sparsity.components
+    batch, to_nodes, components = form.batch, sparsity.numbering.extraction(), sparsity.components
     batch = batch.with_fields(test=np.zeros((to_nodes.shape[0], components)))
     by_nodes = differentiate(form.averaged.test_strain, AREA, batch, ("test",))["test"]
     sizes = sample(_ONE, AREA, batch)[0] @ AREA.weights

@@ -21,14 +21,22 @@ _LARGEST_KEY = 2**28  # well within the loops' integers
 
 @dataclass(frozen=True, eq=False)
 class Numbering:
+    connectivity: Connectivity
     order: Ints
     """(functions,) the function in each row."""
-    to_nodes: sparse.csr_array
-    """(nodes, rows) the extraction, with the functions in that order."""
+    row_of: Ints
+    """(functions,) the row of each function."""
     of_elements: compiled.Lists
     """The rows of each element's functions."""
     later_in_cut: Ints
     """(rows,) how many of the next rows lie across the same wide cut of the dissection."""
+
+    def extraction(self) -> sparse.csr_array:
+        """(nodes, rows) `to_nodes`, with the functions in our order. It is large, and only assembly needs it."""
+        to_nodes = self.connectivity.to_nodes
+        # A copy, since SciPy sorts a matrix's entries in place whenever an operation needs them sorted.
+        weights, rows = to_nodes.data.copy(), self.row_of.take(to_nodes.indices)
+        return sparse.csr_array((weights, rows, to_nodes.indptr), to_nodes.shape)
 
     @cached_property
     def rows(self) -> range:
@@ -82,15 +90,9 @@ def _keys(connectivity: Connectivity) -> Ints:
 
 
 def number_functions(connectivity: Connectivity) -> Numbering:
-    to_nodes, of_elements = connectivity.to_nodes, _functions_of_elements(connectivity)
-    count = to_nodes.shape[1]
+    of_elements, count = _functions_of_elements(connectivity), connectivity.to_nodes.shape[1]
     order, row_of, later = np.empty((3, count), np.int32)
     compiled.loops().order_functions(byref(of_elements), count, _keys(connectivity).ctypes, order.ctypes, later.ctypes)
     row_of[order] = np.arange(count)
-    return Numbering(
-        order,
-        # A copy, since SciPy sorts the original's entries in place whenever an operation needs them sorted.
-        sparse.csr_array((to_nodes.data.copy(), row_of.take(to_nodes.indices), to_nodes.indptr), to_nodes.shape),
-        compiled.Lists(of_elements.starts, row_of.take(of_elements.members)),
-        later,
-    )
+    rows_of_elements = compiled.Lists(of_elements.starts, row_of.take(of_elements.members))
+    return Numbering(connectivity, order, row_of, rows_of_elements, later)

@@ -16,7 +16,10 @@ from bimat_iga.physics.symbols import FieldSymbol
 from bimat_iga.problem.solver import Solver
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.heap import spare_memory
 from bimat_iga.splines.mesh import Connectivity
+
+_MANY_UNKNOWNS = 500_000  # From here on a run takes over 4 GiB, and fresh pages cost little beside the factorization.
 
 
 class Attempt(NamedTuple):
@@ -98,6 +101,8 @@ class System:
         if equation is not self._equation:
             free_dropped_objects()
             self._assemble(equation)
+            if equation.held.size > _MANY_UNKNOWNS:
+                spare_memory()
         assert self._ksp
         return self._ksp
 

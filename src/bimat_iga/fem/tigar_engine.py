@@ -116,7 +116,7 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
     """Add a bilinear form to the (entries,) values of this rank's rows."""
     if not len(form.batch):
         return
-    dolfin, batch, to_nodes = backend.dolfin(), form.batch, sparsity.numbering.to_nodes
+    dolfin, batch, to_nodes = backend.dolfin(), form.batch, sparsity.numbering.extraction()
     components, functions = unknown.components, to_nodes.shape[1]
     spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], components)
     arguments = {unknown.name: dolfin.TrialFunction(spline.V), "test": dolfin.TestFunction(spline.V)}

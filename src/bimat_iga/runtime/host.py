@@ -82,13 +82,13 @@ def _allocator_kept() -> Iterator[None]:
         yield
     finally:
         if mapped and not _maps_large_blocks():
-            for parameter, variable, usual in (
-                (heap.TRIM_THRESHOLD, "MALLOC_TRIM_THRESHOLD_", 2**26),
-                (heap.MMAP_THRESHOLD, "MALLOC_MMAP_THRESHOLD_", 2**25),
-                (heap.MMAP_MAX, "MALLOC_MMAP_MAX_", 2**16),
+            for parameter, variable in (
+                (heap.TRIM_THRESHOLD, "MALLOC_TRIM_THRESHOLD_"),
+                (heap.MMAP_THRESHOLD, "MALLOC_MMAP_THRESHOLD_"),
+                (heap.MMAP_MAX, "MALLOC_MMAP_MAX_"),
             ):
                 stated = os.environ.get(variable, "")
-                _LIBC.mallopt(parameter, int(stated) if stated.isdecimal() else usual)
+                _LIBC.mallopt(parameter, int(stated) if stated.isdecimal() else heap.USUAL[parameter])
 
 
 @contextmanager
