@@ -118,7 +118,7 @@ def against_ngsolve(folder):
             ax.semilogy(1000 * seconds, errors, "o-", label=label)
         ax.set(title=name, xlabel="milliseconds", xlim=0, ylim=(5e-7, 2e-2))
     axes[0].set_ylabel("error of the largest interface stress")
-    axes[0].legend(loc="lower left")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(curves))
     figure.savefig(folder / "ngsolve.png", dpi=90)
 
 
