@@ -8,7 +8,7 @@ from bimat_iga.problem.rules import Record, between, choice, flag, key, whole
 
 MAX_ELEMENTS = 5_000_000
 MAX_CELLS = 2000
-_BYTES_PER_ELEMENT = 16_000  # a rough figure, for the message that refuses a mesh
+_BYTES_PER_ELEMENT = 21_000  # a run of half a million elements takes that; for the message that refuses a mesh
 _CELLS_PER_SPAN = 1.2
 _FEWEST_CELLS = 12  # by default: as many as ten knot spans get
 # These only keep the count of elements finite; `size_faults` holds that count to its real limit.
