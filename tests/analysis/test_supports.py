@@ -44,17 +44,32 @@ def test_a_spring_whose_far_end_moves():
     assert reactions(state)[2] == pytest.approx([in_series * 0.1, 0], abs=1e-9)
 
 
+ALONG, UP = np.array([0.8, 0.6]), np.array([-0.6, 0.8])
+
+
+def on_a_slant(displacement, corner=0):
+    """The keys of a turned square with three sliding edges, of which the right one moves."""
+    points = [[[*(corner + 10 * i * ALONG + 10 * j * UP), 1] for j in (0, 1)] for i in (0, 1)]
+    supports = [{"edge": edge, "fix": "normal"} for edge in ("left", "bottom", "right")]
+    supports[2]["displacement"] = displacement
+    return {
+        "domain": {"patch": {"degree": [1, 1], "knots": [[0, 0, 1, 1]] * 2, "points": points}},
+        "supports": supports,
+    }
+
+
 def test_sliding_on_a_slant_is_the_turned_problem():
     """It passes the patch test: warmed, and squeezed by a sliding edge that moves, the plate's stress is uniform."""
-    along, up = np.array([0.8, 0.6]), np.array([-0.6, 0.8])
-    points = [[[*(10 * i * along + 10 * j * up), 1] for j in (0, 1)] for i in (0, 1)]
-    domain = {"patch": {"degree": [1, 1], "knots": [[0, 0, 1, 1]] * 2, "points": points}}
-    supports = [{"edge": edge, "fix": "normal"} for edge in ("left", "bottom", "right")]
-    supports[2]["displacement"] = -0.1 * along + 5 * up
-    keys = {"domain": domain, "supports": supports, "materials.matrix.expansion": 1e-3}
+    keys = on_a_slant(-0.1 * ALONG + 5 * UP) | {"materials.matrix.expansion": 1e-3}
     cold, warm = (bi.analyze(plate(**COARSE, **keys, loads=[{"temperature_change": t}])) for t in (0, 5))
     assert cold.compliance == pytest.approx(-200 * 0.1**2, rel=1e-8)
-    assert reactions(warm) == pytest.approx(200 * (0.1 + 0.05) * np.array([along, [0, 0], -along]), abs=1e-7)
+    assert reactions(warm) == pytest.approx(200 * (0.1 + 0.05) * np.array([ALONG, [0, 0], -ALONG]), abs=1e-7)
+
+
+def test_a_part_far_from_the_origin_keeps_its_digits():
+    """A sliding edge's penalty magnifies any rounding in the Jacobian ten thousand times."""
+    state = bi.analyze(plate(**COARSE, **on_a_slant(-0.1 * ALONG, corner=1e4), loads=[{"temperature_change": 0}]))
+    assert state.compliance == pytest.approx(-200 * 0.1**2, rel=1e-8)
 
 
 def test_a_ring_in_a_rigid_sleeve_has_lames_displacement():

@@ -19,7 +19,15 @@ from bimat_iga.fem.reference import QUADRATURE_DEGREE, on_reference
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.fem.tape import tape_of
 from bimat_iga.physics.language import Expr, substitute, ufl
-from bimat_iga.physics.symbols import SQUARE, ConstantSymbol, FieldSymbol, cubics, test_function
+from bimat_iga.physics.symbols import (
+    POSITION,
+    SQUARE,
+    ConstantSymbol,
+    FieldSymbol,
+    constant_vector,
+    cubics,
+    test_function,
+)
 from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TO_NODES
@@ -31,6 +39,10 @@ _ENDS_FIRST = np.array([0, 3, 1, 2])  # DOLFIN's order of the four nodes along a
 TO_NODAL = TO_NODES[(_ENDS_FIRST[:, None] + 4 * _ENDS_FIRST).ravel()]
 """(16, 16): from Bézier coefficients to the degrees of freedom of DOLFIN's cubic element, which run along η first."""
 
+_ORIGIN = constant_vector("origin")
+"""Each element's first point, from which a kernel gets its geometry. DOLFIN's derivative of a constant is not quite
+zero, so whole coordinates would cost the Jacobian as many digits as they are larger than the element."""
+
 
 @dataclass(frozen=True)
 class _CompiledForm:
@@ -40,9 +52,13 @@ class _CompiledForm:
     """Its coefficients."""
 
     def on(self, batch: ElementBatch) -> compiled.Kernel:
+        nets = batch.net("x")
+        origin = {"origin_x": nets[:, 0, 0], "origin_y": nets[:, 0, 1]}
+        batch = batch.with_fields(x=nets - nets[:, :1])
+
         def values(symbol: FieldSymbol | ConstantSymbol) -> Floats:
             if isinstance(symbol, ConstantSymbol):
-                return batch.constant(symbol.name)
+                return origin[symbol.name] if symbol.name in origin else batch.constant(symbol.name)
             by_component = batch.net(symbol.name).transpose(0, 2, 1).reshape(-1, 16)
             return (by_component @ TO_NODAL.T).reshape(len(batch), -1)
 
@@ -53,6 +69,10 @@ def _measure(on_sides: bool) -> str:
     return "length" if on_sides else "area"
 
 
+def _pulled_back(integrand: Expr, on_sides: bool) -> Expr:
+    return on_reference(substitute(integrand, {POSITION: _ORIGIN + POSITION}), _measure(on_sides), on_sides)
+
+
 def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
     form = integrand * (ufl.ds if on_sides else ufl.dx)(SQUARE, degree=QUADRATURE_DEGREE)
     return _CompiledForm(compiled.form_address(form, flags), form.coefficients())
@@ -60,7 +80,7 @@ def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
 
 @lru_cache(maxsize=64)
 def compile_linear(integrand: Expr, on_sides: bool, test: FieldSymbol) -> _CompiledForm:
-    pulled = on_reference(integrand, _measure(on_sides), on_sides)
+    pulled = _pulled_back(integrand, on_sides)
     argument = ufl.TestFunction(cubics(test.components))
     return _compile(substitute(pulled, {test: argument}), on_sides, "-O1")  # Loads take little time; -O2 compiles long.
 
@@ -92,7 +112,7 @@ def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> 
     inputs += [argument for kind, argument in steps if kind == "field" and argument.name == unknown.name]
     kinds = sorted({source.derivative for source in inputs})
 
-    pulled = on_reference(integrand, _measure(on_sides), on_sides)
+    pulled = _pulled_back(integrand, on_sides)
     factors = [
         substitute(pulled, _unit(test, d, j) | _unit(unknown, c, i))
         for d, c, j, i in product(components, components, kinds, kinds)
