@@ -42,12 +42,12 @@ def _measured(source, size):
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def release_source(folder):
-    """Unpacks the release's package into the folder, and returns the path from which to import it."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "src"], stdout=subprocess.PIPE, check=True)
+def release_source(folder, release=RELEASE):
+    """Unpacks a release's package into the folder, and returns the path from which to import it."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", release, "src"], stdout=subprocess.PIPE, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
-        tar.extractall(folder / RELEASE)
-    return folder / RELEASE / "src"
+        tar.extractall(folder / release)
+    return folder / release / "src"
 
 
 def against_release(folder):

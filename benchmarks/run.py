@@ -16,6 +16,7 @@ BENCHMARKS = {
     "analyze": "whole_runs.small_analysis",
     "openlsto": "whole_runs.against_openlsto",
     "two-ranks": "whole_runs.two_ranks",
+    "designs": "designs.against_release",
     "first-try": "first_try.first_try",
     "elements": "scale.elements",
     "variables": "scale.variables",
