@@ -99,7 +99,9 @@ def described(figures):
         return f"{figures['error'][:48]:<48}"
     feasible = "feasible" if figures["feasible"] else "INFEASIBLE"
     converged = "converged" if figures["converged"] else "STOPPED"
-    return f"{figures['figure']:10.5g} {feasible:>10} {converged:>9} {figures['iterations']:6} {figures['seconds']:7.0f} s"
+    return (
+        f"{figures['figure']:10.5g} {feasible:>10} {converged:>9} {figures['iterations']:6} {figures['seconds']:7.0f} s"
+    )
 
 
 def draw_sheet(pictures, path):

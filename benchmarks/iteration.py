@@ -13,11 +13,13 @@ from unittest.mock import patch
 import numpy as np
 
 import bimat_iga as bi
+from bimat_iga.analysis.coarse import coarsened
 from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
-from bimat_iga.optimization import goals, loop
-from bimat_iga.optimization.coarse import coarsened
+from bimat_iga.optimization import goals, iterate, loop
+from bimat_iga.optimization.run import prepare_run
+from bimat_iga.optimization.stages import run_stages
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.heap import keep_freed_memory
 from bimat_iga.runtime.threads import one_thread
@@ -26,8 +28,8 @@ FACTORING = ("MatCholFctrSym", "MatCholFctrNum")
 STAGES = {
     "mesh": (Mesher, "__call__"),
     "assembly and solve": (Model, "solve_on"),
-    "gradients": (goals, "design_gradient"),
-    "MMA": (loop, "propose"),
+    "gradients": (iterate, "design_gradient"),
+    "step": (loop, "find_step"),
 }
 """What is left of an iteration is the responses' values, judging the step, and recording it."""
 
@@ -77,7 +79,7 @@ def _timing(seconds, memory):
 
 def stepping_model(problem, coarse):
     """The problem's own mesh, or the coarse one on which a run takes most of its steps."""
-    return coarsened(Model(problem), goals.Goals(problem)) if coarse else Model(problem)
+    return coarsened(Model(problem), goals.Goals(problem).may_read_peaks) if coarse else Model(problem)
 
 
 def measure(problem, repeats=5, reuse=False, coarse=False):
@@ -89,7 +91,7 @@ def measure(problem, repeats=5, reuse=False, coarse=False):
     start = starting_design(problem.design, model.boundary.chart, problem.materials.names)[0]
     on_that_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
     with _timing(seconds, memory), one_thread(), on_that_mesh:
-        run = loop.iterate(loop.prepare_run(model, goals.Goals(problem), start), start)
+        run = run_stages(prepare_run(model, goals.Goals(problem), start), start, None)
         design = next(run).design
         for _ in range(repeats):
             if not reuse:

@@ -14,13 +14,14 @@ from bimat_iga.domain.build import completed
 from bimat_iga.domain.chart import chart_of
 from bimat_iga.domain.start import fitting_spans, given_start
 from bimat_iga.optimization.checkpoint import read_checkpoint
-from bimat_iga.optimization.goals import Goals
-from bimat_iga.optimization.loop import conclude, prepare_run
-from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.goals import Goals, smoothed
+from bimat_iga.optimization.iterate import assess
+from bimat_iga.optimization.progress import LayoutProgress, Progress
+from bimat_iga.optimization.run import prepare_run
 from bimat_iga.optimization.sign_off import sign_off
 from bimat_iga.optimization.stages import first_layout, run_stages
 from bimat_iga.output import folder as files
-from bimat_iga.output.limits import check_limits
+from bimat_iga.output.limits import check_limits, missed_limits, own_figure
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
 from bimat_iga.responses.stress import standard_responses
@@ -108,19 +109,19 @@ def optimize(
         progress = parallel.on_root(
             lambda: read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
         )
-    if progress and progress.frames.shape[1:] != start.shape:
-        along, up = LevelSet(np.zeros(progress.frames.shape[-2:]), model.boundary.chart.size).spans
+    if progress and progress.log.frames.shape[1:] != start.shape:
+        along, up = LevelSet(np.zeros(progress.log.frames.shape[-2:]), model.boundary.chart.size).spans
         model, start, _ = _prepare(replace(problem, design=replace(problem.design, spans=(along, up))))
         problem, goals = model.problem, replace(goals, problem=model.problem)
     resumed_from = progress.iteration if progress else None
-    if progress and len(progress.references) != 3 + len(goals.limits(1)):
+    if progress and progress.scales and len(progress.scales.limits) != len(goals.limits):
         raise InputError(
             f"{path}: the checkpoint is of a run with other constraints. Pass the same ones, or start again with force."
         )
 
     first = True
 
-    def store(progress: DensityProgress | Progress) -> None:
+    def store(progress: LayoutProgress | Progress) -> None:
         assert path
         if first:
             files.remove_results(path, problem)
@@ -128,14 +129,14 @@ def optimize(
         if first:
             files.write_problem(path, problem)
 
-    def on_iteration(progress: DensityProgress | Progress) -> None:
+    def on_iteration(progress: LayoutProgress | Progress) -> None:
         nonlocal first
         if path:
             parallel.on_root(lambda: store(progress))
         first = False
         if callback:
             with hosts_threads():
-                callback(dict(progress.history[-1]))
+                callback(dict((progress.log.history or progress.log.layout_history)[-1]))
 
     run = prepare_run(model, goals, start)
     for progress in run_stages(run, start, progress):  # noqa: B020
@@ -143,9 +144,20 @@ def optimize(
     assert isinstance(progress, Progress)
 
     best, estimate, inexact = sign_off(run, progress, on_iteration)
-    warnings = [*notes, *progress.warnings, *conclude(run, progress, best), *inexact]
-    limits = check_limits(goals, best, progress.references[3:])
-    result = Result(best, warnings, resumed_from, progress=progress, estimate=estimate, limits=limits)
+    limits = check_limits(goals, best, progress.scales.limits, progress.multipliers)
+    warnings = [*notes, *progress.log.warnings, *missed_limits(limits, progress.stop), *inexact]
+    reached = assess(run, best, progress.scales, goals.last_exponent).objective
+    figure = own_figure(goals, best)
+    result = Result(
+        best,
+        warnings,
+        resumed_from,
+        progress=progress,
+        estimate=estimate,
+        limits=limits,
+        objective=reached,
+        figure=figure,
+    )
     if path:
         result.save(path, force=True)
     return result
@@ -165,7 +177,9 @@ def check(
     them at the first stage's layout.
     """
     model, start, _ = _prepare(problem, optimizing=True)
-    solution = model.solve(start if problem.design.starts else first_layout(model, start))
+    solution = model.solve(
+        start if problem.design.starts else first_layout(prepare_run(model, Goals(model.problem), start), start)
+    )
     if isinstance(responses, Response):
         responses = {type(responses).__name__.strip("_"): responses}
     if responses is None:
@@ -176,10 +190,10 @@ def check(
             except InputError:
                 continue
             responses[name] = response
-        responses["objective"] = goals.objective(problem.stress.p, goals.references(solution))
+        responses["objective"] = goals.objective(problem.stress.p, goals.scales(solution))
         responses |= {
-            limit.name: limit.response
-            for limit in goals.limits(problem.stress.p)
+            limit.name: smoothed(limit.response, problem.stress.p)
+            for limit in goals.limits
             if limit.response not in responses.values()
         }
     return check_gradients(solution, responses, method, layers)

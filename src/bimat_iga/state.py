@@ -18,7 +18,7 @@ from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.stopping import REASONS, SETTLED
+from bimat_iga.optimization.stopping import CONVERGED, REASONS
 from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.findings import Findings, examine
@@ -171,11 +171,11 @@ class State:
         """Draw "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
         `case`), "temperature", "vibration" or "buckling" (option `mode`), "interface", "tractions", or a
         result's "history"."""
-        kind = option("kind", kind, *PLOTS, *["history"] * bool(self._progress))
+        kind = option("kind", kind, *((*PLOTS, "history") if self._progress else PLOTS))
         with font_lists():
             plots = import_module("bimat_iga.output.pictures.plots")
             ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
-        subject = self._progress.rows if self._progress and kind == "history" else self._solution
+        subject = self._progress.log.rows if self._progress and kind == "history" else self._solution
         getattr(plots, f"plot_{kind}")(ax, subject, **options)
         return ax
 
@@ -267,23 +267,32 @@ class Result(State):
         progress: Progress,
         estimate: Estimate | None,
         limits: list[LimitCheck],
+        objective: float,
+        figure: dict[str, Any],
     ) -> None:
         super().__init__(solution, notes, estimate=estimate)
         self._limits = limits
+        self._objective = objective
+        self._figure = figure
         self._progress = progress
         self.resumed_from = resumed_from
 
     @property
     def objective(self) -> float:
-        return self._progress.final_rank[1]
+        return self._objective
 
     @property
     def feasible(self) -> bool:
-        return self._progress.final_rank[0] == 0
+        return all(limit.met for limit in self._limits)
 
     @property
     def converged(self) -> bool:
-        return self._progress.stop in SETTLED
+        return self._progress.stop in CONVERGED
+
+    @property
+    def optimality(self) -> float:
+        """The share of the objective that a further step could gain. A run converges when it is below the tolerance."""
+        return self._progress.optimality
 
     @property
     def stop_reason(self) -> str:
@@ -296,8 +305,8 @@ class Result(State):
     @property
     def history(self) -> list[dict[str, float]]:
         """The rows of history.csv."""
-        return self._progress.rows
+        return self._progress.log.rows
 
     def _outcome(self) -> dict[str, Any]:
-        names = "objective", "iterations", "converged", "feasible", "stop_reason", "resumed_from"
-        return {name: getattr(self, name) for name in names}
+        names = "objective", "iterations", "converged", "feasible", "optimality", "stop_reason", "resumed_from"
+        return {name: getattr(self, name) for name in names} | {"figure": self._figure}

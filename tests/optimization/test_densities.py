@@ -8,9 +8,10 @@ from cases import COOLING, HOLES, circle, plate
 
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
-from bimat_iga.optimization.density.mixture import Law, Mixture
-from bimat_iga.optimization.density.stage import prepare_stage
 from bimat_iga.optimization.goals import Goals
+from bimat_iga.optimization.layout.mixture import Law, Mixture
+from bimat_iga.optimization.layout.settings import SETTINGS
+from bimat_iga.optimization.layout.stage import prepare_stage
 
 LAW = Law(penalty=3, sharpness=4)
 PULLED_AND_HEAVY = [{"edge": "right", "range": [4, 6], "traction": [10, 2]}, {"case": "weight", "body_force": [0, -1]}]
@@ -50,7 +51,14 @@ def test_full_density_is_the_solid_plate():
     analysis = analysed(stage, np.ones(stage.grid.fixed.shape))
     assert analysis.linearize(bi.Compliance()).value == pytest.approx(10**2 / 200 * 100, rel=1e-4)
     assert analysis.linearize(bi.VolumeFraction()).value == pytest.approx(0, abs=1e-12)
-    assert analysis.stand_in(bi.StressNorm("domain")).peak(analysis.solution) == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize("density", [1.0, 0.5])
+def test_the_expected_peak_is_the_force_over_the_solid_whatever_the_penalty(density):
+    stage = stage_of(**HOLES, **{"design.enclosed": False})
+    analysis = stage.solve(Mixture(stage.goals.problem, LAW, np.full((1, len(stage.centers)), density)))
+    peak = analysis.surrogate(bi.StressNorm("domain")).peak(analysis.solution)
+    assert peak == pytest.approx(SETTINGS.peak_over_mean * 10 / density, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +98,7 @@ def test_faint_solid_does_not_buckle_by_itself():
     stage = stage_of(**HOLES, **column, design={"spans": [25, 25]})
     analysis = stage.solve(Mixture(stage.goals.problem, LAW, 1.0 * (abs(stage.centers[None, :, 1] - 5) < 0.5)))
     euler = np.pi**2 * 200 / 12 / (4 * 10**2)
-    assert analysis.stand_in(bi.BucklingFactor()).peak(analysis.solution) == pytest.approx(euler, rel=0.1)
+    assert analysis.surrogate(bi.BucklingFactor()).peak(analysis.solution) == pytest.approx(euler, rel=0.1)
 
 
 def test_a_stress_goal_relieves_the_inner_corner():

@@ -25,19 +25,22 @@ def test_papers_plate_beats_the_best_ellipse():
     assert bi.analyze(bi.example("plate"), result.design).compliance == pytest.approx(result.compliance, rel=1e-3)
     table = result.interface()
     assert 0.5 <= min(table["x"].min(), 10 - table["x"].max()) < 0.52
-    assert max(row["step"] for row in result.history[:11]) <= 0.1 + 1e-12
-    assert max(row["step"] for row in result.history[11:]) <= 0.05 + 1e-12
     assert result.objective <= min(row["objective"] for row in result.history if row["violation"] <= 1e-4)
+
+
+def test_a_stated_move_limit_bounds_every_step():
+    result = run(**steps(6), **{"optimizer.move_limit": 0.02})
+    assert 0.01 < max(row["step"] for row in result.history) <= 0.02 + 1e-12
 
 
 def test_stress_limit_bounds_the_true_maximum():
     result = run("stress-limit")
-    assert result.compliance == pytest.approx(42.87, abs=0.06)
+    assert 42.7 < result.compliance <= 42.82 * 1.002
     assert 12.3 < result.summary["stress"]["inclusion"]["interface_max"] <= 12.38 * 1.0001
 
 
 def test_hole_of_least_stress_is_the_ellipse_of_theory():
-    result = run("hole")
+    result = bi.optimize(bi.example("hole"))
     table = result.interface()
     assert np.ptp(table["x"]) / np.ptp(table["y"]) == pytest.approx(2, rel=0.02)
     assert result.summary["stress"]["matrix"]["interface_max"] == pytest.approx(3.07, abs=0.01)
@@ -60,9 +63,10 @@ def test_least_volume_under_a_limit_on_compliance():
 
 
 def test_equal_volume_limits_leave_room_to_move():
-    result = run(**steps(25), constraints={"min_volume_fraction": 0.1, "max_volume_fraction": 0.1})
-    assert result.history[-1]["volume_fraction"] == pytest.approx(0.1, rel=0.01)
-    assert result.history[-1]["compliance"] == pytest.approx(39.9, abs=0.3)
+    result = run(constraints={"min_volume_fraction": 0.1, "max_volume_fraction": 0.1})
+    assert result.converged
+    assert result.volume_fraction == pytest.approx(0.1, rel=1e-4)
+    assert result.compliance < 39.9
 
 
 def test_an_infeasible_start_becomes_feasible():
@@ -133,5 +137,5 @@ def test_holes_leave_the_load_its_path():
 def test_own_objective_and_constraint():
     sag = bi.Integral(lambda at: at.u[0], "right")
     result = bi.optimize(plate(circle(1), **steps(12)), objective=sag, constraints=[bi.InterfaceLength() <= 12])
-    assert result.value(bi.InterfaceLength()) == pytest.approx(11.9, abs=0.102)
+    assert 11.8 < result.value(bi.InterfaceLength()) <= 12 * 1.0001
     assert result.value(sag) == pytest.approx(4.37, abs=0.03)

@@ -47,7 +47,7 @@ def test_the_hole_of_least_true_stress_under_equal_tensions_is_round():
     result = bi.optimize(plate(ellipse((1.3, 0.8)), **SMALL, **HOLES, **keys))
     round_hole = bi.analyze(plate(circle(1), **SMALL, **HOLES, **keys)).value(bi.MaxStress())
     assert result.value(bi.MaxStress()) == pytest.approx(round_hole, rel=0.02)
-    assert result.history[-1]["p"] == 128
+    assert result.history[-1]["p"] >= 128
 
 
 def test_a_run_goes_on_where_two_frequencies_meet():
@@ -61,7 +61,7 @@ def test_a_run_goes_on_where_two_frequencies_meet():
         "objective": {"maximize": "frequency"},
         "constraints": {"max_volume_fraction": 0.1},
     }
-    problem = plate(ellipse((2.4, 1.2), (5.4, 4.7), 20), **SMALL, **keys)
+    problem = plate(ellipse((2.4, 1.2), (5.4, 4.7), 20), **SMALL | {"optimizer.tolerance": 1e-4}, **keys)
     before, result = bi.analyze(problem).summary["frequencies"], bi.optimize(problem)
     first, second = result.summary["frequencies"]
     assert before[1] > 1.005 * before[0]

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from bimat_iga.optimization.mma import adapt_spread, mma_step
+from bimat_iga.optimization.solvers.mma import adapt_asymptotes, mma_step
 
 
 def minimize(functions, x, low, high):
-    spread, before = np.full(len(x), (high - low) / 2), np.zeros(len(x))
+    distances, before = np.full(len(x), (high - low) / 2), np.zeros(len(x))
     for _ in range(60):
         values, gradients = functions(x)
-        step = mma_step(x, gradients, values[1:], spread, np.full(len(x), low), np.full(len(x), high)).x - x
-        x, spread, before = x + step, adapt_spread(spread, step, before, high - low), step
+        step = mma_step(x, gradients, values[1:], distances, np.full(len(x), low), np.full(len(x), high)).x - x
+        x, distances, before = x + step, adapt_asymptotes(distances, step, before, high - low), step
     return functions(x)[0]
 
 

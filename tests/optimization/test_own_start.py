@@ -84,6 +84,8 @@ def test_a_resumed_run_keeps_its_spans_where_the_file_leaves_them_open(file, tmp
 def test_two_ranks_find_the_same_layout(unbroken, file, tmp_path):
     settings = [f"--set={key}={value}" for key, value in SHORT.items()]
     succeeds(command("optimize", file, *settings, "-o", tmp_path, ranks=2))
+    rows = {int(row["iteration"]): row for row in csv.DictReader((tmp_path / "history.csv").read_text().splitlines())}
+    assert float(rows[0]["compliance"]) == pytest.approx(exact_start(unbroken[0])["compliance"], rel=1e-6)
     compliance = json.loads((tmp_path / "result.json").read_text())["compliance"]
     assert compliance == pytest.approx(unbroken[0].compliance, rel=1e-4)
 

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from cases import COARSE, HOLES, circle, plate
+from scipy import sparse
 
 import bimat_iga as bi
+from bimat_iga.design.attachments import SupportedEdge
 from bimat_iga.splines.levelset import LevelSet, LevelSets
 
 
@@ -134,4 +136,12 @@ def test_the_solid_does_not_return_to_an_inner_corner_that_a_hole_has_eaten():
     result = bi.optimize(bi.example("l-bracket", changes | {"optimizer.max_iterations": 10, "mesh.refine": 1}))
     levelset, corner = LevelSet(result.design, (100, 100)), np.array([[40.0, 40.0]])
     assert levelset(corner) < 0
-    assert levelset.distances(corner) == pytest.approx(0.1 * 10, rel=0.5)  # a tenth of a span, if φ is well scaled
+    assert levelset.distances(corner) == pytest.approx(10 / 30, rel=0.1)  # a thirtieth of a span
+
+
+def test_each_contact_with_a_support_has_its_length_and_that_lengths_gradient():
+    along = np.linspace(0, 6, 601)
+    edge = SupportedEdge(sparse.csr_array(np.c_[np.cos(2 * along), np.ones(601)]), 6.0)
+    contacts = edge.attachments(np.array([1.0, -0.5]), least=1.0)  # There is solid where cos 2s > ½.
+    assert 1 - contacts.values == pytest.approx([np.pi / 6, np.pi / 3, 6 - 11 * np.pi / 6], abs=1e-4)
+    assert -contacts.rows.toarray()[:, 1] == pytest.approx(np.array([1, 2, 1]) / np.sqrt(3), rel=0.01)

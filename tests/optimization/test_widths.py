@@ -61,7 +61,7 @@ def test_the_gradient_is_exact():
 
 def test_a_run_meets_its_width_on_the_curves():
     """Without a width, the plate's inclusion grows tips of 0.25."""
-    changes = {"design.min_width": {"inclusion": 1.2}, "optimizer.tolerance": 1e-3}
+    changes = {"design.min_width": {"inclusion": 1.2}}
     result = bi.optimize(plate(ellipse((4.4, 1.05)), **COARSE, **changes))
     assert result.converged
     assert result.feasible

@@ -23,7 +23,7 @@ def result():
         "title": TITLE,
         "domain.units": "mm",
         "mesh.estimate_error": True,
-        "optimizer.max_iterations": 4,
+        "optimizer.max_iterations": 5,
         "supports": [{"edge": "left", "fix": "xy"}],
         "loads": [{"edge": "right", "traction": [10, 0]}, {"edge": "top", "pressure": 8, "case": CASE}],
         "constraints.max_stress": {"matrix": 25},

@@ -8,9 +8,9 @@ from launch import command, succeeds
 
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
-from bimat_iga.optimization.density.mixture import Law, Mixture
-from bimat_iga.optimization.density.stage import prepare_stage
 from bimat_iga.optimization.goals import Goals
+from bimat_iga.optimization.layout.mixture import Law, Mixture
+from bimat_iga.optimization.layout.stage import prepare_stage
 
 MOUNT = """
 domain = { size = [10, 8], model = "axisymmetric", stress_free_temperature = 20 }

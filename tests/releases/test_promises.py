@@ -62,10 +62,10 @@ def test_a_stored_design_gives_its_stored_figures(stored):
         assert now[name] == expected, name
 
 
-@each("*/runs/*")
+@each("*/runs/*/design.csv")
 def test_a_stored_run_exports(stored, tmp_path):
     for suffix, mark in {"step": "ISO-10303-21", "dxf": "SPLINE", "svg": "<path", "vtu": "von_mises"}.items():
-        assert call("export", stored, "-o", tmp_path / f"part.{suffix}") == 0
+        assert call("export", stored.parent, "-o", tmp_path / f"part.{suffix}") == 0
         assert mark in (tmp_path / f"part.{suffix}").read_text()
 
 
@@ -77,6 +77,6 @@ def test_a_stored_run_resumes_with_its_history(stored, tmp_path):
 
     then, now = (np.genfromtxt(run / "history.csv", delimiter=",", names=True) for run in (stored, folder))
     result = json.loads((folder / "result.json").read_text())
-    assert (result["resumed_from"], result["iterations"]) == (len(then) - 1, 7)
+    assert (result["resumed_from"], result["iterations"]) == (then["iteration"][-1], 7)
     for column in then.dtype.names:
         np.testing.assert_array_equal(now[column][: len(then)], then[column])

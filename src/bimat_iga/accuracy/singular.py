@@ -19,12 +19,15 @@ import numpy as np
 
 from bimat_iga.analysis.loads import hole_walls
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.domain.chart import Chart
 from bimat_iga.domain.outline import TOUCH
 from bimat_iga.domain.segments import as_complex
 from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
+from bimat_iga.problem.supports import Support
 from bimat_iga.responses.ignored import clearance
+from bimat_iga.responses.stress import MaxStress
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
 
 _FREE, _ROLLER, _CLAMP, _SKEWED = range(4)
@@ -33,9 +36,11 @@ _WIDEST_BOUNDED = np.radians([[180, 90, 45, 45], [90, 90, 90, 45], [45, 90, 180,
 """The widest wedge with bounded stress, by how its faces are held. The 45° is rubber's, and rises to 60° at ν = 0.3."""
 _SLACK = np.radians(2)  # the mesh follows a smooth curve with smaller kinks than this
 _NO_FORCE = 1e-4  # of the loads: a point support that takes less only stops a rigid motion
+_WEAK = 1e-3  # of the stiffness of a square of the solid: a softer spring only steadies the part
 _RADIUS = 0.05  # of the root of the domain's area: two or three elements of the default mesh
 
 POINT_FORCE, POINT_SUPPORT = "a force on one point", "a support on one point"
+_SUPPORT_END, _LOAD_END = "the end of a support", "the end of a load or a spring"
 
 
 class SingularPoint(NamedTuple):
@@ -43,6 +48,11 @@ class SingularPoint(NamedTuple):
     cause: str
     reach: float
     """How far the elements that touch it extend."""
+    imposed: bool
+    """Whether a support or a load makes it, and not the shape of the part."""
+
+    def as_table(self) -> dict[str, object]:
+        return {"at": list(self.at), "cause": self.cause}
 
 
 @dataclass(frozen=True)
@@ -55,8 +65,16 @@ class Singularities:
 
     @cached_property
     def left_out(self) -> tuple[Shape, ...]:
-        """Those shapes, and a disc around each point."""
-        return *self.ignored, *(Shape(kind="circle", center=point.at, radius=self.radius) for point in self.points)
+        """The ignored shapes, and a disc around each point."""
+        return *self.ignored, *self.discs(self.points)
+
+    @property
+    def imposed(self) -> list[SingularPoint]:
+        """The points that supports and loads make."""
+        return [point for point in self.points if point.imposed]
+
+    def discs(self, points: Sequence[SingularPoint]) -> list[Shape]:
+        return [Shape(kind="circle", center=point.at, radius=self.radius) for point in points]
 
     def touch(self, place: Point) -> bool:
         """Whether a value at this place is taken in an element at one of the points."""
@@ -77,6 +95,10 @@ class _Rim:
     @cached_property
     def sides(self) -> Ints:
         return np.concatenate([self.solution.mesh.connectivity.boundary, hole_walls(self.solution.mesh)])
+
+    @property
+    def is_wall(self) -> Mask:
+        return np.arange(len(self.sides)) >= len(self.solution.mesh.connectivity.boundary)
 
     @cached_property
     def nodes(self) -> Ints:
@@ -135,7 +157,9 @@ class _Rim:
 def _wedges(rim: _Rim) -> Iterator[tuple[str, Ints]]:
     leaving, arriving = rim.holds, rim.holds[rim.before]
     too_wide = rim.angles > _WIDEST_BOUNDED[leaving, arriving] + _SLACK
-    yield "the end of a support", rim.nodes[too_wide & (leaving != arriving), 0]
+    # A designed wall that ends on a clamp counts at any angle, so that a run does not see the point come and go.
+    on_clamp = (rim.is_wall & (arriving == _CLAMP)) | (rim.is_wall[rim.before] & (leaving == _CLAMP))
+    yield _SUPPORT_END, rim.nodes[(too_wide | on_clamp) & (leaving != arriving), 0]
     yield "a sharp corner", rim.nodes[too_wide & (leaving == arriving) & ~rim.smooth, 0]
 
 
@@ -153,6 +177,13 @@ def _junctions(rim: _Rim) -> Iterator[tuple[str, Ints]]:
     yield "a junction of three materials", np.flatnonzero(np.bincount(np.concatenate(corners)) > 2)
 
 
+def _is_weak(solution: Solution, spring: Support) -> bool:
+    """Whether a spring is so much softer than the part that its ends show on no mesh."""
+    domain, materials = solution.problem.domain, solution.problem.materials
+    softest = min(min(materials.listed[number].moduli) for number in materials.solids)
+    return (spring.stiffness or 0) < _WEAK * softest * (solution.outline.size if domain.revolved else domain.thickness)
+
+
 def _tractions(solution: Solution) -> Iterator[tuple[Ranges, list[complex]]]:
     """Where each load and each spring acts, and the directions in which it does, besides the normal."""
     problem, boundary = solution.problem, solution.model.boundary
@@ -161,7 +192,7 @@ def _tractions(solution: Solution) -> Iterator[tuple[Ranges, list[complex]]]:
             given = load.force or load.traction
             yield ranges, [complex(*given)] if isinstance(given, tuple) else []
     for support, place in zip(problem.supports, boundary.supports, strict=True):
-        if support.stiffness and isinstance(place, tuple):
+        if support.stiffness and isinstance(place, tuple) and not _is_weak(solution, support):
             yield place, [1j**axis for axis in support.axes]
 
 
@@ -171,7 +202,7 @@ def _load_ends(rim: _Rim) -> Iterator[tuple[str, Ints]]:
         loaded, along = rim.under(ranges), np.array(directions, complex)[:, None]
         sheared = loaded & (abs((along / rim.tangents[:, 0]).real) > _SLACK * abs(along)).any(axis=0)
         harmful = rim.smooth | sheared | sheared[rim.before]
-        yield "the end of a load or a spring", rim.nodes[(loaded != loaded[rim.before]) & harmful, 0]
+        yield _LOAD_END, rim.nodes[(loaded != loaded[rim.before]) & harmful, 0]
 
 
 def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
@@ -186,13 +217,28 @@ def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
             yield POINT_SUPPORT, pins[[place]]
 
 
-def _causes(solution: Solution) -> dict[int, str]:
-    """For each singular node, the first cause that applies."""
+def _causes(solution: Solution) -> dict[int, tuple[str, bool]]:
+    """For each singular node, the first cause that applies, and whether a support or a load makes it."""
     rim, causes = _Rim(solution), dict[int, str]()
+    # An interface that ends on a clamped or loaded edge is singular by that edge's condition, whatever its angle.
+    in_use = np.any([rim.holds == _CLAMP, *(rim.under(ranges) for ranges, _ in _tractions(solution))], axis=0)
+    imposed = set(rim.nodes[in_use & in_use[rim.before] & rim.smooth, 0].tolist())
+    # A roller is a plane of symmetry. Where a hole's wall meets it at a slant, the whole part has a sharp corner.
+    is_wall, is_roller = rim.is_wall, rim.holds == _ROLLER
+    mirrored_corners = rim.nodes[(is_wall & is_roller[rim.before]) | (is_roller & is_wall[rim.before]), 0]
     for cause, nodes in chain(_point_forces(solution), _wedges(rim), _junctions(rim), _load_ends(rim)):
         for node in nodes.tolist():
             causes.setdefault(node, cause)
-    return causes
+        if cause in (POINT_FORCE, POINT_SUPPORT):
+            imposed.update(nodes.tolist())
+        elif cause == _SUPPORT_END:
+            imposed.update(np.setdiff1d(nodes, mirrored_corners).tolist())
+    # A load that ends in a sharp inner corner does not excuse that corner.
+    return {node: (cause, node in imposed or cause == _LOAD_END) for node, cause in causes.items()}
+
+
+def reach_of_singular_points(chart: Chart) -> float:
+    return _RADIUS * chart.area**0.5
 
 
 def find_singularities(solution: Solution) -> Singularities:
@@ -202,10 +248,19 @@ def find_singularities(solution: Solution) -> Singularities:
     corners = mesh.connectivity.corners
     around = corners[np.isin(corners, list(causes)).any(axis=1)]
     points = []
-    for node, cause in causes.items():
+    for node, (cause, imposed) in causes.items():
         at = mesh.node_points[node]
         ignored = clearance(solution.problem.stress.ignore, chart.outline.size, at) < 0
         if not ignored or cause in (POINT_FORCE, POINT_SUPPORT):
             reach = np.linalg.norm(mesh.node_points[around[(around == node).any(axis=1)]] - at, axis=2).max()
-            points.append(SingularPoint((float(at[0]), float(at[1])), cause, float(reach)))
-    return Singularities(points, _RADIUS * chart.area**0.5, solution.problem.stress.ignore)
+            points.append(SingularPoint((float(at[0]), float(at[1])), cause, float(reach), imposed))
+    return Singularities(points, reach_of_singular_points(chart), solution.problem.stress.ignore)
+
+
+@dataclass(frozen=True)
+class MaxStressAway(MaxStress):
+    """The true largest von Mises stress, away from the singular points that supports and loads make."""
+
+    def left_out(self, solution: Solution) -> Sequence[Shape]:
+        singular = solution.once(find_singularities)
+        return *singular.ignored, *singular.discs(singular.imposed)

@@ -25,6 +25,17 @@ def print_warnings(warnings: Sequence[str]) -> None:
         print(f"warning: {warning}", file=sys.stderr)
 
 
+def _limit_line(name: str, limit: Mapping[str, Any]) -> str:
+    line = f"the limit {name} = {limit['bound']:g} is {'met' if limit['met'] else 'NOT met'}"
+    if limit["value"] is not None:
+        line += f", at {limit['value']:.6g}"
+    if "anywhere" in limit:
+        line += f", on the interface alone; the largest stress anywhere is {limit['anywhere']:.6g}"
+    if "left_out" in limit:
+        line += ", away from the singular points of supports and loads"
+    return line
+
+
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     print_warnings(summary["warnings"])
     if "stop_reason" in summary:
@@ -45,8 +56,9 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
             on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
             print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
     for name, limit in summary["limits"].items():
-        value = "" if limit["value"] is None else f", at {limit['value']:.6g}"
-        print(f"the limit {name} = {limit['bound']:g} is {'met' if limit['met'] else 'NOT met'}{value}")
+        print(_limit_line(name, limit))
+    if figure := summary.get("figure"):
+        print(f"{figure['goal']}: {figure['value']:.6g}")
     print(f"Results are in {folder}; open {folder / 'report.html'}")
 
 

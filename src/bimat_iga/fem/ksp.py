@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from bimat_iga.runtime import backend, parallel
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 _PREFIX = "bimat_"
@@ -98,6 +99,22 @@ class Ksp:
                 return solution
             if not self._give_more_workspace():
                 raise self._failure()
+
+    def solve_many(self, loads: Floats) -> Floats:
+        """K⁻¹ of each column of this rank's (rows, n) loads, in one sweep. The solver must be a factorization."""
+        petsc = backend.petsc()
+        sizes = self.matrix.getSizes()[0], (petsc.DECIDE, loads.shape[1])
+        given, found = (petsc.Mat().createDense(sizes, comm=self.matrix.comm).setUp() for _ in range(2))
+        given.getDenseArray()[:] = loads
+        given.assemble()
+        found.assemble()
+        with self._configured():
+            self._ksp.setUp()
+            self._ksp.getPC().getFactorMatrix().matSolve(given, found)
+        solutions = found.getDenseArray().copy()
+        given.destroy()
+        found.destroy()
+        return solutions
 
     def _mumps_error(self) -> int:
         """Below zero if MUMPS has failed, and the same on all ranks."""

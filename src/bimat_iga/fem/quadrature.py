@@ -52,6 +52,10 @@ AREA, LENGTH = inside(*gauss(4)), on_side(*gauss(4))
 """The rules that the forms are assembled with."""
 FINE_LENGTH = on_side(*gauss(6))
 """For responses along a curve, whose integrands are of a higher degree."""
+CLOSED_LENGTH = on_side(np.linspace(0, 1, 7), np.array([1, 4, 2, 4, 2, 4, 1]) / 18)
+"""Simpson's rule, for a norm that must not miss a peak at the end of a side."""
+COARSE_AREA = inside(*gauss(3))
+"""For responses that only steer."""
 CENTERS, MIDPOINTS = inside(np.array([0.5])), on_side(np.array([0.5]))
 DENSE, DENSE_SIDE = inside(np.linspace(0, 1, 5)), on_side(np.linspace(0, 1, 13))
 """Where true maxima are looked for. Both reach the ends of the element."""
@@ -117,6 +121,54 @@ def differentiate(integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple
         for source, adjoint in tape.backward(values, seed, names).items():
             gradients[source.name][source.component, part] += adjoint.T @ rule.tables[source.derivative]
     return {name: gradient.transpose(1, 2, 0) for name, gradient in gradients.items()}
+
+
+def differentiate_each(
+    integrand: Expr, points: Floats, batch: ElementBatch, names: tuple[str, ...]
+) -> dict[str, Floats]:
+    """Differentiate the value at one (n, 2) reference point per element by each named field's Bézier coefficients.
+
+    Each derivative is (n, 16, components).
+    """
+    rule = Rule(points, np.ones(len(points)), "points", batch.on_sides)
+    tape = tape_on(integrand, rule, batch)
+    values = _forward(tape, batch, rule.tables.transpose(0, 2, 1)[:, None])
+    gradients = {name: np.zeros((len(batch), 16, batch.fields[name].shape[-1])) for name in names}
+    for source, adjoint in tape.backward(values, np.ones((1, len(batch))), names).items():
+        gradients[source.name][:, :, source.component] += adjoint.T * rule.tables[source.derivative]
+    return gradients
+
+
+def differentiate_form(integrand: Expr, batch: ElementBatch, name: str) -> Floats:
+    """Differentiate an integral that is linear in the test function, by that and by a field.
+
+    The result is (test's components, field's components, n, 16, 16): a matrix for each element.
+    """
+    rule = assembly_rule(batch)
+    tape = tape_on(integrand, rule, batch)
+    matrices = np.zeros((batch.fields["test"].shape[-1], batch.fields[name].shape[-1], len(batch), 16, 16))
+    if any(kind == "CellAvg" for kind, _ in tape.steps):
+        # A mean couples the element's points, so each of the element's test functions needs a pass of its own.
+        for component, node in np.ndindex(len(matrices), 16):
+            test = np.zeros((len(batch), 16, len(matrices)))
+            test[:, node, component] = 1
+            by_field = differentiate(integrand, rule, batch.with_fields(test=test), (name,))[name]
+            matrices[component, :, :, node] = by_field.transpose(2, 0, 1)
+        return matrices
+
+    # Otherwise one pass serves for each value or derivative of the test function that the integrand reads.
+    inputs = [source for kind, source in tape.steps if kind == "field"]
+    nets = {field: np.ascontiguousarray(batch.net(field).T) for field in tape.fields - {"test"}}
+    known = {one: rule.tables[one.derivative] @ nets[one.name][one.component] for one in inputs if one.name != "test"}
+    tests = [source for source in inputs if source.name == "test"]
+    seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch)))
+    for unit in tests:
+        fields = known | {source: float(source == unit) for source in tests}
+        values = tape.forward(fields.__getitem__, batch.constant)
+        for source, adjoint in tape.backward(values, seed, (name,)).items():
+            products = rule.tables[unit.derivative][:, :, None] * rule.tables[source.derivative][:, None, :]
+            matrices[unit.component, source.component] += np.tensordot(adjoint.T, products, 1)
+    return matrices
 
 
 def differentiate_constants(

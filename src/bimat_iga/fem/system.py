@@ -126,3 +126,13 @@ class System:
         except BaseException:
             self.release()
             raise
+
+    def solve_adjoints(self, equation: Equation, forces: Floats) -> Floats:
+        """K⁻ᵀ of many (functions, components, n) forces at once. These solves are not judged, so they only steer."""
+        forces = forces * ~equation.held[:, :, None]
+        if not equation.symmetric:
+            return np.stack([self.solve(equation, one, True).values for one in np.moveaxis(forces, 2, 0)], axis=2)
+        own, adjoints = self.numbering.functions, np.zeros(forces.shape)
+        solutions = self.solver_of(equation).solve_many(forces[own].reshape(-1, forces.shape[2]))
+        adjoints[own] = solutions.reshape(len(own), *forces.shape[1:])
+        return parallel.total(adjoints)

@@ -72,6 +72,16 @@ class CurvePoints:
         return self.normals[:, ::-1] * [-1, 1]
 
 
+def contour_points(levelsets: LevelSets, chart: Chart, in_chart: Floats, sets: Ints) -> CurvePoints:
+    """The (n, 2) chart points as points of the level sets with these (n,) numbers. Their normals point up φ."""
+    points, jacobians = chart.map(in_chart)
+    _, slopes = levelsets.slopes(sets, in_chart)
+    if chart.surface is not None:
+        slopes = np.linalg.solve(jacobians.transpose(0, 2, 1), slopes[:, :, None])[:, :, 0]
+    steepness = np.hypot(*slopes.T)[:, None] + _FLAT
+    return CurvePoints(in_chart, points, slopes / steepness, -slopes / steepness**2, sets)
+
+
 def _sliding(points: CurvePoints, tangents: Floats) -> CurvePoints:
     """The same points, bound to other curves that have these (n, 2) tangents."""
     sine = dot(points.normals, tangents)
@@ -111,13 +121,8 @@ class Border:
         return float(self.levelsets.each[0].span_size.min())
 
     def at(self, in_chart: Floats, sets: Ints) -> CurvePoints:
-        points, jacobians = self.chart.map(in_chart)
-        _, slopes = self.levelsets.slopes(sets, in_chart)
-        if self.chart.surface is not None:
-            slopes = np.linalg.solve(jacobians.transpose(0, 2, 1), slopes[:, :, None])[:, :, 0]
-        steepness = np.hypot(*slopes.T)[:, None] + _FLAT
-        inward = np.where(sets == self.material - 1, -1, 1)[:, None]
-        return CurvePoints(in_chart, points, inward * slopes / steepness, -slopes / steepness**2, sets)
+        found = contour_points(self.levelsets, self.chart, in_chart, sets)
+        return replace(found, normals=np.where(sets == self.material - 1, -1, 1)[:, None] * found.normals)
 
     def shifted(self, points: CurvePoints, by: Floats) -> Floats:
         """(n, 2) the chart points that lie these small (n, 2) true offsets away."""

@@ -47,6 +47,8 @@ __all__ = ["EXACT", "THIN", "TURN", "Mesher", "Meshing"]
 
 MIN_JACOBIAN = 1e-3
 """An element counts as folded unless its scaled Jacobian is above this everywhere."""
+_FOLLOWING = 0.01
+"""In coarse cells: how far a mesh that has followed a step may be off the contour."""
 _RETRIES = 3
 """How often one lattice is refined where its mesh failed."""
 _OTHER_LATTICES = 3
@@ -109,6 +111,12 @@ class Mesher:
         """The mesh of nearby coefficients with the same connectivity, as finite differences need it."""
         nearby, _ = self._place_and_verify(meshing.fitted.layout, self.levelsets(coefficients), meshing.contour)
         return nearby
+
+    def follow(self, meshing: Meshing, fresh: Meshing) -> Meshing | None:
+        """The first mesh moved to the design of the second, if it is then still valid and on all of its contours."""
+        moved, folds = self._place_and_verify(meshing.fitted.layout, fresh.fitted.levelsets, fresh.contour)
+        slack = _FOLLOWING * self.cell + fresh.interface_error
+        return None if len(folds) or moved.interface_error > slack or len(moved.dropped(slack)) else moved
 
     def levelsets(self, coefficients: Floats) -> LevelSets:
         return LevelSets(closed(coefficients, self.chart.seam), self.chart.size)

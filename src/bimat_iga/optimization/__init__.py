@@ -1,1 +1,1 @@
-"""From gradients to better designs: MMA, the design loop, checkpoints."""
+"""From gradients to better designs: the first stage in `layout/`, the exact stage of `loop.py`, and checkpoints."""

@@ -1,21 +1,41 @@
-"""Checkpoints: a NumPy archive of arrays and one JSON text. Nothing in it is pickled."""
+"""Checkpoints: a NumPy archive of arrays and one JSON text. Nothing in it is pickled.
+
+docs/command-line.md states the format. Each name here is part of it, so a change needs a new number and a migration.
+"""
 
 import io
 import json
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.migration import from_earlier_format
+from bimat_iga.optimization.progress import LayoutProgress, Log, Progress, Rank, Ranked, Scales, Strategy
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import as_tables
 from bimat_iga.problem.rules import shown
 from bimat_iga.runtime.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
+_OF_LOG = "frames", "frame_iterations", "layout_history", "history", "warnings"
+_OF_LAYOUT = "iteration", "variables", "asymptote_distances", "last_step", "budget"
+_OF_EXACT_STAGE = "iteration", "design", "coarse", "unranked", "failure", "removals"
+_OF_STRATEGY = (
+    "p",
+    "last_p",
+    "radius",
+    "offsets",
+    "overshoots",
+    "penalties",
+    "multipliers",
+    "damping",
+    "last_step",
+    "secants",
+)
+_BESTS = "best", "coarse_best"
 _MAY_CHANGE = (
     "title",
     "solver",
@@ -25,11 +45,37 @@ _MAY_CHANGE = (
     "mesh.tolerance",
 )
 
+Entries = dict[str, Any]
 
-def encode(progress: DensityProgress | Progress, problem: Problem) -> bytes:
-    values = {entry.name: getattr(progress, entry.name) for entry in fields(progress)}
-    arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-    rest = {name: value for name, value in values.items() if name not in arrays}
+
+def _entries(progress: LayoutProgress | Progress) -> Entries:
+    entries = {name: getattr(progress.log, name) for name in _OF_LOG}
+    entries["scales"] = progress.scales and asdict(progress.scales)
+    if isinstance(progress, LayoutProgress):
+        return entries | {"stage": "layout"} | {name: getattr(progress, name) for name in _OF_LAYOUT}
+    entries |= {"stage": "exact"} | {name: getattr(progress, name) for name in _OF_EXACT_STAGE}
+    for name in _BESTS:
+        if best := getattr(progress, name):
+            entries[name], entries[f"{name}_rank"] = best
+    return entries | {name: getattr(progress.strategy, name) for name in _OF_STRATEGY}
+
+
+def _progress(entries: Entries) -> LayoutProgress | Progress:
+    def pick(names: tuple[str, ...]) -> Entries:
+        return {name: entries[name] for name in names}
+
+    log, scales = Log(**pick(_OF_LOG)), entries["scales"] and Scales(**entries["scales"])
+    if entries["stage"] == "layout":
+        return LayoutProgress(log=log, scales=scales, **pick(_OF_LAYOUT))
+    bests: Entries = {name: Ranked(entries[name], Rank(*entries[f"{name}_rank"])) for name in _BESTS if name in entries}
+    strategy = Strategy(**pick(_OF_STRATEGY))
+    return Progress(log=log, scales=scales, strategy=strategy, **bests, **pick(_OF_EXACT_STAGE))
+
+
+def encode(progress: LayoutProgress | Progress, problem: Problem) -> bytes:
+    entries = _entries(progress)
+    arrays: Entries = {name: value for name, value in entries.items() if isinstance(value, np.ndarray)}
+    rest = {name: value for name, value in entries.items() if name not in arrays}
     text = json.dumps({"format": FORMAT, "problem": as_tables(problem), "progress": rest})
     archive = io.BytesIO()
     np.savez(archive, json=np.frombuffer(text.encode(), np.uint8), **arrays)
@@ -50,14 +96,7 @@ def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
         yield f"{key} was {was} and is now {is_now}."
 
 
-def _from_format_1(values: dict[str, Any]) -> dict[str, Any]:
-    """Release 7881200 ran on the user's mesh alone, kept one number for the curvature, and seeded inclusions."""
-    dropped = "growth", "stiffness", "next_seeding", "failed_seedings"
-    kept = {name: value for name, value in values.items() if name not in dropped}
-    return kept | {"secants": np.empty((0, 2, kept["design"].size))}
-
-
-def read_checkpoint(path: Path, problem: Problem) -> DensityProgress | Progress:
+def read_checkpoint(path: Path, problem: Problem) -> LayoutProgress | Progress:
     """The progress in a checkpoint, if it is whole and belongs to this problem."""
     cure = "Start again with --force; design.csv beside it holds the best design, for design.values."
     try:
@@ -65,23 +104,20 @@ def read_checkpoint(path: Path, problem: Problem) -> DensityProgress | Progress:
             arrays = dict(archive)
         stored = json.loads(arrays.pop("json").tobytes())
         version = stored["format"]
-        if version in (1, FORMAT):
-            values = arrays | stored["progress"]
-            kind = DensityProgress if "variables" in values else Progress
-            progress, tables = kind(**(_from_format_1(values) if version == 1 else values)), stored["problem"]
+        if version <= FORMAT:
+            entries, tables = arrays | stored["progress"], stored["problem"]
+            if version < FORMAT:
+                entries, tables = from_earlier_format(entries, tables, problem)
+            progress = _progress(entries)
     except Exception as error:  # A damaged archive fails in zip, zlib, NumPy or JSON, each in its own way.
         raise InputError(f"{path}: the checkpoint is damaged ({type(error).__name__}). {cure}") from error
-    if version not in (1, FORMAT):
+    if version > FORMAT:
         raise InputError(
             f"{path}: the checkpoint has format {version}, and this version reads {FORMAT}. Upgrade bimat-iga."
         )
     if not problem.design.spans_stated:  # The run goes on with its own, whatever the default has become.
         tables["design"]["spans"] = list(problem.design.spans)
     if differences := list(_differences(tables, as_tables(problem), "")):
-        raise InputError(
-            *(
-                f"{path}: the checkpoint is of another problem: {d} Change it back, or start again with --force."
-                for d in differences
-            )
-        )
+        cure = "Change it back, or start again with --force."
+        raise InputError(*(f"{path}: the checkpoint is of another problem: {one} {cure}" for one in differences))
     return progress

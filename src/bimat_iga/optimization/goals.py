@@ -6,31 +6,32 @@ from functools import cached_property
 
 import numpy as np
 
+from bimat_iga.accuracy.singular import MaxStressAway
+from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.design.corners import sharp_corners
+from bimat_iga.optimization.progress import Scales
+from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.heat import coldest
 from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.responses.algebra import Extreme, Limit, Linearization, Response, Smoothed
+from bimat_iga.problem.stress import INTERFACE
+from bimat_iga.responses.algebra import Extreme, Limit, Response
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency, SmoothMinimum
-from bimat_iga.responses.stress import MaxStress, StressNorm, stated_norm
+from bimat_iga.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
-from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
-from bimat_iga.sensitivity.gradient import design_gradient
+from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.errors import InputError, LoadPathError
 
-LIMIT_EXPONENT = 128.0
-"""Where the exponent of a true extreme's stand-in ends, unless stress.p_final says otherwise."""
-_DOUBLING = 8  # iterations between doublings of the exponent
-_LEAST_READING = 1e-3  # of the largest displacement: a probe that reads less gives no scale
+FEASIBLE = 1e-4
+"""A limit counts as met within this share of its bound."""
 
 
-@dataclass(frozen=True)
-class PeakLimit(Limit):
-    """A limit on a true extreme. Its smooth stand-in, scaled to meet that extreme, lends its gradient."""
-
-    response: Smoothed
+def largest_stress(problem: Problem, material: str) -> MaxStress:
+    """The largest stress anywhere in a material, as the problem's [stress] table means it."""
+    return MaxStress(material) if problem.stress.counts_singular_points else MaxStressAway(material)
 
 
 def figure_named(problem: Problem, name: str) -> Response:
@@ -41,7 +42,7 @@ def figure_named(problem: Problem, name: str) -> Response:
     figures = {
         "compliance": Compliance(),
         "volume": VolumeFraction() if hole is None else 1 - VolumeFraction(problem.materials.names[hole]),
-        "stress": MaxStress(problem.stress.material),
+        "stress": largest_stress(problem, problem.stress.material),
         "mass": Mass(),
         "mean_temperature": MeanTemperature(),
         "max_temperature": MaxTemperature(),
@@ -60,8 +61,8 @@ def _by_material(problem: Problem, key: str) -> Iterator[tuple[str | None, float
         yield materials.names[number], bound, f"{key}.{materials.names[number]}"
 
 
-def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
-    """In the order that checkpoints count on: a new kind goes last."""
+def _stated_limits(problem: Problem) -> Iterator[Limit]:
+    """Checkpoints count on this order, so a new kind of limit goes last."""
     stated, stress = problem.constraints, problem.stress
     for key, sign in (("max_volume_fraction", 1.0), ("min_volume_fraction", -1.0)):
         for material, bound, name in _by_material(problem, key):
@@ -69,12 +70,13 @@ def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
     if stated.max_compliance is not None:
         yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
 
-    measure = "interface_mean" if stated_norm(stress).on_interface else "domain_mean"
+    on_interface = stress.limits_hold(with_holes=problem.materials.hole is not None) == INTERFACE
     for material, bound, name in _by_material(problem, "max_stress"):
-        yield PeakLimit(StressNorm(measure, material or stress.material, p), bound, 1.0, name)
+        within = material or stress.material
+        yield Limit(MaxOnInterface(within) if on_interface else largest_stress(problem, within), bound, 1.0, name)
     for quantity in TRACTIONS:
         if traction := getattr(stated, f"max_{quantity}"):
-            yield PeakLimit(StressNorm(p=p, quantity=quantity), traction, 1.0, f"max_{quantity}")
+            yield Limit(MaxOnInterface(quantity=quantity), traction, 1.0, f"max_{quantity}")
 
     if stated.max_mass:
         yield Limit(Mass(), stated.max_mass, 1.0, "max_mass")
@@ -90,23 +92,29 @@ def _stated_limits(problem: Problem, p: float) -> Iterator[Limit]:
         yield Limit(MaxTemperature(), stated.max_temperature, 1.0, "max_temperature")
 
 
-def _steerable(limit: Limit, p: float) -> Limit:
-    if isinstance(limit.response, Extreme):
-        return PeakLimit(limit.response.smoothed(p), limit.bound, limit.sign, limit.name)
-    return limit
+def smoothed(response: Response, p: float) -> Response:
+    """The response itself, or if it is an extreme, its aggregate with this exponent."""
+    return response.smoothed(p) if isinstance(response, Extreme) else response
 
 
-def _origin(problem: Problem, response: Response) -> float:
+def true_value(response: Response, solution: Solution) -> float | None:
+    """A response's value, which needs no derivative. It is None for an extreme that is taken over nothing."""
+    if isinstance(response, Extreme):
+        return response.smoothed(solution.problem.stress.p).peak(solution)
+    return response.linearize(solution).value
+
+
+def origin(problem: Problem, response: Response) -> float:
     """Where a figure's scale begins. A temperature counts from the surroundings, so that °C and K give the same run."""
     is_temperature = isinstance(response, MeanTemperature | MaxTemperature | TemperatureNorm)
     return coldest(problem.heat) if is_temperature and problem.heat else 0.0
 
 
 def _size(response: Response, start: Solution) -> float:
-    """Of a figure at the start. Symmetry may leave a probe nothing but rounding."""
-    size = abs(response.linearize(start).value - _origin(start.problem, response))
+    """The size of a figure at the start. Symmetry may leave a probe nothing but rounding."""
+    size = abs(response.linearize(start).value - origin(start.problem, response))
     if isinstance(response, Displacement):
-        return max(size, _LEAST_READING * MaxDisplacement().linearize(start).value)
+        return max(size, SETTINGS.least_size * MaxDisplacement().linearize(start).value)
     return size
 
 
@@ -114,10 +122,10 @@ def _size(response: Response, start: Solution) -> float:
 class Goals:
     problem: Problem
     own_objective: Response | None = None
-    """From Python; it takes the place of objective.minimize."""
+    """One that is given in Python takes the place of objective.minimize."""
     own_limits: Sequence[Limit] = ()
 
-    @property
+    @cached_property
     def figure(self) -> Response:
         """What is minimized or maximized."""
         if self.own_objective is not None:
@@ -125,14 +133,56 @@ class Goals:
         return figure_named(self.problem, self.problem.objective.figure)
 
     @property
-    def sign(self) -> float:
-        """1 if the figure is minimized, and -1 if it is maximized."""
-        if self.own_objective is None and self.problem.objective.maximize:
-            return -1.0
-        return 1.0
+    def weight(self) -> float:
+        """The figure's weight in the objective, which is negative if the figure is maximized."""
+        objective = self.problem.objective
+        maximized = self.own_objective is None and objective.maximize
+        return (-1 if maximized else 1) * (1 - objective.stress_weight)
+
+    @property
+    def has_norm(self) -> bool:
+        """Whether the objective holds a norm of the problem's own, whose exponent may rise to stress.p_final."""
+        return bool(self.problem.objective.stress_weight) or (
+            self.own_objective is None and isinstance(self.figure, StressNorm)
+        )
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        own = [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
+        return [*_stated_limits(self.problem), *own]
+
+    @property
+    def responses(self) -> list[Response]:
+        """The figure, and then what each limit bounds."""
+        return [self.figure, *(limit.response for limit in self.limits)]
+
+    @property
+    def are_largest_stresses(self) -> Mask:
+        """Which of those responses are largest stresses."""
+        return np.array([isinstance(response, MaxStress) for response in self.responses])
+
+    @cached_property
+    def stresses(self) -> list[StressNorm]:
+        """A measure for each stress that the objective or a limit reads, which tells where it does."""
+        measures = [response.place if isinstance(response, MaxStress) else response for response in self.responses]
+        if self.problem.objective.stress_weight:
+            measures.append(stated_norm(self.problem.stress))
+        return [measure for measure in measures if isinstance(measure, StressNorm)]
+
+    @property
+    def may_read_peaks(self) -> bool:
+        """Whether a goal may read the solution at a point, and not only integrals over the part."""
+        reads_temperature = any(isinstance(response, MaxTemperature) for response in self.responses)
+        return bool(self.stresses or reads_temperature or self.own_limits or self.own_objective)
+
+    def corners_to_relieve(self, boundary: Boundary) -> Floats:
+        """The (n, 2) sharp corners that a hole should cut away. There are none unless a goal reads a stress."""
+        if self.problem.materials.hole is None or not self.stresses:
+            return np.empty((0, 2))
+        return sharp_corners(self.problem, boundary)
 
     def require_whole(self, solution: Solution) -> None:
-        """Short stubs on the supports vibrate faster than any part that spans them, and no load need object."""
+        """Refuse stubs on the supports, which vibrate faster than any part that spans them."""
         figure = self.figure.lowest if isinstance(self.figure, SmoothMinimum) else self.figure
         unloaded = self.problem.natural_modes and not (self.problem.is_loaded or self.problem.masses)
         if (isinstance(figure, Frequency) or unloaded) and not solution.body.joins_supports:
@@ -140,34 +190,24 @@ class Goals:
                 "design has no piece of solid that joins all supports, as a run for a frequency needs. Join them."
             )
 
-    def exponents(self, iteration: int) -> tuple[float, float]:
-        """p of the objective and of the limits. It depends on the iteration alone, so runs resume."""
-        stress, objective = self.problem.stress, self.problem.objective
-        risen = stress.p * 2 ** min(iteration // _DOUBLING, 10)
-        for_extremes = min(risen, stress.p_final or max(stress.p, LIMIT_EXPONENT))
-        for_norms = min(risen, stress.p_final or stress.p)
-        of_limits = for_extremes if any(isinstance(limit, PeakLimit) for limit in self.limits(stress.p)) else stress.p
-        if isinstance(self.figure, Extreme):
-            return for_extremes, of_limits
-        return for_norms if objective.stress_weight or objective.figure in TRACTIONS else stress.p, of_limits
+    @property
+    def last_exponent(self) -> float:
+        """The exponent p in which a run ends. It starts from stress.p."""
+        stress = self.problem.stress
+        if any(isinstance(response, Extreme) for response in self.responses):
+            return stress.p_final or max(stress.p, SETTINGS.last_exponent)
+        return self._norm_exponent(np.inf) if self.has_norm else stress.p
+
+    def _norm_exponent(self, p: float) -> float:
+        return min(p, self.problem.stress.p_final or self.problem.stress.p)
 
     def main(self, p: float) -> Response:
-        """The figure, or what steers for it."""
-        figure = self.figure
-        if isinstance(figure, Extreme):
-            return figure.smoothed(p)
-        return replace(figure, p=p) if isinstance(figure, StressNorm) and self.own_objective is None else figure
+        """The figure, or its aggregate with this exponent."""
+        if isinstance(self.figure, StressNorm) and self.own_objective is None:
+            return replace(self.figure, p=self._norm_exponent(p))
+        return smoothed(self.figure, p)
 
-    @cached_property
-    def local_measures(self) -> list[Smoothed]:
-        """The norms of stress and temperature that steer. They gather at peaks, which move from place to place."""
-        stress = self.problem.stress
-        weighted = [stated_norm(stress)] if self.problem.objective.stress_weight else []
-        steering = [self.main(stress.p), *weighted, *(limit.response for limit in self.limits(stress.p))]
-        return [response for response in steering if isinstance(response, StressNorm | TemperatureNorm)]
-
-    def references(self, start: Solution) -> list[float]:
-        """What divides the main objective, the stress measure, the length, and then each limit."""
+    def scales(self, start: Solution) -> Scales:
         problem, stress = self.problem, self.problem.stress
         strained = isinstance(self.figure, Compliance | Displacement | MaxStress | StressNorm)
         if strained and problem.natural_modes and not problem.is_loaded:
@@ -175,76 +215,31 @@ class Goals:
                 f"objective.{problem.objective.sense} is {problem.objective.figure!r}, which is zero without loads. "
                 'Add [[loads]], or give another objective, such as maximize = "frequency".'
             )
-        main, typical = _size(self.main(stress.p), start), 1.0
-        if not self.problem.only_heat:
-            typical = _size(stated_norm(stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
-        if self.own_objective is None and self.problem.objective.figure in TRACTIONS:
-            main = main or typical
-        limits = [
-            abs(limit.bound - _origin(self.problem, limit.response)) or _size(limit.response, start) or 1.0
-            for limit in self.limits(stress.p)
-        ]
-        return [main or 1.0, stress.reference or typical, start.model.boundary.chart.area**0.5, *limits]
-
-    def objective(self, p: float, references: Sequence[float]) -> Response:
-        weights = self.problem.objective
-        main, origin = self.main(p), _origin(self.problem, self.figure)
-        parts = main - origin if origin else main, replace(stated_norm(self.problem.stress), p=p), InterfaceLength()
-        factors = self.sign * (1 - weights.stress_weight), weights.stress_weight, weights.length_weight
-        first, *rest = (part * (w / r) for part, w, r in zip(parts, factors, references, strict=False) if w)
-        return sum(rest, first)
-
-    def limits(self, p: float) -> list[Limit]:
-        own = [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
-        return [_steerable(limit, p) for limit in (*_stated_limits(self.problem, p), *own)]
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The goals at one design. Each limit is scaled to read g ≤ 0, as a share of its bound."""
-
-    solution: Solution
-    objective: Linearization
-    limits: list[Limit]
-    scales: Floats
-    parts: list[Linearization]
-    measured: Floats
-    """(limits,) what each limit bounds; for a PeakLimit, the true maximum."""
-
-    @property
-    def violations(self) -> Floats:
-        return self.scales * (self.measured - [limit.bound for limit in self.limits])
-
-    @cached_property
-    def lifts(self) -> Floats:
-        """(limits,) true maximum over p-norm; 1 for the other limits."""
-        return np.array(
-            [
-                limit.response.peak_over_norm(true, part.value) if isinstance(limit, PeakLimit) else 1.0
-                for limit, true, part in zip(self.limits, self.measured, self.parts, strict=True)
-            ]
+        figure, typical_stress = (
+            _size(self.figure if isinstance(self.figure, MaxStress) else self.main(stress.p), start),
+            1.0,
         )
+        if not problem.only_heat:
+            typical_stress = _size(stated_norm(stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
+        if self.own_objective is None and problem.objective.figure in TRACTIONS:
+            figure = figure or typical_stress
+        limits = [
+            abs(limit.bound - origin(problem, limit.response)) or _size(limit.response, start) or 1.0
+            for limit in self.limits
+        ]
+        return Scales(figure or 1.0, stress.reference or typical_stress, start.model.boundary.chart.area**0.5, limits)
 
-    @cached_property
-    def gradients(self) -> Floats:
-        """(1 + limits, rows, columns): of the objective, then of each g."""
-        factors = np.r_[1.0, self.scales * self.lifts]
-        parts = zip(factors, (self.objective, *self.parts), strict=True)
-        return np.array([factor * design_gradient(self.solution, part) for factor, part in parts])
-
-
-def evaluate(
-    goals: Goals, solution: Solution, exponents: tuple[float, float], references: Sequence[float]
-) -> Evaluation:
-    goals.require_whole(solution)
-    limits = goals.limits(exponents[1])
-    parts = [limit.response.linearize(solution) for limit in limits]
-    measured = [
-        (limit.response.peak(solution) or 0.0) if isinstance(limit, PeakLimit) else part.value
-        for limit, part in zip(limits, parts, strict=True)
-    ]
-    objective = goals.objective(exponents[0], references).linearize(solution)
-    if not np.isfinite([objective.value, *measured]).all():
-        raise ComputationError("The objective or a constraint is not a finite number. Check its integrand.")
-    scales = np.array([limit.sign for limit in limits]) / references[3:]
-    return Evaluation(solution, objective, limits, scales, parts, np.array(measured))
+    def objective(self, p: float, scales: Scales, main: Response | None = None) -> Response:
+        """The weighted sum that is minimized. `main` takes the place of the figure's aggregate in it."""
+        weights, zero = self.problem.objective, origin(self.problem, self.figure)
+        main = main or self.main(p)
+        terms = [
+            (self.weight / scales.figure, main - zero if zero else main),
+            (
+                weights.stress_weight / scales.stress,
+                replace(stated_norm(self.problem.stress), p=self._norm_exponent(p)),
+            ),
+            (weights.length_weight / scales.length, InterfaceLength()),
+        ]
+        first, *rest = (response * weight for weight, response in terms if weight)
+        return sum(rest, first)

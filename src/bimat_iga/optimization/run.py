@@ -1,39 +1,47 @@
-"""What stays the same throughout a run, and a design as the loop sees it."""
+"""What stays the same throughout the exact stage."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from bimat_iga.analysis.coarse import coarsened, for_many_adjoints
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.optimization.coarse import coarsened
-from bimat_iga.optimization.goals import Evaluation, Goals, PeakLimit, evaluate
-from bimat_iga.optimization.regions import Regions
+from bimat_iga.design.attachments import SupportedEdge, supported_edges
+from bimat_iga.design.kept import CUSHION
+from bimat_iga.design.regions import Regions, find_regions
+from bimat_iga.design.symmetry import mirror_images, tie_matrix
+from bimat_iga.design.widths import NarrowPlaces, Width, find_narrow_places, widths_of
+from bimat_iga.domain.shapes import RAMP
+from bimat_iga.domain.start import finds_layout
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.widths import Narrows, Width, find_narrows
 from bimat_iga.problem.optimizer import Optimizer
-from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.splines.levelset import LevelSets
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     model: Model
-    """On the user's mesh."""
+    """The problem on the user's mesh."""
     goals: Goals
     regions: Regions
-    widths: list[Width]
-    mirror: sparse.csr_array
-    """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
     shape: tuple[int, ...]
-    """Of a design."""
-    _latest: list[Solution] = field(default_factory=list, init=False)
-    _latest_narrows: dict[Width, tuple[Floats, Narrows]] = field(default_factory=dict, init=False)
+    """The shape of a design's array."""
+    _latest_solutions: dict[Model, Solution] = field(default_factory=dict, init=False)
+    _latest_narrow_places: dict[bytes, list[NarrowPlaces]] = field(default_factory=dict, init=False)
 
     @property
     def options(self) -> Optimizer:
         return self.model.problem.optimizer
+
+    @property
+    def largest_motion(self) -> float:
+        """How far the interface may move in one step, in knot spans."""
+        return RAMP * self.options.move_limit if self.options.move_limit else SETTINGS.largest_motion
 
     @property
     def span(self) -> float:
@@ -41,81 +49,73 @@ class Run:
         return float(np.divide(self.model.boundary.chart.size, self.model.problem.design.spans).min())
 
     @cached_property
+    def widths(self) -> list[Width]:
+        return list(widths_of(self.model.problem, self.span))
+
+    @cached_property
+    def _supported_edges(self) -> list[SupportedEdge]:
+        return list(supported_edges(self.model.problem, self.model.boundary, self.levelsets(np.zeros(self.shape))))
+
+    def attachments(self, x: Floats) -> Constraints:
+        """The flat design's contacts with its supports are to be as long as the thinnest solid is wide."""
+        least = min(width.least for width in self.widths if width.solid)
+        return Constraints.stacked([edge.attachments(x, least) for edge in self._supported_edges], len(x))
+
+    @cached_property
+    def ties(self) -> sparse.csr_array:
+        """(coefficients, groups) for the groups of tied coefficients that reach into the domain."""
+        ties = tie_matrix(self.shape, self.model.problem.design.symmetry, self.model.boundary.chart.seam)
+        return ties[:, self.regions.free @ ties > 0]
+
+    @cached_property
     def coarse_model(self) -> Model:
-        return coarsened(self.model, self.goals)
-
-    def solve(self, design: Floats, coarse: bool = False) -> Solution:
-        """The latest solution is remembered, since the one that ends a run is usually the one that is reported."""
-        model = self.coarse_model if coarse else self.model
-        if not any(known.model is model and np.array_equal(known.coefficients, design) for known in self._latest):
-            self._latest.clear()
-            self._latest.append(model.solve(design))
-        return self._latest[0]
-
-    def narrows(self, width: Width, x: Floats) -> Narrows:
-        """Of a flat design. They need no mesh. The latest are remembered, since a step finds those of its trial."""
-        if width not in self._latest_narrows or not np.array_equal(self._latest_narrows[width][0], x):
-            boundary, symmetry = self.model.boundary, self.model.problem.design.symmetry
-            levelsets = boundary.mesher.levelsets(x.reshape(self.shape))
-            self._latest_narrows[width] = x, find_narrows(width, levelsets, boundary.chart, symmetry)
-        return self._latest_narrows[width][1]
-
-    def move_limit(self, iteration: int) -> float:
-        early = iteration <= SETTINGS.early_iterations
-        return self.options.move_limit or (SETTINGS.early_move if early else SETTINGS.late_move)
-
-    def assess(self, solution: Solution, iteration: int, references: Sequence[float]) -> "Iterate":
-        return Iterate(self, evaluate(self.goals, solution, self.goals.exponents(iteration), references))
-
-
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """One analysed design: its goals, and its narrow places."""
-
-    run: Run
-    evaluation: Evaluation
-
-    @property
-    def solution(self) -> Solution:
-        return self.evaluation.solution
-
-    @property
-    def x(self) -> Floats:
-        """The flat coefficients."""
-        return self.solution.coefficients.ravel()
-
-    @property
-    def peaks(self) -> Mask:
-        """(limits,) those on a true extreme."""
-        return np.array([isinstance(limit, PeakLimit) for limit in self.evaluation.limits], bool)
-
-    @property
-    def objective(self) -> float:
-        return self.evaluation.objective.value
+        return coarsened(self.model, self.goals.may_read_peaks)
 
     @cached_property
-    def narrows(self) -> list[Narrows]:
-        return [self.run.narrows(width, self.x) for width in self.run.widths]
+    def adjoint_model(self) -> Model:
+        """The model in which the pieces of a maximum are differentiated."""
+        return for_many_adjoints(self.coarse_model)
 
-    @cached_property
-    def violation(self) -> float:
-        """The largest share by which a limit or a stated width is missed."""
-        stated = self.narrows if any(width.stated for width in self.run.widths) else []
-        widths = [narrows.shortfall - SETTINGS.width_tolerance for narrows in stated if narrows.width.stated]
-        return float(np.r_[self.evaluation.violations, widths].max(initial=0))
+    def admissible(self, start: Floats) -> tuple[Floats, list[str]]:
+        """The start, changed as little as symmetry and the kept regions demand, and warnings where that shows."""
+        problem, mirror, warnings = self.model.problem, self.regions.mirror, []
+        unnoticed = CUSHION / 2 / RAMP
+        x = np.clip(start, -1, 1).ravel()
+        if np.abs(mirror @ x - x).max() > unnoticed / 2:
+            # The union of the mirror images keeps the inclusions that their mean would erase.
+            x = x[mirror_images(start.shape, problem.design.symmetry)].min(axis=0)
+            warnings.append("The start lacks design.symmetry, so it was united with its mirror image.")
+        kept = self.regions.imposed(mirror @ x)
+        if np.abs(kept - x).max() > unnoticed:
+            warnings.append(
+                "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
+            )
+        return kept.reshape(start.shape), [*(() if finds_layout(problem) else warnings), *self.regions.warnings]
 
-    @property
-    def feasible(self) -> bool:
-        return self.violation <= SETTINGS.feasible
+    def levelsets(self, x: Floats) -> LevelSets:
+        return self.model.boundary.mesher.levelsets(x.reshape(self.shape))
 
-    @property
-    def rank(self) -> list[float]:
-        """The violation beyond the tolerance, and then the objective: the smaller, the better."""
-        return [max(self.violation - SETTINGS.feasible, 0), self.objective]
+    def solve(self, x: Floats, model: Model) -> Solution:
+        """Each model's latest solution is remembered, since the one that ends a run is usually the one reported."""
+        latest = self._latest_solutions
+        if model not in latest or not np.array_equal(latest[model].coefficients, self.levelsets(x).coefficients):
+            latest.pop(model, None)
+            latest[model] = model.solve(x.reshape(self.shape))
+        return latest[model]
 
-    @cached_property
-    def gradients(self) -> Floats:
-        """(1 + limits, coefficients) symmetric: of the objective, then of each violation."""
-        gradients = self.evaluation.gradients.reshape(-1, len(self.x)) @ self.run.mirror
-        largest = np.abs(gradients).max(axis=1, keepdims=True)
-        return np.where(np.abs(gradients) > SETTINGS.noise * largest, gradients, 0)
+    def narrow_places(self, x: Floats) -> list[NarrowPlaces]:
+        """A flat design's narrow places for each width. The latest are remembered, since a step finds its trial's."""
+        if (key := x.tobytes()) not in self._latest_narrow_places:
+            chart, symmetry = self.model.boundary.chart, self.model.problem.design.symmetry
+            levelsets = self.levelsets(x)
+            found = [
+                find_narrow_places(width, levelsets, chart, symmetry, SETTINGS.largest_motion) for width in self.widths
+            ]
+            self._latest_narrow_places.clear()
+            self._latest_narrow_places[key] = found
+        return self._latest_narrow_places[key]
+
+
+def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
+    corners = goals.corners_to_relieve(model.boundary)
+    return Run(model, goals, find_regions(model.problem, model.boundary, start.shape, corners), start.shape)

@@ -1,40 +1,58 @@
-"""The end of a run with `mesh.tolerance`.
+"""The end of a run: its best design, on the mesh on which it is reported.
 
-Rule: the result is measured on a mesh that meets the tolerance. An active limit may be missed there by the error of the
-run's own mesh. A converged run then goes on, on the refined mesh, until it meets the limit again.
+With `mesh.tolerance` that mesh is finer than the run's own, and an active limit may be missed there by the difference.
+A run that has come to its end then goes on, on the refined mesh, until it meets the limit again.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from bimat_iga.accuracy.refinement import Refined, refine_to_tolerance
+from bimat_iga.optimization.adaptation import fitted_to
+from bimat_iga.optimization.iterate import assess
 from bimat_iga.optimization.loop import iterate
-from bimat_iga.optimization.progress import Progress
+from bimat_iga.optimization.progress import Progress, Ranked
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.stopping import SETTLED
+from bimat_iga.runtime.arrays import Floats
 
-_ROUNDS = 2  # The design hardly moves in a round, so the first one's mesh nearly always still serves.
+
+def _best_design(run: Run, progress: Progress) -> Floats:
+    """The best on the user's mesh, among which the coarse mesh's best is tried if it may be."""
+    best, of_coarse = progress.best, progress.coarse_best
+    if of_coarse and (best is None or of_coarse.rank < best.rank):
+        tried = assess(run, run.solve(of_coarse.design, run.model), progress.scales, run.goals.last_exponent)
+        if best is None or tried.rank < best.rank:
+            return of_coarse.design
+    assert best
+    return best.design
 
 
 def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], None]) -> Refined:
-    """The run's best design, on the mesh on which it is reported."""
-    refined = refine_to_tolerance(run.solve(progress.best))
-    for _ in range(_ROUNDS):
-        model, may_go_on = refined.solution.model, progress.iteration < run.options.max_iterations
-        if model is run.model or progress.stop not in SETTLED or not may_go_on:
+    refined = refine_to_tolerance(run.solve(_best_design(run, progress), run.model))
+    # The design hardly moves in a round, so the first round's mesh nearly always still serves.
+    for _ in ("first round", "second round"):
+        model, stop = refined.solution.model, progress.stop
+        if (
+            model is run.model
+            or stop not in ("converged", "stalled")
+            or progress.iteration >= run.options.max_iterations
+        ):
             break
         run = replace(run, model=model)
-        best = run.assess(refined.solution, progress.iteration, progress.references)
-        if best.feasible:
+        current = assess(run, refined.solution, progress.scales, progress.strategy.last_p)
+        if current.rank.feasible:
             break
-        progress.design, progress.best_rank, progress.changes = progress.best, best.rank, []
-        progress.since, progress.coarse_stop = progress.iteration + 1, ""
-        progress.trust = max(progress.trust, SETTINGS.fine_trust)
-        for _ in iterate(run, progress.best, progress):
+        progress.design, progress.coarse_best = refined.solution.coefficients, None
+        progress.best = Ranked(progress.design, current.rank)
+        strategy = replace(progress.strategy, radius=max(progress.strategy.radius, SETTINGS.largest_motion))
+        progress.strategy = fitted_to(strategy, current)
+        iterations = iterate(run, progress)
+        next(iterations)
+        for _ in iterations:
             on_iteration(progress)
-            if progress.best_rank[0] == 0:
-                progress.stop = "converged"
+            if progress.best.rank.feasible:
+                progress.stop = stop
                 break
-        refined = refine_to_tolerance(model.solve(progress.best))
+        refined = refine_to_tolerance(run.solve(progress.best.design, model))
     return refined

@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bimat_iga.analysis.solution import Model
 from bimat_iga.domain.start import finds_layout
-from bimat_iga.optimization.density.contours import fitted_design
-from bimat_iga.optimization.density.descent import descend, first_progress
-from bimat_iga.optimization.density.stage import prepare_stage
-from bimat_iga.optimization.goals import Goals
-from bimat_iga.optimization.loop import iterate
-from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.layout.contours import fitted_design
+from bimat_iga.optimization.layout.descent import descend, gray_start
+from bimat_iga.optimization.layout.stage import prepare_stage
+from bimat_iga.optimization.loop import first_progress, iterate
+from bimat_iga.optimization.progress import LayoutProgress, Log, Progress
 from bimat_iga.optimization.run import Run
 from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
@@ -33,33 +31,30 @@ def _has_first_stage(problem: Problem) -> bool:
     return False
 
 
-def first_layout(model: Model, start: Floats) -> Floats:
-    """The design that the first stage finds for the problem's own goals."""
-    if not _has_first_stage(model.problem):
+def first_layout(run: Run, start: Floats) -> Floats:
+    """The design that the first stage finds."""
+    if not _has_first_stage(run.model.problem):
         return start
-    stage = prepare_stage(model, Goals(model.problem))
-    *_, densities = descend(stage, first_progress(stage, start))
-    return fitted_design(model, stage, densities)
+    stage = prepare_stage(run.model, run.goals)
+    *_, densities = descend(stage, gray_start(stage, start))
+    return fitted_design(run, stage, densities)
 
 
 def run_stages(
-    run: Run, start: Floats, resumed: DensityProgress | Progress | None
-) -> Iterator[DensityProgress | Progress]:
+    run: Run, start: Floats, resumed: LayoutProgress | Progress | None
+) -> Iterator[LayoutProgress | Progress]:
     """The run's state after each iteration of either stage, from the beginning or from a checkpoint's progress."""
-    if isinstance(resumed, Progress) or not _has_first_stage(run.model.problem):
-        assert not isinstance(resumed, DensityProgress)
-        yield from iterate(run, start, resumed)
+    if isinstance(resumed, Progress):
+        iterations = iterate(run, resumed)
+        next(iterations)  # The checkpoint holds that state already.
+        yield from iterations
         return
 
-    stage = prepare_stage(run.model, run.goals)
-    densities = resumed or first_progress(stage, start)
-    yield from descend(stage, densities)
-    layout = fitted_design(run.model, stage, densities)
-    del stage  # Its factors would stay in memory beside those of the exact mesh.
-
-    for progress in iterate(run, layout):
-        if progress.iteration == 0:
-            progress.density_history = densities.history
-            progress.frames = np.concatenate([densities.frames, progress.frames])
-            progress.frame_iterations = densities.frame_iterations + progress.frame_iterations
-        yield progress
+    log = Log(np.empty((0, *start.shape), np.float32))
+    if _has_first_stage(run.model.problem):
+        stage = prepare_stage(run.model, run.goals)
+        densities = resumed or gray_start(stage, start)
+        yield from descend(stage, densities)
+        start, log = fitted_design(run, stage, densities), densities.log
+        del stage  # Its factors would stay in memory beside those of the exact mesh.
+    yield from iterate(run, first_progress(run, start, log))

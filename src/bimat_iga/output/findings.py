@@ -11,7 +11,7 @@ from bimat_iga.output import wording
 from bimat_iga.output.limits import LimitCheck
 from bimat_iga.problem.material_names import ALL
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import INTERFACE_MEASURES
+from bimat_iga.problem.stress import INTERFACE
 from bimat_iga.responses.peaks import Peak
 from bimat_iga.responses.stress import StressNorm
 
@@ -24,7 +24,7 @@ class Excess(NamedTuple):
 
     text: str
     chosen: bool
-    """Whether the user left that place out on purpose, rather than by a default."""
+    """Whether that place is left out on purpose: by the user, or since no mesh can give its stress."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Findings:
         return [*(excess.text for excess in self.excesses if not excess.chosen), *[self.note] * bool(self.away)]
 
     def as_tables(self) -> dict[str, Any]:
-        points = [{"at": list(point.at), "cause": point.cause} for point in self.singular.points]
+        points = [point.as_table() for point in self.singular.points]
         return {
             "limits": {check.name: check.as_table() for check in self.limits},
             "singular": {"points": points, "radius": self.singular.radius, "away": nested(self.away)},
@@ -74,9 +74,12 @@ def _excesses(solution: Solution, limit: LimitCheck, singular: Singularities) ->
         if limited not in (name, "all"):
             if exceeds(peak):
                 yield Excess(f"{stated} applies to {limited} alone, and {reaches(name, peak)}.", chosen=True)
-        elif problem.stress.measure in INTERFACE_MEASURES and exceeds(peak):
-            cure = 'To limit it everywhere, set stress.measure = "domain_mean".'
+        elif limit.where == INTERFACE and exceeds(peak):
+            cure = 'To limit it everywhere, set stress.where = "everywhere".'
             yield Excess(f"{stated} applies on the interface alone, and {reaches(name, peak)}. {cure}", chosen=False)
+        elif limit.left_out and exceeds(peak):
+            near = f"{units.text(singular.radius, 'length', 3)} around the singular points of supports and loads"
+            yield Excess(f"{stated} leaves out {near}, where {reaches(name, peak)}.", chosen=True)
         elif problem.stress.ignore and exceeds(inside := measure.largest(solution, outside=())):
             yield Excess(
                 f"{stated} leaves out the shapes of stress.ignore, where {reaches(name, inside)}.", chosen=True
@@ -116,7 +119,7 @@ def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) 
 
 def examine(solution: Solution, limits: Sequence[LimitCheck]) -> Findings:
     """All ranks call this together."""
-    singular, away = find_singularities(solution), {}
+    singular, away = solution.once(find_singularities), {}
     for key, measure in peak_measures(solution).items() if singular.points else ():
         if measure and (peak := measure.largest(solution)) and peak.value and singular.touch(peak.at):
             rest = measure.largest(solution, singular.left_out)

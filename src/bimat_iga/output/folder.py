@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from bimat_iga.optimization.checkpoint import encode
-from bimat_iga.optimization.progress import DensityProgress, Progress
+from bimat_iga.optimization.progress import LayoutProgress, Progress
 from bimat_iga.problem.design_file import design_files, format_design
 from bimat_iga.problem.drawing_file import COPIES
 from bimat_iga.problem.picture_file import PICTURE_COPIES
@@ -107,10 +107,10 @@ def write_problem(folder: Path, problem: Problem) -> None:
     write(folder / "problem.toml", format_problem(problem))
 
 
-def write_progress(folder: Path, problem: Problem, progress: DensityProgress | Progress) -> None:
+def write_progress(folder: Path, problem: Problem, progress: LayoutProgress | Progress) -> None:
     """The checkpoint comes first: everything else can be written again from it."""
-    rows = progress.rows
+    rows = progress.log.rows
     write(folder / CHECKPOINT, encode(progress, problem))
     write(folder / "history.csv", format_table(list(rows[0]), (row.values() for row in rows)))
     if isinstance(progress, Progress):
-        write_design(folder, problem, progress.best)
+        write_design(folder, problem, progress.best_design)

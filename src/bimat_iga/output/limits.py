@@ -1,13 +1,26 @@
-"""Each limit of a problem beside the value that a design has."""
+"""The objective and each limit of a problem, beside the value that a design has."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
+from bimat_iga.accuracy.singular import MaxStressAway, SingularPoint, find_singularities
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.optimization.goals import Goals, PeakLimit
-from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.design import widths
+from bimat_iga.optimization.goals import FEASIBLE, Goals, true_value
+from bimat_iga.problem.objective import TRACTIONS
+from bimat_iga.problem.stress import EVERYWHERE, INTERFACE
+from bimat_iga.responses.algebra import Response
+from bimat_iga.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.responses.width import stated_widths
+from bimat_iga.runtime.arrays import Floats
+
+_CURES = {
+    "infeasible": " The limits cannot all be met from this start; relax one.",
+    "load_path": " The solid that joins the loads and the supports cannot get thinner; raise design.spans.",
+    "": " The run was not finished; raise optimizer.max_iterations and resume it.",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,14 @@ class LimitCheck:
     """None if the design has nothing that it bounds."""
     slack: float
     """The excess that still counts as met."""
+    where: str | None = None
+    """Where a limit on a stress is judged: "everywhere" or "interface"."""
+    multiplier: float | None = None
+    """After a run, the share of the objective that a share of the limit costs."""
+    anywhere: float | None = None
+    """If the limit holds on the interface alone, the largest stress anywhere in the same materials."""
+    left_out: Sequence[SingularPoint] = ()
+    """The singular points of supports and loads, near which the limit does not hold."""
 
     @property
     def room(self) -> float | None:
@@ -38,21 +59,72 @@ class LimitCheck:
         return self.room / abs(self.bound) if self.room is not None and is_share else None
 
     def as_table(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("bound", "value", "margin", "met")}
+        table = {name: getattr(self, name) for name in ("bound", "value", "margin", "met")}
+        for name in ("where", "multiplier", "anywhere"):
+            if getattr(self, name) is not None:
+                table[name] = getattr(self, name)
+        if self.left_out:
+            table["left_out"] = [point.as_table() for point in self.left_out]
+        return table
 
 
 def _widths(solution: Solution) -> Iterator[LimitCheck]:
+    """A run keeps a width at its samples. The curves between them get as much tolerance again."""
     for name, least, width in stated_widths(solution):
-        yield LimitCheck(name, least, -1.0, width, SETTINGS.measured_width_tolerance * least)
+        yield LimitCheck(name, least, -1.0, width, 2 * widths.TOLERANCE * least)
 
 
-def check_limits(goals: Goals, solution: Solution, scales: Sequence[float] = ()) -> list[LimitCheck]:
-    """All ranks call this together. A run has its own scales for the limits, which differ for a bound of zero."""
-    limits = goals.limits(solution.problem.stress.p)
+def _reach(response: Response, solution: Solution) -> dict[str, Any]:
+    """The fields of a `LimitCheck` that tell where a limit on a stress holds."""
+    if not isinstance(response, MaxStress):
+        return {}
+    if isinstance(response, MaxStressAway):
+        return {"where": EVERYWHERE, "left_out": solution.once(find_singularities).imposed}
+    if not response.place.on_interface:
+        return {"where": EVERYWHERE}
+    if response.place.quantity != "von_mises":
+        return {"where": INTERFACE}
+    return {"where": INTERFACE, "anywhere": StressNorm("domain", response.material).peak(solution)}
+
+
+def check_limits(
+    goals: Goals, solution: Solution, scales: Sequence[float] = (), multipliers: Sequence[float] | Floats = ()
+) -> list[LimitCheck]:
+    """All ranks call this together. A run gives its multipliers, and its scales, which differ for a bound of zero."""
     checks = []
-    for limit, scale in zip(limits, scales or [abs(limit.bound) for limit in limits], strict=True):
-        value = (
-            limit.response.peak(solution) if isinstance(limit, PeakLimit) else limit.response.linearize(solution).value
-        )
-        checks.append(LimitCheck(limit.name, limit.bound, limit.sign, value, SETTINGS.feasible * scale))
+    for limit, scale, multiplier in zip_longest(goals.limits, scales, map(float, multipliers)):
+        value, slack = true_value(limit.response, solution), FEASIBLE * (scale or abs(limit.bound))
+        reach = _reach(limit.response, solution)
+        checks.append(LimitCheck(limit.name, limit.bound, limit.sign, value, slack, multiplier=multiplier, **reach))
     return [*checks, *_widths(solution)]
+
+
+def own_figure(goals: Goals, solution: Solution) -> dict[str, Any]:
+    """What a run made least or greatest, in words, and its value in the problem's units."""
+    objective, units = goals.problem.objective, goals.problem.domain.units
+    name, response = objective.figure.replace("_", " "), goals.figure
+    if goals.own_objective is not None:
+        name = "objective"
+    elif objective.stress_weight == 1:
+        name, response = "stress norm", stated_norm(goals.problem.stress)
+    elif objective.figure in TRACTIONS:
+        response = MaxOnInterface(quantity=objective.figure)
+    elif objective.figure == "volume":
+        name = "share of solid" if goals.problem.materials.hole is not None else "volume fraction"
+    elif objective.figure == "mass" and units == "mm":
+        name = "mass in tonnes"
+    return {
+        "goal": f"{'greatest' if goals.weight < 0 else 'least'} {name}",
+        "value": true_value(response, solution) or 0.0,
+    }
+
+
+def missed_limits(checks: Sequence[LimitCheck], stop: str) -> list[str]:
+    """A warning for each limit that a run's result misses, given the key of the reason for which it stopped."""
+    return [
+        f"The limit {check.name} = {check.bound:g} is not met: the design that comes closest has {check.value:.5g}"
+        + (f" on the interface, and {check.anywhere:.5g} anywhere." if check.anywhere else ".")
+        + _CURES.get(stop, "")
+        for check in checks
+        if not check.met
+    ]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.rules import Record, between, key
+from bimat_iga.problem.rules import Record, Unstated, between, key
 
 TRACTIONS = ("normal_traction", "shear_traction")
 TEMPERATURES = ("mean_temperature", "max_temperature")
@@ -19,13 +19,9 @@ FIGURES = ("compliance", *OF_GEOMETRY, *TRACTIONS, "stress", *TEMPERATURES, "fre
 """What an objective may name, besides a probe."""
 
 
-class _Unstated(str):
-    """A default that reads as a word, and can still be told from one that the user gave."""
-
-
 def figure_name(value: Any) -> str:
     """One of `FIGURES` in its own spelling, or else the name as it was typed."""
-    if isinstance(value, _Unstated):
+    if isinstance(value, Unstated):
         return value
     name = rules.text(value).strip()
     word = re.sub(r"[\s-]+", "_", name.lower())
@@ -34,7 +30,7 @@ def figure_name(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Objective(Record):
-    minimize: str | None = key(lambda value: None if value is None else figure_name(value), _Unstated("compliance"))
+    minimize: str | None = key(lambda value: None if value is None else figure_name(value), Unstated("compliance"))
     """The figure f: one of `FIGURES`, or a probe's name."""
     stress_weight: float = key(between(0, 1), 0.0)
     """The share ω of the stress measure."""
@@ -44,7 +40,7 @@ class Objective(Record):
     """Instead of `minimize`."""
 
     def __post_init__(self) -> None:
-        if self.maximize is not None and isinstance(self.minimize, _Unstated):
+        if self.maximize is not None and isinstance(self.minimize, Unstated):
             object.__setattr__(self, "minimize", None)
         super().__post_init__()
 
@@ -55,7 +51,7 @@ class Objective(Record):
 
     @property
     def figure_stated(self) -> bool:
-        return not isinstance(self.minimize, _Unstated)
+        return not isinstance(self.minimize, Unstated)
 
     @property
     def sense(self) -> str:

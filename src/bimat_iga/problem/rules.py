@@ -31,6 +31,10 @@ ORDINARY = 1e-100, 1e100
 """The sizes between which a product of three numbers neither vanishes nor overflows."""
 
 
+class Unstated(str):
+    """A default that reads as a word, and can still be told from one that the user gave."""
+
+
 def shown(value: object) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."

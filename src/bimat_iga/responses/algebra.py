@@ -124,7 +124,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class _Constant(Response):
+class Constant(Response):
     value: float
 
     def linearize(self, solution: Solution) -> Linearization:
@@ -132,7 +132,7 @@ class _Constant(Response):
 
 
 def _response(value: Response | float) -> Response:
-    return value if isinstance(value, Response) else _Constant(float(value))
+    return value if isinstance(value, Response) else Constant(float(value))
 
 
 @dataclass(frozen=True)

@@ -63,9 +63,9 @@ def _pull_back(shapes: Sequence[Shape], size: float, batch: ElementBatch, of_cle
     return gradient
 
 
-def with_clearance(solution: Solution, batch: ElementBatch) -> ElementBatch:
+def with_clearance(solution: Solution, batch: ElementBatch, shapes: Sequence[Shape]) -> ElementBatch:
     """The batch with the field that `COUNTED` reads. Its Bézier coefficients are its values at the nodes."""
-    shapes, size = solution.problem.stress.ignore, solution.outline.size
+    size = solution.outline.size
     at_nodes, used = np.zeros((len(solution.mesh.node_points), 1)), np.zeros(len(solution.mesh.node_points), bool)
     used[batch.nodes] = True
     at_nodes[used, 0] = clearance(shapes, size, solution.mesh.node_points[used])

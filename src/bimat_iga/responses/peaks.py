@@ -13,6 +13,7 @@ from bimat_iga.fem.quadrature import Rule, sample
 from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.physics.symbols import POSITION, constant_vector
 from bimat_iga.problem.shapes import Shape
+from bimat_iga.responses import moving_discs
 from bimat_iga.responses.algebra import Linearization, Term, chain
 from bimat_iga.responses.ignored import clearance, clearance_slope
 from bimat_iga.runtime import parallel
@@ -54,7 +55,7 @@ def at_point(place: Floats, on_side: bool = False) -> Rule:
 
 
 @lru_cache(maxsize=32)
-def _with_position(square: Expr) -> Expr:
+def with_position(square: Expr) -> Expr:
     return ufl.as_vector([square, *POSITION])
 
 
@@ -63,7 +64,7 @@ def _with_motion(square: Expr) -> Expr:
     return square + ufl.dot(constant_vector("by_motion"), POSITION)
 
 
-def _neighbours(rule: Rule) -> Ints:
+def neighbours(rule: Rule) -> Ints:
     """(pairs, 2) the rule's points that lie next to each other."""
     grid = np.arange(len(rule.points)).reshape(len(np.unique(rule.points[:, 1])), -1)
     return np.concatenate([np.stack([way[:-1].ravel(), way[1:].ravel()], axis=1) for way in (grid, grid.T)])
@@ -77,7 +78,7 @@ def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tu
         yield float(counted[row, point]), int(row), (int(point),)
     if clearances is None:
         return
-    pairs = _neighbours(rule)
+    pairs = neighbours(rule)
     rows, crossed = np.nonzero(np.diff(clearances[:, pairs] >= 0, axis=2)[..., 0])
     if len(rows):
         ends, gaps = (values[rows[:, None], pairs[crossed]] for values in (squares, clearances))
@@ -86,16 +87,20 @@ def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tu
         yield float(on_rim[best]), int(rows[best]), tuple(pairs[crossed[best]].tolist())
 
 
-def _peak_at(square: Expr, samples: Samples, points: tuple[int, ...], ignore: Sequence[Shape], size: float) -> Peak:
+def _peak_at(
+    solution: Solution, square: Expr, samples: Samples, points: tuple[int, ...], ignore: Sequence[Shape]
+) -> Peak:
     """At one sample of one element, or interpolated to where the clearance is zero between two."""
     rule, batch, case = samples
-    squares, *coordinates = sample(_with_position(square), rule, batch)[:, 0, list(points)]
+    size, terms = solution.outline.size, list[Term]()
+    squares, *coordinates = sample(with_position(square), rule, batch)[:, 0, list(points)]
     places, shares, by_motion = np.transpose(coordinates), np.ones(1), np.zeros((1, 2))
     if len(points) == 2:
         gaps = clearance(ignore, size, places)
         shares = gaps[::-1] * [1, -1] / (gaps[1] - gaps[0])
-        by_motion = -(squares[1] - squares[0]) / (gaps[1] - gaps[0]) * clearance_slope(ignore, size, places)
-    terms = []
+        by_clearance = -(squares[1] - squares[0]) / (gaps[1] - gaps[0])
+        by_motion = by_clearance * clearance_slope(ignore, size, places)
+        terms += moving_discs.through_points(solution, ignore, places, by_clearance * shares).terms
     for point, share, (x, y) in zip(points, shares, by_motion, strict=True):
         moved = batch.with_constants(by_motion_x=x, by_motion_y=y)
         terms.append(Term(_with_motion(square), at_point(rule.points[point], rule.on_side), moved, case, share))
@@ -118,7 +123,7 @@ def find_peak(
         own = solution.own_rows(batch)
         if len(own):
             shared = solution.share(batch)
-            squares, *coordinates = sample(_with_position(square) if ignore else square, rule, shared)
+            squares, *coordinates = sample(with_position(square) if ignore else square, rule, shared)
             clearances = clearance(ignore, size, np.stack(coordinates, axis=-1)) if ignore else None
             for value, row, points in _best(squares, clearances, rule):
                 candidates.append(_Candidate(value, number, int(own[row]), points))
@@ -127,4 +132,4 @@ def find_peak(
         return None
     _, number, row, points = max(candidates)
     found = samples[number]
-    return _peak_at(square, found._replace(batch=found.batch[row : row + 1]), points, ignore, size)
+    return _peak_at(solution, square, found._replace(batch=found.batch[row : row + 1]), points, ignore)

@@ -20,6 +20,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
+from bimat_iga.responses.aggregate import aggregate
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import Compliance, VolumeFraction, area, length
 from bimat_iga.responses.fields import NORMAL_TRACTION, SHEAR_TRACTION, VON_MISES_SQUARED
@@ -32,7 +33,7 @@ from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
 
 # Squares are smooth where the stress is zero.
-_SQUARES = {
+SQUARES = {
     "von_mises": VON_MISES_SQUARED,
     "normal_traction": ufl.max_value(NORMAL_TRACTION, 0) ** 2,
     "shear_traction": SHEAR_TRACTION**2,
@@ -48,7 +49,7 @@ _RULES = {
 
 @cache
 def _square(quantity: str, fading: bool) -> Expr:
-    return _SQUARES[quantity] * COUNTED**2 if fading else _SQUARES[quantity]
+    return SQUARES[quantity] * COUNTED**2 if fading else SQUARES[quantity]
 
 
 @cache
@@ -78,7 +79,7 @@ class StressNorm(Smoothed):
         clean = Stress(self.measure, self.material, self.p)
         for name in ("measure", "material", "p"):
             object.__setattr__(self, name, getattr(clean, name))
-        object.__setattr__(self, "quantity", option("quantity", self.quantity, *_SQUARES))
+        object.__setattr__(self, "quantity", option("quantity", self.quantity, *SQUARES))
         if self.quantity != "von_mises" and not self.on_interface:
             raise InputError(f'measure is {self.measure!r}, but tractions live on the interface. Use "interface_mean".')
 
@@ -110,7 +111,7 @@ class StressNorm(Smoothed):
         rule, fading = _RULES[self.measure], bool(solution.problem.stress.ignore)
         where = [self.batch(solution, case) for case in solution.cases]
         if fading:
-            where = [with_clearance(solution, batch) for batch in where]
+            where = [with_clearance(solution, batch, solution.problem.stress.ignore) for batch in where]
         sampled = [sample(_sampled(self.quantity, fading), rule, solution.share(batch)) for batch in where]
         weighted, sizes = np.concatenate(sampled, axis=1)
         squares = weighted / sizes
@@ -149,14 +150,14 @@ def _search(solution: Solution, place: StressNorm, outside: Sequence[Shape], cas
     samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
     if not place.on_interface:
         samples += [Samples(quadrature.DENSE, place.batch(solution, case), case) for case in cases]
-    return find_peak(solution, _SQUARES[place.quantity], samples, outside)
+    return find_peak(solution, SQUARES[place.quantity], samples, outside)
 
 
 @dataclass(frozen=True)
 class MaxStress(Extreme):
     """The true largest von Mises stress in a material, outside the shapes of `stress.ignore`.
 
-    Its gradient is that of the place where it is found. As an objective or a limit, a p-norm steers for it.
+    Its gradient is that of the place where it is found. As an objective or a limit, its aggregate steers for it.
     """
 
     material: str = "all"
@@ -164,12 +165,66 @@ class MaxStress(Extreme):
     def __post_init__(self) -> None:
         object.__setattr__(self, "material", StressNorm(material=self.material).material)
 
-    def smoothed(self, p: float) -> StressNorm:
-        return StressNorm("domain_mean", self.material, p)
+    @property
+    def place(self) -> StressNorm:
+        """A measure of the same quantity in the same place."""
+        return StressNorm("domain", self.material)
+
+    def left_out(self, solution: Solution) -> Sequence[Shape]:
+        return solution.problem.stress.ignore
+
+    def largest(self, solution: Solution) -> Peak | None:
+        return self.place.largest(solution, self.left_out(solution))
 
     def linearize(self, solution: Solution) -> Linearization:
-        found = StressNorm("domain", self.material).largest(solution)
+        found = self.largest(solution)
         return found.linearization if found else Linearization(0.0)
+
+    def smoothed(self, p: float) -> "StressAggregate":
+        return StressAggregate(self, p)
+
+
+@dataclass(frozen=True)
+class MaxOnInterface(MaxStress):
+    """The true largest von Mises stress, or tensile or shear traction, on the interface alone."""
+
+    quantity: str = "von_mises"
+
+    @property
+    def place(self) -> StressNorm:
+        return StressNorm("interface", self.material, quantity=self.quantity)
+
+
+@dataclass(frozen=True)
+class StressAggregate(Smoothed):
+    """The p-norm of `aggregate.py`, which steers for a largest stress."""
+
+    maximum: MaxStress
+    p: float
+
+    def peak(self, solution: Solution) -> float | None:
+        found = self.maximum.largest(solution)
+        return found.value if found else None
+
+    def border(self, solution: Solution) -> Ints:
+        """The sides along which the norm is taken."""
+        place = self.maximum.place
+        if place.on_interface:
+            return place._sides(solution)
+        connectivity, materials = solution.mesh.connectivity, materials_named(solution, place.material)
+        on_outline = connectivity.boundary[np.isin(connectivity.materials[connectivity.boundary // 4], materials)]
+        return np.r_[place._sides(solution), on_outline]
+
+    def elements(self, solution: Solution) -> Ints:
+        """The elements over which the norm is taken."""
+        place = self.maximum.place
+        return elements_of(solution, () if place.on_interface else materials_named(solution, place.material))
+
+    def linearize(self, solution: Solution) -> Linearization:
+        if not (peak := self.maximum.largest(solution)) or not peak.value:
+            return Linearization(0.0)
+        square, left_out = SQUARES[self.maximum.place.quantity], self.maximum.left_out(solution)
+        return aggregate(solution, square, self.border(solution), self.elements(solution), left_out, peak, self.p)
 
 
 def stated_norm(stress: Stress) -> StressNorm:

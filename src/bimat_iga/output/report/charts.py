@@ -73,12 +73,12 @@ def _goal(problem: Problem) -> str:
 
 def history_charts(problem: Problem, progress: Progress, limits: Sequence[LimitRow]) -> Iterator[Chart]:
     """Of the objective and of each limit. The columns of a volume fraction and of the compliance have shorter names."""
-    draw, units = partial(_history, history=progress.rows), Units(problem.domain.units)
-    stages = " In the grey stage, densities found the layout." * bool(progress.density_history)
+    draw, units = partial(_history, history=progress.log.rows), Units(problem.domain.units)
+    stages = " In the grey stage, densities found the layout." * bool(progress.log.layout_history)
     yield Chart("Objective", _goal(problem) + stages, _drawn(partial(draw, column="objective", unit="", row=None)))
     for row in limits[:_MOST_LIMITS]:
         name = row.check.name
-        if column := next((own for own in (name, name.partition("_")[2]) if own in progress.history[-1]), None):
+        if column := next((own for own in (name, name.partition("_")[2]) if own in progress.log.history[-1]), None):
             image = _drawn(partial(draw, column=column, unit=units.of(row.term.quantity), row=row))
             yield Chart(row.term.name, f"The dashed line is the limit, {row.bound}.", image)
 
@@ -94,11 +94,11 @@ def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:
         return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line.coords) + "Z" for line in lines)
 
     caption = "Iteration {iteration}: objective {objective:.5g}, volume fraction {volume_fraction:.4g}"
-    rows = {row["iteration"]: row for row in progress.rows}
-    labels = [*(caption.format(**rows[iteration]) for iteration in progress.frame_iterations), "The result"]
+    rows = {row["iteration"]: row for row in progress.log.rows}
+    labels = [*(caption.format(**rows[iteration]) for iteration in progress.log.frame_iterations), "The result"]
     frames = [
         {"label": label, "paths": list(map(path, contour_loops(chart, coefficients)))}
-        for label, coefficients in zip(labels, [*progress.frames, solution.coefficients], strict=True)
+        for label, coefficients in zip(labels, [*progress.log.frames, solution.coefficients], strict=True)
     ]
     width, height = scale * np.ptp(chart.outline.bounds, axis=0)
     return {

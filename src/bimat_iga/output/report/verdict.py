@@ -8,7 +8,7 @@ from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
 from bimat_iga.output.report.terms import LIMITS, Term, figure_term, probe_term, share_term
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import INTERFACE_MEASURES
+from bimat_iga.problem.stress import INTERFACE
 
 
 class LimitRow(NamedTuple):
@@ -21,39 +21,47 @@ class LimitRow(NamedTuple):
     mesh_dependent: bool
 
 
-def _stress_term(problem: Problem, limit: str) -> Term:
-    material = limited_material(problem, limit)
+def _stress_term(problem: Problem, check: LimitCheck) -> Term:
+    material = limited_material(problem, check.name)
     within = "in all materials" if material == "all" else f"in {material}"
-    if problem.stress.measure in INTERFACE_MEASURES:
+    if check.where == INTERFACE:
         walls = any(own.void for own in problem.materials.listed)
         reach = f"Only on the interface{', which includes the walls of designed holes' * walls}, {within}"
     else:
         reach = f"Everywhere {within}"
-    ignored = ", outside the shapes of stress.ignore" * bool(problem.stress.ignore)
-    return Term("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}{ignored}.")
+    if problem.stress.ignore:
+        reach += ", outside the shapes of stress.ignore"
+    if check.left_out:
+        reach += ", away from the singular points of supports and loads"
+    if check.anywhere:
+        reach += f". The largest anywhere is {wording.Units(problem.domain.units).text(check.anywhere, 'stress', 4)}"
+    return Term("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}.")
 
 
-def _term(problem: Problem, limit: str) -> Term:
-    kind, _, rest = limit.partition(".")
+def _term(problem: Problem, check: LimitCheck) -> Term:
+    kind, _, rest = check.name.partition(".")
     if kind == "max_stress":
-        return _stress_term(problem, limit)
+        return _stress_term(problem, check)
     if kind == "min_width":
         return Term(f"Least width of {rest}", "length", "A disc this wide fits along all of its designed edges.")
     if kind == "probes":
         return probe_term(next(probe for probe in problem.probes if probe.name == rest.partition(".")[0]))
     if kind not in LIMITS:
-        return Term(limit, "", "Stated in Python.")
+        return Term(check.name, "", "Stated in Python.")
     if rest:
         return share_term(rest)
     term = figure_term(problem, LIMITS[kind])
     return term._replace(name=f"Lowest {term.name.lower()}") if LIMITS[kind] in LISTS else term
 
 
-def _bounded_peaks(problem: Problem, limit: str) -> list[Key]:
-    """The figures of result.json, of which a limit bounds the largest."""
+def _bounded_peaks(problem: Problem, check: LimitCheck) -> list[Key]:
+    """The figures of result.json, of which a limit bounds the largest. One that leaves out points bounds none."""
+    limit = check.name
+    if check.left_out:
+        return []
     if not limit.startswith("max_stress"):
         return [(limit,)]
-    key = "interface_max" if problem.stress.measure in INTERFACE_MEASURES else "max"
+    key = "interface_max" if check.where == INTERFACE else "max"
     return [
         ("stress", name, key) for name in problem.materials.names if limited_material(problem, limit) in (name, "all")
     ]
@@ -70,10 +78,10 @@ def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
 def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
     units, rows = wording.Units(problem.domain.units), []
     for check in findings.limits:
-        term = _term(problem, check.name)
+        term = _term(problem, check)
         value = "none" if check.value is None else units.text(check.value, term.quantity, 5)
         bound = f"{'≤' if check.sign > 0 else '≥'}\u00a0{units.text(check.bound, term.quantity)}"
-        singular = any(key in findings.away for key in _bounded_peaks(problem, check.name))
+        singular = any(key in findings.away for key in _bounded_peaks(problem, check))
         rows.append(LimitRow(check, term, value, bound, _margin(check, units, term.quantity), singular))
     return rows
 

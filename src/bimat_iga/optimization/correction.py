@@ -1,0 +1,52 @@
+"""The trial design of a step, with a second-order correction (Nocedal and Wright, section 15.6).
+
+Widths and kept regions are far from linear in a step, but need no analysis. So they are measured at once, and the least
+further motion gives them what the step promised, while it leaves the active limits as they are.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bimat_iga.design.regions import MET
+from bimat_iga.design.widths import NarrowPlaces
+from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.solvers.bfgs import Quadratic
+from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
+from bimat_iga.optimization.step import BOX, LIMITS, Step, box, coefficient_bounds, geometric, of_width, within_bounds
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.constraints import Constraints
+
+
+def _beyond_promise(step: Step, before: NarrowPlaces, after: NarrowPlaces) -> Constraints:
+    """A width's constraints after the step. Each may stay as violated as the step foresaw for the nearest before it."""
+    foreseen = np.maximum(before.constraints.after(step.change), 0)
+    _, nearest = KDTree(before.discs.x.points).query(after.discs.x.points, distance_upper_bound=step.start.run.span)
+    return after.constraints.loosened(np.r_[foreseen, 0][nearest])
+
+
+def trial_design(step: Step) -> Floats:
+    """The flat design that the step leads to."""
+    current, motion, reach, run = step.start, step.motion, step.reach, step.start.run
+    x = np.clip(motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current))
+    limits, penalties = step.limits
+    active = step.multipliers[LIMITS] > 0
+    unchanged = Elastic(Constraints(np.zeros(active.sum()), limits.rows[active]), penalties[active])
+
+    for _ in range(SETTINGS.corrections):
+        regions = run.regions.constraints(x, reach)
+        pairs = zip(current.narrow_places, run.narrow_places(x), strict=True)
+        widths = {after.width: _beyond_promise(step, before, after) for before, after in pairs}
+        widths_met = all((own.values < width.tolerance / 2).all() for width, own in widths.items())
+        if widths_met and (regions.values < MET).all():
+            break
+        blocks = {
+            LIMITS: unchanged,
+            BOX: box(motion, reach / 2),
+            "regions": geometric(regions, motion, reach),
+            "bounds": geometric(within_bounds(current, x), motion, reach),
+            **{width.name: of_width(width, own, motion, reach) for width, own in widths.items()},
+        }
+        hessian = Quadratic(step.model.known.S + motion.metric / reach, step.model.known.U)
+        correction, _ = solve_qp(hessian.solve, np.zeros(len(step.variables)), blocks)
+        x = np.clip(x + motion.basis @ correction, *coefficient_bounds(current))
+    return x

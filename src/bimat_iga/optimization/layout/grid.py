@@ -1,0 +1,138 @@
+"""The first stage's variables, and the filter that makes smooth densities of them.
+
+There is a variable for each density and each pixel of a regular grid, and mirror images share one. The filtered density
+at any point is the mean of the variables around it, weighted by a cone. In a kept region it is fixed instead.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.design.kept import Kept, kept_regions
+from bimat_iga.domain.pixels import Pixels
+from bimat_iga.optimization.layout.mixture import ranked
+from bimat_iga.optimization.layout.settings import SETTINGS
+from bimat_iga.problem.problem import Problem
+from bimat_iga.runtime.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """The filtered densities at some points."""
+
+    weights: sparse.csr_array
+    """(points, variables of one density)."""
+    fixed: Floats
+    """(densities, points) the value in a kept region, and NaN elsewhere."""
+
+    def __call__(self, variables: Floats) -> Floats:
+        """(densities, points) from (densities, variables)."""
+        return np.where(np.isnan(self.fixed), np.clip(variables @ self.weights.T, 0, 1), self.fixed)
+
+    def pull_back(self, gradient: Floats) -> Floats:
+        return (gradient * np.isnan(self.fixed)) @ self.weights
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    problem: Problem
+    boundary: Boundary
+    pixels: Pixels
+    radius: float
+    """The filter's radius."""
+    corners: Floats
+    """(n, 2) the sharp inner corners that are cut away."""
+
+    @cached_property
+    def reliefs(self) -> shapely.Geometry:
+        """The holes around those corners. They give way to every kept region."""
+        return shapely.MultiPoint(self.corners).buffer(SETTINGS.relief * self.radius)
+
+    def _mirrored(self, points: Floats) -> Floats:
+        """(images, n, 2) the chart points themselves, and then their mirror images."""
+        images = [points]
+        for axis, name in enumerate("xy"):
+            if name in self.problem.design.symmetry:
+                images += [np.where(np.arange(2) == axis, self.pixels.chart.size - image, image) for image in images]
+        return np.array(images)
+
+    @cached_property
+    def _in_use(self) -> Ints:
+        """The pixels that reach into the domain."""
+        chart, centers = self.pixels.chart, self.pixels.centers
+        near = self.pixels.inside.copy()
+        if not near.all():
+            near[~near] = chart.outline.nearest(chart.map(centers[~near])[0]).distances > -self.pixels.size.max() / 2
+        return np.flatnonzero(near)
+
+    @cached_property
+    def _sharing(self) -> tuple[Ints, Ints]:
+        """For each variable one of the pixels in use, and for each of those its variable."""
+        columns, rows = np.moveaxis(self._mirrored(self.pixels.centers[self._in_use]) // self.pixels.size, 2, 0)
+        lowest_image = (rows * self.pixels.counts[0] + columns).min(axis=0)
+        _, first, variables = np.unique(lowest_image, return_index=True, return_inverse=True)
+        return first, variables
+
+    @cached_property
+    def _centers(self) -> KDTree:
+        return KDTree(self.pixels.centers[self._in_use])
+
+    @cached_property
+    def places(self) -> Floats:
+        """(variables, 2) in the chart."""
+        return self.pixels.centers[self._in_use[self._sharing[0]]]
+
+    @cached_property
+    def fixed(self) -> Floats:
+        """(densities, variables) the value in a kept region, and NaN elsewhere."""
+        return self.fixed_at(self.places)
+
+    def nearest(self, points: Floats) -> Ints:
+        """(n,) the variable that is nearest each chart point."""
+        return self._sharing[1][self._centers.query(points)[1]]
+
+    def filter_at(self, points: Floats) -> Filter:
+        """For (n, 2) chart points in the domain."""
+        pairs = KDTree(points).sparse_distance_matrix(self._centers, self.radius, output_type="ndarray")
+        cone = 1 - pairs["v"] / self.radius
+        weights = cone / np.bincount(pairs["i"], cone)[pairs["i"]]
+        entries = weights, (pairs["i"], self._sharing[1][pairs["j"]])
+        return Filter(sparse.csr_array(entries, (len(points), len(self.places))), self.fixed_at(points))
+
+    @cached_property
+    def span(self) -> float:
+        """The shorter side of a knot span."""
+        return float((np.array(self.pixels.chart.size) / self.problem.design.spans).min())
+
+    @cached_property
+    def _kept(self) -> list[Kept]:
+        """The kept regions, the weakest first. The cushion under a load grows to a skin that the elements can see."""
+        materials, design = self.problem.materials, self.problem.design
+        named = zip(materials.names, materials.listed, strict=True)
+        skin = max(
+            self.pixels.size.max(), *(design.width_of(name) or 0 for name, material in named if not material.void)
+        )
+        regions = kept_regions(self.problem, self.boundary, self.corners, self.span)[::-1]
+        if len(self.corners):
+            regions.insert(0, Kept("the corners", materials.hole, self.reliefs))
+        return [region if region.firm else replace(region, shape=region.shape.buffer(skin)) for region in regions]
+
+    def fixed_at(self, points: Floats) -> Floats:
+        """(densities, n) the value at each chart point that is kept, or whose mirror image is; NaN elsewhere."""
+        materials = self.problem.materials
+        rank_of, holes = np.argsort(ranked(self.problem)), sum(material.void for material in materials.listed)
+        images = self.pixels.chart.map(self._mirrored(points).reshape(-1, 2))[0]
+        fixed = np.full((len(rank_of) - 1, len(points)), np.nan)
+        for region in self._kept:
+            kept = shapely.contains_xy(region.shape, images).reshape(-1, len(points)).any(axis=0)
+            if region.material is None:
+                fixed[:holes, kept] = 1
+            else:
+                rank = rank_of[region.material]
+                fixed[:rank, kept], fixed[rank : rank + 1, kept] = 1, 0
+        return fixed

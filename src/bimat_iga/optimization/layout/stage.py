@@ -1,0 +1,131 @@
+"""What stays the same throughout the first stage: the uncut mesh, the variables, and where stress counts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bimat_iga.accuracy.singular import reach_of_singular_points
+from bimat_iga.analysis.idle import idle_loads, is_unloaded
+from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.design.corners import not_ignored
+from bimat_iga.domain.pixels import Pixels
+from bimat_iga.domain.shapes import starting_design
+from bimat_iga.meshing.boundary import range_ends
+from bimat_iga.meshing.fidelity import Meshing
+from bimat_iga.optimization.goals import Goals
+from bimat_iga.optimization.layout.grid import Filter, Grid
+from bimat_iga.optimization.layout.mixture import Law, Mixture
+from bimat_iga.optimization.layout.settings import SETTINGS
+from bimat_iga.optimization.layout.surrogates import density_gradient, surrogate
+from bimat_iga.problem.design import Design
+from bimat_iga.problem.mesh import Mesh
+from bimat_iga.responses.algebra import Linearization, Response
+from bimat_iga.responses.modes import Frequency
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    goals: Goals
+    grid: Grid
+    model: Model
+    meshing: Meshing
+    """The uncut mesh."""
+
+    @cached_property
+    def centers(self) -> Floats:
+        """(elements, 2) in the chart."""
+        fitted = self.meshing.fitted
+        return fitted.centers(np.ones(len(fitted.mesh.materials), bool))
+
+    @cached_property
+    def areas(self) -> Floats:
+        """(elements,) about what each adds to the domain's area, as a share of it."""
+        mesh = self.meshing.fitted.mesh
+        corners = mesh.node_points[mesh.connectivity.corners]
+        areas = np.abs(np.linalg.det(corners[:, 2:] - corners[:, :2]))
+        return areas / areas.sum()
+
+    @cached_property
+    def filter(self) -> Filter:
+        return self.grid.filter_at(self.centers)
+
+    @cached_property
+    def stressed(self) -> Ints:
+        """The elements in which stress counts: all that reach out of the places that are left out."""
+        stress, chart = self.goals.problem.stress, self.grid.pixels.chart
+        element = float(self.grid.pixels.size.max())
+        counts = not_ignored(stress, chart, self.centers, element / 2)
+        if not stress.counts_singular_points or all(measure.on_interface for measure in self.goals.stresses):
+            distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
+            counts &= distances > reach_of_singular_points(chart) - element / 2
+        return np.flatnonzero(counts)
+
+    def _singular_points(self) -> Floats:
+        """(n, 2) where a load or a support acts at a point, or ends."""
+        boundary = self.grid.boundary
+        places = [place for place in (*boundary.supports, *boundary.loads) if place is not None]
+        ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple)]
+        pins = [*(place for place in places if isinstance(place, int)), *boundary.point_forces.values()]
+        return np.concatenate([boundary.chart.map(boundary.mesher.pins[pins])[0], *ends])
+
+    def law(self, time: float) -> Law:
+        """The material law after this share of the iterations.
+
+        With a penalty of 1, least compliance is a convex problem. With 3, a mixture is no stiffer than a real one could
+        be. For a frequency the penalty is full from the start, since without one a part gains most by falling apart.
+        """
+        early, late = min(2 * time, 1), float(np.interp(time, SETTINGS.sharpening, (0, 1)))
+        first, last = SETTINGS.sharpness
+        sharpness = first * (last / first) ** late
+        if isinstance(self.goals.figure, Frequency):
+            return Law(3.0, sharpness)
+        return Law(1 + 2 * early, sharpness, SETTINGS.erosion * late)
+
+    def solve(self, mixture: Mixture) -> "Analysis":
+        """All ranks call this together."""
+        return Analysis(self, mixture, self.model.solve_on(self.meshing, mixture.constants))
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One mixture, solved."""
+
+    stage: Stage
+    mixture: Mixture
+    solution: Solution
+
+    def surrogate(self, response: Response) -> Response:
+        return surrogate(response, self.mixture, self.stage.grid.boundary, self.stage.stressed)
+
+    def linearize(self, response: Response) -> Linearization:
+        return self.surrogate(response).linearize(self.solution)
+
+    def gradient(self, part: Linearization) -> Floats:
+        """(densities, variables)."""
+        return self.stage.filter.pull_back(density_gradient(self.solution, part, len(self.mixture.filtered)))
+
+
+def prepare_stage(model: Model, goals: Goals) -> Stage:
+    problem, chart = model.problem, model.boundary.chart
+    box, spans = np.array(chart.size), problem.design.spans
+    area, span = box.prod() if chart.surface else chart.area, np.sqrt((box / spans).prod())
+    element = np.sqrt(area / np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements))
+
+    cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
+    uncut = Model(replace(problem, mesh=Mesh(cells, refine=1)))
+    background, _ = starting_design(Design(spans), chart, problem.materials.names)
+    meshing = uncut.boundary.mesher(background)
+    if not problem.heat and is_unloaded(filled := uncut.solve_on(meshing)):
+        raise InputError(*idle_loads(filled))
+
+    along, up = np.maximum(np.round(box / element), 1)
+    pixels = Pixels(chart, (int(along), int(up)))
+    widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
+    radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
+    on_interface = all(norm.on_interface for norm in goals.stresses)
+    corners = np.empty((0, 2)) if on_interface else goals.corners_to_relieve(model.boundary)
+    return Stage(goals, Grid(problem, model.boundary, pixels, radius, corners), uncut, meshing)

@@ -1,0 +1,46 @@
+"""The merit function, which judges a trial: an augmented Lagrangian with the multipliers λ of the step,
+
+    f + Σ λ c + ½ ρ max(c − c₀, 0)²,
+
+where c₀ is the violation that a limit already has. Widths and regions are corrected before the analysis, so they count
+as the step predicted them.
+"""
+
+import numpy as np
+
+from bimat_iga.optimization.iterate import Iterate
+from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.step import LIMITS, Step
+from bimat_iga.runtime.arrays import Floats
+
+
+def merit_change(step: Step, changes: Floats) -> float:
+    """The merit's change, given the (1 + limits,) changes of the objective and of each violation."""
+    violations, multipliers = step.limits.constraints.values, step.multipliers[LIMITS]
+    excesses = np.maximum(np.minimum(violations, 0) + changes[1:], 0)
+    penalties = SETTINGS.merit_penalty * np.maximum(multipliers, step.guess) + 1
+    return float(changes[0] + multipliers @ changes[1:] + penalties @ excesses**2 / 2)
+
+
+def predicted_decrease(step: Step) -> float:
+    """The merit's decrease by the gradients at the step's start."""
+    return -merit_change(step, step.start.gradients @ step.change) - float(step.geometric_gradient @ step.variables)
+
+
+def actual_decrease(step: Step, trial: Iterate) -> float:
+    return -merit_change(step, trial.changes_from(step.start)) - float(step.geometric_gradient @ step.variables)
+
+
+def gain_ratio(step: Step, trial: Iterate) -> float:
+    """The merit's actual decrease over the predicted one.
+
+    Each trial is meshed anew, and the figures jump with the mesh, at a singular point by several per cent. So a trial
+    that seems poor is judged again on the mesh of the step's start.
+    """
+    predicted = predicted_decrease(step)
+    if predicted <= 0:
+        return 0.0
+    ratio = actual_decrease(step, trial) / predicted
+    if ratio < SETTINGS.poor_ratio and (on_one_mesh := trial.on_mesh_of(step.start)):
+        return actual_decrease(step, on_one_mesh) / predicted
+    return ratio

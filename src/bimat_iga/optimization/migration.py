@@ -1,0 +1,31 @@
+"""Checkpoints of formats 1 and 2, as the entries of today's.
+
+The designs, the scales and the history carry over. What those releases' optimizer had learned does not, so today's
+starts afresh from the same design.
+"""
+
+from dataclasses import asdict
+from math import inf
+from typing import Any
+
+from bimat_iga.optimization.progress import Scales, Strategy
+from bimat_iga.problem.problem import Problem
+
+Entries = dict[str, Any]
+
+
+def from_earlier_format(old: Entries, tables: Entries, problem: Problem) -> tuple[Entries, Entries]:
+    """The entries of the progress, and the tables of the problem."""
+    if not problem.stress.measure_stated and tables["stress"].get("measure") == problem.stress.measure:
+        del tables["stress"]["measure"]  # Those formats hold the default as if it had been stated.
+    figure, stress, length, *limits = old["references"]
+    entries = old | {"scales": asdict(Scales(figure, stress, length, limits))}
+    if "variables" in old:
+        renamed = {"asymptote_distances": old["spread"], "layout_history": old["history"]}
+        return entries | renamed | {"stage": "layout", "budget": None, "history": [], "warnings": []}, tables
+
+    entries |= asdict(Strategy.untrained(problem.stress.p, inf, len(limits), old["design"].size))
+    entries |= {"stage": "exact", "layout_history": old.get("density_history", []), "failure": "", "removals": []}
+    # The best design is ranked anew, since the objective of an extreme has become the extreme itself.
+    entries |= {"coarse": old.get("coarse", False), "unranked": entries.pop("best")}
+    return entries, tables

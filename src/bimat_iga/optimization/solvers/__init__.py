@@ -1,0 +1,1 @@
+"""Methods of numerical optimization. They know arrays, and nothing of designs."""

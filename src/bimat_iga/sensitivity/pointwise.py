@@ -1,0 +1,150 @@
+"""The gradients of hundreds of point values at once, such as the stress on each piece of the interface.
+
+Each value s has its own adjoint λ, and all adjoints are solved in one sweep through the factors. As in `discrete.py`,
+
+    ds/dP = ∂s/∂P + λᵀ ∂r/∂P,      r = f − K u,
+
+but ∂r/∂P is assembled once, as a sparse matrix, and only for the control points P of the interface. These follow the
+contour's normal motion while the rest of the mesh stays. That is another motion of the mesh than the mesher's, to the
+same shape. The gradients therefore differ from the exact discrete ones by an error of discretization.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.batch import ElementBatch
+from bimat_iga.fem.quadrature import assembly_rule, differentiate_each, differentiate_form, tape_on
+from bimat_iga.fem.solve import SolvedField
+from bimat_iga.meshing.border import contour_points, dot, value_rows
+from bimat_iga.meshing.seam import closed
+from bimat_iga.physics.language import Expr
+from bimat_iga.runtime.arrays import Floats, Ints, scaled
+from bimat_iga.splines.bezier import bernstein, bernstein_slopes, gauss
+
+_SLIDING = 1e-2
+"""The weight against a control point's motion along the interface, which changes no shape."""
+_SAMPLES, _ = gauss(3)
+
+
+class PointValues(NamedTuple):
+    """An integrand at one point in each element of a batch, and the weighted sums that are made of those values."""
+
+    integrand: Expr
+    batch: ElementBatch
+    places: Floats
+    """(n, 2) in the reference square."""
+    case: int
+    weights: sparse.csr_array
+    """(sums, n)."""
+
+
+def _by_components(matrix: sparse.sparray, components: int) -> sparse.csr_array:
+    """The matrix that does to each component of flat (points, components) values what this one does to scalars."""
+    return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(components), format="csr"))
+
+
+def _at_nodes(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
+    """(n, nodes × components) rows, from (n, k, components) values at their (n, k) nodes."""
+    count, width, components = values.shape
+    columns = components * nodes[:, :, None] + np.arange(components)
+    starts = width * components * np.arange(count + 1)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (count, components * node_count))
+
+
+class _InterfaceMotion:
+    """How the interface's control points follow the level sets: a least-squares fit of the normal motion.
+
+    Where the interface ends on the outline, the fit also keeps the outline in its place.
+    """
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution, connectivity = solution, solution.mesh.connectivity
+        interface = connectivity.interface_once
+        moving = connectivity.functions_on(connectivity.curve_nodes(interface))
+        self.to_nodes = _by_components(connectivity.to_nodes[:, moving], 2)
+        """(nodes × 2, moving control points × 2)."""
+
+        points, normals, normal_part, sliding_part = self._sampled(interface)
+        off_outline = self._sampled(connectivity.boundary)[2]
+        squares = [part.T @ part for part in (normal_part, off_outline, _SLIDING * sliding_part)]
+        self._normal_equations = splu(sparse.csc_array(squares[0] + squares[1] + squares[2]))
+
+        chart, levelsets = solution.model.boundary.chart, solution.meshing.fitted.levelsets
+        sets = np.repeat(connectivity.between[:, 1] - 1, len(_SAMPLES))
+        on_contour = contour_points(levelsets, chart, chart.locate(points), sets)
+        normal_motion = scaled(value_rows(levelsets, sets, on_contour.in_chart), rows=dot(normals, on_contour.motions))
+        self._right_sides = normal_part.T @ normal_motion
+
+    def _sampled(self, sides: Ints) -> tuple[Floats, Floats, sparse.csr_array, sparse.csr_array]:
+        """Points on the sides, their normals, and their motion along the normal and along the tangent."""
+        mesh = self._solution.mesh
+        curves, nodes = mesh.curves(sides), mesh.connectivity.curve_nodes(sides).repeat(len(_SAMPLES), axis=0)
+        points, tangents = ((basis(_SAMPLES) @ curves).reshape(-1, 2) for basis in (bernstein, bernstein_slopes))
+        tangents = tangents / np.hypot(*tangents.T)[:, None]
+        normals = tangents[:, ::-1] * [1, -1]
+        shapes = np.tile(bernstein(_SAMPLES), (len(sides), 1))[:, :, None]
+        across, along = (_at_nodes(nodes, shapes * way[:, None], len(mesh.node_points)) for way in (normals, tangents))
+        return points, normals, across @ self.to_nodes, along @ self.to_nodes
+
+    def pull_back(self, gradients: Floats) -> Floats:
+        """(sums, coefficients) from (sums, moving control points × 2)."""
+        by_design = (self._right_sides.T @ self._normal_equations.solve(gradients.T)).T
+        seam = self._solution.model.boundary.chart.seam
+        return closed(by_design.reshape(-1, *self._solution.coefficients.shape), seam).reshape(by_design.shape)
+
+
+def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: sparse.csr_array) -> sparse.csr_array:
+    """∂r/∂z of one field's equation in one case, where `to_nodes` takes z to the flat nodal values of the named
+    field."""
+    equation, connectivity = state.equation, state.equation.mesh.connectivity
+    node_count, components = state.at_nodes.shape[1:]
+    moves = np.diff(to_nodes.indptr).reshape(node_count, -1).any(axis=1)[connectivity.nodes].any(axis=1)
+    derivative = sparse.csr_array((equation.held.size, to_nodes.shape[1]))
+    for sign, forms in ((1.0, equation.linear[case]), (-1.0, equation.bilinear)):
+        for form in forms:
+            own = state.at_nodes[case]
+            batch = form.within(moves).batch.with_fields(**{state.name: own}, test=own)
+            if len(batch) and name in tape_on(form.integrand, assembly_rule(batch), batch).fields:
+                matrices = sign * differentiate_form(form.integrand, batch, name).transpose(2, 3, 0, 4, 1)
+                nodes = batch.nodes.repeat(16 * components, axis=0)
+                rows = _at_nodes(nodes, matrices.reshape(len(nodes), 16, -1), node_count) @ to_nodes
+                derivative += _by_components(connectivity.to_nodes[batch.nodes.ravel()], components).T @ rows
+    return derivative
+
+
+def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Floats:
+    """(sums, coefficients) the flat gradients of the sums, to which all parts add. Each sum reads one load case.
+
+    All ranks call this together.
+    """
+    connectivity, node_count = solution.mesh.connectivity, len(solution.mesh.node_points)
+    motion, count = _InterfaceMotion(solution), parts[0].weights.shape[0]
+    to_nodes = {state.name: _by_components(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
+    to_nodes["x"] = motion.to_nodes
+
+    partials = {name: np.zeros((count, matrix.shape[1])) for name, matrix in to_nodes.items()}
+    cases = np.zeros(count, int)
+    for integrand, batch, places, case, weights in parts:
+        cases[np.diff(weights.indptr) > 0] = case
+        for name, by_net in differentiate_each(integrand, places, batch, tuple(to_nodes)).items():
+            entries = sparse.coo_array(weights @ _at_nodes(batch.nodes, by_net, node_count) @ to_nodes[name])
+            partials[name][entries.row, entries.col] += entries.data
+
+    # The chain of fields is walked backward, as in `adjoint.py`.
+    for position, state in reversed(list(enumerate(solution.fields))):
+        if not partials[state.name].any():
+            continue
+        forces = partials.pop(state.name).T.reshape(*state.equation.held.shape, count)
+        adjoints = state.system.solve_adjoints(state.equation, forces).reshape(-1, count)
+        own_cases = np.array([state.own_case(case) for case in cases])
+        for case in np.unique(own_cases):
+            sums = own_cases == case
+            for name in ("x", *(earlier.name for earlier in solution.fields[:position])):
+                derivative = _residual_derivative(state, case, name, to_nodes[name])
+                partials[name][sums] += (derivative.T @ adjoints.compress(sums, axis=1)).T
+    return motion.pull_back(partials["x"])
