@@ -107,3 +107,11 @@ def test_steps_that_press_against_a_width_still_keep_it():
     """Each wall is cooled, so the fins would rather be thinner, and more of them."""
     history = bi.optimize(bi.example("heat-sink", {"optimizer.max_iterations": 8})).history
     assert min(row[f"min_width.{name}"] for row in history[-3:] for name in ("matrix", "inclusion")) > 0.98 * 2
+
+
+@pytest.mark.parametrize(("gap", "crossings"), [(1e-3, 0), (-0.2, 2)])
+def test_contours_that_pass_close_by_each_other_have_no_junction(gap, crossings):
+    design = np.array([fitted(lambda x, y: 5 + gap + (x - 5.03) ** 2 / 4 - y), fitted(lambda x, y: y - 5)])
+    points = Border(LevelSets(design, SQUARE.size), SQUARE, 1, 0.1).junctions.points
+    inner = points[np.abs(points - 5).max(axis=1) < 4]
+    assert len(np.unique(inner.round(3), axis=0)) == crossings

@@ -198,7 +198,9 @@ class Border:
             steps: Floats = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
             near = np.hypot(*steps.T) < 2 * self.spacing * np.abs(determinant)
             points = points[near] - steps[near] / determinant[near, None]
-        return points
+        # Between two contours that run close without crossing, Newton's method wanders.
+        misses = np.max([levelset.distances(points) for levelset in pair], axis=0)
+        return points[misses < _ON_CONTOUR * self.span]
 
     def _corners(self, lower: int, upper: int) -> tuple[CurvePoints, CurvePoints]:
         """The crossings of two contours, twice: each level set slides them along the other one's contour."""
