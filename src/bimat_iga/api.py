@@ -177,9 +177,9 @@ def check(
     them at the first stage's layout.
     """
     model, start, _ = _prepare(problem, optimizing=True)
-    solution = model.solve(
-        start if problem.design.starts else first_layout(prepare_run(model, Goals(model.problem), start), start)
-    )
+    if not problem.design.starts:
+        start = first_layout(prepare_run(model, Goals(model.problem), start), start)
+    solution = model.solve(start)
     if isinstance(responses, Response):
         responses = {type(responses).__name__.strip("_"): responses}
     if responses is None:

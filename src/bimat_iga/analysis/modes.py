@@ -1,6 +1,6 @@
 """The natural modes and the buckling modes of a solved design. They are found when first asked for, and then kept.
 
-Holes have no elements, so no mode can hide in a weak stand-in for them.
+Holes have no elements, so no mode can hide in a weak substitute material.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -44,7 +44,7 @@ def _next_damping(strategy: Strategy, step: Step) -> Floats:
 
 
 def _next_secants(secants: Floats, step: Step, trial: Iterate) -> Floats:
-    weights = np.r_[1.0, step.multipliers[LIMITS]] * ~step.start.run.goals.are_largest_stresses
+    weights = step.lagrangian_weights * ~step.start.run.goals.are_largest_stresses
     y = weights @ (trial.gradients - step.start.gradients)
     return np.concatenate([secants, [[step.change, y]]])[-SETTINGS.secants :]
 

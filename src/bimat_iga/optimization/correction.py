@@ -31,6 +31,7 @@ def trial_design(step: Step) -> Floats:
     limits, penalties = step.limits
     active = step.multipliers[LIMITS] > 0
     unchanged = Elastic(Constraints(np.zeros(active.sum()), limits.rows[active]), penalties[active])
+    hessian = Quadratic(step.model.known.S + motion.metric / reach, step.model.known.U)
 
     for _ in range(SETTINGS.corrections):
         regions = run.regions.constraints(x, reach)
@@ -46,7 +47,6 @@ def trial_design(step: Step) -> Floats:
             "bounds": geometric(within_bounds(current, x), motion, reach),
             **{width.name: of_width(width, own, motion, reach) for width, own in widths.items()},
         }
-        hessian = Quadratic(step.model.known.S + motion.metric / reach, step.model.known.U)
         correction, _ = solve_qp(hessian.solve, np.zeros(len(step.variables)), blocks)
         x = np.clip(x + motion.basis @ correction, *coefficient_bounds(current))
     return x

@@ -33,22 +33,21 @@ from bimat_iga.sensitivity.pointwise import PointValues, pointwise_gradients
 from bimat_iga.splines.bezier import gauss
 
 _RULE = on_side(*gauss(2))
-_WITHIN = {quantity: ufl.as_vector([square, *POSITION, 0.0, 0.0, 1.0]) for quantity, square in SQUARES.items()}
 _ON_SIDES = {quantity: ufl.as_vector([square, *POSITION, *NORMAL, 1.0]) for quantity, square in SQUARES.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
     vectors: Floats
-    """(pieces, coefficients): the Hessian is the sum of each one's outer product with itself,"""
+    """(pieces, coefficients). The Hessian holds the sum of each row's outer product with itself."""
     points: Floats
-    """(n, 2) and at these points of the domain,"""
+    """(n, 2) the points of the domain at which the stress was sampled."""
     ripple_stiffnesses: Floats
-    """(n,) these multiples of V″², with lengths in knot spans."""
+    """(n,) the multiple of V″² that the Hessian holds at each point, with lengths in knot spans."""
 
 
 def _clusters(places: Floats, order: Ints, radii: Floats) -> Ints:
-    """(n,) a piece for each of the (n, k) places. Centres are picked in this order, at least 1 apart."""
+    """(n,) a piece for each of the (n, k) places. Centres are picked in this order, outside the earlier ones' radii."""
     tree, covered, centers = KDTree(places), np.zeros(len(places), bool), []
     for number in order:
         if not covered[number]:
@@ -101,8 +100,9 @@ def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float
     points, largest = np.c_[x, y], squares.max()
     depths = -p / 2 * np.log(squares / largest)
     # A piece below the peak has no weight yet, but gains it fast. So its weight falls off more slowly than its share.
-    total = sizes @ np.exp(-depths)
-    weights = sizes * np.maximum(np.exp(-depths), SETTINGS.foresight / (1 + depths) ** 2) / total
+    powers = np.exp(-depths)
+    total = sizes @ powers
+    weights = sizes * np.maximum(powers, SETTINGS.foresight / (1 + depths) ** 2) / total
 
     # The two walls of a thin member are different pieces, and so are the load cases.
     lengths = np.clip((100 * span * weights / sizes) ** -0.33, *SETTINGS.piece_lengths)
@@ -115,6 +115,6 @@ def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float
         for number, (batch, case, places, _) in enumerate(sources)
     ]
     gradients = pointwise_gradients(solution, parts)
-    mean = np.bincount(pieces, sizes * np.exp(-depths)) @ gradients / total
+    mean = np.bincount(pieces, sizes * powers) @ gradients / total
     vectors = np.sqrt(p * of_pieces)[:, None] * (gradients - mean)
     return Curvature(vectors, points, p * weights * SETTINGS.ripple * lengths**2)

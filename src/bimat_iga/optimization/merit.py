@@ -22,13 +22,17 @@ def merit_change(step: Step, changes: Floats) -> float:
     return float(changes[0] + multipliers @ changes[1:] + penalties @ excesses**2 / 2)
 
 
+def _decrease(step: Step, changes: Floats) -> float:
+    return -merit_change(step, changes) - float(step.geometric_gradient @ step.variables)
+
+
 def predicted_decrease(step: Step) -> float:
     """The merit's decrease by the gradients at the step's start."""
-    return -merit_change(step, step.start.gradients @ step.change) - float(step.geometric_gradient @ step.variables)
+    return _decrease(step, step.start.gradients @ step.change)
 
 
 def actual_decrease(step: Step, trial: Iterate) -> float:
-    return -merit_change(step, trial.changes_from(step.start)) - float(step.geometric_gradient @ step.variables)
+    return _decrease(step, trial.changes_from(step.start))
 
 
 def gain_ratio(step: Step, trial: Iterate) -> float:

@@ -78,11 +78,6 @@ class Contours:
         offsets = np.reshape(along_normals, (-1, 1)) * normals + along_tangents * normals[:, ::-1] * [-1, 1]
         return Contours(self.levelsets, self.sets, np.clip(self.points + offsets, 0, self.levelsets.each[0].spans))
 
-    @cached_property
-    def neighbours(self) -> tuple["Contours", "Contours"]:
-        """The points of the contours just ahead of the samples, and just behind them."""
-        return self.moved(0, _SPACING).projected(), self.moved(0, -_SPACING).projected()
-
     def thinned(self) -> "Contours":
         """About one sample to a knot span. The two walls of a thin member both keep theirs."""
         _, kept = np.unique(np.round(np.c_[self.points, self.local.normals, self.sets]), axis=0, return_index=True)
@@ -158,7 +153,7 @@ class Motion:
     def _derivatives(self) -> list[sparse.csr_array]:
         """(samples, variables) V, V′ and V″."""
         here = self.contours.velocities
-        ahead, behind = (samples.velocities for samples in self.contours.neighbours)
+        ahead, behind = (self.contours.moved(0, way * _SPACING).projected().velocities for way in (1, -1))
         terms = [here, (ahead - behind) / (2 * _SPACING), (ahead - 2 * here + behind) / _SPACING**2]
         return [term @ self.basis for term in terms]
 
@@ -179,8 +174,7 @@ class Motion:
         return weighted.T @ weighted + idle
 
     def agreement(self, change: Floats, other: Floats) -> Floats:
-        """(coefficients,) from 1 where two flat changes move the contours the same way, to −1 where they are
-        opposed."""
+        """Compare two flat changes. The (coefficients,) result is 1 where their motions agree, and −1 if opposed."""
         contours = self.contours
         products = (contours.velocities @ change) * (contours.velocities @ other)
         return products @ contours.values / (np.abs(products) @ contours.values + TINY)

@@ -33,11 +33,12 @@ class Settings:
     """The share of a step that is asked for mending a violation. Asking for all of it grows lumps."""
     least_penalty: float = 1.2
     """A limit's first penalty, relative to the one that just balances the objective's gradient."""
-    width_penalties: tuple[float, float] = (20.0, 3.0)
-    """The penalty on one violated sample of a stated and of a default width, relative to the largest decrease of the
-    objective in a step."""
+    stated_penalty: float = 20.0
+    """The penalty on one violated sample of a stated width or an attachment, relative to the most that a step gains."""
+    mild_penalty: float = 3.0
+    """That penalty is lower for a default width and for the slope of φ, which only steer."""
     firm_penalty: float = 100.0
-    """The same for what must not be broken. It also bounds how far the penalties and the local damping rise."""
+    """The penalty on what must not be broken. It also bounds how far the other penalties and the damping rise."""
     corrections: int = 4
     """The most second-order corrections of one step. Most steps need one, and a long one among stated widths all."""
 

@@ -76,6 +76,11 @@ class Step:
         return self.blocks[LIMITS]
 
     @property
+    def lagrangian_weights(self) -> Floats:
+        """(1 + limits,) the weights of the objective and of each limit in the Lagrangian."""
+        return np.r_[1.0, self.multipliers[LIMITS]]
+
+    @property
     def change(self) -> Floats:
         """(coefficients,) the step, to first order."""
         return self.motion.basis @ self.variables
@@ -94,7 +99,7 @@ class Step:
         of a wide trust radius, so that one which has collapsed does not pass for convergence. A gain that is
         smaller than the mesh's error in the largest stresses counts only in part.
         """
-        weights = np.r_[1.0, self.multipliers[LIMITS]]
+        weights = self.lagrangian_weights
         residual = weights @ self.start.gradients @ self.motion.basis + self.geometric_gradient
         inverse = self.model.inverse(max(self.radius, SETTINGS.wide_radius))
         gain = residual @ inverse(residual[:, None])[:, 0] / 2 + weights[1:] @ np.abs(self.limits.constraints.values)
@@ -104,7 +109,7 @@ class Step:
     def stress_error(self) -> float:
         """About what the mesh's error in the largest stresses adds to the Lagrangian."""
         is_stress = self.start.run.goals.are_largest_stresses
-        return SETTINGS.stress_error * float(np.r_[1.0, self.multipliers[LIMITS]] @ is_stress)
+        return SETTINGS.stress_error * float(self.lagrangian_weights @ is_stress)
 
 
 def geometric(
@@ -121,7 +126,8 @@ def geometric(
 
 
 def of_width(width: Width, constraints: Constraints, motion: Motion, reach: float) -> Elastic:
-    return geometric(constraints, motion, reach, SETTINGS.width_penalties[0 if width.stated else 1])
+    """Pose a width's constraints, at a higher penalty if the user stated it."""
+    return geometric(constraints, motion, reach, SETTINGS.stated_penalty if width.stated else SETTINGS.mild_penalty)
 
 
 def box(motion: Motion, reach: float) -> Elastic:
@@ -181,9 +187,9 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         LIMITS: _limits(current, motion, strategy),
         BOX: box(motion, reach),
         "regions": geometric(run.regions.constraints(x, reach), motion, reach),
-        "attachments": geometric(run.attachments(x), motion, reach, max(SETTINGS.width_penalties)),
+        "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
         "bounds": geometric(within_bounds(current, x), motion, reach),
-        "steepness": geometric(steepness(motion.contours), motion, reach, min(SETTINGS.width_penalties)),
+        "steepness": geometric(steepness(motion.contours), motion, reach, SETTINGS.mild_penalty),
         **{
             places.width.name: of_width(places.width, places.constraints, motion, reach)
             for places in current.narrow_places

@@ -16,7 +16,7 @@ from bimat_iga.optimization.iterate import Iterate
 from bimat_iga.optimization.layout.mixture import ranked
 from bimat_iga.optimization.merit import merit_change
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import LIMITS, Step
+from bimat_iga.optimization.step import Step
 from bimat_iga.runtime.arrays import Floats
 
 
@@ -42,7 +42,7 @@ def _is_idle(step: Step, feature: Feature) -> bool:
     if softest_first.index(feature.filler) > softest_first.index(feature.material):
         return True
     thinning = holding(current.run.levelsets(current.x), feature.filler, feature.points).sum(axis=0)
-    effects = np.r_[1.0, step.multipliers[LIMITS]] * (current.gradients @ thinning)
+    effects = step.lagrangian_weights * (current.gradients @ thinning)
     return bool(-effects[effects < 0].sum() >= SETTINGS.idle_ratio * effects[effects > 0].sum())
 
 

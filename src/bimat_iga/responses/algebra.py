@@ -94,23 +94,23 @@ class Response(ABC):
 
 
 class Smoothed(Response):
-    """A smooth stand-in for a largest or a smallest value, which lends it a steady gradient."""
+    """A smooth aggregate for a largest or a smallest value, which lends it a steady gradient."""
 
     @abstractmethod
     def peak(self, solution: Solution) -> float | None:
         """The true extreme, or None if there is nothing to take it of."""
 
     def peak_over_norm(self, peak: float, norm: float) -> float:
-        """How many times as fast the extreme changes as this stand-in, given the values of both."""
+        """How many times as fast the extreme changes as this aggregate, given the values of both."""
         return peak / norm if norm else 1.0
 
 
 class Extreme(Response):
-    """A largest or a smallest value. It has a kink where two tie, so a run steers by its stand-in."""
+    """A largest or a smallest value. It has a kink where two tie, so a run steers by its aggregate."""
 
     @abstractmethod
     def smoothed(self, p: float) -> Smoothed:
-        """The stand-in, which comes closer as the exponent p grows."""
+        """The aggregate, which comes closer as the exponent p grows."""
 
 
 @dataclass(frozen=True)
