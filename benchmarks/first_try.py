@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import bimat_iga as bi
-from bimat_iga.domain.build import outline_of
+from bimat_iga.geometry.build import outline_of
 
 HEIGHT = 40.0
 SPANS = 250

@@ -15,7 +15,7 @@ import numpy as np
 import bimat_iga as bi
 from bimat_iga.analysis.coarse import coarsened
 from bimat_iga.analysis.solution import Model
-from bimat_iga.domain.shapes import starting_design
+from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.optimization import goals, iterate, loop
 from bimat_iga.optimization.run import prepare_run

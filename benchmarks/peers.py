@@ -157,9 +157,9 @@ def slender_ellipses(folder, count=30):
 
 def _stock_tigar(state):
     """Seconds and compliance when tIGAr builds M point by point and solves, as its own splines do."""
-    from bimat_iga.fem.reference import QUADRATURE_DEGREE
-    from bimat_iga.fem.squares import squares
-    from bimat_iga.fem.tigar_engine import tigar
+    from bimat_iga.fem.engines.squares import squares
+    from bimat_iga.fem.engines.tigar_engine import tigar
+    from bimat_iga.forms.pull_back import QUADRATURE_DEGREE
     from bimat_iga.splines.bezier import shape_functions
 
     t, solution, start = tigar(), state._solution, time.perf_counter()

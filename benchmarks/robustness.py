@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
 from bimat_iga.analysis.conditions import locate_conditions
-from bimat_iga.domain.chart import chart_of
+from bimat_iga.geometry.chart import chart_of
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.splines.levelset import basis
 

@@ -5,7 +5,7 @@ from math import pi
 import numpy as np
 
 import bimat_iga as bi
-from bimat_iga.domain.build import outline_of
+from bimat_iga.geometry.build import outline_of
 
 
 def outline(**keys):

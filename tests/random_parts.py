@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
-from bimat_iga.domain.chart import chart_of
+from bimat_iga.geometry.chart import chart_of
 from bimat_iga.splines.levelset import basis
 
 SPANS = 10

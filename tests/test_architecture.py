@@ -34,7 +34,7 @@ def imported_by(*folders):
 
 
 def test_geometry_needs_no_fenics():
-    used = imported_by("splines", "domain", "meshing")
+    used = imported_by("splines", "geometry", "meshing")
     assert not {name for name in used if name.startswith(("dolfin", "ufl", "petsc4py", "bimat_iga.runtime.backend"))}
 
 
@@ -43,7 +43,7 @@ def test_splines_know_no_problem():
 
 
 def test_each_step_of_the_paper_is_where_the_page_says():
-    steps = re.findall(r"\| `(\w+/\w+\.py)` \| (`.*`) \|$", PAGE, re.MULTILINE)
+    steps = re.findall(r"\| `(\w+/[\w/]+\.py)` \| (`.*`) \|$", PAGE, re.MULTILINE)
     assert len(steps) > 20
     for file, names in steps:
         source = (PACKAGE / file).read_text()

@@ -11,8 +11,8 @@ from matplotlib.patches import Circle
 from study import errors, from_command_line, table
 
 import bimat_iga as bi
-from bimat_iga.fem.quadrature import LENGTH
-from bimat_iga.physics.symbols import NORMAL, field
+from bimat_iga.forms.quadrature import LENGTH
+from bimat_iga.forms.symbols import NORMAL, field
 from bimat_iga.sensitivity.discrete import explicit_gradient
 
 PAPER = {3: 4.25, 3.5: 0.568, 4: 0.189, 4.5: 0.056, 5: 0.0147, 7.072: 0.0032}

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from study import from_command_line, table
 
-from bimat_iga.domain.shapes import sample_grid
+from bimat_iga.design.starts.shapes import sample_grid
 
 
 def run(study):

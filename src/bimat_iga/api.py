@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model
-from bimat_iga.domain.build import completed
-from bimat_iga.domain.chart import chart_of
-from bimat_iga.domain.start import fitting_spans, given_start
+from bimat_iga.design.starts.given import fitting_spans, given_start
+from bimat_iga.geometry.build import completed
+from bimat_iga.geometry.chart import chart_of
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.goals import Goals, smoothed
 from bimat_iga.optimization.iterate import assess

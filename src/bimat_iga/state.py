@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from bimat_iga.accuracy.estimate import Estimate, estimate_error, solve_finer
 from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.fem.tigar_plugin import TigarMesh, tigar_mesh
+from bimat_iga.fem.engines.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.stopping import CONVERGED, REASONS

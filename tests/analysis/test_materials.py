@@ -14,7 +14,7 @@ from parts import LEVER
 from random_parts import random_domain, random_levelsets
 
 import bimat_iga as bi
-from bimat_iga.domain.chart import chart_of
+from bimat_iga.geometry.chart import chart_of
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.problem.problem_file import as_tables
 

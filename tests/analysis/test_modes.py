@@ -5,7 +5,7 @@ import pytest
 from cases import COARSE, HOLES, circle, ellipse, plate
 
 import bimat_iga as bi
-from bimat_iga.fem.ksp import free_dropped_objects
+from bimat_iga.fem.solvers.ksp import free_dropped_objects
 
 SOLID = {"young": 1000.0, "poisson": 0.0, "density": 2.0, "expansion": 1e-3}
 

@@ -6,13 +6,13 @@ from cases import COARSE, COOLING, HOLES, RING, TILTED, circle, needs_tigar, pla
 from scipy import sparse
 
 import bimat_iga as bi
-from bimat_iga.fem.batch import Form, add_at
+from bimat_iga.fem.engines.squares import squares
 from bimat_iga.fem.matrix import assemble
-from bimat_iga.fem.quadrature import AREA, differentiate
 from bimat_iga.fem.sparsity import find_sparsity
-from bimat_iga.fem.squares import squares
+from bimat_iga.forms.batch import Form, add_at
+from bimat_iga.forms.quadrature import AREA, differentiate
+from bimat_iga.forms.symbols import cubics
 from bimat_iga.physics.elasticity import ELASTICITY
-from bimat_iga.physics.symbols import cubics
 from bimat_iga.runtime import backend
 
 STIFFNESS = ELASTICITY.area.bilinear

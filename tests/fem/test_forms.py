@@ -9,18 +9,18 @@ from scipy import sparse
 
 import bimat_iga as bi
 from bimat_iga.analysis.solution import Model
-from bimat_iga.domain.shapes import starting_design
-from bimat_iga.fem.batch import Form, on_elements
+from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase, held_on
 from bimat_iga.fem.matrix import assemble
 from bimat_iga.fem.numbering import number_functions
-from bimat_iga.fem.quadrature import AREA, integrate
 from bimat_iga.fem.solve import solve
+from bimat_iga.fem.solvers.system import System
 from bimat_iga.fem.sparsity import find_sparsity
-from bimat_iga.fem.system import System
-from bimat_iga.physics.definition import Physics, WeakForm
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import POSITION, constant, field, test_function
+from bimat_iga.forms.batch import Form, on_elements
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.physics import Physics, WeakForm
+from bimat_iga.forms.quadrature import AREA, integrate
+from bimat_iga.forms.symbols import POSITION, constant, field, test_function
 
 on_both_engines = pytest.mark.parametrize("engine", ["dolfin", pytest.param("tigar", marks=needs_tigar)])
 x, y = POSITION

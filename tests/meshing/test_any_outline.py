@@ -8,8 +8,8 @@ from parts import LEVER, LEVER_AREA, box, circle, ring_patch
 from random_parts import random_domain, random_levelset
 
 import bimat_iga as bi
-from bimat_iga.domain.chart import chart_of
-from bimat_iga.domain.shapes import starting_design
+from bimat_iga.design.starts.shapes import starting_design
+from bimat_iga.geometry.chart import chart_of
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.splines.bezier import bernstein, scaled_jacobians
 from bimat_iga.splines.levelset import greville
@@ -121,7 +121,7 @@ def test_pins_on_the_outline_and_inside_are_nodes():
     pins = [[37.3, 0], [90 + 15 * np.cos(1), 15 + 15 * np.sin(1)], [50, 11.1], [50.2, 11.1], [0, 0]]
     mesher = mesher_of(bi.Domain(**LEVER), pins=pins)
     mesh = assert_valid(mesher, drawn(mesher, circle(45, 15, 8))).fitted.mesh
-    np.testing.assert_allclose(mesh.node_points[mesh.connectivity.pins[: len(pins)]], pins, atol=1e-11)
+    np.testing.assert_allclose(mesh.node_points[mesh.connectivity.hard_points[: len(pins)]], pins, atol=1e-11)
 
 
 @pytest.mark.parametrize("domain", [{"size": [100, 40]}, {"outline": ELL}], ids=["rectangle", "outline"])

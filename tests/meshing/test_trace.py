@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.meshing.trace import Traced, derived, linear, stacked, variable
+from bimat_iga.meshing.place.trace import Traced, derived, linear, stacked, variable
 
 X = np.array([1.0, 2.0, 3.0])
 

@@ -8,8 +8,8 @@ import pytest
 from launch import command, succeeds
 
 import bimat_iga as bi
-from bimat_iga.domain.chart import chart_of
-from bimat_iga.domain.start import fitting_spans
+from bimat_iga.design.starts.given import fitting_spans
+from bimat_iga.geometry.chart import chart_of
 
 BEAM = """
 domain.size = [60, 20]

@@ -7,11 +7,11 @@ from scipy.optimize import nnls
 
 from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 
 
 def block(values, rows, penalty):
-    return Elastic(Constraints(np.array(values, float), sparse.csr_array(rows)), np.full(len(values), penalty))
+    return Elastic(Inequalities(np.array(values, float), sparse.csr_array(rows)), np.full(len(values), penalty))
 
 
 def test_example_16_4_of_nocedal_and_wright():

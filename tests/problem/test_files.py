@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import bimat_iga as bi
 from bimat_iga.output.folder import write_problem
-from bimat_iga.problem.design_file import format_design, read_design
 from bimat_iga.problem.examples import NAMES, example_file
+from bimat_iga.problem.files.design_file import format_design, read_design
 from bimat_iga.problem.problem_file import as_tables
 
 TEXT = example_file("plate").read_text().replace("Stiff", "Rigide, étiré,")

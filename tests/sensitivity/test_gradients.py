@@ -6,7 +6,7 @@ from cases import COARSE, COOLING, HOLES, RING, TILTED, circle, fitted, plate, r
 from launch import ROOT
 
 import bimat_iga as bi
-from bimat_iga.problem.stress import MEASURES
+from bimat_iga.problem.tables.stress import MEASURES
 from bimat_iga.sensitivity import verification
 
 FLOWER = ROOT / "demos" / "paper" / "flower.toml"

@@ -8,7 +8,7 @@ from cases import COARSE, RING, TILTED, circle, plate, random_design
 from scipy.interpolate import BSpline, NdBSpline
 
 from bimat_iga.analysis.conditions import locate_conditions
-from bimat_iga.domain.shapes import starting_design
+from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.splines.bezier import bernstein, scaled_jacobians, shape_functions, square_grid
 from bimat_iga.splines.levelset import LevelSet, basis, knot_vector
 

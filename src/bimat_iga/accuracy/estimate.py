@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from bimat_iga.accuracy.singular import POINT_FORCE, POINT_SUPPORT, Singularities, find_singularities
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.problem.heat import coldest
-from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.rules import Point
+from bimat_iga.problem.tables.heat import coldest
+from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.responses.basic import Compliance
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.stress import StressNorm

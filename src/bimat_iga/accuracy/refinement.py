@@ -16,9 +16,9 @@ import numpy as np
 from bimat_iga.accuracy.estimate import Estimate, Key, estimate_error, peak_measures, solve_finer
 from bimat_iga.accuracy.singular import find_singularities
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.fem.quadrature import AREA, inside, sample, sample_each
-from bimat_iga.meshing.sizing import HotSpots
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import AREA, inside, sample, sample_each
+from bimat_iga.meshing.frame.sizing import HotSpots
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.fields import AT

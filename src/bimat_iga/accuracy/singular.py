@@ -19,13 +19,13 @@ import numpy as np
 
 from bimat_iga.analysis.loads import hole_walls
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.outline import TOUCH
-from bimat_iga.domain.segments import as_complex
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.outline import TOUCH
+from bimat_iga.geometry.segments import as_complex
 from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
-from bimat_iga.problem.supports import Support
+from bimat_iga.problem.tables.supports import Support
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.responses.stress import MaxStress
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
@@ -206,7 +206,7 @@ def _load_ends(rim: _Rim) -> Iterator[tuple[str, Ints]]:
 
 
 def _point_forces(solution: Solution) -> Iterator[tuple[str, Ints]]:
-    boundary, pins, state = solution.model.boundary, solution.mesh.connectivity.pins, solution.displacement
+    boundary, pins, state = solution.model.boundary, solution.mesh.connectivity.hard_points, solution.displacement
     yield POINT_FORCE, pins[list(boundary.point_forces.values())]
     forces = np.maximum(*(abs(vectors).sum(axis=(1, 2)) for vectors in (state.loads, state.reactions)))
     placed = list(zip(boundary.supports, solution.body.held_by, strict=True))

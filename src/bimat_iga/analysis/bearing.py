@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from bimat_iga.domain.edges import EdgeRange
-from bimat_iga.domain.outline import TOUCH, Outline
+from bimat_iga.geometry.edges import EdgeRange
+from bimat_iga.geometry.outline import TOUCH, Outline
 from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats

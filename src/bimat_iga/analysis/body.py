@@ -11,7 +11,7 @@ from bimat_iga.analysis.conduction import attached_solid, heated_pieces
 from bimat_iga.analysis.revolution import held_by_axis
 from bimat_iga.analysis.supports import Grip, grips_of, refuse_tearing
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.supports import Support, free_motion
+from bimat_iga.problem.tables.supports import Support, free_motion
 from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.runtime.errors import InputError, LoadPathError
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
@@ -82,7 +82,7 @@ def _carried(
             if ranges:
                 yield f"{table}[{index}]", piece[sides_under(whole, ranges) // 4]
     for index, pin in boundary.point_forces.items():
-        yield f"loads[{index}]", of_nodes[connectivity.pins[[pin]]]
+        yield f"loads[{index}]", of_nodes[connectivity.hard_points[[pin]]]
     yield from heated_pieces(problem, boundary, whole, piece)
 
 

@@ -10,8 +10,8 @@ from functools import cached_property
 
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
 from bimat_iga.analysis.solution import Model
-from bimat_iga.problem.mesh import Mesh
-from bimat_iga.problem.solver import Solver
+from bimat_iga.problem.tables.mesh import Mesh
+from bimat_iga.problem.tables.solver import Solver
 
 _ROUGH_CELLS = 0.55
 """The share of the lattice's cells along each side that serves for integrals. Compliance then errs by about 1e-4."""

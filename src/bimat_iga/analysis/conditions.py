@@ -10,18 +10,18 @@ import numpy as np
 
 from bimat_iga.analysis.bearing import pushed_half
 from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
-from bimat_iga.domain.chart import Chart, chart_of
-from bimat_iga.domain.edges import EdgeRange, around, select
+from bimat_iga.geometry.chart import Chart, chart_of
+from bimat_iga.geometry.edges import EdgeRange, around, select_place
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, covered, mesher_for
 from bimat_iga.meshing.mesher import Mesher
-from bimat_iga.problem.heat import Heat
-from bimat_iga.problem.loads import Load
-from bimat_iga.problem.modes import CarriedMass
 from bimat_iga.problem.places import OFF_DOMAIN, OnEdge, on_outline
-from bimat_iga.problem.probes import Probe
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
-from bimat_iga.problem.supports import Support
+from bimat_iga.problem.tables.heat import Heat
+from bimat_iga.problem.tables.loads import Load
+from bimat_iga.problem.tables.modes import CarriedMass
+from bimat_iga.problem.tables.probes import Probe
+from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
@@ -71,7 +71,7 @@ class _Placing:
     chart: Chart
     cell: float
     graded: list[tuple[Ranges, int]] = field(default_factory=list)
-    pins: list[Point] = field(default_factory=list)
+    hard_points: list[Point] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
     @contextmanager
@@ -88,7 +88,7 @@ class _Placing:
         return ranges
 
     def _selected(self, entry: OnEdge) -> Ranges:
-        return select(self.chart.outline, entry.edge, entry.near, entry.range)
+        return select_place(self.chart.outline, entry)
 
     def _on_edge(self, entry: OnEdge, grading: int) -> Ranges:
         return self._meshed(self._selected(entry), grading, "range" if entry.range else "edge")
@@ -121,8 +121,8 @@ class _Placing:
         return self._around(point, None)
 
     def _pin(self, point: Point) -> int:
-        self.pins.append(point)
-        return len(self.pins) - 1
+        self.hard_points.append(point)
+        return len(self.hard_points) - 1
 
     def support(self, support: Support) -> Ranges | int:
         if support.point is None:
@@ -188,7 +188,7 @@ def locate_conditions(problem: Problem) -> Boundary:
         chart,
         supports,
         loads=[None if isinstance(place, int) else place for place in loads],
-        mesher=mesher_for(problem, chart, placing.graded, np.array(placing.pins)),
+        mesher=mesher_for(problem, chart, placing.graded, np.array(placing.hard_points)),
         point_forces={number: place for number, place in enumerate(loads) if isinstance(place, int)},
         probes=probes,
         masses=masses,

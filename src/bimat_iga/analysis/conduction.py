@@ -7,12 +7,12 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.analysis.loads import hole_walls
-from bimat_iga.fem.batch import Constants
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase, held_on
+from bimat_iga.forms.batch import Constants
 from bimat_iga.meshing.boundary import covered
 from bimat_iga.physics.heat import CONDUCTION
-from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.runtime.errors import InputError, LoadPathError
 from bimat_iga.splines.mesh import SplineMesh

@@ -6,8 +6,8 @@ import numpy as np
 
 from bimat_iga.analysis.loads import EdgeLoad, point_force
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import add_at
-from bimat_iga.fem.quadrature import LENGTH, differentiate
+from bimat_iga.forms.batch import add_at
+from bimat_iga.forms.quadrature import LENGTH, differentiate
 from bimat_iga.runtime.arrays import Floats
 
 _ROUNDING = 1e-10  # of a load's own size

@@ -13,14 +13,14 @@ import numpy as np
 
 from bimat_iga.analysis.bearing import is_lopsided
 from bimat_iga.analysis.conditions import Boundary, sides_under
-from bimat_iga.fem.batch import ElementBatch, on_sides
 from bimat_iga.fem.equation import EdgeCondition
-from bimat_iga.fem.quadrature import LENGTH, integrate
+from bimat_iga.forms.batch import ElementBatch, on_sides
+from bimat_iga.forms.physics import Physics
+from bimat_iga.forms.quadrature import LENGTH, integrate
 from bimat_iga.meshing.boundary import Ranges
-from bimat_iga.physics.definition import Physics
-from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
+from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
@@ -132,5 +132,5 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
     """(control points, 2) the load vector of a force at a pin: each function's value there, times the force."""
     connectivity = mesh.connectivity
-    values = connectivity.to_nodes[connectivity.pins[[boundary.point_forces[number]]]].toarray()[0]
+    values = connectivity.to_nodes[connectivity.hard_points[[boundary.point_forces[number]]]].toarray()[0]
     return np.outer(values, np.array(problem.loads[number].force) / problem.domain.thickness)

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from bimat_iga.fem.batch import Constants
+from bimat_iga.forms.batch import Constants
+from bimat_iga.forms.physics import Physics
 from bimat_iga.physics.axisymmetry import AXISYMMETRIC
-from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.elasticity import ISOTROPIC, PLANE, Law, Section, elasticity
 from bimat_iga.physics.orthotropy import ORTHOTROPIC, turned
 from bimat_iga.physics.rubber import NEARLY_INCOMPRESSIBLE, rubber_elasticity, unlocked
-from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import SplineMesh
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form, on_sides
-from bimat_iga.fem.eigen import Wanted, largest_eigenpairs
-from bimat_iga.fem.quadrature import AREA, assembly_rule, integrate, sample
-from bimat_iga.physics.language import Expr, substitute, ufl
+from bimat_iga.fem.solvers.eigen import Wanted, largest_eigenpairs
+from bimat_iga.forms.batch import Form, on_sides
+from bimat_iga.forms.language import Expr, substitute, ufl
+from bimat_iga.forms.quadrature import AREA, assembly_rule, integrate, sample
+from bimat_iga.forms.symbols import FieldSymbol, constant, test_function
 from bimat_iga.physics.modes import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
-from bimat_iga.physics.symbols import FieldSymbol, constant, test_function
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError

@@ -6,8 +6,8 @@ from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.materials import section_of
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase
 from bimat_iga.fem.solve import SolvedField
+from bimat_iga.forms.physics import Physics
 from bimat_iga.meshing.boundary import coarse_cell
-from bimat_iga.physics.definition import Physics
 from bimat_iga.physics.rubber import marker, pressure_in
 from bimat_iga.problem.problem import Problem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bimat_iga.domain.outline import Outline
+from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError

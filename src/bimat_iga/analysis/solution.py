@@ -25,15 +25,15 @@ from bimat_iga.analysis.materials import (
 )
 from bimat_iga.analysis.pressure import state_pressure
 from bimat_iga.analysis.statics import Statics, state_statics
-from bimat_iga.domain.outline import Outline
-from bimat_iga.fem.batch import ElementBatch, on_elements, on_sides
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.numbering import Numbering, number_functions
-from bimat_iga.fem.reference import not_solved
 from bimat_iga.fem.solve import SolvedField, solve
-from bimat_iga.fem.system import System
+from bimat_iga.fem.solvers.system import System
+from bimat_iga.forms.batch import ElementBatch, on_elements, on_sides
+from bimat_iga.forms.pull_back import not_solved
+from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.fidelity import Meshing
-from bimat_iga.meshing.sizing import HotSpots
+from bimat_iga.meshing.frame.sizing import HotSpots
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints

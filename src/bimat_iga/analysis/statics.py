@@ -11,8 +11,8 @@ from bimat_iga.analysis.loads import EdgeLoad, edge_loads, point_force
 from bimat_iga.analysis.materials import elasticity_of
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.analysis.supports import held_values, weak_support
-from bimat_iga.fem.batch import Constants
 from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase
+from bimat_iga.forms.batch import Constants
 from bimat_iga.physics.rubber import RIM_LAYERS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Mask

@@ -10,12 +10,12 @@ from itertools import combinations
 import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
-from bimat_iga.domain.edges import EdgeRange
-from bimat_iga.domain.outline import Outline, place_text
 from bimat_iga.fem.equation import EdgeCondition
+from bimat_iga.geometry.edges import EdgeRange
+from bimat_iga.geometry.outline import Outline, place_text
 from bimat_iga.meshing.boundary import Ranges, covered
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.supports import Support
+from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
@@ -53,7 +53,7 @@ def grip_of(support: Support, place: Ranges | int, outline: Outline, mesh: Splin
     slanted = np.zeros(len(connectivity.boundary), bool)
     along_axes: list[tuple[Ints, int]] = []
     if isinstance(place, int):
-        pin = connectivity.pins[[place]]
+        pin = connectivity.hard_points[[place]]
         along_axes += [(pin[pin >= 0], axis) for axis in support.axes]
     for part in place if isinstance(place, tuple) else ():
         under, axes = covered(mesh, [part]), _axes_held(outline, support, part)

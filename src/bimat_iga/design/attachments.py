@@ -16,7 +16,7 @@ from bimat_iga.design.regions import solid_signs
 from bimat_iga.meshing.border import value_rows
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, scaled
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSets
 
 
@@ -26,7 +26,7 @@ class SupportedEdge:
     """(samples, coefficients) for equally spaced samples. A row's product with a flat design is positive in solid."""
     length: float
 
-    def attachments(self, x: Floats, least: float) -> Constraints:
+    def attachments(self, x: Floats, least: float) -> Inequalities:
         """Each stretch of contact is to have the least length, or half of the edge if that is less."""
         values = self.rows @ x
         spacing, in_solid = self.length / (len(values) - 1), values > 0
@@ -39,7 +39,7 @@ class SupportedEdge:
         motions = sparse.vstack([still, scaled(self.rows[before], rows=-1 / slopes), still], "csr")
         ends = np.r_[0, crossings, self.length]
         starts = np.arange(0 if in_solid[0] else 1, len(ends) - 1, 2)
-        return Constraints(min(least, self.length / 2) - np.diff(ends)[starts], motions[starts] - motions[starts + 1])
+        return Inequalities(min(least, self.length / 2) - np.diff(ends)[starts], motions[starts] - motions[starts + 1])
 
 
 def supported_edges(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[SupportedEdge]:

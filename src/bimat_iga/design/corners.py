@@ -8,12 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.conditions import Boundary
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.distances import signed_distance
-from bimat_iga.domain.outline import TOUCH
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.distances import signed_distance
+from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import Stress
+from bimat_iga.problem.tables.stress import Stress
 from bimat_iga.runtime.arrays import Floats, Mask
 
 _SHARP = np.radians(200)

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.kept import CUSHION, MARGIN
 from bimat_iga.design.regions import Regions, holding
+from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import NarrowPlaces
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.shapes import RAMP
+from bimat_iga.geometry.chart import Chart
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.levelset import LevelSets
 

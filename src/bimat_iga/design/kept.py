@@ -13,13 +13,13 @@ import shapely
 from shapely import affinity
 
 from bimat_iga.analysis.conditions import Boundary
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.edges import EdgeRange, select
-from bimat_iga.domain.outline import place_text
-from bimat_iga.domain.shapes import RAMP
-from bimat_iga.problem.design import Keep
+from bimat_iga.design.starts.shapes import RAMP
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.edges import EdgeRange, select_place
+from bimat_iga.geometry.outline import place_text
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import under
+from bimat_iga.problem.tables.design import Keep
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
@@ -67,7 +67,7 @@ def _disc(radius: float, span: float) -> shapely.Geometry:
 
 def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
     if keep.depth:
-        ranges = select(chart.outline, keep.edge, keep.near, keep.range)
+        ranges = select_place(chart.outline, keep)
         return _line(chart, ranges, span).buffer(keep.depth, quad_segs=32, cap_style="flat")
     if keep.points:
         return shapely.make_valid(shapely.Polygon(keep.points))
@@ -93,7 +93,7 @@ def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterato
         for index, ranges in enumerate(getattr(boundary, table)):
             place = boundary.point_forces.get(index, ranges) if table == "loads" else ranges
             if isinstance(place, int):
-                yield f"{table}[{index}]", shapely.Point(chart.map(boundary.mesher.pins[[place]])[0][0])
+                yield f"{table}[{index}]", shapely.Point(chart.map(boundary.mesher.hard_points[[place]])[0][0])
             elif place and table != "supports":
                 yield f"{table}[{index}]", _line(chart, place, span)
 

@@ -14,15 +14,15 @@ from scipy.spatial import KDTree
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.design.kept import CUSHION, MARGIN, SPACING, Kept, domain_polygon, kept_regions
 from bimat_iga.design.projection import nearest_within
+from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.symmetry import mirror_matrix
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.outline import place_text
-from bimat_iga.domain.shapes import RAMP
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.outline import place_text
 from bimat_iga.meshing.border import value_rows
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, scaled
-from bimat_iga.runtime.constraints import Constraints
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSet, LevelSets, knot_vector
 
 _GRAIN = 1 / 3
@@ -96,14 +96,14 @@ class Regions:
         """Which of (n, 2) chart points lie this far from every region for another material."""
         return KDTree(self.places[self.materials != material]).query(points)[0] > distance
 
-    def constraints(self, x: Floats, reach: float) -> Constraints:
+    def constraints(self, x: Floats, reach: float) -> Inequalities:
         """The inequalities that a step of this size from x could break."""
         slack = self.slack(x)
         near = np.flatnonzero(slack < reach)
         watched = near[tightest_in_bins(self.cells[near], slack[near])]
         rings = [rows for rows in self.corners if (rows @ x).min() > -CUSHION / RAMP]
         slacks = np.concatenate([slack[watched], *(rows @ x for rows in rings)])
-        return Constraints(-slacks, -sparse.vstack([self.rows[watched], *rings], "csr"))
+        return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *rings], "csr"))
 
     def nearest(self, x: Floats, rows: sparse.csr_array, floors: Floats) -> Floats | None:
         """The nearest design that also has rows @ x ≥ floors, or None if the regions forbid that."""

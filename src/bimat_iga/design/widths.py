@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.design.regions import tightest_in_bins
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.start import finds_layout
+from bimat_iga.design.starts.given import finds_layout
+from bimat_iga.geometry.chart import Chart
 from bimat_iga.meshing.border import Border, CurvePoints
 from bimat_iga.meshing.widths import Discs, largest_discs
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, scaled
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSets
 
 TOLERANCE = 0.01
@@ -78,10 +78,10 @@ class NarrowPlaces:
     """The largest share by which a disc misses its width, where that is promised."""
 
     @cached_property
-    def constraints(self) -> Constraints:
+    def constraints(self) -> Inequalities:
         discs, border = self.discs, self.discs.border
         if not len(discs.x):
-            return Constraints(np.empty(0), sparse.csr_array((0, border.levelsets.coefficients.size)))
+            return Inequalities(np.empty(0), sparse.csr_array((0, border.levelsets.coefficients.size)))
         rows = scaled(discs.gradients(), rows=1 / discs.diameters)
         if (on_ramp := self.asked < self.width.least).any():
             distances, nearest = border.to_junctions(discs.x)
@@ -90,7 +90,7 @@ class NarrowPlaces:
         # Near a pinch d² is linear in φ, and at a corner 1/d. Each side of d = w takes the more cautious of the two.
         ratios = discs.diameters / self.asked
         slack = np.where(ratios > 1, (1 - ratios**-2) / 2, ratios - 1)
-        return Constraints(-slack, -rows)
+        return Inequalities(-slack, -rows)
 
 
 def _with_knot_lines(border: Border, span_size: Floats) -> CurvePoints:

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.fem.batch import Constants, ElementBatch, Follows, Form, add_at, on_elements, on_sides
 from bimat_iga.fem.means import AveragedForm, where_it_acts
-from bimat_iga.fem.properties import is_symmetric, vanishes
-from bimat_iga.fem.quadrature import assembly_rule, differentiate
-from bimat_iga.physics.definition import Physics, WeakForm
+from bimat_iga.forms.batch import Constants, ElementBatch, Follows, Form, add_at, on_elements, on_sides
+from bimat_iga.forms.physics import Physics, WeakForm
+from bimat_iga.forms.properties import is_symmetric, vanishes
+from bimat_iga.forms.quadrature import assembly_rule, differentiate
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.mesh import SplineMesh
 

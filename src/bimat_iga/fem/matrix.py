@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.fem import means
-from bimat_iga.fem.batch import Form
 from bimat_iga.fem.sparsity import Sparsity
-from bimat_iga.physics.symbols import FieldSymbol
+from bimat_iga.forms.batch import Form
+from bimat_iga.forms.symbols import FieldSymbol
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
 
 
 def engine_named(name: str) -> Any:
     """The module with `start`, `assemble_matrix` and `assemble_vector`."""
-    return import_module(f"bimat_iga.fem.{name}_engine")
+    return import_module(f"bimat_iga.fem.engines.{name}_engine")
 
 
 def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, engine: str = "dolfin") -> Floats:

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.fem.batch import ElementBatch, Form, add_at
-from bimat_iga.fem.quadrature import AREA, CENTERS, assembly_rule, differentiate, sample
 from bimat_iga.fem.sparsity import Sparsity
-from bimat_iga.physics.definition import Averaged
-from bimat_iga.physics.language import Expr, nodes_of, ufl
-from bimat_iga.physics.symbols import FieldSymbol
+from bimat_iga.forms.batch import ElementBatch, Form, add_at
+from bimat_iga.forms.language import Expr, nodes_of, ufl
+from bimat_iga.forms.physics import Averaged
+from bimat_iga.forms.quadrature import AREA, CENTERS, assembly_rule, differentiate, sample
+from bimat_iga.forms.symbols import FieldSymbol
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import Connectivity
 

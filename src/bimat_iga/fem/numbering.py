@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.fem import compiled
+from bimat_iga.fem.native import compiled
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Ints, Mask
 from bimat_iga.splines.mesh import Connectivity

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.fem import means
-from bimat_iga.fem.batch import Form, on_elements
 from bimat_iga.fem.equation import Equation
 from bimat_iga.fem.matrix import engine_named
-from bimat_iga.fem.system import System
-from bimat_iga.physics.symbols import test_function
-from bimat_iga.problem.solver import Solver
+from bimat_iga.fem.solvers.system import System
+from bimat_iga.forms.batch import Form, on_elements
+from bimat_iga.forms.symbols import test_function
+from bimat_iga.problem.tables.solver import Solver
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bimat_iga.fem import compiled
+from bimat_iga.fem.native import compiled
 from bimat_iga.fem.numbering import Numbering
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.chart import Chart
+from bimat_iga.geometry.chart import Chart
 from bimat_iga.meshing.contour import sample_contour
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import TINY

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.edges import EdgeRange
-from bimat_iga.domain.outline import TOUCH, Outline
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.edges import EdgeRange
+from bimat_iga.geometry.outline import TOUCH, Outline
 from bimat_iga.meshing.mesher import TURN, Mesher
-from bimat_iga.problem.mesh import default_cells, size_faults
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.mesh import default_cells, size_faults
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
@@ -81,9 +81,9 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
     exact = mesh.interface == "exact"
     turn = TURN * float(np.clip(usual / cells, _TIGHTEST_TURN, 1)) if exact else _SMOOTHED_TURN
 
-    pins, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
+    hard_points, sizes = [np.reshape(points, (-1, 2))], [np.full(len(points), np.inf)]
     for ends, size in _graded_ends(problem, chart, ranges):
-        pins.append(ends)
+        hard_points.append(ends)
         sizes.append(np.full(len(ends), size))
-    in_chart = chart.locate(np.concatenate(pins))
+    in_chart = chart.locate(np.concatenate(hard_points))
     return Mesher(chart, cells, mesh.refine, mesh.local, exact, in_chart, np.concatenate(sizes), turn)

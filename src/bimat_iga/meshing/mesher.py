@@ -12,16 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.domain.chart import Chart
-from bimat_iga.meshing.cutting import SWEEPS, cut_in_turn, stations
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.meshing.cut.cutting import SWEEPS, cut_in_turn, stations
+from bimat_iga.meshing.cut.seam import closed
+from bimat_iga.meshing.cut.survey import Survey, survey
+from bimat_iga.meshing.cut.untrim import Untrimmed
 from bimat_iga.meshing.fidelity import EXACT, Meshing
-from bimat_iga.meshing.forest import plant_forest
-from bimat_iga.meshing.grid import fit_grid
-from bimat_iga.meshing.lattice import Frame, Lattice
-from bimat_iga.meshing.pipeline import Layout, place
-from bimat_iga.meshing.restraint import Calm
-from bimat_iga.meshing.seam import closed
-from bimat_iga.meshing.sizing import (
+from bimat_iga.meshing.frame.forest import plant_forest
+from bimat_iga.meshing.frame.grid import fit_grid
+from bimat_iga.meshing.frame.lattice import Frame, Lattice
+from bimat_iga.meshing.frame.sizing import (
     BEND_DEPTH,
     FOLD_DEPTH,
     THIN,
@@ -33,10 +33,10 @@ from bimat_iga.meshing.sizing import (
     local_sizes,
     one_level_finer,
 )
-from bimat_iga.meshing.survey import Survey, survey
+from bimat_iga.meshing.pipeline import Layout, place
+from bimat_iga.meshing.place.restraint import Calm
 from bimat_iga.meshing.topology import Topology, build_topology
-from bimat_iga.meshing.untrim import Untrimmed
-from bimat_iga.problem.mesh import MAX_ELEMENTS, too_large
+from bimat_iga.problem.tables.mesh import MAX_ELEMENTS, too_large
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.bezier import scaled_jacobians
@@ -76,10 +76,10 @@ class Mesher:
     """Whether the last two levels are confined to the interface, the boundary and extraordinary points."""
     exact: bool
     """Whether the interface is projected onto the contour. Otherwise it is the paper's smoothed one."""
-    pins: Floats
-    """(pins, 2) chart points that stay vertices, as the corners do."""
+    hard_points: Floats
+    """(hard_points, 2) chart points that stay vertices, as the corners do."""
     pin_sizes: Floats
-    """(pins,) largest cell at each."""
+    """(hard_points,) largest cell at each."""
     turn: float = TURN
     blending: Blending = "full"
     hot_spots: tuple[HotSpots, ...] = ()
@@ -88,8 +88,8 @@ class Mesher:
     @cached_property
     def frame(self) -> Frame:
         if self.chart.domain.four_sided:
-            return fit_grid(self.chart, self.cells, self.pins)
-        return plant_forest(self.chart, self.cells, self.pins, _OUTLINE_TURN * min(self.turn, TURN))
+            return fit_grid(self.chart, self.cells, self.hard_points)
+        return plant_forest(self.chart, self.cells, self.hard_points, _OUTLINE_TURN * min(self.turn, TURN))
 
     @cached_property
     def cell(self) -> float:
@@ -125,8 +125,10 @@ class Mesher:
         """Refine where the mesh folds or misses a contour, and return the best valid one."""
         frame = self.frame
         contours = survey(levelsets, frame, self.turn)
-        for_pins, loose = around_pins(levelsets, frame.pins, frame.inner, self.cell)
-        grading = Refinement(frame.pins[: len(self.pins)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH))
+        for_pins, loose = around_pins(levelsets, frame.hard_points, frame.inner, self.cell)
+        grading = Refinement(
+            frame.hard_points[: len(self.hard_points)], levels_for(self.pin_sizes, self.cell, _PIN_DEPTH)
+        )
         refinement = contours.refinement + for_pins + grading
         for spots in self.hot_spots:
             refinement += Refinement(spots.points, levels_for(spots.cell_sizes, self.cell, FOLD_DEPTH))

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 from scipy import sparse
 
-from bimat_iga.meshing.restraint import Calm
-from bimat_iga.meshing.rim import Rim
-from bimat_iga.meshing.seam import closed
+from bimat_iga.meshing.cut.seam import closed
+from bimat_iga.meshing.cut.untrim import Untrimmed, crossing_fractions
+from bimat_iga.meshing.place.restraint import Calm
+from bimat_iga.meshing.place.rim import Rim
+from bimat_iga.meshing.place.trace import Stage, Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.topology import Topology
-from bimat_iga.meshing.trace import Stage, Traced, derived, linear, stacked, variable
-from bimat_iga.meshing.untrim import Untrimmed, crossing_fractions
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
 from bimat_iga.splines.levelset import LevelSets

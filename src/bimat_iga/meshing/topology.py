@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bimat_iga.domain.chart import Chart
-from bimat_iga.meshing.lattice import Frame
-from bimat_iga.meshing.mapping import mapper
-from bimat_iga.meshing.project import Projector, projector
-from bimat_iga.meshing.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
-from bimat_iga.meshing.seam import Sewn, sewn
-from bimat_iga.meshing.smooth import interior_sweep, sweep_after_cut
-from bimat_iga.meshing.trace import Stage
-from bimat_iga.meshing.untrim import Untrimmed
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.meshing.cut.seam import Sewn, sewn
+from bimat_iga.meshing.cut.untrim import Untrimmed
+from bimat_iga.meshing.frame.lattice import Frame
+from bimat_iga.meshing.place.mapping import mapper
+from bimat_iga.meshing.place.project import Projector, projector
+from bimat_iga.meshing.place.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
+from bimat_iga.meshing.place.smooth import interior_sweep, sweep_after_cut
+from bimat_iga.meshing.place.trace import Stage
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import CORNERS
 from bimat_iga.splines.control import ControlMesh
@@ -63,8 +63,8 @@ def build_topology(
     untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool, blending: Blending
 ) -> Topology:
     """Subdivide `refine` times and extract the spline space. That of a `local` mesh is always fully blended."""
-    coarsest, pins = untrimmed.mesh, untrimmed.lattice.pins
-    boundary, curves = coarsest.boundary, boundary_curves(coarsest, pins, frame.curves)
+    coarsest, hard_points = untrimmed.mesh, untrimmed.lattice.hard_points
+    boundary, curves = coarsest.boundary, boundary_curves(coarsest, hard_points, frame.curves)
     levels, subdivisions, rims = [coarsest], [], [rim_of(coarsest, boundary, curves, frame.outline)]
     for _ in range(refine):
         finer, subdivision = subdivide(levels[-1])
@@ -86,7 +86,7 @@ def build_topology(
         if finest.junctions.any():
             correction = end_correction(connectivity, finest.vertex_count, space.placement.shape[1])
     if rim := rims[-1]:
-        hermite = hermite_rim(connectivity, finest, pins[frame.curves >= 0], rim.outline)
+        hermite = hermite_rim(connectivity, finest, hard_points[frame.curves >= 0], rim.outline)
 
     ring = None if chart.seam is None else sewn(connectivity, len(chart.outline.curves))
     in_domain = ring.connectivity if ring else connectivity
@@ -129,7 +129,7 @@ def _connectivity(
         interface=sides(interface),
         boundary=sides(boundary),
         boundary_edges=curves,
-        pins=untrimmed.lattice.pins,
+        hard_points=untrimmed.lattice.hard_points,
         places=_element_centers(untrimmed.places, levels, space),
         between=finest.materials[finest.face[interface]],
     )

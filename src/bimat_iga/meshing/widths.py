@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.chart import Chart
+from bimat_iga.geometry.chart import Chart
 from bimat_iga.meshing.border import Border, CurvePoints, dot, rim_of
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import LevelSets

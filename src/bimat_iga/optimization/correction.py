@@ -14,10 +14,10 @@ from bimat_iga.optimization.solvers.bfgs import Quadratic
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
 from bimat_iga.optimization.step import BOX, LIMITS, Step, box, coefficient_bounds, geometric, of_width, within_bounds
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 
 
-def _beyond_promise(step: Step, before: NarrowPlaces, after: NarrowPlaces) -> Constraints:
+def _beyond_promise(step: Step, before: NarrowPlaces, after: NarrowPlaces) -> Inequalities:
     """A width's constraints after the step. Each may stay as violated as the step foresaw for the nearest before it."""
     foreseen = np.maximum(before.constraints.after(step.change), 0)
     _, nearest = KDTree(before.discs.x.points).query(after.discs.x.points, distance_upper_bound=step.start.run.span)
@@ -30,7 +30,7 @@ def trial_design(step: Step) -> Floats:
     x = np.clip(motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current))
     limits, penalties = step.limits
     active = step.multipliers[LIMITS] > 0
-    unchanged = Elastic(Constraints(np.zeros(active.sum()), limits.rows[active]), penalties[active])
+    unchanged = Elastic(Inequalities(np.zeros(active.sum()), limits.rows[active]), penalties[active])
     hessian = Quadratic(step.model.known.S + motion.metric / reach, step.model.known.U)
 
     for _ in range(SETTINGS.corrections):

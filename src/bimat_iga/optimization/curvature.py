@@ -20,11 +20,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import on_side, sample
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import on_side, sample
+from bimat_iga.forms.symbols import NORMAL, POSITION
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import NORMAL, POSITION
 from bimat_iga.responses.aggregate import find_rims
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.responses.stress import SQUARES, StressAggregate

@@ -12,10 +12,10 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.corners import sharp_corners
 from bimat_iga.optimization.progress import Scales
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.problem.heat import coldest
-from bimat_iga.problem.objective import TRACTIONS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import INTERFACE
+from bimat_iga.problem.tables.heat import coldest
+from bimat_iga.problem.tables.objective import TRACTIONS
+from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.responses.algebra import Extreme, Limit, Response
 from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement

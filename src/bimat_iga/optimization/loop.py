@@ -17,7 +17,7 @@ import numpy as np
 
 from bimat_iga.analysis.body import may_go_unused
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
-from bimat_iga.domain.start import finds_layout
+from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.optimization.adaptation import after_trial, fitted_to
 from bimat_iga.optimization.correction import trial_design
 from bimat_iga.optimization.history import record
@@ -29,7 +29,7 @@ from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.step import LIMITS, Step, find_step
 from bimat_iga.optimization.stopping import is_stationary, stop_reason
 from bimat_iga.optimization.topology import Removal, is_worthwhile, next_removal
-from bimat_iga.problem.optimizer import Optimizer
+from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.runtime.heap import return_freed_memory

@@ -20,13 +20,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from bimat_iga.domain.shapes import RAMP
+from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.meshing.border import value_rows
 from bimat_iga.meshing.contour import sample_contour
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic
 from bimat_iga.runtime.arrays import Floats, Ints, scaled
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSets
 
@@ -94,7 +94,7 @@ class Contours:
         return self.moved(np.clip(-values / slopes, -_SPACING, _SPACING))
 
 
-def steepness(contours: Contours) -> Constraints:
+def steepness(contours: Contours) -> Inequalities:
     """Away from its contour, φ keeps a share of a distance function's rise. Where it went flat, specks would appear."""
     levelsets, span_size, rows, floors = contours.levelsets, contours.span_size, [], []
     grid = np.mgrid[tuple(slice(0, spans, (3 * spans + 1) * 1j) for spans in levelsets.each[0].spans)].reshape(2, -1).T
@@ -108,7 +108,7 @@ def steepness(contours: Contours) -> Constraints:
         rows.append(scaled(rises, rows=-np.sign(values[low[apart]])))
         floors.append(SETTINGS.least_slope * np.minimum(distances[apart], 1) / RAMP)
     stacked = sparse.csr_array(sparse.vstack(rows))
-    return Constraints(np.concatenate(floors) + stacked @ levelsets.coefficients.ravel(), stacked)
+    return Inequalities(np.concatenate(floors) + stacked @ levelsets.coefficients.ravel(), stacked)
 
 
 def contours_of(levelsets: LevelSets) -> Contours:

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.start import finds_layout
-from bimat_iga.fem.quadrature import COARSE_AREA
+from bimat_iga.design.starts.given import finds_layout
+from bimat_iga.forms.quadrature import COARSE_AREA
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses import moving_discs

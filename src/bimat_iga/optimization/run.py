@@ -11,15 +11,15 @@ from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.design.attachments import SupportedEdge, supported_edges
 from bimat_iga.design.kept import CUSHION
 from bimat_iga.design.regions import Regions, find_regions
+from bimat_iga.design.starts.given import finds_layout
+from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.symmetry import mirror_images, tie_matrix
 from bimat_iga.design.widths import NarrowPlaces, Width, find_narrow_places, widths_of
-from bimat_iga.domain.shapes import RAMP
-from bimat_iga.domain.start import finds_layout
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.problem.optimizer import Optimizer
+from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSets
 
 
@@ -56,10 +56,10 @@ class Run:
     def _supported_edges(self) -> list[SupportedEdge]:
         return list(supported_edges(self.model.problem, self.model.boundary, self.levelsets(np.zeros(self.shape))))
 
-    def attachments(self, x: Floats) -> Constraints:
+    def attachments(self, x: Floats) -> Inequalities:
         """The flat design's contacts with its supports are to be as long as the thinnest solid is wide."""
         least = min(width.least for width in self.widths if width.solid)
-        return Constraints.stacked([edge.attachments(x, least) for edge in self._supported_edges], len(x))
+        return Inequalities.stacked([edge.attachments(x, least) for edge in self._supported_edges], len(x))
 
     @cached_property
     def ties(self) -> sparse.csr_array:

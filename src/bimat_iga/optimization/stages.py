@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bimat_iga.domain.start import finds_layout
+from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.optimization.layout.contours import fitted_design
 from bimat_iga.optimization.layout.descent import descend, gray_start
 from bimat_iga.optimization.layout.stage import prepare_stage
 from bimat_iga.optimization.loop import first_progress, iterate
 from bimat_iga.optimization.progress import LayoutProgress, Log, Progress
 from bimat_iga.optimization.run import Run
-from bimat_iga.problem.domain import INTERFACE
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 

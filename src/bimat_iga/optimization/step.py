@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import Width
-from bimat_iga.domain.shapes import RAMP
 from bimat_iga.optimization.iterate import Iterate
 from bimat_iga.optimization.motion import Motion, contours_of, steepness
 from bimat_iga.optimization.progress import Strategy
@@ -27,7 +27,7 @@ from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
 from bimat_iga.responses.stress import MaxStress
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
 
 LIMITS, BOX = "limits", "box"
@@ -113,7 +113,7 @@ class Step:
 
 
 def geometric(
-    constraints: Constraints, motion: Motion, reach: float, penalty: float = SETTINGS.firm_penalty
+    constraints: Inequalities, motion: Motion, reach: float, penalty: float = SETTINGS.firm_penalty
 ) -> Elastic:
     """Constraints on the coefficients as the program takes them. A violated one asks for a share of what a step can do.
 
@@ -122,10 +122,10 @@ def geometric(
     rows = constraints.rows @ motion.basis
     attainable = reach / RAMP * abs(rows).sum(axis=1) + TINY**0.25
     values = np.minimum(constraints.values, SETTINGS.restoration_rate * attainable)
-    return Elastic(Constraints(values, rows), penalty * reach * motion.gain / attainable)
+    return Elastic(Inequalities(values, rows), penalty * reach * motion.gain / attainable)
 
 
-def of_width(width: Width, constraints: Constraints, motion: Motion, reach: float) -> Elastic:
+def of_width(width: Width, constraints: Inequalities, motion: Motion, reach: float) -> Elastic:
     """Pose a width's constraints, at a higher penalty if the user stated it."""
     return geometric(constraints, motion, reach, SETTINGS.stated_penalty if width.stated else SETTINGS.mild_penalty)
 
@@ -133,7 +133,7 @@ def of_width(width: Width, constraints: Constraints, motion: Motion, reach: floa
 def box(motion: Motion, reach: float) -> Elastic:
     """No contour moves farther than the reach."""
     velocities = motion.contours.thinned().velocities
-    both_ways = Constraints(np.full(2 * velocities.shape[0], -reach), sparse.vstack([velocities, -velocities], "csr"))
+    both_ways = Inequalities(np.full(2 * velocities.shape[0], -reach), sparse.vstack([velocities, -velocities], "csr"))
     return geometric(both_ways, motion, reach)
 
 
@@ -143,11 +143,11 @@ def coefficient_bounds(current: Iterate) -> tuple[Floats, Floats]:
     return np.maximum(current.x - move, -1), np.minimum(current.x + move, 1)
 
 
-def within_bounds(current: Iterate, x: Floats) -> Constraints:
+def within_bounds(current: Iterate, x: Floats) -> Inequalities:
     """A change of the flat design x keeps it within those bounds."""
     low, high = coefficient_bounds(current)
     unit = sparse.eye_array(len(x))
-    return Constraints(np.r_[x - high, low - x], sparse.vstack([unit, -unit], "csr"))
+    return Inequalities(np.r_[x - high, low - x], sparse.vstack([unit, -unit], "csr"))
 
 
 def _limits(current: Iterate, motion: Motion, strategy: Strategy) -> Elastic:
@@ -155,7 +155,7 @@ def _limits(current: Iterate, motion: Motion, strategy: Strategy) -> Elastic:
     # A penalty must at least outweigh the objective's gradient.
     balances = np.abs(current.gradients[0] @ motion.basis).sum() / (np.abs(rows).sum(axis=1) + TINY**0.25)
     penalties = np.maximum(strategy.penalties, SETTINGS.least_penalty * np.clip(balances, 1, SETTINGS.firm_penalty))
-    return Elastic(Constraints(current.smooth_violations + strategy.offsets, sparse.csr_array(rows)), penalties)
+    return Elastic(Inequalities(current.smooth_violations + strategy.offsets, sparse.csr_array(rows)), penalties)
 
 
 def _stress_curvature(current: Iterate, motion: Motion, multipliers: Floats) -> Quadratic:

@@ -1,6 +1,5 @@
 """What all drawings share, and SVG: the interface as splines, and each material as filled regions."""
 
-import re
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
@@ -9,8 +8,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bimat_iga.output.outlines import Curve, interface_curves, regions
-from bimat_iga.problem.domain import METRES
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.domain import METRES
+from bimat_iga.problem.wording import plain
 from bimat_iga.splines.mesh import SplineMesh
 
 COLORS = {"matrix": "#cfe0f0", "inclusion": "#d9694f", "interface": "#222222"}
@@ -20,11 +20,6 @@ _FURTHER_COLORS = ("#e8c35a", "#4f9d8b", "#7d6bb0", "#8a6a4f", "#e6a8c8", "#5d7f
 def material_colors(names: Sequence[str]) -> dict[str, str]:
     """By name, as "#rrggbb". A material's colour follows from its number."""
     return dict(zip(names, cycle((COLORS["matrix"], COLORS["inclusion"], *_FURTHER_COLORS)), strict=False))
-
-
-def plain(text: str) -> str:
-    """The text on one line, without the control characters that no format can hold."""
-    return re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def _path_data(curves: list[Curve]) -> str:

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bimat_iga.analysis.solution import Model, Solution
-from bimat_iga.meshing.sizing import HotSpots
+from bimat_iga.meshing.frame.sizing import HotSpots
 from bimat_iga.output.cad.bodies import bodies_of
 from bimat_iga.output.cad.print_files import write_3mf, write_stl
 from bimat_iga.output.cad.section import section_of
 from bimat_iga.output.drawings import write_svg
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.vtu import mode_shapes, write_vtu
-from bimat_iga.problem.design_file import design_files
-from bimat_iga.problem.domain import METRES
-from bimat_iga.problem.materials import Materials
+from bimat_iga.problem.files.design_file import design_files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
 from bimat_iga.problem.rules import argument, table
+from bimat_iga.problem.tables.domain import METRES
+from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh

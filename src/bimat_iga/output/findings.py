@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from bimat_iga.accuracy.estimate import Key, nested, peak_measures
 from bimat_iga.accuracy.singular import Singularities, find_singularities
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.output import wording
 from bimat_iga.output.limits import LimitCheck
+from bimat_iga.problem import wording
 from bimat_iga.problem.material_names import ALL
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import INTERFACE
+from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.responses.peaks import Peak
 from bimat_iga.responses.stress import StressNorm
 

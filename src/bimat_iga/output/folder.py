@@ -11,9 +11,9 @@ import numpy as np
 
 from bimat_iga.optimization.checkpoint import encode
 from bimat_iga.optimization.progress import LayoutProgress, Progress
-from bimat_iga.problem.design_file import design_files, format_design
-from bimat_iga.problem.drawing_file import COPIES
-from bimat_iga.problem.picture_file import PICTURE_COPIES
+from bimat_iga.problem.files.design_file import design_files, format_design
+from bimat_iga.problem.files.drawing_file import COPIES
+from bimat_iga.problem.files.picture_file import PICTURE_COPIES
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import format_problem
 from bimat_iga.runtime.arrays import Floats

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.shapes import normalize
+from bimat_iga.design.starts.shapes import normalize
 from bimat_iga.output.outlines import as_bspline, interface_curves
-from bimat_iga.problem.design import span_counts
 from bimat_iga.problem.rules import argument
+from bimat_iga.problem.tables.design import span_counts
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.runtime.optional import igakit_nurbs

@@ -9,8 +9,8 @@ from bimat_iga.accuracy.singular import MaxStressAway, SingularPoint, find_singu
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design import widths
 from bimat_iga.optimization.goals import FEASIBLE, Goals, true_value
-from bimat_iga.problem.objective import TRACTIONS
-from bimat_iga.problem.stress import EVERYWHERE, INTERFACE
+from bimat_iga.problem.tables.objective import TRACTIONS
+from bimat_iga.problem.tables.stress import EVERYWHERE, INTERFACE
 from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.responses.width import stated_widths

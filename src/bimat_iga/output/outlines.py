@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimat_iga.domain.curves import KINK
-from bimat_iga.domain.segments import as_complex
+from bimat_iga.geometry.curves import KINK
+from bimat_iga.geometry.segments import as_complex
 from bimat_iga.problem.material_names import MATERIALS
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TINY

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from bimat_iga.analysis.conditions import locate_conditions
-from bimat_iga.domain.build import completed, outline_of
+from bimat_iga.geometry.build import completed, outline_of
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.pictures.sheet import domain_picture, problem_picture
-from bimat_iga.problem.domain import Domain
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import read_tables
 from bimat_iga.problem.rules import under
+from bimat_iga.problem.tables.domain import Domain
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError

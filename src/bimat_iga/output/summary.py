@@ -6,7 +6,7 @@ import numpy as np
 
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.objective import TRACTIONS
+from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.responses.basic import InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.responses.modes import BucklingFactor, Frequency

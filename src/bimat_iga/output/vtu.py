@@ -7,8 +7,8 @@ import numpy as np
 
 from bimat_iga.analysis.modes import buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import inside, sample
-from bimat_iga.physics.language import Expr
+from bimat_iga.forms.language import Expr
+from bimat_iga.forms.quadrature import inside, sample
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import FIELD_VALUES
 from bimat_iga.runtime.arrays import Floats

@@ -4,9 +4,9 @@ A ring that moves outward stretches, so εzz = uₓ / x. Spin pulls each ring ou
 2π x of every integral belongs to the mesh, and so to every physics on it; see `SplineMesh.revolved`.
 """
 
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.symbols import POSITION, constant, constant_vector
 from bimat_iga.physics.elasticity import Section
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import POSITION, constant, constant_vector
 
 radius = POSITION[0]
 

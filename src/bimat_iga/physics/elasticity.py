@@ -10,12 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
-from bimat_iga.physics.definition import Physics, WeakForm
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.physics import Physics, WeakForm
+from bimat_iga.forms.symbols import NORMAL, constant, constant_vector, field, test_function
 from bimat_iga.physics.heat import T
-from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.physics.supports import sliding, spring
-from bimat_iga.physics.symbols import NORMAL, constant, constant_vector, field, test_function
-from bimat_iga.problem.materials import Material
+from bimat_iga.problem.tables.materials import Material
 
 u = field("u", 2)
 v = test_function(u)

@@ -5,9 +5,9 @@
 for the conductivity k, the source s, the flux q that goes in, and the film coefficient h to the ambient T∞.
 """
 
-from bimat_iga.physics.definition import Physics, WeakForm
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import constant, constant_tensor, field, test_function
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.physics import Physics, WeakForm
+from bimat_iga.forms.symbols import constant, constant_tensor, field, test_function
 
 T = field("T")
 v = test_function(T)

@@ -8,8 +8,8 @@ where a is the elastic stiffness, springs and sliding edges included.
     buckling:    b = −∫ σ : (∇φᵀ ∇v) dx,           and the loads that cause the stress σ may grow 1 / μ times.
 """
 
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import POSITION, constant, field, quantity, test_function
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.symbols import POSITION, constant, field, quantity, test_function
 
 MODE = field("mode", 2)
 v = test_function(MODE)

@@ -9,11 +9,11 @@ Turned into x and y, that is (σxx, σyy, σxy) = C (εxx, εyy, γxy) with a fu
 
 import numpy as np
 
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.symbols import constant, constant_tensor
 from bimat_iga.physics.elasticity import Law
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import constant, constant_tensor
-from bimat_iga.problem.materials import Material
 from bimat_iga.problem.rules import Point
+from bimat_iga.problem.tables.materials import Material
 
 _NAMES = [[f"stiffness_{min(i, j)}{max(i, j)}" for j in (1, 2, 6)] for i in (1, 2, 6)]
 C = ufl.as_matrix([[constant(name) for name in row] for row in _NAMES])

@@ -17,10 +17,10 @@ The exact θ satisfies this for any length ℓ, and what oscillates over less th
 from dataclasses import replace
 from functools import cache
 
-from bimat_iga.physics.definition import Averaged, Physics, WeakForm
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.physics import Averaged, Physics, WeakForm
+from bimat_iga.forms.symbols import POSITION, constant, field, test_function
 from bimat_iga.physics.elasticity import ISOTROPIC, Section, elasticity, gradient, mu, n, thermal_strain, u, v
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import POSITION, constant, field, test_function
 
 NEARLY_INCOMPRESSIBLE = 0.48
 """Above this Poisson's ratio, the raw pressure puts tractions off by more than about 0.3% on the default mesh."""

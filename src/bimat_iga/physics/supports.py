@@ -11,9 +11,9 @@ large enough to keep the matrix positive, and the edge does not lock.
 
 from collections.abc import Callable
 
-from bimat_iga.physics.definition import WeakForm
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import DEPTH, NORMAL, FieldSymbol, constant, constant_vector, test_function
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.physics import WeakForm
+from bimat_iga.forms.symbols import DEPTH, NORMAL, FieldSymbol, constant, constant_vector, test_function
 
 SHIFT = constant_vector("shift")
 """The support's displacement ū."""

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from bimat_iga.problem.domain import INTERFACE
-from bimat_iga.problem.objective import OF_GEOMETRY, TEMPERATURES
 from bimat_iga.problem.places import NO_WALLS
-from bimat_iga.problem.rules import nearest, shown, sound
+from bimat_iga.problem.rules import nearest, shown, valid
+from bimat_iga.problem.tables.domain import INTERFACE
+from bimat_iga.problem.tables.objective import OF_GEOMETRY, TEMPERATURES
 
 if TYPE_CHECKING:
     from bimat_iga.problem.problem import Problem
@@ -79,13 +79,13 @@ def _needing_supports(problem: "Problem") -> Iterator[str]:
 
 
 def physics_faults(problem: "Problem") -> Iterator[str]:
-    if not sound(problem.domain, problem.materials, problem.supports, problem.loads, problem.heat):
+    if not valid(problem.domain, problem.materials, problem.supports, problem.loads, problem.heat):
         return
     yield from _axis_faults(problem)
     yield from _material_faults(problem)
     if problem.heat:
         yield from _heat_faults(problem)
-    if not sound(problem.objective, problem.constraints):
+    if not valid(problem.objective, problem.constraints):
         return
     for key in () if problem.heat else _needing_heat(problem):
         yield f"{key} needs a solved temperature. Add [[heat]], or remove it."

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.domain import EDGES, INTERFACE, Domain, edge_key
 from bimat_iga.problem.rules import Point, nearest, shown
+from bimat_iga.problem.tables.domain import EDGES, INTERFACE, Domain, edge_key
 
 OFF_DOMAIN = "point lies outside the domain. Move it inside, or onto the boundary."
 NO_WALLS = (

@@ -4,24 +4,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.constraints import Constraints
-from bimat_iga.problem.design import Design
-from bimat_iga.problem.domain import EDGES, INTERFACE, Domain
-from bimat_iga.problem.heat import Heat
-from bimat_iga.problem.loads import DEFAULT_CASE, Load, case_fault
 from bimat_iga.problem.material_names import ALL, number_of, unknown
-from bimat_iga.problem.materials import Materials
-from bimat_iga.problem.mesh import Mesh, size_faults
-from bimat_iga.problem.modes import Buckling, CarriedMass, Vibration
-from bimat_iga.problem.objective import FIGURES, TRACTIONS, Objective
-from bimat_iga.problem.optimizer import Optimizer
 from bimat_iga.problem.physics import physics_faults
 from bimat_iga.problem.places import NO_WALLS, placement_faults
-from bimat_iga.problem.probes import MOST_PROBES, Probe
-from bimat_iga.problem.rules import Record, key, nearest, sound, table, tables
-from bimat_iga.problem.solver import Solver
-from bimat_iga.problem.stress import Stress
-from bimat_iga.problem.supports import Support, support_faults
+from bimat_iga.problem.rules import Record, key, nearest, table, tables, valid
+from bimat_iga.problem.tables.constraints import Constraints
+from bimat_iga.problem.tables.design import Design
+from bimat_iga.problem.tables.domain import EDGES, INTERFACE, Domain
+from bimat_iga.problem.tables.heat import Heat
+from bimat_iga.problem.tables.loads import DEFAULT_CASE, Load, case_fault
+from bimat_iga.problem.tables.materials import Materials
+from bimat_iga.problem.tables.mesh import Mesh, size_faults
+from bimat_iga.problem.tables.modes import Buckling, CarriedMass, Vibration
+from bimat_iga.problem.tables.objective import FIGURES, TRACTIONS, Objective
+from bimat_iga.problem.tables.optimizer import Optimizer
+from bimat_iga.problem.tables.probes import MOST_PROBES, Probe
+from bimat_iga.problem.tables.solver import Solver
+from bimat_iga.problem.tables.stress import Stress
+from bimat_iga.problem.tables.supports import Support, support_faults
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ class Problem(Record):
         """The key that asks for a kind of modes, if one does: their table, the objective, or a limit."""
         if getattr(self, table) is not None:
             return table
-        if sound(self.objective) and self.objective.figure == figure:
+        if valid(self.objective) and self.objective.figure == figure:
             return f"objective.{self.objective.sense}"
-        if sound(self.constraints) and getattr(self.constraints, f"min_{figure}"):
+        if valid(self.constraints) and getattr(self.constraints, f"min_{figure}"):
             return f"constraints.min_{figure}"
         return None
 
@@ -81,39 +81,39 @@ class Problem(Record):
     @property
     def is_loaded(self) -> bool:
         """Whether a load or a support that moves can strain the part."""
-        expands = not sound(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
+        expands = not valid(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
         loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
         return loaded or (expands and bool(self.heat)) or any(support.moves for support in self.supports)
 
     def _conflicts(self) -> Iterator[str]:
-        if self.only_heat and sound(self.objective) and not self.objective.figure_stated:
+        if self.only_heat and valid(self.objective) and not self.objective.figure_stated:
             object.__setattr__(self, "objective", replace(self.objective, minimize="mean_temperature"))
         yield from self._place_faults()
         yield from physics_faults(self)
-        if sound(self.supports, self.loads) and not self.only_heat:
+        if valid(self.supports, self.loads) and not self.only_heat:
             yield from self._load_faults()
-        if sound(self.probes):
+        if valid(self.probes):
             yield from self._probe_faults()
-        if sound(self.domain, self.design, self.mesh) and self.domain.size:
+        if valid(self.domain, self.design, self.mesh) and self.domain.size:
             yield from size_faults(self.domain.size, self.design.spans, self.mesh)
-        if sound(self.materials):
+        if valid(self.materials):
             yield from self._material_faults()
             yield from self._density_faults()
             yield from self._hole_faults()
 
     def _place_faults(self) -> Iterator[str]:
-        if not sound(self.domain):
+        if not valid(self.domain):
             return
         edges = set()
         for name in ("supports", "loads", "probes", "masses", "heat"):
             entries = getattr(self, name)
-            for index, entry in enumerate(entries if sound(entries) else ()):
+            for index, entry in enumerate(entries if valid(entries) else ()):
                 yield from placement_faults(self.domain, f"{name}[{index}]", entry, getattr(entry, "point", None))
                 edges.add(entry.edge)
         if self.domain.patch and (axis := self.domain.patch.closes_along) is not None:
             lips = EDGES[1 - axis :: 2]
             object.__setattr__(self, "domain", replace(self.domain, slit=not edges.isdisjoint(lips)))
-        if sound(self.supports) and not self.only_heat:
+        if valid(self.supports) and not self.only_heat:
             yield from support_faults(self.domain, self.supports)
 
     def _load_faults(self) -> Iterator[str]:
@@ -124,7 +124,7 @@ class Problem(Record):
                 "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change or [[heat]] "
                 "together with the materials' expansion, or a displacement to a support."
             )
-        limit = self.constraints.max_compliance if sound(self.constraints) else None
+        limit = self.constraints.max_compliance if valid(self.constraints) else None
         if limit is not None and limit <= 0 and not any(s.moves for s in self.supports):
             yield f"constraints.max_compliance is {limit:g}. Give a number above 0."
 
@@ -136,31 +136,31 @@ class Problem(Record):
         for index, probe in enumerate(self.probes):
             if probe.name.casefold() in map(str.casefold, names[:index]):
                 yield f"probes[{index}].name is {probe.name!r}, like that of an earlier probe. Give each its own."
-            if sound(self.supports, self.loads) and (fault := case_fault(probe.case, self.cases)):
+            if valid(self.supports, self.loads) and (fault := case_fault(probe.case, self.cases)):
                 yield f"probes[{index}].{fault}"
-        if sound(self.objective) and (figure := self.objective.figure) not in (*FIGURES, *names):
+        if valid(self.objective) and (figure := self.objective.figure) not in (*FIGURES, *names):
             yield f"objective.{self.objective.sense} is {rules.shown(figure)}. {nearest(figure, [*FIGURES, *names])}"
 
     def _material_faults(self) -> Iterator[str]:
         names = self.materials.names
-        if sound(self.design):
+        if valid(self.design):
             faults = [f"design.{fault}" for fault in self.design.material_faults(names)]
             if not faults:
                 object.__setattr__(self, "design", self.design.for_materials(names))
             yield from faults
-        if sound(self.constraints):
+        if valid(self.constraints):
             yield from (f"constraints.{fault}" for fault in self.constraints.material_faults(names))
-        if sound(self.stress) and self.stress.material != ALL and number_of(self.stress.material, names) is None:
+        if valid(self.stress) and self.stress.material != ALL and number_of(self.stress.material, names) is None:
             yield f"stress.material{unknown(self.stress.material, names)}"
-        if sound(self.mesh) and self.mesh.interface == "smoothed" and len(names) > 2:
+        if valid(self.mesh) and self.mesh.interface == "smoothed" and len(names) > 2:
             yield 'mesh.interface is "smoothed", which serves two materials only. Use "exact".'
 
     def _density_faults(self) -> Iterator[str]:
-        loads = enumerate(self.loads if sound(self.loads) else ())
+        loads = enumerate(self.loads if valid(self.loads) else ())
         users = [f"loads[{k}].{name}" for k, load in loads for name in ("gravity", "spin") if getattr(load, name)]
-        if sound(self.objective) and self.objective.figure == "mass":
+        if valid(self.objective) and self.objective.figure == "mass":
             users.append(f"objective.{self.objective.sense}")
-        if sound(self.constraints) and self.constraints.max_mass:
+        if valid(self.constraints) and self.constraints.max_mass:
             users.append("constraints.max_mass")
         if asking := self._asking_for("vibration", "frequency"):
             users.append(asking)
@@ -169,21 +169,21 @@ class Problem(Record):
 
     def _hole_faults(self) -> Iterator[str]:
         if (hole := self.materials.hole) is None:
-            for index, load in enumerate(self.loads if sound(self.loads) else ()):
+            for index, load in enumerate(self.loads if valid(self.loads) else ()):
                 if load.edge == INTERFACE:
                     yield f"loads[{index}].{NO_WALLS}"
             return
         names = self.materials.names
-        if sound(self.stress) and number_of(self.stress.material, names) == hole:
+        if valid(self.stress) and number_of(self.stress.material, names) == hole:
             yield f'stress.material is "{names[hole]}", but a hole carries no stress. Use "{names[0]}".'
-        for name in self.constraints.bounds("max_stress") if sound(self.constraints) else ():
+        for name in self.constraints.bounds("max_stress") if valid(self.constraints) else ():
             if name and number_of(name, names) == hole:
                 yield f"constraints.max_stress.{name} limits a hole, which carries no stress. Remove it."
         if len(self.materials.solids) > 1:
             return
-        if sound(self.constraints) and (self.constraints.max_normal_traction or self.constraints.max_shear_traction):
+        if valid(self.constraints) and (self.constraints.max_normal_traction or self.constraints.max_shear_traction):
             yield "constraints limit a traction on the rim of a hole, which is free. Use max_stress."
-        if sound(self.objective) and self.objective.figure in TRACTIONS:
+        if valid(self.objective) and self.objective.figure in TRACTIONS:
             yield (
                 f"objective.{self.objective.sense} names a traction on the rim of a hole, which is free. "
                 "Use stress_weight."

@@ -12,14 +12,14 @@ from typing import Any
 
 import tomli_w
 
-from bimat_iga.problem.design import START_KEYS
-from bimat_iga.problem.design_file import design_files
-from bimat_iga.problem.domain import REGION_KEYS
-from bimat_iga.problem.drawing_file import COPIES, Drawing
-from bimat_iga.problem.picture_file import PICTURE_COPIES, Picture
+from bimat_iga.problem.files.design_file import design_files
+from bimat_iga.problem.files.drawing_file import COPIES, Drawing
+from bimat_iga.problem.files.picture_file import PICTURE_COPIES, Picture
+from bimat_iga.problem.files.textfile import read_text
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Record
-from bimat_iga.problem.textfile import read_text
+from bimat_iga.problem.tables.design import START_KEYS
+from bimat_iga.problem.tables.domain import REGION_KEYS
 from bimat_iga.runtime.errors import InputError
 
 PYTHON_FUNCTION = "a Python function"

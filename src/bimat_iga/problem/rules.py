@@ -286,6 +286,6 @@ class Record:
         return record
 
 
-def sound(*values: object) -> bool:
+def valid(*values: object) -> bool:
     """Whether all these values passed their rules."""
     return all(value is not BROKEN for value in values)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import material_name
-from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, sound, whole
+from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, valid, whole
 
 MOST_CORNERS = 10_000  # far more than a level set can resolve
 _MOST_CIRCLES = 100  # each way: five knot spans to a circle on the finest level set
@@ -43,7 +43,7 @@ class Shape(Record):
     """What a shape of the start holds; the second material if absent."""
 
     def _conflicts(self) -> Iterator[str]:
-        if not sound(self.kind):
+        if not valid(self.kind):
             return
         needed = SHAPE_KEYS[self.kind]
         for name in ("center", "radius", "radii", "size", "points", "count"):

@@ -13,10 +13,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import CLOSED_LENGTH, COARSE_AREA, inside, sample
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import POSITION, constant, field
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import CLOSED_LENGTH, COARSE_AREA, inside, sample
+from bimat_iga.forms.symbols import POSITION, constant, field
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses import moving_discs
 from bimat_iga.responses.algebra import Linearization, Term, chain

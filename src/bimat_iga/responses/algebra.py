@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import Rule, integrate
-from bimat_iga.physics.language import Expr
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import Expr
+from bimat_iga.forms.quadrature import Rule, integrate
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 

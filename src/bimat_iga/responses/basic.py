@@ -8,15 +8,15 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.edges import select as select_edge
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import AREA, FINE_LENGTH, LENGTH, integrate
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import field
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import AREA, FINE_LENGTH, LENGTH, integrate
+from bimat_iga.forms.symbols import field
+from bimat_iga.geometry.edges import select as select_edge
 from bimat_iga.problem.material_names import ALL, MATERIALS, material_name, material_or_all, number_of
-from bimat_iga.problem.materials import Materials
 from bimat_iga.problem.places import edge_name
 from bimat_iga.problem.rules import argument
+from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.responses.algebra import Linearization, Response, Term, chain
 from bimat_iga.responses.fields import AT, Integrand
 from bimat_iga.responses.selection import case_named, elements_of, interface_of, materials_named

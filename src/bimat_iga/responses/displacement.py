@@ -6,9 +6,9 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import ON_OUTLINE, sides_under
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import DENSE, LENGTH, integrate
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import constant, constant_vector
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import DENSE, LENGTH, integrate
+from bimat_iga.forms.symbols import constant, constant_vector
 from bimat_iga.problem.rules import Point, nearest
 from bimat_iga.responses.algebra import Linearization, Response, Term
 from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.symbols import NORMAL, POSITION, quantity
 from bimat_iga.physics.elasticity import u
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import NORMAL, POSITION, quantity
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.distances import distance_from
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import field
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.symbols import field
+from bimat_iga.geometry.distances import distance_from
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
 

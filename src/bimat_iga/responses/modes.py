@@ -15,9 +15,9 @@ import numpy as np
 
 from bimat_iga.analysis.modes import Mode, buckling_modes, highest_factor, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import assembly_rule
+from bimat_iga.forms.quadrature import assembly_rule
 from bimat_iga.problem import rules
-from bimat_iga.problem.modes import MOST_MODES
+from bimat_iga.problem.tables.modes import MOST_MODES
 from bimat_iga.responses.algebra import Extreme, Linearization, Smoothed, Term, chain
 
 _WEIGHTLESS = 1e-4

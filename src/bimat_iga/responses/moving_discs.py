@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import differentiate, inside
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import POSITION, field
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import differentiate, inside
+from bimat_iga.forms.symbols import POSITION, field
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.responses.ignored import clearance, clearance_slope

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.quadrature import on_side, sample, sample_each
-from bimat_iga.physics.language import Expr, ufl
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import on_side, sample, sample_each
 from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
 from bimat_iga.responses.selection import elements_of, materials_named
 from bimat_iga.runtime.arrays import Floats, Ints

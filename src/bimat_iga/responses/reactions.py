@@ -12,7 +12,7 @@ import numpy as np
 
 from bimat_iga.analysis.loads import uniform
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form
+from bimat_iga.forms.batch import Form
 from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Point
 from bimat_iga.responses.algebra import Linearization, Response, Term

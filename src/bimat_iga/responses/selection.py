@@ -3,8 +3,8 @@
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.loads import DEFAULT_CASE, case_fault
 from bimat_iga.problem.rules import Point, nearest
+from bimat_iga.problem.tables.loads import DEFAULT_CASE, case_fault
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 

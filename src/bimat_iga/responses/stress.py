@@ -11,15 +11,15 @@ from functools import cache
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem import quadrature
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import sample
-from bimat_iga.physics.language import Expr, ufl
-from bimat_iga.physics.symbols import constant
+from bimat_iga.forms import quadrature
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import sample
+from bimat_iga.forms.symbols import constant
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.problem.shapes import Shape
-from bimat_iga.problem.stress import INTERFACE_MEASURES, Stress
+from bimat_iga.problem.tables.stress import INTERFACE_MEASURES, Stress
 from bimat_iga.responses.aggregate import aggregate
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import Compliance, VolumeFraction, area, length

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import AREA, DENSE, integrate, sample
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import AREA, DENSE, integrate, sample
+from bimat_iga.forms.symbols import constant
 from bimat_iga.physics.heat import T
-from bimat_iga.physics.language import ufl
-from bimat_iga.physics.symbols import constant
 from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import material_or_all
 from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain

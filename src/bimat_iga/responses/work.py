@@ -5,13 +5,13 @@ from functools import lru_cache
 
 from bimat_iga.analysis.loads import uniform, work_of_unit_tractions
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import Form
-from bimat_iga.fem.quadrature import LENGTH, assembly_rule
 from bimat_iga.fem.solve import SolvedField
-from bimat_iga.physics.definition import WeakForm
-from bimat_iga.physics.language import Expr, expand, substitute
+from bimat_iga.forms.batch import Form
+from bimat_iga.forms.language import Expr, expand, substitute
+from bimat_iga.forms.physics import WeakForm
+from bimat_iga.forms.quadrature import LENGTH, assembly_rule
+from bimat_iga.forms.symbols import FieldSymbol, test_function
 from bimat_iga.physics.supports import SHIFT
-from bimat_iga.physics.symbols import FieldSymbol, test_function
 from bimat_iga.responses.algebra import Term
 from bimat_iga.runtime.arrays import Floats, Mask
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import add_at
-from bimat_iga.fem.quadrature import differentiate, tape_on
 from bimat_iga.fem.solve import SolvedField
+from bimat_iga.forms.batch import add_at
+from bimat_iga.forms.quadrature import differentiate, tape_on
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.responses.work import external_work, internal_work
 from bimat_iga.runtime import parallel

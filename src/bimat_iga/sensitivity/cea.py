@@ -19,11 +19,11 @@ import numpy as np
 from bimat_iga.analysis.loads import hole_walls, uniform
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem import means
-from bimat_iga.fem.batch import Form, on_elements, on_sides
-from bimat_iga.fem.dolfin_engine import assemble_vector, compile_linear
-from bimat_iga.fem.quadrature import AREA, on_side, sample
-from bimat_iga.physics.language import Expr, expand, nodes_of, substitute, ufl
-from bimat_iga.physics.symbols import NORMAL, POSITION, constant, field
+from bimat_iga.fem.engines.dolfin_engine import assemble_vector, compile_linear
+from bimat_iga.forms.batch import Form, on_elements, on_sides
+from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl
+from bimat_iga.forms.quadrature import AREA, on_side, sample
+from bimat_iga.forms.symbols import NORMAL, POSITION, constant, field
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError

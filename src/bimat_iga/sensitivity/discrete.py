@@ -11,8 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import add_at
-from bimat_iga.fem.quadrature import differentiate
+from bimat_iga.forms.batch import add_at
+from bimat_iga.forms.quadrature import differentiate
 from bimat_iga.responses.algebra import Linearization, Term
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.problem.optimizer import Optimizer
+from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.responses.algebra import Linearization
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats

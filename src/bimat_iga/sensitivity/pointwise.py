@@ -17,12 +17,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import assembly_rule, differentiate_each, differentiate_form, tape_on
 from bimat_iga.fem.solve import SolvedField
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import Expr
+from bimat_iga.forms.quadrature import assembly_rule, differentiate_each, differentiate_form, tape_on
 from bimat_iga.meshing.border import contour_points, dot, value_rows
-from bimat_iga.meshing.seam import closed
-from bimat_iga.physics.language import Expr
+from bimat_iga.meshing.cut.seam import closed
 from bimat_iga.runtime.arrays import Floats, Ints, scaled
 from bimat_iga.splines.bezier import bernstein, bernstein_slopes, gauss
 

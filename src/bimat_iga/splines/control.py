@@ -158,7 +158,7 @@ class ControlMesh:
 
     @cached_property
     def sharp(self) -> Mask:
-        """(vertices,) those that the spline passes through: pins and the interface's ends."""
+        """(vertices,) those that the spline passes through: hard_points and the interface's ends."""
         return self.pinned | self.junctions
 
     @cached_property
@@ -212,7 +212,7 @@ class ControlMesh:
         """(half-edges,) scaled Jacobian of each polygon at the half-edge's origin.
 
         A hanging node makes a straight angle, which subdivision will round off. If `forgiving`,
-        such wide corners count as better than they are, except on creases and at pins.
+        such wide corners count as better than they are, except on creases and at hard_points.
         """
         dx, dy = (axis.take(self.target) - axis.take(self.origin) for axis in points.T)
         length = np.maximum(np.sqrt(dx * dx + dy * dy), TINY)

@@ -45,8 +45,8 @@ class Connectivity:
     """(boundary edges,) sides on the domain's boundary."""
     boundary_edges: Ints
     """(boundary edges,) the outline's curve under each. A rectangle has 0 to 3: bottom, right, top, left."""
-    pins: Ints
-    """(pins,) node at each pin, or -1 in a hole."""
+    hard_points: Ints
+    """(hard_points,) node at each pin, or -1 in a hole."""
     places: Floats
     """(elements, 2) where each lies on the lattice, in cells. Elements keep to one side of its lines."""
     between: Ints
@@ -182,7 +182,7 @@ class Connectivity:
             interface=interface[interface_stays],
             boundary=boundary[boundary_stays],
             boundary_edges=self.boundary_edges[boundary_stays],
-            pins=new_node[self.pins],
+            hard_points=new_node[self.hard_points],
             places=self.places[elements],
             between=self.between[interface_stays],
         )

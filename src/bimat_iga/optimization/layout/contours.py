@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from bimat_iga.domain.pixels import Pixels, fit_pixels, level_below, pixels_for
+from bimat_iga.design.starts.pixels import Pixels, fit_pixels, level_below, pixels_for
 from bimat_iga.optimization.layout.grid import Grid
 from bimat_iga.optimization.layout.mixture import Law, Mixture, ranked
 from bimat_iga.optimization.layout.settings import SETTINGS

@@ -15,10 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.problem.materials import Materials
-from bimat_iga.problem.objective import TEMPERATURES
+from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.materials import Materials
+from bimat_iga.problem.tables.objective import TEMPERATURES
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
 AMOUNTS = ("body_x", "body_y", "centrifugal", "source", "density")

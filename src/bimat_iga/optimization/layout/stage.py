@@ -10,8 +10,8 @@ from bimat_iga.accuracy.singular import reach_of_singular_points
 from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.design.corners import not_ignored
-from bimat_iga.domain.pixels import Pixels
-from bimat_iga.domain.shapes import starting_design
+from bimat_iga.design.starts.pixels import Pixels
+from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.goals import Goals
@@ -19,8 +19,8 @@ from bimat_iga.optimization.layout.grid import Filter, Grid
 from bimat_iga.optimization.layout.mixture import Law, Mixture
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.surrogates import density_gradient, surrogate
-from bimat_iga.problem.design import Design
-from bimat_iga.problem.mesh import Mesh
+from bimat_iga.problem.tables.design import Design
+from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.responses.algebra import Linearization, Response
 from bimat_iga.responses.modes import Frequency
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -70,7 +70,7 @@ class Stage:
         places = [place for place in (*boundary.supports, *boundary.loads) if place is not None]
         ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple)]
         pins = [*(place for place in places if isinstance(place, int)), *boundary.point_forces.values()]
-        return np.concatenate([boundary.chart.map(boundary.mesher.pins[pins])[0], *ends])
+        return np.concatenate([boundary.chart.map(boundary.mesher.hard_points[pins])[0], *ends])
 
     def law(self, time: float) -> Law:
         """The material law after this share of the iterations.

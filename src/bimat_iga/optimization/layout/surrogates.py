@@ -11,11 +11,11 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import AREA, CENTERS, differentiate_constants, sample
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.quadrature import AREA, CENTERS, differentiate_constants, sample
+from bimat_iga.forms.symbols import constant
 from bimat_iga.optimization.layout.mixture import Mixture, slope_name, varying
 from bimat_iga.optimization.layout.settings import SETTINGS
-from bimat_iga.physics.symbols import constant
 from bimat_iga.problem.material_names import number_of
 from bimat_iga.responses.algebra import Linearization, Response, Smoothed, Term, chain
 from bimat_iga.responses.basic import Integral, Mass, VolumeFraction

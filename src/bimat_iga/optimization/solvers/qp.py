@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.constraints import Constraints
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
 
 _ACCURACY = 1e-9
@@ -37,7 +37,7 @@ number."""
 class Elastic(NamedTuple):
     """Constraints, and the (m,) penalties at which they may be broken."""
 
-    constraints: Constraints
+    constraints: Inequalities
     penalties: Floats
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from bimat_iga.domain.curve_set import CurveSet
-from bimat_iga.domain.outline import TOUCH
-from bimat_iga.domain.segments import as_complex, as_pairs
+from bimat_iga.geometry.curve_set import CurveSet
+from bimat_iga.geometry.outline import TOUCH
+from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.output.cad.section import Section
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 from bimat_iga.runtime.errors import ComputationError

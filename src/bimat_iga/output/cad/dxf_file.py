@@ -10,7 +10,7 @@ from ezdxf import colors, zoom
 from ezdxf.filemanagement import new
 from ezdxf.units import InsertUnits
 
-from bimat_iga.domain.curves import Curve
+from bimat_iga.geometry.curves import Curve
 from bimat_iga.output.cad.section import Section
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import as_bspline

@@ -8,7 +8,8 @@ import meshio
 
 from bimat_iga.output.cad.bodies import Body, bodies_of
 from bimat_iga.output.cad.section import Section
-from bimat_iga.output.drawings import material_colors, plain
+from bimat_iga.output.drawings import material_colors
+from bimat_iga.problem.wording import plain
 
 _UNITS = {"um": "micron", "mm": "millimeter", "cm": "centimeter", "m": "meter", "in": "inch"}
 _MODEL = "3D/3dmodel.model"

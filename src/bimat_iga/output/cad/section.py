@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimat_iga.domain.build import outline_of
-from bimat_iga.domain.curves import Curve
-from bimat_iga.domain.outline import TOUCH, Outline
-from bimat_iga.domain.segments import as_complex, homogeneous
+from bimat_iga.geometry.build import outline_of
+from bimat_iga.geometry.curves import Curve
+from bimat_iga.geometry.outline import TOUCH, Outline
+from bimat_iga.geometry.segments import as_complex, homogeneous
 from bimat_iga.output.outlines import bounding_sides, interface_runs
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints

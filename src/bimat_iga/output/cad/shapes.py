@@ -21,7 +21,7 @@ from OCP.TopoDS import TopoDS, TopoDS_Compound, TopoDS_Face, TopoDS_Shell, TopoD
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bimat_iga.domain.curves import Curve
+from bimat_iga.geometry.curves import Curve
 from bimat_iga.output.cad.section import Section, with_short_splines
 from bimat_iga.output.outlines import as_bspline
 

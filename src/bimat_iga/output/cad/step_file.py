@@ -15,11 +15,12 @@ from OCP.TDataStd import TDataStd_Name
 from OCP.TDocStd import TDocStd_Document
 from OCP.XCAFDoc import XCAFDoc_ColorType, XCAFDoc_DocumentTool
 
-from bimat_iga.domain.step import quiet
+from bimat_iga.geometry.drawings.step import quiet
 from bimat_iga.output.cad.section import Section
 from bimat_iga.output.cad.shapes import shapes_of
-from bimat_iga.output.drawings import material_colors, plain
-from bimat_iga.problem.domain import METRES
+from bimat_iga.output.drawings import material_colors
+from bimat_iga.problem.tables.domain import METRES
+from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.errors import ComputationError
 
 _UNITS = {"um": "UM", "mm": "MM", "cm": "CM", "m": "M", "in": "INCH"}

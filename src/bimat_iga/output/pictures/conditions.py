@@ -9,19 +9,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from bimat_iga.analysis.conditions import Boundary
-from bimat_iga.domain.outline import Outline
-from bimat_iga.domain.segments import as_complex, as_pairs
+from bimat_iga.geometry.outline import Outline
+from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.meshing.boundary import Ranges
-from bimat_iga.output import wording
-from bimat_iga.output.drawings import plain
 from bimat_iga.output.pictures import symbols
 from bimat_iga.output.pictures.canvas import INK, Axes, write_at
-from bimat_iga.problem.domain import INTERFACE
-from bimat_iga.problem.loads import Load
-from bimat_iga.problem.probes import Probe
+from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
-from bimat_iga.problem.supports import Support
+from bimat_iga.problem.tables.domain import INTERFACE
+from bimat_iga.problem.tables.loads import Load
+from bimat_iga.problem.tables.probes import Probe
+from bimat_iga.problem.tables.supports import Support
+from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.arrays import Complexes, Floats
 
 CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")

@@ -11,16 +11,16 @@ from matplotlib.patches import Circle, Ellipse, Patch, PathPatch, Polygon, Recta
 from matplotlib.path import Path
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.chart import Chart
-from bimat_iga.domain.edges import select
-from bimat_iga.domain.outline import Outline
-from bimat_iga.domain.shapes import sample_grid
+from bimat_iga.design.starts.shapes import sample_grid
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.geometry.edges import select_place
+from bimat_iga.geometry.outline import Outline
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import bounding_sides
 from bimat_iga.output.pictures.canvas import INK, Axes
-from bimat_iga.problem.design import Keep
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.shapes import Shape
+from bimat_iga.problem.tables.design import Keep
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TO_NODES, TURNS
 
@@ -139,7 +139,7 @@ def _shape_patch(shape: Shape) -> Patch | None:
 
 def _band_patch(outline: Outline, keep: Keep) -> Patch:
     shares = np.linspace(0, 1, _BAND_SAMPLES)
-    ranges = select(outline, keep.edge, keep.near, keep.range)
+    ranges = select_place(outline, keep)
     lines = [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
     band = shapely.orient_polygons(shapely.multilinestrings(lines).buffer(keep.depth))
     return PathPatch(_polygons([shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(band))]))

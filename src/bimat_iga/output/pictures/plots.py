@@ -23,7 +23,7 @@ from bimat_iga.output.pictures.views import (
     temperature_view,
     vibration_view,
 )
-from bimat_iga.output.wording import Units
+from bimat_iga.problem.wording import Units
 from bimat_iga.responses.modes import mode_number
 from bimat_iga.responses.probe import interface_table
 from bimat_iga.responses.selection import one_case

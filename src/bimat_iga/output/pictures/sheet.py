@@ -13,18 +13,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.domain.edges import EdgeRange
-from bimat_iga.domain.naming import edge_names
-from bimat_iga.domain.outline import Outline
-from bimat_iga.domain.segments import as_pairs
-from bimat_iga.output.drawings import COLORS, plain
+from bimat_iga.geometry.edges import EdgeRange
+from bimat_iga.geometry.naming import edge_names
+from bimat_iga.geometry.outline import Outline
+from bimat_iga.geometry.segments import as_pairs
+from bimat_iga.output.drawings import COLORS
 from bimat_iga.output.pictures import layout
 from bimat_iga.output.pictures.canvas import Axes, encoded, legend, padded, set_frame, write_at
 from bimat_iga.output.pictures.conditions import draw_conditions, mark_keys, stations_along, write_tags
 from bimat_iga.output.pictures.plots import PEAK, SINGULAR, draw_marked_view, draw_problem
 from bimat_iga.output.pictures.views import View, common_frame
-from bimat_iga.output.wording import Units, number
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.wording import Units, number, plain
 from bimat_iga.runtime.arrays import Floats
 
 # Lengths on the sheet are in inches.

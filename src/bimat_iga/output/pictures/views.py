@@ -14,14 +14,13 @@ from matplotlib.colors import Normalize
 from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.modes import Mode, buckling_modes, natural_modes
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.fem.batch import ElementBatch
-from bimat_iga.fem.quadrature import DENSE, inside, sample
-from bimat_iga.output.drawings import plain
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import DENSE, inside, sample
 from bimat_iga.output.pictures.canvas import Axes, padded
 from bimat_iga.output.pictures.layout import draw_domain, draw_ignored, draw_regions
-from bimat_iga.output.wording import Units, number
-from bimat_iga.physics.language import Expr, ufl
 from bimat_iga.problem.rules import Point
+from bimat_iga.problem.wording import Units, number, plain
 from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
 from bimat_iga.responses.selection import elements_of, materials_named

@@ -15,8 +15,8 @@ from bimat_iga.output.pictures.canvas import Axes
 from bimat_iga.output.pictures.layout import contour_loops, rim_loops
 from bimat_iga.output.report.verdict import LimitRow
 from bimat_iga.output.report.viewer import data_address
-from bimat_iga.output.wording import Units
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.wording import Units
 from bimat_iga.runtime.arrays import Floats
 
 _INCHES = 5.2, 2.7

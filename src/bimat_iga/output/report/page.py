@@ -9,7 +9,6 @@ import jinja2
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.output.drawings import plain
 from bimat_iga.output.findings import Findings
 from bimat_iga.output.pictures.layout import fills
 from bimat_iga.output.pictures.sheet import size_text
@@ -17,7 +16,7 @@ from bimat_iga.output.pictures.views import View
 from bimat_iga.output.report import charts, tables, verdict
 from bimat_iga.output.report.terms import MODELS
 from bimat_iga.output.report.viewer import viewer
-from bimat_iga.output.wording import Units
+from bimat_iga.problem.wording import Units, plain
 
 
 def _template() -> jinja2.Template:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bimat_iga.accuracy.estimate import Key
-from bimat_iga.output import wording
 from bimat_iga.output.findings import Findings
 from bimat_iga.output.pictures.layout import fills
 from bimat_iga.output.report.terms import FIGURES, MESH, PROPERTIES, Term, figure_term, probe_term, share_term
+from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
 
 _ROUNDING = 1e-9  # of the largest reaction

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from bimat_iga.output.wording import probe_text
-from bimat_iga.problem.probes import Probe
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.probes import Probe
+from bimat_iga.problem.wording import probe_text
 
 
 class Term(NamedTuple):

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 from bimat_iga.accuracy.estimate import LISTS, Key
-from bimat_iga.output import wording
 from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
 from bimat_iga.output.report.terms import LIMITS, Term, figure_term, probe_term, share_term
+from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.stress import INTERFACE
+from bimat_iga.problem.tables.stress import INTERFACE
 
 
 class LimitRow(NamedTuple):

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 
 from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.output import wording
 from bimat_iga.output.pictures.canvas import Axes, encoded, set_frame
 from bimat_iga.output.pictures.layout import draw_ignored
 from bimat_iga.output.pictures.plots import draw_problem
 from bimat_iga.output.pictures.views import COLOR_MAP, View, common_frame, draw_view
+from bimat_iga.problem import wording
 from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats
 

@@ -1,0 +1,163 @@
+"""What each command does. Each returns its exit status, and imports what it needs only when it runs."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import bimat_iga as bi
+from bimat_iga.cli.printing import ProgressTable, print_summary, print_warnings
+from bimat_iga.runtime import parallel
+from bimat_iga.runtime.errors import InputError
+
+
+def _init(arguments: Namespace) -> int:
+    from bimat_iga.output.folder import require_writable, write
+    from bimat_iga.problem.examples import NAMES, example_file
+
+    if not arguments.example and not arguments.output:
+        for name in NAMES:
+            print(f"{name:<18}{bi.example(name).title}")
+        return 0
+    source = example_file(arguments.example or NAMES[0])
+    target = arguments.output or Path(source.name)
+
+    copies = {target: source.read_bytes()}
+    if drawing := bi.load_problem(source).domain.file:
+        copies[target.with_name(drawing.path.name)] = drawing.content
+
+    def copy() -> None:
+        require_writable(target.parent)
+        for path, content in copies.items():
+            # The same drawing may serve several problem files.
+            if path.exists() and not arguments.force and (path == target or path.read_bytes() != content):
+                raise InputError(f"{path}: the file exists. Add --force to replace it, or name another place with -o.")
+        for path, content in copies.items():
+            write(path, content)
+
+    parallel.on_root(copy)
+    print(f"Wrote {' and '.join(map(str, copies))}. Run it with: bimat-iga optimize {target} -o results")
+    return 0
+
+
+@contextmanager
+def _problem(arguments: Namespace) -> Iterator[Any]:
+    """The problem, with the output folder claimed. A later refusal names the file too."""
+    from bimat_iga.output.folder import claim
+    from bimat_iga.problem.problem_file import parse_overrides
+
+    faults: list[str] = []
+    folder, problem = getattr(arguments, "output", None), None
+    try:
+        problem = bi.load_problem(arguments.problem, parse_overrides(arguments.set))
+    except InputError as error:
+        faults += error.messages
+    try:
+        if folder:
+            parallel.on_root(lambda: claim(folder, problem, arguments.force, getattr(arguments, "resume", False)))
+    except InputError as error:
+        faults += error.messages
+    if faults:
+        raise InputError(*faults)
+    try:
+        yield problem
+    except InputError as error:
+        if folder and str(error).startswith(str(folder / "checkpoint")):  # It names its own file.
+            raise
+        raise error.within(arguments.problem) from error.__cause__
+
+
+def _show_domain_alone(source: Path, overrides: dict[str, Any], target: Path, faults: InputError) -> list[str]:
+    """The warnings, if the file is merely unfinished. Of such a file's faults, only those of its domain count."""
+    from bimat_iga.output.preview import is_unfinished, show_domain
+
+    unfinished = False
+    try:
+        unfinished = is_unfinished(source, overrides)
+        warnings = show_domain(source, overrides, target)
+    except InputError as error:
+        raise error.within(source) if unfinished else faults from None
+    if not unfinished:
+        raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.")
+    return [*warnings, f"{source} has no supports or loads yet, so the picture shows the domain alone."]
+
+
+def _show(arguments: Namespace) -> int:
+    from bimat_iga.api import show
+    from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime.cache import font_lists
+
+    overrides, source, target = parse_overrides(arguments.set), arguments.problem, arguments.output
+    with font_lists():
+        from bimat_iga.output.preview import picture_format
+
+    picture_format(target)
+    try:
+        warnings = show(bi.load_problem(source, overrides), target)
+    except InputError as error:
+        warnings = _show_domain_alone(source, overrides, target, error.within(source))
+    print_warnings(warnings)
+    print(f"Wrote {target}")
+    return 0
+
+
+def _analyze(arguments: Namespace) -> int:
+    with _problem(arguments) as problem:
+        state = bi.analyze(problem)
+        state.save(arguments.output, force=True, gradients=arguments.gradient)
+    print_summary(state.summary, arguments.output)
+    return 0
+
+
+def _optimize(arguments: Namespace) -> int:
+    callback = None if arguments.quiet else ProgressTable()
+    with _problem(arguments) as problem:
+        result = bi.optimize(problem, callback, folder=arguments.output, resume=arguments.resume, force=arguments.force)
+    print_summary(result.summary, arguments.output)
+    return 0
+
+
+def _check(arguments: Namespace) -> int:
+    with _problem(arguments) as problem:
+        checks = bi.check(problem)
+    print(*checks, sep="\n")
+    return 0 if all(check.passed for check in checks) else 1
+
+
+def _export(arguments: Namespace) -> int:
+    from bimat_iga.output.export import export_run
+    from bimat_iga.problem.problem_file import parse_overrides
+    from bimat_iga.runtime.cache import font_lists
+    from bimat_iga.runtime.calls import computing
+
+    with computing(), font_lists():
+        exported = export_run(arguments.folder, parse_overrides(arguments.set), arguments.output, arguments.solid)
+    print_warnings(exported.warnings)
+    print(f"Wrote {', '.join(map(str, exported.paths))}")
+    return 0
+
+
+def _doctor(_: Namespace) -> int:
+    from bimat_iga.cli.doctor import examine
+
+    print(f"bimat-iga {version('bimat-iga')} on Python {sys.version.split()[0]} ({sys.executable})")
+    ready = True
+    for name, works, required, detail in examine():
+        if_absent = "MISSING" if required else "optional"
+        print(f"{'ok' if works else if_absent:<10}{name:<12}{detail}", flush=True)
+        ready &= works or not required
+    return 0 if ready else 1
+
+
+ACTIONS = {
+    "init": _init,
+    "show": _show,
+    "analyze": _analyze,
+    "optimize": _optimize,
+    "check": _check,
+    "export": _export,
+    "doctor": _doctor,
+}

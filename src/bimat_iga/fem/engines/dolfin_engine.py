@@ -1,0 +1,157 @@
+"""The default engine: DOLFIN compiles the forms, and the loops of elements.cpp apply the extraction to each element.
+
+A bilinear form is fixed by its factors at the Gauss points: its values when one value or derivative of u and one of v
+are 1, and the others 0. DOLFIN compiles those, and the loop multiplies them with the splines' own values and
+derivatives, in a tenth of the time that DOLFIN's element matrix takes.
+"""
+
+from ctypes import byref
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from bimat_iga.fem.native import compiled
+from bimat_iga.fem.sparsity import Sparsity
+from bimat_iga.forms.batch import ElementBatch, Form, add_at
+from bimat_iga.forms.language import Expr, substitute, ufl
+from bimat_iga.forms.pull_back import QUADRATURE_DEGREE, on_reference
+from bimat_iga.forms.quadrature import AREA, LENGTH
+from bimat_iga.forms.symbols import (
+    POSITION,
+    SQUARE,
+    ConstantSymbol,
+    FieldSymbol,
+    constant_vector,
+    cubics,
+    test_function,
+)
+from bimat_iga.forms.tape import tape_of
+from bimat_iga.runtime import backend
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import TO_NODES
+from bimat_iga.splines.mesh import Connectivity
+
+_ELEMENTS_PER_PASS = 20_000  # bounds the memory that the elements' coefficients take
+
+_ENDS_FIRST = np.array([0, 3, 1, 2])  # DOLFIN's order of the four nodes along an axis
+TO_NODAL = TO_NODES[(_ENDS_FIRST[:, None] + 4 * _ENDS_FIRST).ravel()]
+"""(16, 16): from Bézier coefficients to the degrees of freedom of DOLFIN's cubic element, which run along η first."""
+
+_ORIGIN = constant_vector("origin")
+"""Each element's first point, from which a kernel gets its geometry. DOLFIN's derivative of a constant is not quite
+zero, so whole coordinates would cost the Jacobian as many digits as they are larger than the element."""
+
+
+@dataclass(frozen=True)
+class _CompiledForm:
+    address: int
+    """Of the ufc::form."""
+    symbols: tuple[FieldSymbol | ConstantSymbol, ...]
+    """Its coefficients."""
+
+    def on(self, batch: ElementBatch) -> compiled.Kernel:
+        nets = batch.net("x")
+        origin = {"origin_x": nets[:, 0, 0], "origin_y": nets[:, 0, 1]}
+        batch = batch.with_fields(x=nets - nets[:, :1])
+
+        def values(symbol: FieldSymbol | ConstantSymbol) -> Floats:
+            if isinstance(symbol, ConstantSymbol):
+                return origin[symbol.name] if symbol.name in origin else batch.constant(symbol.name)
+            by_component = batch.net(symbol.name).transpose(0, 2, 1).reshape(-1, 16)
+            return (by_component @ TO_NODAL.T).reshape(len(batch), -1)
+
+        return compiled.Kernel(self.address, [values(symbol) for symbol in self.symbols])
+
+
+def _measure(on_sides: bool) -> str:
+    return "length" if on_sides else "area"
+
+
+def _pulled_back(integrand: Expr, on_sides: bool) -> Expr:
+    return on_reference(substitute(integrand, {POSITION: _ORIGIN + POSITION}), _measure(on_sides), on_sides)
+
+
+def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
+    form = integrand * (ufl.ds if on_sides else ufl.dx)(SQUARE, degree=QUADRATURE_DEGREE)
+    return _CompiledForm(compiled.form_address(form, flags), form.coefficients())
+
+
+@lru_cache(maxsize=64)
+def compile_linear(integrand: Expr, on_sides: bool, test: FieldSymbol) -> _CompiledForm:
+    pulled = _pulled_back(integrand, on_sides)
+    argument = ufl.TestFunction(cubics(test.components))
+    return _compile(substitute(pulled, {test: argument}), on_sides, "-O1")  # Loads take little time; -O2 compiles long.
+
+
+def _unit(symbol: FieldSymbol, component: int, derivative: int) -> dict[Expr, Expr]:
+    """Replacements that make one component's value (0) or derivative (1, 2) of a field 1, and all else 0."""
+    table = np.zeros((symbol.components, 3))
+    table[component, derivative] = 1
+    table = table.reshape(*symbol.ufl_shape, 3)
+    value = ufl.as_tensor(table[:, 0].tolist()) if symbol.ufl_shape else ufl.as_ufl(float(table[0]))
+    return {symbol: value, ufl.grad(symbol): ufl.as_tensor(table[..., 1:].tolist())}
+
+
+@dataclass(frozen=True, eq=False)
+class _Factors:
+    moments: _CompiledForm
+    shapes: Floats
+    """(16, kinds, 16 points) the values or derivatives of the Bernstein polynomials that the form uses."""
+    duals: Floats
+    """(16 moments, 16 points): turns a factor's moments back into its weighted values."""
+
+
+@lru_cache(maxsize=64)
+def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> _Factors:
+    """DOLFIN integrates, and cannot sample. So it takes the moments of each factor against 16 cubics."""
+    test, components = test_function(unknown), range(unknown.components)
+    steps = tape_of(integrand, _measure(on_sides), on_sides).steps
+    inputs = [argument for kind, argument in steps if kind == "field" and argument.name == test.name]
+    inputs += [argument for kind, argument in steps if kind == "field" and argument.name == unknown.name]
+    kinds = sorted({source.derivative for source in inputs})
+
+    pulled = _pulled_back(integrand, on_sides)
+    factors = [
+        substitute(pulled, _unit(test, d, j) | _unit(unknown, c, i))
+        for d, c, j, i in product(components, components, kinds, kinds)
+    ]
+    moments = ufl.TestFunction(cubics(len(factors)))
+    paired = ufl.dot(ufl.as_vector(factors), moments) if moments.ufl_shape else factors[0] * moments
+
+    tables = (LENGTH if on_sides else AREA).tables
+    tables = np.pad(tables, [(0, 0), (0, 16 - tables.shape[1]), (0, 0)])  # A side has only 4 of the 16 points.
+    duals = np.linalg.pinv(tables[0] @ np.linalg.inv(TO_NODAL))
+    return _Factors(_compile(paired, on_sides, " ".join(compiled.flags())), tables[kinds].transpose(2, 0, 1), duals)
+
+
+def start(area_load: Form | None, test: FieldSymbol) -> None:
+    """The load over the area is compiled in the first run, so that a later one that has such a load need not wait."""
+    backend.petsc()
+    if area_load:
+        compile_linear(area_load.written_out, False, test)
+
+
+def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
+    """Add a bilinear form to the (entries,) values of this rank's rows."""
+    factors, numbering = _compile_bilinear(form.written_out, form.batch.on_sides, unknown), sparsity.numbering
+    rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
+    to_nodes = numbering.extraction()
+    for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
+        batch = form.batch[first : first + _ELEMENTS_PER_PASS]
+        extraction = compiled.Extraction(batch.nodes, to_nodes)
+        bilinear = compiled.Bilinear(factors.moments.on(batch), unknown.components, factors.shapes, factors.duals)
+        compiled.loops().assemble_matrix(byref(extraction), byref(bilinear), byref(rows))
+
+
+def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
+    """(functions, components): a form that is linear in the test function."""
+    kernel = compile_linear(form.written_out, form.batch.on_sides, test)
+    at_nodes = np.zeros((connectivity.to_nodes.shape[0], test.components))
+    for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
+        batch = form.batch[first : first + _ELEMENTS_PER_PASS]
+        vectors = np.zeros((len(batch), test.components, 16))
+        compiled.loops().tabulate_vectors(byref(kernel.on(batch)), len(batch), vectors[0].size, vectors.ctypes)
+        add_at(at_nodes, batch.nodes, (vectors @ TO_NODAL).transpose(0, 2, 1))
+    return connectivity.from_nodes @ at_nodes

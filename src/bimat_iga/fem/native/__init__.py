@@ -1,0 +1,1 @@
+"""The loops that are written in C++, and their compilation."""

@@ -1,0 +1,1 @@
+"""Linear systems and eigenvalue problems, solved by PETSc and SLEPc."""

@@ -1,0 +1,1 @@
+"""Integrands in UFL: their symbols, their pull-back to the unit square, and their evaluation in NumPy."""

@@ -1,0 +1,70 @@
+"""An integrand, pulled back from the part to the unit square.
+
+With the geometry x(ξ, η) and its Jacobian J, gradients become ∇f = ∇ξf J⁻¹, and the area element is det J. Every side
+is turned to η = 0, where ∂x/∂ξ is the tangent and has the element on its left.
+"""
+
+from functools import lru_cache
+
+from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl, weigh_means
+from bimat_iga.forms.physics import Physics
+from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, QuantitySymbol, field, symbols_in
+from bimat_iga.runtime.errors import InputError
+
+GEOMETRY = field("x", 2)
+QUADRATURE_DEGREE = 7
+"""Four Gauss points each way, which is exact for the patch test on curved elements."""
+
+_JACOBIAN = ufl.grad(GEOMETRY)
+_AREA = ufl.det(_JACOBIAN)
+_INVERSE = ufl.cofac(_JACOBIAN).T / _AREA
+_LENGTH = ufl.sqrt(_JACOBIAN[0, 0] ** 2 + _JACOBIAN[1, 0] ** 2)
+_TANGENT = _JACOBIAN[:, 0] / _LENGTH
+_OUTWARD = -ufl.perp(_TANGENT)
+_CURVATURE = -ufl.dot(ufl.grad(_JACOBIAN)[:, 0, 0], _OUTWARD) / _LENGTH**2
+_ON_SIDES = {NORMAL: _OUTWARD, ufl.grad(NORMAL): _CURVATURE * ufl.outer(_TANGENT, _TANGENT), DEPTH: _AREA / _LENGTH}
+_RING = 2 * ufl.pi * POSITION[0]
+_MEASURES = {"area": _AREA, "length": _LENGTH, "points": 1}
+
+
+def _has_second_derivatives(expression: Expr) -> bool:
+    grad = ufl.classes.Grad
+    return any(isinstance(node.ufl_operands[0], grad) for node in nodes_of(expression, grad))
+
+
+def not_solved(name: str) -> InputError:
+    return InputError(
+        f"A response reads {name}, which this problem does not solve for. Displacements and stresses need "
+        "[[supports]], and temperatures need [[heat]]."
+    )
+
+
+@lru_cache(maxsize=512)
+def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], revolved: bool) -> Expr:
+    """The integrand with each quantity written out, as the last physics of the chain that has it defines it.
+
+    If `revolved`, it is weighted by the length of the ring through each point.
+    """
+    defined = {name: meaning for physics in chain for name, meaning in physics.quantities.items()}
+    quantities = nodes_of(integrand, QuantitySymbol)
+    for symbol in quantities:
+        if symbol.name not in defined:
+            raise not_solved(f"the {symbol.name.removesuffix('_squared').replace('_', ' ')}")
+    written = (
+        substitute(integrand, {symbol: defined[symbol.name] for symbol in quantities}) if quantities else integrand
+    )
+    return weigh_means(written, _RING) * _RING if revolved else written
+
+
+@lru_cache(maxsize=256)
+def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
+    """The integrand in the square's coordinates, weighted for "area", "length" or "points"."""
+    physical = expand(integrand)
+    fields = [symbol for symbol in symbols_in(physical) if isinstance(symbol, FieldSymbol)]
+    if _has_second_derivatives(physical):
+        raise InputError("An integrand holds second derivatives. Use u, x and n, their gradients, and the stress.")
+    if not on_side and any(symbol in _ON_SIDES for symbol in fields):
+        raise InputError('An integrand uses the normal n inside a material. Integrate over an edge or "interface".')
+    gradients = {ufl.grad(symbol): ufl.dot(ufl.grad(symbol), _INVERSE) for symbol in fields}
+    pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY})
+    return expand(weigh_means(pulled, _AREA) * _MEASURES[over])

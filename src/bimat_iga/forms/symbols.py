@@ -1,0 +1,91 @@
+"""The symbols that integrands are written in.
+
+A symbol is a name and a shape. Its values come later, from the elements on which the integrand is evaluated, so no
+new problem compiles a form again. `ufl.grad` of a symbol is its gradient in the plane of the part.
+"""
+
+from functools import cache
+
+from bimat_iga.forms.language import Expr, nodes_of, ufl
+
+SQUARE = ufl.Mesh(ufl.VectorElement("Q", ufl.quadrilateral, 1))
+"""As in tIGAr, each element is a unit square of its own, and the geometry is one more cubic field on it."""
+
+
+def cubics(components: int) -> Expr:
+    """The UFL space of bicubics on the square: scalars for one component, else vectors."""
+    element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
+    return ufl.FunctionSpace(SQUARE, element if components == 1 else ufl.VectorElement(element, dim=components))
+
+
+class FieldSymbol(ufl.Coefficient):  # type: ignore[name-defined]
+    """A function of the spline space."""
+
+    def __init__(self, name: str, components: int) -> None:
+        super().__init__(cubics(components))
+        self.name, self.components = name, components
+
+
+class ConstantSymbol(ufl.Coefficient):  # type: ignore[name-defined]
+    """A number that may differ from element to element, such as a modulus."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(ufl.FunctionSpace(SQUARE, ufl.FiniteElement("DQ", ufl.quadrilateral, 0)))
+        self.name = name
+
+
+class QuantitySymbol(ufl.Coefficient):  # type: ignore[name-defined]
+    """Stands for what the physics that was solved means by this name, such as the stress."""
+
+    def __init__(self, name: str, shape: tuple[int, ...]) -> None:
+        element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
+        super().__init__(ufl.FunctionSpace(SQUARE, ufl.TensorElement(element, shape=shape) if shape else element))
+        self.name = name
+
+
+@cache
+def quantity(name: str, *shape: int) -> QuantitySymbol:
+    return QuantitySymbol(name, shape)
+
+
+_field = cache(FieldSymbol)
+
+
+def field(name: str, components: int = 1) -> FieldSymbol:
+    """The field of this name. Equal names and shapes give the same symbol."""
+    return _field(name, components)
+
+
+def test_function(unknown: FieldSymbol) -> FieldSymbol:
+    """The v that goes with this u in a weak form."""
+    return field("test", unknown.components)
+
+
+test_function.__test__ = False  # type: ignore[attr-defined]  # It is no test, whatever pytest makes of the name.
+
+
+@cache
+def constant(name: str) -> ConstantSymbol:
+    return ConstantSymbol(name)
+
+
+def constant_vector(name: str) -> Expr:
+    """The vector of the constants NAME_x and NAME_y."""
+    return ufl.as_vector([constant(f"{name}_x"), constant(f"{name}_y")])
+
+
+def constant_tensor(name: str) -> Expr:
+    """The symmetric tensor of the constants NAME_xx, NAME_yy and NAME_xy."""
+    xx, yy, xy = (constant(f"{name}_{axes}") for axes in ("xx", "yy", "xy"))
+    return ufl.as_matrix([[xx, xy], [xy, yy]])
+
+
+def symbols_in(expression: Expr) -> list[FieldSymbol | ConstantSymbol]:
+    return nodes_of(expression, FieldSymbol | ConstantSymbol)
+
+
+POSITION = ufl.SpatialCoordinate(SQUARE)
+NORMAL = field("normal", 2)
+"""On an edge, the unit normal out of the element. Its gradient is its change along the edge."""
+DEPTH = field("depth")
+"""On an edge, the element's size across it."""

@@ -1,0 +1,199 @@
+"""A UFL expression as a list of scalar NumPy operations, run forward for values and back for derivatives.
+
+This is reverse-mode differentiation. Responses are evaluated this way, at any points and with no compiler, so that a
+new integrand costs milliseconds and its derivatives need no derivation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.operations import OPERATIONS, SELECTIONS
+from bimat_iga.forms.pull_back import on_reference
+from bimat_iga.forms.symbols import ConstantSymbol, FieldSymbol
+from bimat_iga.runtime.errors import InputError
+
+
+class Input(NamedTuple):
+    """What the tape reads from a field."""
+
+    name: str
+    component: int
+    derivative: int
+    """0 for the value, 1 and 2 for ∂/∂ξ and ∂/∂η, 3 for ∂²/∂ξ²."""
+
+
+class Step(NamedTuple):
+    kind: str
+    """The name of an operation, or else "number", "constant" or "field"."""
+    argument: Any
+    """The number, the constant's name, an Input, or the slots of the steps that the operation takes."""
+
+
+@dataclass(eq=False)
+class Tape:
+    steps: list[Step] = field(default_factory=list)
+    outputs: list[int] = field(default_factory=list)
+    """The slot of each component of the expression."""
+
+    @cached_property
+    def fields(self) -> set[str]:
+        return {argument.name for kind, argument in self.steps if kind == "field"}
+
+    @cached_property
+    def _selected(self) -> set[int]:
+        """The slots of the selections, and of all steps that lead to one."""
+        slots: set[int] = set()
+        for slot, (kind, argument) in reversed(list(enumerate(self.steps))):
+            if kind in SELECTIONS or (slot in slots and kind in OPERATIONS):
+                slots.update((slot, *argument))
+        return slots
+
+    @np.errstate(all="ignore")  # A branch that is not taken may be undefined. Callers check what comes out.
+    def forward(self, read_field: Callable[[Input], Any], read_constant: Callable[[str], Any]) -> list[Any]:
+        """The value of every step."""
+        values: list[Any] = []
+        for kind, argument in self.steps:
+            if kind == "number":
+                values.append(argument)
+            elif kind == "constant":
+                values.append(read_constant(argument))
+            elif kind == "field":
+                values.append(read_field(argument))
+            else:
+                values.append(OPERATIONS[kind][0](*[values[slot] for slot in argument]))
+        return values
+
+    @np.errstate(all="ignore")
+    def backward(self, values: list[Any], seed: Any, names: tuple[str, ...]) -> dict[Any, Any]:
+        """Derivatives of seed · (first output) by each Input from the named fields, and by the named constants."""
+        active, found = _active(self, names), {}
+        adjoints = {self.outputs[0]: seed} if active[self.outputs[0]] else {}
+        for slot in reversed(range(len(self.steps))):
+            if (adjoint := adjoints.pop(slot, None)) is None:
+                continue
+            kind, argument = self.steps[slot]
+            if kind in ("field", "constant"):
+                found[argument] = adjoint
+                continue
+            arguments = [values[source] for source in argument]
+            for source, rule in zip(argument, OPERATIONS[kind][1:], strict=False):
+                if rule and active[source]:
+                    part = rule(adjoint, values[slot], *arguments)
+                    if slot in self._selected:  # Where a step is not used, it adds nothing, even if it is NaN.
+                        part = np.where(adjoint == 0, 0.0, part)
+                    adjoints[source] = adjoints[source] + part if source in adjoints else part
+        return found
+
+
+@lru_cache(maxsize=1024)
+def _active(tape: Tape, names: tuple[str, ...]) -> list[bool]:
+    """Which steps depend on the named fields and constants."""
+    active: list[bool] = []
+    for kind, argument in tape.steps:
+        if kind in OPERATIONS:
+            active.append(any(active[slot] for slot in argument))
+        else:
+            active.append((argument.name if kind == "field" else argument) in names)
+    return active
+
+
+_ZERO, _ONE, _TWO = (Step("number", value) for value in (0.0, 1.0, 2.0))
+Component = tuple[int, ...]
+Indices = dict[int, int]
+"""The value that each of UFL's free indices has at the moment."""
+
+
+class _Recorder:
+    """Unrolls a tensor expression into scalar steps. Equal steps are recorded once."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._slots: dict[Step, int] = {}
+        self._seen: dict[tuple[Any, ...], int] = {}
+
+    def _emit(self, kind: str, argument: Any) -> int:
+        if kind in ("Sum", "Product"):
+            argument = tuple(sorted(argument))
+            for own, other in (argument, argument[::-1]):
+                if self.steps[own] == (_ONE if kind == "Product" else _ZERO):
+                    return other
+                if kind == "Product" and self.steps[own] == _ZERO:
+                    return own
+        if kind == "Power" and self.steps[argument[1]] == _TWO:
+            return self._emit("Product", (argument[0], argument[0]))
+        step = Step(kind, argument)
+        if step not in self._slots:
+            self._slots[step] = len(self.steps)
+            self.steps.append(step)
+        return self._slots[step]
+
+    def scalar(self, node: Expr, component: Component, indices: Indices) -> int:
+        """The slot of one component of a subexpression."""
+        key = id(node), component, *(indices[index] for index in getattr(node, "ufl_free_indices", ()))
+        if key not in self._seen:
+            self._seen[key] = self._translate(node, component, indices)
+        return self._seen[key]
+
+    def _field(self, node: Expr, component: Component) -> int:
+        """A field, or a derivative of one. The component ends in the directions of the derivatives."""
+        while isinstance(node, ufl.classes.Grad):
+            node = node.ufl_operands[0]
+        if not isinstance(node, FieldSymbol):
+            raise _unsupported("function of another mesh")
+        rank = len(node.ufl_shape)
+        derivative = [(), (0,), (1,), (0, 0)].index(component[rank:])
+        return self._emit("field", Input(node.name, component[0] if rank else 0, derivative))
+
+    def _translate(self, node: Expr, component: Component, indices: Indices) -> int:
+        kind, operands = node._ufl_class_.__name__, node.ufl_operands
+        match kind:
+            case "Zero":
+                return self._emit(*_ZERO)
+            case "FloatValue" | "IntValue":
+                return self._emit("number", float(node))
+            case "Identity":
+                return self._emit("number", float(component[0] == component[1]))
+            case "Coefficient" if isinstance(node, ConstantSymbol):
+                return self._emit("constant", node.name)
+            case "Coefficient" if hasattr(node, "values"):  # a dolfin.Constant
+                return self._emit("number", float(node.values().reshape(node.ufl_shape)[component]))
+            case "Coefficient" | "Grad":
+                return self._field(node, component)
+            case "Variable" | "Conj" | "Real":
+                return self.scalar(operands[0], component, indices)
+            case "ListTensor":
+                return self.scalar(operands[component[0]], component[1:], indices)
+            case "Indexed":
+                chosen = (int(i) if isinstance(i, ufl.classes.FixedIndex) else indices[i.count()] for i in operands[1])
+                return self.scalar(operands[0], tuple(chosen), indices)
+            case "ComponentTensor":
+                bound = {index.count(): value for index, value in zip(operands[1], component, strict=True)}
+                return self.scalar(operands[0], (), indices | bound)
+            case "IndexSum":
+                summed = self._emit(*_ZERO)
+                for value in range(node.dimension()):
+                    term = self.scalar(operands[0], component, indices | {operands[1][0].count(): value})
+                    summed = self._emit("Sum", (summed, term))
+                return summed
+            case _ if kind in OPERATIONS:
+                slots = (self.scalar(operand, component if operand.ufl_shape else (), indices) for operand in operands)
+                return self._emit(kind, tuple(slots))
+        raise _unsupported(kind)
+
+
+def _unsupported(kind: str) -> InputError:
+    return InputError(
+        f"An integrand holds a UFL {kind}, which is not supported. Build it from the fields passed in and numbers."
+    )
+
+
+@lru_cache(maxsize=256)
+def tape_of(integrand: Expr, over: str, on_side: bool) -> Tape:
+    expression, recorder = on_reference(integrand, over, on_side), _Recorder()
+    outputs = [recorder.scalar(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
+    return Tape(recorder.steps, outputs)

@@ -1,0 +1,80 @@
+"""Signed distances from the shapes that a user draws, negative inside."""
+
+import numpy as np
+
+from bimat_iga.geometry.chart import Chart
+from bimat_iga.problem.shapes import Shape
+from bimat_iga.runtime.arrays import Floats
+from bimat_iga.splines.bezier import TINY
+
+_AT_CENTER = 1e-12
+"""Within this share of its radii of an ellipse's centre, the distance formula is 0 / 0."""
+
+
+def in_own_axes(shape: Shape, points: Floats) -> Floats:
+    """The (n, 2) points from a shape's centre, along its turned axes."""
+    c, s = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
+    return (points - np.array(shape.center)) @ np.array([[c, -s], [s, c]])
+
+
+def semi_axes(shape: Shape) -> Floats:
+    """(2,) of an ellipse or a circle."""
+    return np.array(shape.radii or (shape.radius, shape.radius))
+
+
+def _polygon_distance(corners: Floats, points: Floats) -> Floats:
+    """A point is inside if a ray from it toward +x crosses an odd number of sides."""
+    distance, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
+    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        side, offset = end - start, points - start
+        foot = np.clip(offset @ side / max(side @ side, TINY), 0, 1)
+        from_side = offset - foot[:, None] * side
+        distance = np.minimum(distance, np.hypot(*from_side.T))
+
+        straddles = (start[1] > points[:, 1]) != (end[1] > points[:, 1])
+        leftness = side[0] * offset[:, 1] - side[1] * offset[:, 0]
+        inside ^= straddles & (leftness * side[1] > 0)
+    return np.where(inside, -distance, distance)
+
+
+def _rectangle_distance(size: Floats, local: Floats) -> Floats:
+    beyond_sides = np.abs(local) - size / 2
+    if_outside = np.hypot(*np.maximum(beyond_sides, 0).T)
+    if_inside = np.minimum(beyond_sides.max(axis=1), 0)
+    return if_outside + if_inside
+
+
+def _ellipse_distance(radii: Floats, local: Floats) -> Floats:
+    """(ρ - 1) / |∇ρ| with ρ = |x / radii|: exact for a circle, and to first order for an ellipse."""
+    rho = np.hypot(*(local / radii).T)
+    rho_times_slope = np.hypot(*(local / radii**2).T)
+    inverse_slope = np.where(rho > _AT_CENTER, rho / np.maximum(rho_times_slope, TINY), radii.min())
+    return (rho - 1) * inverse_slope
+
+
+def _grid_centers(count: Floats, chart: Chart, points: Floats) -> Floats:
+    """(n, 2) the centre of the tile that holds each point, when the chart is tiled `count` times each way."""
+    pitch = np.array(chart.size) / count
+    tile = np.clip(np.floor(points / pitch), 0, count - 1)
+    return (tile + 0.5) * pitch
+
+
+def distance_from(shape: Shape, points: Floats) -> Floats:
+    """(n,) signed distance of points of the domain from any shape but a grid."""
+    if shape.kind == "polygon":
+        return _polygon_distance(np.array(shape.points), points)
+    if shape.kind == "rectangle":
+        return _rectangle_distance(np.array(shape.size), in_own_axes(shape, points))
+    if shape.radius:  # It is asked at every sample of the stress, and an ellipse's takes five times as long.
+        offsets = points - shape.center
+        return np.sqrt(np.einsum("ni,ni->n", offsets, offsets)) - shape.radius
+    return _ellipse_distance(semi_axes(shape), in_own_axes(shape, points))
+
+
+def signed_distance(shape: Shape, chart: Chart, points: Floats) -> Floats:
+    """(n,) distance of chart points from the shape's outline, negative inside; near it for an ellipse."""
+    images, _ = chart.map(points)
+    if shape.kind == "grid":
+        centers, _ = chart.map(_grid_centers(np.array(shape.count), chart, points))
+        return np.hypot(*(images - centers).T) - shape.radius
+    return distance_from(shape, images)

@@ -1,0 +1,1 @@
+"""The outline of a part, read from a DXF or a STEP file."""

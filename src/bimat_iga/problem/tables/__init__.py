@@ -1,0 +1,1 @@
+"""One frozen dataclass for each table of a problem file."""
