@@ -103,6 +103,11 @@ def outline_of(domain: Domain) -> Outline:
     return _cut(domain).outline
 
 
+def unit_in_metres(domain: Domain) -> float | None:
+    """Return the length of the problem's unit: `domain.units`, or else the drawing's own; None if neither is stated."""
+    return METRES[domain.units] if domain.units else _cut(domain).metres
+
+
 def completed(domain: Domain) -> tuple[Domain, list[str]]:
     """The domain with a STEP file's thickness and unit where the user gave none, and the warnings about its outline."""
     if domain.four_sided:
