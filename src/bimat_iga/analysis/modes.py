@@ -4,7 +4,7 @@ Holes have no elements, so no mode can hide in a weak substitute material.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,20 +15,17 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.solvers.eigen import Wanted, largest_eigenpairs
 from bimat_iga.forms.batch import Form, on_sides
 from bimat_iga.forms.language import Expr, substitute, ufl
-from bimat_iga.forms.quadrature import AREA, assembly_rule, integrate, sample
+from bimat_iga.forms.quadrature import AREA, sample
 from bimat_iga.forms.symbols import FieldSymbol, constant, test_function
 from bimat_iga.physics.modes import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import ComputationError, InputError
+from bimat_iga.runtime.errors import InputError
 
 MOST_STRAIN = 0.5
 """A factor of the loads that strains the part by more, in the mean, is no buckling of a structure. The equations have
 such roots wherever a speck of solid is compressed: the material itself turns unstable near a strain of 0.4."""
 _NO_STRAIN = 1e-9  # of the largest displacement over the part's size: less is rounding
-_SPREAD = 1e-14  # A smaller share of the largest μ is rounding, as where a part of the solid has no mass.
-_NOISE = 1e-11  # More of it in an eigenvalue would show in the check of a gradient.
-_WRONG = 1e-2  # A mode whose energy the rounded matrix misses by this share is refused.
 
 _OVER_MODULUS = STRESS / constant("young")
 _RADIUS = ufl.sqrt((_OVER_MODULUS[0, 0] - _OVER_MODULUS[1, 1]) ** 2 / 4 + _OVER_MODULUS[0, 1] ** 2)
@@ -50,8 +47,6 @@ class Mode:
     """The terms of b(φ, φ)."""
     case: int
     """The load case that buckles."""
-    energy: float = 1.0
-    """a(φ, φ), which is 1 but for rounding."""
 
     @property
     def frequency(self) -> float:
@@ -78,31 +73,13 @@ def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) ->
     return [Form(_quadratic(form.integrand, unknown), form.batch.with_fields(mode=at_nodes)) for form in forms]
 
 
-def _total(solution: Solution, forms: Sequence[Form]) -> float:
-    shares = [integrate(form.integrand, assembly_rule(form.batch), solution.share(form.batch))[0] for form in forms]
-    return float(parallel.total(np.array(shares)).sum())
-
-
-def _polished(solution: Solution, mode: Mode) -> Mode:
-    """With Rayleigh's quotient of the weak forms, which keep the digits that the matrix of a slender part loses."""
-    energy = _total(solution, mode.resisting)
-    if not abs(energy - 1) < _WRONG:
-        raise ComputationError(
-            "Rounding spoils the modes: a piece is too slender or too stiff for what holds it. Make it less so."
-        )
-    return replace(mode, eigenvalue=_total(solution, mode.driving) / energy, energy=energy)
-
-
-def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int) -> Iterator[Mode]:
+def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool) -> Iterator[Mode]:
     equation = solution.displacement.equation
-    pairs = largest_eigenpairs(equation, solution.displacement.system, driving, MODE, wanted)
-    for value, vector, rounding in zip(*pairs, strict=True):
-        if value < _SPREAD * pairs.values[0]:
-            return
+    pairs = largest_eigenpairs(equation, solution.displacement.system, driving, MODE, wanted, semidefinite)
+    for value, vector in zip(*pairs, strict=True):
         at_nodes = solution.mesh.connectivity.to_nodes @ vector
         a, b = _with_mode(equation.bilinear, equation.physics.unknown, at_nodes), _with_mode(driving, MODE, at_nodes)
-        mode = Mode(float(value), at_nodes, a, b, case)
-        yield _polished(solution, mode) if rounding > _NOISE else mode
+        yield Mode(float(value), at_nodes, a, b, case)
 
 
 def _falling(modes: list[Mode]) -> list[Mode]:
@@ -119,7 +96,7 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
         sides = on_sides(mesh, sides_under(mesh, ranges))
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
-    if not (modes := list(_find(solution, inertia, wanted, 0)) if has_mass else []):
+    if not (modes := list(_find(solution, inertia, wanted, 0, semidefinite=True)) if has_mass else []):
         raise InputError("Nothing that can move has mass, so there is no frequency. Give a material a density above 0.")
     return _falling(modes)
 
@@ -160,7 +137,7 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
             floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.everywhere(case))]
-            found = _find(solution, driving, wanted._replace(floor=max(floors)), case)
+            found = _find(solution, driving, wanted._replace(floor=max(floors)), case, semidefinite=False)
             modes = _falling([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 

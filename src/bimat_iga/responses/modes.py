@@ -31,7 +31,7 @@ def mode_number(mode: int) -> int:
 
 def _eigenvalue(mode: Mode) -> Linearization:
     terms = [
-        Term(form.integrand, assembly_rule(form.batch), form.batch, mode.case, weight / mode.energy, is_work=True)
+        Term(form.integrand, assembly_rule(form.batch), form.batch, mode.case, weight, is_work=True)
         for forms, weight in ((mode.driving, 1.0), (mode.resisting, -mode.eigenvalue))
         for form in forms
     ]

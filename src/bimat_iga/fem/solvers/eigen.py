@@ -1,157 +1,271 @@
-"""The largest eigenvalues of B φ = μ K φ, by SLEPc's Krylov-Schur method.
+"""The lowest positive eigenvalues of K φ = λ B φ, verified. Callers speak of their reciprocals μ = 1 / λ.
 
-K is the matrix of an equation, and is positive definite. B is symmetric, and may be singular or indefinite. The method
-works on K⁻¹B in the inner product of K, so the factors that solved the equation serve here too.
+K is the matrix of an equation. B is symmetric, and may be singular or indefinite. A result passes two checks:
+
+1. The inertia of K − τ B counts the eigenvalues below a bound τ just above the last one. Any that are missing are
+   searched for (Grimes, Lewis and Simon's Sturm sequence check).
+2. Each pair has a small residual K φ − λ B φ, with K φ from the weak form wherever the matrix's rounding matters.
+
+The first attempt has no shift, so the factors that solved the equation serve here too. If it fails, the second one
+solves with K − σ B, for a shift σ that counts of the eigenvalues have chosen. That one never solves with K alone.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.solvers.krylov import KrylovSchur, Pair, SearchError
 from bimat_iga.fem.solvers.ksp import Ksp
+from bimat_iga.fem.solvers.pencil import Pencil
 from bimat_iga.fem.solvers.system import System
 from bimat_iga.forms.batch import Form
 from bimat_iga.forms.symbols import FieldSymbol
-from bimat_iga.runtime import backend, parallel
+from bimat_iga.problem.tables.solver import Solver
+from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 
-_TOLERANCE = 1e-8  # of the residual. A gradient's error is in proportion to it, and an eigenvalue's to its square.
-_SPARE_VECTORS = 8, 100, 400
-"""Beyond the modes, in turn. The first serves as a rule. A slender part in tension has many large negative
-eigenvalues, which every restart has to find again, so it needs the room to hold them."""
-_MOST_RESTARTS = 40
-_KEPT = 0.75  # of the vectors, at a restart. SLEPc heeds a verdict one restart late, so a restart should be short.
-_GLANCE = 5  # vectors that bring out the twin of a leading mode, if there is one
-_SETTLED = 0.1  # of the floor: an estimate with a smaller residual tells on which side of the floor it lies
+# These three are relative errors of an eigenvalue.
+_NEGLIGIBLE = 1e-12  # A larger one calls for the second attempt, since a gradient's error is about its square root.
+_WRONG = 1e-6  # A larger one is refused.
+_NOISE = 1e-11  # A larger one from the rounding of K would show in the check of a gradient.
 
-Pairs = list[tuple[float, Any]]
-"""Eigenvalues with their PETSc vectors."""
+# These two are multiples of trace K / trace B, which is about the highest eigenvalue that the mesh can show.
+_INFINITE = 1e10  # A larger eigenvalue belongs to unknowns without mass.
+_LEAST_SHIFT = 1e-13  # A smaller shift would vanish in the rounding of K.
+
+_LEAST_GAP = 1e-3  # Eigenvalues that are relatively closer than this are counted together.
+_ROUNDING_MARGIN = 10  # A count keeps this many times its estimated rounding away from every known eigenvalue.
+_RIGID_MOTIONS = 3
+_MOST_CORRECTIONS = 10
+_BRACKET_RATIO = 4  # A shift need be no more exact than this factor.
 
 
 class Wanted(NamedTuple):
     modes: int
     share: float = 0.0
-    """Above 0, only the leading eigenvalues count: those above this share of the largest."""
+    """Only values of μ above this share of the largest one count."""
     floor: float = 0.0
-    """Only eigenvalues above it count."""
+    """Only values of μ above this floor count."""
 
 
 class Eigenpairs(NamedTuple):
     values: Floats
-    """(modes,) falling."""
+    """The (modes,) values of μ, in falling order."""
     vectors: Floats
-    """(modes, functions, components) with φᵀ K φ = 1."""
-    rounding: Floats
-    """(modes,) the relative error that the rounding of K's entries could give each value."""
+    """The (modes, functions, components) coefficients of φ, with φᵀ K φ = 1."""
 
 
-@dataclass(eq=False)
-class _Inverse:
-    """As a preconditioner of PETSc, our own solver. An error waits here, since PETSc would put it in its own words."""
+class _RitzPair(NamedTuple):
+    value: float
+    """The Rayleigh quotient λ."""
+    vector: Floats
+    """The (functions, components) coefficients of φ, with φᵀ K φ = 1."""
+    correction: Floats
+    """The (functions, components) solution (K − σ B)⁻¹ r for the residual r = K φ − λ B φ."""
+    error: float
+    """The work of the residual on its correction estimates the relative error of λ."""
 
-    ksp: Ksp
-    error: BaseException | None = None
 
-    def apply(self, _: Any, load: Any, result: Any) -> None:
+class _Eigenproblem:
+    """An equation with a matrix B, and the eigenvalues that are wanted of them."""
+
+    def __init__(self, equation: Equation, system: System, b: Any, wanted: Wanted) -> None:
+        self.equation, self.system, self.share = equation, system, wanted.share
+        self.ksp = system.solver_of(equation)
+        free = ~equation.held
+        self.pencil = Pencil(self.ksp.matrix, b, system.vector(free).array_r)
+        self.modes = min(wanted.modes, int(free.sum()) // 2)
+        self.floor = wanted.floor
+        self._random = np.random.default_rng(0)
+
+    @property
+    def scale(self) -> float:
+        """The eigenvalue of a mode that varies from element to element is of this order."""
+        return float(self.pencil.trace_of_k / self.pencil.trace_of_b)
+
+    @property
+    def ceiling(self) -> float:
+        """No λ above this ceiling is wanted."""
+        return 1 / max(self.floor, 1 / (_INFINITE * self.scale))
+
+    def solve_unshifted(self) -> Eigenpairs:
+        """Make the first attempt, which is quick and serves as a rule."""
+        method = KrylovSchur(self.ksp, self.pencil.b, shift=0.0, tolerance=1e-8, spare_vectors=8)
+        pairs = method.search(self.modes, self._start(), [], self.ceiling, self.share)
+        return self._verified(method, self._completed(method, pairs), corrections=0, tolerance=_NEGLIGIBLE)
+
+    def solve_shifted(self, semidefinite: bool) -> Eigenpairs:
+        """Make the second attempt, with a shift, a tighter tolerance, a larger basis and iterative refinement."""
+        available = self.pencil.count_below(self.ceiling)
+        if not available:
+            return self.nothing()
+        if semidefinite:
+            # A shift of the size of the elastic eigenvalues keeps nearly rigid modes from swamping them.
+            shift = -self._lower_bound(min(self.modes + _RIGID_MOTIONS, available))
+        else:
+            # A shift towards the first eigenvalue keeps the negative ones, of parts in tension, from swamping it.
+            shift = self._lower_bound(1) / 2
+        ksp = self.ksp.for_matrix(self.pencil.shifted(shift, definite=True))
         try:
-            solution = self.ksp.solve(load)
-        except BaseException as error:
-            self.error = error
-            raise
-        solution.copy(result)
-        solution.destroy()
+            method = KrylovSchur(ksp, self.pencil.b, shift, tolerance=1e-12, spare_vectors=40)
+            pairs = method.search(min(self.modes, available), self._start(), [], self.ceiling, share=0.0)
+            return self._verified(method, self._completed(method, pairs), _MOST_CORRECTIONS, _WRONG)
+        finally:
+            ksp.destroy()
 
+    def nothing(self) -> Eigenpairs:
+        return Eigenpairs(np.zeros(0), np.zeros((0, *self.equation.held.shape)))
 
-@dataclass(eq=False)
-class _Watch:
-    """Ends a search once the modes that are wanted have converged, or the next one lies below the floor."""
+    def _start(self) -> Any:
+        """Return a new random PETSc vector, which is the same on any number of ranks."""
+        fixed = self.equation.held
+        return self.system.vector(np.where(fixed, 0.0, self._random.normal(size=fixed.shape)))
 
-    wanted: Wanted
-    glancing: bool
-    """Whether the first estimate below the floor is believed."""
-    rest_is_below_floor: bool = False
+    def _lower_bound(self, number: int) -> float:
+        """Return a bound just below the eigenvalue of this number, by bisection. The lowest has the number 1."""
+        low, high = _LEAST_SHIFT * self.scale, self.ceiling
+        while high > _BRACKET_RATIO * low:
+            middle = (low * high) ** 0.5
+            if self.pencil.count_below(middle) < number:
+                low = middle
+            else:
+                high = middle
+        return low
 
-    def floor(self, largest: float) -> float:
-        return max(self.wanted.floor, self.wanted.share * largest)
+    def _bound_above(self, pairs: Sequence[Pair], shift: float) -> float:
+        """Return a bound above all the wanted eigenvalues, which is clear of the rounding of these rising pairs."""
+        intervals = []
+        for value, vector in pairs:
+            uncertainty = (value - shift) * (_LEAST_GAP + _ROUNDING_MARGIN * self.pencil.energy_rounding(vector))
+            intervals.append((value - uncertainty, value + uncertainty))
+        bound = self.ceiling
+        if len(pairs) >= self.modes:
+            bound = min(bound, intervals[self.modes - 1][1])
+        if pairs and self.share:
+            bound = min(bound, intervals[0][1] / self.share)
+        for low, high in sorted(intervals):
+            if low < bound < high:
+                bound = high
+        return bound
 
-    def note(self, _: Any, __: int, converged: int, values: list[complex], residuals: list[float]) -> None:
-        if converged < len(values):
-            floor, value = self.floor(np.real(values).max()), values[converged].real
-            reach = 0.0 if self.glancing else abs(value) * residuals[converged]
-            self.rest_is_below_floor |= value + reach < floor and reach <= _SETTLED * floor
+    def _completed(self, method: KrylovSchur, pairs: list[Pair]) -> list[Pair]:
+        """Add pairs to these until the count agrees, and return all that were counted."""
+        counted_at, count = np.nan, 0
+        while True:
+            pairs = sorted(pairs, key=lambda pair: pair.value)
+            bound = self._bound_above(pairs, method.shift)
+            if bound != counted_at:
+                counted_at, count = bound, self.pencil.count_below(bound)
+            below = [pair for pair in pairs if pair.value < bound]
+            if len(below) == count:
+                return below
+            more = []
+            if len(below) < count and len(pairs) < 2 * self.modes + method.spare_vectors:
+                missing = min(count - len(below), self.modes)
+                more = method.search(missing, self._start(), pairs, ceiling=np.inf, share=0.0)
+            if not more:
+                raise SearchError(f"the search finds {len(below)} where a factorization counts {count}")
+            pairs = [*pairs, *more]
 
-    def is_done(self, _: Any, restarts: int, most: int, converged: int, count: int) -> bool:
-        return converged >= count or self.rest_is_below_floor or restarts >= most
+    def _free_values(self, vector: Any) -> Floats:
+        """Return a PETSc vector as (functions, components), without the error that multigrid leaves on fixed ones."""
+        return np.where(self.equation.held, 0.0, self.system.values_of(vector))
 
+    def _times_b(self, phi: Floats) -> Floats:
+        return self._free_values(self.pencil.b * self.system.vector(phi))
 
-def _attempt(ksp: Ksp, b: Any, watch: _Watch, start: Any, known: Pairs, vectors: int) -> Pairs | None:
-    """The pairs that are wanted, apart from the known ones, or None if they do not converge among these vectors."""
-    petsc, library, inverse, count = backend.petsc(), backend.slepc(), _Inverse(ksp), watch.wanted.modes
-    eps = library.EPS().create(b.comm)
-    eps.setOperators(b, ksp.matrix)
-    eps.setProblemType(library.EPS.ProblemType.GHEP)
-    eps.setWhichEigenpairs(library.EPS.Which.LARGEST_REAL)
-    eps.setDimensions(count, min(vectors, b.size[0] - len(known)))
-    eps.setTolerances(_TOLERANCE, _MOST_RESTARTS)
-    eps.setType(library.EPS.Type.KRYLOVSCHUR)
-    eps.setKrylovSchurRestart(_KEPT)
-    eps.setPurify(False)  # K is not singular
-    eps.setInitialSpace(start)
-    if known:
-        eps.setDeflationSpace([vector for _, vector in known])
-    solver = eps.getST().getKSP()
-    solver.setType("preonly")
-    solver.getPC().setType("python")
-    solver.getPC().setPythonContext(inverse)
-    eps.setMonitor(watch.note)
-    eps.setStoppingTest(watch.is_done)
-    try:
-        eps.solve()
+    def _times_k(self, phi: Floats) -> Floats:
+        """Return K φ. The weak form keeps the digits that the matrix loses in a nearly rigid motion."""
+        vector = self.system.vector(phi)
+        product = self.pencil.k * vector
+        if self.pencil.energy_rounding(vector) < _NOISE * vector.dot(product):
+            return self._free_values(product)
+        forces = parallel.total(self.equation.act_on(phi, self.system.numbering.owned))
+        return np.where(self.equation.held, 0.0, forces)
+
+    def _ritz_pairs(self, basis: Sequence[Floats], ksp: Ksp) -> list[_RitzPair]:
+        """Return the best pairs that these vectors span, by rising λ, with their errors (the Rayleigh-Ritz method)."""
+        vectors = np.array(basis)
+        k_vectors = np.array([self._times_k(phi) for phi in basis])
+        b_vectors = np.array([self._times_b(phi) for phi in basis])
         pairs = []
-        for number in range(min(eps.getConverged(), count)):
-            vector = b.createVecRight()
-            pairs.append((eps.getEigenpair(number, vector).real, vector))
-    except petsc.Error as error:
-        raise inverse.error or ComputationError(f"SLEPc failed: {str(error).strip().splitlines()[-1]}.") from error
-    finally:
-        # PETSc loses track of objects that are dropped while it frees others, so the context must not own our solver.
-        del inverse.ksp
-        eps.destroy()
-    above = [pair for pair in pairs if pair[0] > watch.floor(pairs[0][0])]
-    return None if len(above) == len(pairs) < count and not watch.rest_is_below_floor else above
+        for weights in _ritz_combinations(vectors, k_vectors, b_vectors):
+            phi, k_phi, b_phi = (np.tensordot(weights, array, 1) for array in (vectors, k_vectors, b_vectors))
+            energy = np.vdot(phi, k_phi)
+            value = float(energy / np.vdot(phi, b_phi))
+            norm = np.sqrt(energy)
+            residual = (k_phi - value * b_phi) / norm
+            correction = self._free_values(ksp.solve(self.system.vector(residual)))
+            pairs.append(_RitzPair(value, phi / norm, correction, abs(np.vdot(residual, correction))))
+        return sorted(pairs, key=lambda pair: pair.value)
+
+    def _verified(self, method: KrylovSchur, found: Sequence[Pair], corrections: int, tolerance: float) -> Eigenpairs:
+        """Correct the pairs at most this many times, and return the wanted ones if their errors are tolerable."""
+        if not found:
+            return self.nothing()
+        pairs = self._ritz_pairs([self._free_values(pair.vector) for pair in found], method.ksp)
+        for _ in range(corrections):
+            if all(pair.error < _NEGLIGIBLE for pair in pairs[: self.modes]):
+                break
+            pairs = self._ritz_pairs([pair.vector - pair.correction for pair in pairs], method.ksp)
+        for number, pair in enumerate(pairs[: self.modes], 1):
+            if not pair.error < tolerance:
+                raise SearchError(f"the residual of mode {number} shows a relative error of {pair.error:.1g}")
+        least = max(self.floor, self.share / pairs[0].value)
+        wanted = [pair for pair in pairs[: self.modes] if 1 / pair.value > least]
+        return Eigenpairs(np.array([1 / pair.value for pair in wanted]), np.array([pair.vector for pair in wanted]))
+
+
+def _ritz_combinations(basis: Floats, k_basis: Floats, b_basis: Floats) -> Floats:
+    """Return the (modes, modes) weights that combine the basis into its best eigenvectors, a row for each.
+
+    The arguments are the (modes, functions, components) vectors, and their products with K and with B.
+    """
+    small_k = np.tensordot(basis, k_basis, axes=([1, 2], [1, 2]))
+    small_b = np.tensordot(basis, b_basis, axes=([1, 2], [1, 2]))
+    try:
+        _, columns = scipy.linalg.eigh(small_b, small_k, driver="gv")
+    except ValueError as error:  # NumPy's LinAlgError is one too.
+        raise SearchError("a mode has no stiffness") from error
+    return columns.T
+
+
+def _advice(solver: Solver) -> str:
+    rounding = (
+        "Rounding spoils them if a piece is too slender or too stiff for what holds it. "
+        "Make it less so, stiffen the springs of its supports, or ask for fewer modes."
+    )
+    if solver.petsc_options:
+        return f"Tighten solver.petsc_options, or remove them. {rounding}"
+    if solver.method == "iterative":
+        return f'Use solver.method = "direct". {rounding}'
+    return rounding
 
 
 def largest_eigenpairs(
-    equation: Equation, system: System, forms: Sequence[Form], unknown: FieldSymbol, wanted: Wanted
+    equation: Equation, system: System, forms: Sequence[Form], unknown: FieldSymbol, wanted: Wanted, semidefinite: bool
 ) -> Eigenpairs:
-    """For the B of these forms. All ranks call this together."""
-    ksp, b = system.solver_of(equation), system.matrix_beside(equation, forms, unknown)
-    random = np.random.default_rng(0)  # by function, so that any number of ranks starts alike
+    """Return the largest μ for the B of these forms, with their vectors. All ranks call this together.
 
-    def search(wanted: Wanted, known: Pairs, glancing: bool = False) -> Pairs:
-        start = system.vector(np.where(equation.held, 0.0, random.normal(size=equation.held.shape)))
-        sizes = [wanted.modes + max(wanted.modes, spare) for spare in _SPARE_VECTORS]
-        for vectors in [_GLANCE, *sizes] if glancing else sizes:
-            if (found := _attempt(ksp, b, _Watch(wanted, glancing), start.copy(), known, vectors)) is not None:
-                return found
-        raise ComputationError("The search for modes does not converge, since the last ones crowd. Ask for fewer.")
-
-    count = min(wanted.modes, int((~equation.held).sum()) // 2)
-    pairs = search(wanted._replace(modes=count), [])
-    # One starting vector holds only one mode of each double eigenvalue, so another looks for what was missed.
-    while pairs and count > 1:
-        least = pairs[-1][0] * (1 + _TOLERANCE**0.5) if len(pairs) == count else wanted.share * pairs[0][0]
-        if not (missed := search(Wanted(1, floor=max(least, wanted.floor)), pairs, glancing=wanted.share > 0)):
-            break
-        pairs = sorted([*pairs, *missed], key=lambda pair: -pair[0])[:count]
-    b.destroy()
-
-    diagonal = ksp.matrix.getDiagonal().array_r
-    vectors = np.array([system.values_of(vector) for _, vector in pairs]).reshape(-1, *equation.held.shape)
-    gross_energies = parallel.total(np.array([vector.array_r**2 @ diagonal for _, vector in pairs]))
-    values = np.array([value for value, _ in pairs])
-    return Eigenpairs(values, np.where(equation.held, 0.0, vectors), np.finfo(float).eps * gross_energies)
+    `semidefinite` says that B has no negative eigenvalue, as a mass matrix has none.
+    """
+    b = system.matrix_beside(equation, forms, unknown)
+    try:
+        problem = _Eigenproblem(equation, system, b, wanted)
+        if not problem.modes or not problem.pencil.trace_of_b:
+            return problem.nothing()
+        try:
+            return problem.solve_unshifted()
+        except ComputationError:
+            try:
+                return problem.solve_shifted(semidefinite)
+            finally:
+                system.release()  # The factorization of K may have failed, and PETSc would remember that.
+    except SearchError as error:
+        raise ComputationError(f"The modes cannot be verified: {error}. {_advice(system.solver)}") from error
+    finally:
+        b.destroy()

@@ -11,11 +11,19 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 _PREFIX = "bimat_"
-_UNKNOWN_OPTION = 56, 62, 63, 86, 92  # PETSc's error codes
-_ZERO_PIVOT = 71, 81  # the same
-_TOO_LITTLE_WORKSPACE = -8, -9, -14, -15, -17, -20  # MUMPS's error codes
-_SPARE_WORKSPACE = "mat_mumps_icntl_14"  # in percent of MUMPS's estimate
-_USUAL_SPARE = 20  # MUMPS's default
+
+# These are error codes of PETSc.
+_UNKNOWN_OPTION = 56, 62, 63, 86, 92
+_ZERO_PIVOT = 71, 81
+
+# These are error codes of MUMPS.
+_TOO_LITTLE_WORKSPACE = -8, -9, -14, -15, -17, -20
+_OUT_OF_MEMORY = -5, -7, -13  # An allocation failed.
+_OVER_MEMORY_LIMIT = -19
+
+_NEGATIVE_PIVOTS = 12  # This entry of MUMPS's INFOG counts them.
+_SPARE_WORKSPACE = "mat_mumps_icntl_14"  # This option is in percent of MUMPS's estimate.
+_USUAL_SPARE = 20  # This is MUMPS's default.
 _MOST_SPARE = 5000  # Beyond fifty times the estimate, something else is wrong.
 _VIEWERS = "view", "monitor", "converged_reason"
 _INDEFINITE = (
@@ -25,7 +33,7 @@ _INDEFINITE = (
 
 
 def free_dropped_objects() -> None:
-    """petsc4py only queues the objects that Python drops; this frees them. All ranks call it together."""
+    """Free the objects that Python has dropped, which petsc4py only queues. All ranks call this together."""
     petsc = backend.petsc()
     for comm in (petsc.COMM_SELF, petsc.COMM_WORLD)[: parallel.size()]:
         petsc.garbage_cleanup(comm)
@@ -37,26 +45,37 @@ def _library() -> ctypes.CDLL:
 
 
 def _was_read(name: str) -> bool:
-    """Whether PETSc has looked at this option. petsc4py 3.18 has no way to ask."""
+    """Tell whether PETSc has looked at this option. petsc4py 3.18 has no way to ask."""
     used = ctypes.c_int()
     _library().PetscOptionsUsed(None, (_PREFIX + name).encode(), ctypes.byref(used))
     return bool(used.value)
 
 
 class Ksp:
-    """Solves with one matrix. PETSc factors it again whenever its values have changed."""
+    """A solver for one matrix. PETSc factors the matrix again whenever its values have changed."""
 
     def __init__(self, matrix: Any, options: Mapping[str, Any]) -> None:
         self.matrix = matrix
         # A viewer takes no truth value: it is named without one, or left out.
-        self._options: dict[str, Any] = {
-            name: None if value is True else value
-            for name, value in options.items()
-            if value is not False or not any(word in name for word in _VIEWERS)
-        }
+        self._options: dict[str, Any] = {}
+        for name, value in options.items():
+            is_viewer = any(word in name for word in _VIEWERS)
+            if value is True:
+                self._options[name] = None
+            elif value is not False or not is_viewer:
+                self._options[name] = value
         self.unread = set(self._options)
         """The options that PETSc has not asked for so far."""
         self._create()
+
+    def for_matrix(self, matrix: Any) -> "Ksp":
+        """Return a solver with the same options for another matrix."""
+        return Ksp(matrix, self._options)
+
+    def destroy(self) -> None:
+        """Free the factors and the matrix at once. All ranks call this together."""
+        self._ksp.destroy()
+        self.matrix.destroy()
 
     def _create(self) -> None:
         with self._configured():
@@ -68,6 +87,7 @@ class Ksp:
 
     @contextmanager
     def _configured(self) -> Iterator[None]:
+        """Put the options in PETSc's database for a while, and put its errors in our words."""
         petsc = backend.petsc()
         database = petsc.Options(_PREFIX)
         for name, value in self._options.items():
@@ -89,7 +109,7 @@ class Ksp:
                 del database[name]
 
     def solve(self, load: Any, transposed: bool = False) -> Any:
-        """The PETSc vector K⁻¹ load, or K⁻ᵀ load."""
+        """Return the PETSc vector K⁻¹ load, or K⁻ᵀ load."""
         solution = load.duplicate()
         solution.zeroEntries()
         while True:
@@ -101,7 +121,7 @@ class Ksp:
                 raise self._failure()
 
     def solve_many(self, loads: Floats) -> Floats:
-        """K⁻¹ of each column of this rank's (rows, n) loads, in one sweep. The solver must be a factorization."""
+        """Solve for all columns of this rank's (rows, n) loads at once. The solver must be a factorization."""
         petsc = backend.petsc()
         sizes = self.matrix.getSizes()[0], (petsc.DECIDE, loads.shape[1])
         given, found = (petsc.Mat().createDense(sizes, comm=self.matrix.comm).setUp() for _ in range(2))
@@ -116,27 +136,53 @@ class Ksp:
         found.destroy()
         return solutions
 
+    def count_negative_pivots(self) -> int:
+        """Factor the matrix, and count its negative eigenvalues. The solver must be MUMPS's Cholesky factorization."""
+        while True:
+            with self._configured():
+                self._ksp.setUp()
+            if self._mumps_error() >= 0:
+                return int(self._ksp.getPC().getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS))
+            if not self._give_more_workspace():
+                raise self._failure()
+
     def _mumps_error(self) -> int:
-        """Below zero if MUMPS has failed, and the same on all ranks."""
+        """Return MUMPS's status, which is below zero after a failure, and the same on all ranks."""
         pc = self._ksp.getPC()
         by_mumps = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
         return pc.getFactorMatrix().getMumpsInfog(1) if by_mumps else 0
 
     def _give_more_workspace(self) -> bool:
-        """Whether that may help. On several ranks MUMPS shares out its work as it goes, and can outrun its estimate."""
+        """Double MUMPS's workspace if that may help, and tell whether it was done.
+
+        On several ranks MUMPS shares out its work as it goes, and can outrun its own estimate.
+        """
         spare = int(self._options.get(_SPARE_WORKSPACE, _USUAL_SPARE))
         if self._mumps_error() not in _TOO_LITTLE_WORKSPACE or spare > _MOST_SPARE:
             return False
-        self._options[_SPARE_WORKSPACE] = 2 * max(spare, 0) + 100  # twice the whole workspace
+        self._options[_SPARE_WORKSPACE] = 2 * max(spare, 0) + 100
         self._ksp.destroy()
         self._create()
         return True
 
     def _failure(self) -> ComputationError:
+        """Return the error that says why the solver has stopped, and what to do."""
+        mumps = self._mumps_error()
+        if mumps in _OUT_OF_MEMORY:
+            return ComputationError(
+                f"The factorization ran out of memory (MUMPS error {mumps}). Use a coarser mesh, or a machine with "
+                'more memory. Solves need less with solver.method = "iterative".'
+            )
+        if mumps == _OVER_MEMORY_LIMIT:
+            return ComputationError(
+                f"The factorization needs more memory than its limit allows (MUMPS error {mumps}). "
+                "Raise mat_mumps_icntl_23 in solver.petsc_options, or remove it."
+            )
         reasons = vars(backend.petsc().KSP.ConvergedReason)
         names = {code: name for name, code in reasons.items() if isinstance(code, int)}
-        reason, mumps = self._ksp.getConvergedReason(), self._mumps_error()
+        reason = self._ksp.getConvergedReason()
+        detail = f" (MUMPS error {mumps})" if mumps < 0 else ""
         return ComputationError(
             f"The linear solver stopped with {names.get(reason, reason)} after {self._ksp.getIterationNumber()} "
-            f"iterations{f' (MUMPS error {mumps})' * (mumps < 0)}. Check the supports and solver.petsc_options."
+            f"iterations{detail}. Check the supports and solver.petsc_options."
         )

@@ -32,6 +32,7 @@ def _factorization(given: Options, symmetric: bool, components: int) -> Options:
         # Minimum degree, on the graph of the functions; see find_sparsity. MUMPS takes a block's size negated.
         blocks = -components if components > 1 else 0
         return options | {"mat_mumps_icntl_7": 0, "mat_mumps_icntl_15": blocks}
+    options["mat_cholmod_print"] = 0  # We report a failure ourselves, unless a second attempt makes it good.
     return options if "pc_factor_mat_ordering_type" in given else options | _OUR_ORDER
 
 
