@@ -89,6 +89,12 @@ def test_the_list_may_end_within_a_double_eigenvalue(stiffness, modes):
     assert state.summary["frequencies"] == pytest.approx(expected[:modes], rel=1e-8)
 
 
+@pytest.mark.parametrize("height", [100.0001, 100.001, 100.01])
+def test_nearly_double_eigenvalues_are_told_apart_far_above_the_rigid_modes(height):
+    state = analyze(on_springs(1e-6, 12, {"size": [100, height]}, EDGES))
+    assert state.summary["frequencies"] == pytest.approx(dense_frequencies(state, 12), rel=1e-9)
+
+
 @pytest.mark.parametrize("stiffness", [1e-6, 1e3])
 def test_a_part_may_have_no_mass_outside_an_inclusion(stiffness):
     materials = {"matrix": STEEL | {"density": 0}, "inclusion": STEEL}

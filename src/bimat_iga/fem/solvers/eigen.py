@@ -227,11 +227,17 @@ def _ritz_combinations(basis: Floats, k_basis: Floats, b_basis: Floats) -> Float
     """
     small_k = np.tensordot(basis, k_basis, axes=([1, 2], [1, 2]))
     small_b = np.tensordot(basis, b_basis, axes=([1, 2], [1, 2]))
-    try:
-        _, columns = scipy.linalg.eigh(small_b, small_k, driver="gv")
-    except ValueError as error:  # NumPy's LinAlgError is one too.
-        raise SearchError("a mode has no stiffness") from error
-    return columns.T
+    weights = np.eye(len(basis))
+    # A dense solve is exact only beside its largest μ. So each one settles that mode, and the next does without it.
+    for settled in range(len(basis)):
+        rest = weights[settled:]
+        try:
+            _, columns = scipy.linalg.eigh(rest @ small_b @ rest.T, rest @ small_k @ rest.T)
+        except ValueError as error:  # NumPy's LinAlgError is one too.
+            raise SearchError("a mode has no stiffness") from error
+        largest_first = columns.T[::-1]
+        weights[settled:] = largest_first @ rest
+    return weights
 
 
 def _advice(solver: Solver) -> str:
