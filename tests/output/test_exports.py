@@ -107,6 +107,27 @@ def test_igakit_splines_evaluate_to_our_geometry():
 
 
 @needs_igakit
+def test_the_level_sets_of_three_materials_come_back_from_igakit():
+    materials = {name: {"young": young, "poisson": 0.3} for name, young in (("resin", 1), ("steel", 9), ("glass", 5))}
+    shapes = circle(1.5, (3, 4)) | {"material": "steel"}, circle(1, (7, 6)) | {"material": "glass"}
+    state = bi.analyze(plate(*shapes, materials=materials, **COARSE, **{"design.spans": [10, 8]}))
+    splines = state.to_igakit()
+    assert list(splines.level_set) == ["steel", "glass"]
+    for given in (splines, splines.level_set, list(splines.level_set.values())):
+        design = bi.design_from_igakit(given)
+        assert design.shape == (2, 11, 13)
+        np.testing.assert_allclose(design, state.design, atol=1e-12)
+    assert bi.analyze(state.problem, np.clip(design, -1, 1)).compliance == pytest.approx(state.compliance, rel=1e-6)
+    assert bi.design_from_igakit(splines.level_set, (6, 4)).shape == (2, 7, 9)
+
+
+@pytest.mark.parametrize("given", [None, {}, {"steel": np.zeros((4, 4))}])
+def test_what_is_no_igakit_surface_is_refused(given):
+    with pytest.raises(bi.InputError, match="not an igakit surface"):
+        bi.design_from_igakit(given)
+
+
+@needs_igakit
 @pytest.mark.parametrize(
     ("axis", "start", "end", "spans"),
     [(0, 0.3, 0.9, 6), (1, 0.3, 0.9, 6), (0, 0.1, 0.7, 6), (0, 0.2, 0.8 + 1e-16, 6), (1, 0.15, 0.45, 4)],

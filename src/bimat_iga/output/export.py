@@ -1,7 +1,8 @@
-"""One design as a CAD, print or mesh file, chosen by the extension."""
+"""Export one design as a CAD, print or mesh file. The extension of the file's name picks the format."""
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.geometry.build import unit_in_metres
 from bimat_iga.meshing.frame.sizing import HotSpots
-from bimat_iga.output.cad.bodies import bodies_of
+from bimat_iga.output.cad.face_graph import face_graph
 from bimat_iga.output.cad.print_files import write_3mf, write_stl
-from bimat_iga.output.cad.section import section_of
-from bimat_iga.output.drawings import write_svg
+from bimat_iga.output.cad.surfaces import material_surfaces
+from bimat_iga.output.cad.svg_file import write_svg
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.vtu import mode_shapes, write_vtu
 from bimat_iga.problem.files.design_file import design_files
@@ -26,9 +28,10 @@ from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
-_FLAT, _STEP, _PRINTS = (".dxf", ".svg"), (".step", ".stp"), (".3mf", ".stl")
-_GEOMETRY = (*_FLAT, *_STEP, *_PRINTS)
-_SMALLEST = 0.5e-6  # metres: CAD programs merge points within 1e-10 m, which spoils a smaller part's short edges
+_STEP_FORMATS = (".step", ".stp")
+_SOLID_FORMATS = (*_STEP_FORMATS, ".3mf", ".stl")
+_GEOMETRY_FORMATS = (".dxf", ".svg", *_SOLID_FORMATS)
+_SMALLEST_METRES = 0.5e-6  # CAD programs merge points within 1e-10 m, which spoils a smaller part's short edges.
 
 
 class Exported(NamedTuple):
@@ -36,8 +39,8 @@ class Exported(NamedTuple):
     warnings: list[str]
 
 
-def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) -> Problem:
-    """The problem of a run's folder, with its final design as the start."""
+def _stored_problem(folder: Path, overrides: Mapping[str, Any], needs_loads: bool) -> Problem:
+    """Read the problem in a run's folder, with the run's final design as its start."""
     source = folder / "problem.toml"
     if not source.is_file():
         raise InputError(f"{folder}: the folder holds no run. Name one that analyze or optimize wrote.")
@@ -46,93 +49,119 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], target: Path) ->
         names = argument("materials", stored.get("materials"), table(Materials)).names
         files = {name: str((folder / file).absolute()) for name, file in design_files("design", names).items()}
         entries, _ = read_tables(source, {**overrides, "design.values": files})
-        # An outline depends on where the loads act, but not on a traction that the file cannot hold.
-        for load in entries.get("loads", ()) if target.suffix.lower() in _GEOMETRY else ():
-            if isinstance(load, dict) and load.get("traction") == PYTHON_FUNCTION:
-                load["traction"] = [1.0, 0.0]
+        if not needs_loads:
+            # The file cannot hold a traction that was a function. The mesh depends only on where it acts.
+            for load in entries.get("loads", ()):
+                if isinstance(load, dict) and load.get("traction") == PYTHON_FUNCTION:
+                    load["traction"] = [1.0, 0.0]
         return Problem.from_table(entries)
     except InputError as error:
         raise error.within(source) from None
 
 
 def _model_of_result(folder: Path, problem: Problem) -> Model:
-    """With the refinement that mesh.tolerance gave a finished run, so that the curves are those that were analysed."""
+    """Repeat the refinement that mesh.tolerance gave a finished run, so that the curves are the analysed ones."""
     if problem.mesh.tolerance is None:
         return Model(problem)
     try:
         result = json.loads((folder / "result.json").read_bytes())
-        spots = np.array(result["hot_spots"], float).reshape(-1, 3)
-        splits = max(int(result["refine"]) - problem.mesh.refine, 0)
+        spots = np.array(result["hot_spots"], float).reshape(-1, 3)  # Each row is x, y and a cell's size.
+        extra_splits = max(int(result["refine"]) - problem.mesh.refine, 0)
     except (OSError, ValueError, KeyError, TypeError):  # The run is not finished, and has refined nothing yet.
         return Model(problem)
-    return Model(problem, (HotSpots(spots[:, :2], spots[:, 2]),), splits)
+    return Model(problem, (HotSpots(spots[:, :2], spots[:, 2]),), extra_splits)
 
 
 def _require_target(path: Path, solid: bool) -> None:
+    """Refuse a file that cannot be written, before any work is done."""
     suffix = path.suffix.lower()
-    if suffix not in (*_GEOMETRY, ".vtu"):
+    if suffix not in (*_GEOMETRY_FORMATS, ".vtu"):
         raise InputError(
-            f"{path}: the extension names no format that can be exported. Use {', '.join(_GEOMETRY)} or .vtu."
+            f"{path}: the extension names no format that can be exported. Use {', '.join(_GEOMETRY_FORMATS)} or .vtu."
         )
-    if solid and suffix not in (*_STEP, *_PRINTS):
+    if solid and suffix not in _SOLID_FORMATS:
         raise InputError(f"{path}: this format holds no solids. Use .step, .3mf or .stl, or leave out --solid.")
-    if suffix in _STEP:
+    if suffix in _STEP_FORMATS:
         optional.opencascade(f"{path}: writing STEP")
     parallel.on_root(lambda: require_writable(path.parent))
 
 
-def _writers(mesh: SplineMesh, problem: Problem, path: Path, solid: bool) -> dict[Path, Callable[[Path], None]]:
-    """For each file, the function that writes it. OpenCASCADE and ezdxf load slowly, so only when they are needed."""
+def _writers(
+    mesh: SplineMesh, problem: Problem, path: Path, solid: bool, metres: float | None
+) -> dict[Path, Callable[[Path], None]]:
+    """Return each file's path and the function that writes it. OpenCASCADE and ezdxf are slow to import."""
     suffix = path.suffix.lower()
     if suffix == ".svg":
-        return {path: partial(write_svg, mesh=mesh, problem=problem)}
-    section = section_of(mesh, problem)
+        return {path: partial(write_svg, mesh=mesh, problem=problem, metres=metres)}
+    graph = face_graph(mesh, problem)
     if suffix == ".dxf":
         from bimat_iga.output.cad.dxf_file import write_dxf
 
-        return {path: partial(write_dxf, section=section)}
-    if suffix in _STEP:
+        return {path: partial(write_dxf, graph=graph, metres=metres)}
+    if suffix in _STEP_FORMATS:
         from bimat_iga.output.cad.step_file import write_step
 
-        return {path: partial(write_step, section=section, solid=solid)}
+        return {path: partial(write_step, graph=graph, solid=solid, metres=metres)}
     if suffix == ".3mf":
-        return {path: partial(write_3mf, section=section)}
-    bodies = bodies_of(section)
-    return {path.with_stem(f"{path.stem}-{name}"): partial(write_stl, body=body) for name, body in bodies.items()}
+        return {path: partial(write_3mf, graph=graph, metres=metres)}
+    surfaces = material_surfaces(graph).items()
+    return {path.with_stem(f"{path.stem}-{name}"): partial(write_stl, surface=surface) for name, surface in surfaces}
 
 
-def _size_warnings(mesh: SplineMesh, problem: Problem, path: Path) -> list[str]:
-    size, units = np.ptp(mesh.node_points, axis=0).max(), problem.domain.units
-    if path.suffix.lower() not in _STEP or size * METRES[units or "mm"] >= _SMALLEST:
-        return []
-    cure = "Check domain.units." if units else "State the unit, as in --set domain.units=m."
-    return [f"{path}: the part is {size:.3g} {units or 'mm'} long, too small for CAD programs to read it well. {cure}"]
+def _size_warnings(mesh: SplineMesh, path: Path, metres: float | None) -> list[str]:
+    """Warn of a file that other programs will read at the wrong size, or cannot read well at its true one."""
+    suffix, size = path.suffix.lower(), np.ptp(mesh.node_points, axis=0).max()
+    millimetres = metres / METRES["mm"] if metres else 1.0
+    if suffix == ".stl" and not np.isclose(millimetres, 1):
+        cure = f"Scale it by {millimetres:g} there, or export 3MF."
+        return [f"{path}: STL holds no unit, and most programs take its numbers for millimetres. {cure}"]
+    if suffix in _STEP_FORMATS and size * millimetres * METRES["mm"] < _SMALLEST_METRES:
+        cure = "Check domain.units." if metres else "State the unit, as in --set domain.units=m."
+        return [f"{path}: the part is {size * millimetres:.3g} mm long, too small for CAD programs to read it. {cure}"]
+    return []
 
 
-def _export_geometry(mesh: SplineMesh, problem: Problem, path: Path, solid: bool) -> Exported:
+def _export_geometry(mesh: SplineMesh, problem: Problem, path: Path, solid: bool, metres: float | None) -> Exported:
+    """Write the meshed design's curves or surfaces. `metres` is the length of the problem's unit, if that is known."""
+
     def write_all() -> list[Path]:
-        writers = _writers(mesh, problem, path, solid)
+        writers = _writers(mesh, problem, path, solid, metres)
         for target, writer in writers.items():
             write(target, writer)
         return list(writers)
 
-    return Exported(parallel.on_root(write_all), _size_warnings(mesh, problem, path))
+    return Exported(parallel.on_root(write_all), _size_warnings(mesh, path, metres))
 
 
 def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
+    """Export a design that is already solved."""
     _require_target(path, solid)
-    if path.suffix.lower() in _GEOMETRY:
-        return _export_geometry(solution.mesh, solution.problem, path, solid)
-    mode_shapes(solution)  # The first rank cannot find them alone.
+    if path.suffix.lower() in _GEOMETRY_FORMATS:
+        return _export_geometry(solution.mesh, solution.problem, path, solid, unit_in_metres(solution.problem.domain))
+    mode_shapes(solution)  # All ranks must take part in finding them, and the solution keeps them for the writer.
     parallel.on_root(lambda: write(path, partial(write_vtu, solution=solution)))
     return Exported([path], [])
 
 
 def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bool = False) -> Exported:
-    """Export the design in a run's folder. Only a file of fields needs a solve."""
-    problem = _stored_problem(folder, overrides, path)
+    """Export the design in a run's folder. Only a file of fields needs a solve.
+
+    An override of the unit only names the unit of the run's numbers. If it reached the problem, it would convert a
+    drawing, and leave the thickness, the cutouts and the loads as they were.
+    """
+    has_fields = path.suffix.lower() not in _GEOMETRY_FORMATS
+    problem = _stored_problem(folder, overrides, needs_loads=has_fields)
+    as_run = _stored_problem(folder, {}, needs_loads=False).domain if overrides else problem.domain
     _require_target(path, solid)
+    metres, run_metres = unit_in_metres(problem.domain), unit_in_metres(as_run)
+    problem = replace(problem, domain=replace(problem.domain, units=as_run.units))
     model, design = _model_of_result(folder, problem), np.array(problem.design.values)
-    if path.suffix.lower() in _GEOMETRY:
-        return _export_geometry(model.mesh(design), problem, path, solid)
-    return export(model.solve(design), path)
+    if has_fields:
+        return export(model.solve(design), path)
+    paths, warnings = _export_geometry(model.mesh(design), problem, path, solid, metres)
+    if metres and run_metres and not np.isclose(metres / run_metres, 1):
+        warnings.append(
+            f"{path}: --set renames the run's unit and converts nothing, so the part is {metres / run_metres:.4g} "
+            "times the size that the run or its drawing states. Leave it out to keep that size."
+        )
+    return Exported(paths, warnings)

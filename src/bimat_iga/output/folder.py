@@ -20,16 +20,16 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 
 CHECKPOINT = "checkpoint.npz"
-_INPUTS = *PICTURE_COPIES.values(), *COPIES.values()  # start.csv is among them
+_COPIED_INPUTS = *PICTURE_COPIES.values(), *COPIES.values()  # start.csv is among them.
 FINAL_FILES = ("result.json", "interface.csv", "design.png", "report.html", "solution.vtu")
-RUN_FILES = (*FINAL_FILES, CHECKPOINT, "history.csv", "design.csv", "problem.toml", *_INPUTS)
+RUN_FILES = (*FINAL_FILES, CHECKPOINT, "history.csv", "design.csv", "problem.toml", *_COPIED_INPUTS)
 
 
 def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written, and leave nothing behind."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    nearest_existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     try:
-        with tempfile.TemporaryFile(dir=existing):
+        with tempfile.TemporaryFile(dir=nearest_existing):
             pass
     except OSError as error:
         raise InputError(f"{folder}: cannot write to this folder ({error.strerror}). Choose another with -o.") from None
@@ -39,21 +39,19 @@ def claim(folder: Path, problem: Problem | None, force: bool, resume: bool = Fal
     """Refuse a folder that cannot be written, or whose files a run of the problem would replace."""
     require_writable(folder)
     names = problem.materials.names if problem else ()
-    ours = dict.fromkeys([*RUN_FILES, *design_files("design", names).values(), *design_files("start", names).values()])
-    found = [name for name in ours if (folder / name).exists()]
-    if found and not force and not (resume and CHECKPOINT in found):
-        cures = (
-            "Go on with optimize --resume, add --force to replace it"
-            if CHECKPOINT in found
-            else "Add --force to replace it"
-        )
-        raise InputError(
-            f"{folder}: the folder holds an earlier run ({', '.join(found[:3])}). {cures}, or choose another folder."
-        )
+    ours = [*RUN_FILES, *design_files("design", names).values(), *design_files("start", names).values()]
+    found = [name for name in dict.fromkeys(ours) if (folder / name).exists()]
+    can_resume = CHECKPOINT in found
+    if not found or force or (resume and can_resume):
+        return
+    cures = "Go on with optimize --resume, add --force to replace it" if can_resume else "Add --force to replace it"
+    raise InputError(
+        f"{folder}: the folder holds an earlier run ({', '.join(found[:3])}). {cures}, or choose another folder."
+    )
 
 
 def write(path: Path, content: str | bytes | Callable[[Path], object]) -> None:
-    """Write text, bytes, or through a function that takes a path. A failure keeps the old file."""
+    """Write text or bytes, or let a function write to a path. The old file is replaced only by a complete new one."""
     partial = path.with_name(f".partial-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,25 +77,30 @@ def remove(folder: Path, names: Iterable[str]) -> None:
 
 
 def format_table(header: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
-    """CSV at full precision; NaN is an empty cell."""
+    """Format a table as CSV at full precision, with an empty cell for NaN."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *(["" if x != x else x for x in row] for row in rows)])
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(["" if value != value else value for value in row])  # Only NaN differs from itself.
     return text.getvalue()
 
 
 def write_design(folder: Path, problem: Problem, coefficients: Floats, stem: str = "design") -> None:
-    """One file for each level set."""
+    """Write the coefficients of each level set to a file of its own, whose name begins with the stem."""
     names = design_files(stem, problem.materials.names).values()
-    for name, one in zip(names, coefficients.reshape(-1, *coefficients.shape[-2:]), strict=True):
-        write(folder / name, format_design(one))
+    levelsets = coefficients.reshape(-1, *coefficients.shape[-2:])
+    for name, levelset in zip(names, levelsets, strict=True):
+        write(folder / name, format_design(levelset))
 
 
 def remove_results(folder: Path, problem: Problem) -> None:
-    """Those of an earlier run, which a new one is about to replace."""
+    """Remove the results of an earlier run, which a new one is about to replace."""
     remove(folder, [*FINAL_FILES, "design.csv", *design_files("design", problem.materials.names).values()])
 
 
 def write_problem(folder: Path, problem: Problem) -> None:
+    """Write the problem file, and copies of the files that it names, so that the folder stands on its own."""
     if problem.design.values is not None:
         write_design(folder, problem, np.array(problem.design.values), "start")
     if picture := problem.design.picture:
@@ -108,7 +111,7 @@ def write_problem(folder: Path, problem: Problem) -> None:
 
 
 def write_progress(folder: Path, problem: Problem, progress: LayoutProgress | Progress) -> None:
-    """The checkpoint comes first: everything else can be written again from it."""
+    """Write the checkpoint, the history and the best design. The checkpoint is first, since the rest follow from it."""
     rows = progress.log.rows
     write(folder / CHECKPOINT, encode(progress, problem))
     write(folder / "history.csv", format_table(list(rows[0]), (row.values() for row in rows)))

@@ -1,106 +1,100 @@
-"""Each material as closed regions, bounded by the very splines that were analysed."""
+"""The curves of an analysed mesh that bound its materials, as chains of elements' sides and as splines.
+
+Side k of element e has the number 4 e + k. It is a cubic Bézier curve, and has its element on its left.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bimat_iga.geometry.curves import KINK
 from bimat_iga.geometry.segments import as_complex
-from bimat_iga.problem.material_names import MATERIALS
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.mesh import SplineMesh
 
-_DIGITS = 9  # to which two pieces must agree for their joint to count as smooth; the rest is rounding
-_MOST_UNEVEN = 1e3  # a knot span's ratio to the first, beyond which the knots would lose digits
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    pieces: Floats
-    """(pieces, 4, 2) cubic Bézier curves, each of which starts where the one before ends."""
-
-
-@dataclass(frozen=True, eq=False)
-class Region:
-    """One connected piece of a material. The outer loop comes first; the material is on the left."""
-
-    material: str
-    loops: list[list[Curve]]
+_DIGITS = 9  # A joint is smooth if the tangents on its two sides agree to so many digits. The rest is rounding.
+_MOST_UNEVEN = 1e3  # If a knot span's ratio to the first were beyond this, the knots would lose digits.
 
 
 class InterfaceRun(NamedTuple):
     """A smooth stretch of the interface between the same two materials. The later material is on its left."""
 
     sides: Ints
-    """(edges, 2) the elements' sides on its right and on its left, or -1 in a hole."""
+    """The (pieces, 2) sides of the elements on its right and on its left. A hole has no elements, and gives −1."""
     nodes: Ints
-    """(edges, 4) the Bézier nodes along it."""
+    """The (pieces, 4) numbers of the Bézier points along it."""
 
 
 def as_bspline(pieces: Floats) -> tuple[Floats, Floats]:
-    """The knots and control points of (pieces, degree + 1, coordinates) Bézier curves, as one B-spline.
+    """Join a chain of (pieces, degree + 1, coordinates) Bézier curves into the knots and control points of a B-spline.
 
-    A joint that lies between its neighbours is no control point: the ratio of its knot spans puts it there.
+    A smooth joint lies on the line between its two neighbours, so it needs no control point and one knot fewer.
+    Instead, the knot spans on its two sides take the ratio in which it divides that line.
     """
     degree = pieces.shape[1] - 1
-    knots, points, span = [0.0] * (degree + 1), [*pieces[0, :-1]], 1.0
-    for before, after in zip(pieces[:-1], pieces[1:], strict=True):
+    knots, points, span = [0.0] * (degree + 1), list(pieces[0, :-1]), 1.0
+    for before, after in pairwise(pieces):
         arriving, leaving = before[-1] - before[-2], after[1] - after[0]
         ratio = round(math.hypot(*leaving) / max(math.hypot(*arriving), TINY), _DIGITS)
-        smooth = np.linalg.norm(leaving - ratio * arriving) < 10.0**-_DIGITS * np.linalg.norm(leaving)
-        smooth &= 1 / _MOST_UNEVEN < span * ratio < _MOST_UNEVEN
-        knots += [knots[-1] + span] * (degree - int(smooth))
-        points += [*after[int(smooth) : -1]]
-        span = span * ratio if smooth else 1.0
-    return np.array(knots + [knots[-1] + span] * (degree + 1)), np.array([*points, pieces[-1, -1]])
+        is_smooth = np.linalg.norm(leaving - ratio * arriving) < 10.0**-_DIGITS * np.linalg.norm(leaving)
+        joint = knots[-1] + span
+        if is_smooth and 1 / _MOST_UNEVEN < span * ratio < _MOST_UNEVEN:
+            knots += [joint] * (degree - 1)
+            points += list(after[1:-1])
+            span *= ratio
+        else:
+            knots += [joint] * degree
+            points += list(after[:-1])
+            span = 1.0
+    knots += [knots[-1] + span] * (degree + 1)
+    return np.array(knots), np.array([*points, pieces[-1, -1]])
 
 
-def _smooth_stretches(points: Floats, closed: bool) -> list[Ints]:
-    """The numbers of a chain's (pieces, 4, 2) Bézier curves, parted at its corners."""
-    legs = np.diff(as_complex(points))
-    corners = np.flatnonzero(abs(np.angle(legs[:, 0] * np.roll(legs[:, -1], 1).conj())) > KINK)
-    first = corners[0] if closed and len(corners) else 0
-    return np.split(np.roll(np.arange(len(points)), -first), corners[corners > first] - first)
+def _smooth_stretches(pieces: Floats, closed: bool) -> list[Ints]:
+    """Split a chain of (pieces, 4, 2) Bézier curves at its corners, and return the pieces' numbers in each stretch."""
+    legs = np.diff(as_complex(pieces))
+    leaving, arriving = legs[:, 0], np.roll(legs[:, -1], 1)
+    corners = np.flatnonzero(abs(np.angle(leaving * arriving.conj())) > KINK)
+    first = corners[0] if closed and len(corners) else 0  # A closed chain begins at a corner, if it has one.
+    order = np.roll(np.arange(len(pieces)), -first)
+    return np.split(order, corners[corners > first] - first)
 
 
 def interface_runs(mesh: SplineMesh) -> list[InterfaceRun]:
+    """Divide the interface at its corners, and wherever the pair of materials along it changes."""
     connectivity, runs = mesh.connectivity, []
-    interface = connectivity.interface
-    pairs = np.where(interface < 0, -1, mesh.materials[interface // 4])
-    for pair in np.unique(pairs, axis=0):
-        edges = interface[(pairs == pair).all(axis=1)]
-        solid = int(pair[0] < 0)
-        row_of = {side: row for row, side in enumerate(edges[:, solid].tolist())}
-        for chain in connectivity.chains(edges[:, solid]):
-            sides, nodes = edges[[row_of[side] for side in chain.tolist()]], connectivity.curve_nodes(chain)
-            if solid == 0:  # a side has its own element on the left
+    interface = connectivity.interface  # Each row has the earlier material's side, and then the later one's.
+    material_pairs = np.where(interface < 0, -1, mesh.materials[interface // 4])
+    for pair in np.unique(material_pairs, axis=0):
+        side_pairs = interface[(material_pairs == pair).all(axis=1)]
+        # Follow the sides of the earlier material, unless that is a hole and has none.
+        follows_earlier = pair[0] >= 0
+        followed = side_pairs[:, 0] if follows_earlier else side_pairs[:, 1]
+        row_of_side = {side: row for row, side in enumerate(followed.tolist())}
+        for chain in connectivity.chains(followed):
+            sides = side_pairs[[row_of_side[side] for side in chain.tolist()]]
+            nodes = connectivity.curve_nodes(chain)
+            if follows_earlier:  # Reversing the chain brings the later material to its left.
                 sides, nodes = sides[::-1], nodes[::-1, ::-1]
             stretches = _smooth_stretches(mesh.node_points[nodes], closed=nodes[0, 0] == nodes[-1, -1])
             runs += [InterfaceRun(sides[stretch], nodes[stretch]) for stretch in stretches]
     return runs
 
 
-def interface_curves(mesh: SplineMesh) -> list[Curve]:
-    """The interface's smooth curves, each with the later material, such as the inclusion, on its left."""
-    return [Curve(mesh.node_points[run.nodes]) for run in interface_runs(mesh)]
+def interface_curves(mesh: SplineMesh) -> list[Floats]:
+    """Return each smooth run of the interface as (pieces, 4, 2) Bézier points, with the later material on its left."""
+    return [mesh.node_points[run.nodes] for run in interface_runs(mesh)]
 
 
 def bounding_sides(mesh: SplineMesh) -> Iterator[tuple[int, list[Ints]]]:
-    """For each connected piece of a material, its number and its loops of sides. The outer loop comes first."""
+    """Yield the material's number and the loops of sides for each connected piece. The outer loop comes first."""
     connectivity = mesh.connectivity
     for material in np.unique(mesh.materials).tolist():
-        piece = connectivity.components(mesh.materials == material)
-        chains = sorted(connectivity.chains(connectivity.outline(material)), key=mesh.enclosed_area, reverse=True)
-        for number in range(piece.max() + 1):
-            yield material, [chain for chain in chains if piece[chain[0] // 4] == number]
-
-
-def regions(mesh: SplineMesh, names: Sequence[str] = MATERIALS) -> list[Region]:
-    return [
-        Region(names[material], [[Curve(mesh.curves(loop))] for loop in loops])
-        for material, loops in bounding_sides(mesh)
-    ]
+        piece_of_element = connectivity.components(mesh.materials == material)
+        loops = sorted(connectivity.chains(connectivity.outline(material)), key=mesh.enclosed_area, reverse=True)
+        for piece in range(piece_of_element.max() + 1):
+            yield material, [loop for loop in loops if piece_of_element[loop[0] // 4] == piece]

@@ -1,1 +1,1 @@
-"""A design as files for CAD programs, meshers and printers. All are made from one `Section`."""
+"""The writers of files for CAD programs, meshers and printers. All but SVG's start from one `FaceGraph`."""

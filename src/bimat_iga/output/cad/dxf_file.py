@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from ezdxf import colors, zoom
 from ezdxf.filemanagement import new
+from ezdxf.lldxf.const import BOUNDARY_PATH_EXTERNAL, BOUNDARY_PATH_OUTERMOST
 from ezdxf.units import InsertUnits
 
 from bimat_iga.geometry.curves import Curve
-from bimat_iga.output.cad.section import Section
+from bimat_iga.output.cad.face_graph import FaceGraph
+from bimat_iga.output.cad.units import file_unit
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import as_bspline
 
 _UNITS = {
-    None: InsertUnits.Unitless,
     "um": InsertUnits.Microns,
     "mm": InsertUnits.Millimeters,
     "cm": InsertUnits.Centimeters,
     "m": InsertUnits.Meters,
     "in": InsertUnits.Inches,
+    "ft": InsertUnits.Feet,
 }
-_HUES = range(10, 250)  # AutoCAD's palette, without its basic colours and its greys
-_VIEW = 1.1  # the opening view's size over the part's
+_HUES = range(10, 250)  # These are AutoCAD's palette, without its basic colours and its greys.
+_VIEW_SIZE = 1.1  # The drawing opens on a view that is so many times as large as the part.
 
 
 def _pair(point: complex) -> tuple[float, float]:
@@ -32,22 +34,25 @@ def _pair(point: complex) -> tuple[float, float]:
 
 
 def _angles(curve: Curve) -> tuple[float, float]:
-    """In degrees, between which an arc runs counter-clockwise, as DXF holds all arcs."""
+    """Return the angles in degrees at which an arc starts and ends. In DXF, every arc runs counter-clockwise."""
     assert curve.center and curve.sweep
     if curve.start == curve.end:
         return 0, 360
-    first, last = (math.degrees(cmath.phase(end - complex(*curve.center))) % 360 for end in (curve.start, curve.end))
+    center = complex(*curve.center)
+    first = math.degrees(cmath.phase(curve.start - center)) % 360
+    last = math.degrees(cmath.phase(curve.end - center)) % 360
     return (first, last) if curve.sweep > 0 else (last, first)
 
 
 def _spline(curve: Curve) -> tuple[list[Any], list[float], int, list[float]]:
-    """Control points, weights, degree and knots. A polynomial spline has no weights."""
-    knots, net = as_bspline(curve.pieces)
-    weights = net[:, 2].tolist() if np.ptp(net[:, 2]) else []
-    return (net[:, :2] / net[:, 2:]).tolist(), weights, curve.pieces.shape[1] - 1, knots.tolist()
+    """Return the curve's control points, weights, degree and knots. A polynomial spline gets no weights."""
+    knots, weighted_points = as_bspline(curve.pieces)  # Each point is (w x, w y, w).
+    points = weighted_points[:, :2] / weighted_points[:, 2:]
+    weights = weighted_points[:, 2].tolist() if np.ptp(weighted_points[:, 2]) else []
+    return points.tolist(), weights, curve.pieces.shape[1] - 1, knots.tolist()
 
 
-def _draw(space: Any, curve: Curve, layer: str) -> None:
+def _add_entity(space: Any, curve: Curve, layer: str) -> None:
     if curve.straight:
         entity = space.add_line(_pair(curve.start), _pair(curve.end))
     elif curve.center and curve.start == curve.end:
@@ -62,8 +67,7 @@ def _draw(space: Any, curve: Curve, layer: str) -> None:
     entity.dxf.layer = layer
 
 
-def _bound(path: Any, curve: Curve) -> None:
-    """Add a curve to a hatch's boundary."""
+def _add_to_hatch_boundary(path: Any, curve: Curve) -> None:
     if curve.straight:
         path.add_line(_pair(curve.start), _pair(curve.end))
     elif curve.sweep:
@@ -73,31 +77,36 @@ def _bound(path: Any, curve: Curve) -> None:
         path.add_spline(control_points=points, knot_values=knots, weights=weights or None, degree=degree)
 
 
-def _nearest_index(rgb: tuple[int, ...]) -> int:
-    """The colour in AutoCAD's palette, for programs that read no other."""
+def _palette_index(color: str) -> int:
+    """Find the colour of AutoCAD's palette that is nearest "#rrggbb". Some programs read no other colours."""
+    rgb = tuple(bytes.fromhex(color[1:]))
     return min(_HUES, key=lambda index: math.dist(colors.aci2rgb(index), rgb))
 
 
-def write_dxf(path: Path, section: Section) -> None:
-    drawing = new("R2010", units=_UNITS[section.problem.domain.units])
+def write_dxf(path: Path, graph: FaceGraph, metres: float | None) -> None:
+    """Write the design as a drawing. `metres` is the length of the problem's unit; without it the file names none."""
+    unit, scale = file_unit(metres)
+    drawing = new("R2010", units=_UNITS[unit] if metres else InsertUnits.Unitless)
     space = drawing.modelspace()
     drawing.layers.add("interface", color=colors.WHITE)
     drawing.layers.add("boundary", color=colors.GRAY)
-    for name, color in material_colors(section.problem.materials.names).items():
+    for name, color in material_colors(graph.problem.materials.names).items():
         if name not in drawing.layers:
-            drawing.layers.add(name, color=_nearest_index(tuple(bytes.fromhex(color[1:]))))
-    for face in section.faces:
+            drawing.layers.add(name, color=_palette_index(color))
+
+    for face in graph.faces:
         hatch = space.add_hatch(color=colors.BYLAYER, dxfattribs={"layer": face.material})
         for number, loop in enumerate(face.loops):
-            boundary = hatch.paths.add_edge_path(flags=16 if number else 1)  # a hole, or the outer loop
-            for curve in section.curves(loop):
-                _bound(boundary, curve)
-    for curve, on_interface in section.edges:
-        _draw(space, curve, "interface" if on_interface else "boundary")
+            # DXF calls the outer loop external, and the holes directly within it outermost.
+            boundary = hatch.paths.add_edge_path(BOUNDARY_PATH_OUTERMOST if number else BOUNDARY_PATH_EXTERNAL)
+            for curve in graph.curves(loop):
+                _add_to_hatch_boundary(boundary, curve.moved(0, scale))
+    for curve, on_interface in graph.edges:
+        _add_entity(space, curve.moved(0, scale), "interface" if on_interface else "boundary")
 
-    low, high = section.outline.bounds
+    low, high = scale * graph.outline.bounds
     space.reset_extents((*low, 0), (*high, 0))
     space.reset_limits(tuple(low), tuple(high))
     drawing.header["$EXTMIN"], drawing.header["$EXTMAX"] = (*low, 0), (*high, 0)
-    zoom.center(space, tuple((low + high) / 2), tuple(_VIEW * (high - low)))
+    zoom.center(space, tuple((low + high) / 2), tuple(_VIEW_SIZE * (high - low)))
     drawing.saveas(path)
