@@ -1,9 +1,11 @@
 """Pictures as starts, and level sets from pixels."""
 
+import struct
+
 import numpy as np
 import pytest
 from cases import COARSE, RING, plate
-from PIL import Image
+from PIL import Image, PngImagePlugin
 
 import bimat_iga as bi
 from bimat_iga.design.starts.pixels import fit_pixels, pixels_for
@@ -34,6 +36,53 @@ def test_each_format_gives_the_disc_where_it_was_drawn(name, tmp_path):
     state = bi.analyze(plate(**COARSE, **{"design.picture": str(path)}))
     assert state.volume_fraction == pytest.approx(np.pi * 2**2 / 100, rel=0.01)
     assert distances(state, (3, 6.5)) == pytest.approx(2, abs=0.04)
+
+
+DARK_TOP_LEFT = np.kron([[1, 0, 0], [0, 0, 0]], np.ones((16, 16)))
+ROTATE_CLOCKWISE = struct.pack("<HHLL", 0x0112, 3, 1, 6)
+RESOLUTION_AS_TEXT = struct.pack("<HHL4s", 0x011A, 2, 3, b"72")
+
+
+def exif_block(*entries):
+    return b"Exif\0\0II*\0" + struct.pack("<LH", 8, len(entries)) + b"".join(entries) + bytes(4)
+
+
+def densities_saved_with(path, **metadata):
+    Image.fromarray(np.uint8(255 * (1 - DARK_TOP_LEFT))).save(path, **metadata)
+    return bi.Design(picture=path).picture.densities
+
+
+@pytest.mark.parametrize("name", ["sketch.jpg", "sketch.png"])
+@pytest.mark.parametrize(
+    ("exif", "quarter_turns"),
+    [
+        (exif_block(ROTATE_CLOCKWISE), -1),
+        (exif_block(ROTATE_CLOCKWISE, RESOLUTION_AS_TEXT), -1),
+        (exif_block(struct.pack("<HHL4s", 0x0112, 2, 3, b"up")), 0),
+        (b"Exif\0\0no TIFF header", 0),
+    ],
+    ids=["valid", "odd entry", "odd orientation", "damaged"],
+)
+def test_a_picture_is_upright_whatever_else_its_exif_block_holds(tmp_path, name, exif, quarter_turns):
+    densities = densities_saved_with(tmp_path / name, exif=exif)
+    np.testing.assert_allclose(densities, np.rot90(DARK_TOP_LEFT, quarter_turns), atol=0.05)
+
+
+@pytest.mark.parametrize("chunk", ["zTXt", "iTXt", "iCCP"])
+def test_large_metadata_do_not_spoil_a_png(tmp_path, chunk):
+    large, texts = "x" * 2**21, PngImagePlugin.PngInfo()
+    add = texts.add_text if chunk == "zTXt" else texts.add_itxt
+    add("XML:com.adobe.xmp", large, zip=True)
+    metadata = {"icc_profile": large.encode()} if chunk == "iCCP" else {"pnginfo": texts}
+    np.testing.assert_array_equal(densities_saved_with(tmp_path / "sketch.png", **metadata), DARK_TOP_LEFT)
+
+
+def test_a_png_that_is_cut_short_is_damaged(tmp_path):
+    path = tmp_path / "sketch.png"
+    densities_saved_with(path)
+    path.write_bytes(path.read_bytes()[:50])
+    with pytest.raises(bi.InputError, match="is damaged"):
+        bi.Design(picture=path)
 
 
 def test_a_gray_picture_keeps_its_volume():

@@ -18,10 +18,14 @@ NAMES = (
 
 
 def example_file(name: str) -> Path:
-    known = option("example", "plate" if name.lower() == "paper" else name, *(n.replace("-", "_") for n in NAMES))
-    return Path(__file__).parents[1] / "examples" / f"{known.replace('_', '-')}.toml"
+    """Return the path of an example's problem file. "paper" is another name for "plate"."""
+    if name.lower() == "paper":
+        name = "plate"
+    options = [known.replace("-", "_") for known in NAMES]  # `option` spells every word with underscores.
+    stem = option("example", name, *options).replace("_", "-")
+    return Path(__file__).parents[1] / "examples" / f"{stem}.toml"
 
 
 def example(name: str, overrides: Mapping[str, Any] | None = None) -> Problem:
-    """One of the problems that `bimat-iga init` lists."""
+    """Load one of the problems that `bimat-iga init` lists. `overrides` replaces keys, as in `{"mesh.cells": 24}`."""
     return load_problem(example_file(name), overrides)

@@ -11,18 +11,19 @@ MATERIALS = ("matrix", "inclusion")
 """The names that two materials have unless the user gives others."""
 ALL = "all"
 _RESERVED = (ALL, "interface")
-_ONE_LETTER_OFF = 0.8  # as difflib rates two letters exchanged in a word of six
+_TYPO_SIMILARITY = 0.8  # difflib rates a word of six letters just above this if two of them are exchanged.
 
 
 def material_or_all(value: Any) -> str:
-    """Any name may be a material's, but a slip in one of our own words is caught at once."""
+    """Accept a material's name or "all". Any name will do, unless it looks like a typo for one of MATERIALS."""
     name = rules.identifier(value)
     word = name.lower()
     if word in (*MATERIALS, ALL):
         return word
-    for meant in get_close_matches(word, MATERIALS, n=1, cutoff=_ONE_LETTER_OFF):
-        if word.isalpha() and len(word) <= len(meant):
-            raise InputError(f" is {rules.shown(value)}. Did you mean {meant}?")
+    similar = get_close_matches(word, MATERIALS, n=1, cutoff=_TYPO_SIMILARITY)
+    # A name with an addition, such as "matrix2", is meant as it is.
+    if similar and word.isalpha() and len(word) <= len(similar[0]):
+        raise InputError(f" is {rules.shown(value)}. Did you mean {similar[0]}?")
     return name
 
 
@@ -34,15 +35,16 @@ def material_name(value: Any) -> str:
 
 
 def number_or_by_material(item: rules.Rule) -> rules.Rule:
-    """One value, or a table of them by material."""
-    return lambda value: (rules.by_name(item, material_name) if isinstance(value, Mapping) else item)(value)
+    """Make a rule for one value, or for a table of such values by material."""
+    by_material = rules.by_name(item, material_name)
+    return lambda value: by_material(value) if isinstance(value, Mapping) else item(value)
 
 
 def number_of(name: str, names: Sequence[str]) -> int | None:
-    """The place of a name among the names, if it has one."""
+    """Return the index of a name among the names, or None if it is not there."""
     return next((number for number, known in enumerate(names) if known.casefold() == name.casefold()), None)
 
 
 def unknown(name: str, names: Sequence[str]) -> str:
-    """What follows a key whose value names none of the materials."""
+    """Word the message that follows a key whose value names none of the materials."""
     return f" is {rules.shown(name)}, which is no material. {rules.nearest(name, names)}"

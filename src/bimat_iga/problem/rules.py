@@ -1,7 +1,10 @@
 """Rules that turn what a user typed into clean values, and the record that applies them.
 
-The same rules serve the problem file and the dataclasses, so both refuse the same things. Every
-message starts with its key; an enclosing record puts its own key in front.
+A rule is a function that returns the clean form of a typed value, or raises an InputError. A record is a dataclass
+whose fields each have a rule, so the problem file and a Python program are refused the same things.
+
+A rule does not know its key, so its message begins in mid-sentence: " is -1. Give a number above 0." Each enclosing
+list and record puts its own part in front, until the message begins with the whole key, such as "domain.size[0]".
 """
 
 import difflib
@@ -21,12 +24,13 @@ from bimat_iga.runtime.errors import InputError
 Rule = Callable[[Any], Any]
 Point = tuple[float, float]
 REQUIRED: Any = object()
+"""This is the default of a key that the user must give."""
 BROKEN: Any = object()
-"""Stands for a value that its rule refused, while the remaining checks run."""
-_LONGEST_NAME = 64  # leaves room for the rest of a file's name on any system
-_LONGEST_SHOWN = 60  # characters of a refused value, which may be a whole table
-_MOST_FAULTS = 20  # reported from one list, where a single slip may repeat in every entry
-_MOST_TABLES = 10_000  # in one list: far more than a part has supports, loads or shapes
+"""This takes the place of a value that its rule refused, while the remaining checks run."""
+_LONGEST_NAME = 64  # This leaves room for the rest of a file's name on any system.
+_LONGEST_SHOWN = 60  # A refused value may be a whole table, so a message shows only so many characters.
+_MOST_FAULTS = 20  # No more are reported from one list, where a single slip may repeat in every entry.
+_MOST_TABLES = 10_000  # One list may hold so many, which is far more than a part has supports, loads or shapes.
 ORDINARY = 1e-100, 1e100
 """The sizes between which a product of three numbers neither vanishes nor overflows."""
 
@@ -36,25 +40,27 @@ class Unstated(str):
 
 
 def shown(value: object) -> str:
+    """Write a value for a message, as TOML spells it, and cut it short if it is long."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
 
 
 def refuse(value: object, wanted: str) -> InputError:
+    """Make a rule's usual error, which says what the value is and what to give instead."""
     return InputError(f" is {shown(value)}. Give {wanted}.")
 
 
 @contextmanager
-def under(lead: str) -> Iterator[None]:
-    """Puts a key, or a part of one, in front of the messages of an InputError."""
+def under(prefix: str) -> Iterator[None]:
+    """Put a key, or a part of one, in front of the messages of any InputError that the block raises."""
     try:
         yield
     except InputError as error:
-        raise InputError(*(lead + message for message in error.messages)) from None
+        raise InputError(*(prefix + message for message in error.messages)) from None
 
 
 def nearest(word: str, known: Sequence[str]) -> str:
-    """A sentence that suggests the nearest of the known words, or lists them."""
+    """Write a sentence that suggests the nearest of the known words, or lists them."""
     close = difflib.get_close_matches(word.lower(), known, n=1)
     return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(known)}."
 
@@ -62,12 +68,16 @@ def nearest(word: str, known: Sequence[str]) -> str:
 def number(
     wanted: str = "a finite number", allowed: Callable[[float], bool] = lambda _: True, smallest: float = 0
 ) -> Rule:
+    """Make a rule for a finite number that `allowed` accepts. Unless it is zero, its size must exceed `smallest`."""
+
     def rule(value: Any) -> float:
-        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if real and 0 < abs(value) < math.inf and not smallest < abs(value) < ORDINARY[1]:
+        if isinstance(value, str):
+            raise refuse(value, f"{wanted}, without quotes")
+        is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if is_real and 0 < abs(value) < math.inf and not smallest < abs(value) < ORDINARY[1]:
             raise refuse(value, "a number of ordinary size, in other units if need be")
-        if not (real and math.isfinite(value) and allowed(value)):
-            raise refuse(value, wanted + (", without quotes" if isinstance(value, str) else ""))
+        if not (is_real and math.isfinite(value) and allowed(value)):
+            raise refuse(value, wanted)
         return float(value)
 
     return rule
@@ -106,7 +116,7 @@ def case_name(value: Any) -> str:
 
 
 def identifier(value: Any) -> str:
-    """A user's name that is safe in a file name and at the head of a column."""
+    """Accept a user's own name if it is safe in a file name and at the head of a column."""
     name = unicodedata.normalize("NFC", text(value).strip())
     if not re.fullmatch(r"[^\W\d_][\w-]*", name) or len(name) > _LONGEST_NAME:
         raise refuse(value, f"a name of up to {_LONGEST_NAME} letters, digits, - and _ that starts with a letter")
@@ -114,7 +124,7 @@ def identifier(value: Any) -> str:
 
 
 def by_name(item: Rule, names: Rule = identifier) -> Rule:
-    """A table whose keys are the user's own names, which differ by more than letter case."""
+    """Make a rule for a table whose keys are the user's own names. They must differ by more than letter case."""
 
     def rule(value: Mapping[str, Any]) -> dict[str, Any]:
         entries: dict[str, Any] = {}
@@ -135,6 +145,8 @@ def by_name(item: Rule, names: Rule = identifier) -> Rule:
 
 
 def choice(*options: str) -> Rule:
+    """Make a rule for one of these words. Letter case, and spaces or hyphens for underscores, make no difference."""
+
     def rule(value: Any) -> str:
         word = re.sub(r"[\s-]+", "_", str(value).strip().lower())
         word = {"yx": "xy", "céa": "cea", "centres": "centers"}.get(word, word)
@@ -146,17 +158,18 @@ def choice(*options: str) -> Rule:
 
 
 def argument(name: str, value: Any, rule: Rule) -> Any:
-    """A function's argument, held to the same rule as a key in the problem file."""
+    """Apply a rule to the argument of a Python function, whose name then leads any message."""
     with under(name):
         return rule(value)
 
 
 def option(name: str, value: str, *options: str) -> str:
+    """Accept a function's argument if it is one of these words."""
     return argument(name, value, choice(*options))
 
 
 def listing(item: Rule, wanted: str, least: int = 0, most: float = math.inf) -> Rule:
-    """From `least` to `most` items, as a tuple. `wanted` describes the list to a user who gave something else."""
+    """Make a rule for a list of `least` to `most` items, which becomes a tuple. `wanted` describes it in a message."""
 
     def rule(value: Any) -> tuple[Any, ...]:
         if isinstance(value, np.ndarray):
@@ -181,7 +194,7 @@ def pair(item: Rule) -> Rule:
 
 
 def pair_or_one(item: Rule) -> Rule:
-    """A pair, in which a single value serves for both."""
+    """Make a rule for a pair, for which a single value may stand twice."""
     return lambda value: pair(item)([value, value] if np.isscalar(value) else value)
 
 
@@ -203,6 +216,8 @@ def interval(value: Any) -> tuple[float, float]:
 
 
 def table(record: type["Record"]) -> Rule:
+    """Make a rule for a nested record, given as such or as a table of its keys."""
+
     def rule(value: Any) -> Any:
         if isinstance(value, record):
             return value
@@ -215,26 +230,27 @@ def table(record: type["Record"]) -> Rule:
 
 
 def tables(record: type["Record"]) -> Rule:
-    """A list of tables; a lone table counts as a list of one."""
+    """Make a rule for a list of records. A lone table counts as a list of one."""
     many = listing(table(record), "tables in double brackets, such as [[loads]]", 0, _MOST_TABLES)
     return lambda value: many([value] if isinstance(value, Mapping | record) else value)
 
 
 def key(rule: Rule, default: Any = REQUIRED) -> Any:
-    """A dataclass field that obeys the rule. A default of None makes it optional."""
+    """Declare a field of a record that obeys the rule. A default of None makes it optional."""
     if isinstance(default, dict):
         return field(default_factory=dict, metadata={"rule": rule})
     return field(default=default, metadata={"rule": rule})
 
 
 class Record:
-    """Base of the frozen dataclasses: cleans every field, and reports all faults together."""
+    """The base of a problem's frozen dataclasses. It applies each field's rule, and reports all faults together."""
 
     def __post_init__(self) -> None:
         faults = []
         for entry in fields(self):  # type: ignore[arg-type]
             value = getattr(self, entry.name)
-            if "rule" not in entry.metadata or (value is None and entry.default is None):
+            is_left_out = value is None and entry.default is None
+            if "rule" not in entry.metadata or is_left_out:
                 continue
             try:
                 if value is REQUIRED:
@@ -249,11 +265,11 @@ class Record:
             raise InputError(*faults)
 
     def _conflicts(self) -> Iterator[str]:
-        """Faults that involve several fields, any of which may be BROKEN."""
+        """Yield the faults that involve several fields, any of which may be BROKEN. Subclasses override this."""
         return iter(())
 
     def _given(self, names: Sequence[str]) -> list[str]:
-        """Those of these optional keys that have a value, sound or not."""
+        """Select the optional keys that the user gave, whether or not their values are valid."""
         return [name for name in names if getattr(self, name) is not None]
 
     @classmethod
@@ -261,12 +277,12 @@ class Record:
         return [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
 
     def entries(self) -> dict[str, Any]:
-        """The value of each key."""
+        """Return the value of each key."""
         return {name: getattr(self, name) for name in self.known_keys()}
 
     @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:
-        """The record that a TOML table describes."""
+        """Build the record from a TOML table. Unknown keys are reported together with the faults of the values."""
         known = cls.known_keys()
         values, faults = {}, []
         for name, value in entries.items():
@@ -287,5 +303,5 @@ class Record:
 
 
 def valid(*values: object) -> bool:
-    """Whether all these values passed their rules."""
+    """Tell whether all these values passed their rules."""
     return all(value is not BROKEN for value in values)

@@ -9,15 +9,16 @@ from bimat_iga.runtime.arrays import Floats
 
 
 def read_design(path: Path) -> list[list[float]]:
-    """The rows of a design file."""
-    return parse_table(read_text(path)[0], str(path), "coefficients", "-1 to 1")
+    """Read the rows of a design file."""
+    text, _ = read_text(path)
+    return parse_table(text, str(path), "coefficients", "-1 to 1")
 
 
 def format_design(coefficients: Floats) -> str:
-    """The text of a design file, at full precision."""
+    """Write one level set's (rows, columns) coefficients as CSV, at full precision."""
     return "".join(",".join(map(repr, row)) + "\n" for row in coefficients.tolist())
 
 
 def design_files(stem: str, names: Sequence[str]) -> dict[str, str]:
-    """For materials of these names, the file of each one's level set. The background, the first, has none."""
+    """Name the file of each material's level set. The first material is the background, and has none."""
     return {name: f"{stem}.csv" if len(names) == 2 else f"{stem}-{name}.csv" for name in names[1:]}

@@ -1,9 +1,13 @@
-"""A start that is given as a picture, or as a table of densities. It is read once and kept, like a drawing."""
+"""Read `design.picture`: a starting design as an image or a table of densities.
+
+The file's bytes are kept, so that a run can copy them to its folder and does not depend on the file staying put.
+"""
 
 import hashlib
 import io
 import os
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,28 +22,35 @@ from bimat_iga.runtime.errors import InputError
 
 PICTURE_COPIES = {kind: f"start.{kind}" for kind in ("png", "jpg", "csv", "npy")}
 """For each format, the name of the copy in a run's folder."""
-MOST_PIXELS = 64_000_000  # a phone's largest photograph has 50 million
+MOST_PIXELS = 64_000_000  # A phone's largest photograph has 50 million.
 _SIGNATURES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpg", b"\x93NUMPY": "npy"}
-_KEPT_PIXELS = 2000  # along a side: four to a knot span of the finest level set
-_OVERSHOOT = 0.05  # other optimizers' filters leave densities a little outside [0, 1]
-_LIST_WIDTH = 4  # x, y, z and a density; so few pixels across show no design
-_LIST_LENGTH = 25  # times its width: a table that narrow and this long lists elements, and is no picture of them
-_LEAST_CONTRAST = 0.15  # of white: smaller differences are a photograph's noise
+_KEPT_PIXELS = 2000  # So many along a side are four to a knot span of the finest level set.
+_OVERSHOOT = 0.05  # Other optimizers' filters leave densities a little outside [0, 1].
+_LIST_WIDTH = 4  # A list of elements has up to so many columns: x, y, z and a density.
+_LIST_LENGTH = 25  # A table that narrow is taken for such a list if it is so many times as long as wide.
+_LEAST_CONTRAST = 0.15  # Differences below this share of white are a photograph's noise.
+_PNG_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"eXIf")
+"""The chunks of a PNG file that hold its pixels, their transparency and their orientation."""
 
 
 @dataclass(frozen=True)
 class Picture:
-    """Two are equal if their bytes are, wherever they came from."""
+    """A picture's file and its densities. Two pictures are equal if their bytes are, wherever they came from."""
 
     format: str
     content: bytes = field(repr=False)
     densities: Floats = field(compare=False, repr=False)
-    """(rows, columns) from 0 to 1, where 1 is matrix. The top row comes first."""
+    """The (rows, columns) densities from 0 to 1, where 1 is matrix. The top row comes first."""
 
     @property
     def fingerprint(self) -> str:
-        """What a checkpoint remembers of it."""
+        """A checkpoint remembers the picture by this text."""
         return f"a picture with checksum {hashlib.sha256(self.content).hexdigest()[:16]}"
+
+
+def _format(content: bytes) -> str:
+    """Tell a file's format from its first bytes. Any other file is taken for a table."""
+    return next((name for signature, name in _SIGNATURES.items() if content.startswith(signature)), "csv")
 
 
 def _require_size(path: str, *sides: int) -> None:
@@ -48,29 +59,57 @@ def _require_size(path: str, *sides: int) -> None:
 
 
 def _brightness(image: Any) -> Any:
-    """The image in one channel of floats from 0 to 255, as it looks on white paper."""
+    """Convert an image to one channel of floats from 0 to 255, as it looks on white paper."""
     from PIL import Image
 
     if image.mode.startswith("I"):  # Pillow's own conversion would clip 16 bits, and not scale them.
         levels = np.asarray(image)
-        clear = levels == image.info.get("transparency", -1)
-        return Image.fromarray(np.where(clear, np.float32(255), levels / np.float32(257)).astype(np.float32))
+        is_transparent = levels == image.info.get("transparency", -1)
+        brightness = np.where(is_transparent, np.float32(255), levels / np.float32(257))
+        return Image.fromarray(brightness.astype(np.float32))
     gray, alpha = image.convert("RGBA").convert("LA").split()
     paper = Image.new("L", image.size, 255)
     paper.paste(gray, mask=alpha)
     return paper.convert("F")
 
 
-def _image(path: str, content: bytes) -> Floats:
-    """Darkness, stretched so that a sketch's gray paper is 0 and its ink is 1."""
-    from PIL import Image, ImageOps
+def _without_metadata(png: bytes) -> bytes:
+    """Drop a PNG file's texts, colour profiles and the like. Pillow refuses a file in which one is large or damaged."""
+    start = 8  # After the signature, each chunk has four bytes of length, four of type, its data, and a checksum.
+    kept = [png[:start]]
+    while start < len(png):
+        end = start + 12 + int.from_bytes(png[start : start + 4], "big")
+        if png[start + 4 : start + 8] in _PNG_CHUNKS:
+            kept.append(png[start:end])
+        start = end
+    return b"".join(kept)
 
+
+def _upright(gray: Any, original: Any) -> Any:
+    """Rotate or mirror the gray copy of an image as the original's EXIF block says.
+
+    The copy gets the orientation alone, since Pillow writes the block anew and fails on any odd entry in it.
+    """
+    from PIL import ExifTags, ImageOps
+
+    gray.info.clear()
+    with suppress(Exception):  # A damaged block fails in many ways, and the pixels then count as they are stored.
+        gray.getexif()[ExifTags.Base.Orientation] = int(original.getexif()[ExifTags.Base.Orientation])
+    return ImageOps.exif_transpose(gray)
+
+
+def _image(path: str, content: bytes) -> Floats:
+    """Read a PNG or JPEG file's darkness, stretched so that a sketch's gray paper is 0 and its ink is 1."""
+    from PIL import Image
+
+    if _format(content) == "png":
+        content = _without_metadata(content)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The size has its own check, and a damaged EXIF block does no harm.
             image = Image.open(io.BytesIO(content), formats=("PNG", "JPEG"))
             _require_size(path, *image.size)
-            gray = _brightness(ImageOps.exif_transpose(image))
+            gray = _upright(_brightness(image), image)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -84,10 +123,11 @@ def _image(path: str, content: bytes) -> Floats:
 
 
 def _array(path: str, content: bytes) -> Floats:
+    """Read an NPY file. Its header is checked first, so that a huge array or one of objects is never loaded."""
     stream, npy = io.BytesIO(content), np.lib.format
     try:
-        header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = header(stream)
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
         _require_size(path, *shape)
         if dtype.kind not in "biuf":
             raise InputError(f"{path} does not hold plain numbers. Save an array of floats.")
@@ -103,7 +143,8 @@ def _array(path: str, content: bytes) -> Floats:
 
 
 def _table(path: str, content: bytes) -> Floats:
-    text = decode(content)[0]
+    """Read a text file whose rows and columns are those of the picture."""
+    text, _ = decode(content)
     if "\0" in text:
         raise InputError(f"{path} is not PNG, JPEG, CSV or NPY. Save it as one of them.")
     table = np.array(parse_table(text, path, "densities", "0 to 1"))
@@ -116,11 +157,12 @@ def _table(path: str, content: bytes) -> Floats:
 
 
 def _read(path: str, content: bytes) -> Picture:
-    kind = next((kind for signature, kind in _SIGNATURES.items() if content.startswith(signature)), "csv")
-    densities = {"png": _image, "jpg": _image, "npy": _array, "csv": _table}[kind](path, content)
-    outside = ~(np.abs(densities - 0.5) <= 0.5 + _OVERSHOOT)
-    if outside.any():
-        row, column = np.argwhere(outside)[0]
+    readers = {"png": _image, "jpg": _image, "npy": _array, "csv": _table}
+    kind = _format(content)
+    densities = readers[kind](path, content)
+    in_range = np.abs(densities - 0.5) <= 0.5 + _OVERSHOOT
+    if not in_range.all():
+        row, column = np.argwhere(~in_range)[0]
         raise InputError(
             f"{path} holds {densities[row, column]:g} in row {row + 1}, column {column + 1}. "
             "Give densities from 0 to 1."
@@ -129,7 +171,7 @@ def _read(path: str, content: bytes) -> Picture:
 
 
 def picture(value: Any) -> Picture:
-    """The rule of `design.picture`: a file's name or, from Python, the densities themselves."""
+    """Read the value of `design.picture`, which is a file's name or, from Python, the densities themselves."""
     if isinstance(value, Picture):
         return value
     with rules.under(": "):
