@@ -33,6 +33,17 @@ def test_the_variable_comes_before_the_home(place, tmp_path, monkeypatch):
         assert place() == tmp_path / "home" / ".cache" / "dijitso"
 
 
+@pytest.mark.parametrize("name", ["Smith, J", "12:30", "$ORIGIN"])
+def test_a_path_that_the_linker_would_misread_is_passed_over(place, tmp_path, monkeypatch, name):
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / name / "forms"))
+    with pytest.warns(UserWarning, match="passed over.*no comma, colon or"):
+        assert place() == tmp_path / "home" / ".cache" / "dijitso"
+    monkeypatch.delenv(cache.VARIABLE)
+    monkeypatch.setenv("HOME", str(tmp_path / name))
+    assert place() == tmp_path / f"bimat-iga-{os.geteuid()}" / "dijitso"
+    assert not (tmp_path / name).exists()
+
+
 def test_the_temporary_folder_is_used_again_only_while_it_is_private(place, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", UNWRITABLE)
     lasting = tmp_path / f"bimat-iga-{os.geteuid()}"

@@ -75,7 +75,7 @@ def test_only_the_command_line_tunes_the_allocator(call, on_heap):
 @pytest.mark.parametrize(("many", "on_heap"), [(100, "False"), (100_000, "True")])
 def test_the_command_line_stops_keeping_freed_memory_for_a_system_of_many_unknowns(many, on_heap, tmp_path):
     line = ["analyze", str(example_file("plate")), "--set=mesh.refine=1", "-o", str(tmp_path / "out")]
-    call = f"from bimat_iga.fem import system; system._MANY_UNKNOWNS = {many}; assert main({line}) == 0"
+    call = f"from bimat_iga.fem.solvers import system; system._MANY_UNKNOWNS = {many}; assert main({line}) == 0"
     assert succeeds(python("-c", MAPPED.format(call=call))).split()[-1] == on_heap
 
 

@@ -2,12 +2,14 @@
 
 import json
 import os
+from types import SimpleNamespace
 
 import launch
 import pytest
+import threadpoolctl
 from launch import python, succeeds
 
-from bimat_iga.runtime import threads
+from bimat_iga.runtime import backend, threads
 
 pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="one core gives one thread in any case")
 
@@ -73,6 +75,22 @@ print(len(set(os.listdir("/proc/self/task")) - before), openmp.omp_get_max_activ
 def test_cholmod_starts_no_thread(choice):
     """OpenMP keeps the threads that it has started, so they can be counted afterwards."""
     assert succeeds(python("-c", CHOLMOD, OPENBLAS_NUM_THREADS="1", **choice)).split()[-2:] == ["0", "True"]
+
+
+def test_the_limit_needs_only_what_threadpoolctl_3_1_offers(monkeypatch):
+    """Its controllers have no `dynlib`, and their `num_threads` is the count at the time of the search."""
+    backend.petsc()  # This loads OpenMP.
+    libraries = threadpoolctl.ThreadpoolController().lib_controllers
+    assert {library.user_api for library in libraries} == {"blas", "openmp"}
+    offered = "user_api", "internal_api", "filepath", "get_num_threads", "set_num_threads"
+    old = [SimpleNamespace(**{name: getattr(library, name) for name in offered}) for library in libraries]
+    monkeypatch.setattr(threads, "_libraries", lambda _: old)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    with threads.hosts_threads(), threadpoolctl.threadpool_limits(2):
+        with threads.one_thread():
+            assert {library.get_num_threads() for library in libraries} == {1}
+        assert {library.get_num_threads() for library in libraries} == {2}
 
 
 def test_entering_again_does_not_search_for_libraries(monkeypatch):

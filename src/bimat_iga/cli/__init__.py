@@ -19,13 +19,15 @@ INTERRUPTED = 130
 
 
 def _end_now(*_: object) -> None:
+    """End the process at once, without unwinding. This also handles a second Ctrl-C."""
     try:
         os.write(2, b"Interrupted.\n")
     finally:
         os._exit(INTERRUPTED)
 
 
-def _importing(frame: "FrameType | None") -> bool:
+def _is_importing(frame: "FrameType | None") -> bool:
+    """Tell whether an import is under way in any call between `main` and this frame."""
     while frame and frame.f_code is not main.__code__:
         if frame.f_code.co_filename.startswith("<frozen importlib"):
             return True
@@ -34,44 +36,47 @@ def _importing(frame: "FrameType | None") -> bool:
 
 
 def _interrupt(_: int, frame: "FrameType | None") -> None:
-    if _importing(frame):
+    """Handle the first Ctrl-C."""
+    if _is_importing(frame):
         _end_now()
-    _signal.signal(_signal.SIGINT, _end_now)  # for a second Ctrl-C, and as the mark of the first
+    _signal.signal(_signal.SIGINT, _end_now)
     raise KeyboardInterrupt
 
 
-def _pressed() -> bool:
+def _ctrl_c_pressed() -> bool:
+    """Tell whether Ctrl-C has been pressed. The first press leaves its mark by changing the handler."""
     return bool(_signal.getsignal(_signal.SIGINT) is _end_now)
 
 
 def _take_ctrl_c() -> bool:
-    """False where it is not ours to take: it is ignored, as in a background job, or this is not the main thread."""
+    """Install our handler, and tell whether we could. A background job ignores Ctrl-C, and keeps doing so."""
     if _signal.getsignal(_signal.SIGINT) is not _signal.default_int_handler:
         return False
     try:
         _signal.signal(_signal.SIGINT, _interrupt)
-    except ValueError:
+    except ValueError:  # Only the main thread may set a handler.
         return False
     return True
 
 
 def main(argv: "Sequence[str] | None" = None) -> int:
     """Run a command, by default the process's own, and return the exit status."""
-    taken, report_unraisable = False, sys.unraisablehook
+    has_handler, usual_hook = False, sys.unraisablehook
     try:
-        taken = _take_ctrl_c()
-        sys.unraisablehook = lambda lost: _end_now() if _pressed() else report_unraisable(lost)
+        has_handler = _take_ctrl_c()
+        # Python calls this hook for an exception that a finalizer has swallowed, which may be our KeyboardInterrupt.
+        sys.unraisablehook = lambda swallowed: _end_now() if _ctrl_c_pressed() else usual_hook(swallowed)
         from bimat_iga.cli.running import run
 
-        return run(argv, _pressed)
+        return run(argv, _ctrl_c_pressed)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
     finally:
-        sys.unraisablehook = report_unraisable
-        if taken and argv is None:
+        sys.unraisablehook = usual_hook
+        if has_handler and argv is None:
             # The command is over. Only the shutdown of PETSc and MPI is left, which must not be cut short.
             _signal.signal(_signal.SIGINT, _end_now)
             atexit.register(_signal.signal, _signal.SIGINT, _signal.SIG_IGN)
-        elif taken:
+        elif has_handler:  # A Python program has called us, and goes on.
             _signal.signal(_signal.SIGINT, _signal.default_int_handler)

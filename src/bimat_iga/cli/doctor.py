@@ -1,4 +1,7 @@
-"""What is installed, what is missing, and how to get it."""
+"""`bimat-iga doctor`: what is installed, what is missing, and how to get it.
+
+Each probe is a function that returns a line about what it has found, or raises an error.
+"""
 
 import shutil
 from collections.abc import Callable, Iterator
@@ -9,11 +12,11 @@ from typing import NamedTuple
 
 from bimat_iga.runtime import cache, optional
 
-_SYSTEM = (
+_SYSTEM_CURE = (
     "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
 )
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "meshio", "ezdxf", "shapely")
-_PIP = "Install bimat-iga again with pip, which brings it."
+_PIP_CURE = "Install bimat-iga again with pip, which brings it."
 
 
 class Finding(NamedTuple):
@@ -21,6 +24,7 @@ class Finding(NamedTuple):
     works: bool
     required: bool
     detail: str
+    """What the probe has found, or else its error and the cure."""
 
 
 def _version(module: str) -> str:
@@ -51,10 +55,11 @@ def _ufl() -> str:
 
 
 def _patch_test() -> str:
+    """Solve a plate of one material under uniform tension, which needs the compiler, the forms and the solver."""
     import bimat_iga as bi
 
     compliance = bi.analyze(bi.example("plate", {"materials.inclusion.young": 200, "mesh.refine": 1})).compliance
-    if abs(compliance - 50) > 1e-8:  # σ² A / E, for a stress of 10 on an area of 100
+    if abs(compliance - 50) > 1e-8:  # The exact value is σ² A / E, for a stress of 10 on an area of 100.
         raise ArithmeticError(f"the patch test gives a compliance of {compliance}, not 50")
     return "compile, and pass the patch test"
 
@@ -85,17 +90,18 @@ def _opencascade() -> str:
 
 
 def examine() -> Iterator[Finding]:
+    """Run every probe. Each row below has its name, its function, whether it must work, and the cure if it fails."""
     probes: list[tuple[str, Callable[[], str], bool, str]] = [
-        *((name, partial(_version, name), True, _PIP) for name in _LIBRARIES),
-        ("petsc4py", _petsc, True, _SYSTEM + " On Debian 12 it needs numpy<2."),
-        ("mpi4py", partial(_version, "mpi4py"), True, _SYSTEM),
-        ("dolfin", partial(_version, "dolfin"), True, _SYSTEM),
-        ("UFL", _ufl, True, _SYSTEM),
-        ("compiler", partial(_program, "c++"), True, _SYSTEM),
+        *((name, partial(_version, name), True, _PIP_CURE) for name in _LIBRARIES),
+        ("petsc4py", _petsc, True, _SYSTEM_CURE + " On Debian 12 it needs numpy<2."),
+        ("mpi4py", partial(_version, "mpi4py"), True, _SYSTEM_CURE),
+        ("dolfin", partial(_version, "dolfin"), True, _SYSTEM_CURE),
+        ("UFL", _ufl, True, _SYSTEM_CURE),
+        ("compiler", partial(_program, "c++"), True, _SYSTEM_CURE),
         ("cache", _cache, True, ""),
-        ("forms", _patch_test, True, _SYSTEM),
-        ("mpirun", partial(_program, "mpirun"), False, _SYSTEM),
-        ("slepc4py", _slepc, False, _SYSTEM),
+        ("forms", _patch_test, True, _SYSTEM_CURE),
+        ("mpirun", partial(_program, "mpirun"), False, _SYSTEM_CURE),
+        ("slepc4py", _slepc, False, _SYSTEM_CURE),
         ("OpenCASCADE", _opencascade, False, ""),
         ("tIGAr", _tigar, False, ""),
         ("igakit", _igakit, False, ""),

@@ -25,7 +25,8 @@ def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
     if arguments.debug:
         traceback.print_exception(error, file=stream)
     elif isinstance(error, KeyboardInterrupt):
-        print("Interrupted." + " Add --resume to continue." * (arguments.command == "optimize"), file=stream)
+        can_resume = arguments.command == "optimize"
+        print("Interrupted. Add --resume to continue." if can_resume else "Interrupted.", file=stream)
     elif isinstance(error, BimatError):
         print(error, file=stream)
     else:
@@ -47,7 +48,7 @@ def _discard_unread(*streams: TextIO) -> None:
 
 @contextmanager
 def _ending_as_interrupted(ctrl_c_pressed: Callable[[], bool]) -> Iterator[None]:
-    """After Ctrl-C the block ends in KeyboardInterrupt, whatever a library has made of that exception."""
+    """End the block in KeyboardInterrupt if Ctrl-C was pressed, whatever a library has made of that exception."""
     try:
         yield
     except Exception as error:
@@ -60,7 +61,7 @@ def _ending_as_interrupted(ctrl_c_pressed: Callable[[], bool]) -> Iterator[None]
 
 @contextmanager
 def _notes_shown(stream: TextIO) -> Iterator[None]:
-    """What the package logs within the block, such as what a first run compiles, goes to the stream."""
+    """Print to the stream what the package logs within the block, such as what a first run compiles."""
     logger, handler = logging.getLogger("bimat_iga"), logging.StreamHandler(stream)
     level = logger.level
     logger.addHandler(handler)
@@ -75,12 +76,12 @@ def _notes_shown(stream: TextIO) -> Iterator[None]:
 def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
     """Run the command that the arguments name, and return the exit status."""
     keep_freed_memory()
-    if argv is None:
+    if argv is None:  # The process is ours alone, and not that of a Python program which calls us.
         collect_seldom()
         parallel.stay_alone()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Only the first rank speaks, unless another meets an error alone.
+    # Only the first MPI rank prints. Another uses its own stderr only for an error that it meets alone.
     own_errors = sys.stderr
     out, errors = (sys.stdout, sys.stderr) if parallel.rank() == 0 else (io.StringIO(), io.StringIO())
     with redirect_stdout(out), redirect_stderr(errors):

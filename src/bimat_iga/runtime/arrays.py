@@ -12,13 +12,13 @@ Ints = NDArray[Any]
 Mask = NDArray[Any]
 
 Pullback = Callable[[Floats], Floats]
-"""Takes a gradient with respect to a map's output, returns the one with respect to its input."""
+"""A map's transposed derivative. It takes a gradient by the map's output, and returns the one by its input."""
 
 Csr = TypeVar("Csr", bound=Any)
 
 
 def scaled(matrix: Csr, rows: Floats | None = None, columns: Floats | None = None) -> Csr:
-    """A CSR matrix with each row and each column times its factor, in a tenth of the time of a diagonal's product."""
+    """Multiply each row and column of a CSR matrix by its factor, ten times as fast as by diagonal matrices."""
     product = matrix.copy()
     if rows is not None:
         product.data *= rows.repeat(np.diff(matrix.indptr))

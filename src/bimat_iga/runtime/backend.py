@@ -1,4 +1,4 @@
-"""PETSc, DOLFIN and SLEPc, each started on first use in a way that leaves the host's process as it was."""
+"""PETSc, DOLFIN and SLEPc, each started on first use in a way that leaves the calling program's process as it was."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ from bimat_iga.runtime.threads import limit_new_libraries
 
 @contextmanager
 def _loading(what: str) -> Iterator[None]:
+    """Load a library in the block. Undo what it changes in the process, and put its BLAS under our limit on threads."""
     try:
         with process_kept():
             yield
@@ -24,12 +25,12 @@ def _loading(what: str) -> Iterator[None]:
 
 @cache
 def petsc() -> Any:
-    """The module petsc4py.PETSc."""
+    """Start PETSc, and return the module petsc4py.PETSc."""
     with _loading("FEniCS's PETSc"):
         parallel.start_mpi()
         import petsc4py
 
-        # Later calls do nothing, which keeps sys.argv away from PETSc.
+        # Only the first call of init counts, so no later one can hand sys.argv to PETSc.
         petsc4py.init(["bimat-iga", "-no_signal_handler"])
         from petsc4py import PETSc
     return PETSc
@@ -37,7 +38,7 @@ def petsc() -> Any:
 
 @cache
 def dolfin() -> Any:
-    """The module dolfin. It takes most of a second to load, and a run whose forms are compiled does without it."""
+    """Import and return DOLFIN. That takes most of a second, so a run whose forms are compiled does without it."""
     petsc()
     with _loading("FEniCS"):
         import dolfin
@@ -47,7 +48,7 @@ def dolfin() -> Any:
 
 @cache
 def slepc() -> Any:
-    """The module slepc4py.SLEPc, which Debian installs with DOLFIN."""
+    """Start the eigenvalue library SLEPc, and return the module slepc4py.SLEPc."""
     manager = dolfin().SubSystemsManager
     with _loading("SLEPc, which modes need,"):
         # DOLFIN ends SLEPc at exit once it has made any PETSc object, so it must be the one that starts it.

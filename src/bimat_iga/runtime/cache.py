@@ -1,4 +1,4 @@
-"""Where compiled forms are kept: in the first of these folders that can be written.
+"""The cache of compiled forms, which FEniCS fills through dijitso. It is the first of these folders that can serve.
 
 1. $DIJITSO_CACHE_DIR
 2. ~/.cache/dijitso
@@ -26,17 +26,19 @@ from bimat_iga.runtime.host import environment_kept
 
 VARIABLE = "DIJITSO_CACHE_DIR"
 _DIJITSO_FOLDERS = "include", "src", "lib", "log"
-_COMPILED = {
+_LINKER_SYNTAX = ",:$"
+"""In the path by which one library finds another, a comma or a colon ends the path, and $ begins a variable."""
+_LIBRARY_CONTENTS = {
     "ffc_form": "weak forms",
     "ffc_": "finite elements",
     "bimat_iga": "the element loops",
     "": "an extension",
 }
-"""By the start of a library's name, what it holds."""
+"""What a compiled library holds, by the start of its name. The first match counts."""
 
 
 def _writable(folder: Path) -> bool:
-    """Whether files can be made in the folder, which is created if need be."""
+    """Tell whether files can be made in the folder, which is created if need be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -45,44 +47,51 @@ def _writable(folder: Path) -> bool:
 
 
 def _holds_libraries(folder: Path) -> bool:
-    """Whether compiled code can be stored there, and then loaded."""
+    """Tell whether compiled code can be stored in the folder, linked, and then loaded."""
+    if any(character in str(folder) for character in _LINKER_SYNTAX):
+        return False
     if not all(_writable(folder / name) for name in _DIJITSO_FOLDERS):
         return False
     return not os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0)
 
 
 def _in_home(*names: str) -> Path:
-    """A user without a home gets a path that cannot be made, and not a folder named ~."""
+    """Return a path in the home folder. A user without one gets a path that cannot be made, and no folder named ~."""
     home = os.path.expanduser("~")
     return Path(home if os.path.isabs(home) else os.devnull, *names)
 
 
 @cache
 def _private_folder() -> Path:
-    """Code is loaded from it, so nobody else may write there. Later runs find it again, unless its name is taken."""
+    """Return a temporary folder that only this user can write, since code is loaded from it.
+
+    Its name is the same in every run. If someone else has taken that name, a new folder serves for this run alone.
+    """
     lasting = Path(tempfile.gettempdir(), f"bimat-iga-{os.geteuid()}")
     with suppress(OSError):
         lasting.mkdir(mode=0o700, exist_ok=True)
         found = lasting.lstat()
         if stat.S_ISDIR(found.st_mode) and found.st_uid == os.geteuid() and stat.S_IMODE(found.st_mode) == 0o700:
             return lasting
-    passing, maker = tempfile.mkdtemp(prefix="bimat-iga-"), os.getpid()
+    for_this_run, creator = tempfile.mkdtemp(prefix="bimat-iga-"), os.getpid()
 
     @atexit.register
     def remove() -> None:
-        if os.getpid() == maker:  # A forked worker ends before its parent does.
-            shutil.rmtree(passing, ignore_errors=True)
+        if os.getpid() == creator:  # A forked worker ends before its parent does.
+            shutil.rmtree(for_this_run, ignore_errors=True)
 
-    return Path(passing)
+    return Path(for_this_run)
 
 
 @cache
 def compile_folder() -> Path:
-    """The folder for compiled forms. A process keeps to one, because its forms link to each other there."""
+    """Choose the folder for compiled forms. A process keeps to one, because its forms link to each other there."""
+    needs = "a folder where you may write and run programs, with no comma, colon or $ in its path"
     if stated := os.environ.get(VARIABLE):
-        if _holds_libraries(folder := Path(os.path.expanduser(stated)).absolute()):
+        folder = Path(os.path.expanduser(stated)).absolute()
+        if _holds_libraries(folder):
             return folder
-        warnings.warn(f"{VARIABLE} is passed over: compiled forms cannot be kept in {folder}.", stacklevel=1)
+        warnings.warn(f"{VARIABLE} is passed over: {folder} is not {needs}.", stacklevel=1)
     if _holds_libraries(folder := _in_home(".cache", "dijitso")):
         return folder
     with suppress(OSError):
@@ -90,30 +99,30 @@ def compile_folder() -> Path:
             return folder
     raise ComputationError(
         "Compiled forms can be kept neither in the home folder nor among the temporary files. "
-        f"Set {VARIABLE} to a folder where you may write and run programs."
+        f"Set {VARIABLE} to {needs}."
     )
 
 
 def _announced(build: Callable[..., Any]) -> Callable[..., Any]:
-    """The same builder of libraries, which first logs what it compiles. A first run would else seem to hang."""
-    latest = ""
+    """Wrap dijitso's builder of libraries so that it logs what it compiles. A first run would else seem to hang."""
+    last_announced = ""
 
-    def announcing(signature: str, *rest: Any) -> Any:
-        nonlocal latest
-        what = next(words for start, words in _COMPILED.items() if signature.startswith(start))
-        if what != latest:  # A form needs several elements in a row.
-            logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", what)
-        latest = what
+    def announce_and_build(signature: str, *rest: Any) -> Any:
+        nonlocal last_announced
+        content = next(words for start, words in _LIBRARY_CONTENTS.items() if signature.startswith(start))
+        if content != last_announced:  # A form needs several elements in a row.
+            logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", content)
+        last_announced = content
         return build(signature, *rest)
 
-    return announcing
+    return announce_and_build
 
 
 def direct_compiler() -> None:
     """Send all that FEniCS compiles to `compile_folder`.
 
     dijitso overwrites the folder in its parameters with one that it takes from the environment, so we correct its
-    answer. A host that has compiled forms already keeps its folder, since ours may link to its elements.
+    answer. A calling program that has compiled forms already keeps its folder, since ours may link to its elements.
     """
     if import_module("dijitso.cache")._lib_cache:
         return
@@ -130,7 +139,7 @@ def direct_compiler() -> None:
 
 
 def library(key: str, build: Callable[[], ctypes.CDLL]) -> ctypes.CDLL:
-    """The library that `build` compiles, or finds in FEniCS's cache. The key holds all that it depends on.
+    """Load the library that `build` compiles or finds in FEniCS's cache. The key holds all that it depends on.
 
     A link named after the key lets later runs find it without loading the compiler.
     """
@@ -145,9 +154,9 @@ def library(key: str, build: Callable[[], ctypes.CDLL]) -> ctypes.CDLL:
 
 
 def font_lists() -> AbstractContextManager[None]:
-    """For code that may import Matplotlib or ezdxf, which then store lists of fonts under the home folder.
+    """Return a context in which Matplotlib and ezdxf have a folder for the lists of fonts that they store on import.
 
-    Where they cannot, they would complain and list the fonts again in every run, so they get the private folder.
+    If the home folder is read-only, they would complain and list the fonts in every run, so they get the private one.
     """
     moved = {}
     for variable, default in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):

@@ -1,4 +1,4 @@
-"""What holds from the moment that the host calls a public function or method until it returns."""
+"""The context in which every public function and method of the package runs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,6 @@ from bimat_iga.runtime.threads import one_thread
 
 @contextmanager
 def computing() -> Iterator[None]:
-    """BLAS and OpenMP run on one thread, and an error on one rank ends all. Also a decorator."""
+    """Run a block or a decorated function with BLAS and OpenMP on one thread. An error on one MPI rank ends all."""
     with ending_together(), one_thread():
         yield

@@ -2,7 +2,7 @@
 
 
 class BimatError(Exception):
-    """Base of every error that the package raises on purpose."""
+    """Every error that the package raises on purpose derives from this one."""
 
 
 class InputError(BimatError, ValueError):
@@ -13,9 +13,9 @@ class InputError(BimatError, ValueError):
         self.messages = messages
 
     def within(self, source: object) -> "InputError":
-        """The same faults, each led by the name of the file that holds it."""
-        lead = f"{source}: "
-        return InputError(*(m if m.startswith(lead) else lead + m for m in self.messages))
+        """Return the error with each message led, just once, by the name of the file that holds the fault."""
+        prefix = f"{source}: "
+        return InputError(*(prefix + message.removeprefix(prefix) for message in self.messages))
 
 
 class LoadPathError(InputError):
@@ -23,4 +23,4 @@ class LoadPathError(InputError):
 
 
 class ComputationError(BimatError, RuntimeError):
-    """The input is sound, but a mesh, a solve or a write failed."""
+    """The input is valid, but a mesh, a solve or a write failed."""

@@ -1,25 +1,29 @@
-"""When Python collects garbage, and when glibc's heap returns freed memory. Other C libraries are left alone."""
+"""Settings of Python's garbage collector and of glibc's allocator, which trade memory for speed.
+
+They hold for the whole process, so only the command line sets them. Other C libraries than glibc are left alone.
+"""
 
 import atexit
 import ctypes
 import gc
 from contextlib import suppress
 
-_YOUNG_OBJECTS = 500_000  # between collections, for Python's 700: the libraries bring half as many, which all stay
+_OBJECTS_PER_COLLECTION = 500_000
+"""Python collects after 700 new objects. Importing our libraries makes about 250,000, none of which is garbage."""
 
 TRIM_THRESHOLD, MMAP_THRESHOLD, MMAP_MAX = -1, -3, -4
 """The numbers of mallopt's parameters, from malloc.h."""
 USUAL = {TRIM_THRESHOLD: 2**26, MMAP_THRESHOLD: 2**25, MMAP_MAX: 2**16}
-"""The values at which glibc's own adapting ends."""
+"""The values that glibc reaches by itself, as it adapts its thresholds to a program that frees large blocks."""
 
 _to_restore: dict[int, int] = {}
-"""Empty unless `keep_freed_memory` is in force. A host's own settings are never touched."""
+"""The parameters that `keep_freed_memory` has changed, with the values to go back to."""
 
 
 def keep_freed_memory() -> None:
-    """Each iteration asks for the same blocks again, and fresh pages from the kernel cost up to a third of its time.
+    """Make the allocator keep freed memory for reuse, and not return it to the kernel.
 
-    It holds for the whole process, so it is for the command line and not for the library.
+    Each iteration asks for the same blocks again, and fresh pages from the kernel cost up to a third of its time.
     """
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(TRIM_THRESHOLD, 2**30)
@@ -28,22 +32,19 @@ def keep_freed_memory() -> None:
 
 
 def return_freed_memory() -> None:
-    """Without this now and then, the process would stay as large as its largest mesh made it."""
+    """Hand the free memory back to the kernel once, lest the process stay as large as its largest mesh made it."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def spare_memory() -> None:
-    """End `keep_freed_memory`. With it, new factors may lie beside the gap that the last ones left."""
+    """End `keep_freed_memory`, under which a large factorization may not fit the gap that the last one left."""
     while _to_restore:
         ctypes.CDLL(None).mallopt(*_to_restore.popitem())
     return_freed_memory()
 
 
 def collect_seldom() -> None:
-    """Our large arrays are in no cycles, and searching the libraries' objects for some costs half a second.
-
-    This too is for the command line alone.
-    """
-    gc.set_threshold(_YOUNG_OBJECTS)
-    atexit.register(gc.freeze)  # The process's end frees them all at once.
+    """Make Python search for reference cycles seldom. That saves half a second, and our large arrays are in none."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # This skips the last search, since the process's end frees everything.

@@ -1,4 +1,4 @@
-"""What belongs to the program that calls us, and how to give it back after a library has changed it.
+"""Restore the process of the host, which is the program that calls us, after a library has changed it.
 
 MPI, PETSc and DOLFIN change the process when they start. They do most of it in C, where Python's `os.environ` and
 `signal` do not see it, so both are read and restored through the C library.
@@ -16,36 +16,39 @@ from bimat_iga.runtime import heap
 
 _LIBC = ctypes.CDLL(None)
 _SIGACTION_BYTES = 256
-"""Room for any system's struct sigaction, which is only handed back and never read. glibc's has 152 bytes."""
+"""This is room for any system's struct sigaction, which we only hand back. glibc's has 152 bytes."""
 
 
 def _c_environment() -> dict[bytes, bytes]:
-    """The variables that a child process inherits."""
+    """Read the C library's environment variables, which are those that a child process inherits."""
     table = ctypes.POINTER(ctypes.c_char_p).in_dll(_LIBC, "environ")
     entries = takewhile(lambda entry: entry is not None, (table[index] for index in count()))
-    return {name: value for name, _, value in (entry.partition(b"=") for entry in entries)}
+    split_entries = (entry.partition(b"=") for entry in entries)
+    return {name: value for name, _, value in split_entries}
 
 
 @contextmanager
 def environment_kept(**meanwhile: str) -> Iterator[None]:
     """Set these variables for the block. Afterwards undo every change to the environment, whoever made it."""
-    in_python, in_c = dict(os.environ), _c_environment()
+    python_before, c_before = dict(os.environ), _c_environment()
     try:
         os.environ.update(meanwhile)
         yield
     finally:
-        for name in os.environ.keys() - in_python.keys():
+        # Remove the new variables and reset the changed ones: first in Python's copy, and then in the C library.
+        for name in os.environ.keys() - python_before.keys():
             del os.environ[name]
-        os.environ.update(in_python.items() - os.environ.items())
-        changed = _c_environment()
-        for variable in changed.keys() - in_c.keys():
+        os.environ.update(python_before.items() - os.environ.items())
+        c_now = _c_environment()
+        for variable in c_now.keys() - c_before.keys():
             os.unsetenv(variable)
-        for variable, value in in_c.items() - changed.items():
+        for variable, value in c_before.items() - c_now.items():
             os.putenv(variable, value)
 
 
 @contextmanager
 def _signal_handlers_kept() -> Iterator[None]:
+    """Save the handler of each signal, and put it back after the block."""
     actions = {int(number): ctypes.create_string_buffer(_SIGACTION_BYTES) for number in signal.valid_signals()}
     saved = [number for number, action in actions.items() if _LIBC.sigaction(number, None, action) == 0]
     try:
@@ -56,13 +59,13 @@ def _signal_handlers_kept() -> Iterator[None]:
 
 
 class _HeapCounts(ctypes.Structure):
-    """glibc's struct mallinfo."""
+    """This mirrors glibc's struct mallinfo, of which we read one field."""
 
     _fields_ = [("before", ctypes.c_int * 3), ("mapped_blocks", ctypes.c_int), ("after", ctypes.c_int * 6)]
 
 
 def _maps_large_blocks() -> bool:
-    """Whether glibc gives a large block pages of its own, as it does unless told otherwise. None is touched."""
+    """Test whether glibc maps a large block apart from the heap, as it does by default. No memory is written."""
     with suppress(AttributeError):
         _LIBC.mallinfo.restype, _LIBC.malloc.restype = _HeapCounts, ctypes.c_void_p
         before = _LIBC.mallinfo().mapped_blocks
@@ -75,13 +78,15 @@ def _maps_large_blocks() -> bool:
 
 @contextmanager
 def _allocator_kept() -> Iterator[None]:
-    """glibc's settings cannot be read, and its thresholds stop adapting once any is set. So a heap that loses its
-    mapped blocks gets the user's variables back, or else the values that glibc's own adapting ends at."""
-    mapped = _maps_large_blocks()
+    """Reset glibc's allocator if the block has stopped it from mapping large blocks.
+
+    Its settings cannot be read, and so cannot be saved. It gets the user's MALLOC_ variables, or else the usual values.
+    """
+    mapped_before = _maps_large_blocks()
     try:
         yield
     finally:
-        if mapped and not _maps_large_blocks():
+        if mapped_before and not _maps_large_blocks():
             for parameter, variable in (
                 (heap.TRIM_THRESHOLD, "MALLOC_TRIM_THRESHOLD_"),
                 (heap.MMAP_THRESHOLD, "MALLOC_MMAP_THRESHOLD_"),
@@ -93,7 +98,7 @@ def _allocator_kept() -> Iterator[None]:
 
 @contextmanager
 def process_kept() -> Iterator[None]:
-    """For starting MPI, PETSc or DOLFIN.
+    """Undo what starting MPI, PETSc or DOLFIN in the block does to the process.
 
     Open MPI leaves variables that make any later mpirun refuse to start, and handlers for the signals of a crash.
     DOLFIN makes every later extension module share its symbols with all others. SuperLU_DIST, which PETSc links

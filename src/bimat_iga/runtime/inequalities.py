@@ -1,4 +1,4 @@
-"""Linear inequalities on a step, in which the design's rules speak to the optimizer's solvers."""
+"""Linear inequality constraints on an optimizer's step. Kept regions, widths and limits all take this form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,12 +14,13 @@ class Inequalities:
     """The m linear constraints values + rows @ step ≤ 0 on a step of n variables."""
 
     values: Floats
-    """(m,) at a step of zero."""
+    """The (m,) values of the constraints at a step of zero. A positive one is violated."""
     rows: sparse.csr_array
-    """(m, n)."""
+    """The (m, n) gradients of the constraints."""
 
     @staticmethod
     def stacked(parts: "Sequence[Inequalities]", variables: int) -> "Inequalities":
+        """Join any number of sets of constraints on so many variables into one."""
         rows = sparse.vstack([sparse.csr_array((0, variables)), *(part.rows for part in parts)], "csr")
         return Inequalities(np.concatenate([[], *(part.values for part in parts)]), rows)
 
@@ -27,8 +28,9 @@ class Inequalities:
         return len(self.values)
 
     def after(self, step: Floats) -> Floats:
-        """The (m,) values after an (n,) step."""
+        """Return the (m,) values after an (n,) step."""
         return self.values + self.rows @ step
 
     def loosened(self, by: Floats | float) -> "Inequalities":
+        """Allow each constraint a violation of this size."""
         return replace(self, values=self.values - by)

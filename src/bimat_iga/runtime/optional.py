@@ -1,4 +1,4 @@
-"""The parts that may be absent: OpenCASCADE, an extra; and tIGAr and igakit, from their own repositories."""
+"""The libraries that may be absent: OpenCASCADE, which is an extra, and tIGAr and igakit, which are not on PyPI."""
 
 import io
 import sys
@@ -14,7 +14,7 @@ HOMES = {"tIGAr": "https://github.com/david-kamensky/tIGAr", "igakit": "https://
 
 
 def require(package: str, purpose: str) -> None:
-    """Refuse the purpose unless the package is installed. Nothing is imported."""
+    """Raise an error that begins with `purpose` unless the package is installed. Nothing is imported."""
     if package not in sys.modules and find_spec(package) is None:
         raise InputError(
             f"{purpose} needs {package}, which is not installed. Install it into this environment "
@@ -23,6 +23,7 @@ def require(package: str, purpose: str) -> None:
 
 
 def igakit_nurbs() -> Any:
+    """Import and return igakit's class NURBS."""
     require("igakit", "Exchanging splines")
     try:
         return import_module("igakit.nurbs").NURBS
@@ -33,7 +34,7 @@ def igakit_nurbs() -> Any:
 
 
 def opencascade(purpose: str) -> None:
-    """Load OpenCASCADE's bindings, or refuse the purpose."""
+    """Load OpenCASCADE's bindings, or raise an error that begins with `purpose`."""
     try:
         import_module("OCP.collections")
     except ImportError as error:
@@ -45,7 +46,7 @@ def opencascade(purpose: str) -> None:
 
 @contextmanager
 def without_exit(package: str) -> Iterator[None]:
-    """tIGAr prints and exits on an error; this turns that into an exception."""
+    """Raise an exception if the block prints a message and exits, as tIGAr does on an error."""
     printed = io.StringIO()
     try:
         with redirect_stdout(printed):

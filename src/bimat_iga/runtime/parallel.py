@@ -1,4 +1,4 @@
-"""The few collective operations that the package needs. A serial run does not start MPI here."""
+"""The few collective operations of MPI that the package needs. A serial run does not start MPI here."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,65 +16,74 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.host import environment_kept, process_kept
 
 T = TypeVar("T")
-_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
-_PATIENCE = 5.0  # seconds for which a rank with an error waits for the others
-_WATCHED = ContextVar("watched", default=False)
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
-"""With these, Open MPI starts no daemon and looks for no network, which saves a third of a second."""
+_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")  # mpirun and its kin each set one of these.
+_WAIT_SECONDS = 5.0  # A rank with an error waits so long for the others to meet one too.
+_SINGLE_PROCESS_SETTINGS = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+"""With these variables, Open MPI starts no daemon and looks for no network, which saves a third of a second."""
+_within_ending_together = ContextVar("within_ending_together", default=False)
 _stays_alone = False
 
 
+class _Communicators(NamedTuple):
+    """Our copies of COMM_WORLD. Ranks with an error meet on their own one, since others may be amid an operation."""
+
+    work: Any
+    errors: Any
+
+
 def _is_launched() -> bool:
-    return any(name in os.environ for name in _LAUNCHERS)
+    return any(name in os.environ for name in _LAUNCHER_VARIABLES)
 
 
 def stay_alone() -> None:
-    """Promise that a process which no launcher has started will never meet another. Only the command line can."""
+    """Declare that this process, unless mpirun started it, will never talk to another. The command line knows that."""
     global _stays_alone
     _stays_alone = not _is_launched()
 
 
 def start_mpi() -> Any:
-    """The module mpi4py.MPI. It starts before PETSc and DOLFIN, and so ends after both."""
-    with process_kept(), environment_kept(**_ALONE if _stays_alone else {}):
+    """Start MPI, and return the module mpi4py.MPI. It must start before PETSc and DOLFIN, to end after both."""
+    settings = _SINGLE_PROCESS_SETTINGS if _stays_alone else {}
+    with process_kept(), environment_kept(**settings):
         from mpi4py import MPI
     return MPI
 
 
 @cache
-def _communicators() -> tuple[Any, Any] | None:
-    """One for the work and one for meeting after an error, or None with a single process."""
-    if not _is_launched() or (world := start_mpi().COMM_WORLD).size == 1:
+def _communicators() -> _Communicators | None:
+    """Return the communicators, or None if there is only one process."""
+    if not _is_launched():
         return None
-    return world.Dup(), world.Dup()
+    world = start_mpi().COMM_WORLD
+    return _Communicators(work=world.Dup(), errors=world.Dup()) if world.size > 1 else None
 
 
 def size() -> int:
-    return pair[0].size if (pair := _communicators()) else 1
+    return mpi.work.size if (mpi := _communicators()) else 1
 
 
 def rank() -> int:
-    return pair[0].rank if (pair := _communicators()) else 0
+    return mpi.work.rank if (mpi := _communicators()) else 0
 
 
 def gather(value: T) -> list[T]:
-    """Every rank's value, on every rank."""
-    return pair[0].allgather(value) if (pair := _communicators()) else [value]
+    """Return the list of all ranks' values, on every rank."""
+    return mpi.work.allgather(value) if (mpi := _communicators()) else [value]
 
 
 def total(array: Floats) -> Floats:
-    """The sum over the ranks, on every rank."""
-    if not (pair := _communicators()):
+    """Return the sum of all ranks' arrays, on every rank."""
+    if not (mpi := _communicators()):
         return array
     array = np.ascontiguousarray(array, float)
     summed = np.empty_like(array)
-    pair[0].Allreduce(array, summed)
+    mpi.work.Allreduce(array, summed)
     return summed
 
 
 def on_root(action: Callable[[], T]) -> T:
     """Run the action on the first rank alone. All ranks get its result, or raise its error."""
-    if not (pair := _communicators()):
+    if not (mpi := _communicators()):
         return action()
     outcome: tuple[Any, Exception | None] = None, None
     if rank() == 0:
@@ -82,18 +91,18 @@ def on_root(action: Callable[[], T]) -> T:
             outcome = action(), None
         except Exception as error:
             outcome = None, error
-    value, failure = pair[0].bcast(outcome)
+    value, failure = mpi.work.bcast(outcome)
     if failure:
         raise failure
     return value
 
 
-def _all_failed() -> bool:
-    """After an error: whether every rank meets one in time."""
-    if not (pair := _communicators()):
+def _all_ranks_failed() -> bool:
+    """Wait, after an error, for the other ranks to get here too. Tell whether all did so in time."""
+    if not (mpi := _communicators()):
         return True
-    meeting, deadline = pair[1].Ibarrier(), time.monotonic() + _PATIENCE
-    while not meeting.Test():
+    barrier, deadline = mpi.errors.Ibarrier(), time.monotonic() + _WAIT_SECONDS
+    while not barrier.Test():
         if time.monotonic() > deadline:
             return False
         time.sleep(0.01)
@@ -103,8 +112,8 @@ def _all_failed() -> bool:
 def _abort(status: int) -> None:
     """End every rank, since the others would wait for this one for ever."""
     sys.stderr.flush()
-    if pair := _communicators():
-        pair[0].Abort(status)
+    if mpi := _communicators():
+        mpi.work.Abort(status)
 
 
 def _print_traceback(error: BaseException) -> int:
@@ -114,14 +123,18 @@ def _print_traceback(error: BaseException) -> int:
 
 @contextmanager
 def ending_together(report: Callable[[BaseException], int] = _print_traceback) -> Iterator[None]:
-    """An error that all ranks meet is raised on all. One that only some meet ends the job, even if a caller would
-    catch it; `report` prints it and returns the exit status. Of nested uses, the outermost acts."""
-    outermost, token = not _WATCHED.get(), _WATCHED.set(True)
+    """Keep an error on some ranks from leaving the others waiting. Of nested uses, only the outermost acts.
+
+    An error that all ranks meet is raised on all as usual. One that only some meet aborts the job, even if a caller
+    would catch it. In that case `report` prints it and returns the exit status.
+    """
+    is_outermost = not _within_ending_together.get()
+    token = _within_ending_together.set(True)
     try:
         yield
     except BaseException as error:
-        if outermost and not _all_failed():
+        if is_outermost and not _all_ranks_failed():
             _abort(report(error))
         raise
     finally:
-        _WATCHED.reset(token)
+        _within_ending_together.reset(token)

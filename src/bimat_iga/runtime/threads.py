@@ -1,9 +1,10 @@
-"""One thread for BLAS and OpenMP while we compute, and the host's own settings at all other times.
+"""Limit BLAS and OpenMP to one thread while we compute. At all other times the calling program's settings hold.
 
 Threads slow down work of this size, and fight with MPI's ranks. The limit is set through each library's own
 functions, so it reaches those that loaded before us, and no child process inherits it.
 """
 
+import ctypes
 import os
 import sys
 import threading
@@ -19,31 +20,35 @@ from threadpoolctl import ThreadpoolController
 
 @lru_cache(maxsize=1)
 def _libraries(imported_modules: int) -> list[Any]:
-    """The loaded BLAS and OpenMP libraries. The search takes milliseconds, so only an import brings a new one."""
+    """Find the loaded BLAS and OpenMP libraries.
+
+    The search takes milliseconds. The number of imported modules is the cache's key, so only an import repeats it.
+    """
     return ThreadpoolController().lib_controllers
 
 
 def _allowed_threads(library: Any) -> int:
-    """One, or what the user asks for in the library's own variable, such as OPENBLAS_NUM_THREADS, or in OpenMP's."""
+    """Return 1, unless the user sets the library's own variable, such as OPENBLAS_NUM_THREADS, or OMP_NUM_THREADS."""
     for name in (f"{library.internal_api.upper()}_NUM_THREADS", "OMP_NUM_THREADS"):
-        outermost = os.environ.get(name, "").partition(",")[0].strip()
+        outermost = os.environ.get(name, "").partition(",")[0].strip()  # OpenMP takes a list, for nested loops.
         if outermost.isdecimal() and int(outermost) > 0:
             return int(outermost)
     return 1
 
 
-def _restrain(library: Any, undo: ExitStack) -> None:
-    allowed, before = _allowed_threads(library), library.num_threads
+def _limit_threads(library: Any, undo: ExitStack) -> None:
+    """Lower the library's number of threads to the allowed one, and add to `undo` the calls that restore it."""
+    allowed, before = _allowed_threads(library), library.get_num_threads()
     if before and before > allowed:
         undo.callback(library.set_num_threads, before)
         library.set_num_threads(allowed)
     if library.user_api != "openmp":
         return
     # CHOLMOD's loops ask for four threads by number, which overrides the count above.
-    openmp = library.dynlib
+    openmp = ctypes.CDLL(library.filepath)
     if allowed == 1:
         undo.callback(openmp.omp_set_max_active_levels, openmp.omp_get_max_active_levels())
-        openmp.omp_set_max_active_levels(0)
+        openmp.omp_set_max_active_levels(0)  # No loop then runs in parallel.
     else:
         undo.callback(openmp.omp_set_dynamic, openmp.omp_get_dynamic())
         openmp.omp_set_dynamic(1)  # GNU's runtime then gives no loop more than the count.
@@ -54,20 +59,21 @@ class _Limit:
     """The limit on one kind of library. It lasts from the first call that enters to the last that leaves."""
 
     kind: str
-    calls: int = 0
-    restrained: set[str] = field(default_factory=set)
+    open_calls: int = 0
+    limited_files: set[str] = field(default_factory=set)
     undo: ExitStack = field(default_factory=ExitStack)
 
     def count(self, change: int) -> None:
-        self.calls += change
-        if self.calls <= 0:
-            self.restrained.clear()
+        """Count a call that enters or leaves. Limit any new library while one is open, and else restore them all."""
+        self.open_calls += change
+        if self.open_calls <= 0:
+            self.limited_files.clear()
             self.undo.close()
             return
         for library in _libraries(len(sys.modules)):
-            if library.user_api == self.kind and library.filepath not in self.restrained:
-                self.restrained.add(library.filepath)
-                _restrain(library, self.undo)
+            if library.user_api == self.kind and library.filepath not in self.limited_files:
+                self.limited_files.add(library.filepath)
+                _limit_threads(library, self.undo)
 
 
 class _OpenmpLimit(_Limit, threading.local):
@@ -76,6 +82,7 @@ class _OpenmpLimit(_Limit, threading.local):
 
 _LIMITS = _Limit("blas"), _OpenmpLimit("openmp")
 _LOCK = threading.RLock()
+# A child process must not inherit the lock while another thread has it.
 os.register_at_fork(before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release)
 
 
@@ -87,7 +94,7 @@ def _count_calls(change: int) -> None:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold the limit for the block. Uses may nest, and overlap in several threads."""
+    """Limit the threads for the block. Uses may nest, and overlap in several threads."""
     _count_calls(+1)
     try:
         yield
@@ -97,7 +104,7 @@ def one_thread() -> Iterator[None]:
 
 @contextmanager
 def hosts_threads() -> Iterator[None]:
-    """Step out of the innermost `one_thread`, to run the host's own code."""
+    """Step out of the innermost `one_thread`, to run the calling program's own code, such as a callback."""
     _count_calls(-1)
     try:
         yield
