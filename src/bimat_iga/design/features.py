@@ -1,4 +1,9 @@
-"""Thin features of a design: members, strips, slits, small holes and islands, and the design without one of them."""
+"""Find a design's thin features, and remove one: a member, a strip, a slit, a small hole or an island.
+
+Moving the interface cannot remove a feature, since the minimum width keeps it open. The optimizer therefore tries
+removals as steps of their own. Widths are measured by the largest disc that touches the material's border at a point x
+and fits inside the material. The disc touches the border again at y, and the chord joins x to y.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,35 +22,36 @@ from bimat_iga.geometry.chart import Chart
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.levelset import LevelSets
 
-_ACROSS = 0.85
-"""A chord of this share of its disc's diameter crosses the material, and a shorter one follows a corner."""
+_CROSSING_CHORD = 0.85
+"""A chord longer than this share of its disc's diameter crosses the material. A shorter one follows a corner."""
 _THIN = 1.5
-"""A feature reaches as far as its discs are within this many widths. One that is as much too narrow cannot be
-widened."""
+"""A disc belongs to a thin feature if it is within this factor of the minimum width. A feature that is too narrow by
+the same factor cannot be widened."""
 NEIGHBOURHOOD = 0.75
-"""Places that are this near each other, in spans or in widths, belong to one feature."""
+"""Discs belong to one feature if they are this near each other, in knot spans or in widths, whichever is longer."""
 _PIXELS = 200
-"""Along each side of the picture in which the pieces around a feature are counted."""
+"""The pieces around a feature are counted in a picture with so many pixels along each side."""
 
 
 @dataclass(frozen=True, eq=False)
 class Feature:
     points: Floats
-    """(n, 2) in the chart, along its middle and its walls."""
+    """The (n, 2) points along its middle and its walls, in the coordinates of the level set's chart."""
     material: int
     filler: int
-    """The material that would take its place."""
+    """The number of the material that would take its place."""
     is_untenable: bool
-    """Whether it floats in a hole, or is far narrower than its width."""
+    """Whether it has to go, because it floats in a hole or is far narrower than its minimum width."""
     is_slender: bool
     """Whether it is longer than a rounded tip."""
     discs: Ints
-    """The numbers of its narrow places."""
+    """The numbers of its discs among its material's narrow places."""
 
     @property
     def place(self) -> list[float]:
-        """The one of its points that is nearest their middle."""
-        return self.points[np.argmin(((self.points - self.points.mean(axis=0)) ** 2).sum(axis=1))].tolist()
+        """The feature's point that lies nearest the mean of all its points."""
+        squared_distances = ((self.points - self.points.mean(axis=0)) ** 2).sum(axis=1)
+        return self.points[np.argmin(squared_distances)].tolist()
 
 
 def _commonest(numbers: Ints) -> int:
@@ -53,58 +59,63 @@ def _commonest(numbers: Ints) -> int:
 
 
 def islands(solution: Solution) -> Iterator[Feature]:
-    """The solid that floats in holes, which the analysis has dropped, as one feature."""
+    """Yield one feature for all the solid that floats in holes, if the analysis has dropped any."""
     fitted, hole = solution.meshing.fitted, solution.problem.materials.hole
     if solution.body.islands and hole is not None:
         dropped = (fitted.mesh.materials != hole) & ~solution.body.elements
-        yield Feature(
-            fitted.centers(dropped), _commonest(fitted.mesh.materials[dropped]), hole, True, False, np.empty(0, int)
-        )
+        points, material = fitted.centers(dropped), _commonest(fitted.mesh.materials[dropped])
+        yield Feature(points, material, filler=hole, is_untenable=True, is_slender=False, discs=np.empty(0, int))
 
 
 def thin_features(places: NarrowPlaces) -> Iterator[Feature]:
-    """The connected groups of those narrow places whose discs cross their material."""
+    """Yield a feature for each connected group of narrow discs that reach across their material."""
     discs, width, border = places.discs, places.width, places.discs.border
     if not len(discs.x):
         return
-    # In a round speck every chord is short, but the far side of the disc touches the border too.
-    to_far_wall = border.tree.query(2 * discs.centers - discs.x.points)[0]
-    across = (np.hypot(*discs.chords.T) > _ACROSS * discs.diameters) | (
-        to_far_wall < 2 * (1 - _ACROSS) * discs.diameters
-    )
-    chosen = np.flatnonzero(across & (discs.diameters < _THIN * width.least))
-    tree = KDTree(discs.centers[chosen])
+    has_long_chord = np.hypot(*discs.chords.T) > _CROSSING_CHORD * discs.diameters
+    # In a round speck every chord is short, but the disc's far side touches the border too.
+    far_side_gaps, _ = border.tree.query(2 * discs.centers - discs.x.points)
+    touches_far_wall = far_side_gaps < 2 * (1 - _CROSSING_CHORD) * discs.diameters
+    thin = np.flatnonzero((has_long_chord | touches_far_wall) & (discs.diameters < _THIN * width.least))
+
+    tree = KDTree(discs.centers[thin])
     links = tree.sparse_distance_matrix(tree, NEIGHBOURHOOD * max(border.span, width.least), output_type="coo_matrix")
-    count, labels = connected_components(sparse.csr_array(links), directed=False)
-    for members in (chosen[labels == label] for label in range(count)):
+    count, group_of_disc = connected_components(sparse.csr_array(links), directed=False)
+    for group in range(count):
+        members = thin[group_of_disc == group]
         x, y = discs.x[members], discs.y[members]
         # A strip has to go all the way to the outline, so the walls count as well as the centres.
         points = border.chart.locate(np.r_[discs.centers[members], x.points, y.points])
-        filler = _commonest(border.levelsets.materials(border.shifted(x, -MARGIN * border.span * x.normals)))
-        is_far_too_narrow = bool((_THIN * discs.diameters[members] < places.asked[members]).any())
-        is_slender = bool(np.hypot(*np.ptp(discs.centers[members], axis=0)) > width.least)
-        yield Feature(points, border.material, filler, is_far_too_narrow, is_slender, members)
+        just_outside = border.shifted(x, -MARGIN * border.span * x.normals)
+        filler = _commonest(border.levelsets.materials(just_outside))
+        is_far_too_narrow = bool((_THIN * discs.diameters[members] < places.required[members]).any())
+        length = np.hypot(*np.ptp(discs.centers[members], axis=0))
+        yield Feature(points, border.material, filler, is_far_too_narrow, bool(length > width.least), members)
 
 
 def _count_pieces(feature: Feature, levelsets: LevelSets, chart: Chart) -> list[int]:
-    """The numbers of pieces of the feature's material, and of all others, within two spans of it."""
+    """Count the connected pieces of the feature's material, and of all the others together, within two spans of it."""
     around = 2 * levelsets.each[0].span_size
     low, high = np.clip([feature.points.min(axis=0) - around, feature.points.max(axis=0) + around], 0, chart.size)
     points = np.stack(np.meshgrid(*np.linspace(low, high, _PIXELS).T), axis=-1).reshape(-1, 2)
-    domain, own = chart.outline.contains(chart.map(points)[0]), levelsets.materials(points) == feature.material
-    return [ndimage.label((mask & domain).reshape(_PIXELS, _PIXELS))[1] for mask in (own, ~own)]
+    in_domain = chart.outline.contains(chart.map(points)[0]).reshape(_PIXELS, _PIXELS)
+    is_own = (levelsets.materials(points) == feature.material).reshape(_PIXELS, _PIXELS)
+    _, own_pieces = ndimage.label(is_own & in_domain)
+    _, other_pieces = ndimage.label(~is_own & in_domain)
+    return [own_pieces, other_pieces]
 
 
 def without(feature: Feature, levelsets: LevelSets, regions: Regions) -> Floats | None:
-    """The nearest flat design that lacks the feature, or None if the kept regions forbid that."""
+    """Find the nearest flat design with the filler at the feature's points, or None if kept regions forbid that."""
     clearance = NEIGHBOURHOOD * float(levelsets.each[0].span_size.min())
     points = feature.points[regions.clear_of_others(feature.points, feature.filler, clearance)]
     if not len(points):
         return None
     rows = holding(levelsets, feature.filler, points)
-    return regions.nearest(levelsets.coefficients.ravel(), rows, np.full(rows.shape[0], CUSHION / RAMP))
+    lower_bounds = np.full(rows.shape[0], CUSHION / RAMP)  # φ has this size at CUSHION spans from its contour.
+    return regions.nearest(levelsets.coefficients.ravel(), rows, lower_bounds)
 
 
 def changes_topology(feature: Feature, before: LevelSets, after: LevelSets, chart: Chart) -> bool:
-    """Whether the feature parts something, or is a piece of its own. If not, it is a stub or a tip."""
+    """Tell whether removing the feature changes the number of pieces. If not, it is only a stub or a tip."""
     return _count_pieces(feature, before, chart) != _count_pieces(feature, after, chart)

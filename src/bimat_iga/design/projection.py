@@ -1,4 +1,8 @@
-"""The nearest point that meets thousands of linear inequalities, by a quadratic penalty and Newton's method."""
+"""The nearest point that meets thousands of linear inequalities A y ≥ b, by a quadratic penalty.
+
+For a rising penalty ρ, Newton's method minimizes |y − x|² + ρ |max(b − A y, 0)|². That function is quadratic as long
+as the same inequalities are violated, so a step that leaves that set as it was has reached the minimum.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,33 +11,45 @@ from scipy.sparse.linalg import spsolve
 from bimat_iga.runtime.arrays import Floats
 
 _PENALTIES = 1e1, 1e3, 1e5, 1e7
-"""Each starts from the solution for the one before. The last leaves about 1e-7 unmet."""
+"""Each penalty starts from the solution for the one before. The last leaves violations of about 1e-7."""
 _MOST_STEPS = 25
-"""Newton's steps for one penalty, and halvings of one step. A few are usual."""
+"""This bounds both Newton's steps for one penalty, and the halvings of one step. A few of each are usual."""
 
 
-def nearest_within(x: Floats, mirror: sparse.csr_array, rows: sparse.csr_array, floors: Floats) -> Floats:
-    """The symmetric y in [−1, 1] nearest the flat, symmetric x with rows @ y ≥ floors, or least short of that."""
-    unit = sparse.eye_array(len(x))
-    rows = sparse.csr_array(sparse.vstack([rows @ mirror, unit, -unit]))
-    floors = np.r_[floors, np.full(2 * len(x), -1.0)]
+def nearest_within(x: Floats, mirror: sparse.csr_array, rows: sparse.csr_array, lower_bounds: Floats) -> Floats:
+    """Find the symmetric y in [−1, 1] nearest x with rows @ y ≥ lower_bounds, or else the y that violates them least.
+
+    `mirror` takes flat coefficients to the mean of their mirror images. x must be symmetric already.
+    """
+    identity = sparse.eye_array(len(x))
+    rows = sparse.csr_array(sparse.vstack([rows @ mirror, identity, -identity]))
+    lower_bounds = np.r_[lower_bounds, np.full(2 * len(x), -1.0)]
 
     def cost(y: Floats, penalty: float) -> float:
-        return float(((y - x) ** 2).sum() + penalty * (np.maximum(floors - rows @ y, 0) ** 2).sum())
+        violations = np.maximum(lower_bounds - rows @ y, 0)
+        return float(((y - x) ** 2).sum() + penalty * (violations**2).sum())
 
-    if (rows @ x >= floors).all():
+    def step_length(y: Floats, step: Floats, penalty: float) -> float:
+        """Halve the step until it lowers the cost."""
+        before = cost(y, penalty)
+        for halvings in range(_MOST_STEPS):
+            if cost(y + 0.5**halvings * step, penalty) < before:
+                return 0.5**halvings
+        return 0.0
+
+    if (rows @ x >= lower_bounds).all():
         return mirror @ x
     y = x
     for penalty in _PENALTIES:
         for _ in range(_MOST_STEPS):
-            lack = floors - rows @ y
-            broken = rows[lack > 0]
-            matrix = sparse.csc_array(unit + penalty * (broken.T @ broken))
-            step = spsolve(matrix, x - y + penalty * (broken.T @ lack[lack > 0]), "MMD_AT_PLUS_A")
-            if np.array_equal(rows @ (y + step) < floors, lack > 0):
+            violations = lower_bounds - rows @ y
+            is_violated = violations > 0
+            violated_rows = rows[is_violated]
+            hessian = sparse.csc_array(identity + penalty * (violated_rows.T @ violated_rows))
+            downhill = x - y + penalty * (violated_rows.T @ violations[is_violated])
+            step = spsolve(hessian, downhill, "MMD_AT_PLUS_A")
+            if np.array_equal(rows @ (y + step) < lower_bounds, is_violated):
                 y = y + step
                 break
-            before = cost(y, penalty)
-            lengths = (0.5**k for k in range(_MOST_STEPS))
-            y = y + step * next((length for length in lengths if cost(y + length * step, penalty) < before), 0.0)
+            y = y + step * step_length(y, step, penalty)
     return np.clip(mirror @ y, -1, 1)

@@ -1,10 +1,14 @@
-"""The kept regions of `kept.py`, as linear inequalities on the coefficients.
+"""The regions that must stay one material, as linear inequalities on the level sets' coefficients.
 
-Each fixes the sign of φ at sample points on its border and within. Bounding the coefficients instead would keep the
-interface two spans away.
+Level set k is negative where material k + 1 lies, and covers the materials before it. A kept region therefore fixes the
+signs of some level sets φ, and it does so at sample points on its border and within. Each value of φ is linear in the
+flat coefficients x. Bounding the coefficients themselves would keep the interface two knot spans away from the region.
+
+The constants' lengths are in knot spans. A well-scaled φ rises by 1 over RAMP spans.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -25,195 +29,233 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSet, LevelSets, knot_vector
 
-_GRAIN = 1 / 3
-"""The finest detail of a level set. A region's inner samples lie this far apart, a step watches the tightest sample in
-a square of this side, and a corner that the spline cannot follow is rounded within this distance."""
-_MOST_INNER = 200
-"""The most inner samples along a side of the chart, which bounds the cost."""
+_FINEST_DETAIL = 1 / 3
+"""A level set resolves nothing shorter. It is the spacing of a region's inner samples, the side of the bins in which a
+step watches one sample each, and the radius within which a corner is rounded if the spline cannot follow it."""
+_MOST_INNER_SAMPLES = 200
+"""This bound on the inner samples along a side of the chart limits the cost."""
 _LEAST_SLOPE = 0.05
-"""The share of a well-scaled φ's rise that is asked in a region, up to a depth of 1, so that no speck opens there."""
+"""Over a region's outermost span, |φ| must rise at this share of the well-scaled slope, lest specks open in it."""
 _MOST_ROUNDINGS = 12
-"""Each of these passes gives up the worst corners."""
+"""So many passes may each give up the samples around the corners that are most violated."""
+_ANY_SOLID = -1
 MET = 1e-5
-"""A sample that lacks no more of its floor counts as met."""
+"""An inequality counts as met if it is violated by no more than this."""
 
 
-def tightest_in_bins(cells: Ints, slack: Floats) -> Ints:
-    """The number of the sample with the least (n,) slack, for each distinct row of the (n, k) cells."""
-    order = np.lexsort((slack.round(12), *cells.T))
-    return order[np.diff(cells[order], axis=0, prepend=cells[order[:1]] - 1).any(axis=1)]
+def tightest_in_bins(bins: Ints, slack: Floats) -> Ints:
+    """Select the sample with the least slack in each bin. Samples with equal rows of the (n, k) `bins` share one."""
+    order = np.lexsort((slack.round(12), *bins.T))  # The samples are sorted by bin, and within a bin by slack.
+    opens_bin = np.ones(len(order), bool)
+    opens_bin[1:] = np.diff(bins[order], axis=0).any(axis=1)
+    return order[opens_bin]
 
 
-def _signs(material: int, count: int) -> dict[int, float]:
-    """By number, the signs that `count` level sets must have where the material lies: no later one may cover it."""
-    return {number: -1.0 if number < material else 1.0 for number in range(max(material - 1, 0), count)}
+def _material_signs(material: int, count: int) -> dict[int, float]:
+    """Give the signs that put a material at a point, by the number of the level set, of which there are `count`."""
+    own = {material - 1: -1.0} if material > 0 else {}  # The background, material 0, has no level set.
+    later = dict.fromkeys(range(material, count), 1.0)
+    return own | later
 
 
 def solid_signs(problem: Problem) -> dict[int, float]:
-    """The signs that the level sets must have where any solid lies: no hole covers it, and a background of air has the
-    first solid upon it."""
-    void = [material.void for material in problem.materials.listed]
-    first = void.index(False)
-    return {number: sign for number, sign in _signs(first, len(void) - 1).items() if sign < 0 or void[number + 1]}
+    """Give the signs that put some solid at a point, by the number of the level set.
+
+    No hole may cover the point. If the background is a hole itself, the first solid must cover that.
+    """
+    is_void = [material.void for material in problem.materials.listed]
+    first_solid = _material_signs(is_void.index(False), len(is_void) - 1)
+    return {number: sign for number, sign in first_solid.items() if sign < 0 or is_void[number + 1]}
 
 
 def holding(levelsets: LevelSets, material: int, points: Floats) -> sparse.csr_array:
-    """Rows whose products with the flat design are all positive if the material lies at the (n, 2) chart points."""
-    signs = _signs(material, len(levelsets.each)).items()
-    return sparse.csr_array(sparse.vstack([sign * value_rows(levelsets, number, points) for number, sign in signs]))
+    """Build rows for which rows @ x > 0 says that the material lies at all the (n, 2) chart points."""
+    signs = _material_signs(material, len(levelsets.each))
+    blocks = [sign * value_rows(levelsets, number, points) for number, sign in signs.items()]
+    return sparse.csr_array(sparse.vstack(blocks))
+
+
+class _Samples(NamedTuple):
+    """Points of the kept regions. A point is listed once for each level set whose sign is fixed there."""
+
+    places: Floats
+    """The (n, 2) points in the chart. The other arrays are (n,)."""
+    depths: Floats
+    """How many knot spans each lies within its region."""
+    signs: Floats
+    levelsets: Ints
+    regions: Ints
+    materials: Ints
+    """The number of the material that is kept, or _ANY_SOLID."""
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """rows @ x ≥ floors for the flat coefficients x, with a row for each sample."""
+    """The inequalities rows @ x ≥ lower_bounds on the flat coefficients x, with a row for each sample."""
 
     rows: sparse.csr_array
-    floors: Floats
-    cells: Ints
-    """(samples, 4) each one's bin, its region and its level set."""
-    places: Floats
-    """(samples, 2) in the chart."""
-    materials: Ints
-    """(samples,) the number of the material that is kept, or −1 for any solid."""
+    lower_bounds: Floats
+    samples: _Samples
+    bins: Ints
+    """The (samples, 4) column and row of each sample's square, its region, and its level set."""
     target: Floats
-    """What a well-scaled level set would be in the regions, for each flat coefficient; zero outside them."""
-    corners: list[sparse.csr_array]
-    """The rows of a small ring of samples around each sharp corner. Once they are in a hole, all stay so."""
+    """The flat coefficients of well-scaled level sets for the regions. They are zero outside the regions."""
+    corner_rings: list[sparse.csr_array]
+    """For each sharp corner, rows that are positive if a hole covers a small ring around it. Such a hole must stay."""
     free: Mask
-    """The flat coefficients that reach into the domain. The others are no design variables."""
+    """Which flat coefficients reach into the domain. The others are no design variables."""
     mirror: sparse.csr_array
-    """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
+    """The (coefficients, coefficients) matrix that takes x to the mean of its mirror images."""
     warnings: tuple[str, ...] = ()
 
     def slack(self, x: Floats) -> Floats:
-        return self.rows @ x - self.floors
+        return self.rows @ x - self.lower_bounds
 
-    def __getitem__(self, samples: Mask) -> "Regions":
-        names = "rows", "floors", "cells", "places", "materials"
-        return replace(self, **{name: getattr(self, name)[samples] for name in names})
+    def with_samples(self, chosen: Mask) -> "Regions":
+        samples = _Samples(*(array[chosen] for array in self.samples))
+        rows, lower_bounds, bins = self.rows[chosen], self.lower_bounds[chosen], self.bins[chosen]
+        return replace(self, rows=rows, lower_bounds=lower_bounds, samples=samples, bins=bins)
 
     def clear_of_others(self, points: Floats, material: int, distance: float) -> Mask:
-        """Which of (n, 2) chart points lie this far from every region for another material."""
-        return KDTree(self.places[self.materials != material]).query(points)[0] > distance
+        """Tell which of the (n, 2) chart points lie this far from every region that keeps another material."""
+        others = self.samples.places[self.samples.materials != material]
+        distances, _ = KDTree(others).query(points)
+        return distances > distance
 
     def constraints(self, x: Floats, reach: float) -> Inequalities:
-        """The inequalities that a step of this size from x could break."""
+        """Select the inequalities that a step from x could violate, if it changes φ by up to `reach`."""
         slack = self.slack(x)
         near = np.flatnonzero(slack < reach)
-        watched = near[tightest_in_bins(self.cells[near], slack[near])]
-        rings = [rows for rows in self.corners if (rows @ x).min() > -CUSHION / RAMP]
+        watched = near[tightest_in_bins(self.bins[near], slack[near])]
+        # A corner's ring counts once a hole covers it, or nearly does.
+        rings = [rows for rows in self.corner_rings if (rows @ x).min() > -CUSHION / RAMP]
         slacks = np.concatenate([slack[watched], *(rows @ x for rows in rings)])
         return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *rings], "csr"))
 
-    def nearest(self, x: Floats, rows: sparse.csr_array, floors: Floats) -> Floats | None:
-        """The nearest design that also has rows @ x ≥ floors, or None if the regions forbid that."""
-        kept = np.minimum(self.floors, self.rows @ x)
-        rows, floors = sparse.csr_array(sparse.vstack([self.rows, rows])), np.r_[kept, floors]
-        x = nearest_within(x, self.mirror, rows, floors)
-        return x if (rows @ x > floors - MET).all() else None
+    def nearest(self, x: Floats, rows: sparse.csr_array, lower_bounds: Floats) -> Floats | None:
+        """Find the nearest design that also has rows @ x ≥ lower_bounds, or None if the regions forbid that."""
+        own_bounds = np.minimum(self.lower_bounds, self.rows @ x)  # What x violates already need only get no worse.
+        all_rows, all_bounds = sparse.csr_array(sparse.vstack([self.rows, rows])), np.r_[own_bounds, lower_bounds]
+        x = nearest_within(x, self.mirror, all_rows, all_bounds)
+        return x if (all_rows @ x > all_bounds - MET).all() else None
 
     def imposed(self, x: Floats) -> Floats:
-        """The design with every region met.
+        """Change a design so that it meets every region.
 
-        Where one is broken, φ gets its usual slope and is not just pressed flat.
+        Projection alone would press φ flat where a region is far from met. So the coefficients of the wrong sign
+        there first take their well-scaled values.
         """
-        broken = abs(self.rows[self.slack(x) < -_LEAST_SLOPE]).sum(axis=0) > 0
-        x = self.mirror @ np.where(broken & (x * self.target < 0), self.target, x)
-        return nearest_within(x, self.mirror, self.rows, self.floors)
+        violated_rows = self.rows[self.slack(x) < -_LEAST_SLOPE]
+        is_involved = abs(violated_rows).sum(axis=0) > 0
+        has_wrong_sign = x * self.target < 0
+        x = self.mirror @ np.where(is_involved & has_wrong_sign, self.target, x)
+        return nearest_within(x, self.mirror, self.rows, self.lower_bounds)
 
 
 def _depths(shape: shapely.Geometry, points: Floats) -> Floats:
-    """(n,) how far the points lie within the shape; zero outside."""
+    """Measure how far each of the (n, 2) points lies within the shape. A point outside gets zero."""
     inside, depths = shapely.contains_xy(shape, points), np.zeros(len(points))
     depths[inside] = shapely.distance(shape.boundary, shapely.points(points[inside]))
     return depths
 
 
-def _samples(region: Kept, domain: shapely.Geometry, grid: Floats, span: float) -> Floats:
-    """(n, 2) on the border of the region's part of the domain, and those of the grid that lie within."""
-    part = region.shape.intersection(domain)
-    border = shapely.get_coordinates(shapely.segmentize(part.simplify(MARGIN * span / 10), SPACING * span))
-    return np.r_[border, grid[shapely.contains_xy(part, grid)]]
+def _inner_grid(levelset: LevelSet, chart: Chart) -> Floats:
+    """Lay a grid over the chart, and return its (n, 2) points in the part's coordinates."""
+    most = np.maximum(_MOST_INNER_SAMPLES, 2 * levelset.spans)
+    columns, rows = np.minimum(levelset.spans / _FINEST_DETAIL, most).astype(int) + 1
+    x, y = np.linspace(0, chart.size[0], columns), np.linspace(0, chart.size[1], rows)
+    return chart.map(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))[0]
 
 
-def _free(levelset: LevelSet, chart: Chart, domain: shapely.Geometry) -> Mask:
+def _sample_regions(
+    problem: Problem, kept: list[Kept], levelsets: LevelSets, chart: Chart, domain: shapely.Geometry
+) -> tuple[_Samples, Floats]:
+    """Sample each region along its border and within. Also return the flat, well-scaled coefficients for them."""
+    levelset, count = levelsets.each[0], len(levelsets.each)
+    span, grid = float(levelset.span_size.min()), _inner_grid(levelset, chart)
+    coefficient_points = chart.map(levelset.greville_points.reshape(-1, 2))[0]
+    target = np.zeros((count, len(coefficient_points)))
+    no_floats, no_ints = np.empty(0), np.empty(0, int)
+    blocks = [_Samples(np.empty((0, 2)), no_floats, no_floats, no_ints, no_ints, no_ints)]
+    for region_number, region in enumerate(kept):
+        part = region.shape.intersection(domain.buffer(MARGIN * span / 5))
+        border = shapely.segmentize(part.simplify(MARGIN * span / 10), SPACING * span)
+        points = np.r_[shapely.get_coordinates(border), grid[shapely.contains_xy(part, grid)]]
+        places, depths = chart.locate(points), _depths(region.shape, points) / span
+        well_scaled = np.minimum(_depths(region.shape, coefficient_points) / (RAMP * span), 1)
+        if region.material is None:
+            material, signs = _ANY_SOLID, solid_signs(problem)
+        else:
+            material, signs = region.material, _material_signs(region.material, count)
+        for number, sign in signs.items():
+            target[number] = np.where(well_scaled > np.abs(target[number]), sign * well_scaled, target[number])
+            labels = [np.full(len(points), label) for label in (sign, number, region_number, material)]
+            blocks.append(_Samples(places, depths, *labels))
+    return _Samples(*map(np.concatenate, zip(*blocks, strict=True))), target.ravel()
+
+
+def _reaching_domain(levelset: LevelSet, chart: Chart, domain: shapely.Geometry) -> Mask:
+    """Tell which of one level set's flat coefficients have a B-spline that reaches into the domain."""
     if chart.domain.four_sided:
         return np.ones(levelset.coefficients.size, bool)
     x, y = (chart.origin[k] + chart.size[k] * knot_vector(int(levelset.spans[k])) for k in (0, 1))
-    supports = shapely.box(x[:-4], y[:-4, None], x[4:], y[4:, None])
+    supports = shapely.box(x[:-4], y[:-4, None], x[4:], y[4:, None])  # A cubic B-spline covers four knot intervals.
     inner = domain.buffer(-MARGIN * levelset.span_size.min())
     shapely.prepare(inner)
     return shapely.intersects(inner, supports).ravel()
 
 
-def _ring(problem: Problem, chart: Chart, levelsets: LevelSets, corner: Floats) -> sparse.csr_array:
-    """Rows that are positive where a hole covers a ring around the corner. A wider ring would cost mass."""
+def _corner_ring(problem: Problem, chart: Chart, levelsets: LevelSets, corner: Floats) -> sparse.csr_array:
+    """Build rows that are positive if a hole covers a small ring around the corner. A wider ring would cost mass."""
     angles, radius = np.linspace(0, 2 * np.pi, 16, endpoint=False), CUSHION / 3 * levelsets.each[0].span_size.min()
     points = chart.locate(corner[None]) + radius * np.c_[np.cos(angles), np.sin(angles)]
     return holding(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
 
 
-def _attainable(regions: Regions, names: list[str], chart: Chart, span: float) -> Regions:
-    """The regions without the samples at corners that are too sharp for the spline, and a warning for those."""
+def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, span: float) -> Regions:
+    """Drop the samples that no design can meet, and warn. They lie where rival regions touch in a sharp corner."""
     mirror, corners = regions.mirror, list[str]()
     for _ in range(_MOST_ROUNDINGS):
-        lack = -regions.slack(nearest_within(mirror @ regions.target, mirror, regions.rows, regions.floors))
-        if lack.max(initial=0) <= MET:
-            cure = "Raise design.spans to make it sharper."
-            told = [f"The interface rounds off the corner of {corner}. {cure}" for corner in dict.fromkeys(corners)]
-            return replace(regions, warnings=tuple(told))
-        worst = int(lack.argmax())
-        place = place_text(complex(*chart.map(regions.places[[worst]])[0][0]), 1000 * chart.outline.size)
-        corners.append(f"{names[regions.cells[worst, 2]]} near {place}")
-        kept = KDTree(regions.places[lack > lack[worst] / 2]).query(regions.places)[0] > _GRAIN * span
-        if len(np.setdiff1d(regions.cells[:, 2], regions.cells[kept, 2])):
+        best_design = nearest_within(mirror @ regions.target, mirror, regions.rows, regions.lower_bounds)
+        violations = -regions.slack(best_design)
+        if violations.max(initial=0) <= MET:
+            warning = "The interface rounds off the corner of {}. Raise design.spans to make it sharper."
+            return replace(regions, warnings=tuple(warning.format(corner) for corner in dict.fromkeys(corners)))
+        worst, places, owners = int(violations.argmax()), regions.samples.places, regions.samples.regions
+        x, y = chart.map(places[[worst]])[0][0]
+        corners.append(f"{names[owners[worst]]} near {place_text(complex(x, y), 1000 * chart.outline.size)}")
+        to_violated, _ = KDTree(places[violations > violations[worst] / 2]).query(places)
+        stays = to_violated > _FINEST_DETAIL * span
+        if len(np.setdiff1d(owners, owners[stays])):  # A whole region would be lost.
             break
-        regions = regions[kept]
+        regions = regions.with_samples(stays)
     raise InputError(
         f"design.spans are too few to tell {corners[0]} from the region beside it. Raise them, or move the two apart."
     )
 
 
-def _grid(levelset: LevelSet, chart: Chart) -> Floats:
-    """(n, 2) points of the plane, from which the regions take their inner samples."""
-    counts = np.minimum(levelset.spans / _GRAIN, np.maximum(_MOST_INNER, 2 * levelset.spans)).astype(int) + 1
-    return chart.map(np.stack(np.meshgrid(*map(np.linspace, (0, 0), chart.size, counts)), axis=-1).reshape(-1, 2))[0]
-
-
 def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], corners: Floats) -> Regions:
-    """Sample the kept regions for designs of this shape. The solid is to stay clear of the (n, 2) corners."""
+    """State the kept regions for coefficients of this shape. The solid is to stay clear of the (n, 2) sharp corners."""
     chart, mirror = boundary.chart, mirror_matrix(shape, problem.design.symmetry)
     levelsets = LevelSets(np.zeros(shape), chart.size)
-    levelset, count = levelsets.each[0], len(levelsets.each)
-    span = float(levelset.span_size.min())
+    span = float(levelsets.each[0].span_size.min())
     kept, domain = kept_regions(problem, boundary, corners, span), domain_polygon(chart, span)
-    grid, greville = _grid(levelset, chart), chart.map(levelset.greville_points.reshape(-1, 2))[0]
-
-    target, blocks = np.zeros((count, len(greville))), [np.empty((0, 7))]
-    for owner, region in enumerate(kept):
-        points = _samples(region, domain.buffer(MARGIN * span / 5), grid, span)
-        samples = np.c_[chart.locate(points), _depths(region.shape, points) / span]
-        rise = np.minimum(_depths(region.shape, greville) / (RAMP * span), 1)
-        material = -1 if region.material is None else region.material
-        for number, sign in (solid_signs(problem) if material < 0 else _signs(material, count)).items():
-            target[number] = np.where(rise > np.abs(target[number]), sign * rise, target[number])
-            blocks.append(np.c_[samples, np.tile([sign, owner, number, material], (len(samples), 1))])
-    places, (depths, signs), numbers = np.split(np.concatenate(blocks).T, [2, 4])
-    owners, sets, materials = numbers.astype(int)
-
-    taken = shapely.union_all([region.shape for region in kept])
-    is_free = ~shapely.dwithin(taken, shapely.points(corners), CUSHION * span)
+    samples, target = _sample_regions(problem, kept, levelsets, chart, domain)
+    # The offset keeps the samples of the inner grid off the bins' sides, where rounding would pick their bin.
+    squares = np.floor(samples.places / (_FINEST_DETAIL * span) + 0.5 + MARGIN).astype(int)
+    all_kept = shapely.union_all([region.shape for region in kept])
+    is_unkept = ~shapely.dwithin(all_kept, shapely.points(corners), CUSHION * span)
+    reaching = np.tile(_reaching_domain(levelsets.each[0], chart, domain), len(levelsets.each))
     regions = Regions(
-        scaled(value_rows(levelsets, sets, places.T), rows=signs),
-        _LEAST_SLOPE * np.minimum(depths, 1) / RAMP,
-        np.c_[np.floor(places.T / (_GRAIN * span) + 0.5 + MARGIN).astype(int), owners, sets],
-        places.T,
-        materials,
-        target.ravel(),
-        [_ring(problem, chart, levelsets, corner) for corner in corners[is_free]],
-        mirror @ np.tile(_free(levelset, chart, domain), count) > 0,
-        mirror,
+        rows=scaled(value_rows(levelsets, samples.levelsets, samples.places), rows=samples.signs),
+        lower_bounds=_LEAST_SLOPE * np.minimum(samples.depths, 1) / RAMP,
+        samples=samples,
+        bins=np.c_[squares, samples.regions, samples.levelsets],
+        target=target,
+        corner_rings=[_corner_ring(problem, chart, levelsets, corner) for corner in corners[is_unkept]],
+        free=mirror @ reaching > 0,
+        mirror=mirror,
     )
-    if len(set(signs)) < 2:
+    if len(set(samples.signs)) < 2:  # Inequalities of one sign cannot conflict.
         return regions
-    return _attainable(regions, [region.name for region in kept], chart, span)
+    return _without_sharp_corners(regions, [region.name for region in kept], chart, span)

@@ -1,4 +1,8 @@
-"""Coefficients that are tied together: the mirror images of `design.symmetry`, and the two lips of a ring's seam."""
+"""Coefficients that must be equal: the mirror images under `design.symmetry`, and those on both sides of a seam.
+
+A design's coefficients have the shape (rows, columns) or (level sets, rows, columns), with the columns along x.
+The symmetry is "none", "x", "y" or "xy". A patch that closes to a ring has a seam across axis 0 (x) or 1 (y).
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,7 +11,7 @@ from bimat_iga.runtime.arrays import Ints
 
 
 def mirror_images(shape: tuple[int, ...], symmetry: str) -> Ints:
-    """(images, coefficients) where each flat coefficient lies in the design and in each of its mirror images."""
+    """List the flat index of each coefficient and of its mirror images, as (images, coefficients). Row 0 is its own."""
     images = [np.arange(np.prod(shape)).reshape(shape)]
     for name, axis in (("x", -1), ("y", -2)):
         if name in symmetry:
@@ -16,17 +20,17 @@ def mirror_images(shape: tuple[int, ...], symmetry: str) -> Ints:
 
 
 def mirror_matrix(shape: tuple[int, ...], symmetry: str) -> sparse.csr_array:
-    """(coefficients, coefficients): takes a flat design to the mean of its mirror images."""
+    """Build the square matrix that takes a flat design to the mean of its mirror images."""
     images = mirror_images(shape, symmetry)
     rows = np.broadcast_to(images[0], images.shape)
     return sparse.csr_array((np.full(images.size, 1 / len(images)), (rows.ravel(), images.ravel())))
 
 
 def tie_matrix(shape: tuple[int, ...], symmetry: str, seam: int | None) -> sparse.csr_array:
-    """(coefficients, groups) of zeros and ones: it gives all coefficients of a tied group that group's value."""
-    groups = mirror_images(shape, symmetry).min(axis=0).reshape(shape)
+    """Build the (coefficients, groups) matrix that copies each group's value to all its equal coefficients."""
+    groups = mirror_images(shape, symmetry).min(axis=0).reshape(shape)  # A group is known by its lowest index.
     if seam is not None:
-        across_seam = np.moveaxis(groups, -1 - seam, 0)
+        across_seam = np.moveaxis(groups, -1 - seam, 0)  # This is a view, so the next line changes `groups`.
         across_seam[-1] = across_seam[0]
     _, columns = np.unique(groups.ravel(), return_inverse=True)
     return sparse.csr_array((np.ones(groups.size), (np.arange(groups.size), columns)))

@@ -1,4 +1,4 @@
-"""The start that a problem gives, and the knot spans of one that leaves them open."""
+"""The starting design that a problem gives, and the level set's knot spans for a problem that states none."""
 
 import numpy as np
 
@@ -9,46 +9,50 @@ from bimat_iga.problem.material_names import number_of
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats
 
-_SPANS_IN_DOMAIN = 800  # 40 by 20 hold the field's standard trusses, and an iteration takes under a second
-_SPAN_PER_WIDTH = 1.25  # a member or a hole of the minimum width is then as fine as the spline can draw well
-_ADJUSTMENT = 0.8, 1.5  # the bounds on what min_width does to a span's length: the lower one limits the cost
-_SCARCITY = (0.15, 0.3), (0.5, 1.0)  # as the solid falls to the first share, a span's area halves with its members
-_SPAN_COUNTS = 4, 120  # the bounds on each direction, for a slender part or a thin frame
+_SPANS_IN_DOMAIN = 800  # 40 by 20 spans draw the field's standard trusses, and an iteration takes under a second.
+_SPAN_PER_WIDTH = 1.25  # A member or a hole of the minimum width is then as fine as the spline can draw well.
+_WIDTH_FACTORS = 0.8, 1.5  # min_width changes a span's length by a factor between these. The lower limits the cost.
+_SOLID_SHARES, _SPAN_AREAS = (0.15, 0.3), (0.5, 1.0)  # Less solid makes thinner members, so a span's area halves.
+_FEWEST_SPANS, _MOST_SPANS = 4, 120  # These bound each direction, for a slender part or a thin frame.
 
 
 def finds_layout(problem: Problem) -> bool:
-    """Whether a run begins with the first stage: it has no start, or may open new holes in the one it has."""
+    """Tell whether a run first finds a layout from densities: it has no start, or may open new holes in its start."""
     return problem.optimizer.nucleate or not problem.design.starts
 
 
 def _most_solid(problem: Problem) -> float:
-    """The largest share of the domain that the limits on volume leave to the solids."""
-    materials, bounds = problem.materials, problem.constraints.bounds
+    """Return the largest share of the domain that the limits on volume fractions leave to the solids."""
+    materials, constraints = problem.materials, problem.constraints
     if materials.hole is None:
         return 1.0
-    # One plain number bounds all but the background, which with two materials is the hole.
-    plain = materials.hole if len(materials.names) == 2 else None
-    lowest = {
-        number_of(name, materials.names) if name else plain: low for name, low in bounds("min_volume_fraction").items()
-    }
-    highest = {name and number_of(name, materials.names): high for name, high in bounds("max_volume_fraction").items()}
-    return min(1 - lowest.get(materials.hole, 0.0), sum(highest.get(number, 1.0) for number in materials.solids))
+    least_hole = 0.0
+    for name, bound in constraints.bounds("min_volume_fraction").items():
+        # A bound without a name is for all but the background. Of two materials, that leaves the hole.
+        bounds_hole = number_of(name, materials.names) == materials.hole if name else len(materials.names) == 2
+        if bounds_hole:
+            least_hole = bound
+    upper_bounds = constraints.bounds("max_volume_fraction").items()
+    most_of = {number_of(name, materials.names): bound for name, bound in upper_bounds if name}
+    return min(1 - least_hole, sum(most_of.get(solid, 1.0) for solid in materials.solids))
 
 
 def fitting_spans(problem: Problem, chart: Chart) -> tuple[int, int]:
-    """Near-square knot spans: a fixed number in the domain, or more where `min_width` is small and fewer if large."""
+    """Choose the numbers of near-square knot spans along x and y, from the domain's area and the members' width."""
     box = np.array(chart.size)
-    span = np.sqrt((box.prod() if chart.surface else chart.area) / _SPANS_IN_DOMAIN)
-    span *= np.sqrt(np.interp(_most_solid(problem), *_SCARCITY))
-    if widths := [width for name in problem.materials.names if (width := problem.design.width_of(name))]:
-        span *= np.clip(_SPAN_PER_WIDTH * min(widths) / span, *_ADJUSTMENT)
-    fewest, most = _SPAN_COUNTS
-    along, up = np.maximum(np.round(box / max(span, box.max() / most)), fewest)
-    return int(along), int(up)
+    area = box.prod() if chart.surface else chart.area  # A patch fills its whole chart, and an outline may not.
+    span = np.sqrt(area / _SPANS_IN_DOMAIN)
+    span *= np.sqrt(np.interp(_most_solid(problem), _SOLID_SHARES, _SPAN_AREAS))
+    widths = [width for width in map(problem.design.width_of, problem.materials.names) if width]
+    if widths:
+        span *= np.clip(_SPAN_PER_WIDTH * min(widths) / span, *_WIDTH_FACTORS)
+    span = max(span, box.max() / _MOST_SPANS)
+    along_x, along_y = np.maximum(np.round(box / span), _FEWEST_SPANS)
+    return int(along_x), int(along_y)
 
 
 def given_start(problem: Problem, chart: Chart) -> tuple[Floats, list[str]]:
-    """The coefficients of `values`, `shapes` or `picture`, or else of the background alone; and warnings."""
+    """Return the coefficients for `values`, `shapes` or `picture`, or else for the background alone; and warnings."""
     design = problem.design
     if design.picture:
         return picture_design(design.picture, chart, design.spans, len(problem.materials.names))

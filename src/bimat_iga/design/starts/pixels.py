@@ -1,8 +1,8 @@
-"""Level sets for a layout that is given pixel by pixel, by a picture or by the first stage.
+"""Level sets for a layout that is given pixel by pixel, by a picture or by the optimizer's first stage.
 
 Each level set is fitted to the signed distance from the faired rim of its material's pixels, and then shifted until it
-encloses their area. What it need not describe, beyond the outline or under a later material, takes after the nearest
-pixel that it must. Contours therefore meet the outline, and each other, at about a right angle.
+encloses their area. A pixel is hidden if it lies beyond the outline or under a later material, and then copies the
+nearest visible one. Contours therefore meet the outline, and each other, at about a right angle.
 """
 
 from dataclasses import dataclass
@@ -21,19 +21,19 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import basis
 
 Values = TypeVar("Values", Ints, Mask)
-_SAMPLES = 360  # along the side with more spans, which bounds the cost of the fit
-_PER_SPAN = 3, 12  # the bounds on the pixels to a knot span: three give one to each coefficient
-_THRESHOLDS = 0.3, 0.7  # a picture's contour stays between these, clear of the noise on its paper and in its ink
-_LARGEST_SHIFT = 0.25  # knot spans: an area that is off by more belongs to features that the spline cannot hold
+_PIXELS_PER_SIDE = 360  # The side with more spans gets about so many, which bounds the cost of the fit.
+_PIXELS_PER_SPAN = 3, 12  # These are the fewest and the most. Three give at least one to each coefficient.
+_THRESHOLDS = 0.3, 0.7  # A picture's contour stays between these densities, clear of the noise in paper and ink.
+_LARGEST_SHIFT = 0.25  # An area that needs a shift of more knot spans lies in features that the spline cannot draw.
 
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """Equal rectangles that tile the chart. Arrays over them are flat, and begin with the bottom row."""
+    """Equal rectangles that tile the chart, the level set's rectangle. Arrays over them are flat, bottom row first."""
 
     chart: Chart
     counts: tuple[int, int]
-    """Along x and y."""
+    """The numbers of pixels along x and y."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -41,97 +41,117 @@ class Pixels:
 
     @property
     def size(self) -> Floats:
-        """(2,) width and height of one."""
+        """The (2,) width and height of one pixel."""
         return np.array(self.chart.size) / self.counts
 
     @cached_property
     def centers(self) -> Floats:
-        """(pixels, 2) in the chart."""
-        return (np.indices(self.shape)[::-1].reshape(2, -1).T + 0.5) * self.size
+        """The (pixels, 2) centres, in the chart's coordinates."""
+        rows, columns = np.indices(self.shape).reshape(2, -1)
+        return (np.array([columns, rows]).T + 0.5) * self.size
 
     @cached_property
     def inside(self) -> Mask:
-        """(pixels,) those whose centre is in the domain."""
+        """The (pixels,) mask of the pixels whose centre is in the domain."""
         if self.chart.domain.four_sided:
             return np.ones(len(self.centers), bool)
         return self.chart.outline.contains(self.chart.map(self.centers)[0])
 
     @cached_property
     def areas(self) -> Floats:
-        """(pixels,) what each adds to the domain's area, as a share of it."""
-        areas = np.abs(np.linalg.det(self.chart.map(self.centers)[1])) * self.inside
+        """The (pixels,) shares of the domain's area, which sum to 1."""
+        _, jacobians = self.chart.map(self.centers)
+        areas = np.where(self.inside, np.abs(np.linalg.det(jacobians)), 0)
         return areas / areas.sum()
 
     def extended(self, values: Values, known: Mask) -> Values:
-        """The (pixels,) values, with each one that is not known taken from the nearest that is."""
+        """Complete (pixels,) values: each pixel that is not known takes the value of the nearest that is."""
         if known.all() or not known.any():
             return values
         _, nearest = ndimage.distance_transform_edt(~known.reshape(self.shape), self.size[::-1], return_indices=True)
         return values.reshape(self.shape)[tuple(nearest)].ravel()
 
     def depth(self, region: Mask) -> Floats:
-        """(pixels,) the distance of a region's pixels from its rim; 0 outside it, and infinite if it has no rim."""
+        """Measure each pixel's distance from the region's rim: 0 outside the region, and infinite if it has no rim."""
         if region.all():
             return np.full(len(region), np.inf)
         to_others = ndimage.distance_transform_edt(region.reshape(self.shape), self.size[::-1]).ravel()
         return np.maximum(to_others - self.size.min() / 2, 0)
 
     def strips(self, region: Mask, width: float) -> Mask:
-        """(pixels,) strips of this width along a region's middle lines."""
-        return self.depth(~skeleton(region.reshape(self.shape)).ravel()) < (width - self.size.max()) / 2
+        """Mark the pixels in strips of this width along a region's middle lines."""
+        middle_lines = skeleton(region.reshape(self.shape)).ravel()
+        return self.depth(~middle_lines) < (width - self.size.max()) / 2
 
 
 def pixels_for(chart: Chart, spans: tuple[int, int]) -> Pixels:
-    """Pixels that are fine enough to fit a level set with these knot spans."""
-    per_span = int(np.clip(_SAMPLES // max(spans), *_PER_SPAN))
+    """Choose pixels that are fine enough to fit a level set with these knot spans."""
+    per_span = int(np.clip(_PIXELS_PER_SIDE // max(spans), *_PIXELS_PER_SPAN))
     return Pixels(chart, (per_span * spans[0], per_span * spans[1]))
 
 
 def level_below(values: Floats, areas: Floats, area: float) -> float:
-    """The level below which the (n,) values have this much of their (n,) areas."""
-    order = np.argsort(values[areas > 0])
-    sizes = areas[areas > 0][order]
-    return float(np.interp(area, np.cumsum(sizes) - sizes / 2, values[areas > 0][order])) if len(order) else 0.0
+    """Find the level such that the pixels with lower (n,) values have this total of their (n,) areas."""
+    values, areas = values[areas > 0], areas[areas > 0]
+    if not len(values):
+        return 0.0
+    order = np.argsort(values)
+    area_below = np.cumsum(areas[order]) - areas[order] / 2
+    return float(np.interp(area, area_below, values[order]))
 
 
 def _fit_region(pixels: Pixels, region: Mask, visible: Mask, spans: tuple[int, int]) -> Floats:
-    """(rows, columns) coefficients that are negative in the region. Only the visible pixels count."""
-    along, up = (basis(n, (np.arange(count) + 0.5) / count) for n, count in zip(spans, pixels.counts, strict=True))
-    if region[visible].all() or not region[visible].any():
-        return np.full((up.shape[1], along.shape[1]), -1.0 if region[visible].any() else 1.0)
+    """Fit the (rows, columns) coefficients of one level set that is negative in the region's visible pixels."""
+    basis_x, basis_y = (
+        basis(n, (np.arange(count) + 0.5) / count) for n, count in zip(spans, pixels.counts, strict=True)
+    )
+    shape = basis_y.shape[1], basis_x.shape[1]
+    if not region[visible].any():
+        return np.full(shape, 1.0)
+    if region[visible].all():
+        return np.full(shape, -1.0)
     span = float((np.array(pixels.chart.size) / spans).max())
     region = pixels.extended(region, visible)
-    distance = fair_distance(region.reshape(pixels.shape), pixels.size / span, RAMP)
-    coefficients = fit_distance(distance, 1.0, along, up)
+    distances = fair_distance(region.reshape(pixels.shape), pixels.size / span, RAMP)  # They are in knot spans.
+    coefficients = fit_distance(distances, 1.0, basis_x, basis_y)
 
-    areas = pixels.areas * visible
-    shift = level_below((up @ coefficients @ along.T).ravel(), areas, areas[region].sum())
-    return np.clip((coefficients - np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)) / RAMP, -1, 1)
+    fitted = (basis_y @ coefficients @ basis_x.T).ravel()
+    areas = np.where(visible, pixels.areas, 0)
+    shift = np.clip(level_below(fitted, areas, areas[region].sum()), -_LARGEST_SHIFT, _LARGEST_SHIFT)
+    return np.clip((coefficients - shift) / RAMP, -1, 1)
 
 
 def fit_pixels(pixels: Pixels, materials: Ints, count: int, spans: tuple[int, int]) -> Floats:
-    """The design that has the (pixels,) numbers of materials, out of `count`. With two it has no first axis."""
-    levelsets = [
-        _fit_region(pixels, materials == number, pixels.inside & (materials <= number), spans)
-        for number in range(1, count)
-    ]
+    """Fit a design of `count` materials to the (pixels,) numbers of the material in each pixel.
+
+    The coefficients are (level sets, rows, columns), or (rows, columns) for the one level set of two materials.
+    """
+    levelsets = []
+    for number in range(1, count):
+        visible = pixels.inside & (materials <= number)
+        levelsets.append(_fit_region(pixels, materials == number, visible, spans))
     return levelsets[0] if count == 2 else np.array(levelsets)
 
 
 def _resampled(picture: Picture, pixels: Pixels) -> Floats:
-    """(pixels,) the picture's mean density over each, when it is stretched over the domain's bounding box."""
-    densities, (low, high) = picture.densities[::-1], pixels.chart.outline.bounds
+    """Stretch the picture over the domain's bounding box, and return its mean density over each of our pixels."""
+    densities = picture.densities[::-1]  # The bottom row now comes first.
     blurred = ndimage.gaussian_filter(densities, np.divide(densities.shape, pixels.shape) / 3)
-    places = (pixels.chart.map(pixels.centers)[0] - low) / (high - low)
-    return ndimage.map_coordinates(blurred, (places[:, ::-1] * densities.shape - 0.5).T, order=1, mode="nearest")
+    low, high = pixels.chart.outline.bounds
+    in_unit_square = (pixels.chart.map(pixels.centers)[0] - low) / (high - low)
+    rows_and_columns = in_unit_square[:, ::-1] * densities.shape - 0.5
+    return ndimage.map_coordinates(blurred, rows_and_columns.T, order=1, mode="nearest")
 
 
 def picture_design(picture: Picture, chart: Chart, spans: tuple[int, int], count: int) -> tuple[Floats, list[str]]:
-    """The design that has as much background as the picture, and the second material elsewhere; and warnings."""
+    """Fit a design with the background where the picture is dark, and the second material elsewhere; and warnings.
+
+    The threshold between dark and light is the one that keeps the picture's mean density.
+    """
     pixels = pixels_for(chart, spans)
     densities = _resampled(picture, pixels)
-    threshold = np.clip(level_below(densities, pixels.areas, float(1 - densities @ pixels.areas)), *_THRESHOLDS)
-    light = densities < threshold
+    light_share = float(1 - densities @ pixels.areas)
+    light = densities < np.clip(level_below(densities, pixels.areas, light_share), *_THRESHOLDS)
     warnings = []
     if light[pixels.inside].all() or not light[pixels.inside].any():
         warnings.append("design.picture is of one shade over the domain. Draw the matrix dark, and the rest light.")

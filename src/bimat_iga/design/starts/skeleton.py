@@ -8,24 +8,29 @@ from scipy import ndimage
 
 from bimat_iga.runtime.arrays import Mask
 
-_BITS = 2 ** np.array([[7, 0, 1], [6, 8, 2], [5, 4, 3]]) % 256
-"""A pixel's neighbours as the bits of one number, in turn around it."""
+_NEIGHBOUR_BITS = np.array([[128, 1, 2], [64, 0, 4], [32, 16, 8]])
+"""These weights encode a pixel's eight neighbours as the bits of one number, clockwise from the north."""
 
 
-def _peelable() -> Mask:
-    """(2 passes, 256) whether a pixel with these neighbours may go."""
-    around = np.arange(256)[:, None] >> np.arange(8) & 1
-    count, runs = around.sum(axis=1), (around > np.roll(around, 1, axis=1)).sum(axis=1)
-    north, east, south, west = around[:, ::2].T
-    exposed = np.array([east * south * (north | west), north * west * (east | south)]) == 0
-    return exposed & (runs == 1) & (count >= 2) & (count <= 6)
+def _peeling_tables() -> list[Mask]:
+    """Tabulate, for both passes and each of the 256 neighbourhoods, whether its middle pixel may be peeled off."""
+    neighbours = (np.arange(256)[:, None] >> np.arange(8)) & 1
+    count = neighbours.sum(axis=1)
+    unbroken_groups = (neighbours > np.roll(neighbours, 1, axis=1)).sum(axis=1)
+    # A pixel between two groups joins them. One with a single neighbour ends a line, and one with seven is inside.
+    is_spare = (unbroken_groups == 1) & (count >= 2) & (count <= 6)
+    north, east, south, west = neighbours[:, ::2].T.astype(bool)
+    faces_south_east = ~east | ~south | ~(north | west)
+    faces_north_west = ~north | ~west | ~(east | south)
+    return [is_spare & faces_south_east, is_spare & faces_north_west]
 
 
 def skeleton(region: Mask) -> Mask:
-    """(rows, columns) lines one pixel wide, which are joined as the region is."""
-    lines, peelable, before = region.copy(), _peelable(), -1
-    while lines.sum() != before:
-        before = lines.sum()
-        for table in peelable:
-            lines &= ~table[ndimage.correlate(lines.astype(int), _BITS, mode="constant")]
+    """Thin a (rows, columns) region to lines that are one pixel wide, and are joined as the region is."""
+    lines, tables, pixels_before = region.copy(), _peeling_tables(), -1
+    while lines.sum() != pixels_before:
+        pixels_before = lines.sum()
+        for may_go in tables:
+            neighbourhoods = ndimage.correlate(lines.astype(int), _NEIGHBOUR_BITS, mode="constant")
+            lines &= ~may_go[neighbourhoods]
     return lines

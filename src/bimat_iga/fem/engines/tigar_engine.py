@@ -1,4 +1,8 @@
-"""The second engine: unmodified tIGAr takes our extraction data, and assembles the same forms."""
+"""The engine that assembles with tIGAr, for `solver.engine = "tigar"`.
+
+tIGAr assembles a matrix A in a discontinuous finite element space, and returns Mᵀ A M. The extraction matrix M writes
+each spline function in that space. We give it a mesh of separate unit squares, and M from our Bézier extraction.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -21,7 +25,7 @@ from bimat_iga.splines.mesh import Connectivity
 
 @cache
 def tigar() -> Any:
-    """The module tIGAr. It imports plain `ufl`, so for that moment the name means DOLFIN's UFL."""
+    """Import and return tIGAr. It imports `ufl`, so for that moment this name stands for the UFL that DOLFIN uses."""
     optional.require("tIGAr", "An ExtractedSpline")
     backend.dolfin()  # PETSc starts here, and so never reads sys.argv.
 
@@ -29,9 +33,8 @@ def tigar() -> Any:
         return {name: module for name, module in sys.modules.items() if name.partition(".")[0] == package}
 
     original = modules_of("ufl")
-    sys.modules.update(
-        {"ufl" + name.removeprefix(language.NAME): module for name, module in modules_of(language.NAME).items()}
-    )
+    for name, module in modules_of(language.NAME).items():
+        sys.modules["ufl" + name.removeprefix(language.NAME)] = module
     try:
         with optional.without_exit("tIGAr"):
             import tIGAr
@@ -44,43 +47,47 @@ def tigar() -> Any:
 
 
 def start(area_load: Form | None, test: FieldSymbol) -> None:
+    """Prepare the engine, which here only means loading tIGAr. The arguments serve the other engine."""
     tigar()
 
 
 def extracted_spline(
     nodes: Ints, to_nodes: sparse.csr_array, node_points: Floats, fields: int, zeros: Sequence[int] = ()
 ) -> tuple[Any, Squares]:
-    """tIGAr's ExtractedSpline on the elements with these (n, 16) Bézier nodes, and their squares.
+    """Build tIGAr's ExtractedSpline on the elements with these (n, 16) Bézier nodes. Return it and their squares.
 
-    The geometry's control points are the nodes themselves. `zeros` are unknowns held at zero.
+    `to_nodes` takes the spline's coefficients to the nodes. The geometry's control points are the nodes themselves.
+    The spline has `fields` scalar components, and the unknowns in `zeros` are fixed at zero.
     """
-    dolfin, petsc, layout = backend.dolfin(), backend.petsc(), squares(len(nodes))
-    used, local = np.unique(nodes, return_inverse=True)
-    local, homogeneous = local.reshape(nodes.shape), np.column_stack([node_points[used], np.ones(len(used))])
+    dolfin, petsc, cells = backend.dolfin(), backend.petsc(), squares(len(nodes))
+    used, renumbered = np.unique(nodes, return_inverse=True)
+    points = np.column_stack([node_points[used], np.ones(len(used))])  # Each point has the weight 1.
 
-    def matrix(space: Any, functions: sparse.csr_array) -> Any:
-        m = layout.extraction(space, local, functions)
-        csr = m.indptr.astype(np.int32), m.indices.astype(np.int32), m.data
-        return dolfin.PETScMatrix(petsc.Mat().createAIJ(m.shape, csr=csr, comm=petsc.COMM_SELF))
+    def extraction(space: Any, functions: sparse.csr_array) -> Any:
+        """Return M for a DOLFIN space, and for the functions that have these coefficients at the nodes."""
+        matrix = cells.extraction(space, renumbered.reshape(nodes.shape), functions)
+        csr = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        return dolfin.PETScMatrix(petsc.Mat().createAIJ(matrix.shape, csr=csr, comm=petsc.COMM_SELF))
 
-    generator = _generator_class()(dolfin.MPI.comm_self, layout.mesh, fields, homogeneous, to_nodes[used], matrix)
+    generator = _generator_class()(dolfin.MPI.comm_self, cells.mesh, fields, points, to_nodes[used], extraction)
     generator.addZeroDofsGlobal(list(zeros))
     # tIGAr makes an index set on PETSc's default communicator, where it would wait for all ranks.
     usual = petsc.Sys.getDefaultComm()
     petsc.Sys.setDefaultComm(petsc.COMM_SELF)
     try:
         with optional.without_exit("tIGAr"):
-            return tigar().ExtractedSpline(generator, QUADRATURE_DEGREE, doPermutation=False), layout
+            return tigar().ExtractedSpline(generator, QUADRATURE_DEGREE, doPermutation=False), cells
     finally:
         petsc.Sys.setDefaultComm(usual)
 
 
 @cache
 def _generator_class() -> Any:
-    # The method names are tIGAr's. Its field -1 is the geometry.
+    """Define the class through which tIGAr asks for our data. The methods' names are tIGAr's."""
+
     class Generator(tigar().AbstractExtractionGenerator):  # type: ignore[misc]
         def customSetup(self, arguments: tuple[Any, ...]) -> None:
-            self.squares, self.fields, self.points, self.to_nodes, self.matrix = arguments
+            self.squares, self.fields, self.points, self.to_nodes, self.extraction_for = arguments
 
         def generateMesh(self) -> Any:
             return self.squares
@@ -98,16 +105,17 @@ def _generator_class() -> Any:
             return 3
 
         def getNcp(self, field: int) -> int:
-            return self.to_nodes.shape[0 if field == -1 else 1]
+            nodes, functions = self.to_nodes.shape
+            return nodes if field == -1 else functions  # tIGAr's field -1 is the geometry.
 
         def getHomogeneousCoordinate(self, node: int, direction: int) -> float:
             return self.points[node, direction]
 
         def generateM_control(self) -> Any:
-            return self.matrix(self.V_control, sparse.eye_array(len(self.points), format="csr"))
+            return self.extraction_for(self.V_control, sparse.eye_array(len(self.points), format="csr"))
 
         def generateM(self) -> Any:
-            return self.matrix(self.V, self.to_nodes)
+            return self.extraction_for(self.V, self.to_nodes)
 
     return Generator
 
@@ -118,23 +126,25 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
         return
     dolfin, batch, to_nodes = backend.dolfin(), form.batch, sparsity.numbering.extraction()
     components, functions = unknown.components, to_nodes.shape[1]
-    spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], components)
+    spline, cells = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], components)
     arguments = {unknown.name: dolfin.TrialFunction(spline.V), "test": dolfin.TestFunction(spline.V)}
-    assembled = spline.assembleMatrix(layout.form(form, x=spline.F, **arguments), applyBCs=False)
-    matrix = sparse.csr_array(assembled.mat().getValuesCSR()[::-1], (components * functions,) * 2)
+    assembled = spline.assembleMatrix(cells.form(form, x=spline.F, **arguments), applyBCs=False)
+    row_starts, columns, entries = assembled.mat().getValuesCSR()
+    matrix = sparse.csr_array((entries, columns, row_starts), (components * functions, components * functions))
 
     def in_tigar(unknowns: Ints) -> Ints:
-        """tIGAr numbers all functions of one component, and then those of the next."""
-        return unknowns // components + unknowns % components * functions
+        """Renumber our unknowns, which run function by function, to tIGAr's, which run component by component."""
+        function, component = np.divmod(unknowns, components)
+        return component * functions + function
 
     values += np.asarray(matrix[in_tigar(sparsity.entry_rows), in_tigar(sparsity.columns.members)]).ravel()
 
 
 def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
-    """(functions, components): a form that is linear in the test function."""
+    """Assemble a form that is linear in the test function, as a (functions, components) array."""
     batch, to_nodes = form.batch, connectivity.to_nodes
     if not len(batch):
         return np.zeros((to_nodes.shape[1], test.components))
-    spline, layout = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], test.components)
-    linear = layout.form(form, x=spline.F, **{test.name: backend.dolfin().TestFunction(spline.V)})
+    spline, cells = extracted_spline(batch.nodes, to_nodes, batch.fields["x"], test.components)
+    linear = cells.form(form, x=spline.F, **{test.name: backend.dolfin().TestFunction(spline.V)})
     return spline.assembleVector(linear, applyBCs=False).get_local().reshape(test.components, -1).T
