@@ -1,4 +1,9 @@
-"""Which entries this rank's rows of a matrix have. Unknown C f + c is component c of the function in row f."""
+"""This module finds the sparsity pattern of one MPI rank's rows of a system matrix, in CSR form.
+
+Two spline functions are neighbours if they share an element. The pattern is found for the functions first, in the order
+of their `Numbering`, and then expanded to the unknowns. For a field with C components, unknown C r + c is component c
+of the function in row r. The loops are those of `native/sparsity.cpp`.
+"""
 
 from ctypes import byref
 from dataclasses import dataclass
@@ -12,46 +17,58 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True, eq=False)
 class Sparsity:
+    """This is the pattern of this rank's rows. A matrix's values are kept apart, as one (entries,) array."""
+
     numbering: Numbering
     components: int
     triangle: bool
-    """Whether it has only the entries from the diagonal on, as a symmetric matrix needs."""
+    """If this is set, the pattern has only the upper triangle, which is all that a symmetric matrix needs."""
     neighbours: compiled.Lists
-    """For each function of this rank, the rows of those that share an element with it."""
+    """List k holds the rows of the neighbours of this rank's function k."""
     columns: compiled.Lists
-    """For each unknown of this rank, the unknowns that it couples to."""
+    """List k holds the unknowns to which this rank's unknown k couples."""
 
     @property
     def first_unknown(self) -> int:
+        """Return the global index of this rank's first unknown."""
         return self.components * self.numbering.rows.start
 
     @property
     def entry_rows(self) -> Ints:
-        """(entries,) the unknown in whose row each stands."""
-        return self.first_unknown + np.repeat(np.arange(self.columns.count), np.diff(self.columns.starts))
+        """Return the global index of the unknown in whose row each entry stands."""
+        entries_per_row = np.diff(self.columns.starts)
+        return self.first_unknown + np.repeat(np.arange(self.columns.count), entries_per_row)
 
-    def hold(self, values: Floats, held: Mask) -> None:
-        """Uncouple the marked (functions, components) from all others, in the (entries,) values."""
-        by_row = np.ascontiguousarray(held[self.numbering.order])
-        compiled.loops().hold_unknowns(byref(self.columns), self.first_unknown, by_row.ctypes, values.ctypes)
+    def apply_dirichlet(self, values: Floats, fixed: Mask) -> None:
+        """Zero the off-diagonal values in the rows and columns of the (functions, components) marked unknowns."""
+        by_row = np.ascontiguousarray(fixed[self.numbering.order])
+        compiled.loops().apply_dirichlet(byref(self.columns), self.first_unknown, by_row.ctypes, values.ctypes)
 
 
 def find_sparsity(numbering: Numbering, components: int, triangle: bool, join_cuts: bool = False) -> Sparsity:
-    """With `join_cuts`, a triangle also couples many of the functions across each wide cut, as its factor will.
+    """Find the pattern for a field with this many components, as a whole or as its upper triangle.
 
-    PETSc cannot pass an order to MUMPS. These zeros make MUMPS's quick minimum degree find ours, which takes under
-    half the arithmetic of the one that it finds alone.
+    With `join_cuts`, a triangle also gets explicit zeros between the functions of each large separator of the nested
+    dissection, where its factor will fill in anyway. PETSc cannot pass an order to MUMPS, but these zeros lead MUMPS's
+    quick minimum degree ordering to ours, which takes under half the arithmetic of the one that it finds alone.
     """
-    loops, rows, of_elements = compiled.loops(), numbering.rows, numbering.of_elements
-    joined = numbering.later_in_cut * np.int32(triangle and join_cuts)
-    room = int((np.diff(of_elements.starts).astype(np.int64) ** 2).sum() + joined.sum()) + 1
-    starts, members = np.empty(len(rows) + 1, np.int32), np.empty(room, np.int32)
-    loops.list_neighbours(
+    later = numbering.later_in_separator
+    joined = later if triangle and join_cuts else np.zeros_like(later)
+    neighbours = _list_neighbours(numbering, triangle, joined)
+
+    starts = np.empty(components * len(numbering.rows) + 1, np.int32)
+    columns = np.empty(components**2 * len(neighbours.members), np.int32)
+    compiled.loops().expand_pattern(byref(neighbours), components, triangle, starts.ctypes, columns.ctypes)
+    return Sparsity(numbering, components, triangle, neighbours, compiled.Lists(starts, columns[: starts[-1]]))
+
+
+def _list_neighbours(numbering: Numbering, triangle: bool, joined: Ints) -> compiled.Lists:
+    """List the neighbours of this rank's functions. Row r also gets some of the joined[r] rows after it."""
+    rows, of_elements = numbering.rows, numbering.of_elements
+    functions_per_element = np.diff(of_elements.starts).astype(np.int64)
+    capacity = int((functions_per_element**2).sum() + joined.sum()) + 1
+    starts, members = np.empty(len(rows) + 1, np.int32), np.empty(capacity, np.int32)
+    compiled.loops().list_neighbours(
         byref(of_elements), len(joined), rows.start, rows.stop, triangle, joined.ctypes, starts.ctypes, members.ctypes
     )
-    neighbours = compiled.Lists(starts, members[: starts[-1]].copy())
-
-    starts = np.empty(components * len(rows) + 1, np.int32)
-    members = np.empty(components**2 * len(neighbours.members), np.int32)
-    loops.expand_pattern(byref(neighbours), components, triangle, starts.ctypes, members.ctypes)
-    return Sparsity(numbering, components, triangle, neighbours, compiled.Lists(starts, members[: starts[-1]]))
+    return compiled.Lists(starts, members[: starts[-1]].copy())  # The copy frees the unused capacity.

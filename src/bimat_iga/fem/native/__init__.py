@@ -1,1 +1,1 @@
-"""The loops that are written in C++, and their compilation."""
+"""This package holds the assembly loops that are written in C++, and compiles them."""

@@ -1,4 +1,9 @@
-"""The C++ loops of this folder and DOLFIN's kernels, compiled on first use, and the structures that they take."""
+"""This module compiles the C++ loops of this folder and DOLFIN's form kernels, and passes NumPy arrays to them.
+
+Both are compiled on first use by FEniCS's own just-in-time compiler, and cached on disk. Later runs load the libraries
+through ctypes without importing DOLFIN, which is slow to start. Each structure at the end mirrors the C++ struct of the
+same name, member for member. It holds raw pointers, so it also keeps the arrays behind them alive.
+"""
 
 import ctypes
 import hashlib
@@ -20,33 +25,32 @@ from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.cache import library
 
 _SOURCES = "lanes.cpp", "sparsity.cpp", "dissection.cpp", "elements.cpp"
-"""Compiled as one text; each builds on those before it."""
+"""These files are compiled as one text, in which each builds on those before it."""
+_VECTOR_EXTENSIONS = "avx2", "fma", "avx512f"
 
 
 @cache
 def flags() -> tuple[str, ...]:
-    """Vector instructions by name, so that a cache shared between machines keeps builds apart."""
-    offered: set[str] = set()
+    """Return the compiler's flags. They name each vector extension, so a shared cache keeps machines' builds apart."""
+    processor_words: list[str] = []
     if platform.machine() == "x86_64":
         with suppress(OSError):
-            offered = set(Path("/proc/cpuinfo").read_text().partition("\n\n")[0].split())
-    return (
-        "-O2",
-        "-ftree-vectorize",
-        "-fno-math-errno",
-        *(f"-m{name}" for name in ("avx2", "fma", "avx512f") if name in offered),
-    )
+            first_processor, _, _ = Path("/proc/cpuinfo").read_text().partition("\n\n")
+            processor_words = first_processor.split()
+    extensions = [f"-m{name}" for name in _VECTOR_EXTENSIONS if name in processor_words]
+    return "-O2", "-ftree-vectorize", "-fno-math-errno", *extensions
 
 
 @cache
 def _toolchain() -> tuple[str, float]:
-    """UFL's version, and FFC's date: FFC is slow to import, and its packages all bear one version."""
-    ffc = find_spec("ffc")
+    """Identify the form compiler by UFL's version and FFC's file date. FFC's packages all bear one version."""
+    ffc = find_spec("ffc")  # Importing it would be slow.
     return ufl.__version__, Path(ffc.origin).stat().st_mtime if ffc and ffc.origin else 0.0
 
 
 @cache
 def loops() -> Any:
+    """Return the ctypes library of the C++ loops, and compile it if the cache does not have it."""
     source = "\n".join(files(__package__).joinpath(name).read_text() for name in _SOURCES)
     name = "bimat_iga_" + hashlib.sha1(str((source, flags(), _toolchain())).encode()).hexdigest()
 
@@ -56,13 +60,15 @@ def loops() -> Any:
         import ffc
 
         options = {"include_dirs": (ffc.get_include_path(),), "cxxflags_opt": (*flags(), "-std=c++17")}
-        return dijitso.jit(source, name, {"build": options}, generate=lambda *_: ("", source, []))[0]
+        # `generate` returns a header, the source, and the libraries that it depends on.
+        compiled, _ = dijitso.jit(source, name, {"build": options}, generate=lambda *_: ("", source, []))
+        return compiled
 
     return library(name, build)
 
 
 def form_address(form: Any, optimization: str) -> int:
-    """Of the ufc::form that DOLFIN's compiler makes of a UFL form, with these flags.
+    """Compile a UFL form with these optimization flags, and return the address of a new C++ `ufc::form` for it.
 
     A script's `dolfin.parameters` have no say, since later runs load the same library.
     """
@@ -72,20 +78,22 @@ def form_address(form: Any, optimization: str) -> int:
         import ffc
 
         parameters = {"cpp_optimize_flags": optimization, "representation": "uflacs", "log_level": logging.ERROR}
-        return ffc.jit(form, ffc.default_jit_parameters() | parameters)[1]
+        _, compiled, _ = ffc.jit(form, ffc.default_jit_parameters() | parameters)
+        return compiled
 
     compiled = library(str((form.signature(), optimization, _toolchain())), build)
-    create = compiled[f"create_{Path(compiled._name).stem.removeprefix('libdijitso-')}_form_main"]
+    # FFC names the factory function after the library.
+    module_name = Path(compiled._name).stem.removeprefix("libdijitso-")
+    create = compiled[f"create_{module_name}_form_main"]
     create.restype = ctypes.c_void_p
     return int(create())
 
 
-# Each structure keeps alive the arrays that it points to.
 _INT, _POINTER = ctypes.c_int, ctypes.c_void_p
 
 
 class Lists(ctypes.Structure):
-    """Lists of numbers, one after the other: list k is members[starts[k] : starts[k + 1]]."""
+    """These lists are stored like the rows of a CSR matrix: list k is members[starts[k] : starts[k + 1]]."""
 
     _fields_ = [("count", _INT), ("_starts", _POINTER), ("_members", _POINTER)]
 
@@ -95,7 +103,7 @@ class Lists(ctypes.Structure):
 
 
 class Extraction(ctypes.Structure):
-    """Elements by their (n, 16) Bézier nodes, and the (nodes, functions) matrix."""
+    """A Bézier extraction has each element's 16 nodes, and the (nodes, functions) matrix of spline coefficients."""
 
     _fields_ = [
         ("elements", _INT),
@@ -108,12 +116,12 @@ class Extraction(ctypes.Structure):
     def __init__(self, nodes: Ints, to_nodes: sparse.csr_array) -> None:
         nodes, weights = np.ascontiguousarray(nodes, np.int32), np.ascontiguousarray(to_nodes.data)
         at_nodes = Lists(to_nodes.indptr, to_nodes.indices)
-        self.kept = nodes, at_nodes, weights
+        self.kept_alive = nodes, at_nodes, weights
         super().__init__(len(nodes), to_nodes.shape[1], nodes.ctypes.data, at_nodes, weights.ctypes.data)
 
 
 class Kernel(ctypes.Structure):
-    """The address of a compiled ufc::form, and its coefficients as (elements, ...) arrays."""
+    """A kernel is the address of a compiled linear form, with its coefficients as (elements, ...) arrays."""
 
     _fields_ = [("form", _POINTER), ("data", _POINTER), ("sizes", _POINTER)]
 
@@ -121,31 +129,42 @@ class Kernel(ctypes.Structure):
         coefficients = [np.ascontiguousarray(array, float) for array in coefficients]
         data = np.array([array.ctypes.data for array in coefficients], np.uintp)
         sizes = np.array([np.prod(array.shape[1:]) for array in coefficients], np.int32)
-        self.kept = coefficients, data, sizes
+        self.kept_alive = coefficients, data, sizes
         super().__init__(form, data.ctypes.data, sizes.ctypes.data)
 
 
 class Bilinear(ctypes.Structure):
-    """The kernel of a form's factors, with (16, kinds, 16) `shapes` and (16, 16) `duals`; see elements.cpp."""
+    """A bilinear form is a sum of factors, each times a value or derivative of u and one of v.
+
+    The kernel `moments` integrates each factor against 16 cubics, and the (16, 16) `duals` turn those moments into
+    weighted values at the 16 quadrature points. `shapes` holds the Bernstein polynomials' values or derivatives there,
+    as (16 polynomials, kinds of derivative, 16 points).
+    """
 
     _fields_ = [("moments", Kernel), ("components", _INT), ("kinds", _INT), ("shapes", _POINTER), ("duals", _POINTER)]
 
     def __init__(self, moments: Kernel, components: int, shapes: Floats, duals: Floats) -> None:
         shapes, duals = np.ascontiguousarray(shapes), np.ascontiguousarray(duals)
-        self.kept = moments, shapes, duals
+        self.kept_alive = moments, shapes, duals
         super().__init__(moments, components, shapes.shape[1], shapes.ctypes.data, duals.ctypes.data)
 
 
 class Rows(ctypes.Structure):
-    """The rows of a range of functions: their neighbours, the CSR starts of their unknowns, and the values."""
+    """These are the matrix rows of the spline functions `first` to `last` - 1, in which assembly adds to `values`.
+
+    `neighbours` lists the functions that each couples to, and `starts` has the CSR offset of each unknown's row. With
+    `triangle`, only the upper triangle is stored.
+    """
 
     _fields_ = [
-        *((name, _INT) for name in ("first", "last", "triangle")),
+        ("first", _INT),
+        ("last", _INT),
+        ("triangle", _INT),
         ("neighbours", Lists),
         ("starts", _POINTER),
         ("values", _POINTER),
     ]
 
     def __init__(self, rows: range, triangle: bool, neighbours: Lists, starts: Ints, values: Floats) -> None:
-        self.kept = neighbours, starts, values
+        self.kept_alive = neighbours, starts, values
         super().__init__(rows.start, rows.stop, triangle, neighbours, starts.ctypes.data, values.ctypes.data)

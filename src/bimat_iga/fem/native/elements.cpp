@@ -1,33 +1,46 @@
-// Element loops around the kernels that DOLFIN compiles from the UFL forms.
+// This file assembles matrices and vectors on a spline mesh, around the kernels that DOLFIN compiles from UFL forms.
 //
 // With the Bezier extraction M and the block diagonal matrix A of the separate elements, K = M^T A M (Kosta and
 // Amir, section 2.3). It is summed element by element, so neither A nor M is ever formed.
+//
+// A bilinear form is written as a sum over the 16 quadrature points of
+//
+//     factor(d, c, j, i) * D_j v_d * D_i u_c,
+//
+// where d and c are components of the test function v and the trial function u. Each D is one kind of derivative: the
+// value itself, or the derivative by xi or by eta. An element's matrix then takes three steps:
+//
+//     shapes:  apply each D to each spline function of the element, at the points;
+//     fluxes:  sum factor * D_j v over j, for each test function;
+//     matrix:  multiply the fluxes by the shapes.
+//
+// Lanes, a vector of eight doubles, comes from lanes.cpp. Lists and Extraction come from sparsity.cpp.
 
 #include <memory>
 
 #include <ufc.h>
 
-// A compiled linear form. Its coefficient k on element e starts at data[k] + e * sizes[k].
+// A kernel is a compiled linear form. Its coefficient k on element e starts at data[k] + e * sizes[k].
 struct Kernel {
   const ufc::form* form;
   const double* const* data;
   const int* sizes;
 };
 
-// A bilinear form, as the sum of factor(c, d, j, i) * D_i u_c * D_j v_d over its quadrature points.
-// Each D is the value, or the derivative by xi or eta; a form uses `kinds` of them.
+// DOLFIN can integrate but not sample, so a bilinear form's factors are recovered from their moments.
 struct Bilinear {
-  Kernel moments;  // of each factor against DOLFIN's 16 cubics, ordered by d, c, j, i
-  int components, kinds;
-  const double* shapes;  // (16 Bernstein polynomials, kinds, 16 points)
-  const double* duals;   // (16 moments, 16 points): turns moments into values times weights
+  Kernel moments;         // This integrates each factor against DOLFIN's 16 cubics, in the order d, c, j, i.
+  int components, kinds;  // The field has this many components, and the form uses this many kinds of D.
+  const double* shapes;   // This (16, kinds, 16 points) table has each D of each Bernstein polynomial.
+  const double* duals;    // This (16 moments, 16 points) matrix turns moments into values times quadrature weights.
 };
 
-// The rows of the functions first to last - 1, in the layout of expand_pattern.
+// These are the CSR rows of the functions first to last - 1, with the pattern that expand_pattern gives them.
 struct Rows {
-  int first, last, triangle;
-  Lists neighbours;
-  const int* starts;
+  int first, last;
+  int triangle;       // If this is set, only the upper triangle is stored.
+  Lists neighbours;   // List k has the sorted functions that share an element with the function first + k.
+  const int* starts;  // The row of component d of that function starts at values + starts[components * k + d].
   double* values;
 };
 
@@ -35,6 +48,7 @@ namespace {
 
 constexpr int POINTS = 16;
 
+// An integrator runs a kernel on one element at a time, whose reference cell is the unit square.
 class Integrator {
  public:
   explicit Integrator(const Kernel& kernel)
@@ -43,7 +57,7 @@ class Integrator {
         cell(kernel.form->create_default_cell_integral()),
         side(kernel.form->create_default_exterior_facet_integral()) {}
 
-  // The form's vector on element e, or on its side eta = 0.
+  // Writes the form's vector on element e. A form over sides is integrated over the side eta = 0.
   void tabulate(std::int64_t e, double* vector) {
     static const double unit_square[8] = {0, 0, 0, 1, 1, 0, 1, 1};
     const std::size_t bottom_facet = 2;
@@ -61,7 +75,16 @@ class Integrator {
   std::unique_ptr<ufc::exterior_facet_integral> side;
 };
 
-// The matrix of one element at a time, between the spline functions that live on it.
+// Stores four vectors, `stride` doubles apart.
+inline void store_four(double* out, int stride, const Lanes& a, const Lanes& b, const Lanes& c, const Lanes& d) {
+  *lanes(out) = a;
+  *lanes(out + stride) = b;
+  *lanes(out + 2 * stride) = c;
+  *lanes(out + 3 * stride) = d;
+}
+
+// This holds the matrix of one element at a time, between the spline functions that live on it.
+// Call find_shapes and then compute. The functions run fastest in every array, eight to a vector.
 class ElementMatrix {
  public:
   ElementMatrix(const Extraction& extraction, const Bilinear& form)
@@ -69,77 +92,84 @@ class ElementMatrix {
         form(form),
         integrator(form.moments),
         pairs(form.components * form.components),
-        depth(form.kinds * POINTS),
-        place(extraction.functions, -1),
-        moments(pairs * form.kinds * depth),
+        samples(form.kinds * POINTS),
+        local_index(extraction.functions, -1),
+        moments(pairs * form.kinds * samples),
         factors(moments.size()) {}
 
-  // The element's functions, rising.
+  // These functions live on the element, in rising order. The local indices a and b count through them.
   std::vector<int> functions;
 
-  // Component d of test function a, against component c of every trial function.
+  // Returns the entries of component d of test function a, against component c of every trial function.
   const double* row(int a, int d, int c) const { return &matrix[(a * pairs + d * form.components + c) * width]; }
 
-  // With `triangle`, trial functions before the test function may be left out.
+  // Finds the element's functions, and their shapes as (kinds, points, functions).
+  void find_shapes(std::int64_t e) {
+    find_bezier_coefficients(e);
+    shapes.resize(samples * width);
+    // Four samples at a time share each load of the coefficients.
+    for (int a = 0; a < width; a += 8)
+      for (int k = 0; k < samples; k += 4) {
+        Lanes first, second, third, fourth;
+        for (int node = 0; node < 16; ++node) {
+          const Lanes coefficients = *lanes(&bezier[node * width + a]);
+          const double* bernstein = form.shapes + samples * node + k;
+          first += bernstein[0] * coefficients;
+          second += bernstein[1] * coefficients;
+          third += bernstein[2] * coefficients;
+          fourth += bernstein[3] * coefficients;
+        }
+        store_four(&shapes[k * width + a], width, first, second, third, fourth);
+      }
+  }
+
+  // Computes the matrix, as (test functions, d, c, trial functions). With `triangle`, those with b < a may be missing.
   void compute(std::int64_t e, bool triangle) {
     find_factors(e);
     find_fluxes();
-    // The matrix is the fluxes' transpose times the shapes. Four test functions at a time share each load of a shape.
     const int n = functions.size();
     matrix.resize(width * pairs * width);
+    // Four test functions at a time share each load of eight trial functions' shapes.
     for (int pair = 0; pair < pairs; ++pair)
-      for (int a = 0; a < n; a += 4)
-        for (int b = triangle ? a / 8 * 8 : 0; b < n; b += 8) {
+      for (int a = 0; a < n; a += 4) {
+        const int first_trial = triangle ? a / 8 * 8 : 0;
+        for (int b = first_trial; b < n; b += 8) {
           Lanes first, second, third, fourth;
-          const double *flux = &fluxes[pair * depth * width + a], *shape = &shapes[b];
-          for (int k = 0; k < depth; ++k, flux += width, shape += width) {
+          const double* flux = &fluxes[pair * samples * width + a];
+          const double* shape = &shapes[b];
+          for (int k = 0; k < samples; ++k, flux += width, shape += width) {
             const Lanes trial = *lanes(shape);
             first += flux[0] * trial;
             second += flux[1] * trial;
             third += flux[2] * trial;
             fourth += flux[3] * trial;
           }
-          const int step = pairs * width;
-          double* out = &matrix[a * step + pair * width + b];
-          *lanes(out) = first, *lanes(out + step) = second;
-          *lanes(out + 2 * step) = third, *lanes(out + 3 * step) = fourth;
+          store_four(&matrix[(a * pairs + pair) * width + b], pairs * width, first, second, third, fourth);
         }
-  }
-
-  // shapes, (kinds, points, functions), holds each function's D at the points.
-  void find_shapes(std::int64_t e) {
-    functions.clear();
-    extraction.each_term(e, [&](int, int function, double) {
-      if (place[function] < 0) place[function] = 0, functions.push_back(function);
-    });
-    std::sort(functions.begin(), functions.end());
-    const int n = functions.size();
-    width = (n + 7) / 8 * 8;
-    for (int a = 0; a < n; ++a) place[functions[a]] = a;
-    nets.assign(16 * width, 0.0);
-    extraction.each_term(e, [&](int b, int function, double weight) { nets[b * width + place[function]] += weight; });
-    for (int function : functions) place[function] = -1;
-
-    shapes.resize(depth * width);
-    for (int a = 0; a < width; a += 8)
-      for (int k = 0; k < depth; k += 4) {
-        Lanes first, second, third, fourth;
-        for (int b = 0; b < 16; ++b) {
-          const Lanes net = *lanes(&nets[b * width + a]);
-          const double* bernstein = form.shapes + depth * b + k;
-          first += bernstein[0] * net;
-          second += bernstein[1] * net;
-          third += bernstein[2] * net;
-          fourth += bernstein[3] * net;
-        }
-        double* out = &shapes[k * width + a];
-        *lanes(out) = first, *lanes(out + width) = second;
-        *lanes(out + 2 * width) = third, *lanes(out + 3 * width) = fourth;
       }
   }
 
  private:
-  // factors, (d, c, j, i, points): their values times the points' weights.
+  // Lists the element's functions, and gathers their Bezier coefficients as (16 nodes, functions).
+  void find_bezier_coefficients(std::int64_t e) {
+    functions.clear();
+    extraction.each_term(e, [&](int, int function, double) {
+      if (local_index[function] >= 0) return;
+      local_index[function] = 0;  // This only marks the function as seen.
+      functions.push_back(function);
+    });
+    std::sort(functions.begin(), functions.end());
+    const int n = functions.size();
+    width = (n + 7) / 8 * 8;
+    for (int a = 0; a < n; ++a) local_index[functions[a]] = a;
+
+    bezier.assign(16 * width, 0.0);
+    extraction.each_term(
+        e, [&](int node, int function, double weight) { bezier[node * width + local_index[function]] += weight; });
+    for (int function : functions) local_index[function] = -1;
+  }
+
+  // Finds the factors' values times the quadrature weights, as (d, c, j, i, points). The 16 points are two vectors.
   void find_factors(std::int64_t e) {
     integrator.tabulate(e, moments.data());
     for (std::size_t k = 0; k < factors.size(); k += POINTS) {
@@ -149,20 +179,23 @@ class ElementMatrix {
         low += moments[k + m] * dual[0];
         high += moments[k + m] * dual[1];
       }
-      lanes(&factors[k])[0] = low, lanes(&factors[k])[1] = high;
+      *lanes(&factors[k]) = low;
+      *lanes(&factors[k + 8]) = high;
     }
   }
 
-  // fluxes, (d, c, i, points, test functions): the sum over j of factor * D_j v.
+  // Finds the fluxes, which are the sums over j of factor * D_j v, as (d, c, i, points, test functions).
   void find_fluxes() {
-    fluxes.resize(pairs * depth * width);
+    fluxes.resize(pairs * samples * width);
     Lanes* out = lanes(fluxes.data());
     for (int pair = 0; pair < pairs; ++pair)
-      for (int k = 0; k < depth; ++k) {
-        const double *factor = &factors[pair * form.kinds * depth + k], *test = &shapes[k % POINTS * width];
+      for (int k = 0; k < samples; ++k) {
+        const double *factor = &factors[pair * form.kinds * samples + k];
+        const int point = k % POINTS;
+        const double* test = &shapes[point * width];
         for (int a = 0; a < width; a += 8) {
           Lanes sum;
-          for (int j = 0; j < form.kinds; ++j) sum += factor[j * depth] * *lanes(test + j * POINTS * width + a);
+          for (int j = 0; j < form.kinds; ++j) sum += factor[j * samples] * *lanes(test + j * POINTS * width + a);
           *out++ = sum;
         }
       }
@@ -171,10 +204,11 @@ class ElementMatrix {
   Extraction extraction;
   Bilinear form;
   Integrator integrator;
-  const int pairs, depth;
-  int width = 0;  // the number of functions, rounded up to whole Lanes
-  std::vector<int> place;
-  std::vector<double> moments, factors, nets, shapes, fluxes, matrix;
+  const int pairs;               // There are this many pairs of components (d, c).
+  const int samples;             // Each function has this many shapes: each kind of D at each point.
+  int width = 0;                 // This is the number of functions, rounded up to whole vectors.
+  std::vector<int> local_index;  // This maps the mesh's functions to the element's, and is -1 between elements.
+  std::vector<double> moments, factors, bezier, shapes, fluxes, matrix;
 };
 
 }  // namespace
@@ -194,15 +228,17 @@ extern "C" void assemble_matrix(const Extraction* extraction, const Bilinear* fo
     element.find_shapes(e);
     const std::vector<int>& functions = element.functions;
     const int n = functions.size();
+    // Only the functions from `begin` up to `end` have their rows here.
     const int begin = std::lower_bound(functions.begin(), functions.end(), rows->first) - functions.begin();
     const int end = std::lower_bound(functions.begin(), functions.end(), rows->last) - functions.begin();
 
-    // Where function b stands in the rows of function a. Memory fetches those places while the matrix is computed.
+    // Find where function b stands in the rows of function a, and prefetch those places while the matrix is computed.
     offsets.resize(n * n);
     for (int a = begin; a < end; ++a) {
       const int row = functions[a] - rows->first;
       const int* neighbours = rows->neighbours.begin(row);
-      for (int b = rows->triangle ? a : 0, k = 0; b < n; ++b) {
+      int k = 0;  // Both lists are sorted, so the search only goes forward.
+      for (int b = rows->triangle ? a : 0; b < n; ++b) {
         while (neighbours[k] != functions[b]) ++k;
         offsets[n * a + b] = components * k;
         for (int d = 0; d < components; ++d)
@@ -213,12 +249,15 @@ extern "C" void assemble_matrix(const Extraction* extraction, const Bilinear* fo
 
     for (int a = begin; a < end; ++a)
       for (int d = 0; d < components; ++d) {
-        // In a triangle, the row lacks the d entries before the diagonal.
-        const int from = rows->triangle ? a : 0, lacking = rows->triangle ? d : 0;
-        double* values = rows->values + rows->starts[components * (functions[a] - rows->first) + d] - lacking;
+        // In a triangle, the row of component d lacks the first d entries of its diagonal block.
+        const int lacking = rows->triangle ? d : 0;
+        const int first_trial = rows->triangle ? a : 0;
+        const int unknown = components * (functions[a] - rows->first) + d;
+        double* values = rows->values + rows->starts[unknown] - lacking;
         for (int c = 0; c < components; ++c) {
           const double* entries = element.row(a, d, c);
-          for (int b = from + (c < lacking); b < n; ++b) values[offsets[n * a + b] + c] += entries[b];
+          const int from = c < lacking ? first_trial + 1 : first_trial;
+          for (int b = from; b < n; ++b) values[offsets[n * a + b] + c] += entries[b];
         }
       }
   }

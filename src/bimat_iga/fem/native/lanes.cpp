@@ -1,8 +1,11 @@
-// Eight numbers that the compiler keeps in vector registers, at any alignment.
+// This file defines Lanes, a SIMD vector of eight doubles, for the inner loops of the assembly in elements.cpp.
+//
+// It is made of as many of the processor's own vectors as it takes, so the compiler keeps it in registers on any
+// machine. It needs no alignment, and may be laid over any eight doubles in memory.
 
 namespace {
 
-// A vector wider than the processor's would go through memory, and take four times as long.
+// The processor's vectors hold NATIVE doubles. A wider one would go through memory, and take four times as long.
 #if defined(__AVX512F__)
 constexpr int NATIVE = 8;
 #elif defined(__AVX__)
@@ -18,6 +21,7 @@ typedef double Native __attribute__((vector_size(8 * NATIVE), aligned(8), may_al
 struct __attribute__((may_alias)) Lanes {
   Native part[8 / NATIVE];
 
+  // A new vector is zero.
   Lanes() {
     EACH_PART part[k] = Native{};
   }
@@ -38,6 +42,7 @@ struct __attribute__((may_alias)) Lanes {
   }
 };
 
+// Views the eight doubles from this address on as one vector, to read or to write them.
 inline Lanes* lanes(const double* numbers) { return reinterpret_cast<Lanes*>(const_cast<double*>(numbers)); }
 
 }  // namespace

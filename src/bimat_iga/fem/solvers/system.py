@@ -70,7 +70,7 @@ class System:
             join_cuts = factored_by(options) == "mumps"
             self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts)
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
-        self._sparsity.hold(values, equation.held)
+        self._sparsity.apply_dirichlet(values, equation.held)
         matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)
         if equation.symmetric:
             matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
