@@ -10,7 +10,7 @@ from bimat_iga.design.starts.shapes import sample_grid
 def run(study):
     state = study.flower({"mesh.local": True})
     placed, chart = state._solution.meshing.fitted, state._solution.model.boundary.chart
-    untrimmed, control = placed.layout.untrimmed, placed.layout.untrimmed.mesh
+    untrimmed, control = placed.plan.untrimmed, placed.plan.untrimmed.mesh
     (levelset,) = placed.levelsets.each
     points, along, up = sample_grid(chart, levelset.spans, 20)
     field = *points.T.reshape(2, len(up), len(along)), up @ state.design @ along.T

@@ -1,4 +1,4 @@
-"""The mesher on outlines: valid meshes, the exact boundary, the patch test, and exact derivatives."""
+"""On any outline the mesher gives valid meshes, the exact boundary, the patch test, and exact derivatives."""
 
 import numpy as np
 import pytest
@@ -18,9 +18,10 @@ STEEL = {"young": 200.0, "poisson": 0.3}
 NO_INCLUSION = np.ones((13, 13))
 
 
-def mesher_of(domain, refine=2, local=False, exact=True, pins=()):
-    chart, pins = chart_of(domain), np.reshape(pins, (-1, 2))
-    return Mesher(chart, 12, refine, local, exact, chart.locate(pins), np.full(len(pins), np.inf))
+def mesher_of(domain, refine=2, local=False, exact=True, hard_points=()):
+    chart = chart_of(domain)
+    in_chart = chart.locate(np.reshape(hard_points, (-1, 2)))
+    return Mesher(chart, 12, refine, local, exact, in_chart, hard_point_sizes=np.full(len(in_chart), np.inf))
 
 
 def drawn(mesher, *shapes):
@@ -55,7 +56,7 @@ def test_the_boundary_converges_to_the_outline_at_fourth_order():
 
 
 def lens(one, other, distance):
-    """The area that two circles share."""
+    """Return the area that two circles share, given their radii and the distance of their centres."""
     halves = [np.arccos((distance**2 + a * a - b * b) / (2 * distance * a)) for a, b in ((one, other), (other, one))]
     return sum(r * r * (half - np.sin(2 * half) / 2) for r, half in zip((one, other), halves, strict=True))
 
@@ -80,7 +81,8 @@ ELL = [[0, 0], [100, 0], [100, 40], [40, 40], [40, 100], [0, 100]]
 @pytest.mark.parametrize("shift", [0, 0.3, 8, 12 - 1e-3, 12, 12 + 1e-3, 12.3])
 def test_a_contour_may_eat_a_re_entrant_corner_or_graze_it(shift):
     mesher = mesher_of(bi.Domain(outline=ELL))
-    meshing = assert_valid(mesher, drawn(mesher, circle(*[40 - shift / np.sqrt(2)] * 2, 12)))
+    center = 40 - shift / np.sqrt(2)  # The circle moves along the diagonal, from the corner into the solid.
+    meshing = assert_valid(mesher, drawn(mesher, circle(center, center, 12)))
     assert meshing.interface_error < mesher.cell / 50
     if shift in (0, 12.3):
         assert area_of(meshing.fitted.mesh, 1) == pytest.approx(np.pi * 144 * (1 if shift else 0.75), rel=1e-5)
@@ -117,11 +119,12 @@ def test_a_cusp_is_refused_with_its_place():
         mesher_of(spandrel)(NO_INCLUSION)
 
 
-def test_pins_on_the_outline_and_inside_are_nodes():
-    pins = [[37.3, 0], [90 + 15 * np.cos(1), 15 + 15 * np.sin(1)], [50, 11.1], [50.2, 11.1], [0, 0]]
-    mesher = mesher_of(bi.Domain(**LEVER), pins=pins)
+def test_hard_points_on_the_outline_and_inside_are_nodes():
+    hard_points = [[37.3, 0], [90 + 15 * np.cos(1), 15 + 15 * np.sin(1)], [50, 11.1], [50.2, 11.1], [0, 0]]
+    mesher = mesher_of(bi.Domain(**LEVER), hard_points=hard_points)
     mesh = assert_valid(mesher, drawn(mesher, circle(45, 15, 8))).fitted.mesh
-    np.testing.assert_allclose(mesh.node_points[mesh.connectivity.hard_points[: len(pins)]], pins, atol=1e-11)
+    nodes = mesh.connectivity.hard_points[: len(hard_points)]
+    np.testing.assert_allclose(mesh.node_points[nodes], hard_points, atol=1e-11)
 
 
 @pytest.mark.parametrize("domain", [{"size": [100, 40]}, {"outline": ELL}], ids=["rectangle", "outline"])
@@ -189,7 +192,8 @@ def test_a_closed_patch_is_lames_tube(shapes, transposed):
     state = bi.analyze(bi.example("plate", changes))
     hoop = 10 * (64 + 9) / (64 - 9)
     assert state.compliance == pytest.approx(10 * 6 * np.pi * 3 * (hoop + 0.3 * 10) / 200, rel=1e-5)
-    assert state.stress_at([[3, 0], [0, 3]])[[0, 1], [1, 0]] == pytest.approx(hoop, rel=3e-3)
+    on_x_axis, on_y_axis = state.stress_at([[3, 0], [0, 3]])
+    assert [on_x_axis[1], on_y_axis[0]] == pytest.approx([hoop, hoop], rel=3e-3)
     assert state.summary["inclusions"] == len(shapes)
     assert len(np.unique(state.interface()["curve"])) == len(shapes)
     assert not any("slit" in warning or "meets the boundary" in warning for warning in state.warnings)

@@ -1,4 +1,4 @@
-"""Designs that break meshers. Each must give a valid mesh, the level set's area, and the patch test."""
+"""These designs break meshers. Each must give a valid mesh, the level set's area, and the patch test."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import bimat_iga as bi
 from bimat_iga.splines.levelset import basis
 
+CELL = 10 / 12  # The plate has twelve coarse cells each way.
 EQUAL = COARSE | {"materials.inclusion.young": 200}
 
 
@@ -17,15 +18,18 @@ def disc(radius, cx, cy):
 
 
 def product(*factors):
+    """Fit a design to the product of these functions, whose contour is the union of theirs."""
     return fitted(lambda x, y: np.prod([factor(x, y) for factor in factors], axis=0))
 
 
 def sampled_fraction(design):
+    """Estimate the inclusion's volume fraction without a mesh, from the sign of φ on a fine grid."""
     t = (np.arange(1500) + 0.5) / 1500
     return (basis(design.shape[0] - 3, t) @ design @ basis(design.shape[1] - 3, t).T < 0).mean()
 
 
-def assert_sound(design, **changes):
+def assert_valid(design, **changes):
+    """Analyze a plate of two equal materials in even tension, whose exact stress is 10 whatever the design."""
     state = bi.analyze(plate(**EQUAL | changes), design)
     width, height = state.problem.domain.size
     assert state.summary["min_jacobian"] > 0
@@ -36,6 +40,7 @@ def assert_sound(design, **changes):
     return state
 
 
+# Each design comes with its number of inclusions, or with None where either one or two is right.
 AWKWARD = {
     "through lattice vertices": (fitted(disc(2.5, 5, 5)), 1),
     "along a lattice line": (fitted(lambda x, y: y - 5), 1),
@@ -60,9 +65,10 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_design(name):
     design, inclusions = AWKWARD[name]
-    summary = assert_sound(design).summary
-    assert summary["inclusions"] in ((1, 2) if inclusions is None else (inclusions,))
-    assert summary["interface_error"] < 10 / 12 / 20
+    summary = assert_valid(design).summary
+    allowed = (1, 2) if inclusions is None else (inclusions,)
+    assert summary["inclusions"] in allowed
+    assert summary["interface_error"] < CELL / 20
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -73,28 +79,28 @@ def test_awkward_design_with_the_smoothed_interface(name):
 
 
 def test_long_domain():
-    assert_sound(fitted(disc(0.3, 6, 0.45), size=(10, 1)), **{"domain.size": [10, 1]})
+    assert_valid(fitted(disc(0.3, 6, 0.45), size=(10, 1)), **{"domain.size": [10, 1]})
 
 
 def test_sixty_spans():
     waves = fitted(lambda x, y: np.cos(2 * x) * np.cos(2 * y) + 0.4, spans=(60, 60))
-    assert_sound(waves, **{"design.spans": [60, 60]})
+    assert_valid(waves, **{"design.spans": [60, 60]})
 
 
 def test_interface_through_a_point_support():
-    assert_sound(fitted(lambda x, y: y - 5), supports=[{"edge": "left", "fix": "x"}, {"point": [0, 5], "fix": "y"}])
+    assert_valid(fitted(lambda x, y: y - 5), supports=[{"edge": "left", "fix": "x"}, {"point": [0, 5], "fix": "y"}])
 
 
 @pytest.mark.parametrize("local", [False, True])
 @pytest.mark.parametrize("gap", [-0.004, 0, 0.001, 0.02, 0.04, 0.3])
 def test_an_inner_point_support_gives_way_only_beside_the_interface(gap, local):
-    point, cell = 5 + (2 + gap) * np.array([0.8, 0.6]), 10 / 12
+    point = 5 + (2 + gap) * np.array([0.8, 0.6])
     supports = [{"edge": "left", "fix": "x"}, {"point": point.tolist(), "fix": "y"}]
-    state = assert_sound(fitted(disc(2, 5, 5)), supports=supports, **{"mesh.local": local})
-    assert state.summary["interface_error"] < 1e-3 * cell
+    state = assert_valid(fitted(disc(2, 5, 5)), supports=supports, **{"mesh.local": local})
+    assert state.summary["interface_error"] < 1e-3 * CELL
     # The plate narrows evenly toward the height of the support.
     height = 10 + state.displacement_at([[0, 10]])[0, 1] / (0.3 * 10 / 200)
-    assert height == pytest.approx(point[1], abs=1e-8 if abs(gap) > cell / 32 else cell / 50)
+    assert height == pytest.approx(point[1], abs=1e-8 if abs(gap) > CELL / 32 else CELL / 50)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +109,7 @@ def test_an_inner_point_support_gives_way_only_beside_the_interface(gap, local):
     ids=["speck", "thread"],
 )
 def test_a_feature_far_thinner_than_a_cell_is_dropped_with_a_warning(design):
-    state = assert_sound(design)
+    state = assert_valid(design)
     assert state.summary["inclusions"] == 0
     assert any("narrower than 0.04 cells was dropped near" in warning for warning in state.warnings)
 
@@ -117,5 +123,5 @@ def test_an_inexact_interface_is_announced():
 @settings(max_examples=16)
 @given(st.integers(0, 1999))
 def test_random_design(seed):
-    state = assert_sound(random_design(seed))
+    state = assert_valid(random_design(seed))
     assert np.abs(state.gradient(bi.Compliance())).max() < 1e-8 * np.abs(state.gradient(bi.VolumeFraction())).max() * 50

@@ -1,4 +1,4 @@
-"""Stages compose by the chain rule, also where several later stages read one result."""
+"""Differentiable maps compose by the chain rule, also where several later maps read one result."""
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,11 @@ def test_a_result_that_is_read_twice_is_pulled_back_once_with_the_sum():
     pulled = []
 
     def watched(x):
-        return x, lambda gradient: pulled.append(gradient) or gradient
+        def pull_back(gradient):
+            pulled.append(gradient)
+            return gradient
+
+        return x, pull_back
 
     x = variable(X)
     square = x.then(watched).then(squared)

@@ -60,7 +60,7 @@ def test_discrete_gradients_are_exact(name):
 def test_gradient_is_exact_where_the_projection_is_held_back():
     design = fitted(lambda x, y: (x - 4.6) * (y - 5.4) - 1e-5)
     problem = plate(**COARSE, **{"design.values": design})
-    assert bi.analyze(problem)._solution.meshing.fitted.layout.shares[-1].min() < 1
+    assert bi.analyze(problem)._solution.meshing.fitted.plan.relaxation[-1].min() < 1
     for check in bi.check(problem):
         assert check.error < 1e-6, check
 

@@ -1,4 +1,4 @@
-"""The level set and the spline space, property by property."""
+"""These tests check the level set and the spline space, property by property."""
 
 from dataclasses import replace
 
@@ -21,13 +21,20 @@ VARIANTS = {
 
 
 def meshed(problem):
+    """Return the problem's mesher, and its meshing of the starting design."""
     boundary = locate_conditions(problem)
-    return boundary.mesher, boundary.mesher(starting_design(problem.design, boundary.chart)[0])
+    design, _ = starting_design(problem.design, boundary.chart)
+    return boundary.mesher, boundary.mesher(design)
+
+
+def mesh_of(problem):
+    _, meshing = meshed(problem)
+    return meshing.fitted.mesh
 
 
 @pytest.fixture(scope="module", params=VARIANTS)
 def mesh(request):
-    return meshed(plate(TILTED, circle(1.5, (9.5, 8)), **VARIANTS[request.param]))[1].fitted.mesh
+    return mesh_of(plate(TILTED, circle(1.5, (9.5, 8)), **VARIANTS[request.param]))
 
 
 def test_level_set_agrees_with_scipy():
@@ -54,7 +61,8 @@ def test_a_leaner_blending_is_a_subspace_with_the_same_geometry(blending):
     few, many = lean.connectivity.to_nodes.toarray(), full.connectivity.to_nodes.toarray()
     assert few.shape[1] < 0.8 * many.shape[1]
     assert np.linalg.eigvalsh(few.T @ few)[0] > 1e-4
-    np.testing.assert_allclose(many @ np.linalg.solve(many.T @ many, many.T @ few), few, atol=1e-9)
+    projected_onto_full_space = many @ np.linalg.solve(many.T @ many, many.T @ few)
+    np.testing.assert_allclose(projected_onto_full_space, few, atol=1e-9)
 
 
 def test_functions_are_a_partition_of_unity(mesh):
@@ -63,7 +71,7 @@ def test_functions_are_a_partition_of_unity(mesh):
 
 
 def test_functions_are_independent():
-    extraction = meshed(plate(circle(3), **{"mesh.cells": 5, "mesh.local": True}))[1].fitted.mesh.extraction
+    extraction = mesh_of(plate(circle(3), **{"mesh.cells": 5, "mesh.local": True})).extraction
     assert np.linalg.eigvalsh((extraction.T @ extraction).toarray())[0] > 1e-4
 
 
@@ -77,14 +85,19 @@ def test_every_function_is_continuous(mesh):
 
 
 def test_space_is_smooth_in_the_bulk_and_only_continuous_across_the_interface():
-    mesh = meshed(plate(circle(2.2)))[1].fitted.mesh
+    mesh = mesh_of(plate(circle(2.2)))
     connectivity = mesh.connectivity
     values = connectivity.to_nodes @ np.random.default_rng(2).normal(size=len(mesh.control_points))
+
+    # Two sides of one edge run opposite ways, so the second node of one is the third of the other.
     sides = np.arange(4 * len(mesh.materials))
     nodes = connectivity.side_nodes(sides)
     partner = dict(zip(nodes[:, 2].tolist(), sides.tolist(), strict=True))
     pairs = np.array([(side, partner[node]) for side, node in enumerate(nodes[:, 1].tolist()) if node in partner])
-    own, other = values[nodes[pairs[:, 0]]].reshape(-1, 4, 4), values[nodes[pairs[:, 1]]].reshape(-1, 4, 4)[:, :, ::-1]
+
+    # Row k of each net is k steps from the edge. A kink is a jump of the first derivative, and a bend of the second.
+    own = values[nodes[pairs[:, 0]]].reshape(-1, 4, 4)
+    other = values[nodes[pairs[:, 1]]].reshape(-1, 4, 4)[:, :, ::-1]
     kink = np.abs(own[:, 1] + other[:, 1] - 2 * own[:, 0]).max(axis=1)
     bend = np.abs(own[:, 2] - 2 * own[:, 1] - other[:, 2] + 2 * other[:, 1]).max(axis=1)
     middle = mesh.node_points[nodes[pairs[:, 0], 1]] - 5
@@ -110,7 +123,7 @@ def test_a_fold_between_the_samples_is_found():
 def test_interface_converges_to_the_circle_at_fourth_order(center):
     errors = []
     for refine in (2, 3):
-        mesh = meshed(plate(circle(2.2, center), **{"mesh.refine": refine}))[1].fitted.mesh
+        mesh = mesh_of(plate(circle(2.2, center), **{"mesh.refine": refine}))
         points = bernstein(np.linspace(0, 1, 9)) @ mesh.curves(mesh.connectivity.interface_sides(1))
         errors.append(np.abs(np.linalg.norm(points - center, axis=2) - 2.2).max())
     assert errors[0] < 5e-5
@@ -142,7 +155,7 @@ def test_pull_back_is_the_transpose_of_the_mesh_motion(changes):
 )
 def test_shapes_start_with_their_area(shape, area):
     problem = plate(shape, **COARSE, **{"design.spans": [16, 16]})
-    mesh = meshed(problem)[1].fitted.mesh
+    mesh = mesh_of(problem)
     assert mesh.enclosed_area(mesh.connectivity.outline(1)) == pytest.approx(area, rel=0.01)
     assert starting_design(problem.design, locate_conditions(problem).chart)[1] == []
 

@@ -1,4 +1,6 @@
-"""From the level set's coefficients to a spline mesh, and gradients back (Kosta and Amir, section 2.2).
+"""This package turns the level sets' coefficients into a spline mesh, and carries gradients back.
 
-`pipeline.py` holds the paper's steps in their order, and `mesher.py` chooses the lattice that they start from.
+It follows section 2.2 of Kosta and Amir. `mesher.py` chooses the background mesh (`frame/`) and cuts it (`cut/`), and
+`pipeline.py` then runs the paper's differentiable steps (`place/`). `border.py` and `widths.py` measure a design
+without any mesh.
 """

@@ -1,12 +1,16 @@
-"""The border of one material on the level sets' own curves: its points, its junctions, and how they move.
+"""This module samples the border of one material on the level sets' exact contours, and differentiates its points.
 
-It consists of the material's own contour, and of the contours of later materials where they cover it. It needs no mesh.
+Material k + 1 lies where level set k is negative and no later one is. So its border is made of its own contour φ = 0,
+and of the contours of later materials where they cover it. A junction is a point at which the border ends on the
+domain's outline, or at which three materials meet. None of this needs a mesh.
+
+As φ rises by dφ at a point of its contour, the point moves by -∇φ dφ / |∇φ|². A junction must also stay on another
+curve, and so slides along that one. The level sets are defined on the chart, a rectangle that is mapped to the domain.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from itertools import combinations
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -19,18 +23,19 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSets
 
-_NEWTON_STEPS = 4  # from a tenth of the spacing off the contour, they leave only rounding
-_ON_CONTOUR = 1e-9  # of a span: a point that Newton's method leaves farther off, as at a saddle, is not used
-_SHALLOWEST = 0.2  # sine of a junction's angle, below which its motion is no longer linear
-_FLAT = TINY**0.25  # added to a slope, so that a level stretch of φ divides nothing by zero
+_NEWTON_STEPS = 4  # From a tenth of the spacing off the contour, this many steps leave only rounding.
+_ON_CONTOUR = 1e-9  # A point that Newton's method leaves more knot spans off, as at a saddle, is not used.
+_SHALLOWEST = 0.2  # The sine of a junction's angle counts as at least this, since below it the motion is not linear.
+_FLAT = TINY**0.25  # This is added to |∇φ|, so that a level stretch of φ divides nothing by zero.
 
 
 def dot(a: Floats, b: Floats) -> Floats:
+    """Return the (n,) dot products of the rows of two (n, 2) arrays."""
     return np.einsum("ni,ni->n", a, b)
 
 
 def value_rows(levelsets: LevelSets, sets: Ints | int, points: Floats) -> sparse.csr_array:
-    """(n, coefficients): from the flat design to φ at (n, 2) chart points, each of the level set with its number."""
+    """Build the (n, coefficients) matrix that gives level set sets[k] at each of the (n, 2) chart points[k]."""
     indices, weights = levelsets.stencils(np.broadcast_to(sets, len(points)), points)
     starts = np.arange(0, indices.size + 1, indices.shape[1])
     return sparse.csr_array((weights.ravel(), indices.ravel(), starts), (len(points), levelsets.coefficients.size))
@@ -38,20 +43,24 @@ def value_rows(levelsets: LevelSets, sets: Ints | int, points: Floats) -> sparse
 
 @dataclass(frozen=True, eq=False)
 class CurvePoints:
-    """Points of a border or of the outline. The arrays of floats are (n, 2)."""
+    """These n points lie on a border or on the outline. Indexing selects some, and `+` joins two sets of them."""
 
     in_chart: Floats
+    """The points have these (n, 2) positions in the chart."""
     points: Floats
+    """They have these (n, 2) positions in the domain."""
     normals: Floats
-    """Into the material; zero on the outline."""
+    """These (n, 2) unit normals point into the material. They are zero on the outline."""
     motions: Floats
-    """How a point moves as φ rises there, per unit of φ; zero on the outline."""
+    """The points move by these (n, 2) vectors per unit rise of φ. They are zero on the outline."""
     sets: Ints
-    """(n,) the number of the level set whose contour each lies on."""
+    """Point k lies on the contour of the level set sets[k]."""
 
     @staticmethod
     def fixed(points: Floats) -> "CurvePoints":
-        return CurvePoints(0 * points, points, 0 * points, 0 * points, np.zeros(len(points), int))
+        """Wrap (n, 2) points of the domain that do not depend on the design."""
+        zeros = np.zeros(points.shape)
+        return CurvePoints(in_chart=zeros, points=points, normals=zeros, motions=zeros, sets=np.zeros(len(points), int))
 
     @property
     def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Ints]:
@@ -62,54 +71,59 @@ class CurvePoints:
         return CurvePoints(*(array.take(numbers, axis=0) for array in self._arrays))
 
     def __add__(self, other: "CurvePoints") -> "CurvePoints":
-        return CurvePoints(*map(np.concatenate, zip(self._arrays, other._arrays, strict=True)))
+        pairs = zip(self._arrays, other._arrays, strict=True)
+        return CurvePoints(*(np.concatenate(pair) for pair in pairs))
 
     def __len__(self) -> int:
         return len(self.points)
 
     @property
     def tangents(self) -> Floats:
+        """Return the normals, rotated counter-clockwise by a right angle."""
         return self.normals[:, ::-1] * [-1, 1]
 
 
 def contour_points(levelsets: LevelSets, chart: Chart, in_chart: Floats, sets: Ints) -> CurvePoints:
-    """The (n, 2) chart points as points of the level sets with these (n,) numbers. Their normals point up φ."""
+    """Describe (n, 2) chart points on the contours of the level sets `sets`. Their normals point toward rising φ."""
     points, jacobians = chart.map(in_chart)
-    _, slopes = levelsets.slopes(sets, in_chart)
-    if chart.surface is not None:
-        slopes = np.linalg.solve(jacobians.transpose(0, 2, 1), slopes[:, :, None])[:, :, 0]
-    steepness = np.hypot(*slopes.T)[:, None] + _FLAT
-    return CurvePoints(in_chart, points, slopes / steepness, -slopes / steepness**2, sets)
+    _, gradients = levelsets.slopes(sets, in_chart)
+    if chart.surface is not None:  # On a patch, the gradient in the domain is J⁻ᵀ times that in the chart.
+        gradients = np.linalg.solve(jacobians.transpose(0, 2, 1), gradients[:, :, None])[:, :, 0]
+    steepness = np.hypot(*gradients.T)[:, None] + _FLAT
+    return CurvePoints(in_chart, points, normals=gradients / steepness, motions=-gradients / steepness**2, sets=sets)
 
 
-def _sliding(points: CurvePoints, tangents: Floats) -> CurvePoints:
-    """The same points, bound to other curves that have these (n, 2) tangents."""
+def _sliding_along(points: CurvePoints, tangents: Floats) -> CurvePoints:
+    """Make the points move along these (n, 2) tangents of other curves, with the same normal motion as before."""
     sine = dot(points.normals, tangents)
-    speeds = dot(points.motions, points.normals) / np.copysign(np.maximum(np.abs(sine), _SHALLOWEST), sine)
+    safe_sine = np.copysign(np.maximum(np.abs(sine), _SHALLOWEST), sine)
+    speeds = dot(points.motions, points.normals) / safe_sine
     return replace(points, motions=tangents * speeds[:, None])
 
 
-class Rim(NamedTuple):
-    """Samples of the outline, in order along each curve, with both its ends."""
+class OutlineSamples(NamedTuple):
+    """These samples of the outline run along each of its curves in order, and include both its ends."""
 
     curves: Ints
-    places: Floats
+    arc_lengths: Floats
     points: Floats
     in_chart: Floats
     tree: KDTree
 
 
 @lru_cache(maxsize=8)
-def rim_of(chart: Chart, spacing: float) -> Rim:
-    places = [np.linspace(0, length, int(length / spacing) + 2) for length in chart.outline.lengths]
-    curves = np.repeat(np.arange(len(places)), [len(along) for along in places])
-    points = chart.outline.at(curves, np.concatenate(places)).points
-    return Rim(curves, np.concatenate(places), points, chart.locate(points), KDTree(points))
+def sample_outline(chart: Chart, spacing: float) -> OutlineSamples:
+    """Sample the domain's outline at most `spacing` apart."""
+    by_curve = [np.linspace(0, length, int(length / spacing) + 2) for length in chart.outline.lengths]
+    curves = np.repeat(np.arange(len(by_curve)), [len(along) for along in by_curve])
+    arc_lengths = np.concatenate(by_curve)
+    points = chart.outline.at(curves, arc_lengths).points
+    return OutlineSamples(curves, arc_lengths, points, chart.locate(points), KDTree(points))
 
 
 @dataclass(frozen=True, eq=False)
 class Border:
-    """Inside the domain, sampled about `spacing` apart. Lengths are true ones, also on a patch."""
+    """This is one material's border within the domain, sampled about `spacing` apart. Lengths are the domain's."""
 
     levelsets: LevelSets
     chart: Chart
@@ -118,117 +132,139 @@ class Border:
 
     @property
     def span(self) -> float:
+        """Return the shorter side of a knot span of the level sets."""
         return float(self.levelsets.each[0].span_size.min())
 
     def at(self, in_chart: Floats, sets: Ints) -> CurvePoints:
+        """Describe (n, 2) chart points on the contours of the level sets `sets`, with normals into the material."""
         found = contour_points(self.levelsets, self.chart, in_chart, sets)
-        return replace(found, normals=np.where(sets == self.material - 1, -1, 1)[:, None] * found.normals)
+        on_own_contour = sets == self.material - 1  # The material lies where its own φ is negative.
+        signs = np.where(on_own_contour, -1, 1)
+        return replace(found, normals=signs[:, None] * found.normals)
 
-    def shifted(self, points: CurvePoints, by: Floats) -> Floats:
-        """(n, 2) the chart points that lie these small (n, 2) true offsets away."""
+    def shifted(self, points: CurvePoints, offsets: Floats) -> Floats:
+        """Return the (n, 2) chart points that the points reach by these small (n, 2) offsets in the domain."""
         if self.chart.surface is None:
-            return points.in_chart + by
-        return points.in_chart + np.linalg.solve(self.chart.map(points.in_chart)[1], by[:, :, None])[:, :, 0]
+            return points.in_chart + offsets
+        _, jacobians = self.chart.map(points.in_chart)
+        return points.in_chart + np.linalg.solve(jacobians, offsets[:, :, None])[:, :, 0]
 
     def _bounds_material(self, in_chart: Floats, sets: Ints) -> Mask:
-        """Whether the material lies on one side of the contours at these points."""
+        """Mark the points of the contours `sets` at which the material lies on one side."""
         if len(self.levelsets.each) == 1:
             return np.ones(len(sets), bool)
-        beneath = np.zeros(len(sets), int)
+        inner_material = sets + 1
+        outer_material = np.zeros(len(sets), int)  # This one would lie there without the contour's own level set.
         for number, levelset in enumerate(self.levelsets.each):
-            beneath[(levelset(in_chart) < 0) & (sets != number)] = number + 1
-        return (beneath <= sets) & ((beneath == self.material) | (sets + 1 == self.material))
+            outer_material[(levelset(in_chart) < 0) & (sets != number)] = number + 1
+        visible = outer_material < inner_material
+        return visible & ((outer_material == self.material) | (inner_material == self.material))
 
     def project(self, in_chart: Floats, sets: Ints) -> tuple[CurvePoints, Ints]:
-        """The points of the border near (n, 2) chart points, and the numbers of those that have one."""
+        """Move (n, 2) chart points onto the contours `sets`. Return those that reach the border, and their indices."""
         for _ in range(_NEWTON_STEPS + 1):
-            values, slopes = self.levelsets.slopes(sets, in_chart)
-            steepness = np.hypot(*slopes.T) + _FLAT
+            values, gradients = self.levelsets.slopes(sets, in_chart)
+            steepness = np.hypot(*gradients.T) + _FLAT
             distances = np.clip(values / steepness, -self.spacing, self.spacing)
-            in_chart = in_chart - slopes * (distances / steepness)[:, None]
-            if (reached := np.abs(distances) < _ON_CONTOUR * self.span).all():
+            in_chart = in_chart - gradients * (distances / steepness)[:, None]
+            converged = np.abs(distances) < _ON_CONTOUR * self.span
+            if converged.all():
                 break
-        within = ((in_chart >= 0) & (in_chart <= self.chart.size)).all(axis=1)
-        found = np.flatnonzero(within & reached & self._bounds_material(in_chart, sets))
+        within_chart = ((in_chart >= 0) & (in_chart <= self.chart.size)).all(axis=1)
+        found = np.flatnonzero(within_chart & converged & self._bounds_material(in_chart, sets))
         return self.at(in_chart[found], sets[found]), found
 
     def rates(self, *terms: tuple[CurvePoints, Floats]) -> sparse.csr_array:
-        """(n, coefficients) the gradient of a sum. Each term is n points' positions along their (n, 2) weights."""
-        points, count = reduce(add, (own for own, _ in terms)), len(terms[0][0])
-        indices, values = self.levelsets.stencils(points.sets, points.in_chart)
-        values *= dot(points.motions, np.concatenate([weights for _, weights in terms]))[:, None]
-        rows = np.tile(np.arange(count), len(terms)).repeat(indices.shape[1])
-        return sparse.csr_array((values.ravel(), (rows, indices.ravel())), (count, self.levelsets.coefficients.size))
+        """Differentiate n sums of weight · position by the level sets' coefficients, as (n, coefficients).
 
-    @cached_property
-    def _sets(self) -> range:
-        """The level sets that can bound the material."""
-        return range(max(self.material - 1, 0), len(self.levelsets.each))
+        Each term holds n points and their (n, 2) weights, and adds one product to each sum.
+        """
+        first, *others = (points for points, _ in terms)
+        points = sum(others, start=first)
+        weights = np.concatenate([weights for _, weights in terms])
+        indices, values = self.levelsets.stencils(points.sets, points.in_chart)
+        values *= dot(points.motions, weights)[:, None]
+        rows = np.tile(np.arange(len(first)), len(terms)).repeat(indices.shape[1])
+        shape = len(first), self.levelsets.coefficients.size
+        return sparse.csr_array((values.ravel(), (rows, indices.ravel())), shape)
 
     @cached_property
     def samples(self) -> CurvePoints:
-        contours = [sample_contour(self.levelsets.each[number], self.spacing) for number in self._sets]
-        found, _ = self.project(np.concatenate(contours), np.repeat(self._sets, [len(one) for one in contours]))
-        return found if self.chart.domain.four_sided else found[self.chart.outline.contains(found.points)]
+        """Return points all over the border, in no order."""
+        own_and_later = range(max(self.material - 1, 0), len(self.levelsets.each))
+        contours = [sample_contour(self.levelsets.each[number], self.spacing) for number in own_and_later]
+        sets = np.repeat(own_and_later, [len(contour) for contour in contours])
+        found, _ = self.project(np.concatenate(contours), sets)
+        if self.chart.domain.four_sided:  # The domain then fills its chart.
+            return found
+        return found[self.chart.outline.contains(found.points)]
 
     @cached_property
     def tree(self) -> KDTree:
         return KDTree(self.samples.points)
 
-    def _on_outline(self) -> CurvePoints:
-        """Where the border meets the outline. These points move along it."""
-        rim = rim_of(self.chart, self.spacing)
-        materials = self.levelsets.materials(rim.in_chart)
+    def _ends_on_outline(self) -> CurvePoints:
+        """Find where the border meets the outline. These points slide along the outline."""
+        outline = sample_outline(self.chart, self.spacing)
+        materials = self.levelsets.materials(outline.in_chart)
         own = materials == self.material
-        before = np.flatnonzero((own[:-1] != own[1:]) & (rim.curves[:-1] == rim.curves[1:]))
-        sets = np.maximum(materials[before], materials[before + 1]) - 1
-        first, second = (self.levelsets.slopes(sets, rim.in_chart[k])[0] for k in (before, before + 1))
-        places = rim.places[before] + first / (first - second) * (rim.places[before + 1] - rim.places[before])
-        on_outline = self.chart.outline.at(rim.curves[before], places)
-        met = self.at(self.chart.locate(on_outline.points), sets)
-        return _sliding(met, on_outline.tangents)
+        same_curve = outline.curves[:-1] == outline.curves[1:]
+        before = np.flatnonzero((own[:-1] != own[1:]) & same_curve)
+        after = before + 1
+
+        # Between two such samples, the level set of the higher material changes sign. Its zero is interpolated.
+        sets = np.maximum(materials[before], materials[after]) - 1
+        phi_before, _ = self.levelsets.slopes(sets, outline.in_chart[before])
+        phi_after, _ = self.levelsets.slopes(sets, outline.in_chart[after])
+        fractions = phi_before / (phi_before - phi_after)
+        start, end = outline.arc_lengths[before], outline.arc_lengths[after]
+        zeros = self.chart.outline.at(outline.curves[before], start + fractions * (end - start))
+        return _sliding_along(self.at(self.chart.locate(zeros.points), sets), zeros.tangents)
 
     def _crossings(self, lower: int, upper: int) -> Floats:
-        """(n, 2) chart points at which the border meets a crossing of two contours, some of them repeatedly."""
-        pair = self.levelsets.each[lower], self.levelsets.each[upper]
+        """Return the (n, 2) chart points of the border at which two level sets both vanish, some of them repeatedly."""
+        first, second = self.levelsets.each[lower], self.levelsets.each[upper]
         points = self.samples.in_chart[np.isin(self.samples.sets, (lower, upper))]
         for _ in range(_NEWTON_STEPS):
-            (a, ax, ay), (b, bx, by) = (levelset.derivatives(points, 1) for levelset in pair)
+            # Take a Newton step for a = b = 0 by Cramer's rule, and drop the samples for which it is too long.
+            a, ax, ay = first.derivatives(points, 1)
+            b, bx, by = second.derivatives(points, 1)
             determinant: Floats = ax * by - ay * bx
-            steps: Floats = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
-            near = np.hypot(*steps.T) < 2 * self.spacing * np.abs(determinant)
-            points = points[near] - steps[near] / determinant[near, None]
+            numerators: Floats = np.stack([a * by - b * ay, b * ax - a * bx], axis=1)
+            near = np.hypot(*numerators.T) < 2 * self.spacing * np.abs(determinant)
+            points = points[near] - numerators[near] / determinant[near, None]
         # Between two contours that run close without crossing, Newton's method wanders.
-        misses = np.max([levelset.distances(points) for levelset in pair], axis=0)
+        misses = np.maximum(first.distances(points), second.distances(points))
         return points[misses < _ON_CONTOUR * self.span]
 
-    def _corners(self, lower: int, upper: int) -> tuple[CurvePoints, CurvePoints]:
-        """The crossings of two contours, twice: each level set slides them along the other one's contour."""
-        in_chart = self._crossings(lower, upper)
-        first, second = (self.at(in_chart, np.full(len(in_chart), number)) for number in (lower, upper))
-        return _sliding(first, second.tangents), _sliding(second, first.tangents)
-
     @cached_property
-    def _moved_junctions(self) -> tuple[CurvePoints, CurvePoints]:
-        """The same junctions, as one level set moves them and as the other does, or the outline does not."""
-        ends = self._on_outline()
-        first, second = ends, CurvePoints.fixed(ends.points)
+    def _junctions_twice(self) -> tuple[CurvePoints, CurvePoints]:
+        """List the junctions once for each of the two curves that meet there, with the motion that this curve causes.
+
+        A level set slides a junction along the other curve. The outline causes no motion.
+        """
+        by_first = self._ends_on_outline()
+        by_second = CurvePoints.fixed(by_first.points)
         for lower, upper in combinations(range(len(self.levelsets.each)), 2):
             if upper >= self.material:
-                by_lower, by_upper = self._corners(lower, upper)
-                first, second = first + by_lower, second + by_upper
-        return first, second
+                in_chart = self._crossings(lower, upper)
+                on_lower = self.at(in_chart, np.full(len(in_chart), lower))
+                on_upper = self.at(in_chart, np.full(len(in_chart), upper))
+                by_first += _sliding_along(on_lower, on_upper.tangents)
+                by_second += _sliding_along(on_upper, on_lower.tangents)
+        return by_first, by_second
 
     @property
     def junctions(self) -> CurvePoints:
-        """The border's ends on the outline, and its corners where three materials meet."""
-        return self._moved_junctions[0]
+        """Return the border's ends on the outline, and its corners where three materials meet."""
+        junctions, _ = self._junctions_twice
+        return junctions
 
     def junction_rates(self, which: Ints, weights: Floats) -> sparse.csr_array:
-        """(n, coefficients) the gradient of each numbered junction's position, along its (n, 2) weight."""
-        first, second = self._moved_junctions
-        return self.rates((first[which], weights), (second[which], weights))
+        """Differentiate weights[k] · (the position of junction which[k]) by the coefficients, as (n, coefficients)."""
+        by_first, by_second = self._junctions_twice
+        return self.rates((by_first[which], weights), (by_second[which], weights))
 
     def to_junctions(self, x: CurvePoints) -> tuple[Floats, Ints]:
-        """(n,) the distance to the nearest junction, infinite without any, and that junction's number."""
+        """Return each point's distance to the nearest junction, infinite without any, and that junction's index."""
         return KDTree(self.junctions.points).query(x.points)

@@ -1,10 +1,14 @@
-"""The differentiable stages from the level set to the control points, in the order of Kosta and Amir.
+"""This module computes the spline's control points from the level sets, in the order of Kosta and Amir.
 
-    geometrical model, section 2.2.1:   Pᴳˡ = Lᴳ A α     crossings (A), then smoothing (Lᴳ)
-    mechanical model, section 2.2.2:    Pᴹ = T Pᴳˡ       subdivision, a final sweep, and placement
+    geometrical model, section 2.2.1:   Pᴳˡ = Lᴳ A α     crossings of the contour with the cut edges (A), smoothing (Lᴳ)
+    mechanical model, section 2.2.2:    Pᴹ = T Pᴳˡ       subdivision, a final smoothing, and the control points
 
-Three go beyond the paper: projection onto the contour, keeping the rim on a curved outline, and the map to the domain.
-Each stage returns its own pull-back, and `trace.py` chains them.
+All discrete choices, such as which edges are cut, were made before and are kept in a `MeshPlan`. With a given plan the
+mesh is a smooth function of the coefficients. Each step returns its pull-back, which is its transposed derivative, and
+the `Traced` arrays of `trace.py` chain those by reverse-mode differentiation.
+
+Three steps go beyond the paper: projecting the interface onto the contour φ = 0, keeping the boundary on a curved
+outline, and the map to the domain from the chart, the rectangle on which the level sets are defined.
 """
 
 from dataclasses import dataclass, replace
@@ -13,9 +17,9 @@ from scipy import sparse
 
 from bimat_iga.meshing.cut.seam import closed
 from bimat_iga.meshing.cut.untrim import Untrimmed, crossing_fractions
-from bimat_iga.meshing.place.restraint import Calm
-from bimat_iga.meshing.place.rim import Rim
-from bimat_iga.meshing.place.trace import Stage, Traced, derived, linear, stacked, variable
+from bimat_iga.meshing.place.curved_boundary import CurvedBoundary
+from bimat_iga.meshing.place.relaxation import FrozenDiscs
+from bimat_iga.meshing.place.trace import DifferentiableMap, Traced, derived, linear, stacked, variable
 from bimat_iga.meshing.topology import Topology
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, Pullback
 from bimat_iga.splines.bezier import bernstein
@@ -24,135 +28,153 @@ from bimat_iga.splines.mesh import SplineMesh
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Every discrete choice of the mesher. With these held, the mesh is smooth in the coefficients."""
+class MeshPlan:
+    """A plan holds every discrete choice of the mesher, so that nearby designs can be meshed in the same way."""
 
     untrimmed: Untrimmed
+    """The background mesh was cut along the contours into these polygons."""
     topology: Topology
+    """These are the finer levels of that mesh, and all constant matrices."""
     fractions: Floats | None
-    """(cuts,) where the crossings start out; None interpolates φ along each cut edge."""
+    """The crossings start at these (cuts,) fractions of their edges. With None, φ is interpolated along each edge."""
     sweeps: int
-    """How often the geometrical model is smoothed."""
+    """The geometrical model gets this many sweeps of Laplacian smoothing."""
     curved_ends: bool = True
-    """Whether an exact interface keeps its curvature up to the boundary."""
-    shares: list[Floats] | None = None
-    """Per level, the share of the projection's motion at each interface vertex; None finds them."""
-    calm: Calm | None = None
-    """Where smoothing and projection leave the mesh alone."""
+    """If this is set, a projected interface keeps its curvature up to its ends."""
+    relaxation: list[Floats] | None = None
+    """On each level, each interface vertex makes this fraction of its projection. With None, safe ones are found."""
+    frozen: FrozenDiscs | None = None
+    """Smoothing and projection leave the mesh alone in these discs."""
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMesh:
-    """A layout with its points placed for one design."""
+    """A fitted mesh is the result of carrying out a plan for one design."""
 
-    layout: Layout
+    plan: MeshPlan
     levelsets: LevelSets
     mesh: SplineMesh
     untrimmed_points: Floats
-    """(coarsest vertices, 2) the control mesh in the chart after the paper's step 4."""
+    """The coarsest control mesh has these (vertices, 2) chart points after the paper's step 4."""
     smoothed_points: Floats
-    """(coarsest vertices, 2) the same after step 5: the geometrical model."""
+    """It has these after step 5, and is then the geometrical model."""
     chart_nodes: Floats
-    """(nodes, 2) the Bézier nodes in the chart. Read them through the two methods, since a ring is cut open there."""
+    """The Bézier nodes have these (nodes, 2) chart points. A ring is cut open there, so read them by the methods."""
     pull_back: Pullback
-    """From a (control points, 2) gradient to one shaped like the coefficients."""
+    """This takes a (control points, 2) gradient to the gradient by the level sets' coefficients."""
 
     @property
     def contours(self) -> Ints:
-        """(interface edges,) the number of the level set that each follows."""
-        return self.mesh.connectivity.between[:, 1] - 1
+        """Return the index of the level set that each edge of the interface follows."""
+        higher_material = self.mesh.connectivity.between[:, 1]
+        return higher_material - 1
 
     def centers(self, elements: Mask) -> Floats:
-        """(n, 2) the middles of the marked elements, in the chart."""
-        return self.chart_nodes[self.layout.topology.connectivity.nodes[elements]].mean(axis=1)
+        """Return the (n, 2) middles of the marked elements, in the chart."""
+        nodes = self.plan.topology.connectivity.nodes[elements]
+        return self.chart_nodes[nodes].mean(axis=1)
 
     def interface_points(self, t: Floats) -> Floats:
-        """(interface edges × len(t), 2) points of the meshed interface, in the chart."""
-        connectivity = self.layout.topology.connectivity
+        """Evaluate each edge of the interface at the parameters t, as (edges × len(t), 2) chart points."""
+        connectivity = self.plan.topology.connectivity
         nodes = connectivity.curve_nodes(connectivity.interface[:, 0])
         return (bernstein(t) @ self.chart_nodes[nodes]).reshape(-1, 2)
 
 
-def place(layout: Layout, levelsets: LevelSets) -> FittedMesh:
-    """Run every stage of the layout for one design."""
-    topology = layout.topology
+def place(plan: MeshPlan, levelsets: LevelSets) -> FittedMesh:
+    """Carry out the plan for one design. The result's plan also records the relaxation factors that were used."""
+    topology = plan.topology
     coefficients = variable(levelsets.coefficients)
 
-    untrimmed = _fit_polygon(layout, levelsets, coefficients)
-    smoothed = _smooth(layout, untrimmed)
-    levels, shares = _refine(layout, levelsets, coefficients, smoothed)
-    in_chart = _vertices_in_use(topology, levels).then(linear(_placement(layout)))
-    if topology.hermite_rim:
-        in_chart = topology.hermite_rim(in_chart, levels[-1])
+    untrimmed = _fit_crossings(plan, levelsets, coefficients)
+    smoothed = _smooth(plan, untrimmed)
+    levels, relaxation = _refine(plan, levelsets, coefficients, smoothed)
+    in_chart = _vertices_in_use(topology, levels).then(linear(_placement(plan)))
+    if topology.hermite_boundary:
+        in_chart = topology.hermite_boundary(in_chart, levels[-1])
+
     in_domain, connectivity = in_chart.then(topology.to_domain), topology.connectivity
-    if topology.sewn:
-        in_domain, connectivity = in_domain.then(linear(topology.sewn.to_control_points)), topology.sewn.connectivity
-    feet = topology.chart.outline.foot(topology.to_middles @ in_domain.value, connectivity.boundary_edges)
+    if topology.ring:
+        in_domain = in_domain.then(linear(topology.ring.to_control_points))
+        connectivity = topology.ring.connectivity
+    boundary_middles = topology.to_boundary_middles @ in_domain.value
+    arc_lengths = topology.chart.outline.foot(boundary_middles, connectivity.boundary_edges).places
+
+    def pull_back(by_control_points: Floats) -> Floats:
+        by_coefficients = in_domain.gradient(by_control_points, coefficients)
+        return closed(by_coefficients, topology.chart.seam)  # On a ring, the level sets were averaged at the seam.
 
     return FittedMesh(
-        layout=replace(layout, shares=shares),
+        plan=replace(plan, relaxation=relaxation),
         levelsets=levelsets,
-        mesh=SplineMesh(connectivity, in_domain.value, feet.places),
+        mesh=SplineMesh(connectivity, in_domain.value, arc_lengths),
         untrimmed_points=untrimmed.value,
         smoothed_points=smoothed.value,
         chart_nodes=topology.connectivity.to_nodes @ in_chart.value,
-        pull_back=lambda gradient: closed(in_domain.gradient(gradient, coefficients), topology.chart.seam),
+        pull_back=pull_back,
     )
 
 
-def _on_rim(points: Traced, rim: Rim | None) -> Traced:
-    return points.then(rim.snap) if rim else points
+def _snap(points: Traced, boundary: CurvedBoundary | None) -> Traced:
+    """Put the boundary's vertices back on the outline, if it has curved edges."""
+    return points.then(boundary.snap) if boundary else points
 
 
-def _toward_middles(shares: Floats) -> Stage:
-    """The stage that leaves each crossing these (cuts,) shares of its offset from the middle of its edge."""
-    return lambda fractions: (0.5 + shares * (fractions - 0.5), lambda gradient: shares * gradient)
+def _toward_middles(factors: Floats) -> DifferentiableMap:
+    """Return the map that multiplies each crossing's offset from the middle of its edge by its factor."""
+
+    def relax(fractions: Floats) -> tuple[Floats, Pullback]:
+        return 0.5 + factors * (fractions - 0.5), lambda gradient: factors * gradient
+
+    return relax
 
 
-def _fit_polygon(layout: Layout, levelsets: LevelSets, coefficients: Traced) -> Traced:
-    """Section 2.2.1, step 4: the coarsest mesh's points, with a crossing on each cut edge."""
-    if layout.fractions is None:
+def _fit_crossings(plan: MeshPlan, levelsets: LevelSets, coefficients: Traced) -> Traced:
+    """Place the coarsest mesh's vertices, with a crossing on each cut edge (section 2.2.1, step 4)."""
+    untrimmed = plan.untrimmed
+    if plan.fractions is None:
         (levelset,) = levelsets.each
-        fractions = coefficients.then(lambda _: crossing_fractions(layout.untrimmed, levelset))
+        fractions = coefficients.then(lambda _: crossing_fractions(untrimmed, levelset))
     else:
-        fractions = Traced(layout.fractions)
-    if layout.calm:
-        shares = layout.calm.shares(layout.untrimmed.even_points[layout.untrimmed.crossings])
-        fractions = fractions.then(_toward_middles(shares))
-    return _on_rim(fractions.then(layout.untrimmed.fit), layout.topology.rims[0])
+        fractions = Traced(plan.fractions)
+    if plan.frozen:
+        factors = plan.frozen.factors(untrimmed.even_points[untrimmed.crossings])
+        fractions = fractions.then(_toward_middles(factors))
+    return _snap(fractions.then(untrimmed.fit), plan.topology.curved_boundaries[0])
 
 
-def _smooth(layout: Layout, points: Traced) -> Traced:
-    """Section 2.2.1, step 5: Laplacian smoothing of the points, the interface's among them."""
-    sweep = layout.topology.sweep
-    if layout.calm:
-        shares = layout.calm.shares(layout.untrimmed.even_points)
-        sweep = sparse.diags_array(shares) @ sweep + sparse.diags_array(1 - shares)
-    for _ in range(layout.sweeps):
-        points = _on_rim(points.then(linear(sweep)), layout.topology.rims[0])
+def _smooth(plan: MeshPlan, points: Traced) -> Traced:
+    """Apply Laplacian smoothing to the coarsest mesh's vertices, the interface's too (section 2.2.1, step 5)."""
+    sweep = plan.topology.sweep
+    if plan.frozen:
+        factors = plan.frozen.factors(plan.untrimmed.even_points)
+        sweep = sparse.diags_array(factors) @ sweep + sparse.diags_array(1 - factors)
+    for _ in range(plan.sweeps):
+        points = _snap(points.then(linear(sweep)), plan.topology.curved_boundaries[0])
     return points
 
 
 def _refine(
-    layout: Layout, levelsets: LevelSets, coefficients: Traced, points: Traced
+    plan: MeshPlan, levelsets: LevelSets, coefficients: Traced, points: Traced
 ) -> tuple[list[Traced], list[Floats]]:
-    """Section 2.2.2, h-refinement: the points of every level, and the shares of their projections."""
-    topology = layout.topology
-    levels, shares = [], []
-    for level, rim in enumerate(topology.rims):
+    """Subdivide and project in turn (section 2.2.2), and return each level's vertices and relaxation factors."""
+    topology = plan.topology
+    levels, relaxation = [], []
+    for level, boundary in enumerate(topology.curved_boundaries):
         if level > 0:
-            points = _on_rim(points.then(linear(topology.subdivisions[level - 1])), rim)
+            points = _snap(points.then(linear(topology.subdivisions[level - 1])), boundary)
         if topology.projectors:
-            held_shares = layout.shares[level] if layout.shares else None
-            projection = topology.projectors[level](points.value, levelsets, held_shares, layout.calm)
-            points = _on_rim(derived(projection.points, projection.pull_back, points, coefficients), rim)
-            shares.append(projection.shares)
+            planned_relaxation = plan.relaxation[level] if plan.relaxation else None
+            projection = topology.projectors[level](points.value, levelsets, planned_relaxation, plan.frozen)
+            projected = derived(projection.points, projection.pull_back, points, coefficients)
+            points = _snap(projected, boundary)
+            relaxation.append(projection.relaxation)
         levels.append(points)
-    return levels, shares
+    return levels, relaxation
 
 
 def _vertices_in_use(topology: Topology, levels: list[Traced]) -> Traced:
-    """The points that the placement reads: the finest level's, or with local refinement every level's.
+    """Return the vertices that give the control points: the finest level's, or with local refinement every level's.
 
     Local refinement ends with the second smoothing of section 2.2.2.
     """
@@ -162,9 +184,9 @@ def _vertices_in_use(topology: Topology, levels: list[Traced]) -> Traced:
     return stacked([*coarser, finest.then(linear(topology.final_sweep))])
 
 
-def _placement(layout: Layout) -> sparse.sparray:
-    """(control points, vertices in use): from the control meshes to the spline's control points."""
-    topology = layout.topology
-    if layout.curved_ends and topology.end_correction is not None:
+def _placement(plan: MeshPlan) -> sparse.sparray:
+    """Return the (control points, vertices in use) matrix that gives the spline's control points."""
+    topology = plan.topology
+    if plan.curved_ends and topology.end_correction is not None:
         return topology.placement + topology.end_correction
     return topology.placement

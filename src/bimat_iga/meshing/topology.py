@@ -1,7 +1,10 @@
-"""Everything about a mesh that follows from the signs of φ at the lattice's vertices.
+"""This module builds everything about a mesh that follows from the signs of φ at the background mesh's vertices.
 
-These are the constant matrices of Kosta and Amir, Lᴳ of section 2.2.1 and the factors of T of
-section 2.2.2, and the numbering of the elements. Designs with the same signs share them.
+Those signs decide how the background mesh is cut, and so give the coarsest control mesh. From it follow the finer
+levels of Catmull-Clark subdivision, the spline space, and the constant matrices of Kosta and Amir: Lᴳ of section 2.2.1,
+and the factors of T of section 2.2.2. Designs with the same signs share all of that, and `pipeline.py` applies it.
+
+The mesh is made in the chart, the rectangle on which φ is defined. A patch that closes to a ring is cut open there.
 """
 
 from dataclasses import dataclass
@@ -10,14 +13,20 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.geometry.chart import Chart
-from bimat_iga.meshing.cut.seam import Sewn, sewn
+from bimat_iga.meshing.cut.seam import SewnRing, sew
 from bimat_iga.meshing.cut.untrim import Untrimmed
 from bimat_iga.meshing.frame.lattice import Frame
-from bimat_iga.meshing.place.mapping import mapper
-from bimat_iga.meshing.place.project import Projector, projector
-from bimat_iga.meshing.place.rim import HermiteRim, Rim, boundary_curves, hermite_rim, rim_of
+from bimat_iga.meshing.place.curved_boundary import (
+    CurvedBoundary,
+    HermiteBoundary,
+    build_hermite_boundary,
+    curves_under_boundary,
+    find_curved_boundary,
+)
+from bimat_iga.meshing.place.mapping import map_to_domain
+from bimat_iga.meshing.place.project import Projector, build_projector
 from bimat_iga.meshing.place.smooth import interior_sweep, sweep_after_cut
-from bimat_iga.meshing.place.trace import Stage
+from bimat_iga.meshing.place.trace import DifferentiableMap
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import CORNERS
 from bimat_iga.splines.control import ControlMesh
@@ -30,94 +39,108 @@ from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """The meshes of all levels and the maps between their points. Lists start at the coarsest level."""
+    """A topology holds the control meshes of all levels, coarsest first, and the maps between their points."""
 
     levels: list[ControlMesh]
     sweep: sparse.coo_array
-    """One sweep of smoothing on the coarsest level."""
+    """This matrix makes one sweep of Laplacian smoothing on the coarsest level."""
     subdivisions: list[sparse.coo_array]
-    """From each level's points to the next one's."""
-    rims: list[Rim | None]
+    """Matrix k takes the points of level k to those of level k + 1."""
+    curved_boundaries: list[CurvedBoundary | None]
+    """Each of these snaps one level's boundary to the outline, if that has curved edges."""
     projectors: list[Projector]
-    """Empty for the smoothed interface, and where there is none."""
+    """Each of these projects one level's interface onto the contour. The paper's smoothed interface has none."""
     final_sweep: sparse.csr_array | None
-    """The paper's smoothing of the interior points after local refinement; None after uniform refinement."""
+    """This matrix smooths the interior points after local refinement. Uniform refinement has None."""
     placement: sparse.coo_array
-    """From the control meshes' vertices to the spline's control points."""
+    """This matrix takes the control meshes' vertices to the spline's control points."""
     end_correction: sparse.coo_array | None
-    """Adds to the placement where an exact interface ends on a wall."""
-    hermite_rim: HermiteRim | None
-    """Then places the control points on the outline's curved edges."""
+    """This matrix is added to the placement, so that a projected interface keeps its curvature up to its ends."""
+    hermite_boundary: HermiteBoundary | None
+    """This step then places the control points on the outline's curved edges."""
     connectivity: Connectivity
-    """In the chart, where a ring is cut open."""
-    sewn: Sewn | None
-    """That of the ring."""
+    """The elements have this connectivity in the chart."""
+    ring: SewnRing | None
+    """If the domain is a ring, they have this one once it is sewn together."""
     chart: Chart
-    to_middles: sparse.csr_array
-    """From the control points to the middle of each boundary edge's control polygon."""
-    to_domain: Stage
-    """Takes the control points from the chart to the domain."""
+    to_boundary_middles: sparse.csr_array
+    """This matrix takes the control points to the middle of each boundary edge's Bézier polygon."""
+    to_domain: DifferentiableMap
+    """This map takes the control points from the chart to the domain."""
 
 
 def build_topology(
     untrimmed: Untrimmed, frame: Frame, chart: Chart, refine: int, local: bool, exact: bool, blending: Blending
 ) -> Topology:
-    """Subdivide `refine` times and extract the spline space. That of a `local` mesh is always fully blended."""
+    """Subdivide the cut mesh `refine` times, and build the spline space on it.
+
+    With `local`, the last levels are confined to the interface and the boundary, and `blending` counts as "full". With
+    `exact`, the interface is projected onto the contour.
+    """
     coarsest, hard_points = untrimmed.mesh, untrimmed.lattice.hard_points
-    boundary, curves = coarsest.boundary, boundary_curves(coarsest, hard_points, frame.curves)
-    levels, subdivisions, rims = [coarsest], [], [rim_of(coarsest, boundary, curves, frame.outline)]
+    boundary = coarsest.boundary
+    curves = curves_under_boundary(coarsest, hard_points, frame.starting_curves)
+    levels, subdivisions = [coarsest], []
+    curved_boundaries = [find_curved_boundary(coarsest, boundary, curves, frame.outline)]
     for _ in range(refine):
         finer, subdivision = subdivide(levels[-1])
-        # Each subdivision lists all first halves and then all second halves, so the edges' curves repeat.
-        boundary, curves = halves_of(levels[-1], boundary), np.tile(curves, 2)
+        boundary = halves_of(levels[-1], boundary)
+        curves = np.tile(curves, 2)  # All first halves come before all second halves.
         levels.append(finer)
         subdivisions.append(subdivision)
-        rims.append(rim_of(finer, boundary, curves, frame.outline))
+        curved_boundaries.append(find_curved_boundary(finer, boundary, curves, frame.outline))
     finest = levels[-1]
 
     space = extract_locally(levels, subdivisions) if local else extract(finest, blending)
     connectivity = _connectivity(space, untrimmed, levels, boundary, curves)
-    if chart.left_handed:
+    if chart.left_handed:  # The map to the domain would turn every element over.
         connectivity = connectivity.mirrored()
 
-    projectors, correction, hermite = [], None, None
+    projectors, correction, hermite_boundary = [], None, None
     if exact and len(finest.interface):
-        projectors = [projector(mesh, rim, coarsest=mesh is coarsest) for mesh, rim in zip(levels, rims, strict=True)]
+        for mesh, curved_boundary in zip(levels, curved_boundaries, strict=True):
+            projectors.append(build_projector(mesh, curved_boundary, coarsest=mesh is coarsest))
         if finest.junctions.any():
             correction = end_correction(connectivity, finest.vertex_count, space.placement.shape[1])
-    if rim := rims[-1]:
-        hermite = hermite_rim(connectivity, finest, hard_points[frame.curves >= 0], rim.outline)
+    if finest_boundary := curved_boundaries[-1]:
+        joints = hard_points[frame.starting_curves >= 0]
+        hermite_boundary = build_hermite_boundary(connectivity, finest, joints, finest_boundary.outline)
 
-    ring = None if chart.seam is None else sewn(connectivity, len(chart.outline.curves))
-    in_domain = ring.connectivity if ring else connectivity
-    inner_nodes = in_domain.curve_nodes(in_domain.boundary)[:, 1:3].T
+    ring = None if chart.seam is None else sew(connectivity, len(chart.outline.curves))
     return Topology(
         levels=levels,
         sweep=sweep_after_cut(untrimmed, everywhere=frame.outline is None),
         subdivisions=subdivisions,
-        rims=rims,
+        curved_boundaries=curved_boundaries,
         projectors=projectors,
         final_sweep=interior_sweep(finest) if local else None,
         placement=space.placement,
         end_correction=correction,
-        hermite_rim=hermite,
+        hermite_boundary=hermite_boundary,
         connectivity=connectivity,
-        sewn=ring,
+        ring=ring,
         chart=chart,
-        to_middles=(in_domain.to_nodes[inner_nodes[0]] + in_domain.to_nodes[inner_nodes[1]]) / 2,
-        to_domain=mapper(chart, connectivity),
+        to_boundary_middles=_to_boundary_middles(ring.connectivity if ring else connectivity),
+        to_domain=map_to_domain(chart, connectivity),
     )
+
+
+def _to_boundary_middles(connectivity: Connectivity) -> sparse.csr_array:
+    """Build the (boundary edges, control points) matrix that gives the mean of each edge's two inner Bézier points."""
+    nodes = connectivity.curve_nodes(connectivity.boundary)
+    return (connectivity.to_nodes[nodes[:, 1]] + connectivity.to_nodes[nodes[:, 2]]) / 2
 
 
 def _connectivity(
     space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], boundary: Ints, curves: Ints
 ) -> Connectivity:
-    """The space's elements, with the sides that lie on the interface and on the finest level's boundary."""
+    """Add the interface and the boundary to the space, given the finest boundary half-edges and their curves."""
     finest = levels[-1]
-    element_of_face = np.full(len(finest.sizes) + 1, -1)  # the spare entry takes the coarser elements' -1
+    element_of_face = np.full(len(finest.sizes) + 1, -1)  # The spare last entry absorbs the coarser elements' face, -1.
     element_of_face[space.faces] = np.arange(len(space.faces))
 
     def sides(half_edges: Ints) -> Ints:
+        """Renumber half-edges, 4 × face + k, as the sides of elements, 4 × element + k."""
         face, side = np.divmod(half_edges, 4)
         return 4 * element_of_face[face] + side
 
@@ -130,13 +153,13 @@ def _connectivity(
         boundary=sides(boundary),
         boundary_edges=curves,
         hard_points=untrimmed.lattice.hard_points,
-        places=_element_centers(untrimmed.places, levels, space),
+        places=_element_centers(untrimmed.unstretched, levels, space),
         between=finest.materials[finest.face[interface]],
     )
 
 
 def _element_centers(points: Floats, levels: list[ControlMesh], space: Space) -> Floats:
-    """(elements, 2) centres, when the faces around the coarsest (vertices, 2) points are split evenly."""
+    """Return the (elements, 2) centres when the coarsest (vertices, 2) points are refined without smoothing."""
     for mesh in levels[:-1]:
         points = split_evenly(mesh, points)
     corner = points.take(space.nodes[:, CORNERS[0]], axis=0)

@@ -1,11 +1,13 @@
-"""The width of a material: the largest disc that touches its border at x from within, and holds none of it.
+"""This module measures the local width of a material, and its derivative by the level sets' coefficients.
 
-With n the normal into the material, the disc through x and another point y has the diameter
+The width at a point x of the material's border is the diameter of the largest disc that touches the border at x from
+within, and holds no other point of it. With n the normal into the material, the disc through x and a partner y has
 
     d = |y − x|² / n·(y − x).
 
-The width at x is the least d over the border and, for a solid, over the outline. A y across the material gives a
-thickness or a gap, and a y beside x gives twice the radius of curvature. This goes beyond Kosta and Amir.
+So the width is the least d over all y on the border and, for a solid, on the domain's outline. A y across the material
+gives a thickness or a gap, and a y beside x gives twice the radius of curvature. The border is known by samples about
+one `spacing` apart, and can project any point onto its exact curve. This goes beyond Kosta and Amir.
 """
 
 from dataclasses import dataclass
@@ -16,22 +18,24 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from bimat_iga.geometry.chart import Chart
-from bimat_iga.meshing.border import Border, CurvePoints, dot, rim_of
+from bimat_iga.meshing.border import Border, CurvePoints, dot, sample_outline
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import LevelSets
 
-_BESIDE = 1 / 50  # of the spacing: a partner this near stands for the curvature, and a nearer one for rounding
-_DIFFERENCE = 1e-4  # of the spacing: the step of the central difference that turns the normal
-_MOST_SHRINKS = 30  # each at least halves the excess of a disc that a straight wall bounds
-_SLIDES = 2  # of a partner toward its true place; the diameter's error falls with the square of the partner's
-_CLEARLY = 1 - 1e-9  # of a length: less than this is shorter by more than rounding
-_MEASURE_SPACING = 1 / 16  # of a span; the narrowest places are then sampled again
-_ZOOMS, _ZOOM, _ZOOMED = 4, 6, 24  # four times, six times as densely, around the narrowest samples
+_BESIDE = 1 / 50  # A partner this many spacings from x measures the curvature. A much nearer one measures rounding.
+_DIFFERENCE = 1e-4  # The central difference for the normal's rotation takes a step of this many spacings.
+_MOST_SHRINKS = 30  # Each of this many rounds at least halves the excess of a disc that a straight wall bounds.
+_SLIDES = 2  # A partner slides so often toward its true place. The diameter's error is the square of the partner's.
+_CLEARLY = 1 - 1e-9  # A length below this fraction of another is shorter by more than rounding.
+_MEASURE_SPACING = 1 / 16  # The search for the least width starts with samples this many knot spans apart.
+_ZOOMS = 4  # It then samples again this many times,
+_ZOOM_FACTOR = 6  # each time this much more densely,
+_ZOOMED_SAMPLES = 24  # around this many of the narrowest samples.
 
 
 @dataclass(frozen=True, eq=False)
 class Discs:
-    """Discs that each touch the border at x and are bounded by a partner y."""
+    """Each of these n discs touches the border at its point x, and passes through its partner y."""
 
     border: Border
     x: CurvePoints
@@ -46,97 +50,116 @@ class Discs:
 
     @cached_property
     def diameters(self) -> Floats:
-        """(n,) infinite where y lies behind x, or too near it to tell."""
-        rise, squares = dot(self.x.normals, self.chords), dot(self.chords, self.chords)
-        telling = (rise > 0) & (squares > (_BESIDE * self.border.spacing / 2) ** 2)
-        return np.divide(squares, rise, out=np.full(len(rise), np.inf), where=telling)
+        """Return the (n,) diameters. One is infinite where y lies behind x, or too near it to tell."""
+        heights = dot(self.x.normals, self.chords)
+        squared_lengths = dot(self.chords, self.chords)
+        shortest = _BESIDE * self.border.spacing / 2
+        bounded = (heights > 0) & (squared_lengths > shortest**2)
+        return np.divide(squared_lengths, heights, out=np.full(len(heights), np.inf), where=bounded)
 
     @cached_property
     def centers(self) -> Floats:
         return self.x.points + self.x.normals * self.diameters[:, None] / 2
 
-    def smaller(self, which: Ints, partners: CurvePoints) -> "Discs":
-        """The same discs, of which the numbered ones take these partners where that shrinks them."""
+    def with_partners(self, which: Ints, partners: CurvePoints) -> "Discs":
+        """Return all the discs, after disc which[k] takes partners[k] if that makes it smaller."""
         shrinks = Discs(self.border, self.x[which], partners).diameters < self.diameters[which]
-        order = np.arange(len(self.x))
-        order[which[shrinks]] = len(order) + np.flatnonzero(shrinks)
-        return Discs(self.border, self.x, (self.y + partners)[order])
+        old_and_new = self.y + partners
+        chosen = np.arange(len(self.x))
+        chosen[which[shrinks]] = len(self.x) + np.flatnonzero(shrinks)
+        return Discs(self.border, self.x, old_and_new[chosen])
 
     def gradients(self) -> sparse.csr_array:
-        """(n, coefficients) of the diameters, as x and y move along their normals and the normal at x turns."""
+        """Differentiate the diameters, as (n, coefficients). Both x and y move, and the normal at x rotates."""
         border, x, chords, diameters = self.border, self.x, self.chords, self.diameters[:, None]
-        rise = dot(x.normals, chords)[:, None]
-        by_chord, by_normal = (2 * chords - diameters * x.normals) / rise, -diameters * chords / rise
-        # A normal motion V turns the normal by −t dV/ds.
+        heights = dot(x.normals, chords)[:, None]
+        by_chord = (2 * chords - diameters * x.normals) / heights
+        by_normal = -diameters * chords / heights
+
+        # A normal motion V(s) changes the normal by −t dV/ds. That slope is a central difference along the border.
         step = _DIFFERENCE * border.spacing
-        by_slope = -x.normals * dot(by_normal, x.tangents)[:, None] / (2 * step)
-        ahead, behind = (border.at(border.shifted(x, way * x.tangents), x.sets) for way in (step, -step))
-        return border.rates((self.y, by_chord), (x, -by_chord), (ahead, by_slope), (behind, -by_slope))
+        ahead = border.at(border.shifted(x, step * x.tangents), x.sets)
+        behind = border.at(border.shifted(x, -step * x.tangents), x.sets)
+        by_ahead = -x.normals * dot(by_normal, x.tangents)[:, None] / (2 * step)
+        return border.rates((self.y, by_chord), (x, -by_chord), (ahead, by_ahead), (behind, -by_ahead))
 
 
 def largest_discs(border: Border, x: CurvePoints, solid: bool, reach: float) -> Discs:
-    """The largest disc at each point, where that is narrower than `reach`. The outline bounds a solid's."""
+    """Find the largest disc at each point x, and return those narrower than `reach`. The outline bounds a solid's."""
     discs = Discs(border, x, CurvePoints.fixed(x.points + reach * x.normals))
-    discs = _toward(discs, np.arange(len(x)), x, _BESIDE * border.spacing * x.tangents)
-    discs = _shrunk(discs, border.samples, border.tree)
-    # The nearest sample is only near the true partner, which lies straight out from the disc's centre.
+    discs = _try_offset_partners(discs, np.arange(len(x)), x, _BESIDE * border.spacing * x.tangents)
+    discs = _shrink(discs, border.samples, border.tree)
+
+    # A sample is only near the true partner, at which the border is tangent to the disc. So slide toward that.
     on_border = np.flatnonzero(discs.y.normals.any(axis=1))
-    for _ in range(_SLIDES if len(on_border) else 0):
-        y, centers = discs.y[on_border], discs.centers[on_border]
-        slide = np.clip(dot(centers - y.points, y.tangents), -border.spacing, border.spacing)
-        discs = _toward(discs, on_border, y, slide[:, None] * y.tangents)
+    if len(on_border):
+        for _ in range(_SLIDES):
+            y, centers = discs.y[on_border], discs.centers[on_border]
+            slide = np.clip(dot(centers - y.points, y.tangents), -border.spacing, border.spacing)
+            discs = _try_offset_partners(discs, on_border, y, slide[:, None] * y.tangents)
     if solid:
-        discs = _within_outline(discs)
+        discs = _shrink_into_outline(discs)
     return discs[discs.diameters < _CLEARLY * reach]
 
 
-def _toward(discs: Discs, which: Ints, origins: CurvePoints, by: Floats) -> Discs:
-    partners, found = discs.border.project(discs.border.shifted(origins, by), origins.sets)
-    return discs.smaller(which[found], partners)
+def _try_offset_partners(discs: Discs, which: Ints, origins: CurvePoints, offsets: Floats) -> Discs:
+    """Offer disc which[k] the border's point nearest to origins[k] + offsets[k] as its partner."""
+    partners, found = discs.border.project(discs.border.shifted(origins, offsets), origins.sets)
+    return discs.with_partners(which[found], partners)
 
 
-def _shrunk(discs: Discs, partners: CurvePoints, tree: KDTree) -> Discs:
-    """Shrink each disc to the point nearest its centre, until it holds none (Ma, Bae and Choi, 2012)."""
-    which = np.arange(len(discs.x))
+def _shrink(discs: Discs, samples: CurvePoints, tree: KDTree) -> Discs:
+    """Shrink each disc to the sample nearest its centre, until it holds none (Ma, Bae and Choi, 2012)."""
+    shrinking = np.arange(len(discs.x))
     for _ in range(_MOST_SHRINKS):
-        radii = discs.diameters[which] / 2
-        distances, nearest = tree.query(discs.centers[which], distance_upper_bound=radii.max(initial=0))
-        holds = distances < _CLEARLY * radii
-        if not holds.any():
+        radii = discs.diameters[shrinking] / 2
+        distances, nearest = tree.query(discs.centers[shrinking], distance_upper_bound=radii.max(initial=0))
+        holds_sample = distances < _CLEARLY * radii
+        if not holds_sample.any():
             break
-        discs = discs.smaller(which[holds], partners[nearest[holds]])
-        which = which[discs.diameters[which] < 2 * radii]
+        discs = discs.with_partners(shrinking[holds_sample], samples[nearest[holds_sample]])
+        shrinking = shrinking[discs.diameters[shrinking] < 2 * radii]
     return discs
 
 
-def _within_outline(discs: Discs) -> Discs:
+def _shrink_into_outline(discs: Discs) -> Discs:
+    """Shrink the discs to the outline's samples, and then to the exact outline's points nearest their centres."""
     chart, spacing = discs.border.chart, discs.border.spacing
-    rim = rim_of(chart, spacing)
-    discs = _shrunk(discs, CurvePoints.fixed(rim.points), rim.tree)
+    samples = sample_outline(chart, spacing)
+    discs = _shrink(discs, CurvePoints.fixed(samples.points), samples.tree)
     for _ in range(_SLIDES):
         reach = discs.diameters / 2 + spacing
-        distances, nearest = rim.tree.query(discs.centers, distance_upper_bound=reach.max(initial=0))
+        distances, nearest = samples.tree.query(discs.centers, distance_upper_bound=reach.max(initial=0))
         near = np.flatnonzero(distances < reach)
         if not len(near):
             break
-        feet = chart.outline.foot(discs.centers[near], rim.curves[nearest[near]]).points
-        discs = discs.smaller(near, CurvePoints.fixed(feet))
+        feet = chart.outline.foot(discs.centers[near], samples.curves[nearest[near]]).points
+        discs = discs.with_partners(near, CurvePoints.fixed(feet))
     return discs
 
 
 def narrowest(levelsets: LevelSets, chart: Chart, material: int, solid: bool, exempt: float) -> Discs | None:
-    """The smallest disc of a material, farther than `exempt` from every junction; None if no disc is bounded."""
+    """Return the one disc that gives a material's least width, or None if no disc is bounded.
+
+    The width falls to zero in a corner of the border, so points within `exempt` of a junction are left out.
+    """
     border = Border(levelsets, chart, material, _MEASURE_SPACING * levelsets.each[0].span_size.min())
     x, step, reach = border.samples, border.spacing, 2 * chart.outline.size
     for _ in range(_ZOOMS + 1):
-        discs = largest_discs(border, x[border.to_junctions(x)[0] > exempt], solid, reach)
+        to_junction, _ = border.to_junctions(x)
+        discs = largest_discs(border, x[to_junction > exempt], solid, reach)
         if not len(discs.x):
             return None
-        discs = discs[np.argsort(discs.diameters)[:_ZOOMED]]
-        offsets = np.linspace(-step, step, 2 * _ZOOM + 1)
-        around = discs.x[np.repeat(np.arange(len(discs.x)), len(offsets))]
-        along = np.resize(offsets, len(around))[:, None] * around.tangents
-        x = border.project(border.shifted(around, along), around.sets)[0]
-        x = x[chart.outline.contains(x.points)]
-        step, reach = step / _ZOOM, 2 * discs.diameters[0]
+        discs = discs[np.argsort(discs.diameters)[:_ZOOMED_SAMPLES]]
+        x = _resample_around(border, discs.x, step)
+        step, reach = step / _ZOOM_FACTOR, 2 * discs.diameters[0]
     return discs[np.array([0])]
+
+
+def _resample_around(border: Border, x: CurvePoints, step: float) -> CurvePoints:
+    """Sample the border more densely, from one step before each point to one step after it."""
+    offsets = np.linspace(-step, step, 2 * _ZOOM_FACTOR + 1)
+    repeated = x[np.repeat(np.arange(len(x)), len(offsets))]
+    along = np.tile(offsets, len(x))[:, None] * repeated.tangents
+    found, _ = border.project(border.shifted(repeated, along), repeated.sets)
+    return found[border.chart.outline.contains(found.points)]

@@ -1,1 +1,1 @@
-"""Bézier nets, subdivision, extraction and the spline mesh. Nothing here knows of a problem."""
+"""This package holds the level set, subdivision, Bézier extraction and the spline mesh. It knows of no problem."""

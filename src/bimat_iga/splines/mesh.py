@@ -1,11 +1,13 @@
-"""The spline mesh: all that mechanics knows of geometry.
+"""This module defines the spline mesh, which is all that the analysis knows of the geometry.
 
 It is the mechanical model of Kosta and Amir (section 2.2.2), and its control points are their Pᴹ.
 
     control points ── to_nodes ──→ Bézier nodes ── nodes ──→ 16 points of each element
 
-A control point has one spline function. A node is a Bézier point, counted once for all the
-elements that share it. `bezier.py` shows how an element's points and sides are numbered.
+Each spline function has one control point. A node is a Bézier point, counted once for all the elements that share it.
+A side is an edge as one element sees it: side k of element e has the number 4 e + k, and has its element on the left.
+`bezier.py` shows how an element's points and sides are numbered. The interface is the set of edges between two
+materials. Once the elements of a hole are removed, -1 takes the place of their sides and nodes.
 """
 
 from dataclasses import dataclass, replace
@@ -19,109 +21,109 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
 from bimat_iga.splines.control import runs
 
-_POINTS, _WEIGHTS = gauss(3)  # exact for x dy, a quintic
+_POINTS, _WEIGHTS = gauss(3)  # This rule is exact for x dy, which is a quintic.
 _GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
-"""xᵀ G y is ∫ x dy along a cubic Bézier curve."""
+"""With this matrix G, xᵀ G y is ∫ x dy along the cubic Bézier curve whose points have the coordinates x and y."""
 
 
 def _distinct(numbers: Ints) -> Ints:
-    """Rising. Counting is ten times as quick as the sort of `np.unique`."""
+    """Return the distinct numbers in rising order. Counting is ten times as quick as the sort of `np.unique`."""
     return np.flatnonzero(np.bincount(numbers.ravel()))
 
 
 @dataclass(frozen=True, eq=False)
 class Connectivity:
-    """What stays the same while the control points move. Side k of element e is numbered 4 e + k."""
+    """The connectivity is the part of a spline mesh that stays the same while its control points move."""
 
     to_nodes: sparse.csr_array
-    """(nodes, control points): each spline function's coefficient at the Bézier nodes."""
+    """The (nodes, control points) extraction matrix holds each spline function's coefficient at each node."""
     nodes: Ints
-    """(elements, 16) Bézier nodes of each element."""
+    """Row e of this (elements, 16) table lists the nodes of element e."""
     materials: Ints
-    """(elements,) the number of each one's material: 0 for the matrix, 1 for the inclusion, and so on."""
+    """Element e has the material materials[e]: 0 is the matrix, 1 the inclusion, and so on."""
     interface: Ints
-    """(interface edges, 2) the side in the material of the lower number and in the other, or -1 in a hole."""
+    """Each of the (interface edges, 2) rows has an edge's two sides, first that in the material of the lower index."""
     boundary: Ints
-    """(boundary edges,) sides on the domain's boundary."""
+    """These (boundary edges,) sides lie on the domain's boundary."""
     boundary_edges: Ints
-    """(boundary edges,) the outline's curve under each. A rectangle has 0 to 3: bottom, right, top, left."""
+    """Boundary side k lies on the outline's curve boundary_edges[k]. A rectangle's are bottom, right, top and left."""
     hard_points: Ints
-    """(hard_points,) node at each pin, or -1 in a hole."""
+    """These are the nodes at the hard points, the points at which the mesher had to put a vertex."""
     places: Floats
-    """(elements, 2) where each lies on the lattice, in cells. Elements keep to one side of its lines."""
+    """The elements have these (elements, 2) centres in the unsmoothed background mesh, in units of its coarse cells."""
     between: Ints
-    """(interface edges, 2) the numbers of those two materials, holes too."""
+    """Each of the (interface edges, 2) rows has the indices of an edge's two materials, even if one is a hole."""
 
     @cached_property
     def from_nodes(self) -> sparse.csc_array:
+        """Return the transpose of `to_nodes`."""
         return self.to_nodes.T
 
     @cached_property
     def corners(self) -> Ints:
-        """(elements, 4) the nodes at the corners."""
+        """Return the (elements, 4) nodes at the elements' corners."""
         return self.nodes[:, CORNERS]
 
     def matches(self, other: "Connectivity") -> bool:
-        """Whether both have the same elements, with the same materials and in the same places."""
-        return all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in ("nodes", "materials", "places")
-        )
+        """Tell whether both have the same elements, with the same materials and in the same places."""
+        compared = "nodes", "materials", "places"
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in compared)
 
     def side_nodes(self, sides: Ints) -> Ints:
-        """(n, 16) nodes of each side's element, turned so that the side is the first four."""
+        """Return the (n, 16) nodes of each side's element, rotated so that the first four lie on the side."""
         return self.nodes[sides[:, None] // 4, TURNS[sides % 4]]
 
     def curve_nodes(self, sides: Ints) -> Ints:
-        """(n, 4) nodes along each side, with its element on the left."""
+        """Return the (n, 4) nodes along each side, with its element on the left."""
         return self.nodes[sides[:, None] // 4, TURNS[sides % 4, :4]]
 
     def end_nodes(self, sides: Ints) -> Ints:
-        """(n, 2) nodes at which each side starts and ends."""
+        """Return the (n, 2) nodes at which each side starts and ends."""
         return self.curve_nodes(sides)[:, [0, -1]]
 
     def interface_sides(self, material: int) -> Ints:
-        """The sides of one material's elements that lie on the interface."""
+        """Return the sides of one material's elements that lie on the interface."""
         sides = self.interface[self.between == material]
         return sides[sides >= 0]
 
     @property
     def interface_once(self) -> Ints:
-        """One side for each edge of the interface: the lower material's, unless that is a hole."""
+        """Return one side for each edge of the interface: the lower material's, unless that is a hole."""
         return np.where(self.interface[:, 0] >= 0, self.interface[:, 0], self.interface[:, 1])
 
     @property
     def interface_in_solid(self) -> Ints:
-        """All sides on the interface: two for an edge between solids, and one for the wall of a hole."""
+        """Return all sides on the interface: two for an edge between solids, and one for an edge of a hole."""
         return self.interface[self.interface >= 0]
 
     @property
     def bonded(self) -> Ints:
-        """The sides of the interface that have solid across them."""
+        """Return the sides on the interface that have solid across them."""
         return self.interface[(self.interface >= 0).all(axis=1)].ravel()
 
     def outline(self, material: int) -> Ints:
-        """All sides that bound a material."""
-        rim = self.boundary[self.materials[self.boundary // 4] == material]
-        return np.concatenate([self.interface_sides(material), rim])
+        """Return all sides that bound a material, on the interface and on the boundary."""
+        on_boundary = self.boundary[self.materials[self.boundary // 4] == material]
+        return np.concatenate([self.interface_sides(material), on_boundary])
 
     def functions_on(self, nodes: Ints) -> Ints:
-        """The control points whose functions do not vanish at these nodes."""
+        """Return the control points whose functions do not vanish at these nodes."""
         starts = self.to_nodes.indptr[nodes.ravel()]
         counts = self.to_nodes.indptr[nodes.ravel() + 1] - starts
         return _distinct(self.to_nodes.indices[runs(starts, counts)])
 
     def own_functions(self, nodes: Ints) -> Ints:
-        """The control point that each of these nodes is. The inner nodes of a crease have one each."""
+        """Return the one function at each of these nodes. The inner nodes of boundary and interface sides have one."""
         return self.to_nodes.indices[self.to_nodes.indptr[nodes]]
 
     def grow(self, elements: Mask) -> Mask:
-        """The marked elements and one ring of neighbours."""
+        """Extend an (elements,) mask by the elements that share a corner with a marked one."""
         touched = np.zeros(self.to_nodes.shape[0], bool)
         touched[self.corners[elements]] = True
         return touched[self.corners].any(axis=1)
 
     def components(self, elements: Mask) -> Ints:
-        """(elements,) number of the connected piece of each marked element; -1 for the others."""
+        """Label each marked element with the index of its connected component, and the other elements with -1."""
         corners, count = self.corners[elements], self.to_nodes.shape[0]
         # Link each element's first corner to its other three.
         links = np.repeat(corners[:, 0], 3), corners[:, 1:].ravel()
@@ -132,15 +134,20 @@ class Connectivity:
         return labels
 
     def chains(self, sides: Ints) -> list[Ints]:
-        """The sides joined head to tail, up to where they end or fork; open chains come first."""
+        """Join the sides head to tail into chains, which stop at an end or a fork. Open chains precede closed ones."""
         start, end = self.end_nodes(sides).T
-        leaving, arriving = (np.bincount(nodes, minlength=self.to_nodes.shape[0]) for nodes in (start, end))
-        passes = (leaving == 1) & (arriving == 1)
-        side_from = np.full(len(passes), -1)
+        node_count = self.to_nodes.shape[0]
+        leaving = np.bincount(start, minlength=node_count)
+        arriving = np.bincount(end, minlength=node_count)
+        passes_through = (leaving == 1) & (arriving == 1)
+        side_from = np.full(node_count, -1)
         side_from[start] = np.arange(len(sides))
-        successor = np.where(passes[end], side_from[end], -1).tolist()
+        successor = np.where(passes_through[end], side_from[end], -1).tolist()
+
+        # Walk from the head of each open chain first. The sides that are then left form closed loops.
+        heads = np.flatnonzero(~passes_through[start]).tolist()
         unused, chains = set(range(len(sides))), []
-        for side in [*np.flatnonzero(~passes[start]).tolist(), *range(len(sides))]:
+        for side in [*heads, *range(len(sides))]:
             chain = []
             while side in unused:
                 unused.remove(side)
@@ -151,22 +158,23 @@ class Connectivity:
         return chains
 
     def interface_curves(self) -> list[Ints]:
-        """The interface's edges in chains between one pair of materials each, with the later material on the left."""
+        """Group the interface's edges into chains between two materials, with the one of higher index on the left."""
         sides = self.interface_once
         edge_of = np.zeros(4 * len(self.materials), int)
         edge_of[sides] = np.arange(len(sides))
         curves = []
         for pair in np.unique(self.between, axis=0):
             edges = np.flatnonzero((self.between == pair).all(axis=1))
-            sense = -1 if self.interface[edges[0], 0] >= 0 else 1
-            curves += [edge_of[chain[::sense]] for chain in self.chains(sides[edges])]
+            lower_on_left = self.interface[edges[0], 0] >= 0
+            for chain in self.chains(sides[edges]):
+                curves.append(edge_of[chain[::-1] if lower_on_left else chain])
         return curves
 
     def select(self, elements: Mask) -> tuple["Connectivity", Ints, Mask]:
-        """The marked elements alone, with the control points and the boundary edges that stay."""
+        """Return the connectivity of the marked elements, their control points, and a mask of their boundary edges."""
         used = _distinct(self.nodes[elements])
         functions = self.functions_on(used)
-        # The new numbers are -1 for what goes. A spare last entry keeps an old -1 as it is.
+        # These tables give the new numbers, with -1 for what is removed. A spare last entry maps an old -1 to -1.
         new_node = np.full(self.to_nodes.shape[0] + 1, -1, np.int32)
         new_node[used] = np.arange(len(used))
         kept_sides = np.flatnonzero(np.repeat(elements, 4))
@@ -189,7 +197,7 @@ class Connectivity:
         return kept, functions, boundary_stays
 
     def mirrored(self) -> "Connectivity":
-        """With ξ and η exchanged, which turns every element over."""
+        """Return the connectivity with ξ and η exchanged, which reverses the orientation of every element."""
         transposed = np.arange(16).reshape(4, 4).T.ravel()
         # Side k becomes side 3 - k, which flips the last two bits of 4 e + k.
         return replace(
@@ -202,41 +210,41 @@ class Connectivity:
 
 @dataclass(frozen=True, eq=False)
 class SplineMesh:
-    """Bicubic Bézier elements that share one spline space."""
+    """A spline mesh consists of bicubic Bézier elements that share one spline space."""
 
     connectivity: Connectivity
     control_points: Floats
-    """(control points, 2)."""
+    """The geometry has these (control points, 2) coefficients."""
     boundary_places: Floats
-    """(boundary edges,) the middle of each, as the length along its curve of the outline."""
+    """The middle of boundary edge k lies at the arc length boundary_places[k] along its curve of the outline."""
     revolved: bool = False
-    """Whether it stands for the body that it sweeps about the y-axis, so that integrals are over the full turn."""
+    """A revolved mesh stands for the body that it sweeps about the y-axis, and is integrated over that body."""
 
     @property
     def materials(self) -> Ints:
-        """(elements,) 0 for the matrix, 1 for the inclusion, and so on for more materials."""
+        """Return the (elements,) indices of the materials: 0 is the matrix, 1 the inclusion, and so on."""
         return self.connectivity.materials
 
     @property
     def extraction(self) -> sparse.csr_array:
-        """(16 elements, control points): from spline coefficients to each element's Bézier points."""
+        """Return the (16 × elements, control points) matrix from spline coefficients to Bézier coefficients."""
         return self.connectivity.to_nodes[self.connectivity.nodes.ravel()]
 
     @cached_property
     def node_points(self) -> Floats:
-        """(nodes, 2) where the Bézier nodes lie."""
+        """Return the (nodes, 2) positions of the Bézier nodes."""
         return self.connectivity.to_nodes @ self.control_points
 
     @property
     def nets(self) -> Floats:
-        """(elements, 16, 2) Bézier points."""
+        """Return the (elements, 16, 2) Bézier points of the elements."""
         return self.node_points.take(self.connectivity.nodes, axis=0)
 
     def curves(self, sides: Ints) -> Floats:
-        """(n, 4, 2) Bézier points of the sides, each with its element on the left."""
+        """Return the (n, 4, 2) Bézier points of the sides, each with its element on the left."""
         return self.node_points[self.connectivity.curve_nodes(sides)]
 
     def enclosed_area(self, sides: Ints) -> float:
-        """∮ x dy over sides that form closed loops: negative around a hole."""
-        curves = self.curves(sides) - self.control_points[0]  # a nearby origin keeps the digits
+        """Return the area ∮ x dy within sides that form closed loops. A clockwise loop counts as negative."""
+        curves = self.curves(sides) - self.control_points[0]  # A nearby origin avoids cancellation.
         return float(((curves[..., 0] @ _GREEN) * curves[..., 1]).sum())

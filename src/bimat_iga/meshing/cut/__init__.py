@@ -1,1 +1,1 @@
-"""The cut of the background mesh along the contours of the level sets."""
+"""This package cuts the background mesh along the contours of the level sets."""

@@ -1,8 +1,9 @@
-"""The seam of a closed patch, whose opposite sides coincide: a ring, which its chart shows cut open.
+"""This module meshes a ring: a NURBS patch of which two opposite sides coincide, along a line called the seam.
 
-The level set takes the same values on both lips of the cut, and the lattice has the same vertices
-there. So the mesh is made in the chart as for any patch, and at the end its lips are sewn together.
-The splines are continuous across the seam, as across an interface.
+The mesher works in the chart, the patch's parameter rectangle, in which the ring is cut open. The seam appears there
+twice: as the near side, where the coordinate along `axis` is 0, and as the far side. The level set takes the same
+values on both, and the background mesh has the same vertices there. So the mesh is made as for any patch, and at the
+end the two sides are sewn together. The splines are C⁰ across the seam, as across an interface.
 """
 
 from dataclasses import dataclass, replace
@@ -16,59 +17,77 @@ from bimat_iga.splines.mesh import Connectivity
 
 
 @dataclass(frozen=True, eq=False)
-class Sewn:
+class SewnRing:
+    """This is the connectivity of a ring, with the map to its control points from those of the open mesh."""
+
     connectivity: Connectivity
     to_control_points: sparse.coo_array
-    """From the control points of the open mesh. Those that become one are averaged."""
+    """This matrix averages each pair of control points that become one, and copies the others."""
 
 
 def closed(coefficients: Floats, axis: int | None) -> Floats:
-    """The first and the last coefficients along the chart's axis, averaged. This map is its own pull-back."""
+    """Replace the level sets' coefficients on both sides of the seam by their mean, if the chart has a seam.
+
+    The map is linear and symmetric, so it also carries a gradient back.
+    """
     if axis is None:
         return coefficients
-    along_last = np.moveaxis(coefficients, -1 - axis, -1).copy()
-    along_last[..., [0, -1]] = along_last[..., [0, -1]].mean(axis=-1, keepdims=True)
-    return np.moveaxis(along_last, -1, -1 - axis)
+    array_axis = -1 - axis  # The coefficients are indexed [..., y, x].
+    averaged = np.moveaxis(coefficients, array_axis, -1).copy()
+    averaged[..., [0, -1]] = averaged[..., [0, -1]].mean(axis=-1, keepdims=True)
+    return np.moveaxis(averaged, -1, array_axis)
 
 
-def alike_on_lips(inside: Mask, places: Floats, axis: int | None) -> Mask:
-    """The signs of a lattice's vertices at these (n, 2) places, with those on the far lip taken from the near one."""
+def match_signs_across_seam(inside: Mask, points: Floats, axis: int | None) -> Mask:
+    """Return `inside`, the mask of φ < 0 at (n, 2) vertices, after the far side's take the near side's signs."""
     if axis is None:
         return inside
-    order = np.argsort(places[:, 1 - axis])
-    across = places[order, axis]
+    along_seam = np.argsort(points[:, 1 - axis])
+    across_seam = points[along_seam, axis]
+    near = along_seam[across_seam == 0]
+    far = along_seam[across_seam == across_seam.max()]
     inside = inside.copy()
-    inside[order[across == across.max()]] = inside[order[across == 0]]
+    inside[far] = inside[near]
     return inside
 
 
-def sewn(open_mesh: Connectivity, curve_count: int) -> Sewn:
-    """Join the two lips, which the boundary numbers as the two curves after the outline's own."""
-    near, far = (open_mesh.chains(open_mesh.boundary[open_mesh.boundary_edges == curve_count + k])[0] for k in (0, 1))
-    kept_nodes, lost_nodes = open_mesh.curve_nodes(near).ravel(), open_mesh.curve_nodes(far).ravel()[::-1]
+def sew(open_mesh: Connectivity, curve_count: int) -> SewnRing:
+    """Merge the nodes and the functions of the seam's two sides. These follow the outline's curves in number."""
+    near_nodes = _nodes_along(open_mesh, curve_count)
+    far_nodes = _nodes_along(open_mesh, curve_count + 1)[::-1]  # The boundary runs the other way there.
     node_count, function_count = open_mesh.to_nodes.shape
-    new_node = _merged(node_count, kept_nodes, lost_nodes)
+    new_node = _redirect(node_count, far_nodes, near_nodes)
 
-    # A node with one function is that function's control point. The others on a lip are means of such nodes.
-    primary = np.diff(open_mesh.to_nodes.indptr)[kept_nodes] == 1
-    kept, lost = (open_mesh.own_functions(nodes[primary]) for nodes in (kept_nodes, lost_nodes))
-    _, new_function, parts = np.unique(_merged(function_count, kept, lost), return_inverse=True, return_counts=True)
-    old = np.arange(function_count)
+    # A node with a single function is that function's control point. The seam's other nodes are means of such nodes.
+    single = np.diff(open_mesh.to_nodes.indptr)[near_nodes] == 1
+    near_functions = open_mesh.own_functions(near_nodes[single])
+    far_functions = open_mesh.own_functions(far_nodes[single])
+    merged = _redirect(function_count, far_functions, near_functions)
+    _, new_function, multiplicity = np.unique(merged, return_inverse=True, return_counts=True)
+    old_function, new_count = np.arange(function_count), len(multiplicity)
+    copy_to_old = sparse_from((function_count, new_count), (old_function, new_function, 1.0))
+    mean_of_old = sparse_from((new_count, function_count), (new_function, old_function, 1 / multiplicity[new_function]))
 
-    on_rim = open_mesh.boundary_edges < curve_count
+    on_outline = open_mesh.boundary_edges < curve_count
     connectivity = replace(
         open_mesh,
-        to_nodes=sparse.csr_array(open_mesh.to_nodes @ sparse_from((len(old), len(parts)), (old, new_function, 1.0))),
+        to_nodes=sparse.csr_array(open_mesh.to_nodes @ copy_to_old),
         nodes=new_node[open_mesh.nodes].astype(np.int32),
-        boundary=open_mesh.boundary[on_rim],
-        boundary_edges=open_mesh.boundary_edges[on_rim],
+        boundary=open_mesh.boundary[on_outline],
+        boundary_edges=open_mesh.boundary_edges[on_outline],
         hard_points=new_node[open_mesh.hard_points],
     )
-    return Sewn(connectivity, sparse_from((len(parts), len(old)), (new_function, old, 1 / parts[new_function])))
+    return SewnRing(connectivity, mean_of_old)
 
 
-def _merged(count: int, kept: Ints, lost: Ints) -> Ints:
-    """(count,) each number itself, or for a lost one the one that is kept in its place."""
+def _nodes_along(mesh: Connectivity, curve: int) -> Ints:
+    """List the four Bézier nodes of each element side on one boundary curve, in order along the curve."""
+    sides = mesh.chains(mesh.boundary[mesh.boundary_edges == curve])[0]
+    return mesh.curve_nodes(sides).ravel()
+
+
+def _redirect(count: int, old: Ints, new: Ints) -> Ints:
+    """Return the numbers 0 to count - 1, with each old[k] replaced by new[k]."""
     numbers = np.arange(count)
-    numbers[lost] = kept
+    numbers[old] = new
     return numbers

@@ -1,6 +1,8 @@
-"""The signs of φ at a lattice's vertices decide how it is cut. Two patterns of them would give a poor mesh.
+"""This module finds two patterns in the signs of the level set φ that would give a poor mesh.
 
-This goes beyond Kosta and Amir, whose lattice has no hanging nodes and is not sized to the contour.
+The lattice is the polygonal background mesh, and each of its edges whose ends differ in sign will be cut. The mask
+`inside` marks the vertices at which φ < 0. The first pattern is cured by refining, and the second by changing signs.
+This goes beyond Kosta and Amir, whose background mesh has no hanging nodes and is not sized to the contour φ = 0.
 """
 
 import numpy as np
@@ -13,26 +15,27 @@ from bimat_iga.runtime.arrays import Floats, Mask
 
 
 def ambiguous_cells(lattice: Lattice, inside: Mask) -> Mask:
-    """(cells,) those with a hanging node that differs in sign from both ends of its side."""
+    """Mark the cells that have a hanging node which differs in sign from both ends of its side."""
     edges = lattice.edges
     is_cut = inside[edges.start] != inside[edges.end]
-    around_hanging = is_cut & lattice.hanging[edges.next] & is_cut[edges.next]
-    return np.bincount(edges.cell, weights=around_hanging) > 0
+    ends_at_hanging_node = lattice.hanging[edges.next]
+    cut_on_both_sides = is_cut & ends_at_hanging_node & is_cut[edges.next]
+    return np.bincount(edges.cell, weights=cut_on_both_sides) > 0
 
 
-def without_specks(lattice: Lattice, inside: Mask, contour: Floats, thin: Mask, reach: float) -> Mask:
-    """The signs, less the pieces whose every vertex is within `reach` of a thin part of the contour.
+def without_thin_islands(lattice: Lattice, inside: Mask, contour: Floats, thin: Mask, reach: float) -> Mask:
+    """Flip the sign of each island whose every vertex is within `reach` of a thin part of the contour.
 
-    A sliver far thinner than the finest cell would otherwise be meshed as a string of beads.
-    `thin` marks such points among the (n, 2) contour points.
+    An island is a connected set of vertices of one sign. A feature far thinner than the finest cell hits a vertex only
+    here and there, and would be meshed as a string of such islands. `thin` marks its samples in the (n, 2) `contour`.
     """
     edges = lattice.edges
     uncut = inside[edges.start] == inside[edges.end]
     links = edges.start[uncut], edges.end[uncut]
     graph = sparse.coo_array((np.ones(uncut.sum()), links), shape=(len(inside), len(inside)))
-    _, piece = connected_components(graph, directed=False)
+    _, island = connected_components(graph, directed=False)
 
-    _, nearest = KDTree(contour).query(lattice.knots, distance_upper_bound=reach)
-    on_sliver = np.append(thin, False)[nearest]  # with no point in reach, `nearest` is one past the last
-    is_speck = np.bincount(piece, weights=~on_sliver) == 0
-    return inside ^ is_speck[piece]
+    _, nearest = KDTree(contour).query(lattice.sign_points, distance_upper_bound=reach)
+    near_thin_part = np.append(thin, False)[nearest]  # With no sample in reach, `nearest` is one past the last.
+    is_thin_island = np.bincount(island, weights=~near_thin_part) == 0
+    return np.where(is_thin_island[island], ~inside, inside)

@@ -1,1 +1,1 @@
-"""The background mesh: coarse cells that fill the domain, refined by balanced trees."""
+"""This package builds the background mesh: coarse cells that fill the domain, refined by balanced quadtrees."""

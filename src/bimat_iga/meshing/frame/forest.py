@@ -1,13 +1,16 @@
-"""The frame of a domain with any outline: each cell of its cover is the root of a tree.
+"""This module builds the background mesh of a domain with any outline, as a forest of 2:1 balanced quadtrees.
 
-A cell is split into one quad at each corner, so a triangle has three children and a quad four.
-The middle of a side on the outline is put on its exact curve.
+The roots are the coarse quads and triangles of `root_mesh.py`. A cell is split into one quad at each corner, so a
+triangle has three children and a quad four. The midpoint of a side on the outline is put on the exact curve.
 
     +-----m-----+             +
-    |     |     |            / \\          A side that is split keeps its middle m. That is a
-    m-----c-----m           m-c-m         hanging node of the cell across it, which is split in
-    |     |     |          /  |  \\        turn once a half of that side is.
+    |     |     |            / \\          The midpoint m of a side that is split is a hanging node
+    m-----c-----m           m-c-m         of the cell across that side. For the balance, that cell
+    |     |     |          /  |  \\        is split too, once a half of the side is split again.
     +-----m-----+         +---m---+
+
+A hard point is a point that must be a vertex, and a joint is where two curves of the outline meet. The roots differ in
+size, so a cell's level is not its depth in its tree, but the number of halvings from a full coarse cell to its size.
 """
 
 from dataclasses import dataclass
@@ -19,103 +22,91 @@ from scipy.spatial import KDTree
 
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.outline import TOUCH, Outline, place_text
-from bimat_iga.meshing.frame.cover import Cover, cover_of
 from bimat_iga.meshing.frame.grid import cell_counts
 from bimat_iga.meshing.frame.lattice import Lattice
+from bimat_iga.meshing.frame.root_mesh import RootMesh, fill_outline
 from bimat_iga.meshing.frame.spacing import Division
 from bimat_iga.meshing.frame.walls import Clearance, Wall
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.control import MATRIX, following, runs
 
-ON_OUTLINE = 1e-4
-"""Of the part's size. A typed point may miss a curved edge by this much."""
-_OVERSIZE = 1.25
-"""A cell counts as being on a level if its longest side is at most this many times the level's."""
-_WALL_SPACING = 1 / 32
-"""Between the samples of the outline, in coarse cells."""
-_SHARPEST = 0.5
-"""Degrees. The elements in a sharper tip would count as folded."""
+ON_OUTLINE = 1e-4  # A point that the user typed may miss a curved edge by this fraction of the part's size.
+_OVERSIZE = 1.25  # A cell counts as being on a level if its longest side is at most this many times the level's.
+_SAMPLE_SPACING = 1 / 32  # Gaps to the outline are measured to samples of it that are this many coarse cells apart.
+_SHARPEST = 0.5  # The elements in a tip of fewer degrees would count as folded.
 _NOT_CURVED = -1
-_VERTICES = 1 << 31
-"""An edge is kept as one key: its lower vertex × _VERTICES + its higher one."""
+_KEY_BASE = 1 << 31  # An edge is kept as one key: its lower vertex × _KEY_BASE + its higher one.
 
 
 @dataclass(frozen=True, eq=False)
 class _Cells:
-    """Triangles and quads. Side k of a cell begins at its corner k."""
+    """These arrays hold triangles and quads. The first two run over all their sides, and the others over the cells."""
 
-    corners: Ints
-    """Those of each cell, counter-clockwise, one cell after the other."""
-    curves: Ints
-    """Like `corners`: the outline's curve under each side, if that is curved."""
-    sizes: Ints
-    """(cells,) number of corners."""
+    corners: Ints  # Each side starts at this vertex. A cell's sides follow each other counter-clockwise.
+    curves: Ints  # Each side lies on this curved edge of the outline, or has _NOT_CURVED.
+    sizes: Ints  # Each cell has this many sides.
     centers: Floats
-    """(cells, 2)."""
-    radii: Floats
-    """(cells,) from the centre to the farthest corner."""
+    radii: Floats  # Each cell's farthest corner lies this far from its centre.
     levels: Ints
-    """(cells,) how often a coarse cell is halved to give each one's size."""
 
     @cached_property
     def cell(self) -> Ints:
-        """Of each side."""
+        """Return the cell to which each side belongs."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @cached_property
     def ends(self) -> Ints:
-        """The corner at which each side ends."""
+        """Return the vertex at which each side ends."""
         return self.corners[following(self.sizes)]
 
     def __getitem__(self, chosen: Mask) -> "_Cells":
+        """Select the marked cells."""
         sides = chosen[self.cell]
         by_cell = (column[chosen] for column in (self.sizes, self.centers, self.radii, self.levels))
         return _Cells(self.corners[sides], self.curves[sides], *by_cell)
 
     def __add__(self, other: "_Cells") -> "_Cells":
+        """Append the other cells to these."""
         names = self.__dataclass_fields__
         return _Cells(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in names))
 
 
 @dataclass(frozen=True, eq=False)
-class _Middles:
-    """The vertex amid each edge that has been split."""
+class _Midpoints:
+    """This table maps each edge that has been split to the vertex at its middle."""
 
-    keys: Ints
-    """In rising order, and ending with one that no edge has."""
+    keys: Ints  # The edges' keys are sorted, and end with a sentinel that is larger than any edge's.
     vertices: Ints
 
     def of(self, start: Ints, end: Ints) -> Ints:
-        """For each edge its middle, or -1."""
+        """Return the midpoint of each edge with these ends, or -1 if it has not been split."""
         keys = _edge_keys(start, end)
         found = np.searchsorted(self.keys, keys)
         return np.where(self.keys[found] == keys, self.vertices[found], -1)
 
-    def with_edges(self, keys: Ints, vertices: Ints) -> "_Middles":
+    def with_edges(self, keys: Ints, vertices: Ints) -> "_Midpoints":
         where = np.searchsorted(self.keys, keys)
-        return _Middles(np.insert(self.keys, where, keys), np.insert(self.vertices, where, vertices))
+        return _Midpoints(np.insert(self.keys, where, keys), np.insert(self.vertices, where, vertices))
 
 
 def _edge_keys(start: Ints, end: Ints) -> Ints:
-    return np.minimum(start, end) * _VERTICES + np.maximum(start, end)
+    return np.minimum(start, end) * _KEY_BASE + np.maximum(start, end)
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
-    """A `Frame` on a cover."""
+class ForestFrame:
+    """This is the `Frame` of any outline. That protocol, in `lattice.py`, describes the remaining members."""
 
-    cover: Cover
-    cell_size: Floats
-    """(2,) of the cover's grid."""
-    pin_vertices: Ints
-    """(hard_points,) the cover's vertex at each."""
-    curves: Ints
+    root: RootMesh
+    cell_size: Floats  # A full coarse cell has this (2,) width and height.
+    hard_vertices: Ints  # Hard point k is the root mesh's vertex hard_vertices[k].
+    starting_curves: Ints
     seam: None = None
 
     @property
     def outline(self) -> Outline:
-        return self.cover.division.outline
+        return self.root.division.outline
 
     @property
     def cell(self) -> float:
@@ -123,16 +114,18 @@ class Forest:
 
     @property
     def hard_points(self) -> Floats:
-        return self.cover.points[self.pin_vertices]
+        return self.root.points[self.hard_vertices]
 
     @property
-    def inner(self) -> Mask:
-        return self.pin_vertices >= len(self.cover.division.curves)
+    def is_inner(self) -> Mask:
+        return self.hard_vertices >= len(self.root.division.curves)  # The vertices on the outline come first.
 
     @cached_property
-    def _hubs(self) -> Ints:
-        re_entrant = (self.curves >= 0) & (self.outline.angles[self.curves] > np.pi)
-        return self.pin_vertices[re_entrant | (self.cover.mesh.valence[self.pin_vertices] > 2)]
+    def _fan_centers(self) -> Ints:
+        """Return the hard points whose edges subdivision must not rotate: re-entrant ones, and those on three cells."""
+        re_entrant = (self.starting_curves >= 0) & (self.outline.angles[self.starting_curves] > np.pi)
+        many_cells = self.root.mesh.valence[self.hard_vertices] > 2
+        return self.hard_vertices[re_entrant | many_cells]
 
     @cached_property
     def _region(self) -> shapely.Polygon:
@@ -141,105 +134,120 @@ class Forest:
         return region
 
     @cached_property
-    def _wall(self) -> Wall:
-        division, spacing = self.cover.division, _WALL_SPACING * self.cell
+    def _outline_samples(self) -> Wall:
+        """Sample the outline at the middles of equal parts of each boundary edge."""
+        division, spacing = self.root.division, _SAMPLE_SPACING * self.cell
         counts = np.ceil(division.lengths / spacing).astype(int)
         segments = np.repeat(np.arange(len(counts)), counts)
-        shares = (runs(np.zeros_like(counts), counts) + 0.5) / counts[segments]
-        places = division.places[segments] + shares * division.lengths[segments]
-        samples = self.outline.at(division.curves[segments], places)
+        fractions = (runs(np.zeros_like(counts), counts) + 0.5) / counts[segments]
+        arc_lengths = division.starts[segments] + fractions * division.lengths[segments]
+        samples = self.outline.at(division.curves[segments], arc_lengths)
         return Wall(samples.points, samples.normals, spacing)
 
     def contains(self, points: Floats) -> Mask:
         return shapely.contains_xy(self._region, points)
 
     def clearances(self, points: Floats) -> list[Clearance]:
-        return [self._wall.clearance(points, self.cell)]
+        return [self._outline_samples.clearance(points, self.cell)]
 
     @cached_property
-    def _roots(self) -> _Cells:
-        mesh, division = self.cover.mesh, self.cover.division
+    def _root_cells(self) -> _Cells:
+        mesh, division = self.root.mesh, self.root.division
+        curve_of_segment = np.where(division.curved, division.curves, _NOT_CURVED)
         curves = np.full(len(mesh.origin), _NOT_CURVED)
-        curves[mesh.boundary] = np.where(division.curved, division.curves, _NOT_CURVED)[mesh.origin[mesh.boundary]]
-        return self._measured(self.cover.points, mesh.origin.astype(np.int64), curves, mesh.sizes)
+        curves[mesh.boundary] = curve_of_segment[mesh.origin[mesh.boundary]]
+        return self._measure(self.root.points, mesh.origin.astype(np.int64), curves, mesh.sizes)
 
-    def _measured(self, points: Floats, corners: Ints, curves: Ints, sizes: Ints) -> _Cells:
-        """The cells with these corners among the (vertices, 2) points, with their centres, radii and levels."""
-        first, at = np.cumsum(sizes) - sizes, points[corners]
-        centers = np.add.reduceat(at, first) / sizes[:, None]
-        radii = np.maximum.reduceat(np.hypot(*(at - np.repeat(centers, sizes, axis=0)).T), first)
-        longest = np.maximum.reduceat(np.hypot(*(at[following(sizes)] - at).T), first)
-        levels = np.floor(np.log2(_OVERSIZE * self.cell / longest)).astype(int)
+    def _measure(self, points: Floats, corners: Ints, curves: Ints, sizes: Ints) -> _Cells:
+        """Complete the cells that have these corners among the (vertices, 2) points with centres, radii and levels."""
+        first_side = np.cumsum(sizes) - sizes
+        corner_points = points[corners]
+        centers = np.add.reduceat(corner_points, first_side) / sizes[:, None]
+        from_center = corner_points - np.repeat(centers, sizes, axis=0)
+        radii = np.maximum.reduceat(np.hypot(*from_center.T), first_side)
+        side_vectors = corner_points[following(sizes)] - corner_points
+        longest_side = np.maximum.reduceat(np.hypot(*side_vectors.T), first_side)
+        levels = np.floor(np.log2(_OVERSIZE * self.cell / longest_side)).astype(int)
         return _Cells(corners, curves, sizes, centers, radii, np.maximum(levels, 0))
 
     def lattice(self, points: Floats, levels: Ints) -> Lattice:
+        """Refine the roots to at least levels[k] around each of the (n, 2) points[k], and return the trees' leaves."""
         deeper_than = [KDTree(points[levels > level]) for level in range(levels.max(initial=0))]
-        vertices, leaves = self.cover.points, self._roots
-        middles = _Middles(np.array([np.iinfo(np.int64).max]), np.array([-1]))
-        split = _too_coarse(leaves, deeper_than)
-        while split.any():
-            vertices, middles, children = self._split(leaves[split], vertices, middles)
-            leaves = leaves[~split] + children
-            split = _unbalanced(leaves, middles)
-            split[-len(children.sizes) :] |= _too_coarse(children, deeper_than)
+        vertices, leaves = self.root.points, self._root_cells
+        midpoints = _Midpoints(np.array([np.iinfo(np.int64).max]), np.array([-1]))
+        to_split = _too_coarse(leaves, deeper_than)
+        while to_split.any():
+            vertices, midpoints, children = self._split(leaves[to_split], vertices, midpoints)
+            leaves = leaves[~to_split] + children
+            to_split = _unbalanced(leaves, midpoints)
+            to_split[-len(children.sizes) :] |= _too_coarse(children, deeper_than)
 
-        rings = np.stack([leaves.corners, middles.of(leaves.corners, leaves.ends)], axis=1)
-        present = rings >= 0
+        # Each side gives its cell's polygon its start, and then its hanging node if it has one.
+        slots = np.stack([leaves.corners, midpoints.of(leaves.corners, leaves.ends)], axis=1)
+        filled = slots >= 0
+        _, filled_slots = np.nonzero(filled)
         return Lattice(
             points=vertices,
-            knots=vertices,
-            places=np.maximum(vertices / self.cell_size, 0),
-            rings=rings[present],
-            sizes=np.bincount(leaves.cell, present.sum(axis=1)).astype(int),
-            hanging=np.nonzero(present)[1] == 1,
+            sign_points=vertices,
+            unstretched=np.maximum(vertices / self.cell_size, 0),
+            cell_vertices=slots[filled],
+            sizes=np.bincount(leaves.cell, filled.sum(axis=1)).astype(int),
+            hanging=filled_slots == 1,
             centers=leaves.centers,
             levels=leaves.levels,
             materials=np.full(len(leaves.sizes), MATRIX),
-            hard_points=self.pin_vertices,
-            hubs=self._hubs,
+            hard_points=self.hard_vertices,
+            fan_centers=self._fan_centers,
         )
 
-    def _split(self, cells: _Cells, points: Floats, middles: _Middles) -> tuple[Floats, _Middles, _Cells]:
-        """The points and the middles with the new ones, and the cells' children."""
+    def _split(self, cells: _Cells, points: Floats, midpoints: _Midpoints) -> tuple[Floats, _Midpoints, _Cells]:
+        """Split the cells, and return the extended points, the extended table of midpoints, and the children."""
         start, end = cells.corners, cells.ends
-        whole = np.flatnonzero(middles.of(start, end) < 0)
-        keys, first = np.unique(_edge_keys(start[whole], end[whole]), return_index=True)
-        on_chords = (points[start] + points[end]) / 2
-        on_sides, curved = on_chords.copy(), cells.curves != _NOT_CURVED
+        chord_middles = (points[start] + points[end]) / 2
+        side_middles = chord_middles.copy()
+        curved = cells.curves != _NOT_CURVED
         if curved.any():
-            on_sides[curved] = self.outline.foot(on_chords[curved], cells.curves[curved]).points
-        middles = middles.with_edges(keys, len(points) + np.arange(len(keys)))
+            side_middles[curved] = self.outline.foot(chord_middles[curved], cells.curves[curved]).points
+
+        # An edge that has no midpoint yet gets one, only once even if both of its cells are split.
+        unsplit = np.flatnonzero(midpoints.of(start, end) < 0)
+        new_keys, first = np.unique(_edge_keys(start[unsplit], end[unsplit]), return_index=True)
+        midpoints = midpoints.with_edges(new_keys, len(points) + np.arange(len(new_keys)))
 
         # The centre follows a curved side by half, as in Coons's patch.
-        bulges = np.add.reduceat(on_sides - on_chords, np.cumsum(cells.sizes) - cells.sizes)
-        centers = len(points) + len(keys) + cells.cell
-        points = np.concatenate([points, on_sides[whole[first]], cells.centers + bulges / 2])
+        bulges = np.add.reduceat(side_middles - chord_middles, np.cumsum(cells.sizes) - cells.sizes)
+        center = len(points) + len(new_keys) + cells.cell
+        points = np.concatenate([points, side_middles[unsplit[first]], cells.centers + bulges / 2])
 
-        middle, behind = middles.of(start, end), np.argsort(following(cells.sizes))
-        inner = np.full(len(start), _NOT_CURVED)
-        corners = np.stack([start, middle, centers, middle[behind]], axis=1)
-        curves = np.stack([cells.curves, inner, inner, cells.curves[behind]], axis=1)
-        return points, middles, self._measured(points, corners.ravel(), curves.ravel(), np.full(len(start), 4))
+        # Each side gives one child, at its start.
+        middle = midpoints.of(start, end)
+        previous = np.argsort(following(cells.sizes))
+        straight = np.full(len(start), _NOT_CURVED)
+        corners = np.stack([start, middle, center, middle[previous]], axis=1)
+        curves = np.stack([cells.curves, straight, straight, cells.curves[previous]], axis=1)
+        return points, midpoints, self._measure(points, corners.ravel(), curves.ravel(), np.full(len(start), 4))
 
 
 def _too_coarse(cells: _Cells, deeper_than: list[KDTree]) -> Mask:
-    """(cells,) those whose circle holds a demand for a deeper level than theirs."""
+    """Mark the cells that have a point of deeper_than[their level] within their radius."""
     found = np.zeros(len(cells.sizes), bool)
-    for level, demands in enumerate(deeper_than):
-        chosen = np.flatnonzero(cells.levels == level)
-        if len(chosen):
-            radii = cells.radii[chosen]
-            found[chosen] = demands.query(cells.centers[chosen], distance_upper_bound=radii.max())[0] <= radii
+    for level, requests in enumerate(deeper_than):
+        on_level = np.flatnonzero(cells.levels == level)
+        if len(on_level):
+            radii = cells.radii[on_level]
+            distances, _ = requests.query(cells.centers[on_level], distance_upper_bound=radii.max())
+            found[on_level] = distances <= radii
     return found
 
 
-def _unbalanced(cells: _Cells, middles: _Middles) -> Mask:
-    """(cells,) those with more than one hanging node on a side."""
-    middle = middles.of(cells.corners, cells.ends)
+def _unbalanced(cells: _Cells, midpoints: _Midpoints) -> Mask:
+    """Mark the cells that have more than one hanging node on a side."""
+    middle = midpoints.of(cells.corners, cells.ends)
     sides = np.flatnonzero(middle >= 0)
-    halves = [middles.of(corner[sides], middle[sides]) >= 0 for corner in (cells.corners, cells.ends)]
+    first_half_split = midpoints.of(cells.corners[sides], middle[sides]) >= 0
+    second_half_split = midpoints.of(cells.ends[sides], middle[sides]) >= 0
     found = np.zeros(len(cells.sizes), bool)
-    found[cells.cell[sides[halves[0] | halves[1]]]] = True
+    found[cells.cell[sides[first_half_split | second_half_split]]] = True
     return found
 
 
@@ -252,35 +260,36 @@ def _refuse_cusps(outline: Outline) -> None:
         )
 
 
-def _divided_at(outline: Outline, hard_points: Floats) -> tuple[Division, Floats]:
-    """The outline in pieces between its joints and those of the (n, 2) pins that lie on it; and the other hard_points.
+def _divide_at_hard_points(outline: Outline, hard_points: Floats) -> tuple[Division, Floats]:
+    """Divide the outline at its joints and at the (n, 2) hard points on it, and return also the inner hard points.
 
-    A pin that repeats a joint or an earlier pin is left out.
+    A hard point that repeats a joint or an earlier hard point is left out.
     """
-    joints = np.arange(len(outline.curves))
-    pieces = Division(outline, joints, np.zeros(len(joints)))
-    inner_pins = np.empty((0, 2))
-    for pin in hard_points[:, None]:
-        nearest = outline.nearest(pin)
+    curves = np.arange(len(outline.curves))
+    pieces = Division(outline, curves, np.zeros(len(curves)))
+    inner_points = np.empty((0, 2))
+    for point in hard_points[:, None]:  # Each is a (1, 2) array.
+        nearest = outline.nearest(point)
         on_outline = nearest.distances[0] < ON_OUTLINE * outline.size
-        spot = outline.at(nearest.curves, nearest.places).points if on_outline else pin
-        if np.hypot(*(np.concatenate([pieces.points, inner_pins]) - spot).T).min() <= TOUCH * outline.size:
+        vertex = outline.at(nearest.curves, nearest.places).points if on_outline else point
+        earlier = np.concatenate([pieces.points, inner_points])
+        if np.hypot(*(earlier - vertex).T).min() <= TOUCH * outline.size:
             continue
         if on_outline:
             pieces = pieces.with_vertices(nearest.curves, nearest.places)
         else:
-            inner_pins = np.concatenate([inner_pins, pin])
-    return pieces, inner_pins
+            inner_points = np.concatenate([inner_points, point])
+    return pieces, inner_points
 
 
-def plant_forest(chart: Chart, cells: int, hard_points: Floats, turn: float) -> Forest:
-    """The forest through the (n, 2) hard_points of the chart, and then the joints of its outline."""
+def forest_frame(chart: Chart, cells: int, hard_points: Floats, turning_angle: float) -> ForestFrame:
+    """Mesh the outline coarsely through the (n, 2) hard points. The outline's joints are added to them at the end."""
     _refuse_cusps(chart.outline)
     outline = chart.outline.translated(np.negative(chart.origin))
-    pieces, inner_pins = _divided_at(outline, hard_points)
+    pieces, inner_points = _divide_at_hard_points(outline, hard_points)
     cell_size = np.array(chart.size) / cell_counts(chart.size, cells)
-    cover = cover_of(pieces, inner_pins, cell_size, turn)
-    at_pins = KDTree(cover.points).query(hard_points)[1]
-    at_joints = np.flatnonzero(cover.division.places == 0)
-    curves = np.r_[np.full(len(hard_points), -1), np.arange(len(outline.curves))]
-    return Forest(cover, cell_size, np.r_[at_pins, at_joints], curves)
+    root = fill_outline(pieces, inner_points, cell_size, turning_angle)
+    _, at_hard_points = KDTree(root.points).query(hard_points)
+    at_joints = np.flatnonzero(root.division.starts == 0)
+    starting_curves = np.r_[np.full(len(hard_points), -1), np.arange(len(outline.curves))]
+    return ForestFrame(root, cell_size, np.r_[at_hard_points, at_joints], starting_curves)

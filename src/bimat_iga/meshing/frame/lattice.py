@@ -1,8 +1,10 @@
-"""The lattice that a contour cuts: the leaves of a balanced tree of cells, as polygons.
+"""This module defines the lattice, the background mesh that the contours cut, and the frame from which it is refined.
 
-It stands where Kosta and Amir use the level set's own control mesh (section 2.2.1, step 1). The
-local refinement goes beyond the paper. Cells that share a side differ by one split at most, so a
-side has at most one hanging node, which is one more vertex of the larger cell's polygon.
+The frame is a coarse mesh of the domain that is made once for a problem: a `GridFrame` on a four-sided domain, and a
+`ForestFrame` on any other. Each of its cells is the root of a quadtree, and the lattice of a design is the trees'
+leaves. It takes the place of the level set's own control mesh in Kosta and Amir (section 2.2.1, step 1).
+
+The trees are 2:1 balanced, so a side has at most one hanging node, which is one more vertex of the larger cell:
 
     +-------+---+
     |       |   |
@@ -10,8 +12,8 @@ side has at most one hanging node, which is one more vertex of the larger cell's
     |       |   |
     +-------+---+
 
-The trees' roots are the frame, which is made once for a problem: a `Grid` on a four-sided domain,
-and a `Forest` on any other.
+Points and lengths are those of the chart, the rectangle on which the level set is defined. A hard point is a point at
+which the mesh must have a vertex: a corner, a point support, or the end of a loaded or supported range.
 """
 
 from dataclasses import dataclass
@@ -27,82 +29,81 @@ from bimat_iga.splines.control import following
 
 
 @dataclass(frozen=True, eq=False)
-class RingEdges:
-    """The edges around every cell, counter-clockwise, cell after cell. An inner edge appears twice."""
+class CellEdges:
+    """These arrays list the edges around every cell, counter-clockwise. An edge between two cells appears twice."""
 
-    start: Ints
-    end: Ints
-    cell: Ints
-    next: Ints
-    """The edge that follows in the same cell."""
+    start: Ints  # The edge starts at this vertex.
+    end: Ints  # The edge ends at this vertex.
+    cell: Ints  # The edge belongs to this cell.
+    next: Ints  # This edge follows it in the same cell.
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Polygons that fill the domain. Once one contour has cut them, they are the lattice of the next."""
+    """A lattice fills the domain with polygons. Those that one contour's cut leaves are the lattice of the next."""
 
     points: Floats
-    """(vertices, 2) in the chart."""
-    knots: Floats
-    """(vertices, 2) where a contour's sign is read: the same, but on an interface the spline curve's own points."""
-    places: Floats
-    """(vertices, 2) the same in coarse cells, before any stretching or smoothing."""
-    rings: Ints
-    """The vertices of each cell, counter-clockwise, one cell after the other."""
+    """The vertices have these (vertices, 2) positions."""
+    sign_points: Floats
+    """The sign of φ is read at these points. They differ from `points` on an earlier cut, by lying on its spline."""
+    unstretched: Floats
+    """The vertices have these (vertices, 2) coordinates before any stretching or smoothing, in coarse cells."""
+    cell_vertices: Ints
+    """This flat array lists the vertices of each cell, counter-clockwise, one cell after the other."""
     sizes: Ints
-    """(cells,) number of vertices."""
+    """Cell c has sizes[c] vertices."""
     hanging: Mask
-    """Like `rings`: those that lie amid a side of their cell."""
+    """This mask marks the entries of `cell_vertices` that are hanging nodes of their cell."""
     centers: Floats
-    """(cells, 2)."""
+    """The cells have these (cells, 2) centres."""
     levels: Ints
-    """(cells,) how often a coarse cell is halved to give each one's size."""
+    """Cell c is as large as a coarse cell that is halved levels[c] times."""
     materials: Ints
-    """(cells,) the background's number, until a contour gives the cell another."""
+    """Cell c has the material materials[c], which is the background until a cut gives it another."""
     hard_points: Ints
-    """(hard_points,) the vertex at each pin."""
-    hubs: Ints
-    """The hard_points and junctions among cells so uneven that subdivision must keep the directions of their edges."""
+    """Hard point k is the vertex hard_points[k]."""
+    fan_centers: Ints
+    """The cells around these vertices are so uneven that subdivision must keep the directions of the edges there."""
 
     @cached_property
-    def edges(self) -> RingEdges:
+    def edges(self) -> CellEdges:
         successor = following(self.sizes)
         cell = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        return RingEdges(self.rings, self.rings[successor], cell, successor)
+        return CellEdges(self.cell_vertices, self.cell_vertices[successor], cell, successor)
 
 
 class Frame(Protocol):
-    """The coarsest cells of a domain. Points and lengths are the chart's."""
+    """A frame is the coarse mesh of a domain, and can refine itself into a lattice."""
 
     @property
     def cell(self) -> float:
-        """The longer side of a coarse cell, where nothing asks for a smaller one."""
+        """Return the longer side of a coarse cell, where no detail of the outline needs a smaller one."""
 
     @property
     def hard_points(self) -> Floats:
-        """(hard_points, 2) points that stay vertices: those that were asked for, and then the joints of the outline."""
+        """Return the (n, 2) hard points: first those that were asked for, and then the joints of the outline."""
 
     @property
-    def curves(self) -> Ints:
-        """(hard_points,) the outline's curve that begins at each pin, or -1 where none does."""
+    def starting_curves(self) -> Ints:
+        """Return the outline's curve that begins at each hard point, or -1 where none does."""
 
     @property
-    def inner(self) -> Mask:
-        """(hard_points,) those off the boundary."""
+    def is_inner(self) -> Mask:
+        """Mark the hard points that are off the boundary."""
 
     @property
     def outline(self) -> Outline | None:
-        """The curves that the boundary must be kept on. None for the chart's own sides, which smoothing keeps."""
+        """Return the curves on which the boundary must be kept, or None if it is the chart's own straight sides."""
 
     @property
     def seam(self) -> int | None:
-        """The axis along which the chart closes to a ring. The lattice is alike on both lips."""
+        """Return the axis along which the chart closes to a ring, if any. Both ends then have the same vertices."""
 
     def contains(self, points: Floats) -> Mask:
-        """Whether each of (n, 2) points of the chart is in the domain."""
+        """Mark the (n, 2) points that lie in the domain."""
 
     def clearances(self, points: Floats) -> list[Clearance]:
-        """How far (n, 2) points are from the boundary, or from each of its parts."""
+        """Measure how far (n, 2) points are from the boundary, which may come in several parts."""
 
     def lattice(self, points: Floats, levels: Ints) -> Lattice:
-        """The coarsest balanced trees that are at least levels[k] deep around the (n, 2) points[k]."""
+        """Build the coarsest balanced lattice that is at least levels[k] deep around each of the (n, 2) points[k]."""

@@ -1,12 +1,13 @@
-"""How large the coarsest cells of an outline may be, and where their vertices lie on it.
+"""This module builds the size field for meshing an outline, and divides the outline into segments of that size.
 
-Bends, short edges and re-entrant corners each ask for a size h at a point p. Away from there the
-size grows steadily, up to that of a coarse cell:
+Bends, short edges, re-entrant corners and hard points (points that must be vertices) are sources: each asks for a size
+h at a point p. Away from the sources the size grows linearly, up to that of a coarse cell:
 
-    size(x) = min(cell, min over the demands of h + GROWTH |x - p|)
+    size(x) = min(cell, min over the sources of h + GROWTH |x - p|)
 
-The outline is divided evenly by that measure. A segment is then split wherever another part of
-the outline comes near, so that the two sides of a narrow strip get vertices that face each other.
+The outline is divided evenly in that metric. As in Ruppert's algorithm, a segment is then split where a point
+encroaches on it, which here means that the point sees it under too wide an angle. It is split at that point's foot, so
+the two sides of a narrow strip get vertices that face each other. A joint is where two curves of the outline meet.
 """
 
 from dataclasses import dataclass
@@ -23,51 +24,41 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.control import runs
 
-GROWTH = 0.6
-"""Neighbouring segments then differ in length by less than a factor of two."""
-MOST_SEGMENTS = 100_000
-"""They would give some three million elements."""
-_SMALLEST = 2.0**-10
-"""In cells. A tighter bend is as good as a corner."""
+GROWTH = 0.6  # With this slope, neighbouring segments differ in length by less than a factor of two.
+MOST_SEGMENTS = 100_000  # This many segments would give some three million elements.
+_SMALLEST = 2.0**-10  # A bend asks for no size below this fraction of a cell; a tighter one is as good as a corner.
 _HALVING_ANGLE = np.radians(30)
 """Each such angle by which a corner is re-entrant halves its cells, since the stress there is the more singular."""
-_MOST_GRADING = 8
-_CELLS_AROUND_PIN = 3
-"""Between an inner pin and the outline or the next pin: each has a ring of its own cells."""
-_LONGEST_STEP = 1 / 2
-"""In local sizes, for the midpoint rule that measures the outline in them."""
-_STRETCH = 0.25
-"""A piece of the outline takes one segment more only when it is this much longer than a whole number of them."""
-_WIDEST_VIEW = np.radians(110)
-"""No point in the solid may see a segment under a wider angle. The foot of such a point sees it under 90°."""
-_MOST_ROUNDS = 60
-"""Of splitting. Each halves a segment or faces a vertex, and ten are usual."""
+_MOST_GRADING = 8  # The cells at a re-entrant corner are at most this many times smaller.
+_CELLS_AROUND_HARD_POINT = 3  # This many cells part an inner hard point from the next or the outline: each has a ring.
+_LONGEST_STEP = 1 / 2  # The midpoint rule that measures the outline takes steps of at most this many local sizes.
+_STRETCH = 0.25  # A piece takes one more segment only when it is this much longer than a whole number of them.
+_WIDEST_VIEW = np.radians(110)  # A point in the solid encroaches on a segment that it sees under a wider angle.
+_MOST_ROUNDS = 60  # Splitting stops after this many rounds, of which ten are usual.
 
 
 @dataclass(frozen=True, eq=False)
 class SizeField:
-    """The function size(x)."""
+    """This is the function size(x), whose sources ask for the (n,) sizes at the (n, 2) points."""
 
     cell: float
     points: Floats
-    """(demands, 2)."""
     sizes: Floats
-    """(demands,)."""
 
-    def with_demands(self, points: Floats, sizes: Floats) -> "SizeField":
+    def with_sources(self, points: Floats, sizes: Floats) -> "SizeField":
         return SizeField(self.cell, np.concatenate([self.points, points]), np.concatenate([self.sizes, sizes]))
 
     @cached_property
-    def _octaves(self) -> list[tuple[KDTree, Floats]]:
-        """The demands in groups of like size, within which the nearest one stands for all."""
-        octave = np.floor(2 * np.log2(self.sizes / self.cell))
-        groups = [octave == number for number in np.unique(octave) if number < 0]
+    def _groups(self) -> list[tuple[KDTree, Floats]]:
+        """Group the sources whose sizes are within √2 of each other, so that only the nearest of a group matters."""
+        size_class = np.floor(2 * np.log2(self.sizes / self.cell))
+        groups = [size_class == number for number in np.unique(size_class) if number < 0]
         return [(KDTree(self.points[group]), self.sizes[group]) for group in groups]
 
     def __call__(self, points: Floats) -> Floats:
-        """(n,) sizes at (n, 2) points."""
+        """Evaluate the size at (n, 2) points."""
         found = np.full(len(points), self.cell)
-        for tree, sizes in self._octaves:
+        for tree, sizes in self._groups:
             distances, nearest = tree.query(points)
             found = np.minimum(found, sizes[nearest] + GROWTH * distances)
         return found
@@ -75,165 +66,186 @@ class SizeField:
 
 @dataclass(frozen=True, eq=False)
 class Division:
-    """Vertices on an outline, in its order. Each begins a segment, and each curve begins with one."""
+    """A division lists vertices along an outline. Vertex k begins segment k, and every curve begins with a vertex."""
 
     outline: Outline
-    curves: Ints
-    """(vertices,) the curve on which each lies."""
-    places: Floats
-    """(vertices,) the arc length along it."""
+    curves: Ints  # Segment k lies on the outline's curve curves[k].
+    starts: Floats  # Segment k starts at the arc length starts[k] along that curve.
 
     @cached_property
     def next(self) -> Ints:
-        """The vertex at which each segment ends."""
-        goes_on = np.diff(self.curves, append=-1) == 0
-        following = np.searchsorted(self.curves, self.outline.following[self.curves])
-        return np.where(goes_on, np.arange(len(self.curves)) + 1, following)
+        """Return the vertex at which each segment ends."""
+        same_curve_goes_on = np.diff(self.curves, append=-1) == 0
+        first_on_next_curve = np.searchsorted(self.curves, self.outline.following[self.curves])
+        return np.where(same_curve_goes_on, np.arange(len(self.curves)) + 1, first_on_next_curve)
 
     @cached_property
     def ends(self) -> Floats:
-        """The place at which each segment ends, on its own curve."""
-        return np.where(self.places[self.next] > 0, self.places[self.next], self.outline.lengths[self.curves])
+        """Return the arc length at which each segment ends, along its own curve."""
+        next_start = self.starts[self.next]
+        return np.where(next_start > 0, next_start, self.outline.lengths[self.curves])
 
     @property
     def lengths(self) -> Floats:
-        return self.ends - self.places
+        return self.ends - self.starts
 
     @cached_property
     def points(self) -> Floats:
-        return self.outline.at(self.curves, self.places).points
+        """Return the (vertices, 2) positions of the vertices."""
+        return self.outline.at(self.curves, self.starts).points
 
     @cached_property
     def middles(self) -> Floats:
-        """(segments, 2) on the outline."""
-        return self.outline.at(self.curves, (self.places + self.ends) / 2).points
+        """Return the (segments, 2) middles of the segments, on the exact curves."""
+        return self.outline.at(self.curves, (self.starts + self.ends) / 2).points
 
     @cached_property
     def chords(self) -> np.ndarray:
-        """The segments' chords, as Shapely's lines."""
+        """Return the segments' chords, as Shapely's lines."""
         return shapely.linestrings(np.stack([self.points, self.points[self.next]], axis=1))
 
     @property
     def curved(self) -> Mask:
+        """Mark the segments that are not straight."""
         return ~self.outline.straight[self.curves]
 
-    def with_vertices(self, curves: Ints, places: Floats) -> "Division":
-        curves, places = np.concatenate([self.curves, curves]), np.concatenate([self.places, places])
+    def with_vertices(self, curves: Ints, arc_lengths: Floats) -> "Division":
+        """Return the division with more vertices, at these arc lengths along these curves."""
+        curves, starts = np.concatenate([self.curves, curves]), np.concatenate([self.starts, arc_lengths])
         if len(curves) > MOST_SEGMENTS:
             raise InputError(
                 f"domain needs more than {MOST_SEGMENTS:,} cells along its outline, which is the limit. "
                 "Remove its smallest details and narrowest webs, or lower mesh.cells."
             )
-        order = np.lexsort((places, curves))
-        return Division(self.outline, curves[order], places[order])
+        order = np.lexsort((starts, curves))
+        return Division(self.outline, curves[order], starts[order])
 
     def halved(self, segments: Ints | Mask) -> "Division":
-        return self.with_vertices(self.curves[segments], (self.places + self.ends)[segments] / 2)
+        """Return the division with the given segments split at their middles."""
+        return self.with_vertices(self.curves[segments], (self.starts + self.ends)[segments] / 2)
 
-    def views(self, points: Floats) -> tuple[Ints, Ints, Floats]:
-        """Pairs of a segment and a point near it, and the angle that the chord fills there: positive on its left."""
+    def view_angles(self, points: Floats) -> tuple[Ints, Ints, Floats]:
+        """Pair each segment with those of the (n, 2) points that lie in its diametral circle.
+
+        Return each pair's segment, its point, and the angle under which the point sees the chord. That angle is
+        positive on the chord's left, which is the side of the solid.
+        """
         start, end = as_complex(self.points), as_complex(self.points[self.next])
-        within = KDTree(points).query_ball_point(as_pairs((start + end) / 2), abs(end - start) / 2)
-        segments = np.repeat(np.arange(len(start)), [len(found) for found in within])
-        near = np.concatenate(within).astype(int)
-        viewers = as_complex(points[near])
-        return segments, near, np.angle((end[segments] - viewers) * (start[segments] - viewers).conj())
+        in_circle = KDTree(points).query_ball_point(as_pairs((start + end) / 2), abs(end - start) / 2)
+        segments = np.repeat(np.arange(len(start)), [len(found) for found in in_circle])
+        viewers = np.concatenate(in_circle).astype(int)
+        eyes = as_complex(points[viewers])
+        return segments, viewers, np.angle((end[segments] - eyes) * (start[segments] - eyes).conj())
 
 
-def size_field(pieces: Division, inner_pins: Floats, cell: float, turn: float) -> SizeField:
-    """The demands of an outline in pieces, each of whose segments should turn by `turn` radians at most."""
+def size_field(pieces: Division, inner_points: Floats, cell: float, turning_angle: float) -> SizeField:
+    """Build the size field of an outline that is divided at its hard points, with (n, 2) more of them inside."""
     outline = pieces.outline
-    table = outline.curve_set.segments
-    # An arc of length l with the sag s has the radius l² / 8 s.
-    radii = table.lengths**2 / np.maximum(8 * table.sags, table.lengths**2 * turn / cell)
-    segments = np.repeat(np.arange(len(radii)), 3)
-    on_bends = as_pairs(table.frames(segments, np.tile([-1.0, 0, 1], len(radii))).points)
-    field = SizeField(cell, on_bends, np.maximum(turn * radii[segments], _SMALLEST * cell))
 
-    for points in (pieces.points, pieces.points[pieces.next]):
-        field = field.with_demands(points, pieces.lengths)
+    # On a bend, a segment may span the turning angle. An arc of length l with the sag s has the radius l² / 8 s.
+    arcs = outline.curve_set.segments
+    radii = arcs.lengths**2 / np.maximum(8 * arcs.sags, arcs.lengths**2 * turning_angle / cell)
+    arc = np.repeat(np.arange(len(radii)), 3)
+    start_middle_end = np.tile([-1.0, 0, 1], len(radii))
+    on_bends = as_pairs(arcs.frames(arc, start_middle_end).points)
+    field = SizeField(cell, on_bends, np.maximum(turning_angle * radii[arc], _SMALLEST * cell))
 
+    # A piece asks for its own length at both of its ends.
+    field = field.with_sources(pieces.points, pieces.lengths)
+    field = field.with_sources(pieces.points[pieces.next], pieces.lengths)
+
+    # A re-entrant corner asks for cells that are graded toward it.
     grading = np.minimum(2 ** ((outline.angles - np.pi) / _HALVING_ANGLE), _MOST_GRADING)
-    shorter = np.minimum(outline.lengths, outline.lengths[outline.preceding])
-    at_corners = np.minimum(cell / grading, shorter / np.sqrt(grading))
+    shorter_curve = np.minimum(outline.lengths, outline.lengths[outline.preceding])
+    at_joints = np.minimum(cell / grading, shorter_curve / np.sqrt(grading))
     corners = np.flatnonzero(grading > 1)
-    field = field.with_demands(outline.joints[corners], _within_room(outline, corners, at_corners[corners]))
+    field = field.with_sources(outline.joints[corners], _limit_to_clearance(outline, corners, at_joints[corners]))
 
-    if len(inner_pins):
-        others = np.unique(np.concatenate([inner_pins, pieces.points]), axis=0)
-        to_others = KDTree(others).query(inner_pins, k=2)[0][:, 1]
-        room = np.minimum(to_others, outline.nearest(inner_pins).distances)
-        field = field.with_demands(inner_pins, room / _CELLS_AROUND_PIN)
+    if len(inner_points):
+        vertices = np.unique(np.concatenate([inner_points, pieces.points]), axis=0)
+        distances, _ = KDTree(vertices).query(inner_points, k=2)  # The nearest vertex is the point itself.
+        clearance = np.minimum(distances[:, 1], outline.nearest(inner_points).distances)
+        field = field.with_sources(inner_points, clearance / _CELLS_AROUND_HARD_POINT)
     return field
 
 
-def _within_room(outline: Outline, corners: Ints, sizes: Floats) -> Floats:
-    """The (n,) sizes, cut down to the distance from each of these joints to any curve that does not end there."""
-    table, joints = outline.curve_set.segments, outline.joints[corners]
-    which, segments = outline.curve_set.chords.query(shapely.points(joints), "dwithin", sizes + table.sags.max())
-    foreign = (table.curve[segments] != corners[which]) & (table.curve[segments] != outline.preceding[corners[which]])
-    which, segments, sizes = which[foreign], segments[foreign], sizes.copy()
-    if len(which):
-        points = as_complex(joints[which])
-        np.minimum.at(sizes, which, abs(table.frames(segments, table.project(segments, points)).points - points))
+def _limit_to_clearance(outline: Outline, corners: Ints, sizes: Floats) -> Floats:
+    """Reduce the (n,) sizes at these joints to the distance from each to any curve that does not end there."""
+    arcs, joints = outline.curve_set.segments, outline.joints[corners]
+    joint, arc = outline.curve_set.chords.query(shapely.points(joints), "dwithin", sizes + arcs.sags.max())
+    leaving, arriving = corners[joint], outline.preceding[corners[joint]]  # Curve k begins at joint k.
+    on_other_curve = (arcs.curve[arc] != leaving) & (arcs.curve[arc] != arriving)
+    joint, arc = joint[on_other_curve], arc[on_other_curve]
+    sizes = sizes.copy()
+    if len(joint):
+        points = as_complex(joints[joint])
+        feet = arcs.frames(arc, arcs.project(arc, points)).points
+        np.minimum.at(sizes, joint, abs(feet - points))
     return sizes
 
 
 def divide(pieces: Division, size: SizeField) -> Division:
-    """Each piece in segments that are equally long when measured in the local size."""
+    """Divide each piece into segments of equal metric length ∫ ds / size, which is about 1."""
     steps = pieces
-    measure = steps.lengths / size(steps.middles)
-    while (measure > _LONGEST_STEP).any():
-        steps = steps.halved(measure > _LONGEST_STEP)
-        measure = steps.lengths / size(steps.middles)
+    step_metric = steps.lengths / size(steps.middles)
+    while (step_metric > _LONGEST_STEP).any():
+        steps = steps.halved(step_metric > _LONGEST_STEP)
+        step_metric = steps.lengths / size(steps.middles)
 
-    # Along all curves, one after the other: the length so far, and the same in local sizes.
-    offsets = np.cumsum(pieces.outline.lengths) - pieces.outline.lengths
-    along = np.append(offsets[steps.curves] + steps.places, pieces.outline.lengths.sum())
-    measured = np.append(0, np.cumsum(measure))
-    start, end = (np.interp(offsets[pieces.curves] + at, along, measured) for at in (pieces.places, pieces.ends))
+    # Tabulate the metric length against the arc length, both summed along all curves, one after the other.
+    curve_offsets = np.cumsum(pieces.outline.lengths) - pieces.outline.lengths
+    arc_table = np.append(curve_offsets[steps.curves] + steps.starts, pieces.outline.lengths.sum())
+    metric_table = np.append(0, np.cumsum(step_metric))
+    offsets = curve_offsets[pieces.curves]
+    metric_start = np.interp(offsets + pieces.starts, arc_table, metric_table)
+    metric_length = np.interp(offsets + pieces.ends, arc_table, metric_table) - metric_start
 
-    counts = np.maximum(np.ceil(end - start - _STRETCH), 1).astype(int)
+    # A piece of n segments gets new vertices at the fractions 1/n to (n - 1)/n of its metric length.
+    counts = np.maximum(np.ceil(metric_length - _STRETCH), 1).astype(int)
     piece = np.repeat(np.arange(len(counts)), counts - 1)
-    shares = runs(np.ones_like(counts), counts - 1) / counts[piece]
-    places = np.interp(start[piece] + shares * (end - start)[piece], measured, along)
-    return pieces.with_vertices(pieces.curves[piece], places - offsets[pieces.curves[piece]])
+    fractions = runs(np.ones_like(counts), counts - 1) / counts[piece]
+    arc_lengths = np.interp(metric_start[piece] + fractions * metric_length[piece], metric_table, arc_table)
+    return pieces.with_vertices(pieces.curves[piece], arc_lengths - offsets[piece])
 
 
-def face_narrows(division: Division, inner_pins: Floats) -> Division:
-    """Split segments until no chords cross, and no vertex or pin sees one under too wide an angle."""
+def split_encroached(division: Division, inner_points: Floats) -> Division:
+    """Split segments until no vertex or (n, 2) inner hard point encroaches on one, and no chords cross."""
     for _ in range(_MOST_ROUNDS):
-        segments, places = _crowded(division, inner_pins)
+        segments, arc_lengths = _encroached(division, inner_points)
         if len(segments):
-            division = division.with_vertices(division.curves[segments], places)
+            division = division.with_vertices(division.curves[segments], arc_lengths)
             continue
         crossing, _ = shapely.STRtree(division.chords).query(division.chords, "crosses")
-        bent = np.unique(crossing[division.curved[crossing]])
-        if not len(bent):
+        curved_and_crossing = np.unique(crossing[division.curved[crossing]])
+        if not len(curved_and_crossing):
             break
-        division = division.halved(bent)
+        division = division.halved(curved_and_crossing)
     return division
 
 
-def _crowded(division: Division, inner_pins: Floats) -> tuple[Ints, Floats]:
-    """The segments that are seen under too wide an angle, each with the place that faces the widest view.
+def _encroached(division: Division, inner_points: Floats) -> tuple[Ints, Floats]:
+    """Return the encroached segments, and on each the arc length of the foot of the point with the widest view.
 
-    The middles of curved segments look too, since a curve may come nearer than its vertices do.
+    The middles of curved segments can encroach too, since a curve may come nearer than its vertices do.
     """
-    curved, count = np.flatnonzero(division.curved), len(division.curves)
-    points = np.concatenate([division.points, division.middles[curved], inner_pins])
-    segments, viewers, angles = division.views(points)
+    curved = np.flatnonzero(division.curved)
+    points = np.concatenate([division.points, division.middles[curved], inner_points])
+    segment_of_middle = np.concatenate([np.full(len(division.curves), -1), curved, np.full(len(inner_points), -1)])
+    segments, viewers, angles = division.view_angles(points)
 
     # A middle ignores its own segment and those beside it, which at a sharp tip it would split without end.
-    home = np.concatenate([np.full(count, -1), curved, np.full(len(inner_pins), -1)])[viewers]
-    beside = (home == segments) | (home == division.next[segments]) | (division.next[home] == segments)
-    ends = (viewers == segments) | (viewers == division.next[segments])
-    wide = (np.abs(angles) > _WIDEST_VIEW) & ~ends & ~(beside & (home >= 0))
+    own = segment_of_middle[viewers]
+    adjacent = (own == segments) | (own == division.next[segments]) | (division.next[own] == segments)
+    is_adjacent_middle = (own >= 0) & adjacent
+    is_end = (viewers == segments) | (viewers == division.next[segments])
+    wide = (np.abs(angles) > _WIDEST_VIEW) & ~is_end & ~is_adjacent_middle
     segments, viewers, angles = segments[wide], viewers[wide], angles[wide]
 
+    # The point must be on the solid's side of the chord or of the curve, and have its foot within the segment.
     feet = division.outline.foot(points[viewers], division.curves[segments])
-    over_curve = (as_complex(points[viewers] - feet.points) / as_complex(feet.tangents)).imag > 0
-    within = (feet.places > division.places[segments]) & (feet.places < division.ends[segments])
-    crowds = np.flatnonzero(((angles > 0) | over_curve) & within)
-    widest = crowds[least_of_each(segments[crowds], -np.abs(angles[crowds]))]
+    left_of_curve = (as_complex(points[viewers] - feet.points) / as_complex(feet.tangents)).imag > 0
+    in_solid = (angles > 0) | left_of_curve
+    foot_within = (feet.places > division.starts[segments]) & (feet.places < division.ends[segments])
+    encroaching = np.flatnonzero(in_solid & foot_within)
+    widest = encroaching[least_of_each(segments[encroaching], -np.abs(angles[encroaching]))]
     return segments[widest], feet.places[widest]

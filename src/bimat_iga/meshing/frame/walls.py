@@ -1,7 +1,9 @@
-"""Walls: the curves on which a contour ends. They are the boundary, and the interfaces of covering materials.
+"""This module measures the gap between a contour φ = 0 and the walls, and finds the slivers between them.
 
-A contour that runs along a wall needs cells as small as the gap between them. Where that gap stays
-next to nothing over a long way, the strip is a sliver, and is dropped. This goes beyond Kosta and Amir.
+A wall is a curve on which a contour can end: the domain's boundary, or the interface of a material that lies on top.
+Its open side is the one on which the contour is visible. A contour that runs along a wall needs cells as small as the
+gap between them. Where that gap stays next to nothing over a long way, the strip is a sliver. It is dropped, and the
+material beyond it reaches the wall. Both curves are known only by samples. This goes beyond Kosta and Amir.
 """
 
 from dataclasses import dataclass
@@ -14,41 +16,34 @@ from scipy.spatial import KDTree
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
-SLIVER = 0.01
-"""A strip between a contour and a wall is dropped if it is narrower than this share of a cell..."""
-_SLIVER_LENGTH = 1.5
-"""...over this many cells. A shorter one that widens is where a contour touches a wall or crosses it."""
-_ALONGSIDE = 0.87
-"""About cos 30°: a contour runs along a wall if their normals are within that angle."""
-_LINK = 2
-"""In spacings of the contour's samples. Samples this near each other are neighbours."""
-_BEHIND_WALL = 0.5
-"""In widths of a sliver. A curved wall falls behind its tangent by less than this between two samples."""
+SLIVER = 0.01  # A sliver is narrower than this fraction of a coarse cell.
+_SLIVER_LENGTH = 1.5  # It is longer than this many cells. A shorter strip that widens is a contour touching the wall.
+_PARALLEL_COSINE = 0.87  # A contour runs along a wall if their normals are within about 30° of each other.
+_NEIGHBOUR_DISTANCE = 2  # Samples of a contour are neighbours if they are within this many spacings of each other.
+_BEHIND_WALL = 0.5  # Between two samples, a curved wall falls behind its tangent by less than this many sliver widths.
 
 
 @dataclass(frozen=True, eq=False)
 class Clearance:
-    """Where n points lie from a wall."""
+    """A clearance tells how far each of n points lies from a wall, and in which direction."""
 
     gaps: Floats
-    """(n,) positive on the open side of the wall, and infinite far from it."""
+    """These (n,) distances are positive on the open side of the wall, and infinite far from it."""
     normals: Floats
-    """(n, 2) of the wall, toward its open side."""
+    """These (n, 2) normals of the wall point toward its open side."""
 
-    def alongside(self, normals: Floats) -> Floats:
-        """(n,) the width of the gap where a curve with these (n, 2) normals runs along the wall, else infinity."""
-        parallel = np.abs((normals * self.normals).sum(axis=1)) > _ALONGSIDE
-        return np.where(parallel, np.abs(self.gaps), np.inf)
+    def parallel_gaps(self, normals: Floats) -> Floats:
+        """Return the (n,) unsigned gaps where a curve with these (n, 2) normals runs along the wall, else infinity."""
+        cosines = (normals * self.normals).sum(axis=1)
+        return np.where(np.abs(cosines) > _PARALLEL_COSINE, np.abs(self.gaps), np.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class Wall:
-    """A curve, known by points on it that are at most `spacing` apart."""
+    """A wall is known by (n, 2) samples at most `spacing` apart, and their (n, 2) normals toward its open side."""
 
     points: Floats
-    """(n, 2)."""
     normals: Floats
-    """(n, 2) toward the open side."""
     spacing: float
 
     @cached_property
@@ -56,88 +51,99 @@ class Wall:
         return KDTree(self.points)
 
     def clearance(self, points: Floats, reach: float) -> Clearance:
-        """Of (n, 2) points. Each sample stands for a short piece of its tangent."""
+        """Measure the (n, 2) points' gaps, up to `reach`. Each sample represents a short piece of its tangent."""
         distances, nearest = self._tree.query(points, distance_upper_bound=reach)
         near = np.isfinite(distances)
         gaps, normals = np.full(len(points), np.inf), np.zeros((len(points), 2))
         normals[near] = self.normals[nearest[near]]
-        across = ((points[near] - self.points[nearest[near]]) * normals[near]).sum(axis=1)
+        offsets = points[near] - self.points[nearest[near]]
+        across = (offsets * normals[near]).sum(axis=1)
         along = np.sqrt(np.maximum(distances[near] ** 2 - across**2, 0))
-        gaps[near] = np.copysign(np.hypot(across, np.maximum(along - self.spacing, 0)), across)
+        beyond_piece = np.maximum(along - self.spacing, 0)
+        gaps[near] = np.copysign(np.hypot(across, beyond_piece), across)
         return Clearance(gaps, normals)
 
 
 @dataclass(frozen=True, eq=False)
 class Slivers:
-    """The samples of one contour that bound a sliver, and what takes the sliver's place."""
+    """The slivers of one contour are known by those m of its samples that bound them."""
 
     found: Mask
-    """(samples of the contour,)."""
+    """This mask marks those samples among all of the contour's."""
     points: Floats
-    """(slivers' samples, 2)."""
+    """The samples have these (m, 2) positions."""
     clearance: Clearance
-    """Of those points."""
-    inside: Mask
-    """Whether the contour's own material lies beyond each, as seen from the wall."""
+    """The samples have this clearance from their wall."""
+    inside_beyond: Mask
+    """This (m,) mask marks the samples beyond which, as seen from the wall, φ is negative."""
     width: float
+    """No sliver is wider than this."""
     reach: float
     """Every point of a sliver is this near one of its samples."""
 
     def near(self, points: Floats) -> Mask:
-        """Whether each of (n, 2) points is in a sliver, or where the interface leaves the wall at its end."""
-        return np.isfinite(KDTree(self.points).query(points, distance_upper_bound=2 * self.reach)[0])
+        """Mark the (n, 2) points that are in a sliver, or at its end, where the interface leaves the wall."""
+        distances, _ = KDTree(self.points).query(points, distance_upper_bound=2 * self.reach)
+        return np.isfinite(distances)
 
     def filled(self, points: Floats, inside: Mask) -> Mask:
-        """The signs of (n, 2) points, where those in a sliver take the sign beyond it."""
+        """Return `inside`, the mask of φ < 0 at (n, 2) points, after those in a sliver take the sign beyond it."""
         if not len(self.points):
             return inside
         distances, nearest = KDTree(self.points).query(points, distance_upper_bound=self.reach)
         near = np.flatnonzero(np.isfinite(distances))
         sample = nearest[near]
         beyond_sample = ((points[near] - self.points[sample]) * self.clearance.normals[sample]).sum(axis=1)
-        depth = self.clearance.gaps[sample] + beyond_sample
-        within = (depth > -_BEHIND_WALL * self.width) & (depth < 2 * self.width)
+        from_wall = self.clearance.gaps[sample] + beyond_sample
+        in_sliver = (from_wall > -_BEHIND_WALL * self.width) & (from_wall < 2 * self.width)
         inside = inside.copy()
-        inside[near[within]] = self.inside[sample[within]]
+        inside[near[in_sliver]] = self.inside_beyond[sample[in_sliver]]
         return inside
 
 
-def nearest_alongside(clearances: list[Clearance], normals: Floats) -> Clearance:
-    """For each sample of a contour with these (n, 2) normals, the nearest wall that it runs along."""
-    widths = np.array([clearance.alongside(normals) for clearance in clearances])
-    nearest = widths.argmin(axis=0), np.arange(len(normals))
-    gaps = np.array([clearance.gaps for clearance in clearances])[nearest]
-    wall_normals = np.array([clearance.normals for clearance in clearances])[nearest]
-    return Clearance(np.where(np.isfinite(widths[nearest]), gaps, np.inf), wall_normals)
+def nearest_parallel_wall(clearances: list[Clearance], normals: Floats) -> Clearance:
+    """Pick, for each sample of a contour with these (n, 2) normals, the nearest of the walls that it runs along."""
+    widths = np.array([clearance.parallel_gaps(normals) for clearance in clearances])  # (walls, n)
+    wall, sample = widths.argmin(axis=0), np.arange(len(normals))
+    all_gaps = np.array([clearance.gaps for clearance in clearances])
+    all_normals = np.array([clearance.normals for clearance in clearances])
+    gaps = np.where(np.isfinite(widths[wall, sample]), all_gaps[wall, sample], np.inf)
+    return Clearance(gaps, all_normals[wall, sample])
 
 
 def find_slivers(
-    points: Floats, normals: Floats, seen: Mask, clearance: Clearance, cell: float, spacing: float
+    points: Floats, normals: Floats, visible: Mask, clearance: Clearance, cell: float, spacing: float
 ) -> Slivers:
-    """Among a contour's (n, 2) samples, the stretches within a sliver's width of a wall: long ones, and those
-    that lead to no wider strip among the `seen` samples, as where two small loops coincide."""
-    width, link = SLIVER * cell, _LINK * spacing
+    """Find the slivers among a contour's (n, 2) samples, whose normals point toward rising φ.
+
+    A stretch of samples that is close enough to a wall bounds a sliver if it is long. It also does if it leads to no
+    wider strip among the `visible` samples, as where two small loops coincide.
+    """
+    width, link = SLIVER * cell, _NEIGHBOUR_DISTANCE * spacing
     found = np.abs(clearance.gaps) < width
     if found.any():
         close = points[found]
-        stretch = _stretches(close, link)
-        leads_on = np.isfinite(KDTree(points[seen & ~found]).query(close, distance_upper_bound=link)[0])
-        widens = np.bincount(stretch, leads_on) > 0
-        found[found] = ((_diagonals(close, stretch) > _SLIVER_LENGTH * cell) | ~widens)[stretch]
-    kept = Clearance(clearance.gaps[found], clearance.normals[found])
-    falls_off_wall = (normals[found] * kept.normals).sum(axis=1) < 0
-    return Slivers(found, points[found], kept, falls_off_wall, width, spacing + width)
+        stretch = _label_stretches(close, link)
+        is_long = _box_diagonals(close, stretch) > _SLIVER_LENGTH * cell
+        to_wider, _ = KDTree(points[visible & ~found]).query(close, distance_upper_bound=link)
+        widens = np.bincount(stretch, np.isfinite(to_wider)) > 0
+        is_sliver = is_long | ~widens
+        found[found] = is_sliver[stretch]
+    own_clearance = Clearance(clearance.gaps[found], clearance.normals[found])
+    inside_beyond = (normals[found] * own_clearance.normals).sum(axis=1) < 0
+    return Slivers(found, points[found], own_clearance, inside_beyond, width, reach=spacing + width)
 
 
-def _stretches(points: Floats, link: float) -> Ints:
-    """(n,) the number of each point's chain of neighbours."""
+def _label_stretches(points: Floats, link: float) -> Ints:
+    """Label the (n, 2) points by their connected component, where points within `link` of each other are joined."""
     pairs = KDTree(points).query_pairs(link, output_type="ndarray")
     graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
-    return connected_components(graph, directed=False)[1]
+    _, labels = connected_components(graph, directed=False)
+    return labels
 
 
-def _diagonals(points: Floats, stretch: Ints) -> Floats:
-    """(stretches,) of the box around each one's points."""
+def _box_diagonals(points: Floats, stretch: Ints) -> Floats:
+    """Return the diagonal of the bounding box of each stretch, given the stretch of each of the (n, 2) points."""
     low, high = np.full((stretch.max() + 1, 2), np.inf), np.full((stretch.max() + 1, 2), -np.inf)
     np.minimum.at(low, stretch, points)
     np.maximum.at(high, stretch, points)

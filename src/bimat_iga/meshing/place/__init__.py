@@ -1,1 +1,1 @@
-"""The placement of the control points, by maps that each come with their transposed derivative."""
+"""This package places the control points, by maps that each come with their transposed derivative."""

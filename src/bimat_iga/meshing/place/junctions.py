@@ -1,7 +1,8 @@
-"""Junctions: where a contour ends on a curved wall, be that the outline or the interface of a covering material.
+"""This module finds junctions, the points at which a contour φ = 0 ends on a curved wall, and their derivatives.
 
-The junction x is a zero of two functions, the contour's level set φ and the wall's ψ. Newton's method
-finds it, and the implicit function theorem gives its motion:
+The wall is the domain's outline, or the interface of a material that covers the contour's own. It is the zero set of a
+function ψ: the signed distance from the outline, or that material's level set. Newton's method solves φ(x) = ψ(x) = 0,
+and the implicit function theorem gives the junction's motion as the level sets change:
 
     [∇φ; ∇ψ] dx = -[dφ; dψ]
 
@@ -17,58 +18,63 @@ from bimat_iga.meshing.place.roots import REACH
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.levelset import LevelSets
 
-OUTLINE = -1
-"""Stands for the outline where a level set's number is asked for."""
-_ITERATIONS = 12
-"""Six of the longest changes cover the reach, and the rest converge."""
-_LONGEST_CHANGE = 0.25
-"""In lengths of the chord. It keeps Newton's method from leaping to another junction."""
-_TOLERANCE = 1e-9
+OUTLINE = -1  # This takes the place of a level set's index where the wall is the outline.
+_ITERATIONS = 12  # Six of the longest changes cover the reach, and the rest converge.
+_LONGEST_CHANGE = 0.25  # An iteration moves by at most this many chords, so that it does not leap to another junction.
+_TOLERANCE = 1e-9  # Newton's method has converged once it moves by less than this many chords.
 
 
 @dataclass(frozen=True, eq=False)
 class Junctions:
-    """Arrays run over the junctions of one level."""
+    """These (n,) arrays name the two curves that meet at each of a mesh's n junctions."""
 
     contours: Ints
-    """The level set whose contour ends at each."""
+    """The contour of the level set contours[k] ends at junction k."""
     walls: Ints
-    """The level set of the interface on which it ends, or OUTLINE."""
+    """It ends on the contour of the level set walls[k], unless that is OUTLINE."""
     curves: Ints
-    """For those on the outline, its curve there."""
+    """If it ends on the outline, it does so on the curve curves[k]."""
     outline: Outline | None
 
     def find(self, levelsets: LevelSets, starts: Floats, chords: Floats) -> tuple[Floats, Mask]:
-        """The (n, 2) junctions near the starts, and which were found. φ must rise along the wall's (n, 2) chords."""
+        """Return the (n, 2) junctions near the starts, and mark those that were found. The others keep their starts.
+
+        The (n, 2) chords of the walls give the unit of length, and the direction in which φ must rise at the junction.
+        """
         points, lengths = starts.copy(), np.hypot(*chords.T)
         for _ in range(_ITERATIONS):
-            values, gradients = self._equations(levelsets, points)
-            change = (np.linalg.pinv(gradients) @ values[:, :, None])[:, :, 0]
+            residuals, jacobians = self._equations(levelsets, points)
+            change = (np.linalg.pinv(jacobians) @ residuals[:, :, None])[:, :, 0]
             size = np.hypot(*change.T) / lengths
-            points -= change * (_LONGEST_CHANGE / np.maximum(size, _LONGEST_CHANGE))[:, None]
+            damping = _LONGEST_CHANGE / np.maximum(size, _LONGEST_CHANGE)
+            points -= change * damping[:, None]
             if size.max() < _TOLERANCE:
                 break
-        across_wall = np.stack([chords, gradients[:, 1]], axis=1)
-        rises = np.linalg.det(gradients) * np.linalg.det(across_wall) > 0
-        found = (size < _TOLERANCE) & rises & (np.hypot(*(points - starts).T) < REACH * lengths)
+        # Along the wall, φ rises in the chord's direction if ∇φ and the chord lie on the same side of ∇ψ.
+        chord_and_wall_normal = np.stack([chords, jacobians[:, 1]], axis=1)
+        rises = np.linalg.det(jacobians) * np.linalg.det(chord_and_wall_normal) > 0
+        within_reach = np.hypot(*(points - starts).T) < REACH * lengths
+        found = (size < _TOLERANCE) & rises & within_reach
         return np.where(found[:, None], points, starts), found
 
-    def pull_back(self, levelsets: LevelSets, points: Floats, gradient: Floats) -> Floats:
-        """From an (n, 2) gradient by the junctions at these points to one shaped like the coefficients."""
-        _, gradients = self._equations(levelsets, points)
-        of_phi, of_psi = -(gradient[:, None] @ np.linalg.pinv(gradients))[:, 0].T
-        designed = self.walls != OUTLINE
-        by_walls = levelsets.pull_back(levelsets.stencils(self.walls[designed], points[designed]), of_psi[designed])
-        return levelsets.pull_back(levelsets.stencils(self.contours, points), of_phi) + by_walls
+    def pull_back(self, levelsets: LevelSets, points: Floats, by_points: Floats) -> Floats:
+        """Carry an (n, 2) gradient by the junctions at these points back to the gradient by the coefficients."""
+        _, jacobians = self._equations(levelsets, points)
+        by_phi, by_psi = -(by_points[:, None] @ np.linalg.pinv(jacobians))[:, 0].T
+        through_contours = levelsets.pull_back(levelsets.stencils(self.contours, points), by_phi)
+        on_interface = self.walls != OUTLINE  # The outline does not depend on the design.
+        wall_stencils = levelsets.stencils(self.walls[on_interface], points[on_interface])
+        return through_contours + levelsets.pull_back(wall_stencils, by_psi[on_interface])
 
     def _equations(self, levelsets: LevelSets, points: Floats) -> tuple[Floats, Floats]:
-        """(n, 2) values of φ and ψ, and their (n, 2, 2) gradients. The outline's ψ is the distance from it."""
-        values, gradients = np.empty((len(points), 2)), np.empty((len(points), 2, 2))
-        values[:, 0], gradients[:, 0] = levelsets.slopes(self.contours, points)
-        designed = self.walls != OUTLINE
-        values[designed, 1], gradients[designed, 1] = levelsets.slopes(self.walls[designed], points[designed])
-        if self.outline and not designed.all():
-            feet = self.outline.foot(points[~designed], self.curves[~designed])
-            values[~designed, 1] = ((points[~designed] - feet.points) * feet.normals).sum(axis=1)
-            gradients[~designed, 1] = feet.normals
-        return values, gradients
+        """Return the (n, 2) values [φ, ψ] at the points, and the (n, 2, 2) Jacobians, whose rows are ∇φ and ∇ψ."""
+        values, jacobians = np.empty((len(points), 2)), np.empty((len(points), 2, 2))
+        values[:, 0], jacobians[:, 0] = levelsets.slopes(self.contours, points)
+        on_outline = self.walls == OUTLINE
+        walls = self.walls[~on_outline]
+        values[~on_outline, 1], jacobians[~on_outline, 1] = levelsets.slopes(walls, points[~on_outline])
+        if self.outline and on_outline.any():
+            feet = self.outline.foot(points[on_outline], self.curves[on_outline])
+            values[on_outline, 1] = ((points[on_outline] - feet.points) * feet.normals).sum(axis=1)
+            jacobians[on_outline, 1] = feet.normals
+        return values, jacobians

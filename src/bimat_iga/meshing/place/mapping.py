@@ -1,7 +1,8 @@
-"""The stage that takes the control points from the chart to the domain.
+"""This module maps a spline mesh from the chart, the rectangle in which it was made, to the domain.
 
-Control points P that were only mapped would miss a NURBS patch by O(h²). So each element interpolates the patch by a
-cubic. With T the extraction and R a map back from the nodes, the points move toward the nodes X of those cubics:
+For most domains that is a shift. For a NURBS patch, control points P that were only mapped would miss the patch by
+O(h²). So each element interpolates the patch by a bicubic, whose Bézier points are the targets X of the mesh's nodes.
+With T the extraction from control points to nodes, and R an approximate left inverse of T, the points are corrected:
 
     P ← P + R (X - T P)
 
@@ -12,61 +13,67 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.geometry.chart import Chart
-from bimat_iga.meshing.place.trace import Stage
-from bimat_iga.runtime.arrays import Floats, Pullback
+from bimat_iga.meshing.place.trace import DifferentiableMap
+from bimat_iga.runtime.arrays import Floats, Mask, Pullback
 from bimat_iga.splines.bezier import FROM_NODES, TO_NODES
 from bimat_iga.splines.mesh import Connectivity
 
-_CORRECTIONS = 2
-"""R only nearly inverts T, so the step is repeated."""
-_WHOLE = 1 - 1e-12
-"""A function whose weight at a node is 1, to rounding, owns that node."""
+_CORRECTIONS = 2  # R only nearly inverts T, so the correction is repeated.
+_NEARLY_ONE = 1 - 1e-12
 
 
-def _reader(to_nodes: sparse.csr_array, used: Floats) -> sparse.csr_array:
-    """(functions, nodes): R, which reads a function's coefficient at a node that it owns, or else averages.
+def _left_inverse(to_nodes: sparse.csr_array, used_nodes: Mask) -> sparse.csr_array:
+    """Build R, as (functions, nodes), from the marked nodes alone.
 
-    `used`, (nodes,), is 1 at those that belong to an element and 0 at the others.
+    A function with the weight 1 at a node reads its coefficient there. Any other takes the weighted mean of its nodes.
     """
-    weights = sparse.coo_array(sparse.diags_array(used) @ to_nodes)
-    owns = weights.data > _WHOLE
-    keep = owns | ~np.isin(weights.col, weights.col[owns])
-    functions, nodes, kept = weights.col[keep], weights.row[keep], weights.data[keep]
-    shares = kept / np.bincount(functions, kept)[functions]
-    return sparse.csr_array((shares, (functions, nodes)), to_nodes.shape[::-1])
+    entries = sparse.coo_array(sparse.diags_array(used_nodes.astype(float)) @ to_nodes)
+    is_one = entries.data > _NEARLY_ONE
+    function_has_a_one = np.isin(entries.col, entries.col[is_one])
+    keep = is_one | ~function_has_a_one
+    functions, nodes, weights = entries.col[keep], entries.row[keep], entries.data[keep]
+    normalized = weights / np.bincount(functions, weights)[functions]
+    return sparse.csr_array((normalized, (functions, nodes)), to_nodes.shape[::-1])
 
 
-def mapper(chart: Chart, connectivity: Connectivity) -> Stage:
-    """The stage for (control points, 2). Without a patch it is a shift."""
+def map_to_domain(chart: Chart, connectivity: Connectivity) -> DifferentiableMap:
+    """Return the map of the (control points, 2), which gives their images and its transposed derivative."""
+
+    def shift(points: Floats) -> tuple[Floats, Pullback]:
+        return points + chart.origin, lambda gradient: gradient
+
     if chart.surface is None:
-        return lambda points: (points + chart.origin, lambda gradient: gradient)
+        return shift
+
     to_nodes, nodes = connectivity.to_nodes, connectivity.nodes
-    # (nodes, elements × 16): adds up what the elements have at each node.
+    # This (nodes, elements × 16) matrix adds up what the elements have at each node.
     entries = np.ones(nodes.size), (nodes.ravel(), np.arange(nodes.size))
     add_at_nodes = sparse.csr_array(entries, (to_nodes.shape[0], nodes.size))
     element_counts = add_at_nodes.sum(axis=1)
-    read = _reader(to_nodes, (element_counts > 0) * 1.0)
-    read_elements = read @ sparse.diags_array(1 / np.maximum(element_counts, 1)) @ add_at_nodes
+    from_nodes = _left_inverse(to_nodes, element_counts > 0)
+    from_elements = from_nodes @ sparse.diags_array(1 / np.maximum(element_counts, 1)) @ add_at_nodes
 
-    def stage(points: Floats) -> tuple[Floats, Pullback]:
-        mapped, slopes_at_points = chart.map(points)
-        samples = TO_NODES @ (to_nodes @ points)[nodes]
-        images, slopes_at_samples = chart.map(samples.reshape(-1, 2))
+    def map_and_correct(points: Floats) -> tuple[Floats, Pullback]:
+        mapped, jacobians_at_points = chart.map(points)
+        samples = TO_NODES @ (to_nodes @ points)[nodes]  # Each element is sampled on an even 4 × 4 grid.
+        images, jacobians_at_samples = chart.map(samples.reshape(-1, 2))
         interpolants = FROM_NODES @ images.reshape(-1, 16, 2)
-        target = read_elements @ interpolants.reshape(-1, 2)
+        target = from_elements @ interpolants.reshape(-1, 2)  # This is R X.
         for _ in range(_CORRECTIONS):
-            mapped = mapped + target - read @ (to_nodes @ mapped)
+            mapped = mapped + target - from_nodes @ (to_nodes @ mapped)
 
-        def pull_back(gradient: Floats) -> Floats:
-            of_target = np.zeros_like(gradient)
+        def pull_back(by_mapped: Floats) -> Floats:
+            """Run the same steps backward. Each `by_x` is the gradient by x."""
+            by_target = np.zeros_like(by_mapped)
             for _ in range(_CORRECTIONS):
-                of_target += gradient
-                gradient = gradient - to_nodes.T @ (read.T @ gradient)
-            of_images = FROM_NODES.T @ (read_elements.T @ of_target).reshape(-1, 16, 2)
-            of_samples = np.einsum("ni,nij->nj", of_images.reshape(-1, 2), slopes_at_samples)
-            of_nets = (TO_NODES.T @ of_samples.reshape(-1, 16, 2)).reshape(-1, 2)
-            return np.einsum("ni,nij->nj", gradient, slopes_at_points) + to_nodes.T @ (add_at_nodes @ of_nets)
+                by_target += by_mapped
+                by_mapped = by_mapped - to_nodes.T @ (from_nodes.T @ by_mapped)
+            by_images = FROM_NODES.T @ (from_elements.T @ by_target).reshape(-1, 16, 2)
+            by_samples = np.einsum("ni,nij->nj", by_images.reshape(-1, 2), jacobians_at_samples)
+            by_bezier_points = (TO_NODES.T @ by_samples.reshape(-1, 16, 2)).reshape(-1, 2)
+            through_samples = to_nodes.T @ (add_at_nodes @ by_bezier_points)
+            return np.einsum("ni,nij->nj", by_mapped, jacobians_at_points) + through_samples
 
         return mapped, pull_back
 
-    return stage
+    return map_and_correct
