@@ -109,7 +109,7 @@ def test_bad_input_is_reported_once(tmp_path):
 def test_an_error_on_one_rank_ends_all(entry):
     script = (
         "import sys, bimat_iga as bi; from bimat_iga.runtime import parallel; from bimat_iga.cli import main\n"
-        "from bimat_iga.fem import dolfin_engine\n"
+        "from bimat_iga.fem.engines import dolfin_engine\n"
         f"if parallel.rank(): dolfin_engine.assemble_matrix = lambda *_: 1 / 0\n{entry}"
     )
     run = python("-c", script, PLATE[0], ranks=2)

@@ -36,7 +36,6 @@ def _is_importing(frame: "FrameType | None") -> bool:
 
 
 def _interrupt(_: int, frame: "FrameType | None") -> None:
-    """Handle the first Ctrl-C."""
     if _is_importing(frame):
         _end_now()
     _signal.signal(_signal.SIGINT, _end_now)

@@ -10,7 +10,7 @@ from functools import partial
 from importlib import import_module, metadata
 from typing import NamedTuple
 
-from bimat_iga.runtime import cache, optional
+from bimat_iga.runtime import backend, cache, optional
 
 _SYSTEM_CURE = (
     "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
@@ -36,16 +36,12 @@ def _version(module: str) -> str:
 
 
 def _petsc() -> str:
-    from bimat_iga.runtime import backend
-
     petsc = backend.petsc()
     offered = [name for name in ("suitesparse", "cholmod", "mumps", "hypre") if petsc.Sys.hasExternalPackage(name)]
     return ".".join(map(str, petsc.Sys.getVersion())) + " with " + ", ".join(offered)
 
 
 def _slepc() -> str:
-    from bimat_iga.runtime import backend
-
     return ".".join(map(str, backend.slepc().Sys.getVersion())) + ", for vibration and buckling"
 
 

@@ -10,14 +10,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import TextIO
 
+from bimat_iga.cli import INTERRUPTED
 from bimat_iga.cli.actions import ACTIONS
 from bimat_iga.cli.arguments import make_parser
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.errors import BimatError, InputError
 from bimat_iga.runtime.heap import collect_seldom, keep_freed_memory
 
-_FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
-"""Exit statuses. The last two are the shell's for a program that SIGINT or SIGPIPE has ended."""
+_FAILED, _BAD_INPUT, _PIPE_CLOSED = 1, 2, 141
+"""Exit statuses. The last is the shell's for a program that SIGPIPE has ended."""
 
 
 def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
@@ -32,7 +33,7 @@ def _report(error: BaseException, arguments: Namespace, stream: TextIO) -> int:
     else:
         print(f"The computation failed: {type(error).__name__}: {error}. Add --debug to see where.", file=stream)
     if isinstance(error, KeyboardInterrupt):
-        return _INTERRUPTED
+        return INTERRUPTED
     return _BAD_INPUT if isinstance(error, InputError) else _FAILED
 
 

@@ -134,7 +134,6 @@ def _export_geometry(mesh: SplineMesh, problem: Problem, path: Path, solid: bool
 
 
 def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
-    """Export a design that is already solved."""
     _require_target(path, solid)
     if path.suffix.lower() in _GEOMETRY_FORMATS:
         return _export_geometry(solution.mesh, solution.problem, path, solid, unit_in_metres(solution.problem.domain))

@@ -46,7 +46,6 @@ def shown(value: object) -> str:
 
 
 def refuse(value: object, wanted: str) -> InputError:
-    """Make a rule's usual error, which says what the value is and what to give instead."""
     return InputError(f" is {shown(value)}. Give {wanted}.")
 
 
@@ -164,7 +163,6 @@ def argument(name: str, value: Any, rule: Rule) -> Any:
 
 
 def option(name: str, value: str, *options: str) -> str:
-    """Accept a function's argument if it is one of these words."""
     return argument(name, value, choice(*options))
 
 
@@ -277,7 +275,6 @@ class Record:
         return [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
 
     def entries(self) -> dict[str, Any]:
-        """Return the value of each key."""
         return {name: getattr(self, name) for name in self.known_keys()}
 
     @classmethod

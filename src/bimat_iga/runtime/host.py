@@ -48,7 +48,6 @@ def environment_kept(**meanwhile: str) -> Iterator[None]:
 
 @contextmanager
 def _signal_handlers_kept() -> Iterator[None]:
-    """Save the handler of each signal, and put it back after the block."""
     actions = {int(number): ctypes.create_string_buffer(_SIGACTION_BYTES) for number in signal.valid_signals()}
     saved = [number for number, action in actions.items() if _LIBC.sigaction(number, None, action) == 0]
     try:

@@ -20,7 +20,6 @@ class Inequalities:
 
     @staticmethod
     def stacked(parts: "Sequence[Inequalities]", variables: int) -> "Inequalities":
-        """Join any number of sets of constraints on so many variables into one."""
         rows = sparse.vstack([sparse.csr_array((0, variables)), *(part.rows for part in parts)], "csr")
         return Inequalities(np.concatenate([[], *(part.values for part in parts)]), rows)
 

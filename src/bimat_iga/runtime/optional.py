@@ -23,7 +23,6 @@ def require(package: str, purpose: str) -> None:
 
 
 def igakit_nurbs() -> Any:
-    """Import and return igakit's class NURBS."""
     require("igakit", "Exchanging splines")
     try:
         return import_module("igakit.nurbs").NURBS

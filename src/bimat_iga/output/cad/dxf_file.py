@@ -9,7 +9,6 @@ import numpy as np
 from ezdxf import colors, zoom
 from ezdxf.filemanagement import new
 from ezdxf.lldxf.const import BOUNDARY_PATH_EXTERNAL, BOUNDARY_PATH_OUTERMOST
-from ezdxf.units import InsertUnits
 
 from bimat_iga.geometry.curves import Curve
 from bimat_iga.output.cad.face_graph import FaceGraph
@@ -17,14 +16,6 @@ from bimat_iga.output.cad.units import file_unit
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import as_bspline
 
-_UNITS = {
-    "um": InsertUnits.Microns,
-    "mm": InsertUnits.Millimeters,
-    "cm": InsertUnits.Centimeters,
-    "m": InsertUnits.Meters,
-    "in": InsertUnits.Inches,
-    "ft": InsertUnits.Feet,
-}
 _HUES = range(10, 250)  # These are AutoCAD's palette, without its basic colours and its greys.
 _VIEW_SIZE = 1.1  # The drawing opens on a view that is so many times as large as the part.
 
@@ -86,7 +77,7 @@ def _palette_index(color: str) -> int:
 def write_dxf(path: Path, graph: FaceGraph, metres: float | None) -> None:
     """Write the design as a drawing. `metres` is the length of the problem's unit; without it the file names none."""
     unit, scale = file_unit(metres)
-    drawing = new("R2010", units=_UNITS[unit] if metres else InsertUnits.Unitless)
+    drawing = new("R2010", units=unit.in_dxf if metres else 0)
     space = drawing.modelspace()
     drawing.layers.add("interface", color=colors.WHITE)
     drawing.layers.add("boundary", color=colors.GRAY)

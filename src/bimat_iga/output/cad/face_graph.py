@@ -127,7 +127,6 @@ def _exact_boundary(outline: Outline, mesh: SplineMesh, sides: Ints, junctions: 
 
 
 def face_graph(mesh: SplineMesh, problem: Problem) -> FaceGraph:
-    """Build the graph of a meshed design."""
     outline, connectivity = outline_of(problem.domain), mesh.connectivity
     runs = interface_runs(mesh)
     run_ends = [node for run in runs for node in (run.nodes[0, 0], run.nodes[-1, -1])]

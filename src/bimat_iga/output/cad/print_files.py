@@ -18,7 +18,6 @@ from bimat_iga.output.cad.units import file_unit
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.problem.wording import plain
 
-_UNITS = {"um": "micron", "mm": "millimeter", "cm": "centimeter", "m": "meter", "in": "inch", "ft": "foot"}
 _MATERIALS_ID, _OBJECT_ID = 1, 2
 _MODEL_FILE = "3D/3dmodel.model"
 _PARTS_FILE = "Metadata/Slic3r_PE_model.config"
@@ -58,7 +57,7 @@ def _mesh_xml(surfaces: list[TriangleSurface], scale: float) -> str:
 def _model_xml(title: str, surfaces: dict[str, TriangleSurface], colors: dict[str, str], metres: float | None) -> str:
     unit, scale = file_unit(metres)
     lines = [
-        f'<model unit="{_UNITS[unit]}" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">',
+        f'<model unit="{unit.in_3mf}" xmlns="http://schemas.microsoft.com/3dmanufacturing/core/2015/02">',
         f'<metadata name="Title">{escape(title)}</metadata>',
         f'<resources><basematerials id="{_MATERIALS_ID}">',
         *(f'<base name={quoteattr(name)} displaycolor="{colors[name].upper()}"/>' for name in surfaces),

@@ -25,11 +25,9 @@ from bimat_iga.output.cad.face_graph import FaceGraph
 from bimat_iga.output.cad.shapes import shapes_of
 from bimat_iga.output.cad.units import file_unit
 from bimat_iga.output.drawings import material_colors
-from bimat_iga.problem.tables.domain import METRES
 from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.errors import ComputationError
 
-_UNITS = {"um": "UM", "mm": "MM", "cm": "CM", "m": "M", "in": "INCH", "ft": "FT"}
 _LONGEST_TITLE = 60  # CAD programs make a part's name, and so a file's name, of these characters.
 
 
@@ -65,7 +63,7 @@ def _writer_settings(unit: str) -> Iterator[None]:
     """Set the writer's options for the block. They are global, so the calling program gets its own back afterwards."""
     STEPCAFControl_Controller.Init_s()
     ours = {
-        "write.step.unit": _UNITS[unit],
+        "write.step.unit": unit,
         "write.step.schema": "AP214IS",
         "write.step.assembly": "Off",
         "write.stepcaf.subshapes.name": "On",
@@ -86,9 +84,9 @@ def write_step(path: Path, graph: FaceGraph, solid: bool, metres: float | None) 
     unit, _ = file_unit(metres)  # The writer itself converts from the document's unit to this one.
     content = io.BytesIO()
     try:
-        with quiet(), _writer_settings(unit):
+        with quiet(), _writer_settings(unit.in_step):
             writer = STEPCAFControl_Writer()
-            transferred = writer.Transfer(_document(graph, solid, metres or METRES[unit]))
+            transferred = writer.Transfer(_document(graph, solid, metres or unit.metres))
             written = transferred and writer.WriteStream(content) == IFSelect_ReturnStatus.IFSelect_RetDone
         reason = "it gives no reason"
     except Exception as error:  # OpenCASCADE's failures share no base class in Python.

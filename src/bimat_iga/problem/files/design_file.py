@@ -9,7 +9,6 @@ from bimat_iga.runtime.arrays import Floats
 
 
 def read_design(path: Path) -> list[list[float]]:
-    """Read the rows of a design file."""
     text, _ = read_text(path)
     return parse_table(text, str(path), "coefficients", "-1 to 1")
 

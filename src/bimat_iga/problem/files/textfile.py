@@ -15,7 +15,6 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
-    """Read a file of up to MAX_BYTES, or raise an InputError that names it."""
     try:
         size = path.stat().st_size
         if size > MAX_BYTES:
