@@ -275,6 +275,11 @@ def test_a_unit_that_is_set_on_export_scales_nothing(tmp_path, capsys, unit_code
     assert ("converts nothing" in "".join(capsys.readouterr())) == warns
 
 
+def test_the_drawing_cannot_be_read_in_another_unit_on_export(tmp_path, capsys):
+    assert main(["export", str(tmp_path), "-o", str(tmp_path / "part.3mf"), "--set=domain.drawn_in=mm"]) == 2
+    assert "Set it in the problem file" in capsys.readouterr().err
+
+
 def test_export_solves_nothing(tmp_path, monkeypatch, capsys):
     bi.analyze(plate(circle(2.2), **COARSE)).save(tmp_path / "run")
     monkeypatch.delattr(Model, "solve_on")

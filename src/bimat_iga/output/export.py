@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -148,12 +147,15 @@ def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bo
     An override of the unit only names the unit of the run's numbers. If it reached the problem, it would convert a
     drawing, and leave the thickness, the cutouts and the loads as they were.
     """
+    keys = {key: key.strip().lower() for key in overrides}
+    if "domain.drawn_in" in keys.values():
+        raise InputError("domain.drawn_in would rescale the drawing alone. Set it in the problem file, and run again.")
+    without_unit = {key: value for key, value in overrides.items() if keys[key] != "domain.units"}
     has_fields = path.suffix.lower() not in _GEOMETRY_FORMATS
-    problem = _stored_problem(folder, overrides, needs_loads=has_fields)
-    as_run = _stored_problem(folder, {}, needs_loads=False).domain if overrides else problem.domain
+    problem = _stored_problem(folder, without_unit, needs_loads=has_fields)
+    renamed = _stored_problem(folder, overrides, needs_loads=has_fields) if overrides else problem
     _require_target(path, solid)
-    metres, run_metres = unit_in_metres(problem.domain), unit_in_metres(as_run)
-    problem = replace(problem, domain=replace(problem.domain, units=as_run.units))
+    metres, run_metres = unit_in_metres(renamed.domain), unit_in_metres(problem.domain)
     model, design = _model_of_result(folder, problem), np.array(problem.design.values)
     if has_fields:
         return export(model.solve(design), path)
