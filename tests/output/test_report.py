@@ -51,7 +51,7 @@ def page(browser, address):
     complaints, requests = [], []
     page = browser.new_page()
     page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", complaints.append)
+    page.on("pageerror", lambda error: complaints.append(error))  # Playwright 1.45 takes no built-in method.
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
     yield page
