@@ -7,7 +7,7 @@ import numpy as np
 from iteration import ellipse_problem, measure
 
 import bimat_iga as bi
-from bimat_iga.analysis.solution import Model
+from bimat_iga.studies.registry import model_of
 
 BRACKET = {
     "domain": {
@@ -23,7 +23,7 @@ def _with_elements(problem, elements):
     """The problem with the number of cells that comes nearest to so many elements."""
     design = bi.analyze(problem).design
     meshes = [replace(problem, mesh=replace(problem.mesh, cells=cells)) for cells in range(8, 70, 2)]
-    counts = [len(Model(one).mesh(design).materials) for one in meshes]
+    counts = [len(model_of(one).mesh(design).materials) for one in meshes]
     return meshes[int(np.argmin(abs(np.array(counts) - elements)))]
 
 

@@ -23,6 +23,7 @@ from bimat_iga.optimization.stages import run_stages
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.heap import keep_freed_memory
 from bimat_iga.runtime.threads import one_thread
+from bimat_iga.studies.registry import model_of
 
 FACTORING = ("MatCholFctrSym", "MatCholFctrNum")
 STAGES = {
@@ -79,7 +80,7 @@ def _timing(seconds, memory):
 
 def stepping_model(problem, coarse):
     """The problem's own mesh, or the coarse one on which a run takes most of its steps."""
-    return coarsened(Model(problem), goals.Goals(problem).may_read_peaks) if coarse else Model(problem)
+    return coarsened(model_of(problem), goals.Goals(problem).may_read_peaks) if coarse else model_of(problem)
 
 
 def measure(problem, repeats=5, reuse=False, coarse=False):

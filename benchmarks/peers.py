@@ -15,6 +15,7 @@ import numpy as np
 from iteration import ellipse_problem, measure, stepping_model
 
 import bimat_iga as bi
+from bimat_iga.studies.elasticity.statics import displacement_of
 
 # Each case, and NGSolve's converged largest interface stress in the matrix and in the inclusion.
 CASES = {
@@ -197,10 +198,10 @@ def _stock_tigar(state):
             return 2
 
     generator = t.EqualOrderSpline(t.selfcomm, 2, Net())
-    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.held.T).tolist())
+    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.fixed.T).tolist())
     spline = t.ExtractedSpline(generator, QUADRATURE_DEGREE)
     u, v, answer = t.TrialFunction(spline.V), t.TestFunction(spline.V), t.Function(spline.V)
-    a = layout.form(solution.displacement.equation.bilinear[0], x=spline.F, u=u, test=v)
+    a = layout.form(displacement_of(solution).equation.bilinear[0], x=spline.F, u=u, test=v)
     labels = np.zeros(4 * len(rows), int)
     labels[state.mesh.connectivity.boundary] = state.mesh.connectivity.boundary_edges == 1
     load = 10 * v[0] * spline.ds.J * t.ds(1, subdomain_data=layout.side_markers(labels), degree=7)

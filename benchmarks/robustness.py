@@ -9,10 +9,10 @@ import shapely
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
-from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.geometry.chart import chart_of
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.splines.levelset import basis
+from bimat_iga.studies.registry import model_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # The tests draw a few of the same parts.
 from random_parts import random_domain, random_levelset, random_levelsets  # noqa: E402
@@ -21,7 +21,7 @@ from random_parts import random_domain, random_levelset, random_levelsets  # noq
 def one_design(seed):
     design = gaussian_filter(np.random.default_rng(seed).uniform(-1, 1, (13, 13)), 1.2 * (seed % 2))
     design /= np.abs(design).max()
-    meshing = locate_conditions(bi.example("plate")).mesher(design)
+    meshing = model_of(bi.example("plate")).boundary.mesher(design)
     mesh, grid = meshing.fitted.mesh, basis(10, (np.arange(1000) + 0.5) / 1000)
     missed_area = abs(mesh.enclosed_area(mesh.connectivity.outline(1)) / 100 - (grid @ design @ grid.T < 0).mean())
     lengths = np.repeat(np.hypot(*np.ptp(mesh.curves(mesh.connectivity.interface[:, 0]), axis=1).T), 4)

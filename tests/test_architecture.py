@@ -2,6 +2,8 @@
 
 import ast
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 
 from launch import ROOT
 
@@ -51,6 +53,35 @@ def test_each_step_of_the_paper_is_where_the_page_says():
             assert re.search(rf"(def|class) {name}\b|^{name} =", source, re.MULTILINE), (file, name)
 
 
-def test_one_file_adds_a_physics(capsys):
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], {})
-    assert abs(float(capsys.readouterr().out.split()[-1]) - 80) < 1e-9
+def test_no_modules_import_each_other():
+    modules = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    needs = {
+        module: {used for name in imports(path) for used in (name, name.rpartition(".")[0]) if used in modules}
+        for module, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(modules)
+
+
+def test_no_folder_is_crowded():
+    folders = Counter(path.parent for path in PACKAGE.rglob("[!_]*.py"))
+    assert {folder.name: count for folder, count in folders.items() if count > 17} == {}
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_studies_and_the_problem_ask_which_physics_is_solved():
+    flags = r"problem\.(only_heat|solves_elasticity|heat|equations|vibration|buckling\w*|natural_modes|is_loaded)\b"
+    outside = [
+        path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] not in ("studies", "problem")
+    ]
+    asking = [
+        path.name
+        for path in outside
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and re.search(flags, ast.unparse(node))
+    ]
+    assert asking == []

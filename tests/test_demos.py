@@ -58,15 +58,22 @@ def test_physics_page():
 
 
 def test_api_page(tmp_path):
-    page = (DOCS / "api.md").read_text()
+    page = (DOCS / "api.md").read_text() + (DOCS / "equations.md").read_text()
     assert [name for name in bi.__all__ if not re.search(rf"`{name}\b", page)] == []
     succeeds(python("-c", "\n".join(blocks("api.md", "python")), cwd=tmp_path))
     assert (tmp_path / "out" / "report.html").exists()
 
 
+def test_equations_page(tmp_path):
+    script = "\n".join([*blocks("equations.md", "python"), "print(result.value(total), state.value(total))"])
+    start = "print(bi.analyze(problem).value(total))"
+    ours, scipys, at_start = map(float, succeeds(python("-c", f"{script}\n{start}", cwd=tmp_path)).split())
+    assert max(ours, scipys) < 0.8 * at_start
+
+
 def test_every_key_is_in_the_reference():
     page = (DOCS / "problem-file.md").read_text()
-    public = [getattr(bi, name) for name in bi.__all__ if name != "Problem"]
+    public = [getattr(bi, name) for name in bi.__all__ if name not in ("Problem", "Equation")]
     records = [kind for kind in public if isinstance(kind, type) and Record in kind.__mro__[1:]]
     assert [
         key for record in records for key in record.known_keys() if f"`{key}`" not in page and f".{key}`" not in page

@@ -1,32 +1,30 @@
 """Analyse, optimize, check."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bimat_iga.accuracy.refinement import refine_to_tolerance
-from bimat_iga.analysis.solution import Model
-from bimat_iga.design.starts.given import fitting_spans, given_start
-from bimat_iga.geometry.build import completed
-from bimat_iga.geometry.chart import chart_of
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.checkpoint import read_checkpoint
-from bimat_iga.optimization.goals import Goals, smoothed
+from bimat_iga.optimization.goals import Goals, named_figures, smoothed
 from bimat_iga.optimization.iterate import assess
 from bimat_iga.optimization.progress import LayoutProgress, Progress
 from bimat_iga.optimization.run import prepare_run
 from bimat_iga.optimization.sign_off import sign_off
-from bimat_iga.optimization.stages import first_layout, run_stages
+from bimat_iga.optimization.stages import Iteration, first_layout, run_stages
 from bimat_iga.output import folder as files
 from bimat_iga.output.limits import check_limits, missed_limits, own_figure
+from bimat_iga.preparation import goals_of, prepare, with_design
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
-from bimat_iga.responses.stress import standard_responses
-from bimat_iga.runtime import optional, parallel
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime import parallel
 from bimat_iga.runtime.cache import font_lists
 from bimat_iga.runtime.calls import computing
 from bimat_iga.runtime.errors import InputError
@@ -34,31 +32,17 @@ from bimat_iga.runtime.threads import hosts_threads
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.sensitivity.verification import GradientCheck, check_gradients
 from bimat_iga.splines.levelset import LevelSet
-from bimat_iga.state import Result, State
-
-
-def _prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, list[str]]:
-    """The model, the starting coefficients, and the warnings about them."""
-    if not isinstance(problem, Problem):
-        raise InputError("problem is not a Problem. Read a file with load_problem, or build one.")
-    if problem.solver.engine == "tigar":
-        optional.require("tIGAr", 'solver.engine = "tigar"')
-    domain, notes = completed(problem.domain)
-    design = problem.design
-    if design.picture or (optimizing and not design.starts and not problem.optimizer.nucleate):
-        design = design.with_default_spans(fitting_spans(problem, chart_of(domain)))
-    unchanged = domain is problem.domain and design is problem.design
-    model = Model(problem if unchanged else replace(problem, domain=domain, design=design))
-    start, warnings = given_start(model.problem, model.boundary.chart)
-    return model, start, notes + warnings
+from bimat_iga.state import Result, RunningState, State
+from bimat_iga.studies.equations.functional import as_response
+from bimat_iga.studies.registry import standard_responses, studies_of
 
 
 @computing()
 def analyze(problem: Problem, design: ArrayLike | None = None) -> State:
     """Mesh and solve the problem's starting design, or the given coefficients."""
     if design is not None:
-        problem = replace(problem, design=replace(problem.design, shapes=(), picture=None, values=np.asarray(design)))
-    model, start, notes = _prepare(problem)
+        problem = with_design(problem, design)
+    model, start, notes = prepare(problem)
     solution, estimate, inexact = refine_to_tolerance(model.solve(start))
     return State(solution, notes + inexact, estimate=estimate)
 
@@ -69,7 +53,7 @@ def show(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
 
     Nothing is solved. Returns the warnings about the input.
     """
-    model, start, notes = _prepare(problem)
+    model, start, notes = prepare(problem)
     with font_lists():
         from bimat_iga.output.preview import show_problem
 
@@ -77,10 +61,67 @@ def show(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
     return [*problem.notes, *notes]
 
 
+@dataclass
+class _Observer:
+    """What happens after each iteration: the checkpoint is written, and the user's callback is called."""
+
+    problem: Problem
+    folder: Path | None
+    callback: Callable[..., object] | None
+    is_first: bool = True
+
+    def __call__(self, iteration: Iteration) -> bool:
+        """Return whether the run is to end."""
+        if folder := self.folder:
+            parallel.on_root(lambda: self._store(folder, iteration.progress))
+        self.is_first = False
+        if not self.callback:
+            return False
+        log = iteration.progress.log
+        row, state = dict((log.history or log.layout_history)[-1]), RunningState(self.problem, iteration.solve)
+        with hosts_threads():
+            ends = _call_back(self.callback, row, state)
+        return any(parallel.gather(ends))
+
+    def _store(self, folder: Path, progress: LayoutProgress | Progress) -> None:
+        if self.is_first:
+            files.remove_results(folder, self.problem)
+        files.write_progress(folder, self.problem, progress)
+        if self.is_first:
+            files.write_problem(folder, self.problem)
+
+
+def _call_back(callback: Callable[..., object], row: dict[str, float], state: State) -> bool:
+    """Give the callback the row, the state or both, as its parameters ask. Return whether it ends the run."""
+    try:
+        parameters = list(inspect.signature(callback).parameters)
+    except ValueError:  # A built-in function, such as print, has no signature.
+        parameters = []
+    try:
+        if "state" not in parameters:
+            callback(row)
+        elif parameters == ["state"]:
+            callback(state)
+        elif parameters[0] == "state":
+            callback(state, row)
+        else:
+            callback(row, state=state)
+    except StopIteration:
+        return True
+    return False
+
+
+def _resumed(folder: Path, problem: Problem, resume: bool, force: bool) -> LayoutProgress | Progress | None:
+    """Take the folder for this run, and read its checkpoint if the run is to go on from one."""
+    files.claim(folder, problem, force, resume)
+    checkpoint = folder / files.CHECKPOINT
+    return read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
+
+
 @computing()
 def optimize(
     problem: Problem,
-    callback: Callable[[dict[str, float]], object] | None = None,
+    callback: Callable[..., object] | None = None,
     *,
     objective: Response | None = None,
     constraints: Sequence[Limit] = (),
@@ -88,79 +129,67 @@ def optimize(
     resume: bool = False,
     force: bool = False,
 ) -> Result:
-    """Improve the design until it settles. `callback` gets each row of the history.
+    """Improve the design until it settles. Without a start, a first stage finds the layout.
 
-    Without a start, a first stage finds the layout. Its rows have negative iterations.
+    `objective` takes the place of objective.minimize, and `constraints`, such as `[response <= 3.0]`, add to the
+    problem's. With a `folder`, every iteration writes a checkpoint there, and the result is saved at the end. `resume`
+    continues from that checkpoint.
 
-    `objective` takes the place of objective.minimize, and `constraints`, such as
-    `[response <= 3.0]`, add to the problem's. With a `folder`, every iteration writes a checkpoint
-    there, and the result is saved at the end; `resume` continues from that checkpoint.
+    `callback` gets each row of the history; those of the first stage have negative iterations. If it has a parameter
+    named `state`, that gets the current `State`. It may raise `StopIteration` to end the run with a result.
     """
-    if not all(isinstance(limit, Limit) for limit in constraints):
-        raise InputError("constraints must compare a response with a number, as in [response <= 3.0].")
     if resume and folder is None:
         raise InputError("resume needs the run's folder. Give folder.")
-    model, start, notes = _prepare(problem, optimizing=True)
-    problem = model.problem
-    goals, path, progress = Goals(problem, objective, constraints), None if folder is None else Path(folder), None
-    if path:
-        parallel.on_root(lambda: files.claim(path, problem, force, resume))
-        checkpoint = path / files.CHECKPOINT
-        progress = parallel.on_root(
-            lambda: read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
-        )
-    if progress and progress.log.frames.shape[1:] != start.shape:
-        along, up = LevelSet(np.zeros(progress.log.frames.shape[-2:]), model.boundary.chart.size).spans
-        model, start, _ = _prepare(replace(problem, design=replace(problem.design, spans=(along, up))))
-        problem, goals = model.problem, replace(goals, problem=model.problem)
-    resumed_from = progress.iteration if progress else None
-    if progress and progress.scales and len(progress.scales.limits) != len(goals.limits):
+    model, start, notes = prepare(problem, optimizing=True)
+    goals = goals_of(model.problem, objective, constraints)
+    path = None if folder is None else Path(folder)
+    resumed = parallel.on_root(partial(_resumed, path, model.problem, resume, force)) if path else None
+    if resumed and resumed.log.frames.shape[1:] != start.shape:
+        # The run goes on with its own knot spans, whatever the default has become.
+        along, up = LevelSet(np.zeros(resumed.log.frames.shape[-2:]), model.boundary.chart.size).spans
+        model, start, _ = prepare(replace(model.problem, design=replace(model.problem.design, spans=(along, up))))
+        goals = replace(goals, problem=model.problem)
+    if resumed and resumed.scales and len(resumed.scales.limits) != len(goals.limits):
         raise InputError(
             f"{path}: the checkpoint is of a run with other constraints. Pass the same ones, or start again with force."
         )
+    resumed_from = resumed.iteration if resumed else None
 
-    first = True
-
-    def store(progress: LayoutProgress | Progress) -> None:
-        assert path
-        if first:
-            files.remove_results(path, problem)
-        files.write_progress(path, problem, progress)
-        if first:
-            files.write_problem(path, problem)
-
-    def on_iteration(progress: LayoutProgress | Progress) -> None:
-        nonlocal first
-        if path:
-            parallel.on_root(lambda: store(progress))
-        first = False
-        if callback:
-            with hosts_threads():
-                callback(dict((progress.log.history or progress.log.layout_history)[-1]))
-
-    run = prepare_run(model, goals, start)
-    for progress in run_stages(run, start, progress):  # noqa: B020
-        on_iteration(progress)
-    assert isinstance(progress, Progress)
-
-    best, estimate, inexact = sign_off(run, progress, on_iteration)
+    run, observer = prepare_run(model, goals, start), _Observer(model.problem, path, callback)
+    progress = run_stages(run, start, resumed, observer)
+    best, estimate, inexact = sign_off(run, progress, observer)
     limits = check_limits(goals, best, progress.scales.limits, progress.multipliers)
-    warnings = [*notes, *progress.log.warnings, *missed_limits(limits, progress.stop), *inexact]
-    reached = assess(run, best, progress.scales, goals.last_exponent).objective
-    figure = own_figure(goals, best)
     result = Result(
         best,
-        warnings,
+        [*notes, *progress.log.warnings, *missed_limits(limits, progress.stop), *inexact],
         resumed_from,
         progress=progress,
         estimate=estimate,
         limits=limits,
-        objective=reached,
-        figure=figure,
+        objective=assess(run, best, progress.scales, goals.last_exponent).objective,
+        figure=own_figure(goals, best),
     )
     if path:
         result.save(path, force=True)
     return result
+
+
+def _checked_by_default(solution: Solution, method: str | None, layers: int | str | None) -> dict[str, Response]:
+    """Name the problem's objective and limits, and those of its standard responses that the method can take."""
+    problem, responses = solution.problem, {}
+    for name, response in standard_responses(problem).items():
+        try:
+            design_gradient(solution, response.linearize(solution), method, layers)
+        except InputError:
+            continue
+        responses[name] = response
+    for study in studies_of(problem):
+        responses |= study.checked_responses(problem)
+    goals = Goals(problem)
+    if problem.objective.figure in named_figures(problem):
+        responses["objective"] = goals.objective(problem.stress.p, goals.scales(solution))
+    unchecked = [limit for limit in goals.limits if limit.response not in responses.values()]
+    return responses | {limit.name: smoothed(limit.response, problem.stress.p) for limit in unchecked}
 
 
 @computing()
@@ -172,28 +201,17 @@ def check(
 ) -> list[GradientCheck]:
     """Compare gradients at the starting design with central differences, and run a Taylor test.
 
-    By default it checks the problem's objective, its limits, and those of compliance, volume
-    fraction and the stress measure that the method can differentiate. Without a start, it checks
-    them at the first stage's layout.
+    By default it checks the problem's objective, its limits, its standard figures such as the compliance, and the
+    integral of the square of each unknown of yours. Without a start, it checks them at the first stage's layout.
     """
-    model, start, _ = _prepare(problem, optimizing=True)
-    if not problem.design.starts:
-        start = first_layout(prepare_run(model, Goals(model.problem), start), start)
-    solution = model.solve(start)
-    if isinstance(responses, Response):
+    model, start, _ = prepare(problem, optimizing=True)
+    if responses is not None and not isinstance(responses, Mapping):
         responses = {type(responses).__name__.strip("_"): responses}
-    if responses is None:
-        goals, responses = Goals(problem), {}
-        for name, response in standard_responses(problem).items():
-            try:
-                design_gradient(solution, response.linearize(solution), method, layers)
-            except InputError:
-                continue
-            responses[name] = response
-        responses["objective"] = goals.objective(problem.stress.p, goals.scales(solution))
-        responses |= {
-            limit.name: smoothed(limit.response, problem.stress.p)
-            for limit in goals.limits
-            if limit.response not in responses.values()
-        }
-    return check_gradients(solution, responses, method, layers)
+    named = {name: as_response(response, "responses") for name, response in (responses or {}).items()}
+    if not problem.design.starts:
+        goals = Goals(model.problem)
+        if problem.objective.figure not in named_figures(problem):
+            goals = replace(goals, own_objective=next(iter(named.values()), None))
+        start = first_layout(prepare_run(model, goals, start), start)
+    solution = model.solve(start)
+    return check_gradients(solution, named or _checked_by_default(solution, method, layers), method, layers)

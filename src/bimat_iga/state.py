@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from bimat_iga.accuracy.estimate import Estimate, estimate_error, solve_finer
 from bimat_iga.accuracy.refinement import refine_to_tolerance
-from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.engines.tigar_plugin import TigarMesh, tigar_mesh
+from bimat_iga.forms.symbols import symbols_in
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.stopping import CONVERGED, REASONS
@@ -23,16 +24,19 @@ from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.findings import Findings, examine
 from bimat_iga.output.igakit_splines import IgakitSplines, to_igakit
+from bimat_iga.output.interface_table import interface_table
 from bimat_iga.output.limits import LimitCheck, check_limits
 from bimat_iga.output.summary import standard_gradients, summarize
+from bimat_iga.output.to_dolfin import dolfin_function, system_matrix
+from bimat_iga.output.vtu import point_data, write_vtu
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Response
-from bimat_iga.responses.basic import Compliance, VolumeFraction
 from bimat_iga.responses.fields import AT
-from bimat_iga.responses.probe import interface_table, probe
+from bimat_iga.responses.geometric import VolumeFraction
+from bimat_iga.responses.probe import field_named, probe
 from bimat_iga.responses.selection import case_named
-from bimat_iga.responses.stress import stated_norm
+from bimat_iga.responses.views import View
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.cache import font_lists
@@ -40,13 +44,14 @@ from bimat_iga.runtime.calls import computing
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.splines.mesh import SplineMesh
+from bimat_iga.studies.equations.functional import as_response
+from bimat_iga.studies.registry import STUDIES, model_of, standard_responses, views_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bimat_iga.output.pictures.views import View
-
-PLOTS = ("design", "problem", "stress", "deformed", "temperature", "vibration", "buckling", "interface", "tractions")
+_GENERAL_PLOTS = "design", "problem", "interface", "tractions"
+"""The kinds of picture that every problem has. The studies add their fields."""
 
 
 class State:
@@ -65,7 +70,7 @@ class State:
     def _solution(self) -> Solution:
         """A state that comes out of a pickle meshes and solves again, once it is asked for more than it stored."""
         with computing():
-            return refine_to_tolerance(Model(self._problem).solve(self._design)).solution
+            return refine_to_tolerance(model_of(self._problem).solve(self._design)).solution
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the solution, which holds PETSc's objects. The main figures go along, so that reading them
@@ -89,10 +94,14 @@ class State:
         """Its `control_points`, `extraction`, `nets` and `materials`."""
         return self._solution.mesh
 
+    def _standard_figure(self, name: str) -> float | None:
+        response = standard_responses(self.problem).get(name)
+        return None if response is None else self.value(response)
+
     @cached_property
     def compliance(self) -> float | None:
-        """None where only heat is solved."""
-        return None if self.problem.only_heat else self.value(Compliance())
+        """The compliance, or None if no displacement is solved."""
+        return self._standard_figure("compliance")
 
     @cached_property
     def volume_fraction(self) -> float:
@@ -100,8 +109,8 @@ class State:
 
     @cached_property
     def stress_norm(self) -> float | None:
-        """The measure that the problem's [stress] table names."""
-        return None if self.problem.only_heat else self.value(stated_norm(self.problem.stress))
+        """The measure that the problem's [stress] table names, or None if no displacement is solved."""
+        return self._standard_figure("stress_norm")
 
     @cached_property
     def _limits(self) -> list[LimitCheck]:
@@ -132,34 +141,65 @@ class State:
 
     @computing()
     def value(self, response: Response) -> float:
-        return response.linearize(self._solution).value
+        return as_response(response, "response").linearize(self._solution).value
 
     @computing()
     def gradient(self, response: Response, method: str | None = None, layers: int | str | None = None) -> Floats:
         """Shaped like the design. `method` is "discrete", "cea" or "reduced"; by default the problem's."""
-        return design_gradient(self._solution, response.linearize(self._solution), method, layers)
+        linearization = as_response(response, "response").linearize(self._solution)
+        return design_gradient(self._solution, linearization, method, layers)
 
-    @computing()
-    def _probe(self, points: ArrayLike, material: str, case: str | None) -> Floats:
+    def _one_case(self, case: str | None) -> int:
         cases = case_named(self._solution, case)
         if len(cases) > 1:
             raise InputError(
                 f"case is missing, and the problem has several. Name one of: {', '.join(self.problem.cases)}."
             )
-        return probe(self._solution, points, material, cases[0])
+        return cases[0]
 
+    def _case_of(self, name: str, case: str | None) -> int:
+        """Return the number of the load case. None need be named for a field that is the same in all."""
+        read = {symbol.name for symbol in symbols_in(field_named(self._solution, name))}
+        varies = any(len(solved.values) > 1 for solved in self._solution.fields if solved.name in read)
+        return self._one_case(case) if varies or case else 0
+
+    @computing()
+    def field_at(self, name: str, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
+        """Evaluate a field at (n, 2) points. The result is (n,) for a scalar, and (n, components) for a vector.
+
+        The name is that of an unknown of yours, or a built-in one such as "displacement", "temperature" or "stress".
+        """
+        expression = field_named(self._solution, name)
+        values = probe(self._solution, points, material, self._case_of(name, case), expression)
+        return values.reshape(len(values), *expression.ufl_shape)
+
+    @computing()
     def displacement_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
-        """(n, 2) displacements at (n, 2) points."""
-        return self._probe(points, material, case)[:, :2]
+        """Return the (n, 2) displacements at (n, 2) points."""
+        return probe(self._solution, points, material, self._one_case(case), AT.u)
 
+    @computing()
     def stress_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
-        """(n, 3) σxx, σyy, σxy at (n, 2) points. On the interface, `material` picks the side."""
-        return self._probe(points, material, case)[:, 2:5]
+        """Return the (n, 3) stresses σxx, σyy and σxy at (n, 2) points. On the interface, `material` picks the side."""
+        return probe(self._solution, points, material, self._one_case(case), AT.stress)[:, [0, 3, 1]]
 
     @computing()
     def temperature_at(self, points: ArrayLike, material: str = "all") -> Floats:
-        """(n,) solved temperatures at (n, 2) points."""
+        """Return the (n,) solved temperatures at (n, 2) points."""
         return probe(self._solution, points, material, 0, AT.temperature)[:, 0]
+
+    @computing()
+    def function(self, name: str, case: str | None = None) -> Any:
+        """Return a field as a `dolfin.Function` on a triangle mesh of the part. Each rank gets the whole of it."""
+        return dolfin_function(self._solution, name, self._case_of(name, case))
+
+    @computing()
+    def matrix(self, name: str) -> Any:
+        """Return the PETSc matrix of a field's equation, in which each fixed unknown is uncoupled from the others.
+
+        Component c of control point k has the row k · components + c.
+        """
+        return system_matrix(self._solution, name)
 
     @computing()
     def interface(self) -> dict[str, Floats]:
@@ -168,15 +208,26 @@ class State:
 
     @computing()
     def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
-        `case`), "temperature", "vibration" or "buckling" (option `mode`), "interface", "tractions", or a
-        result's "history"."""
-        kind = option("kind", kind, *((*PLOTS, "history") if self._progress else PLOTS))
+        """Draw a picture on Matplotlib axes.
+
+        The kinds are "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
+        `case`), "temperature", "vibration" and "buckling" (option `mode`), "interface", "tractions", the name of an
+        unknown of yours, and a result's "history".
+        """
+        fields = {name: make for study in STUDIES for name, make in study.plots(self.problem).items()}
+        if kind not in fields:
+            kind = option("kind", kind, *_GENERAL_PLOTS, *fields, *(["history"] if self._progress else []))
+        view = fields[kind](self._solution, **options) if kind in fields else None
         with font_lists():
-            plots = import_module("bimat_iga.output.pictures.plots")
+            from bimat_iga.output.pictures import plots
+
             ax = ax or import_module("matplotlib.pyplot").subplots(layout="constrained")[1]
-        subject = self._progress.log.rows if self._progress and kind == "history" else self._solution
-        getattr(plots, f"plot_{kind}")(ax, subject, **options)
+        if kind in fields:
+            plots.plot_view(ax, self._solution, view)
+        elif self._progress and kind == "history":
+            plots.plot_history(ax, self._progress.log.rows)
+        else:
+            getattr(plots, f"plot_{kind}")(ax, self._solution, **options)
         return ax
 
     @computing()
@@ -211,19 +262,13 @@ class State:
             found, lacking = standard_gradients(self._solution)
             self.warnings.extend(warning for warning in lacking if warning not in self.warnings)
             summary = summary | {"gradients": found}
+        views, fields = views_of(self._solution), point_data(self._solution)
         with font_lists():
-            views = self._views()
-            parallel.on_root(lambda: self._write(path, summary, views))
+            parallel.on_root(lambda: self._write(path, summary, views, fields))
 
-    def _views(self) -> "list[View]":
-        from bimat_iga.output.pictures.views import views_of
-
-        return views_of(self._solution, self._findings.singular)
-
-    def _write(self, path: Path, summary: dict[str, Any], views: "list[View]") -> None:
+    def _write(self, path: Path, summary: dict[str, Any], views: list[View], fields: dict[str, Floats]) -> None:
         from bimat_iga.output.pictures.sheet import design_picture
         from bimat_iga.output.report.page import report_html
-        from bimat_iga.output.vtu import write_vtu
 
         solution, table = self._solution, self.interface()
         files.remove(path, ["result.json", *(() if self._progress else (files.CHECKPOINT, "history.csv"))])
@@ -235,7 +280,7 @@ class State:
         files.write(path / "interface.csv", files.format_table(list(table), zip(*columns, strict=True)))
         files.write(path / "design.png", design_picture(solution, views, self._findings.singular))
         files.write(path / "report.html", report_html(solution, summary, self._findings, views, self._progress))
-        files.write(path / "solution.vtu", lambda partial: write_vtu(partial, solution))
+        files.write(path / "solution.vtu", lambda partial: write_vtu(partial, solution, fields))
         files.write(path / "result.json", json.dumps(summary, indent=2) + "\n")  # last: it marks a whole run
 
     def __repr__(self) -> str:
@@ -247,10 +292,30 @@ class State:
         with font_lists():
             from bimat_iga.output.report.page import report_html
 
-        page = html.escape(report_html(self._solution, self.summary, self._findings, self._views(), self._progress))
+        views = views_of(self._solution)
+        page = html.escape(report_html(self._solution, self.summary, self._findings, views, self._progress))
         return (
             f'<iframe sandbox="allow-scripts" style="width: 100%; height: 45rem; border: 0" srcdoc="{page}"></iframe>'
         )
+
+
+class RunningState(State):
+    """The current design of a run, as a callback gets it. It is found and solved only when it is asked for."""
+
+    def __init__(self, problem: Problem, solve: Callable[[], Solution]) -> None:
+        self._problem, self._solve, self._estimate, self._notes = problem, solve, None, []
+
+    @cached_property
+    def _solution(self) -> Solution:
+        with computing():
+            return self._solve()
+
+    @cached_property
+    def _design(self) -> Floats:  # type: ignore[override]
+        return self._solution.coefficients
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (State,), State(self._solution, []).__getstate__()
 
 
 class Result(State):

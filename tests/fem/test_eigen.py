@@ -13,7 +13,8 @@ from bimat_iga.fem.solvers.krylov import KrylovSchur
 from bimat_iga.fem.solvers.ksp import Ksp
 from bimat_iga.fem.solvers.pencil import Pencil
 from bimat_iga.forms.batch import Form
-from bimat_iga.physics.modes import INERTIA, MODE, SOFTENING
+from bimat_iga.studies.elasticity.statics import displacement_of
+from bimat_iga.studies.modes.forms import INERTIA, MODE, SOFTENING
 
 STEEL = {"young": 210000, "poisson": 0.3, "density": 7.85e-9}
 AIR = {"void": True}
@@ -40,7 +41,7 @@ def analyze(keys):
 
 def dense(field, forms, unknown):
     """Return the matrix of some forms as an array, in the order of the field's own coefficients."""
-    system, shape = field.system, field.equation.held.shape
+    system, shape = field.system, field.equation.fixed.shape
     matrix = system.matrix_beside(field.equation, forms, unknown)
     columns = []
     for unit in np.eye(np.prod(shape)):
@@ -51,7 +52,7 @@ def dense(field, forms, unknown):
 
 def dense_frequencies(state, count):
     """Solve in a basis that opens with the three rigid motions, in which the solid's stiffness is exactly zero."""
-    field = state._solution.displacement
+    field = displacement_of(state._solution)
     forms, unknown = field.equation.bilinear, field.equation.physics.unknown
     solid = dense(field, [form for form in forms if not form.batch.on_sides], unknown)
     springs = dense(field, [form for form in forms if form.batch.on_sides], unknown)
@@ -193,8 +194,8 @@ def test_a_column_on_soft_springs_tips_over_and_then_buckles_as_if_free():
 
 
 def dense_factors(state):
-    field = state._solution.displacement
-    free = ~field.equation.held.ravel()
+    field = displacement_of(state._solution)
+    free = ~field.equation.fixed.ravel()
     stiffness = dense(field, field.equation.bilinear, field.equation.physics.unknown)[free][:, free]
     softening = dense(field, [Form(SOFTENING, state._solution.everywhere(0))], MODE)[free][:, free]
     return 1 / scipy.linalg.eigvalsh(softening, stiffness)[::-1][:3]

@@ -12,8 +12,9 @@ from bimat_iga.fem.sparsity import find_sparsity
 from bimat_iga.forms.batch import Form, add_at
 from bimat_iga.forms.quadrature import AREA, differentiate
 from bimat_iga.forms.symbols import cubics
-from bimat_iga.physics.elasticity import ELASTICITY
 from bimat_iga.runtime import backend
+from bimat_iga.studies.elasticity.forms.hooke import ELASTICITY
+from bimat_iga.studies.elasticity.statics import displacement_of
 
 STIFFNESS = ELASTICITY.area.bilinear
 SMALL = COARSE | {"mesh.cells": 6}
@@ -42,7 +43,7 @@ def test_element_loop_equals_dolfins_assembly_through_the_extraction_matrix(extr
     dolfin = backend.dolfin()
     form = layout.form(Form(STIFFNESS, batch), u=dolfin.TrialFunction(space), test=dolfin.TestFunction(space))
     a = sparse.csr_array(dolfin.as_backend_type(dolfin.assemble(form)).mat().getValuesCSR()[::-1])
-    numbering = solution.displacement.system.numbering
+    numbering = displacement_of(solution).system.numbering
     in_our_order = np.arange(m.shape[1]).reshape(2, -1).T[numbering.order].ravel()
     expected = (m.T @ a @ m).tocsr()[in_our_order][:, in_our_order]
     expected = sparse.triu(expected) if triangle else expected

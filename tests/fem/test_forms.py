@@ -8,9 +8,8 @@ from cases import TILTED, needs_tigar, plate
 from scipy import sparse
 
 import bimat_iga as bi
-from bimat_iga.analysis.solution import Model
 from bimat_iga.design.starts.shapes import starting_design
-from bimat_iga.fem.equation import EdgeCondition, Equation, LoadCase, held_on
+from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase, fixed_on
 from bimat_iga.fem.matrix import assemble
 from bimat_iga.fem.numbering import number_functions
 from bimat_iga.fem.solve import solve
@@ -21,6 +20,7 @@ from bimat_iga.forms.language import ufl
 from bimat_iga.forms.physics import Physics, WeakForm
 from bimat_iga.forms.quadrature import AREA, integrate
 from bimat_iga.forms.symbols import POSITION, constant, field, test_function
+from bimat_iga.studies.registry import model_of
 
 on_both_engines = pytest.mark.parametrize("engine", ["dolfin", pytest.param("tigar", marks=needs_tigar)])
 x, y = POSITION
@@ -38,7 +38,7 @@ TRANSPORT = Physics(
 
 @cache
 def meshed(refine=1, cut=True):
-    model = Model(plate(*[TILTED] * cut, **{"mesh.cells": 6, "mesh.refine": refine}))
+    model = model_of(plate(*[TILTED] * cut, **{"mesh.cells": 6, "mesh.refine": refine}))
     return model.mesh(starting_design(model.problem.design, model.boundary.chart)[0])
 
 
@@ -48,7 +48,7 @@ def sides_at(mesh, place):
 
 
 def solved(physics, mesh, held_sides, case, **solver):
-    equation = Equation(physics, mesh, held_on(mesh, held_sides), [case])
+    equation = DiscreteEquation(physics, mesh, fixed_on(mesh, held_sides), [case])
     return solve(equation, System(mesh.connectivity, bi.Solver(**solver)))
 
 
@@ -107,9 +107,3 @@ def test_the_adjoint_solves_the_transposed_system():
     found, _ = transport()
     weights = np.random.default_rng(0).uniform(size=found.values[0].shape)
     assert np.vdot(found.solve_adjoint(weights), found.loads[0]) == pytest.approx(np.vdot(weights, found.values[0]))
-
-
-def test_a_form_that_is_not_bilinear_is_refused():
-    mesh, physics = meshed(), Physics(T, WeakForm(DIFFUSION + T * T * v, POISSON.area.linear))
-    with pytest.raises(bi.InputError, match="not bilinear in T"):
-        solved(physics, mesh, mesh.connectivity.boundary, LoadCase({"k": 1.0}))

@@ -12,9 +12,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import bimat_iga as bi
+from bimat_iga.api import analyze
 from bimat_iga.fem.matrix import assemble
 from bimat_iga.fem.solve import solve
 from bimat_iga.fem.sparsity import find_sparsity
+from bimat_iga.studies.elasticity.statics import displacement_of
 
 SMALL = COARSE | {"mesh.cells": 6}
 MUMPS = {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}}
@@ -33,12 +35,12 @@ MUMPS = {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}}
     ids=["plain", "holes", "curved", "local", "wide cuts", "long and stiff"],
 )
 def test_the_factors_solve_the_whole_matrix(changes):
-    field = bi.analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution.displacement
+    field = bi.displacement_of(analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution)
     equation, order = field.equation, field.system.numbering.order
-    sparsity, free = find_sparsity(field.system.numbering, 2, triangle=False), ~equation.held[order].ravel()
+    sparsity, free = find_sparsity(field.system.numbering, 2, triangle=False), ~equation.fixed[order].ravel()
     values = assemble(equation.bilinear, equation.physics.unknown, sparsity)
     matrix = sparse.csr_array((values, sparsity.columns.members, sparsity.columns.starts))[free][:, free]
-    loads = np.random.default_rng(0).normal(size=equation.held.shape)
+    loads = np.random.default_rng(0).normal(size=equation.fixed.shape)
     found = field.solve_adjoint(loads)[order].ravel()
     assert not found[~free].any()
     expected = splu(matrix.tocsc()).solve(loads[order].ravel()[free])
@@ -75,7 +77,7 @@ def test_solvers_agree(solver):
 @pytest.mark.parametrize("solver", [{}, MUMPS])
 def test_the_matrix_is_freed_once_its_state_is_gone(solver):
     state = bi.analyze(plate(TILTED, **SMALL, solver=solver))
-    storage = weakref.ref(state._solution.displacement.system._ksp)
+    storage = weakref.ref(displacement_of(state._solution).system._ksp)
     assert storage().matrix.getSize()[0] == state.mesh.control_points.size
     del state
     bi.analyze(plate(**SMALL))
@@ -103,11 +105,11 @@ def test_mumps_gets_more_workspace_when_it_runs_out():
     options = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": -60}
     state = bi.analyze(plate(TILTED, **COARSE, **{"materials.inclusion.young": 200}, solver={"petsc_options": options}))
     assert state.compliance == pytest.approx(50, rel=1e-10)
-    assert state._solution.displacement.system._ksp._options["mat_mumps_icntl_14"] > 0
+    assert displacement_of(state._solution).system._ksp._options["mat_mumps_icntl_14"] > 0
 
 
 def test_an_indefinite_matrix_is_refused():
-    equation = bi.analyze(plate(TILTED, **SMALL))._solution.displacement.equation
+    equation = bi.displacement_of(analyze(plate(TILTED, **SMALL))._solution).equation
     (case,), signs = equation.cases, np.where(equation.mesh.materials == 1, -1, 1)
     case = replace(case, constants={name: signs * values for name, values in case.constants.items()})
     with pytest.raises(bi.ComputationError, match="not positive definite"):
@@ -132,7 +134,7 @@ def test_extreme_moduli_are_accurate_or_say_that_they_are_not():
 @pytest.mark.parametrize("dropped", [("-mavx512f",), ("-mavx512f", "-mavx2", "-mfma")], ids=["4 wide", "2 wide"])
 def test_narrower_vector_instructions_pass_the_patch_test(dropped):
     script = (
-        "import bimat_iga as bi; from bimat_iga.fem import compiled\n"
+        "import bimat_iga as bi; from bimat_iga.fem.native import compiled\n"
         f"flags = tuple(flag for flag in compiled.flags() if flag not in {dropped})\n"
         "compiled.flags = lambda: flags\n"
         "print(bi.analyze(bi.example('plate', {'materials.inclusion.young': 200, 'mesh.refine': 1})).compliance)"

@@ -7,23 +7,30 @@ import pytest
 from cases import COOLING, HOLES, circle, plate
 
 import bimat_iga as bi
-from bimat_iga.analysis.solution import Model
+from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.optimization.goals import Goals
-from bimat_iga.optimization.layout.mixture import Law, Mixture
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.stage import prepare_stage
+from bimat_iga.studies.registry import model_of
 
-LAW = Law(penalty=3, sharpness=4)
+LAW = Interpolation(penalty=3, sharpness=4)
+
+
+def mixture_of(problem, interpolation, filtered):
+    return Mixture(problem.materials, ranked(problem), interpolation, filtered)
+
+
 PULLED_AND_HEAVY = [{"edge": "right", "range": [4, 6], "traction": [10, 2]}, {"case": "weight", "body_force": [0, -1]}]
 
 
 def stage_of(**changes):
     problem = plate(**changes)
-    return prepare_stage(Model(problem), Goals(problem))
+    return prepare_stage(model_of(problem), Goals(problem))
 
 
 def analysed(stage, variables):
-    return stage.solve(Mixture(stage.goals.problem, LAW, stage.filter(variables)))
+    return stage.solve(mixture_of(stage.goals.problem, LAW, stage.filter(variables)))
 
 
 def assert_gradients(stage, responses):
@@ -38,7 +45,7 @@ def assert_gradients(stage, responses):
 @pytest.mark.parametrize("moduli", [(200.0, 1000.0), (1000.0, 200.0)])
 def test_a_mixture_is_pure_at_its_ends_and_weaker_than_its_shares_between(moduli):
     materials = bi.Materials(*(bi.Material(young, 0.3) for young in moduli))
-    mixture = Mixture(plate(materials=materials), LAW, np.array([[0.0, 0.5, 1.0]]))
+    mixture = mixture_of(plate(materials=materials), LAW, np.array([[0.0, 0.5, 1.0]]))
     soft, half, stiff = mixture.constants({"mu": np.array(moduli)})["mu"]
     assert (soft, stiff) == pytest.approx((200, 1000), rel=1e-5)
     assert half == pytest.approx(200 + 800 / 2**3, rel=0.03)
@@ -56,7 +63,7 @@ def test_full_density_is_the_solid_plate():
 @pytest.mark.parametrize("density", [1.0, 0.5])
 def test_the_expected_peak_is_the_force_over_the_solid_whatever_the_penalty(density):
     stage = stage_of(**HOLES, **{"design.enclosed": False})
-    analysis = stage.solve(Mixture(stage.goals.problem, LAW, np.full((1, len(stage.centers)), density)))
+    analysis = stage.solve(mixture_of(stage.goals.problem, LAW, np.full((1, len(stage.centers)), density)))
     peak = analysis.surrogate(bi.StressNorm("domain")).peak(analysis.solution)
     assert peak == pytest.approx(SETTINGS.peak_over_mean * 10 / density, rel=1e-3)
 
@@ -96,7 +103,7 @@ def test_faint_solid_does_not_buckle_by_itself():
         "loads": [{"edge": "right", "range": [4.5, 5.5], "pressure": 1}],
     }
     stage = stage_of(**HOLES, **column, design={"spans": [25, 25]})
-    analysis = stage.solve(Mixture(stage.goals.problem, LAW, 1.0 * (abs(stage.centers[None, :, 1] - 5) < 0.5)))
+    analysis = stage.solve(mixture_of(stage.goals.problem, LAW, 1.0 * (abs(stage.centers[None, :, 1] - 5) < 0.5)))
     euler = np.pi**2 * 200 / 12 / (4 * 10**2)
     assert analysis.surrogate(bi.BucklingFactor()).peak(analysis.solution) == pytest.approx(euler, rel=0.1)
 
@@ -104,7 +111,7 @@ def test_faint_solid_does_not_buckle_by_itself():
 def test_a_stress_goal_relieves_the_inner_corner():
     def at_the_corner(**changes):
         problem = bi.example("l-bracket", changes)
-        return prepare_stage(Model(problem), Goals(problem)).grid.fixed_at(np.array([[39.5, 39.5]]))[0, 0]
+        return prepare_stage(model_of(problem), Goals(problem)).grid.fixed_at(np.array([[39.5, 39.5]]))[0, 0]
 
     assert at_the_corner() == 0
     assert np.isnan(at_the_corner(**{"objective.minimize": "compliance"}))
@@ -121,4 +128,4 @@ def test_kept_regions_and_their_mirror_images_are_fixed():
 def test_the_filter_follows_min_width():
     problem = plate(**HOLES)
     wide = replace(problem, design=replace(problem.design, min_width={"matrix": 2.0}))
-    assert prepare_stage(Model(wide), Goals(wide)).grid.radius >= 2 > stage_of(**HOLES).grid.radius
+    assert prepare_stage(model_of(wide), Goals(wide)).grid.radius >= 2 > stage_of(**HOLES).grid.radius

@@ -8,11 +8,11 @@ from cases import COARSE, circle, ellipse, plate
 
 import bimat_iga as bi
 from bimat_iga.analysis.coarse import coarsened
-from bimat_iga.analysis.solution import Model
 from bimat_iga.optimization import loop
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.sensitivity.verification import check_gradients
+from bimat_iga.studies.registry import model_of
 
 SMALL = {"design.spans": [5, 5], "mesh.cells": 6, "optimizer.tolerance": 2e-3}
 
@@ -35,7 +35,7 @@ def test_the_coarse_mesh_loses_little_by_its_lean_space_and_has_exact_gradients(
     shapes = circle(2.2), circle(1.5, (9.5, 8))
     problem = plate(*shapes, **{"objective.stress_weight": stress_weight})
     full = bi.analyze(plate(*shapes, **{"mesh.refine": 1}))
-    coarse = coarsened(Model(problem), Goals(problem).may_read_peaks).solve(full.design)
+    coarse = coarsened(model_of(problem), Goals(problem).may_read_peaks).solve(full.design)
     assert coarse.mesh.control_points.size < 0.8 * full.mesh.control_points.size
     responses = {"compliance": bi.Compliance()} | ({"stress": bi.StressNorm()} if stress_weight else {})
     for response in responses.values():

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import bimat_iga as bi
-from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.cli import main
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.output.pictures.conditions import draw_conditions
+from bimat_iga.studies.registry import model_of
 
 
 def call(*arguments):
@@ -79,7 +79,7 @@ def test_each_kind_of_support_has_a_symbol_of_its_own():
     strokes = set()
     for name, support in kinds.items():
         problem, ax = plate(supports=[{"edge": "left", "fix": "xy"}, support]), Figure().add_subplot()
-        assert draw_conditions(ax, problem, locate_conditions(problem))[1].text.startswith(name)
+        assert draw_conditions(ax, problem, model_of(problem).boundary)[1].text.startswith(name)
         strokes.add(
             frozenset(len(path) for lines in ax.collections[2:4] for path in getattr(lines, "get_segments", list)())
         )

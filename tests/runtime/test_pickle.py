@@ -32,7 +32,7 @@ def test_a_result_keeps_its_run_and_is_read_without_a_solve(tmp_path, monkeypatc
     result = bi.optimize(plate(TILTED, **COARSE, **{"optimizer.max_iterations": 2}))
     copy = copied(result)
     with monkeypatch.context() as patch:
-        patch.setattr("bimat_iga.state.Model", None)
+        patch.setattr("bimat_iga.state.model_of", None)
         for name in ("compliance", "volume_fraction", "stress_norm", "objective", "iterations", "stop_reason"):
             assert getattr(copy, name) == getattr(result, name)
         np.testing.assert_equal(copy.history, result.history)

@@ -7,10 +7,10 @@ import pytest
 from cases import COARSE, RING, TILTED, circle, plate, random_design
 from scipy.interpolate import BSpline, NdBSpline
 
-from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.splines.bezier import bernstein, scaled_jacobians, shape_functions, square_grid
 from bimat_iga.splines.levelset import LevelSet, basis, knot_vector
+from bimat_iga.studies.registry import model_of
 
 VARIANTS = {
     "uniform": {},
@@ -22,7 +22,7 @@ VARIANTS = {
 
 def meshed(problem):
     """Return the problem's mesher, and its meshing of the starting design."""
-    boundary = locate_conditions(problem)
+    boundary = model_of(problem).boundary
     design, _ = starting_design(problem.design, boundary.chart)
     return boundary.mesher, boundary.mesher(design)
 
@@ -157,10 +157,10 @@ def test_shapes_start_with_their_area(shape, area):
     problem = plate(shape, **COARSE, **{"design.spans": [16, 16]})
     mesh = mesh_of(problem)
     assert mesh.enclosed_area(mesh.connectivity.outline(1)) == pytest.approx(area, rel=0.01)
-    assert starting_design(problem.design, locate_conditions(problem).chart)[1] == []
+    assert starting_design(problem.design, model_of(problem).boundary.chart)[1] == []
 
 
 def test_a_shape_too_small_for_the_spans_gets_a_warning():
     problem = plate(circle(2, (3, 3)), circle(0.08, (7.5, 7.5)))
-    (warning,) = starting_design(problem.design, locate_conditions(problem).chart)[1]
+    (warning,) = starting_design(problem.design, model_of(problem).boundary.chart)[1]
     assert "design.shapes[1]" in warning

@@ -13,18 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimat_iga.accuracy.estimate import Estimate, Key, estimate_error, peak_measures, solve_finer
-from bimat_iga.accuracy.singular import find_singularities
-from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.accuracy.estimate import Estimate, estimate_error, solve_finer
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.quadrature import AREA, inside, sample, sample_each
 from bimat_iga.meshing.frame.sizing import HotSpots
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
-from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import nearest_in_solid
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import ComputationError
+from bimat_iga.studies.registry import find_singularities, model_of, peak_searches
+from bimat_iga.studies.study import Key
 
 _SAFETY = 2  # the error is at most this many times the change on the finer mesh
 _BULK = 0.7  # Dörfler's share of the error's energy that the marked elements hold
@@ -38,9 +39,6 @@ _MOST_ELEMENTS = 100_000  # the estimate then takes 400,000, and about 6 GiB
 
 _QUARTERS = inside(np.array([0.25, 0.75]))
 """The error in a cubic's slope is largest near these points."""
-_ELASTIC = ufl.as_vector([tensor[i, j] for tensor in (AT.stress, AT.strain) for i in (0, 1) for j in (0, 1)])
-_THERMAL = ufl.as_vector([*AT.heat_flux, *ufl.grad(AT.temperature)])
-"""Each is a flux and then the gradient that drives it. Their product is a density of energy."""
 
 
 class Refined(NamedTuple):
@@ -65,9 +63,9 @@ class _Step(NamedTuple):
         return len(self.solution.mesh.materials)
 
 
-def _areas(solution: Solution) -> Floats:
-    everywhere = solution.everywhere()
-    return sample(ufl.as_ufl(1.0), AREA, everywhere)[0] @ AREA.weights
+def _sizes(elements: ElementBatch) -> Floats:
+    """Return the (elements,) volumes, or for an unweighted batch the areas."""
+    return sample(ufl.as_ufl(1.0), AREA, elements)[0] @ AREA.weights
 
 
 def _error_energies(solution: Solution, finer: Solution, state: Expr) -> Floats:
@@ -81,7 +79,7 @@ def _error_energies(solution: Solution, finer: Solution, state: Expr) -> Floats:
             coarse = sample(state, _QUARTERS, solution.elements(own, case)).reshape(len(state), -1).T
             flux, gradient = np.hsplit(sample_each(state, places, finer.elements(holders, case)) - coarse, 2)
             densities[own] += abs((flux * gradient).sum(axis=1)).reshape(len(own), -1).mean(axis=1)
-    return densities * _areas(solution)
+    return densities * _sizes(solution.everywhere())
 
 
 def _bulk(energies: Floats) -> Mask:
@@ -92,10 +90,10 @@ def _bulk(energies: Floats) -> Mask:
 
 def _rivals(solution: Solution, key: Key, change: float) -> Iterator[Point]:
     """Where a peak lies, and the others that are within its error of it, such as its mirror images."""
-    measure, singular = peak_measures(solution)[key], find_singularities(solution)
+    measure, singular = peak_searches(solution)[key], find_singularities(solution)
     left_out, least = singular.left_out, 0.0
     for _ in range(_MOST_RIVALS):
-        peak = measure.largest(solution, left_out) if measure else None
+        peak = measure.largest(solution, left_out)
         if not peak or peak.value < least:
             return
         yield peak.at
@@ -112,8 +110,8 @@ def _marked(step: _Step) -> Mask:
         marked[nearest_in_solid(solution, np.array(peaks), np.arange(len(marked)))[0]] = True
     for _ in range(_PEAK_RINGS):
         marked = solution.mesh.connectivity.grow(marked)
-    for thermal in {key[0] == "temperature" for key in unmet if not estimate.readings[key].at}:
-        marked |= _bulk(_error_energies(solution, finer, _THERMAL if thermal else _ELASTIC))
+    for energy in dict.fromkeys(estimate.readings[key].energy for key in unmet if not estimate.readings[key].at):
+        marked |= _bulk(_error_energies(solution, finer, energy))
     return marked
 
 
@@ -121,10 +119,10 @@ def _deepened(solution: Solution, marked: Mask) -> Solution | None:
     """The design on a lattice that is deeper at the marked elements, if it can be meshed."""
     model, mesh = solution.model, solution.mesh
     corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
-    cell_sizes = _DEEPER * np.sqrt(_areas(solution)[marked]) * 2**model.boundary.mesher.refine
+    cell_sizes = _DEEPER * np.sqrt(_sizes(solution.everywhere().unweighted())[marked]) * 2**model.boundary.mesher.refine
     spots = HotSpots(model.boundary.chart.locate(corners), np.repeat(cell_sizes, 4))
     try:
-        return Model(model.problem, (*model.hot_spots, spots), model.splits).solve(solution.coefficients)
+        return model_of(model.problem, (*model.hot_spots, spots), model.splits).solve(solution.coefficients)
     except ComputationError:
         return None
 

@@ -1,1 +1,1 @@
-"""From a problem and a mesh to solved fields."""
+"""From a problem and a design to solved fields. It knows no physics: the studies state the equations."""

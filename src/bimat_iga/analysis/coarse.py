@@ -8,7 +8,7 @@ coarser still. The interface is always the exact one.
 from dataclasses import replace
 from functools import cached_property
 
-from bimat_iga.analysis.conditions import Boundary, locate_conditions
+from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Model
 from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.problem.tables.solver import Solver
@@ -24,14 +24,14 @@ _FEWEST_CELLS = 8
 class _LeanModel(Model):
     @cached_property
     def boundary(self) -> Boundary:
-        usual = locate_conditions(self.problem)
+        usual = self._located()
         return replace(usual, mesher=replace(usual.mesher, blending="creases"))
 
 
 class _RoughModel(Model):
     @cached_property
     def boundary(self) -> Boundary:
-        usual = locate_conditions(self.problem)
+        usual = self._located()
         cells = min(usual.mesher.cells, max(round(_ROUGH_CELLS * usual.mesher.cells), _FEWEST_CELLS))
         return replace(usual, mesher=replace(usual.mesher, cells=cells, turn=_ROUGH_TURN, blending="corners"))
 
@@ -41,7 +41,7 @@ def for_many_adjoints(model: Model) -> Model:
     problem = model.problem
     if isinstance(model, _LeanModel) and problem.solver == Solver() and problem.mesh.cells is None:
         return model
-    return _LeanModel(replace(problem, mesh=Mesh(refine=1), solver=Solver()))
+    return _LeanModel(replace(problem, mesh=Mesh(refine=1), solver=Solver()), model.studies)
 
 
 def coarsened(model: Model, for_peaks: bool) -> Model:
@@ -50,4 +50,5 @@ def coarsened(model: Model, for_peaks: bool) -> Model:
     if problem.mesh.refine == 1 or problem.mesh.interface != "exact":
         return model
     with_one_level = replace(problem, mesh=replace(problem.mesh, refine=1))
-    return _LeanModel(with_one_level) if for_peaks else _RoughModel(with_one_level)
+    coarse_model = _LeanModel if for_peaks else _RoughModel
+    return coarse_model(with_one_level, model.studies)

@@ -1,196 +1,165 @@
-"""Where a problem's supports, loads, probes, masses and heat lie: as ranges of its outline, or at pins of the mesh."""
+"""Where the entries of a problem lie: its supports, its loads, and whatever else a study places on the part.
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+A place is either some ranges of the outline, or a hard point, which is a point that every mesh has as a vertex. The
+mesher needs all places before it starts, since it keeps a vertex at each end of a range and grades the cells there.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bimat_iga.analysis.bearing import pushed_half
 from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
 from bimat_iga.geometry.chart import Chart, chart_of
 from bimat_iga.geometry.edges import EdgeRange, around, select_place
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, covered, mesher_for
 from bimat_iga.meshing.mesher import Mesher
-from bimat_iga.problem.places import OFF_DOMAIN, OnEdge, on_outline
+from bimat_iga.problem.places import OFF_DOMAIN, OnEdge
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
-from bimat_iga.problem.tables.heat import Heat
-from bimat_iga.problem.tables.loads import Load
-from bimat_iga.problem.tables.modes import CarriedMass
-from bimat_iga.problem.tables.probes import Probe
-from bimat_iga.problem.tables.supports import Support
-from bimat_iga.runtime.arrays import Ints
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.measure import Measure
 from bimat_iga.splines.mesh import SplineMesh
 
-_SUPPORT_GRADING, _LOAD_GRADING, _NO_GRADING = 8, 2, 1
-"""The stress grows as a power toward the end of a support, and only as a logarithm toward that of a load."""
+DIRICHLET_GRADING, NEUMANN_GRADING, NO_GRADING = 8, 2, 1
+"""How many times finer the cells are at the ends of a range. The gradient of a field grows as a power toward the end
+of a Dirichlet condition, such as a support, and only as a logarithm toward that of a load."""
 ON_OUTLINE = 1e-3
-"""Of the part's size. A point that is typed with three digits may miss a curved edge by this much."""
-_POINT_WIDTH = 1 / 50  # of the part's size: the length of boundary over which a force, spring or mass at a point acts
+"""A point that is typed with three digits may miss a curved edge by this share of the part's size."""
+_POINT_WIDTH = 1 / 50
+"""A force, a spring or a mass at a point acts over this share of the part's size."""
+
+Place = Ranges | int
+"""Ranges of the outline, or the number of a hard point. An entry that has no fixed place has no ranges."""
+Places = Mapping[str, Sequence[Place]]
+"""The place of each entry, by the name of its table, such as "loads"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
+    """The domain, the places of the problem's entries on it, and the mesher that respects those."""
+
     chart: Chart
-    supports: list[Ranges | int]
-    """For each support its ranges, or the number of its pin."""
-    loads: list[Ranges | None]
-    """For each load its ranges, if it acts on the outline."""
+    places: Places
     mesher: Mesher
-    point_forces: dict[int, int]
-    """For the number of each load at a point inside the domain, that of its pin."""
-    probes: list[Ranges | None]
-    """For each probe its ranges, or None at a point. Such a probe leaves the mesh as it is."""
-    masses: list[Ranges]
-    heat: list[Ranges | None]
-    """For each entry its ranges, if it acts on the outline."""
+
+    def places_of(self, table: str) -> Sequence[Place]:
+        return self.places.get(table, ())
+
+    def ranges_of(self, table: str) -> list[Ranges]:
+        """List the ranges of each entry of a table. They are empty for an entry that is not on the outline."""
+        return [place if isinstance(place, tuple) else () for place in self.places_of(table)]
+
+    def hard_points_of(self, table: str) -> dict[int, int]:
+        """Map the number of each entry that acts at a hard point to the number of that point."""
+        return {number: place for number, place in enumerate(self.places_of(table)) if isinstance(place, int)}
+
+    def position(self, hard_point: int) -> Floats:
+        """Return the (2,) coordinates of a hard point."""
+        return self.chart.map(self.mesher.hard_points[[hard_point]])[0][0]
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.chart.domain.thickness, self.chart.domain.revolved)
 
     @cached_property
-    def size(self) -> float:
-        """The domain's area, or if it is revolved its volume."""
-        if not self.chart.domain.revolved:
-            return self.chart.area
+    def volume(self) -> float:
+        """The volume of the whole domain."""
+        if not self.measure.revolved:
+            return self.measure.thickness * self.chart.area
         outline = self.chart.outline
         return swept_volume(outline, tuple(EdgeRange(k, 0.0, length) for k, length in enumerate(outline.lengths)))
 
     def face_area(self, ranges: Ranges) -> float:
-        """Of the part's face along these ranges, over which a spring or a mass is spread."""
-        if self.chart.domain.revolved:
+        """Return the area of the part's side face along these ranges."""
+        if self.measure.revolved:
             return swept_area(self.chart.outline, ranges)
-        return self.chart.domain.thickness * sum(part.end - part.start for part in ranges)
+        return self.measure.thickness * sum(part.end - part.start for part in ranges)
 
 
 @dataclass(eq=False)
-class _Placing:
-    """Collects what the mesher has to respect, and all faults."""
+class Placing:
+    """The studies place their entries through this. It collects what the mesher has to respect, and all faults."""
 
     chart: Chart
     cell: float
+    """The size of a coarsest cell."""
     graded: list[tuple[Ranges, int]] = field(default_factory=list)
     hard_points: list[Point] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    @contextmanager
-    def entry(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.faults.extend(f"{name}.{message}" for message in error.messages)
+    def each(self, table: str, entries: Iterable[Any], place: Callable[["Placing", Any], Place]) -> Places:
+        """Place all entries of a table. A fault is noted under its entry's key, and the others are still placed."""
+        places: list[Place] = []
+        for index, entry in enumerate(entries):
+            try:
+                places.append(place(self, entry))
+            except InputError as error:
+                self.faults.extend(f"{table}[{index}].{message}" for message in error.messages)
+        return {table: places}
 
-    def _meshed(self, ranges: Ranges, grading: int, key: str) -> Ranges:
+    def mesh_ranges(self, ranges: Ranges, grading: int, key: str) -> Ranges:
+        """Ask for a vertex at each end of the ranges. `key` is blamed if they are too short for that."""
         if sum(part.end - part.start for part in ranges) < SHORTEST_RANGE * self.cell:
             raise InputError(f"{key} is shorter than a ten-thousandth of a cell. Lengthen it, or raise mesh.cells.")
         self.graded.append((ranges, grading))
         return ranges
 
-    def _selected(self, entry: OnEdge) -> Ranges:
-        return select_place(self.chart.outline, entry)
+    def on_edge(self, entry: OnEdge, grading: int) -> Ranges:
+        """Place an entry on the edge that it names."""
+        ranges = select_place(self.chart.outline, entry)
+        return self.mesh_ranges(ranges, grading, "range" if entry.range else "edge")
 
-    def _on_edge(self, entry: OnEdge, grading: int) -> Ranges:
-        return self._meshed(self._selected(entry), grading, "range" if entry.range else "edge")
-
-    def _on_face(self, entry: OnEdge, grading: int) -> Ranges:
-        """An edge over whose area something is spread."""
-        ranges = self._on_edge(entry, grading)
+    def on_face(self, entry: OnEdge, grading: int) -> Ranges:
+        """Place an entry that is spread over the area of its edge. The axis of a revolved part has no area."""
+        ranges = self.on_edge(entry, grading)
         if self.chart.domain.revolved and lies_on_axis(self.chart.outline, ranges):
             raise InputError("edge lies on the axis, which has no area. Name an edge off the axis.")
         return ranges
 
-    def _around(self, point: Point, width: float | None) -> Ranges:
+    def around(self, point: Point, width: float | None = None) -> Ranges:
+        """Place an entry on a short stretch of the outline, centred on a point."""
         outline = self.chart.outline
-        return self._meshed(around(outline, point, width or _POINT_WIDTH * outline.size), _LOAD_GRADING, "width")
+        return self.mesh_ranges(around(outline, point, width or _POINT_WIDTH * outline.size), NEUMANN_GRADING, "width")
 
-    def _is_inner(self, point: Point) -> bool:
-        """Whether the point lies inside the domain, and not on its outline. One outside it is refused."""
+    def is_inner(self, point: Point) -> bool:
+        """Tell whether a point lies inside the domain, and not on its outline. One outside it is refused."""
         outline = self.chart.outline
         depth = outline.nearest(point).distances[0] / outline.size
         if depth < -ON_OUTLINE:
             raise InputError(OFF_DOMAIN)
         return bool(depth > ON_OUTLINE)
 
-    def _spread(self, point: Point, key: str) -> Ranges:
-        if self._is_inner(point):
-            raise InputError(
-                f"{key} is at a point inside the domain, which gives way without bound under any force. "
-                "Put it on the rim of a cutout."
-            )
-        return self._around(point, None)
-
-    def _pin(self, point: Point) -> int:
+    def hard_point(self, point: Point) -> int:
+        """Ask for a vertex at a point of the domain, and return its number."""
+        self.is_inner(point)
         self.hard_points.append(point)
         return len(self.hard_points) - 1
 
-    def support(self, support: Support) -> Ranges | int:
-        if support.point is None:
-            if support.stiffness:
-                return self._on_face(support, _LOAD_GRADING)
-            return self._on_edge(support, _SUPPORT_GRADING)
-        if support.stiffness:
-            return self._spread(support.point, "stiffness")
-        self._is_inner(support.point)
-        return self._pin(support.point)
-
-    def mass(self, mass: CarriedMass) -> Ranges:
-        return self._spread(mass.point, "mass") if mass.point else self._on_face(mass, _LOAD_GRADING)
-
-    def load(self, load: Load) -> Ranges | int | None:
-        if load.point is not None:
-            return self._pin(load.point) if self._is_inner(load.point) else self._around(load.point, load.width)
-        if load.bearing:
-            pushed = pushed_half(self.chart.outline, self._selected(load), load.bearing)
-            return self._meshed(pushed, _NO_GRADING, "edge")
-        return self._on_face(load, _LOAD_GRADING) if on_outline(load) else None
-
-    def heat(self, entry: Heat) -> Ranges | None:
-        grading = _LOAD_GRADING if entry.temperature is None else _SUPPORT_GRADING
-        return self._on_face(entry, grading) if on_outline(entry) else None
-
-    def probe(self, probe: Probe) -> Ranges | None:
-        if probe.point is None:
-            return self._on_face(probe, _NO_GRADING)
-        self._is_inner(probe.point)
-        return None
-
 
 def sides_under(mesh: SplineMesh, ranges: Ranges) -> Ints:
-    """The sides of the mesh that lie on these ranges of the outline."""
+    """List the sides of the mesh that lie on these ranges of the outline."""
     return mesh.connectivity.boundary[covered(mesh, ranges)]
 
 
-def locate_conditions(problem: Problem) -> Boundary:
-    """Place every entry, and refuse those that are off the domain."""
+def hole_walls(mesh: SplineMesh) -> Ints:
+    """List the sides of the interface that face a hole."""
+    interface = mesh.connectivity.interface
+    return interface[(interface < 0).any(axis=1)].max(axis=1)
+
+
+def locate_conditions(problem: Problem, placers: Iterable[Callable[[Problem, Placing], Places]]) -> Boundary:
+    """Let each study place its entries, and refuse those that are off the domain."""
     chart = chart_of(problem.domain)
     if chart.surface is not None and chart.area_elements.min() * chart.area_elements.max() <= 0:
         raise InputError("domain.patch folds over itself. Check the order of its points.")
     if problem.domain.revolved:
         refuse_negative_radius(chart.outline)
-    placing = _Placing(chart, coarse_cell(problem, chart))
-
-    def placed(table: str, place: Callable[[Any], Any]) -> list[Any]:
-        places = []
-        for index, entry in enumerate(getattr(problem, table)):
-            with placing.entry(f"{table}[{index}]"):
-                places.append(place(entry))
-        return places
-
-    supports = placed("supports", placing.support)
-    loads = placed("loads", placing.load)
-    probes = placed("probes", placing.probe)
-    masses = placed("masses", placing.mass)
-    heat = placed("heat", placing.heat)
+    placing = Placing(chart, coarse_cell(problem, chart))
+    places = {table: own for place in placers for table, own in place(problem, placing).items()}
     if placing.faults:
         raise InputError(*placing.faults)
-    return Boundary(
-        chart,
-        supports,
-        loads=[None if isinstance(place, int) else place for place in loads],
-        mesher=mesher_for(problem, chart, placing.graded, np.array(placing.hard_points)),
-        point_forces={number: place for number, place in enumerate(loads) if isinstance(place, int)},
-        probes=probes,
-        masses=masses,
-        heat=heat,
-    )
+    return Boundary(chart, places, mesher_for(problem, chart, placing.graded, np.array(placing.hard_points)))

@@ -4,10 +4,9 @@ import numpy as np
 
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.boundary import Ranges
-from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import gauss
-from bimat_iga.splines.mesh import SplineMesh
 
 ON_AXIS = 1e-7
 """Of the part's size. A point that is nearer than this lies on the axis."""
@@ -43,11 +42,3 @@ def swept_volume(outline: Outline, ranges: Ranges) -> float:
 
 def lies_on_axis(outline: Outline, ranges: Ranges) -> bool:
     return bool(_quadrature(outline, ranges)[0].max() < ON_AXIS * outline.size)
-
-
-def held_by_axis(outline: Outline, mesh: SplineMesh) -> Mask:
-    """(control points, 2): a point of the axis cannot leave it."""
-    connectivity, held = mesh.connectivity, np.zeros(mesh.control_points.shape, bool)
-    nodes = connectivity.curve_nodes(connectivity.boundary)
-    held[connectivity.functions_on(nodes[mesh.node_points[nodes, 0] < ON_AXIS * outline.size]), 0] = True
-    return held

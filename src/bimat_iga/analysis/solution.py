@@ -1,36 +1,21 @@
-"""The analysis of one design: mesh it, and solve its fields in every load case.
+"""The analysis of one design: mesh it, and let the studies solve their fields in every load case."""
 
-The fields form a chain, in which each may read those before it:
-
-    temperature  ->  displacement  ->  the pressure in each rubber
-"""
-
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bimat_iga.analysis.body import Body, find_body
+from bimat_iga.analysis.body import Body, Loaded, body_of
+from bimat_iga.analysis.chain import BaseStudy, Chain
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
-from bimat_iga.analysis.conduction import refuse_trapped_heat, state_conduction
-from bimat_iga.analysis.materials import (
-    ByMaterial,
-    Spread,
-    by_element,
-    elastic_constants,
-    rubbers_of,
-    thermal_constants,
-)
-from bimat_iga.analysis.pressure import state_pressure
-from bimat_iga.analysis.statics import Statics, state_statics
-from bimat_iga.fem.equation import Equation
+from bimat_iga.analysis.constants import Spread, by_element
 from bimat_iga.fem.numbering import Numbering, number_functions
-from bimat_iga.fem.solve import SolvedField, solve
+from bimat_iga.fem.solve import SolvedField
 from bimat_iga.fem.solvers.system import System
 from bimat_iga.forms.batch import ElementBatch, on_elements, on_sides
-from bimat_iga.forms.pull_back import not_solved
+from bimat_iga.forms.physics import Physics
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.meshing.frame.sizing import HotSpots
@@ -57,66 +42,61 @@ class Model:
     """A problem made ready for many designs. It remembers the last connectivity, which often recurs."""
 
     problem: Problem
+    studies: Sequence[BaseStudy]
+    """The studies that the problem asks for. The first decides which solid belongs to the part."""
     hot_spots: tuple[HotSpots, ...] = ()
     """Where the lattice is deeper than the problem alone asks, to meet its tolerance."""
     splits: int = 0
     """Levels of subdivision beyond the problem's, for the same purpose."""
-    _last: _Prepared | None = field(default=None, repr=False)
+    _last: _Prepared | None = field(default=None, init=False, repr=False)
+
+    def _located(self) -> Boundary:
+        return locate_conditions(self.problem, [study.place for study in self.studies])
 
     @cached_property
     def boundary(self) -> Boundary:
-        boundary = locate_conditions(self.problem)
+        boundary = self._located()
         mesher = replace(boundary.mesher, hot_spots=self.hot_spots, refine=self.problem.mesh.refine + self.splits)
         return replace(boundary, mesher=mesher)
 
-    @cached_property
-    def constants(self) -> list[ByMaterial]:
-        """Those of elasticity, for each load case."""
-        return [elastic_constants(self.problem, case) for case in self.problem.cases]
-
     def mesh(self, coefficients: Floats) -> SplineMesh:
-        """The elements that would be analysed. Nothing is solved."""
+        """Return the elements of a design that would be analysed. Nothing is solved."""
         whole = self.boundary.mesher(coefficients).fitted.mesh
-        mesh = find_body(self.problem, self.boundary, whole).of(whole)
-        refuse_trapped_heat(self.problem, self.boundary, mesh)
-        return mesh
+        return self._find_body(whole).of(whole)
 
     def solve(self, coefficients: Floats) -> "Solution":
-        """All ranks call this together."""
+        """Mesh and solve a design. All ranks call this together."""
         return self.solve_on(self.boundary.mesher(coefficients))
 
     def solve_on(self, meshing: Meshing, mix: Spread | None = None) -> "Solution":
-        """With `mix`, each element holds a mixture of the materials, whose constants that gives."""
-        problem, boundary, whole = self.problem, self.boundary, meshing.fitted.mesh
+        """Solve on a given mesh. With `mix`, each element holds the mixture whose constants that gives."""
+        whole = meshing.fitted.mesh
         _, body, numbering, systems = self._prepare(whole)
-        mesh, chain, statics = body.of(whole), list[SolvedField](), None
+        mesh, wall_depth = body.of(whole), meshing.cell if mix else None
         spread = mix or by_element(mesh)
+        chain = Chain(self.problem, self.boundary, body, mesh, spread, wall_depth, numbering, systems)
+        for study in sorted(self.studies, key=lambda study: study.position):
+            study.solve(chain)
+        return Solution(self, meshing, body, tuple(chain.fields), spread)
 
-        def add(equation: Equation) -> SolvedField:
-            name = equation.physics.unknown.name
-            system = systems.setdefault(name, System(mesh.connectivity, problem.solver, numbering))
-            chain.append(solve(equation, system))
-            return chain[-1]
-
-        if problem.heat:
-            if not mix:
-                refuse_trapped_heat(problem, boundary, mesh)
-            thermal = thermal_constants(problem, meshing.cell if mix else None)
-            add(state_conduction(problem, boundary, mesh, spread(thermal)))
-        if not problem.only_heat:
-            known = {state.name: state.at_nodes[0] for state in chain}
-            statics = state_statics(problem, boundary, body, mesh, [*map(spread, self.constants)], known)
-            displacement = add(statics.equation)
-            for material in () if mix else rubbers_of(problem):
-                add(state_pressure(problem, boundary, material, displacement, chain[-1].equation.physics))
-        return Solution(self, meshing, body, tuple(chain), statics)
+    def _find_body(self, whole: SplineMesh) -> Body:
+        hole, attached = self.problem.materials.hole, None
+        if hole is not None:
+            pieces = whole.connectivity.components(whole.materials != hole)
+            loaded: Loaded = {}
+            for study in self.studies:
+                loaded |= study.loaded_pieces(self.problem, self.boundary, whole, pieces)
+            attached = self.studies[0].attached(self.problem, self.boundary, whole, pieces, loaded)
+        return body_of(whole, self.boundary.measure, attached)
 
     def _prepare(self, whole: SplineMesh) -> _Prepared:
-        if not self._last or self._last.connectivity is not whole.connectivity:
-            body = find_body(self.problem, self.boundary, whole)
-            for system in self._last.systems.values() if self._last else ():
+        if self._last and self._last.connectivity is whole.connectivity:
+            return self._last
+        body = self._find_body(whole)
+        if self._last:
+            for system in self._last.systems.values():
                 system.release()  # The factors of one mesh at a time halve the memory.
-            self._last = _Prepared(whole.connectivity, body, number_functions(body.connectivity), {})
+        self._last = _Prepared(whole.connectivity, body, number_functions(body.connectivity), {})
         return self._last
 
 
@@ -128,8 +108,9 @@ class Solution:
     meshing: Meshing
     body: Body
     fields: tuple[SolvedField, ...]
-    """The chain, in the order of solving. A plane part has unit thickness here."""
-    _statics: Statics | None
+    """The chain, in the order of solving."""
+    spread: Spread
+    """It takes the materials' constants to the elements."""
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[..., T], *arguments: Hashable) -> T:
@@ -139,14 +120,8 @@ class Solution:
         return self._found[find, arguments]
 
     @property
-    def statics(self) -> Statics:
-        if not self._statics:
-            raise not_solved("the displacement")
-        return self._statics
-
-    @property
-    def displacement(self) -> SolvedField:
-        return next(state for state in self.fields if state.equation is self.statics.equation)
+    def physics(self) -> tuple[Physics, ...]:
+        return tuple(solved.equation.physics for solved in self.fields)
 
     @property
     def numbering(self) -> Numbering:
@@ -166,7 +141,7 @@ class Solution:
 
     @property
     def cases(self) -> range:
-        return range(len(self.fields[-1].values))
+        return range(max(len(solved.values) for solved in self.fields))
 
     @property
     def mesh(self) -> SplineMesh:
@@ -180,7 +155,7 @@ class Solution:
             own = state.own_case(case)
             batch = batch.with_fields(**{state.name: state.at_nodes[own]})
             batch = batch.with_constants(**state.equation.cases[own].constants)
-        return replace(batch, chain=tuple(state.equation.physics for state in self.fields))
+        return replace(batch, chain=self.physics)
 
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
         """The elements with a load case's fields, or without a case with their geometry alone."""

@@ -43,14 +43,11 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
             f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
             f"iterations: {summary['stop_reason']}."
         )
-    figures = {
-        "compliance": summary["compliance"] or None,  # A part may vibrate without any load.
-        "volume fraction": round(summary["volume_fraction"], 7) + 0.0,  # Beyond that is the error of the mesh's area.
-        "largest temperature": summary["temperature"]["max"],
-        "lowest frequency": min(summary["frequencies"] or [None]),
-        "lowest buckling factor": min(summary["buckling_factors"] or [None]),
-    }
-    print(", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None))
+    from bimat_iga.output.summary import headline
+
+    # Digits beyond the seventh are the error of the mesh's area.
+    shares = {f"share of {name}": round(share, 7) + 0.0 for name, share in summary["volume_fractions"].items()}
+    print(", ".join(f"{name} {value:.7g}" for name, value in (headline(summary) | shares).items()))
     for material, peaks in summary["stress"].items():
         if peaks["max"]:
             on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"

@@ -18,6 +18,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, scaled
 from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSets
+from bimat_iga.studies.registry import studies_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,8 @@ class SupportedEdge:
 def supported_edges(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[SupportedEdge]:
     """Each range of each support, for each level set that can put a hole there."""
     chart, spacing = boundary.chart, SPACING * levelsets.each[0].span_size.min()
-    parts = [part for ranges in boundary.supports if isinstance(ranges, tuple) for part in ranges]
+    edges = [ranges for study in studies_of(problem) for ranges in study.supported_edges(problem, boundary)]
+    parts = [part for ranges in edges for part in ranges]
     for part in parts:
         points = chart.locate(points_along(chart, part, spacing))
         for number, sign in solid_signs(problem).items():

@@ -29,7 +29,7 @@ def not_ignored(stress: Stress, chart: Chart, points: Floats, depth: float = 0.0
 def _support_ends(problem: Problem, boundary: Boundary) -> Floats:
     """The (n, 2) points at which a rigid support ends, and its edge goes on."""
     outline, ends = boundary.chart.outline, [np.empty((0, 2))]
-    for support, place in zip(problem.supports, boundary.supports, strict=True):
+    for support, place in zip(problem.supports, boundary.places_of("supports"), strict=True):
         if isinstance(place, tuple) and not support.stiffness:
             ends.append(range_ends(outline, place))
     points, vertices = np.concatenate(ends), outline.at(np.arange(len(outline.angles)), 0.0).points

@@ -22,6 +22,7 @@ from bimat_iga.problem.rules import under
 from bimat_iga.problem.tables.design import Keep
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.registry import studies_of
 
 MARGIN = 0.005
 """Each region is widened by this, for what φ does between the samples."""
@@ -82,20 +83,9 @@ def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
 
 def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterator[tuple[str, shapely.Geometry]]:
     """The lines and points that a hole must not reach."""
-    chart = boundary.chart
-    for index, probe in enumerate(problem.probes):
-        if probe.point:
-            yield f"probes[{index}]", shapely.Point(probe.point)
-    for index, (entry, heated) in enumerate(zip(problem.heat, boundary.heat, strict=True)):
-        if entry.flux and heated:
-            yield f"heat[{index}]", _line(chart, heated, span)
-    for table in ("loads", "supports", "probes", "masses"):
-        for index, ranges in enumerate(getattr(boundary, table)):
-            place = boundary.point_forces.get(index, ranges) if table == "loads" else ranges
-            if isinstance(place, int):
-                yield f"{table}[{index}]", shapely.Point(chart.map(boundary.mesher.hard_points[[place]])[0][0])
-            elif place and table != "supports":
-                yield f"{table}[{index}]", _line(chart, place, span)
+    for study in studies_of(problem):
+        for key, place in study.needs_solid(problem, boundary):
+            yield key, _line(boundary.chart, place, span) if isinstance(place, tuple) else shapely.Point(place)
 
 
 def _yielding_to(corner: shapely.Point, region: Kept, domain: shapely.Geometry, span: float) -> Kept:

@@ -1,4 +1,4 @@
-"""A physics on a mesh, with its constants, edge conditions and held values: a(u, v) = l(v) as lists of forms."""
+"""A physics on a mesh, with its constants, edge conditions and fixed values: a(u, v) = l(v) as lists of forms."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,8 +31,8 @@ class EdgeCondition:
 class LoadCase:
     constants: Constants
     edges: Sequence[EdgeCondition] = ()
-    held_values: float | Floats = 0.0
-    """One number, or (functions, components). It counts only where the field is held."""
+    fixed_values: float | Floats = 0.0
+    """One number, or (functions, components). It counts only where the field is fixed."""
     concentrated: float | Floats = 0.0
     """(functions, components) what loads at single points add to the load vector."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
@@ -40,10 +40,10 @@ class LoadCase:
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class DiscreteEquation:
     physics: Physics
     mesh: SplineMesh
-    held: Mask
+    fixed: Mask
     """(functions, components) the unknowns whose values are given."""
     cases: Sequence[LoadCase]
     """They share a(u, v), which is taken from the first."""
@@ -51,6 +51,14 @@ class Equation:
     def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
         batch = on_sides(self.mesh, edge.sides).with_fields(**case.fields, **edge.fields).following(**edge.follows)
         return batch.with_constants(**{**case.constants, **edge.constants})
+
+    def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
+        """List what l(v) loses as the geometry changes, where a load's intensity depends on that geometry.
+
+        Each correction is a form, with the uniform (components,) test function at which it is taken. `test` holds the
+        (nodes, components) coefficients of v.
+        """
+        return iter(())
 
     def _area_batch(self, case: LoadCase) -> ElementBatch:
         return on_elements(self.mesh).with_fields(**case.fields).with_constants(**case.constants)
@@ -83,8 +91,11 @@ class Equation:
 
     @cached_property
     def symmetric(self) -> bool:
-        symmetric = [is_symmetric(form.integrand, form.batch.on_sides, self.physics.unknown) for form in self.bilinear]
-        return all(symmetric)
+        """Whether the matrix is known to be symmetric and positive definite."""
+        unknown = self.physics.unknown
+        return self.physics.definite and all(
+            is_symmetric(form.integrand, form.batch.on_sides, unknown) for form in self.bilinear
+        )
 
     def act_on(self, values: Floats, elements: Mask, transposed: bool = False) -> Floats:
         """K u, or Kᵀ u, from the marked (elements,), for (functions, components) values.
@@ -104,9 +115,9 @@ def _not_zero(forms: Iterable[Form]) -> list[Form]:
     return [form for form in forms if len(form.batch) and not vanishes(form)]
 
 
-def held_on(mesh: SplineMesh, sides: Ints, components: int = 1) -> Mask:
+def fixed_on(mesh: SplineMesh, sides: Ints, components: int = 1) -> Mask:
     """(functions, components): all unknowns that give the field its values on these sides."""
     connectivity = mesh.connectivity
-    held = np.zeros((len(mesh.control_points), components), bool)
-    held[connectivity.functions_on(connectivity.curve_nodes(sides))] = True
-    return held
+    fixed = np.zeros((len(mesh.control_points), components), bool)
+    fixed[connectivity.functions_on(connectivity.curve_nodes(sides))] = True
+    return fixed

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from bimat_iga.fem import means
-from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.matrix import engine_named
 from bimat_iga.fem.solvers.system import System
 from bimat_iga.forms.batch import Form, on_elements
@@ -30,15 +30,15 @@ _SLOWEST_RATE = 0.8  # Corrections that shrink more slowly will not arrive.
 _MOST_CORRECTIONS = 40
 
 
-def _internal_forces(equation: Equation, system: System, values: Floats, transposed: bool = False) -> Floats:
+def _internal_forces(equation: DiscreteEquation, system: System, values: Floats, transposed: bool = False) -> Floats:
     return parallel.total(equation.act_on(values, system.numbering.owned, transposed))
 
 
-def _refine(equation: Equation, system: System, forces: Floats, values: Floats, transposed: bool) -> float:
+def _refine(equation: DiscreteEquation, system: System, forces: Floats, values: Floats, transposed: bool) -> float:
     """Correct the values in place, and return their relative error."""
     last_change, error = 1.0, np.inf
     for _ in range(_MOST_CORRECTIONS):
-        residual = np.where(equation.held, 0.0, forces - _internal_forces(equation, system, values, transposed))
+        residual = np.where(equation.fixed, 0.0, forces - _internal_forces(equation, system, values, transposed))
         if not residual.any():
             return 0.0
         scale = np.abs(residual).max() / np.abs(forces).max()  # A user's absolute tolerance must not swallow it.
@@ -66,9 +66,11 @@ def _inaccurate(system: System, error: float) -> str:
     return f"The solution of the linear system is off by {size}. {cause}"
 
 
-def _judged(equation: Equation, system: System, forces: Floats, transposed: bool = False) -> tuple[Floats, float]:
-    """The (functions, components) solution that is zero where the field is held, and its relative error."""
-    forces = np.where(equation.held, 0.0, forces)
+def _judged(
+    equation: DiscreteEquation, system: System, forces: Floats, transposed: bool = False
+) -> tuple[Floats, float]:
+    """The (functions, components) solution that is zero where the field is fixed, and its relative error."""
+    forces = np.where(equation.fixed, 0.0, forces)
     if not forces.any():
         return forces, 0.0
     if not np.isfinite(forces).all():
@@ -86,7 +88,7 @@ def _judged(equation: Equation, system: System, forces: Floats, transposed: bool
 
 @dataclass(eq=False)
 class SolvedField:
-    equation: Equation
+    equation: DiscreteEquation
     system: System
     loads: Floats
     """(cases, functions, components) the load vectors."""
@@ -110,11 +112,11 @@ class SolvedField:
 
     @cached_property
     def reactions(self) -> Floats:
-        """(cases, functions, components) K u − f where the field is held. Each rank finds them all."""
+        """(cases, functions, components) K u − f where the field is fixed. Each rank finds them all."""
         equation, connectivity = self.equation, self.equation.mesh.connectivity
-        touched = (abs(connectivity.to_nodes) @ equation.held.any(axis=1) > 0)[connectivity.nodes].any(axis=1)
+        touched = (abs(connectivity.to_nodes) @ equation.fixed.any(axis=1) > 0)[connectivity.nodes].any(axis=1)
         internal = np.array([equation.act_on(values, touched) for values in self.values])
-        return np.where(equation.held, internal - self.loads, 0.0)
+        return np.where(equation.fixed, internal - self.loads, 0.0)
 
     @property
     def warning(self) -> str | None:
@@ -127,20 +129,20 @@ class SolvedField:
         return adjoint
 
 
-def _load_vectors(equation: Equation, system: System) -> Floats:
+def _load_vectors(equation: DiscreteEquation, system: System) -> Floats:
     engine, test = engine_named(system.solver.engine), test_function(equation.physics.unknown)
     area, connectivity = equation.physics.area.linear, equation.mesh.connectivity
     area_load = Form(area, on_elements(equation.mesh)) if area is not None and not means.holds_mean(area) else None
     engine.start(area_load, test)  # On all ranks, loaded or not: PETSc and tIGAr wait for them all when they start.
-    loads = np.zeros((len(equation.cases), *equation.held.shape))
+    loads = np.zeros((len(equation.cases), *equation.fixed.shape))
     for load, forms in zip(loads, equation.linear, strict=True):
         for form in forms:
             assembler = means if means.holds_mean(form.integrand) else engine
             load += assembler.assemble_vector(form.within(system.numbering.owned), test, connectivity)
-    return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.held.shape) for case in equation.cases]
+    return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.fixed.shape) for case in equation.cases]
 
 
-def solve(equation: Equation, system: System | None = None) -> SolvedField:
+def solve(equation: DiscreteEquation, system: System | None = None) -> SolvedField:
     """The field in every load case. All ranks call this together.
 
     A `system` chooses the solver, and carries its work over to the next equation of the same physics and connectivity.
@@ -149,7 +151,7 @@ def solve(equation: Equation, system: System | None = None) -> SolvedField:
     loads = _load_vectors(equation, system)
     values, errors = np.empty(loads.shape), []
     for number, case in enumerate(equation.cases):
-        given = np.where(equation.held, case.held_values, 0.0)
+        given = np.where(equation.fixed, case.fixed_values, 0.0)
         forces = loads[number] - (_internal_forces(equation, system, given) if given.any() else 0.0)
         rest, error = _judged(equation, system, forces)
         values[number] = given + rest

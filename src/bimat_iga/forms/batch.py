@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bimat_iga.forms.language import Expr
 from bimat_iga.forms.physics import Physics
 from bimat_iga.forms.pull_back import in_plane_terms, not_solved
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.measure import Measure
 from bimat_iga.splines.mesh import SplineMesh
 
 Constants = Mapping[str, float | Floats]
@@ -29,8 +31,8 @@ class ElementBatch:
     """Bézier coefficients by name: (nodes, components) for a continuous field, or (n, 16, components)."""
     constants: Constants = field(default_factory=dict)
     follows: Follows = field(default_factory=dict)
-    revolved: bool = False
-    """Whether areas and lengths stand for the volumes and surfaces that they sweep about the y-axis."""
+    measure: Measure | None = None
+    """It turns areas and lengths into the part's volumes and surfaces. Without one, integrals are over the plane."""
     chain: tuple[Physics, ...] = ()
     """The physics that say what an integrand's quantities are."""
 
@@ -42,7 +44,7 @@ class ElementBatch:
         return replace(self, elements=self.elements[which], nodes=self.nodes[which], fields=fields)
 
     @property
-    def measure(self) -> str:
+    def over(self) -> str:
         """What an integral over the batch is taken with: "length" or "area"."""
         return "length" if self.on_sides else "area"
 
@@ -60,7 +62,11 @@ class ElementBatch:
 
     def written_out(self, integrand: Expr, over: str) -> Expr:
         """The integrand in fields and constants alone, for a sum over the plane's "area", "length" or "points"."""
-        return in_plane_terms(integrand, self.chain, self.revolved and over != "points")
+        return in_plane_terms(integrand, self.chain, None if over == "points" else self.measure)
+
+    def unweighted(self) -> "ElementBatch":
+        """Return the batch for integrals over the plane itself, with no thickness and no revolution."""
+        return replace(self, measure=None)
 
     def with_fields(self, **fields: Floats) -> "ElementBatch":
         return replace(self, fields={**self.fields, **fields})
@@ -72,17 +78,27 @@ class ElementBatch:
         return replace(self, follows={**self.follows, **follows})
 
 
+def _on_mesh(mesh: SplineMesh, elements: Ints, nodes: Ints, on_sides: bool) -> ElementBatch:
+    geometry, constants = {"x": mesh.node_points}, {"thickness": mesh.measure.thickness}
+    return ElementBatch(elements, nodes, on_sides, geometry, constants, measure=mesh.measure)
+
+
 def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:
     """These elements, or all, with their geometry."""
-    nodes, geometry = mesh.connectivity.nodes, {"x": mesh.node_points}
+    nodes = mesh.connectivity.nodes
     if elements is None:
-        return ElementBatch(np.arange(len(nodes)), nodes, False, geometry, revolved=mesh.revolved)
-    return ElementBatch(elements, nodes.take(elements, axis=0), False, geometry, revolved=mesh.revolved)
+        return _on_mesh(mesh, np.arange(len(nodes)), nodes, on_sides=False)
+    return _on_mesh(mesh, elements, nodes.take(elements, axis=0), on_sides=False)
 
 
 def on_sides(mesh: SplineMesh, sides: Ints) -> ElementBatch:
-    nodes = mesh.connectivity.side_nodes(sides)
-    return ElementBatch(sides // 4, nodes, True, {"x": mesh.node_points}, revolved=mesh.revolved)
+    """Make a batch of the elements at these sides, each turned so that its side is η = 0."""
+    return _on_mesh(mesh, sides // 4, mesh.connectivity.side_nodes(sides), on_sides=True)
+
+
+def uniform(vector: ArrayLike, batch: ElementBatch | Ints) -> Floats:
+    """Return the (n, 16, 2) Bézier coefficients of a field that equals this vector on all n elements."""
+    return np.broadcast_to(np.asarray(vector, float), (len(batch), 16, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +110,7 @@ class Form:
 
     @property
     def written_out(self) -> Expr:
-        return self.batch.written_out(self.integrand, self.batch.measure)
+        return self.batch.written_out(self.integrand, self.batch.over)
 
     def within(self, elements: Mask) -> "Form":
         """The part of the integral that lies on the marked (elements,) of the mesh."""

@@ -1,6 +1,6 @@
 """A physics is a value: its field, its weak form, and what an integrand may read from it.
 
-The field u solves a(u, v) = l(v) for every test function v that vanishes where u is held. Both sides are sums of
+The field u solves a(u, v) = l(v) for every test function v that vanishes where u is fixed. Both sides are sums of
 integrals: one over the area, and one over each range of edges that carries a condition. The material constants are
 the `constant` symbols that those integrals name. They may also name the fields of physics that were solved before.
 """
@@ -44,7 +44,7 @@ class Averaged:
 @dataclass(frozen=True, eq=False)
 class Physics:
     unknown: FieldSymbol
-    """The field u. Any of its components can be held at given values."""
+    """The field u. Any of its components can be fixed at given values."""
     area: WeakForm
     edges: Mapping[str, WeakForm] = field(default_factory=dict)
     """The conditions that an edge can carry, by name."""
@@ -53,3 +53,5 @@ class Physics:
     is_displacement: bool = False
     """Whether rotations cost no energy, as constants do. Multigrid needs to know."""
     averaged: Sequence[Averaged] = ()
+    definite: bool = True
+    """Whether a(u, u) is known to be positive, so that a symmetric matrix has Cholesky factors."""

@@ -9,7 +9,6 @@ from bimat_iga.forms.language import Expr, expand, substitute, ufl
 from bimat_iga.forms.quadrature import assembly_rule, integrate
 from bimat_iga.forms.symbols import ConstantSymbol, FieldSymbol, symbols_in
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, square_grid
 
 
@@ -26,25 +25,43 @@ def vanishes(form: Form) -> bool:
     return _vanishes(form.integrand, not_zero)
 
 
+class TrialElement:
+    """One distorted element with random data, on which an integrand's algebra can be tried out."""
+
+    def __init__(self, integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> None:
+        random, symbols = np.random.default_rng(0), symbols_in(integrand)
+        constants = {s.name: random.uniform(0.2, 0.4) for s in symbols if isinstance(s, ConstantSymbol)}
+        fields = {s.name: random.uniform(0.2, 0.4, (16, s.components)) for s in symbols if isinstance(s, FieldSymbol)}
+        fields["x"] = 1 + square_grid(NODES) + random.uniform(-0.05, 0.05, (16, 2))
+        self._batch = ElementBatch(np.zeros(1, int), np.arange(16)[None], on_sides, fields, constants)
+        self._integrand, self._name = integrand, unknown.name
+        self.functions = random.normal(size=(3, 16, unknown.components))
+        """Three random functions, as their Bézier coefficients."""
+
+    def __call__(self, trial: Floats, test: Floats, **constants: float) -> float:
+        """Integrate with these (16, components) coefficients of the unknown and of the test function."""
+        batch = self._batch.with_fields(**{self._name: trial}, test=test).with_constants(**constants)
+        return float(integrate(self._integrand, assembly_rule(batch), batch)[0])
+
+    def is_negligible(self, value: float) -> bool:
+        """Tell whether a value is rounding beside the integral. One that is undefined here counts as such."""
+        u, v, w = self.functions
+        return not abs(value) > 1e-9 * (abs(self(u, v)) + abs(self(w, v)) + abs(self(u, w)))
+
+    @property
+    def is_affine_in_trial(self) -> bool:
+        u, v, w = self.functions
+        return self.is_negligible(self(3 * u - 2 * w, v) - 3 * self(u, v) + 2 * self(w, v))
+
+    @property
+    def is_linear_in_test(self) -> bool:
+        u, v, w = self.functions
+        return self.is_negligible(self(u, v - 2 * w) - self(u, v) + 2 * self(u, w))
+
+
 @lru_cache(maxsize=64)
 def is_symmetric(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> bool:
-    """Whether a(u, v) = a(v, u), tried on one element with random values. A form that is not bilinear is refused."""
-    random, symbols = np.random.default_rng(0), symbols_in(integrand)
-    constants = {s.name: random.uniform(0.2, 0.4) for s in symbols if isinstance(s, ConstantSymbol)}
-    fields = {s.name: random.uniform(0.2, 0.4, (16, s.components)) for s in symbols if isinstance(s, FieldSymbol)}
-    fields["x"] = 1 + square_grid(NODES) + random.uniform(-0.05, 0.05, (16, 2))
-    element = ElementBatch(np.zeros(1, int), np.arange(16)[None], on_sides, fields, constants)
-    u, v, w = random.normal(size=(3, 16, unknown.components))
-
-    def a(trial: Floats, test: Floats) -> float:
-        return integrate(integrand, assembly_rule(element), element.with_fields(**{unknown.name: trial}, test=test))[0]
-
-    tolerance = 1e-9 * (abs(a(u, v)) + abs(a(w, v)) + abs(a(u, w)))  # far above rounding
-    in_trial = a(u - 2 * w, v) - a(u, v) + 2 * a(w, v)
-    in_test = a(u, v - 2 * w) - a(u, v) + 2 * a(u, w)
-    if not abs(in_trial) + abs(in_test) <= tolerance:
-        raise InputError(
-            f"A form is not bilinear in {unknown.name} and its test function. Move the terms that lack "
-            f"{unknown.name} to the linear form."
-        )
-    return bool(abs(a(u, v) - a(v, u)) <= tolerance)
+    """Tell whether a bilinear form has a(u, v) = a(v, u)."""
+    a = TrialElement(integrand, on_sides, unknown)
+    u, v, _ = a.functions
+    return a.is_negligible(a(u, v) - a(v, u))

@@ -4,12 +4,14 @@ With the geometry x(ξ, η) and its Jacobian J, gradients become ∇f = ∇ξf J
 is turned to η = 0, where ∂x/∂ξ is the tangent and has the element on its left.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl, weigh_means
 from bimat_iga.forms.physics import Physics
-from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, QuantitySymbol, field, symbols_in
+from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, QuantitySymbol, constant, field, symbols_in
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.measure import Measure
 
 GEOMETRY = field("x", 2)
 QUADRATURE_DEGREE = 7
@@ -23,8 +25,7 @@ _TANGENT = _JACOBIAN[:, 0] / _LENGTH
 _OUTWARD = -ufl.perp(_TANGENT)
 _CURVATURE = -ufl.dot(ufl.grad(_JACOBIAN)[:, 0, 0], _OUTWARD) / _LENGTH**2
 _ON_SIDES = {NORMAL: _OUTWARD, ufl.grad(NORMAL): _CURVATURE * ufl.outer(_TANGENT, _TANGENT), DEPTH: _AREA / _LENGTH}
-_RING = 2 * ufl.pi * POSITION[0]
-_MEASURES = {"area": _AREA, "length": _LENGTH, "points": 1}
+_JACOBIANS = {"area": _AREA, "length": _LENGTH, "points": 1}
 
 
 def _has_second_derivatives(expression: Expr) -> bool:
@@ -35,25 +36,38 @@ def _has_second_derivatives(expression: Expr) -> bool:
 def not_solved(name: str) -> InputError:
     return InputError(
         f"A response reads {name}, which this problem does not solve for. Displacements and stresses need "
-        "[[supports]], and temperatures need [[heat]]."
+        "[[supports]], temperatures need [[heat]], and an unknown of your own needs its Equation in problem.equations."
     )
+
+
+def weight_of(measure: Measure) -> Expr:
+    """Return the factor that turns an integral over the plane into one over the part."""
+    return 2 * ufl.pi * POSITION[0] if measure.revolved else constant("thickness")
+
+
+def defined_quantities(chain: Sequence[Physics]) -> dict[str, Expr]:
+    """Collect the quantities that a chain of physics defines. A later physics overrides an earlier one."""
+    return {name: meaning for physics in chain for name, meaning in physics.quantities.items()}
 
 
 @lru_cache(maxsize=512)
-def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], revolved: bool) -> Expr:
-    """The integrand with each quantity written out, as the last physics of the chain that has it defines it.
-
-    If `revolved`, it is weighted by the length of the ring through each point.
-    """
-    defined = {name: meaning for physics in chain for name, meaning in physics.quantities.items()}
-    quantities = nodes_of(integrand, QuantitySymbol)
-    for symbol in quantities:
+def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], measure: Measure | None) -> Expr:
+    """Write out each quantity of an integrand as the chain defines it, and multiply by the measure's weight."""
+    defined, meanings = defined_quantities(chain), {}
+    for symbol in nodes_of(integrand, QuantitySymbol):
         if symbol.name not in defined:
-            raise not_solved(f"the {symbol.name.removesuffix('_squared').replace('_', ' ')}")
-    written = (
-        substitute(integrand, {symbol: defined[symbol.name] for symbol in quantities}) if quantities else integrand
-    )
-    return weigh_means(written, _RING) * _RING if revolved else written
+            raise not_solved(symbol.description)
+        meanings[symbol] = defined[symbol.name]
+        if meanings[symbol].ufl_shape != symbol.ufl_shape:
+            raise InputError(
+                f"An integrand reads {symbol.description} with the shape {symbol.ufl_shape}, but it is solved with "
+                f"the shape {meanings[symbol].ufl_shape}. Give `unknown` the same number of components everywhere."
+            )
+    written = substitute(integrand, meanings) if meanings else integrand
+    if measure is None:
+        return written
+    weight = weight_of(measure)
+    return (weigh_means(written, weight) if measure.revolved else written) * weight
 
 
 @lru_cache(maxsize=256)
@@ -67,4 +81,4 @@ def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
         raise InputError('An integrand uses the normal n inside a material. Integrate over an edge or "interface".')
     gradients = {ufl.grad(symbol): ufl.dot(ufl.grad(symbol), _INVERSE) for symbol in fields}
     pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY})
-    return expand(weigh_means(pulled, _AREA) * _MEASURES[over])
+    return expand(weigh_means(pulled, _AREA) * _JACOBIANS[over])

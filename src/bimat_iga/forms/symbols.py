@@ -1,12 +1,16 @@
 """The symbols that integrands are written in.
 
 A symbol is a name and a shape. Its values come later, from the elements on which the integrand is evaluated, so no
-new problem compiles a form again. `ufl.grad` of a symbol is its gradient in the plane of the part.
+new problem compiles a form again. `ufl.grad` of a symbol is its gradient in the plane of the part. UFL tells symbols
+apart by a serial number, so each is made once in a process, and a pickle holds only its name.
 """
 
 from functools import cache
+from typing import Any
 
-from bimat_iga.forms.language import Expr, nodes_of, ufl
+import numpy as np
+
+from bimat_iga.forms.language import Expr, nodes_of, substitute, ufl
 
 SQUARE = ufl.Mesh(ufl.VectorElement("Q", ufl.quadrilateral, 1))
 """As in tIGAr, each element is a unit square of its own, and the geometry is one more cubic field on it."""
@@ -25,6 +29,9 @@ class FieldSymbol(ufl.Coefficient):  # type: ignore[name-defined]
         super().__init__(cubics(components))
         self.name, self.components = name, components
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return field, (self.name, self.components)
+
 
 class ConstantSymbol(ufl.Coefficient):  # type: ignore[name-defined]
     """A number that may differ from element to element, such as a modulus."""
@@ -32,6 +39,9 @@ class ConstantSymbol(ufl.Coefficient):  # type: ignore[name-defined]
     def __init__(self, name: str) -> None:
         super().__init__(ufl.FunctionSpace(SQUARE, ufl.FiniteElement("DQ", ufl.quadrilateral, 0)))
         self.name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return constant, (self.name,)
 
 
 class QuantitySymbol(ufl.Coefficient):  # type: ignore[name-defined]
@@ -41,6 +51,14 @@ class QuantitySymbol(ufl.Coefficient):  # type: ignore[name-defined]
         element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
         super().__init__(ufl.FunctionSpace(SQUARE, ufl.TensorElement(element, shape=shape) if shape else element))
         self.name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return quantity, (self.name, *self.ufl_shape)
+
+    @property
+    def description(self) -> str:
+        """The words by which an error names the quantity."""
+        return f"the {self.name.removesuffix('_squared').replace('_', ' ')}"
 
 
 @cache
@@ -80,8 +98,29 @@ def constant_tensor(name: str) -> Expr:
     return ufl.as_matrix([[xx, xy], [xy, yy]])
 
 
+def turned(name: str, along_axes: tuple[float, float], degrees: float) -> dict[str, float]:
+    """Return the constants of `constant_tensor(name)`, from its values along two axes that are turned by this angle."""
+    (first, second), cosine, sine = along_axes, np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return {
+        f"{name}_xx": first * cosine**2 + second * sine**2,
+        f"{name}_yy": first * sine**2 + second * cosine**2,
+        f"{name}_xy": (first - second) * cosine * sine,
+    }
+
+
 def symbols_in(expression: Expr) -> list[FieldSymbol | ConstantSymbol]:
     return nodes_of(expression, FieldSymbol | ConstantSymbol)
+
+
+def in_our_symbols(expression: Expr) -> Expr:
+    """Rebuild a user's expression with our own position and normal, and with numbers for DOLFIN's constants."""
+    replacements = dict.fromkeys(nodes_of(expression, ufl.SpatialCoordinate), POSITION)
+    replacements |= dict.fromkeys(nodes_of(expression, ufl.FacetNormal), NORMAL)
+    for node in nodes_of(expression, ufl.Coefficient):
+        if hasattr(node, "values"):
+            numbers = node.values().reshape(node.ufl_shape).tolist()
+            replacements[node] = ufl.as_tensor(numbers) if node.ufl_shape else ufl.as_ufl(numbers)
+    return substitute(expression, replacements)
 
 
 POSITION = ufl.SpatialCoordinate(SQUARE)

@@ -27,7 +27,7 @@ class Input(NamedTuple):
     """0 for the value, 1 and 2 for ∂/∂ξ and ∂/∂η, 3 for ∂²/∂ξ²."""
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     kind: str
     """The name of an operation, or else "number", "constant" or "field"."""
     argument: Any
@@ -36,7 +36,7 @@ class Step(NamedTuple):
 
 @dataclass(eq=False)
 class Tape:
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Instruction] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
     """The slot of each component of the expression."""
 
@@ -102,7 +102,7 @@ def _active(tape: Tape, names: tuple[str, ...]) -> list[bool]:
     return active
 
 
-_ZERO, _ONE, _TWO = (Step("number", value) for value in (0.0, 1.0, 2.0))
+_ZERO, _ONE, _TWO = (Instruction("number", value) for value in (0.0, 1.0, 2.0))
 Component = tuple[int, ...]
 Indices = dict[int, int]
 """The value that each of UFL's free indices has at the moment."""
@@ -112,8 +112,8 @@ class _Recorder:
     """Unrolls a tensor expression into scalar steps. Equal steps are recorded once."""
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
-        self._slots: dict[Step, int] = {}
+        self.steps: list[Instruction] = []
+        self._slots: dict[Instruction, int] = {}
         self._seen: dict[tuple[Any, ...], int] = {}
 
     def _emit(self, kind: str, argument: Any) -> int:
@@ -126,7 +126,7 @@ class _Recorder:
                     return own
         if kind == "Power" and self.steps[argument[1]] == _TWO:
             return self._emit("Product", (argument[0], argument[0]))
-        step = Step(kind, argument)
+        step = Instruction(kind, argument)
         if step not in self._slots:
             self._slots[step] = len(self.steps)
             self.steps.append(step)
@@ -160,8 +160,6 @@ class _Recorder:
                 return self._emit("number", float(component[0] == component[1]))
             case "Coefficient" if isinstance(node, ConstantSymbol):
                 return self._emit("constant", node.name)
-            case "Coefficient" if hasattr(node, "values"):  # a dolfin.Constant
-                return self._emit("number", float(node.values().reshape(node.ufl_shape)[component]))
             case "Coefficient" | "Grad":
                 return self._field(node, component)
             case "Variable" | "Conj" | "Real":

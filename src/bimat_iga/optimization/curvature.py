@@ -12,7 +12,7 @@ V.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +27,10 @@ from bimat_iga.forms.symbols import NORMAL, POSITION
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses.aggregate import find_rims
 from bimat_iga.responses.ignored import clearance
-from bimat_iga.responses.stress import SQUARES, StressAggregate
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.sensitivity.pointwise import PointValues, pointwise_gradients
 from bimat_iga.splines.bezier import gauss
+from bimat_iga.studies.elasticity.responses.stress import SQUARES, StressAggregate
 
 _RULE = on_side(*gauss(2))
 _ON_SIDES = {quantity: ufl.as_vector([square, *POSITION, *NORMAL, 1.0]) for quantity, square in SQUARES.items()}
@@ -73,7 +73,7 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Sample
     least = (SETTINGS.piece_threshold * (aggregate.peak(solution) or 0)) ** 2
     for case in solution.cases:
         sides = solution.sides(aggregate.border(solution), case)
-        table = sample(_ON_SIDES[quantity], _RULE, replace(sides, revolved=False))
+        table = sample(_ON_SIDES[quantity], _RULE, sides.unweighted())
         table[:-1] /= table[-1]
         table[-1] *= _RULE.weights
         counts = clearance(left_out, solution.outline.size, np.moveaxis(table[1:3], 0, -1)) > 0

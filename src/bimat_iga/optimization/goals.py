@@ -6,90 +6,40 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.accuracy.singular import MaxStressAway
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.corners import sharp_corners
 from bimat_iga.optimization.progress import Scales
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.tables.heat import coldest
-from bimat_iga.problem.tables.objective import TRACTIONS
-from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.responses.algebra import Extreme, Limit, Response
-from bimat_iga.responses.basic import Compliance, InterfaceLength, Mass, VolumeFraction
-from bimat_iga.responses.displacement import Displacement, MaxDisplacement
-from bimat_iga.responses.modes import BucklingFactor, Frequency, SmoothMinimum
-from bimat_iga.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
-from bimat_iga.responses.temperature import MaxTemperature, MeanTemperature, TemperatureNorm
+from bimat_iga.responses.geometric import InterfaceLength, Mass, VolumeFraction
+from bimat_iga.responses.selection import bounds_by_material
 from bimat_iga.runtime.arrays import Floats, Mask
-from bimat_iga.runtime.errors import InputError, LoadPathError
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressNorm, stated_norm
+from bimat_iga.studies.registry import studies_of
 
 FEASIBLE = 1e-4
 """A limit counts as met within this share of its bound."""
 
 
-def largest_stress(problem: Problem, material: str) -> MaxStress:
-    """The largest stress anywhere in a material, as the problem's [stress] table means it."""
-    return MaxStress(material) if problem.stress.counts_singular_points else MaxStressAway(material)
-
-
-def figure_named(problem: Problem, name: str) -> Response:
-    """What an objective names: one of `FIGURES`, or a probe."""
-    if name in TRACTIONS:
-        return StressNorm(quantity=name)
-    hole = problem.materials.hole
-    figures = {
-        "compliance": Compliance(),
-        "volume": VolumeFraction() if hole is None else 1 - VolumeFraction(problem.materials.names[hole]),
-        "stress": largest_stress(problem, problem.stress.material),
-        "mass": Mass(),
-        "mean_temperature": MeanTemperature(),
-        "max_temperature": MaxTemperature(),
-        "frequency": Frequency(),
-        "buckling_factor": BucklingFactor(),
-    }
-    return figures.get(name) or Displacement(name)
-
-
-def _by_material(problem: Problem, key: str) -> Iterator[tuple[str | None, float, str]]:
-    """The material, the bound and the name of each limit that this key states, in the order of the materials."""
-    materials, bounds = problem.materials, problem.constraints.bounds(key)
-    if None in bounds:
-        yield None, bounds[None], key
-    for number, bound in sorted((materials.number(name), bound) for name, bound in bounds.items() if name):
-        yield materials.names[number], bound, f"{key}.{materials.names[number]}"
-
-
 def _stated_limits(problem: Problem) -> Iterator[Limit]:
-    """Checkpoints count on this order, so a new kind of limit goes last."""
-    stated, stress = problem.constraints, problem.stress
     for key, sign in (("max_volume_fraction", 1.0), ("min_volume_fraction", -1.0)):
-        for material, bound, name in _by_material(problem, key):
+        for material, bound, name in bounds_by_material(problem, key):
             yield Limit(VolumeFraction(material), bound, sign, name)
-    if stated.max_compliance is not None:
-        yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
+    if problem.constraints.max_mass:
+        yield Limit(Mass(), problem.constraints.max_mass, 1.0, "max_mass")
+    for study in studies_of(problem):
+        yield from study.limits(problem)
 
-    on_interface = stress.limits_hold(with_holes=problem.materials.hole is not None) == INTERFACE
-    for material, bound, name in _by_material(problem, "max_stress"):
-        within = material or stress.material
-        yield Limit(MaxOnInterface(within) if on_interface else largest_stress(problem, within), bound, 1.0, name)
-    for quantity in TRACTIONS:
-        if traction := getattr(stated, f"max_{quantity}"):
-            yield Limit(MaxOnInterface(quantity=quantity), traction, 1.0, f"max_{quantity}")
 
-    if stated.max_mass:
-        yield Limit(Mass(), stated.max_mass, 1.0, "max_mass")
-    for probe in problem.probes:
-        for key, reading, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
-            if reading is not None:
-                yield Limit(Displacement(probe.name), reading, sign, f"probes.{probe.name}.{key}")
-    if stated.min_frequency:
-        yield Limit(Frequency(), stated.min_frequency, -1.0, "min_frequency")
-    if stated.min_buckling_factor:
-        yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
-    if stated.max_temperature is not None:
-        yield Limit(MaxTemperature(), stated.max_temperature, 1.0, "max_temperature")
+def named_figures(problem: Problem) -> dict[str, Response]:
+    """Name all that the problem's objective may choose."""
+    figures = {name: own for study in studies_of(problem) for name, own in study.objectives(problem).items()}
+    hole = problem.materials.hole
+    volume = VolumeFraction() if hole is None else 1 - VolumeFraction(problem.materials.names[hole])
+    return figures | {"volume": volume, "mass": Mass()}
 
 
 def smoothed(response: Response, p: float) -> Response:
@@ -104,18 +54,10 @@ def true_value(response: Response, solution: Solution) -> float | None:
     return response.linearize(solution).value
 
 
-def origin(problem: Problem, response: Response) -> float:
-    """Where a figure's scale begins. A temperature counts from the surroundings, so that °C and K give the same run."""
-    is_temperature = isinstance(response, MeanTemperature | MaxTemperature | TemperatureNorm)
-    return coldest(problem.heat) if is_temperature and problem.heat else 0.0
-
-
 def _size(response: Response, start: Solution) -> float:
-    """The size of a figure at the start. Symmetry may leave a probe nothing but rounding."""
-    size = abs(response.linearize(start).value - origin(start.problem, response))
-    if isinstance(response, Displacement):
-        return max(size, SETTINGS.least_size * MaxDisplacement().linearize(start).value)
-    return size
+    """Return the size of a figure at the start. Symmetry may leave a probe nothing but rounding."""
+    size = abs(response.linearize(start).value - response.origin(start.problem))
+    return max(size, SETTINGS.least_size * response.natural_scale(start))
 
 
 @dataclass(frozen=True)
@@ -130,7 +72,13 @@ class Goals:
         """What is minimized or maximized."""
         if self.own_objective is not None:
             return self.own_objective
-        return figure_named(self.problem, self.problem.objective.figure)
+        figures = named_figures(self.problem)
+        if self.problem.objective.figure not in figures:
+            raise InputError(
+                "objective is missing, and this problem has no compliance to minimize. Pass one, as in "
+                'objective=Integral(u**2), or set objective.minimize = "volume".'
+            )
+        return figures[self.problem.objective.figure]
 
     @property
     def weight(self) -> float:
@@ -172,8 +120,8 @@ class Goals:
     @property
     def may_read_peaks(self) -> bool:
         """Whether a goal may read the solution at a point, and not only integrals over the part."""
-        reads_temperature = any(isinstance(response, MaxTemperature) for response in self.responses)
-        return bool(self.stresses or reads_temperature or self.own_limits or self.own_objective)
+        reads_extreme = any(isinstance(response, Extreme) and response.is_pointwise for response in self.responses)
+        return bool(self.stresses or reads_extreme or self.own_limits or self.own_objective)
 
     def corners_to_relieve(self, boundary: Boundary) -> Floats:
         """The (n, 2) sharp corners that a hole should cut away. There are none unless a goal reads a stress."""
@@ -182,13 +130,9 @@ class Goals:
         return sharp_corners(self.problem, boundary)
 
     def require_whole(self, solution: Solution) -> None:
-        """Refuse stubs on the supports, which vibrate faster than any part that spans them."""
-        figure = self.figure.lowest if isinstance(self.figure, SmoothMinimum) else self.figure
-        unloaded = self.problem.natural_modes and not (self.problem.is_loaded or self.problem.masses)
-        if (isinstance(figure, Frequency) or unloaded) and not solution.body.joins_supports:
-            raise LoadPathError(
-                "design has no piece of solid that joins all supports, as a run for a frequency needs. Join them."
-            )
+        """Raise a LoadPathError for a design that a run must not take, although it can be solved."""
+        for study in studies_of(self.problem):
+            study.require_whole(solution, self.figure)
 
     @property
     def last_exponent(self) -> float:
@@ -207,31 +151,28 @@ class Goals:
             return replace(self.figure, p=self._norm_exponent(p))
         return smoothed(self.figure, p)
 
+    def _typical_stress(self, start: Solution) -> float:
+        return _size(stated_norm(self.problem.stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
+
     def scales(self, start: Solution) -> Scales:
-        problem, stress = self.problem, self.problem.stress
-        strained = isinstance(self.figure, Compliance | Displacement | MaxStress | StressNorm)
-        if strained and problem.natural_modes and not problem.is_loaded:
-            raise InputError(
-                f"objective.{problem.objective.sense} is {problem.objective.figure!r}, which is zero without loads. "
-                'Add [[loads]], or give another objective, such as maximize = "frequency".'
-            )
-        figure, typical_stress = (
-            _size(self.figure if isinstance(self.figure, MaxStress) else self.main(stress.p), start),
-            1.0,
-        )
-        if not problem.only_heat:
-            typical_stress = _size(stated_norm(stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
-        if self.own_objective is None and problem.objective.figure in TRACTIONS:
-            figure = figure or typical_stress
+        """Take the scales of the goals from a run's first analysis. A run that could find nothing is refused."""
+        problem = self.problem
+        for study in studies_of(problem):
+            study.require_sensible_run(start, self.figure)
+        figure = _size(self.figure if isinstance(self.figure, MaxStress) else self.main(problem.stress.p), start)
+        typical_stress = self._typical_stress(start) if self.has_norm else 1.0
+        if self.own_objective is None and isinstance(self.figure, StressNorm):
+            figure = figure or typical_stress  # A start may have no tension across its interface.
         limits = [
-            abs(limit.bound - origin(problem, limit.response)) or _size(limit.response, start) or 1.0
+            abs(limit.bound - limit.response.origin(problem)) or _size(limit.response, start) or 1.0
             for limit in self.limits
         ]
-        return Scales(figure or 1.0, stress.reference or typical_stress, start.model.boundary.chart.area**0.5, limits)
+        length = start.model.boundary.chart.area**0.5
+        return Scales(figure or 1.0, problem.stress.reference or typical_stress, length, limits)
 
     def objective(self, p: float, scales: Scales, main: Response | None = None) -> Response:
         """The weighted sum that is minimized. `main` takes the place of the figure's aggregate in it."""
-        weights, zero = self.problem.objective, origin(self.problem, self.figure)
+        weights, zero = self.problem.objective, self.figure.origin(self.problem)
         main = main or self.main(p)
         terms = [
             (self.weight / scales.figure, main - zero if zero else main),

@@ -4,7 +4,7 @@ import numpy as np
 
 from bimat_iga.optimization.iterate import Iterate
 from bimat_iga.optimization.progress import Progress, Row
-from bimat_iga.responses.stress import standard_responses
+from bimat_iga.studies.registry import standard_responses
 
 _MOST_FRAMES = 60
 

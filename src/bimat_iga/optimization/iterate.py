@@ -16,10 +16,10 @@ from bimat_iga.optimization.regularization import regularization
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses.algebra import Constant, Extreme, Linearization, Response, chain
-from bimat_iga.responses.stress import MaxStress
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.gradient import design_gradient
+from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
 
 class Measured(NamedTuple):

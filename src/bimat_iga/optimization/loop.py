@@ -15,8 +15,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bimat_iga.analysis.body import may_go_unused
-from bimat_iga.analysis.idle import idle_loads, is_unloaded
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.optimization.adaptation import after_trial, fitted_to
 from bimat_iga.optimization.correction import trial_design
@@ -33,6 +31,7 @@ from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError
 from bimat_iga.runtime.heap import return_freed_memory
+from bimat_iga.studies.registry import studies_of
 
 
 def first_progress(run: Run, start: Floats, earlier: Log) -> Progress:
@@ -45,8 +44,6 @@ def first_progress(run: Run, start: Floats, earlier: Log) -> Progress:
             "design has no interface, so the optimizer has nothing to move. Start with an inclusion, "
             "or remove the start or set optimizer.nucleate = true, and the run finds its own."
         )
-    if is_unloaded(solution):
-        raise InputError(*idle_loads(solution))
     strategy = Strategy.untrained(
         run.model.problem.stress.p, run.goals.last_exponent, len(run.goals.limits), design.size
     )
@@ -159,6 +156,14 @@ def _try_removal(removal: Removal, progress: Progress) -> Iterate:
     return current
 
 
+def _unused_supports(iterate: Iterate) -> dict[str, bool]:
+    """Name the supports that holes have cut off, each with whether the design may do without it."""
+    solution = iterate.solution
+    return {
+        name: may for study in studies_of(solution.problem) for name, may in study.unused_supports(solution).items()
+    }
+
+
 def _trial(
     current: Iterate, progress: Progress, x: Floats, may_leave_support: bool = False
 ) -> tuple[Iterate | None, str]:
@@ -171,8 +176,8 @@ def _trial(
         if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.log.warnings:
             progress.log.warnings.append(warning)
         return None, "analysis"
-    lost = [trial.solution.problem.supports[k] for k in trial.solution.body.cut_off - current.solution.body.cut_off]
-    if not all(may_leave_support and may_go_unused(support) for support in lost):
+    unused, before = _unused_supports(trial), _unused_supports(current)
+    if not all(may_leave_support and unused[support] for support in unused.keys() - before.keys()):
         return None, "load_path"
     _keep_if_best(progress, trial)
     return trial, ""

@@ -8,17 +8,32 @@ from dataclasses import asdict
 from math import inf
 from typing import Any
 
+from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Scales, Strategy
 from bimat_iga.problem.problem import Problem
 
 Entries = dict[str, Any]
 
 
+_BEFORE_MASS = "max_compliance", "max_stress", "max_normal_traction", "max_shear_traction"
+
+
+def _move_mass_limit(scales: list[float], problem: Problem) -> None:
+    """Put the scale of `max_mass` in today's place. Those formats list the limits above before it, and not after."""
+    names = [limit.name for limit in Goals(problem).limits]
+    if "max_mass" in names:
+        place = names.index("max_mass")
+        scales.insert(place, scales.pop(place + sum(name.startswith(_BEFORE_MASS) for name in names)))
+
+
 def from_earlier_format(old: Entries, tables: Entries, problem: Problem) -> tuple[Entries, Entries]:
     """The entries of the progress, and the tables of the problem."""
     if not problem.stress.measure_stated and tables["stress"].get("measure") == problem.stress.measure:
         del tables["stress"]["measure"]  # Those formats hold the default as if it had been stated.
+    if not problem.objective.figure_stated and tables["objective"].get("minimize") == problem.objective.minimize:
+        del tables["objective"]["minimize"]
     figure, stress, length, *limits = old["references"]
+    _move_mass_limit(limits, problem)
     entries = old | {"scales": asdict(Scales(figure, stress, length, limits))}
     if "variables" in old:
         renamed = {"asymptote_distances": old["spread"], "layout_history": old["history"]}

@@ -18,10 +18,10 @@ from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses import moving_discs
 from bimat_iga.responses.algebra import Linearization, Term, chain
-from bimat_iga.responses.basic import InterfaceLength, area
 from bimat_iga.responses.fields import VON_MISES_SQUARED
+from bimat_iga.responses.geometric import InterfaceLength, volume
 from bimat_iga.responses.ignored import COUNTED, with_clearance
-from bimat_iga.responses.stress import MaxStress
+from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
 _LEFT_OUT_SQUARE = (1 - COUNTED) * VON_MISES_SQUARED
 
@@ -57,7 +57,7 @@ def regularization(goals: Goals, solution: Solution) -> Linearization:
         length = InterfaceLength().linearize(solution)
         terms.append((SETTINGS.length_weight, _logarithm(length, solution.outline.size)))
     if with_holes:
-        solid = area(solution, problem.materials.solids)
+        solid = volume(solution, problem.materials.solids)
         terms.append((SETTINGS.area_weight, _logarithm(solid)))
         for maximum, level in _stress_bounds(goals, solution):
             if maximum.left_out(solution) and not maximum.place.on_interface and level.value > 0:

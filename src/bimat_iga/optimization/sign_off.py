@@ -6,6 +6,7 @@ A run that has come to its end then goes on, on the refined mesh, until it meets
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from bimat_iga.accuracy.refinement import Refined, refine_to_tolerance
 from bimat_iga.optimization.adaptation import fitted_to
@@ -14,6 +15,7 @@ from bimat_iga.optimization.loop import iterate
 from bimat_iga.optimization.progress import Progress, Ranked
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
+from bimat_iga.optimization.stages import Iteration
 from bimat_iga.runtime.arrays import Floats
 
 
@@ -28,7 +30,7 @@ def _best_design(run: Run, progress: Progress) -> Floats:
     return best.design
 
 
-def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], None]) -> Refined:
+def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], bool]) -> Refined:
     refined = refine_to_tolerance(run.solve(_best_design(run, progress), run.model))
     # The design hardly moves in a round, so the first round's mesh nearly always still serves.
     for _ in ("first round", "second round"):
@@ -50,7 +52,9 @@ def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Progress], No
         iterations = iterate(run, progress)
         next(iterations)
         for _ in iterations:
-            on_iteration(progress)
+            if on_iteration(Iteration(progress, partial(run.solve, progress.design, model))):
+                progress.stop = "callback"
+                break
             if progress.best.rank.feasible:
                 progress.stop = stop
                 break

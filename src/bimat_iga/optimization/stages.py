@@ -1,27 +1,29 @@
 """A whole run: the first stage where the problem leaves the layout open, and then the exact one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.optimization.layout.contours import fitted_design
 from bimat_iga.optimization.layout.descent import descend, gray_start
-from bimat_iga.optimization.layout.stage import prepare_stage
+from bimat_iga.optimization.layout.stage import Stage, prepare_stage
 from bimat_iga.optimization.loop import first_progress, iterate
 from bimat_iga.optimization.progress import LayoutProgress, Log, Progress
 from bimat_iga.optimization.run import Run
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.registry import studies_of
 
 
 def _has_first_stage(problem: Problem) -> bool:
     """Densities have no walls. If a pressure on those is all the load, a run begins from the holes that it is given."""
-    on_walls = [load.edge == INTERFACE for load in problem.loads]
-    otherwise_driven = problem.heat or problem.natural_modes or any(support.moves for support in problem.supports)
-    if not finds_layout(problem) or not all(on_walls) or otherwise_driven:
+    if not finds_layout(problem) or any(study.drives_mixture(problem) for study in studies_of(problem)):
         return finds_layout(problem)
     materials, design = problem.materials, problem.design
     if not design.starts and all(materials.numbers(keep.material) != (materials.hole,) for keep in design.keep):
@@ -40,21 +42,56 @@ def first_layout(run: Run, start: Floats) -> Floats:
     return fitted_design(run, stage, densities)
 
 
-def run_stages(
-    run: Run, start: Floats, resumed: LayoutProgress | Progress | None
-) -> Iterator[LayoutProgress | Progress]:
-    """The run's state after each iteration of either stage, from the beginning or from a checkpoint's progress."""
-    if isinstance(resumed, Progress):
-        iterations = iterate(run, resumed)
-        next(iterations)  # The checkpoint holds that state already.
-        yield from iterations
-        return
+class Iteration(NamedTuple):
+    """A run after one iteration of either stage."""
 
-    log = Log(np.empty((0, *start.shape), np.float32))
-    if _has_first_stage(run.model.problem):
-        stage = prepare_stage(run.model, run.goals)
-        densities = resumed or gray_start(stage, start)
-        yield from descend(stage, densities)
-        start, log = fitted_design(run, stage, densities), densities.log
-        del stage  # Its factors would stay in memory beside those of the exact mesh.
-    yield from iterate(run, first_progress(run, start, log))
+    progress: LayoutProgress | Progress
+    solve: Callable[[], Solution]
+    """It analyses the current design. In the first stage, that is the exact design fitted to the densities."""
+
+
+def _fitted_solution(run: Run, stage: Stage, densities: LayoutProgress) -> Solution:
+    return run.solve(run.admissible(fitted_design(run, stage, densities))[0], run.model)
+
+
+def _first_stage(
+    run: Run, start: Floats, resumed: LayoutProgress | None, on_iteration: Callable[[Iteration], bool]
+) -> tuple[Floats, Log, bool]:
+    """Return the design that the first stage finds, its log, and whether `on_iteration` ended the run."""
+    stage = prepare_stage(run.model, run.goals)
+    densities = resumed or gray_start(stage, start)
+    ended = any(
+        on_iteration(Iteration(progress, partial(_fitted_solution, run, stage, replace(progress))))
+        for progress in descend(stage, densities)
+    )
+    return fitted_design(run, stage, densities), densities.log, ended
+
+
+def _exact_iterations(run: Run, iterations: Iterator[Progress]) -> Iterator[Iteration]:
+    for progress in iterations:
+        yield Iteration(
+            progress, partial(run.solve, progress.design, run.coarse_model if progress.coarse else run.model)
+        )
+
+
+def run_stages(
+    run: Run, start: Floats, resumed: LayoutProgress | Progress | None, on_iteration: Callable[[Iteration], bool]
+) -> Progress:
+    """Run from the beginning, or from a checkpoint's progress. `on_iteration` ends the run by returning True.
+
+    A run that is ended in its first stage still fits an exact design to its densities, so that it has a result.
+    """
+    if isinstance(resumed, Progress):
+        progress, iterations, ended = resumed, iterate(run, resumed), False
+        next(iterations)  # The checkpoint holds that state already.
+    else:
+        log, ended = Log(np.empty((0, *start.shape), np.float32)), False
+        if _has_first_stage(run.model.problem):
+            start, log, ended = _first_stage(run, start, resumed, on_iteration)
+        progress = first_progress(run, start, log)
+        iterations = iterate(run, progress)
+    if ended:
+        next(iterations)  # It finds the design's optimality and multipliers.
+    if ended or any(map(on_iteration, _exact_iterations(run, iterations))):
+        progress.stop = progress.stop or "callback"
+    return progress

@@ -25,10 +25,10 @@ from bimat_iga.optimization.progress import Strategy
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
-from bimat_iga.responses.stress import MaxStress
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
+from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
 LIMITS, BOX = "limits", "box"
 """The names of two blocks of constraints. All others are geometric."""

@@ -14,6 +14,7 @@ REASONS = {
     "infeasible": "no step brings the design closer to its limits",
     "load_path": "every step toward the limits cuts the load path, or cuts off a support",
     "analysis": "every step fails in its analysis",
+    "callback": "the callback ended the run",
     "": "optimizer.max_iterations was reached",
 }
 CONVERGED = ("converged", "no_interface")

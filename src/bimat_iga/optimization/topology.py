@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from bimat_iga.design.features import NEIGHBOURHOOD, Feature, changes_topology, islands, thin_features, without
 from bimat_iga.design.regions import holding
 from bimat_iga.optimization.iterate import Iterate
-from bimat_iga.optimization.layout.mixture import ranked
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.merit import merit_change
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.step import Step

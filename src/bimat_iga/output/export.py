@@ -16,7 +16,7 @@ from bimat_iga.output.cad.print_files import write_3mf, write_stl
 from bimat_iga.output.cad.surfaces import material_surfaces
 from bimat_iga.output.cad.svg_file import write_svg
 from bimat_iga.output.folder import require_writable, write
-from bimat_iga.output.vtu import mode_shapes, write_vtu
+from bimat_iga.output.vtu import point_data, write_vtu
 from bimat_iga.problem.files.design_file import design_files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
@@ -26,6 +26,7 @@ from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.runtime import optional, parallel
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
+from bimat_iga.studies.registry import model_of
 
 _STEP_FORMATS = (".step", ".stp")
 _SOLID_FORMATS = (*_STEP_FORMATS, ".3mf", ".stl")
@@ -61,14 +62,14 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], needs_loads: boo
 def _model_of_result(folder: Path, problem: Problem) -> Model:
     """Repeat the refinement that mesh.tolerance gave a finished run, so that the curves are the analysed ones."""
     if problem.mesh.tolerance is None:
-        return Model(problem)
+        return model_of(problem)
     try:
         result = json.loads((folder / "result.json").read_bytes())
         spots = np.array(result["hot_spots"], float).reshape(-1, 3)  # Each row is x, y and a cell's size.
         extra_splits = max(int(result["refine"]) - problem.mesh.refine, 0)
     except (OSError, ValueError, KeyError, TypeError):  # The run is not finished, and has refined nothing yet.
-        return Model(problem)
-    return Model(problem, (HotSpots(spots[:, :2], spots[:, 2]),), extra_splits)
+        return model_of(problem)
+    return model_of(problem, (HotSpots(spots[:, :2], spots[:, 2]),), extra_splits)
 
 
 def _require_target(path: Path, solid: bool) -> None:
@@ -136,8 +137,8 @@ def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
     _require_target(path, solid)
     if path.suffix.lower() in _GEOMETRY_FORMATS:
         return _export_geometry(solution.mesh, solution.problem, path, solid, unit_in_metres(solution.problem.domain))
-    mode_shapes(solution)  # All ranks must take part in finding them, and the solution keeps them for the writer.
-    parallel.on_root(lambda: write(path, partial(write_vtu, solution=solution)))
+    fields = point_data(solution)
+    parallel.on_root(lambda: write(path, partial(write_vtu, solution=solution, fields=fields)))
     return Exported([path], [])
 
 

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bimat_iga.accuracy.estimate import Key, nested, peak_measures
-from bimat_iga.accuracy.singular import Singularities, find_singularities
+from bimat_iga.accuracy.estimate import nested
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.output.limits import LimitCheck
 from bimat_iga.problem import wording
@@ -13,7 +12,10 @@ from bimat_iga.problem.material_names import ALL
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.responses.peaks import Peak
-from bimat_iga.responses.stress import StressNorm
+from bimat_iga.responses.singularities import Singularities
+from bimat_iga.studies.elasticity.responses.stress import StressNorm
+from bimat_iga.studies.registry import find_singularities, peak_searches
+from bimat_iga.studies.study import Key
 
 _MOST_PLACES = 4  # named for each cause of singular points
 _EXCEEDS = 1.005  # A peak just off the interface may be this much above the one on it, and is the same finding.
@@ -120,8 +122,8 @@ def _note(solution: Solution, singular: Singularities, affected: Sequence[Key]) 
 def examine(solution: Solution, limits: Sequence[LimitCheck]) -> Findings:
     """All ranks call this together."""
     singular, away = solution.once(find_singularities), {}
-    for key, measure in peak_measures(solution).items() if singular.points else ():
-        if measure and (peak := measure.largest(solution)) and peak.value and singular.touch(peak.at):
+    for key, measure in peak_searches(solution).items() if singular.points else ():
+        if (peak := measure.largest(solution)) and peak.value and singular.touch(peak.at):
             rest = measure.largest(solution, singular.left_out)
             away[key] = rest.value if rest else None
     on_stress = [limit for limit in limits if limit.name.startswith("max_stress")]

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from bimat_iga.accuracy.singular import MaxStressAway, SingularPoint, find_singularities
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design import widths
 from bimat_iga.optimization.goals import FEASIBLE, Goals, true_value
 from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.stress import EVERYWHERE, INTERFACE
 from bimat_iga.responses.algebra import Response
-from bimat_iga.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
+from bimat_iga.responses.singularities import SingularPoint
 from bimat_iga.responses.width import stated_widths
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
+from bimat_iga.studies.elasticity.singular import MaxStressAway
+from bimat_iga.studies.registry import find_singularities
 
 _CURES = {
     "infeasible": " The limits cannot all be met from this start; relax one.",

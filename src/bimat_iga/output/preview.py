@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bimat_iga.analysis.conditions import locate_conditions
 from bimat_iga.geometry.build import completed, outline_of
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.pictures.sheet import domain_picture, problem_picture
@@ -15,6 +14,7 @@ from bimat_iga.problem.tables.domain import Domain
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.registry import model_of
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -32,7 +32,7 @@ def _write(path: Path, draw: Callable[[str], bytes]) -> None:
 
 
 def show_problem(problem: Problem, start: Floats, path: Path) -> None:
-    boundary = locate_conditions(problem)
+    boundary = model_of(problem).boundary
     _write(path, lambda format: problem_picture(problem, boundary, start, format))
 
 

@@ -1,20 +1,17 @@
 """Checks across the tables for heat, axisymmetry and orthotropy: what cannot be solved is refused with its cause."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from bimat_iga.problem.places import NO_WALLS
 from bimat_iga.problem.rules import nearest, shown, valid
+from bimat_iga.problem.statement import Statement
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.objective import OF_GEOMETRY, TEMPERATURES
-
-if TYPE_CHECKING:
-    from bimat_iga.problem.problem import Problem
 
 _LIMITS_WITHOUT_STRESS = ("max_volume_fraction", "min_volume_fraction", "max_mass", "max_temperature")
 
 
-def _axis_faults(problem: "Problem") -> Iterator[str]:
+def _axis_faults(problem: Statement) -> Iterator[str]:
     for index, load in enumerate(problem.loads):
         if not problem.domain.revolved:
             if load.spin is not None:
@@ -25,16 +22,16 @@ def _axis_faults(problem: "Problem") -> Iterator[str]:
             yield f"loads[{index}].gravity across the axis is not axisymmetric. Give [0, gy], or a spin."
 
 
-def _material_faults(problem: "Problem") -> Iterator[str]:
+def _material_faults(problem: Statement) -> Iterator[str]:
     for name, material in problem.materials.entries().items():
         if material.void:
             continue
         if problem.heat and material.conductivity is None:
             yield f"materials.{name}.conductivity is missing, and [[heat]] needs it. Add it."
-        if problem.only_heat:
+        if not problem.solves_elasticity:
             continue
         if material.young is None:
-            yield f"materials.{name}.young is missing. Add it, with poisson; only heat without supports needs neither."
+            yield f"materials.{name}.young is missing. Add it, with poisson: the part is elastic."
         if material.orthotropic and problem.domain.model != "plane_stress":
             yield (
                 f"materials.{name} is orthotropic, which says nothing of how it strains across the plane. "
@@ -42,7 +39,7 @@ def _material_faults(problem: "Problem") -> Iterator[str]:
             )
 
 
-def _heat_faults(problem: "Problem") -> Iterator[str]:
+def _heat_faults(problem: Statement) -> Iterator[str]:
     materials = problem.materials
     holes = [name for name, material in materials.entries().items() if material.void]
     if all(entry.outside is None for entry in problem.heat):
@@ -58,7 +55,7 @@ def _heat_faults(problem: "Problem") -> Iterator[str]:
             yield f"heat[{index}].material is a hole, which has no solid to hold a source. Name a solid."
 
 
-def _needing_heat(problem: "Problem") -> Iterator[str]:
+def _needing_heat(problem: Statement) -> Iterator[str]:
     if problem.objective.figure in TEMPERATURES:
         yield f"objective.{problem.objective.sense}"
     if problem.constraints.max_temperature is not None:
@@ -67,9 +64,9 @@ def _needing_heat(problem: "Problem") -> Iterator[str]:
         yield "domain.stress_free_temperature"
 
 
-def _needing_supports(problem: "Problem") -> Iterator[str]:
+def _needing_supports(problem: Statement) -> Iterator[str]:
     yield from (name for name in ("loads", "probes", "masses", "vibration", "buckling") if getattr(problem, name))
-    if problem.objective.figure not in (*TEMPERATURES, *OF_GEOMETRY):
+    if problem.objective.figure_stated and problem.objective.figure not in (*TEMPERATURES, *OF_GEOMETRY):
         yield f"objective.{problem.objective.sense}"
     if problem.objective.stress_weight:
         yield "objective.stress_weight"
@@ -78,7 +75,7 @@ def _needing_supports(problem: "Problem") -> Iterator[str]:
             yield f"constraints.{name}"
 
 
-def physics_faults(problem: "Problem") -> Iterator[str]:
+def physics_faults(problem: Statement) -> Iterator[str]:
     if not valid(problem.domain, problem.materials, problem.supports, problem.loads, problem.heat):
         return
     yield from _axis_faults(problem)
@@ -87,7 +84,10 @@ def physics_faults(problem: "Problem") -> Iterator[str]:
         yield from _heat_faults(problem)
     if not valid(problem.objective, problem.constraints):
         return
-    for key in () if problem.heat else _needing_heat(problem):
-        yield f"{key} needs a solved temperature. Add [[heat]], or remove it."
-    for key in _needing_supports(problem) if problem.only_heat else ():
-        yield f"{key} needs displacements, but without supports only heat is solved. Add [[supports]], or remove it."
+    if not problem.heat:
+        for key in _needing_heat(problem):
+            yield f"{key} needs a solved temperature. Add [[heat]], or remove it."
+    if not problem.solves_elasticity:
+        solved = "only heat is" if problem.heat else "only your equations are"
+        for key in _needing_supports(problem):
+            yield f"{key} needs displacements, but without supports {solved} solved. Add [[supports]], or remove it."

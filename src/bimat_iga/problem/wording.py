@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bimat_iga.problem.places import OnEdge
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.heat import Heat
@@ -84,7 +85,7 @@ class Units:
         return f"{words} ({self.of(quantity)})" if self.of(quantity) else words
 
 
-def where(entry: Support | Load | Probe | CarriedMass | Heat) -> str:
+def where(entry: OnEdge) -> str:
     if point := getattr(entry, "point", None):
         return f"at {pair(point)}"
     if entry.edge == INTERFACE:

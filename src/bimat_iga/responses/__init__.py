@@ -1,1 +1,1 @@
-"""From solved fields to numbers: compliance, volume, stresses, temperatures, modes and users' integrals."""
+"""What a response is, and those that serve every physics: volumes, lengths, integrals and true maxima."""

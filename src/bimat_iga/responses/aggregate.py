@@ -7,7 +7,7 @@ jump.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -122,7 +122,7 @@ def _integral(
 ) -> Linearization:
     """The integral of (σ / peak)ᵖ over these sides or elements, in the plane."""
     rule, power = CLOSED_LENGTH if batch.on_sides else COARSE_AREA, _power(square, bool(left_out))
-    batch = replace(batch, revolved=False).with_constants(stress_scale=peak, p=p)
+    batch = batch.unweighted().with_constants(stress_scale=peak, p=p)
     if left_out:
         batch = with_clearance(solution, batch, left_out)
     shares = sample(power, rule, batch)[0] @ rule.weights

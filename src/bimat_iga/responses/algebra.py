@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.language import Expr
+from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.quadrature import Rule, integrate
+from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +60,21 @@ class Response(ABC):
 
     __array_ufunc__ = None  # lets a NumPy number stand on the left
 
+    is_local: ClassVar[bool] = False
+    """Whether it sees too little of the part to lay that out from gray, as a stress or a buckling factor does."""
+    favours_gray: ClassVar[bool] = False
+    """Whether a mixture without the full penalty gains most by falling apart, as it does for a frequency."""
+
     @abstractmethod
     def linearize(self, solution: Solution) -> Linearization: ...
+
+    def origin(self, problem: Problem) -> float:
+        """Return the value from which the response's size is counted."""
+        return 0.0
+
+    def natural_scale(self, solution: Solution) -> float:
+        """Return a size of its kind, for a response that may be zero by chance, as by symmetry."""
+        return 0.0
 
     def __add__(self, other: "Response | float") -> "Response":
         return _Sum(self, _response(other))
@@ -86,11 +102,11 @@ class Response(ABC):
     def __rtruediv__(self, other: float) -> "Response":
         return self**-1.0 * other
 
-    def __le__(self, bound: float) -> "Limit":
-        return Limit(self, float(bound), 1.0)
+    def __le__(self, bound: "Response | float") -> "Limit":
+        return _limit(self, bound, 1.0)
 
-    def __ge__(self, bound: float) -> "Limit":
-        return Limit(self, float(bound), -1.0)
+    def __ge__(self, bound: "Response | float") -> "Limit":
+        return _limit(self, bound, -1.0)
 
 
 class Smoothed(Response):
@@ -107,6 +123,9 @@ class Smoothed(Response):
 
 class Extreme(Response):
     """A largest or a smallest value. It has a kink where two tie, so a run steers by its aggregate."""
+
+    is_pointwise: ClassVar[bool] = True
+    """Whether it is a field's value at one point, which takes a finer mesh than an integral does."""
 
     @abstractmethod
     def smoothed(self, p: float) -> Smoothed:
@@ -132,7 +151,32 @@ class Constant(Response):
 
 
 def _response(value: Response | float) -> Response:
-    return value if isinstance(value, Response) else Constant(float(value))
+    if isinstance(value, Response):
+        return value
+    if isinstance(value, ufl.Form | ufl.core.expr.Expr):
+        raise InputError("A response cannot be combined with a UFL expression. Write Integral(expression) for it.")
+    return Constant(float(value))
+
+
+def _limit(response: Response, bound: Response | float, sign: float) -> Limit:
+    other = _response(bound)
+    if isinstance(other, Constant):
+        return Limit(response, other.value, sign)
+    return Limit(_Difference(response, other), 0.0, sign)
+
+
+@dataclass(frozen=True)
+class _Difference(Response):
+    """The left side of `left - right <= 0`. It is zero where that limit binds, so the right side gives its scale."""
+
+    left: Response
+    right: Response
+
+    def linearize(self, solution: Solution) -> Linearization:
+        return (self.left - self.right).linearize(solution)
+
+    def natural_scale(self, solution: Solution) -> float:
+        return abs(self.right.linearize(solution).value)
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bimat_iga.forms.language import Expr, ufl
-from bimat_iga.forms.symbols import NORMAL, POSITION, quantity
-from bimat_iga.physics.elasticity import u
+from bimat_iga.forms.symbols import NORMAL, POSITION, field, quantity
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ Integrand = Callable[[Fields], Expr]
 
 VON_MISES_SQUARED = quantity("von_mises_squared")
 AT = Fields(
-    u=u,
+    u=field("u", 2),
     x=POSITION,
     n=NORMAL,
     strain=quantity("strain", 2, 2),
@@ -43,6 +42,8 @@ AT = Fields(
     temperature=quantity("temperature"),
     heat_flux=quantity("heat_flux", 2),
 )
-DISPLACEMENT_SQUARED = ufl.dot(u, u)
+at = AT
+"""The public name. With it, an equation reads the built-in fields, the position and the normal."""
+DISPLACEMENT_SQUARED = ufl.dot(AT.u, AT.u)
 NORMAL_TRACTION = ufl.dot(AT.n, AT.stress * AT.n)
 SHEAR_TRACTION = ufl.dot(ufl.perp(AT.n), AT.stress * AT.n)

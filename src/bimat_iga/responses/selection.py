@@ -1,8 +1,11 @@
 """From a response's arguments to what they select: materials, load cases, elements, sides and a direction."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point, nearest
 from bimat_iga.problem.tables.loads import DEFAULT_CASE, case_fault
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -11,6 +14,18 @@ from bimat_iga.runtime.errors import InputError
 
 def materials_named(solution: Solution, name: str) -> tuple[int, ...]:
     return solution.problem.materials.numbers(name)
+
+
+def bounds_by_material(problem: Problem, key: str) -> Iterator[tuple[str | None, float, str]]:
+    """List the material, the bound and the name of each limit that a key of [constraints] states.
+
+    A bound for all materials comes first, with None for its material. The others are in the order of the materials.
+    """
+    materials, bounds = problem.materials, problem.constraints.bounds(key)
+    if None in bounds:
+        yield None, bounds[None], key
+    for number, bound in sorted((materials.number(name), bound) for name, bound in bounds.items() if name):
+        yield materials.names[number], bound, f"{key}.{materials.names[number]}"
 
 
 def case_named(solution: Solution, name: str | None) -> list[int]:

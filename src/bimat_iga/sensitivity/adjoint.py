@@ -48,15 +48,13 @@ def _solved(solution: Solution, state: SolvedField, terms: Sequence[Term]) -> Fl
     return adjoints
 
 
-def _residual(
-    solution: Solution, state: SolvedField, response: Linearization, adjoints: Floats, elements: Mask
-) -> Iterator[Term]:
+def _residual(state: SolvedField, response: Linearization, adjoints: Floats, elements: Mask) -> Iterator[Term]:
     """The integrals of one field's l(λ) − a(u, λ)."""
     multipliers = adjoints + _own_work(state, response)  # The compliance holds l(u) once more, itself.
     for case, (adjoint, multiplier) in enumerate(zip(adjoints, multipliers, strict=True)):
         if adjoint.any() or multiplier.any():
             yield from internal_work(state, case, adjoint, elements, -1.0)
-            yield from external_work(solution, state, case, multiplier, elements, 1.0)
+            yield from external_work(state, case, multiplier, elements, 1.0)
 
 
 def solve_adjoint(solution: Solution, response: Linearization) -> Adjoints:
@@ -65,11 +63,11 @@ def solve_adjoint(solution: Solution, response: Linearization) -> Adjoints:
         adjoints[state.name] = _own_work(state, response) + _solved(solution, state, terms)
         if state is not solution.fields[0]:
             everywhere = np.ones(len(solution.mesh.materials), bool)
-            terms += _residual(solution, state, response, adjoints[state.name], everywhere)
+            terms += _residual(state, response, adjoints[state.name], everywhere)
     return adjoints
 
 
 def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Adjoints, elements: Mask) -> list[Term]:
     """The integrals of every field's l(λ) − a(u, λ), over the marked (elements,) and their sides."""
-    residuals = (_residual(solution, state, response, adjoints[state.name], elements) for state in solution.fields)
+    residuals = (_residual(state, response, adjoints[state.name], elements) for state in solution.fields)
     return [term for residual in residuals for term in residual]

@@ -16,16 +16,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from bimat_iga.analysis.loads import hole_walls, uniform
+from bimat_iga.analysis.conditions import hole_walls
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem import means
 from bimat_iga.fem.engines.dolfin_engine import assemble_vector, compile_linear
-from bimat_iga.forms.batch import Form, on_elements, on_sides
+from bimat_iga.forms.batch import Form, on_elements, on_sides, uniform
 from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl
 from bimat_iga.forms.quadrature import AREA, on_side, sample
 from bimat_iga.forms.symbols import NORMAL, POSITION, constant, field
 from bimat_iga.responses.algebra import Linearization, Term
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
 
@@ -47,9 +47,14 @@ def _divergence(vector: Expr, revolved: bool) -> Expr:
     return ufl.div(vector) + (vector[0] / POSITION[0] if revolved else 0)
 
 
+def _is_along(solution: Solution, term: Term, sides: Ints) -> bool:
+    """Tell whether a term is an integral over some of these sides."""
+    inner_nodes = solution.mesh.connectivity.curve_nodes(sides)[:, 1]
+    return term.batch.on_sides and bool(np.isin(term.batch.nodes[:, 1], inner_nodes).any())
+
+
 def _is_on_walls(solution: Solution, term: Term) -> bool:
-    walls = solution.mesh.connectivity.curve_nodes(hole_walls(solution.mesh))
-    return term.batch.on_sides and bool(np.isin(term.batch.nodes[:, 1], walls[:, 1]).any())
+    return _is_along(solution, term, hole_walls(solution.mesh))
 
 
 def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
@@ -65,7 +70,7 @@ def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
             continue
         inside = on_elements(mesh, np.unique(batch.elements)).with_constants(**batch.constants)
         fields = {name: values for name, values in batch.fields.items() if values.ndim == 2}
-        density = -constant("pressure") * _divergence(field("test", 2), mesh.revolved)
+        density = -constant("pressure") * _divergence(field("test", 2), mesh.measure.revolved)
         yield replace(term, integrand=density, rule=AREA, batch=inside.with_fields(**fields))
         outside = on_sides(mesh, mesh.connectivity.boundary).with_constants(**batch.constants)
         outside = outside.with_fields(**fields, traction=uniform(0.0, outside))
@@ -74,7 +79,7 @@ def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
 
 def _along_walls(solution: Solution, term: Term) -> Floats:
     """(control points, 2) for an integral of values over the holes' walls, whose area grows with their curvature."""
-    growth = _divergence(NORMAL, solution.mesh.revolved) * ufl.dot(_VELOCITY, NORMAL)
+    growth = _divergence(NORMAL, solution.mesh.measure.revolved) * ufl.dot(_VELOCITY, NORMAL)
     form = Form(term.integrand * growth, solution.share(term.batch))
     return assemble_vector(form, _VELOCITY, solution.mesh.connectivity)
 
@@ -113,8 +118,8 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
     mesh = solution.mesh
     sides = mesh.connectivity.interface_in_solid
     # Compiled with the rest, so that a later run with a body load need not wait.
-    area_load = shape_derivative(solution.fields[0].equation.physics.area.linear)
-    compile_linear(Form(area_load, on_sides(mesh, sides)).written_out, True, _VELOCITY)
+    if (area_load := solution.physics[0].area.linear) is not None:
+        compile_linear(Form(shape_derivative(area_load), on_sides(mesh, sides)).written_out, True, _VELOCITY)
     at_interface = np.zeros(len(mesh.node_points), bool)
     at_interface[mesh.connectivity.end_nodes(sides)] = True
     beside = at_interface[mesh.connectivity.corners].any(axis=1)
@@ -123,6 +128,11 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
         raise InputError(
             "Céa's method needs the pressure at each point of the interface, which a nearly incompressible solid's "
             'displacement does not give. Use optimizer.sensitivity = "discrete" or "reduced".'
+        )
+    if any(_is_along(solution, term, mesh.connectivity.bonded) for term in terms):
+        raise InputError(
+            "Céa's method has no formula for an equation's integral over the interface between two solids. "
+            'Use optimizer.sensitivity = "discrete".'
         )
     gradient = np.zeros(mesh.control_points.shape)
     for term in _as_fixed(solution, terms):

@@ -104,7 +104,7 @@ def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: spa
     equation, connectivity = state.equation, state.equation.mesh.connectivity
     node_count, components = state.at_nodes.shape[1:]
     moves = np.diff(to_nodes.indptr).reshape(node_count, -1).any(axis=1)[connectivity.nodes].any(axis=1)
-    derivative = sparse.csr_array((equation.held.size, to_nodes.shape[1]))
+    derivative = sparse.csr_array((equation.fixed.size, to_nodes.shape[1]))
     for sign, forms in ((1.0, equation.linear[case]), (-1.0, equation.bilinear)):
         for form in forms:
             own = state.at_nodes[case]
@@ -139,7 +139,7 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Flo
     for position, state in reversed(list(enumerate(solution.fields))):
         if not partials[state.name].any():
             continue
-        forces = partials.pop(state.name).T.reshape(*state.equation.held.shape, count)
+        forces = partials.pop(state.name).T.reshape(*state.equation.fixed.shape, count)
         adjoints = state.system.solve_adjoints(state.equation, forces).reshape(-1, count)
         own_cases = np.array([state.own_case(case) for case in cases])
         for case in np.unique(own_cases):

@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
 from bimat_iga.splines.control import runs
+from bimat_iga.splines.measure import Measure
 
 _POINTS, _WEIGHTS = gauss(3)  # This rule is exact for x dy, which is a quintic.
 _GREEN = bernstein(_POINTS).T @ (_WEIGHTS[:, None] * bernstein_slopes(_POINTS))
@@ -217,8 +218,8 @@ class SplineMesh:
     """The geometry has these (control points, 2) coefficients."""
     boundary_places: Floats
     """The middle of boundary edge k lies at the arc length boundary_places[k] along its curve of the outline."""
-    revolved: bool = False
-    """A revolved mesh stands for the body that it sweeps about the y-axis, and is integrated over that body."""
+    measure: Measure = Measure()
+    """The measure turns an integral over the mesh into one over the part."""
 
     @property
     def materials(self) -> Ints:

@@ -92,7 +92,7 @@ class Squares:
     def form(self, form: Form, **given: Expr) -> Any:
         """Write one of our forms for DOLFIN. `given` replaces fields by name, as with a test function."""
         batch = form.batch
-        pulled = on_reference(form.written_out, batch.measure, batch.on_sides)
+        pulled = on_reference(form.written_out, batch.over, batch.on_sides)
 
         def function(symbol: FieldSymbol | ConstantSymbol) -> Any:
             if isinstance(symbol, ConstantSymbol):

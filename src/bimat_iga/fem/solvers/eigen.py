@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.solvers.krylov import KrylovSchur, Pair, SearchError
 from bimat_iga.fem.solvers.ksp import Ksp
 from bimat_iga.fem.solvers.pencil import Pencil
@@ -73,10 +73,10 @@ class _RitzPair(NamedTuple):
 class _Eigenproblem:
     """An equation with a matrix B, and the eigenvalues that are wanted of them."""
 
-    def __init__(self, equation: Equation, system: System, b: Any, wanted: Wanted) -> None:
+    def __init__(self, equation: DiscreteEquation, system: System, b: Any, wanted: Wanted) -> None:
         self.equation, self.system, self.share = equation, system, wanted.share
         self.ksp = system.solver_of(equation)
-        free = ~equation.held
+        free = ~equation.fixed
         self.pencil = Pencil(self.ksp.matrix, b, system.vector(free).array_r)
         self.modes = min(wanted.modes, int(free.sum()) // 2)
         self.floor = wanted.floor
@@ -118,11 +118,11 @@ class _Eigenproblem:
             ksp.destroy()
 
     def nothing(self) -> Eigenpairs:
-        return Eigenpairs(np.zeros(0), np.zeros((0, *self.equation.held.shape)))
+        return Eigenpairs(np.zeros(0), np.zeros((0, *self.equation.fixed.shape)))
 
     def _start(self) -> Any:
         """Return a new random PETSc vector, which is the same on any number of ranks."""
-        fixed = self.equation.held
+        fixed = self.equation.fixed
         return self.system.vector(np.where(fixed, 0.0, self._random.normal(size=fixed.shape)))
 
     def _lower_bound(self, number: int) -> float:
@@ -173,7 +173,7 @@ class _Eigenproblem:
 
     def _free_values(self, vector: Any) -> Floats:
         """Return a PETSc vector as (functions, components), without the error that multigrid leaves on fixed ones."""
-        return np.where(self.equation.held, 0.0, self.system.values_of(vector))
+        return np.where(self.equation.fixed, 0.0, self.system.values_of(vector))
 
     def _times_b(self, phi: Floats) -> Floats:
         return self._free_values(self.pencil.b * self.system.vector(phi))
@@ -185,7 +185,7 @@ class _Eigenproblem:
         if self.pencil.energy_rounding(vector) < _NOISE * vector.dot(product):
             return self._free_values(product)
         forces = parallel.total(self.equation.act_on(phi, self.system.numbering.owned))
-        return np.where(self.equation.held, 0.0, forces)
+        return np.where(self.equation.fixed, 0.0, forces)
 
     def _ritz_pairs(self, basis: Sequence[Floats], ksp: Ksp) -> list[_RitzPair]:
         """Return the best pairs that these vectors span, by rising λ, with their errors (the Rayleigh-Ritz method)."""
@@ -253,7 +253,12 @@ def _advice(solver: Solver) -> str:
 
 
 def largest_eigenpairs(
-    equation: Equation, system: System, forms: Sequence[Form], unknown: FieldSymbol, wanted: Wanted, semidefinite: bool
+    equation: DiscreteEquation,
+    system: System,
+    forms: Sequence[Form],
+    unknown: FieldSymbol,
+    wanted: Wanted,
+    semidefinite: bool,
 ) -> Eigenpairs:
     """Return the largest μ for the B of these forms, with their vectors. All ranks call this together.
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimat_iga.fem.equation import Equation
+from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.matrix import assemble, petsc_matrix
 from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.solvers.ksp import Ksp, free_dropped_objects
@@ -44,7 +44,7 @@ class System:
 
     def release(self) -> None:
         """Free the matrix and its factors. A later solve builds them again."""
-        self._equation: Equation | None = None
+        self._equation: DiscreteEquation | None = None
         self._sparsity: Sparsity | None = None
         self._ksp: Ksp | None = None
 
@@ -62,7 +62,7 @@ class System:
         values[self.numbering.functions] = vector.array_r.reshape(-1, self._sparsity.components)
         return parallel.total(values)
 
-    def _assemble(self, equation: Equation) -> None:
+    def _assemble(self, equation: DiscreteEquation) -> None:
         petsc, unknown = backend.petsc(), equation.physics.unknown
         options = petsc_options(self.solver, equation.symmetric, unknown.components)
         if not self._sparsity:
@@ -70,7 +70,7 @@ class System:
             join_cuts = factored_by(options) == "mumps"
             self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts)
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
-        self._sparsity.apply_dirichlet(values, equation.held)
+        self._sparsity.apply_dirichlet(values, equation.fixed)
         matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)
         if equation.symmetric:
             matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
@@ -96,40 +96,40 @@ class System:
             residual = np.fmax(np.sqrt(residual_squared / load_squared), lost_work / work)
             return Attempt(self.values_of(solution), residual, np.finfo(float).eps * gross_work / work)
 
-    def solver_of(self, equation: Equation) -> Ksp:
+    def solver_of(self, equation: DiscreteEquation) -> Ksp:
         """It holds the equation's matrix, and serves until another equation is solved."""
         if equation is not self._equation:
             free_dropped_objects()
             self._assemble(equation)
-            if equation.held.size > _MANY_UNKNOWNS:
+            if equation.fixed.size > _MANY_UNKNOWNS:
                 spare_memory()
         assert self._ksp
         return self._ksp
 
-    def matrix_beside(self, equation: Equation, forms: Iterable[Form], unknown: FieldSymbol) -> Any:
+    def matrix_beside(self, equation: DiscreteEquation, forms: Iterable[Form], unknown: FieldSymbol) -> Any:
         """The PETSc matrix of other symmetric forms, laid out like K, and zero where the equation holds the field."""
         self.solver_of(equation)
         assert self._sparsity
         matrix = petsc_matrix(self._sparsity, assemble(forms, unknown, self._sparsity, self.solver.engine))
         matrix.setOption(backend.petsc().Mat.Option.SYMMETRIC, True)
-        free = self.vector(~equation.held)
+        free = self.vector(~equation.fixed)
         matrix.diagonalScale(free, free)
         return matrix
 
-    def solve(self, equation: Equation, forces: Floats, transposed: bool = False) -> Attempt:
-        """K⁻¹ or K⁻ᵀ of (functions, components) forces, which are zero where the field is held."""
+    def solve(self, equation: DiscreteEquation, forces: Floats, transposed: bool = False) -> Attempt:
+        """K⁻¹ or K⁻ᵀ of (functions, components) forces, which are zero where the field is fixed."""
         try:
             self.solver_of(equation)
             attempt = self._attempt(forces, transposed and not equation.symmetric)
-            attempt.values[equation.held] = 0.0  # Multigrid leaves some of its error there, and no residual shows it.
+            attempt.values[equation.fixed] = 0.0  # Multigrid leaves some of its error there, and no residual shows it.
             return attempt
         except BaseException:
             self.release()
             raise
 
-    def solve_adjoints(self, equation: Equation, forces: Floats) -> Floats:
+    def solve_adjoints(self, equation: DiscreteEquation, forces: Floats) -> Floats:
         """K⁻ᵀ of many (functions, components, n) forces at once. These solves are not judged, so they only steer."""
-        forces = forces * ~equation.held[:, :, None]
+        forces = forces * ~equation.fixed[:, :, None]
         if not equation.symmetric:
             return np.stack([self.solve(equation, one, True).values for one in np.moveaxis(forces, 2, 0)], axis=2)
         own, adjoints = self.numbering.functions, np.zeros(forces.shape)

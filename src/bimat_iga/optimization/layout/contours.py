@@ -6,21 +6,21 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
+from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.design.starts.pixels import Pixels, fit_pixels, level_below, pixels_for
 from bimat_iga.optimization.layout.grid import Grid
-from bimat_iga.optimization.layout.mixture import Law, Mixture, ranked
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.stage import Stage
 from bimat_iga.optimization.progress import LayoutProgress
 from bimat_iga.optimization.run import Run
-from bimat_iga.responses.basic import Compliance
-from bimat_iga.responses.displacement import Displacement
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import ComputationError, LoadPathError
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.studies.registry import studies_of
 
-_GENTLE = Law(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
+_GENTLE = Interpolation(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
 _CUTS = (1, 1), (1.25, 1), (1.6, 1), (2.2, 1), (2.2, 2.2), (5, 5), (np.inf, np.inf)
 """These are tried in turn, as multiples of the solid's volume: where members are looked for, and what the cut keeps."""
 
@@ -48,7 +48,7 @@ def _cut(pixels: Pixels, values: Floats, within: Mask, volumes: Floats, width: f
 def _cuts(stage: Stage, pixels: Pixels, variables: Floats) -> Iterator[Ints]:
     """(pixels,) materials: first with the mixture's volumes, and then with more and more of its faint solid."""
     grid, problem = stage.grid, stage.grid.problem
-    volumes = np.cumprod(stage.law(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
+    volumes = np.cumprod(stage.interpolation(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
     filtered = np.zeros((len(variables), len(pixels.areas)))
     filtered[:, pixels.inside] = grid.filter_at(pixels.centers[pixels.inside])(variables)
     for multiples in _CUTS[: 1 if problem.materials.hole is None else None]:
@@ -74,7 +74,7 @@ def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:
 def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Floats:
     """A design of this shape that is good enough for a picture: each coefficient is read off the nearest variables."""
     places = LevelSet(np.zeros(shape[-2:]), grid.pixels.chart.size).greville_points.reshape(-1, 2)
-    shares = Mixture(grid.problem, _GENTLE, variables[:, grid.nearest(places)]).shares
+    shares = Mixture(grid.problem.materials, ranked(grid.problem), _GENTLE, variables[:, grid.nearest(places)]).shares
     covered = np.cumsum(shares, axis=0)[:-1]
     return (covered - shares[1:]).reshape(shape)
 
@@ -87,11 +87,12 @@ def _softening(run: Run, design: Floats, of_mixture: float) -> float:
     try:
         solution = run.solve(run.admissible(design)[0], run.coarse_model)
         run.goals.require_whole(solution)
-        for probe in solution.problem.probes:
-            Displacement(probe.name).linearize(solution)
     except (LoadPathError, ComputationError):
         return np.inf
-    return (Compliance().linearize(solution).value - of_mixture) / abs(of_mixture) if abs(of_mixture) > 0 else 0.0
+    load_path = studies_of(solution.problem)[0].load_path
+    if load_path is None or not abs(of_mixture) > 0:
+        return 0.0
+    return (load_path.linearize(solution).value - of_mixture) / abs(of_mixture)
 
 
 def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:

@@ -10,27 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bimat_iga.analysis.mixture import Mixture
 from bimat_iga.optimization.goals import smoothed
 from bimat_iga.optimization.layout.contours import densities_of, rough_design
-from bimat_iga.optimization.layout.mixture import Mixture
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.stage import Analysis, Stage
-from bimat_iga.optimization.layout.surrogates import Amount
 from bimat_iga.optimization.progress import LayoutProgress, Log, Scales
 from bimat_iga.optimization.solvers.mma import adapt_asymptotes, mma_step
 from bimat_iga.responses.algebra import Linearization, Smoothed, chain
-from bimat_iga.responses.basic import Compliance
-from bimat_iga.responses.modes import BucklingFactor
-from bimat_iga.responses.stress import MaxStress, StressNorm, standard_responses
+from bimat_iga.responses.of_mixtures import Amount
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.sensitivity.adjoint import is_geometric
 from bimat_iga.splines.bezier import TINY
+from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressNorm
+from bimat_iga.studies.registry import standard_responses, studies_of
 
 _FRAMES = 10
 """The number of layouts that the report shows."""
-_LOCAL = MaxStress | StressNorm | BucklingFactor
-"""These figures see too little of the part to lay it out from gray."""
 
 
 class _Excess(NamedTuple):
@@ -40,7 +38,7 @@ class _Excess(NamedTuple):
     part: Linearization
     """Its change is the violation's."""
     is_local: bool
-    """Whether it bounds one of those figures."""
+    """Whether its figure sees too little of the part to lay that out from gray."""
 
 
 def gray_start(stage: Stage, start: Floats) -> LayoutProgress:
@@ -87,7 +85,7 @@ def _excesses(analysis: Analysis, scales: Scales, holds_up_volume: bool) -> Iter
             value = response.peak(analysis.solution) or 0.0
             slope *= response.peak_over_norm(value, part.value)
         if part.terms or part.work:
-            is_local = isinstance(stress, _LOCAL)
+            is_local = stress.is_local
             yield _Excess(limit.sign * (value - limit.bound) / scale, chain(0.0, (slope, part)), is_local)
 
 
@@ -96,12 +94,13 @@ def _with_stiffness(analysis: Analysis, objective: Linearization, is_local: bool
 
     A little of the solid's volume is added too, so that what carries nearly nothing goes.
     """
-    if analysis.stage.goals.problem.only_heat:
+    load_path = studies_of(analysis.stage.goals.problem)[0].load_path
+    if load_path is None:
         return objective
     weight = SETTINGS.stiffness_weight
     if is_local:
         weight = float(np.interp(time, (0, SETTINGS.sharpening[0]), SETTINGS.local_stiffness_weights))
-    compliance = analysis.linearize(Compliance())
+    compliance = analysis.linearize(load_path)
     weight *= (abs(objective.value) or 1.0) / (abs(compliance.value) or 1.0)
     solid = Amount(analysis.mixture, 1.0 * analysis.mixture.solid).linearize(analysis.solution)
     of_solid = SETTINGS.idle_energy * weight * abs(compliance.value) / solid.value
@@ -130,7 +129,7 @@ def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearizat
         raise ComputationError("The objective or a constraint is not a finite number. Check its integrand.")
     step = np.zeros(x.shape)
     if free.any():
-        move = SETTINGS.move_limit * (SETTINGS.sharpness[0] / analysis.mixture.law.sharpness) ** 0.5
+        move = SETTINGS.move_limit * (SETTINGS.sharpness[0] / analysis.mixture.interpolation.sharpness) ** 0.5
         low, high = np.clip([x[free] - move, x[free] + move], 0, 1)
         distances = progress.asymptote_distances[free]
         step[free] = mma_step(x[free], gradients[:, free], violations, distances, low, high).x - x[free]
@@ -141,7 +140,11 @@ def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearizat
 def _advance(stage: Stage, progress: LayoutProgress, time: float) -> None:
     """Analyse the variables, take a step from them, and note both."""
     goals = stage.goals
-    analysis = stage.solve(Mixture(goals.problem, stage.law(time), stage.filter(progress.variables)))
+    analysis = stage.solve(
+        Mixture(
+            goals.problem.materials, ranked(goals.problem), stage.interpolation(time), stage.filter(progress.variables)
+        )
+    )
     progress.scales = progress.scales or _scales(analysis)
     objective = analysis.linearize(goals.objective(SETTINGS.exponent, progress.scales))
     is_amount = is_geometric(objective) and bool(objective.terms) and goals.weight > 0
@@ -158,7 +161,7 @@ def _advance(stage: Stage, progress: LayoutProgress, time: float) -> None:
         excesses = [over_budget, *(excess for excess in excesses if is_geometric(excess.part))]
     else:
         lowered = objective
-        is_local = bool(goals.problem.objective.stress_weight) or isinstance(goals.figure, _LOCAL)
+        is_local = bool(goals.problem.objective.stress_weight) or goals.figure.is_local
     _take_step(progress, analysis, _with_stiffness(analysis, lowered, is_local, time), excesses)
 
     progress.log.layout_history.append(

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.design.kept import Kept, kept_regions
 from bimat_iga.design.starts.pixels import Pixels
-from bimat_iga.optimization.layout.mixture import ranked
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints

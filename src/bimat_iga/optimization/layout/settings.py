@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
+class LayoutSettings:
     elements_per_span: float = 1.6
     """The thinnest member of the layout is then about as thin as the level set can draw."""
     elements: tuple[int, int] = (1200, 8000)
@@ -26,8 +26,6 @@ class Settings:
 
     exponent: float = 12.0
     """Of the aggregates. It is high enough to round an inner corner, and low enough for steps of this size."""
-    peak_over_mean: float = 1.1
-    """The largest stress of a finished shape, over the mean stress of its layout."""
     stiffness_weight: float = 0.03
     """Of compliance beside any other objective, both as relative changes. It keeps every load joined to a support."""
     local_stiffness_weights: tuple[float, float] = (3.0, 0.3)
@@ -49,4 +47,4 @@ class Settings:
     """A cut serves if its compliance exceeds the mixture's by less than this share. As a rule it is the stiffer."""
 
 
-SETTINGS = Settings()
+SETTINGS = LayoutSettings()

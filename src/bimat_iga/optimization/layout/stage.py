@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from bimat_iga.accuracy.singular import reach_of_singular_points
-from bimat_iga.analysis.idle import idle_loads, is_unloaded
+from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.design.corners import not_ignored
 from bimat_iga.design.starts.pixels import Pixels
@@ -16,15 +15,15 @@ from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.layout.grid import Filter, Grid
-from bimat_iga.optimization.layout.mixture import Law, Mixture
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.surrogates import density_gradient, surrogate
 from bimat_iga.problem.tables.design import Design
 from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.responses.algebra import Linearization, Response
-from bimat_iga.responses.modes import Frequency
+from bimat_iga.responses.of_mixtures import Relaxation
+from bimat_iga.responses.singularities import reach_of_singular_points
 from bimat_iga.runtime.arrays import Floats, Ints
-from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.registry import model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +66,12 @@ class Stage:
     def _singular_points(self) -> Floats:
         """(n, 2) where a load or a support acts at a point, or ends."""
         boundary = self.grid.boundary
-        places = [place for place in (*boundary.supports, *boundary.loads) if place is not None]
-        ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple)]
-        pins = [*(place for place in places if isinstance(place, int)), *boundary.point_forces.values()]
-        return np.concatenate([boundary.chart.map(boundary.mesher.hard_points[pins])[0], *ends])
+        places = [*boundary.places_of("supports"), *boundary.places_of("loads")]
+        ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple) and place]
+        points = [boundary.position(place) for place in places if isinstance(place, int)]
+        return np.concatenate([np.reshape(points, (-1, 2)), *ends])
 
-    def law(self, time: float) -> Law:
+    def interpolation(self, time: float) -> Interpolation:
         """The material law after this share of the iterations.
 
         With a penalty of 1, least compliance is a convex problem. With 3, a mixture is no stiffer than a real one could
@@ -81,9 +80,9 @@ class Stage:
         early, late = min(2 * time, 1), float(np.interp(time, SETTINGS.sharpening, (0, 1)))
         first, last = SETTINGS.sharpness
         sharpness = first * (last / first) ** late
-        if isinstance(self.goals.figure, Frequency):
-            return Law(3.0, sharpness)
-        return Law(1 + 2 * early, sharpness, SETTINGS.erosion * late)
+        if self.goals.figure.favours_gray:
+            return Interpolation(3.0, sharpness)
+        return Interpolation(1 + 2 * early, sharpness, SETTINGS.erosion * late)
 
     def solve(self, mixture: Mixture) -> "Analysis":
         """All ranks call this together."""
@@ -99,7 +98,7 @@ class Analysis:
     solution: Solution
 
     def surrogate(self, response: Response) -> Response:
-        return surrogate(response, self.mixture, self.stage.grid.boundary, self.stage.stressed)
+        return surrogate(response, Relaxation(self.mixture, self.stage.stressed, SETTINGS.exponent), self.stage.model)
 
     def linearize(self, response: Response) -> Linearization:
         return self.surrogate(response).linearize(self.solution)
@@ -116,11 +115,9 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     element = np.sqrt(area / np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements))
 
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
-    uncut = Model(replace(problem, mesh=Mesh(cells, refine=1)))
+    uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1)))
     background, _ = starting_design(Design(spans), chart, problem.materials.names)
     meshing = uncut.boundary.mesher(background)
-    if not problem.heat and is_unloaded(filled := uncut.solve_on(meshing)):
-        raise InputError(*idle_loads(filled))
 
     along, up = np.maximum(np.round(box / element), 1)
     pixels = Pixels(chart, (int(along), int(up)))

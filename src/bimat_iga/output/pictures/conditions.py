@@ -23,9 +23,10 @@ from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.tables.supports import Support
 from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.arrays import Complexes, Floats
+from bimat_iga.studies.registry import studies_of
 
 CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")
-_PROBE_COLOR, _HEAT_COLOR, _MASS_COLOR = "#1f5fbf", "#c2410c", "#6b4f2a"
+_PROBE_COLOR, _BAND_COLOR, _MASS_COLOR = "#1f5fbf", "#c2410c", "#6b4f2a"
 _SYMBOL = 0.024  # of the part's size
 _SLENDER = 2.5  # a part that is longer than this many roots of its box's area gets smaller symbols
 _ARROW = 3.0  # symbols long
@@ -222,22 +223,24 @@ def draw_conditions(ax: Axes, problem: Problem, boundary: Boundary, walls: Float
     outline, units = boundary.chart.outline, wording.Units(problem.domain.units)
 
     def marks() -> Iterator[Mark]:
-        for number, (support, place) in enumerate(zip(problem.supports, boundary.supports, strict=True), 1):
+        for number, (support, place) in enumerate(
+            zip(problem.supports, boundary.places_of("supports"), strict=True), 1
+        ):
             at = _support(_Pen(ax, outline, INK), support, place)
             yield Mark(f"S{number}", at, INK, wording.support_text(support, units))
-        for number, (load, ranges) in enumerate(zip(problem.loads, boundary.loads, strict=True), 1):
+        for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True), 1):
             color = CASE_COLORS[problem.cases.index(load.case) % len(CASE_COLORS)]
             in_case = f", in case “{plain(load.case)}”" * (len(problem.cases) > 1)
             acts_at = _load(_Pen(ax, outline, color), load, ranges, walls)
             yield Mark(f"L{number}", acts_at, color, wording.load_text(load, units) + in_case)
-        for number, (heat, ranges) in enumerate(zip(problem.heat, boundary.heat, strict=True), 1):
-            own_walls = walls if heat.edge == INTERFACE else _NO_WALLS
-            acts_at = _band(_Pen(ax, outline, _HEAT_COLOR), symbols.WAVE, ranges, own_walls)
-            yield Mark(f"H{number}", acts_at, _HEAT_COLOR, wording.heat_text(heat, units))
-        for number, (mass, ranges) in enumerate(zip(problem.masses, boundary.masses, strict=True), 1):
+        for study in studies_of(problem):
+            for tag, text, ranges, on_walls in study.edge_marks(problem, boundary):
+                acts_at = _band(_Pen(ax, outline, _BAND_COLOR), symbols.WAVE, ranges, walls if on_walls else _NO_WALLS)
+                yield Mark(tag, acts_at, _BAND_COLOR, text)
+        for number, (mass, ranges) in enumerate(zip(problem.masses, boundary.ranges_of("masses"), strict=True), 1):
             acts_at = _band(_Pen(ax, outline, _MASS_COLOR), symbols.BLOCK, ranges, _NO_WALLS)
             yield Mark(f"M{number}", acts_at, _MASS_COLOR, wording.mass_text(mass, units))
-        for number, (probe, ranges) in enumerate(zip(problem.probes, boundary.probes, strict=True), 1):
+        for number, (probe, ranges) in enumerate(zip(problem.probes, boundary.ranges_of("probes"), strict=True), 1):
             at = _probe(_Pen(ax, outline, _PROBE_COLOR), probe, ranges)
             yield Mark(f"P{number}", at, _PROBE_COLOR, f"{probe.name}: {wording.probe_text(probe)}")
 

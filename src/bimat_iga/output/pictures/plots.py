@@ -7,29 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from bimat_iga.accuracy.singular import Singularities, find_singularities
-from bimat_iga.analysis.loads import hole_walls
-from bimat_iga.analysis.modes import Mode, buckling_modes, natural_modes
+from bimat_iga.analysis.conditions import hole_walls
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.output.interface_table import interface_table
 from bimat_iga.output.pictures.canvas import Axes, legend, padded, set_frame
 from bimat_iga.output.pictures.conditions import CASE_COLORS, Mark, draw_conditions, mark_keys, write_tags
 from bimat_iga.output.pictures.layout import draw_design, draw_ignored, draw_mesh, material_keys
-from bimat_iga.output.pictures.views import (
-    View,
-    buckling_view,
-    deformed_view,
-    draw_view,
-    stress_view,
-    temperature_view,
-    vibration_view,
-)
+from bimat_iga.output.pictures.views import draw_view
 from bimat_iga.problem.wording import Units
-from bimat_iga.responses.modes import mode_number
-from bimat_iga.responses.probe import interface_table
-from bimat_iga.responses.selection import one_case
+from bimat_iga.responses.singularities import Singularities
+from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
+from bimat_iga.studies.registry import find_singularities
 
 LINE_COLORS = ("#2f6fab", "#c8452a", "#a88410", "#2e7d6b", "#5d4b90", "#6a4a2f")
 """Darker than the materials' fills, and in their order."""
@@ -76,45 +66,16 @@ def plot_problem(ax: Axes, solution: Solution) -> None:
     legend(ax, handles=[*material_keys(solution.problem), *ignored, *mark_keys(marks)], **_ABOVE)
 
 
-def _plot_view(ax: Axes, solution: Solution, view: View | None, singular: Singularities) -> None:
+def plot_view(ax: Axes, solution: Solution, view: View | None) -> None:
+    """Draw a field with its colour bar. A material that the design lacks has no view, and leaves the frame empty."""
     if view:
         ax.figure.colorbar(
-            draw_marked_view(ax, solution, view, singular),
+            draw_marked_view(ax, solution, view, find_singularities(solution)),
             cax=ax.inset_axes([1.03, 0, 0.035, 1]),
             label=Units(solution.problem.domain.units).label(view.label, view.quantity),
             extend="max" if view.top < view.peak else "neither",
         )
     _frame(ax, solution, ax.dataLim.get_points() if view else None)
-
-
-def plot_stress(ax: Axes, solution: Solution, material: str = "all", case: str | None = None) -> None:
-    """The von Mises stress in a load case, or the worst of all."""
-    singular, number = find_singularities(solution), None if case is None else one_case(solution, case)
-    _plot_view(ax, solution, stress_view(solution, singular, material, number), singular)
-
-
-def plot_deformed(ax: Axes, solution: Solution, case: str | None = None) -> None:
-    _plot_view(ax, solution, deformed_view(solution, one_case(solution, case)), find_singularities(solution))
-
-
-def _chosen(modes: Sequence[Mode], number: int) -> Mode:
-    if number > len(modes):
-        raise InputError(f"mode is {number}, but the part has {len(modes)} modes of this kind.")
-    return modes[number - 1]
-
-
-def plot_vibration(ax: Axes, solution: Solution, mode: int = 1) -> None:
-    found = _chosen(natural_modes(solution, mode_number(mode)), mode)
-    _plot_view(ax, solution, vibration_view(solution, found, mode), find_singularities(solution))
-
-
-def plot_buckling(ax: Axes, solution: Solution, mode: int = 1) -> None:
-    found = _chosen(buckling_modes(solution, mode_number(mode)), mode)
-    _plot_view(ax, solution, buckling_view(solution, found, mode), find_singularities(solution))
-
-
-def plot_temperature(ax: Axes, solution: Solution) -> None:
-    _plot_view(ax, solution, temperature_view(solution), find_singularities(solution))
 
 
 def _along_interface(ax: Axes, solution: Solution, lines: Mapping[str, tuple[str, str]], label: str) -> None:

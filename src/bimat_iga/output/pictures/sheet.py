@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.geometry.edges import EdgeRange
@@ -22,9 +21,11 @@ from bimat_iga.output.pictures import layout
 from bimat_iga.output.pictures.canvas import Axes, encoded, legend, padded, set_frame, write_at
 from bimat_iga.output.pictures.conditions import draw_conditions, mark_keys, stations_along, write_tags
 from bimat_iga.output.pictures.plots import PEAK, SINGULAR, draw_marked_view, draw_problem
-from bimat_iga.output.pictures.views import View, common_frame
+from bimat_iga.output.pictures.views import common_frame
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import Units, number, plain
+from bimat_iga.responses.singularities import Singularities
+from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
 # Lengths on the sheet are in inches.

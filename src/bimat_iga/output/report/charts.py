@@ -17,6 +17,7 @@ from bimat_iga.output.report.verdict import LimitRow
 from bimat_iga.output.report.viewer import data_address
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import Units
+from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
 _INCHES = 5.2, 2.7
@@ -27,7 +28,7 @@ _FRAME = 1000  # the longer side of a design's frame, in the units of its paths
 _PIXEL = 0.25  # in those units: a path may stray this far
 
 
-class Chart(NamedTuple):
+class ReportChart(NamedTuple):
     title: str
     caption: str
     image: str
@@ -41,16 +42,21 @@ def _drawn(draw: Callable[[Axes], None]) -> str:
     return data_address(figure)
 
 
-def interface_charts(solution: Solution) -> Iterator[Chart]:
+def interface_charts(solution: Solution, views: Sequence[View]) -> Iterator[ReportChart]:
+    """ReportChart the stress and the tractions along the interface, if the report shows any stress."""
     connectivity = solution.mesh.connectivity
-    if solution.problem.only_heat or not (solution.problem.is_loaded or solution.problem.heat):
+    if not any(view.quantity == "stress" for view in views):
         return
     if len(connectivity.interface):
         caption = "The von Mises stress on each side, in the worst load case. interface.csv holds the numbers."
-        yield Chart("Stress along the interface", caption, _drawn(partial(plots.plot_interface, solution=solution)))
+        yield ReportChart(
+            "Stress along the interface", caption, _drawn(partial(plots.plot_interface, solution=solution))
+        )
     if len(connectivity.bonded):
         caption = "The force per area that the bond carries: across it, and along it."
-        yield Chart("Tractions along the interface", caption, _drawn(partial(plots.plot_tractions, solution=solution)))
+        yield ReportChart(
+            "Tractions along the interface", caption, _drawn(partial(plots.plot_tractions, solution=solution))
+        )
 
 
 def _history(ax: Axes, history: Sequence[Mapping[str, float]], column: str, unit: str, row: LimitRow | None) -> None:
@@ -71,16 +77,18 @@ def _goal(problem: Problem) -> str:
     return f"What the run minimizes, scaled by the start. The problem asks to {goal.sense} {' with '.join(terms)}."
 
 
-def history_charts(problem: Problem, progress: Progress, limits: Sequence[LimitRow]) -> Iterator[Chart]:
+def history_charts(problem: Problem, progress: Progress, limits: Sequence[LimitRow]) -> Iterator[ReportChart]:
     """Of the objective and of each limit. The columns of a volume fraction and of the compliance have shorter names."""
     draw, units = partial(_history, history=progress.log.rows), Units(problem.domain.units)
     stages = " In the grey stage, densities found the layout." * bool(progress.log.layout_history)
-    yield Chart("Objective", _goal(problem) + stages, _drawn(partial(draw, column="objective", unit="", row=None)))
+    yield ReportChart(
+        "Objective", _goal(problem) + stages, _drawn(partial(draw, column="objective", unit="", row=None))
+    )
     for row in limits[:_MOST_LIMITS]:
         name = row.check.name
         if column := next((own for own in (name, name.partition("_")[2]) if own in progress.log.history[-1]), None):
-            image = _drawn(partial(draw, column=column, unit=units.of(row.term.quantity), row=row))
-            yield Chart(row.term.name, f"The dashed line is the limit, {row.bound}.", image)
+            image = _drawn(partial(draw, column=column, unit=units.of(row.caption.quantity), row=row))
+            yield ReportChart(row.caption.name, f"The dashed line is the limit, {row.bound}.", image)
 
 
 def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:

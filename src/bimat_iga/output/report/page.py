@@ -12,11 +12,11 @@ from bimat_iga.optimization.progress import Progress
 from bimat_iga.output.findings import Findings
 from bimat_iga.output.pictures.layout import fills
 from bimat_iga.output.pictures.sheet import size_text
-from bimat_iga.output.pictures.views import View
 from bimat_iga.output.report import charts, tables, verdict
-from bimat_iga.output.report.terms import MODELS
+from bimat_iga.output.report.captions import MODELS
 from bimat_iga.output.report.viewer import viewer
 from bimat_iga.problem.wording import Units, plain
+from bimat_iga.responses.views import View
 
 
 def _template() -> jinja2.Template:
@@ -51,7 +51,7 @@ def report_html(
         figures=list(tables.figure_rows(problem, summary, findings, outline.size)),
         mesh=list(tables.mesh_rows(problem, summary)),
         estimate=summary.get("error_estimate"),
-        along_interface=list(charts.interface_charts(solution)),
+        along_interface=list(charts.interface_charts(solution, views)),
         histories=list(charts.history_charts(problem, progress, limits)) if progress else [],
         designs=charts.design_frames(solution, progress) if progress else None,
     )

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bimat_iga.accuracy.estimate import Key
 from bimat_iga.output.findings import Findings
 from bimat_iga.output.pictures.layout import fills
-from bimat_iga.output.report.terms import FIGURES, MESH, PROPERTIES, Term, figure_term, probe_term, share_term
+from bimat_iga.output.report.captions import FIGURES, MESH, PROPERTIES, figure_caption, share_caption
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
+from bimat_iga.studies.registry import studies_of
+from bimat_iga.studies.study import Caption, Key
 
 _ROUNDING = 1e-9  # of the largest reaction
 
@@ -30,32 +31,32 @@ def _lookup(tables: Any, key: Key) -> Any:
     return tables if tables != {} else None
 
 
-def _stress_terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
+def _stress_captions(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Caption]]:
     in_case = ", in the worst case" if len(problem.cases) > 1 else ""
     beside = "On its side of the edges that the design makes."
     for name, peaks in summary["stress"].items():
         if peaks["max"] is not None:
             title, where = f"Largest stress in {name}", wording.place(peaks["at"], size)
-            yield ("stress", name, "max"), Term(title, "stress", f"Von Mises, at {where}{in_case}.")
-            yield ("stress", name, "interface_max"), Term(f"{title} on the interface", "stress", beside)
+            yield ("stress", name, "max"), Caption(title, "stress", f"Von Mises, at {where}{in_case}.")
+            yield ("stress", name, "interface_max"), Caption(f"{title} on the interface", "stress", beside)
 
 
-def _terms(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Term]]:
-    yield from _stress_terms(problem, summary, size)
+def _captions(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Caption]]:
+    yield from _stress_captions(problem, summary, size)
     bonded = sum(peaks["interface_max"] is not None for peaks in summary["stress"].values()) > 1
-    for key, term in FIGURES.items():
+    for key, caption in FIGURES.items():
         if isinstance(listed := summary.get(key), list):
             for k in range(len(listed)):
-                yield (key, str(k)), Term(f"{term.name} {k + 1}", term.quantity, "" if k else term.meaning)
+                yield (key, str(k)), Caption(f"{caption.name} {k + 1}", caption.quantity, "" if k else caption.meaning)
         elif bonded or "traction" not in key:
-            yield tuple(key.split(".")), figure_term(problem, key)
+            yield tuple(key.split(".")), figure_caption(problem, key)
     for name in problem.materials.names if len(problem.materials.names) > 2 else ():
-        yield ("volume_fractions", name), share_term(name)
-    for probe in problem.probes:
-        yield ("probes", probe.name), probe_term(probe)
+        yield ("volume_fractions", name), share_caption(name)
+    for study in studies_of(problem):
+        yield from study.own_captions(problem, summary)
     for name in summary["min_width"]:
         disc = "The widest disc that fits along all of its designed edges."
-        yield ("min_width", name), Term(f"Least width of {name}", "length", disc)
+        yield ("min_width", name), Caption(f"Least width of {name}", "length", disc)
 
 
 def _percent(change: float | None) -> str:
@@ -66,25 +67,25 @@ def _percent(change: float | None) -> str:
 
 def figure_rows(problem: Problem, summary: dict[str, Any], findings: Findings, size: float) -> Iterator[Row]:
     units = wording.Units(problem.domain.units)
-    for key, term in _terms(problem, summary, size):
+    for key, caption in _captions(problem, summary, size):
         if (value := _lookup(summary, key)) is None:
             continue
-        text, error = units.text(value, term.quantity, 5), _percent(_lookup(summary.get("error_estimate"), key))
+        text, error = units.text(value, caption.quantity, 5), _percent(_lookup(summary.get("error_estimate"), key))
         if key not in findings.away:
-            yield Row(term.name, term.meaning, text, error)
+            yield Row(caption.name, caption.meaning, text, error)
             continue
-        yield Row(term.name, term.meaning, text, mesh_dependent=True)
+        yield Row(caption.name, caption.meaning, text, mesh_dependent=True)
         if (away := findings.away[key]) is not None:
             apart = f"Further than {units.text(findings.singular.radius, 'length', 3)} from each of them."
-            yield Row("… away from singular points", apart, units.text(away, term.quantity, 5), error)
+            yield Row("… away from singular points", apart, units.text(away, caption.quantity, 5), error)
 
 
 def mesh_rows(problem: Problem, summary: dict[str, Any]) -> Iterator[Row]:
     units = wording.Units(problem.domain.units)
-    for key, term in MESH.items():
+    for key, caption in MESH.items():
         value = summary[key]
-        text = f"{value:,}" if isinstance(value, int) else units.text(value, term.quantity, 2)
-        yield Row(term.name, term.meaning, text)
+        text = f"{value:,}" if isinstance(value, int) else units.text(value, caption.quantity, 2)
+        yield Row(caption.name, caption.meaning, text)
 
 
 def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
@@ -92,8 +93,8 @@ def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
     units = wording.Units(problem.domain.units)
     for (name, color), material in zip(fills(problem).items(), problem.materials.listed, strict=True):
         given = {entry.name for entry in fields(material) if getattr(material, entry.name) != entry.default}
-        stated = [(term, getattr(material, key)) for key, term in PROPERTIES.items() if key in given]
-        texts = [f"{term.name} {units.text(value, term.quantity)}" for term, value in stated]
+        stated = [(caption, getattr(material, key)) for key, caption in PROPERTIES.items() if key in given]
+        texts = [f"{caption.name} {units.text(value, caption.quantity)}" for caption, value in stated]
         yield name, color, ["Empty: the designed holes"] if material.void else texts
 
 

@@ -2,18 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from bimat_iga.accuracy.estimate import LISTS, Key
+from bimat_iga.accuracy.estimate import LISTS
 from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
-from bimat_iga.output.report.terms import LIMITS, Term, figure_term, probe_term, share_term
+from bimat_iga.output.report.captions import LIMITS, figure_caption, share_caption
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.stress import INTERFACE
+from bimat_iga.studies.elasticity.figures import probe_caption
+from bimat_iga.studies.study import Caption, Key
 
 
 class LimitRow(NamedTuple):
     check: LimitCheck
-    term: Term
+    caption: Caption
     """Its meaning says where the limit applied."""
     value: str
     bound: str
@@ -21,7 +23,7 @@ class LimitRow(NamedTuple):
     mesh_dependent: bool
 
 
-def _stress_term(problem: Problem, check: LimitCheck) -> Term:
+def _stress_caption(problem: Problem, check: LimitCheck) -> Caption:
     material = limited_material(problem, check.name)
     within = "in all materials" if material == "all" else f"in {material}"
     if check.where == INTERFACE:
@@ -35,23 +37,23 @@ def _stress_term(problem: Problem, check: LimitCheck) -> Term:
         reach += ", away from the singular points of supports and loads"
     if check.anywhere:
         reach += f". The largest anywhere is {wording.Units(problem.domain.units).text(check.anywhere, 'stress', 4)}"
-    return Term("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}.")
+    return Caption("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}.")
 
 
-def _term(problem: Problem, check: LimitCheck) -> Term:
+def _caption(problem: Problem, check: LimitCheck) -> Caption:
     kind, _, rest = check.name.partition(".")
     if kind == "max_stress":
-        return _stress_term(problem, check)
+        return _stress_caption(problem, check)
     if kind == "min_width":
-        return Term(f"Least width of {rest}", "length", "A disc this wide fits along all of its designed edges.")
+        return Caption(f"Least width of {rest}", "length", "A disc this wide fits along all of its designed edges.")
     if kind == "probes":
-        return probe_term(next(probe for probe in problem.probes if probe.name == rest.partition(".")[0]))
+        return probe_caption(next(probe for probe in problem.probes if probe.name == rest.partition(".")[0]))
     if kind not in LIMITS:
-        return Term(check.name, "", "Stated in Python.")
+        return Caption(check.name, "", "Stated in Python.")
     if rest:
-        return share_term(rest)
-    term = figure_term(problem, LIMITS[kind])
-    return term._replace(name=f"Lowest {term.name.lower()}") if LIMITS[kind] in LISTS else term
+        return share_caption(rest)
+    caption = figure_caption(problem, LIMITS[kind])
+    return caption._replace(name=f"Lowest {caption.name.lower()}") if LIMITS[kind] in LISTS else caption
 
 
 def _bounded_peaks(problem: Problem, check: LimitCheck) -> list[Key]:
@@ -78,11 +80,11 @@ def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
 def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
     units, rows = wording.Units(problem.domain.units), []
     for check in findings.limits:
-        term = _term(problem, check)
-        value = "none" if check.value is None else units.text(check.value, term.quantity, 5)
-        bound = f"{'≤' if check.sign > 0 else '≥'}\u00a0{units.text(check.bound, term.quantity)}"
+        caption = _caption(problem, check)
+        value = "none" if check.value is None else units.text(check.value, caption.quantity, 5)
+        bound = f"{'≤' if check.sign > 0 else '≥'}\u00a0{units.text(check.bound, caption.quantity)}"
         singular = any(key in findings.away for key in _bounded_peaks(problem, check))
-        rows.append(LimitRow(check, term, value, bound, _margin(check, units, term.quantity), singular))
+        rows.append(LimitRow(check, caption, value, bound, _margin(check, units, caption.quantity), singular))
     return rows
 
 

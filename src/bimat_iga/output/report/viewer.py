@@ -12,14 +12,15 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from bimat_iga.accuracy.singular import Singularities
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.output.pictures.canvas import Axes, encoded, set_frame
 from bimat_iga.output.pictures.layout import draw_ignored
 from bimat_iga.output.pictures.plots import draw_problem
-from bimat_iga.output.pictures.views import COLOR_MAP, View, common_frame, draw_view
+from bimat_iga.output.pictures.views import COLOR_MAP, common_frame, draw_view
 from bimat_iga.problem import wording
 from bimat_iga.problem.rules import Point
+from bimat_iga.responses.singularities import Singularities
+from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
 _INCHES = np.array([8.5, 5.5])  # that the frame fits into

@@ -67,8 +67,8 @@ class Material(Record):
         return not self.void and (isinstance(self.young, tuple) or self.expansions[0] != self.expansions[1])
 
     def _conflicts(self) -> Iterator[str]:
-        # A solid that only conducts heat needs neither. The problem asks for them if it has supports.
-        if self.void is False and (self.conductivity is None or (self.young, self.poisson) != (None, None)):
+        # A solid that is not strained needs neither. The problem asks for them if it solves a displacement.
+        if self.void is False and (self.young, self.poisson) != (None, None):
             yield from (f"{name} is missing. Add it." for name in ("young", "poisson") if getattr(self, name) is None)
         if not valid(self.young):
             return

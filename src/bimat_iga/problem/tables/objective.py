@@ -58,6 +58,10 @@ class Objective(Record):
         """The key that names f."""
         return "minimize" if self.maximize is None else "maximize"
 
+    def entries(self) -> dict[str, Any]:
+        """A figure that the user left open stays out of a written file, since not every problem has a compliance."""
+        return super().entries() | ({} if self.figure_stated else {"minimize": None})
+
     def _conflicts(self) -> Iterator[str]:
         if (self.minimize is None) == (self.maximize is None):
             yield "minimize or maximize: give exactly one of them."

@@ -1,1 +1,0 @@
-"""The equations, in UFL and nothing else."""

@@ -1,0 +1,90 @@
+"""The tables of a problem, and what follows from them together. `problem.py` adds the checks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from bimat_iga.problem import rules
+from bimat_iga.problem.rules import Record, key, table, tables, valid
+from bimat_iga.problem.tables.constraints import Constraints
+from bimat_iga.problem.tables.design import Design
+from bimat_iga.problem.tables.domain import Domain
+from bimat_iga.problem.tables.equations import EquationEntry
+from bimat_iga.problem.tables.heat import Heat
+from bimat_iga.problem.tables.loads import DEFAULT_CASE, Load
+from bimat_iga.problem.tables.materials import Materials
+from bimat_iga.problem.tables.mesh import Mesh
+from bimat_iga.problem.tables.modes import Buckling, CarriedMass, Vibration
+from bimat_iga.problem.tables.objective import Objective
+from bimat_iga.problem.tables.optimizer import Optimizer
+from bimat_iga.problem.tables.probes import Probe
+from bimat_iga.problem.tables.solver import Solver
+from bimat_iga.problem.tables.stress import Stress
+from bimat_iga.problem.tables.supports import Support
+
+
+@dataclass(frozen=True)
+class Statement(Record):
+    """While the checks run, a table that its own rules refused is `BROKEN`. `valid` tells those from the others."""
+
+    title: str = key(rules.text, "")
+    domain: Domain = key(table(Domain))
+    materials: Materials = key(table(Materials))
+    supports: Sequence[Support] = key(tables(Support), ())
+    loads: Sequence[Load] = key(tables(Load), ())
+    design: Design = key(table(Design), Design())
+    mesh: Mesh = key(table(Mesh), Mesh())
+    stress: Stress = key(table(Stress), Stress())
+    objective: Objective = key(table(Objective), Objective())
+    constraints: Constraints = key(table(Constraints), Constraints())
+    optimizer: Optimizer = key(table(Optimizer), Optimizer())
+    solver: Solver = key(table(Solver), Solver())
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """Warnings from reading the file."""
+    probes: Sequence[Probe] = key(tables(Probe), ())
+    masses: Sequence[CarriedMass] = key(tables(CarriedMass), ())
+    vibration: Vibration | None = key(table(Vibration), None)
+    buckling: Buckling | None = key(table(Buckling), None)
+    heat: Sequence[Heat] = key(tables(Heat), ())
+    equations: Sequence[EquationEntry] = key(tables(EquationEntry), ())
+
+    @property
+    def solves_elasticity(self) -> bool:
+        """Whether a displacement is solved. It is unless the problem states other equations and no supports."""
+        return bool(self.supports) or not (self.heat or self.equations)
+
+    @property
+    def only_heat(self) -> bool:
+        """Whether heat is solved, and no displacement."""
+        return bool(self.heat) and not self.supports
+
+    @property
+    def cases(self) -> list[str]:
+        """Names of the load cases, in the order in which they first appear: among the loads, then the supports."""
+        named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]
+        return list(dict.fromkeys(named)) or [DEFAULT_CASE]
+
+    def asking_for(self, table: str, figure: str) -> str | None:
+        """The key that asks for a kind of modes, if one does: their table, the objective, or a limit."""
+        if getattr(self, table) is not None:
+            return table
+        if valid(self.objective) and self.objective.figure == figure:
+            return f"objective.{self.objective.sense}"
+        if valid(self.constraints) and getattr(self.constraints, f"min_{figure}"):
+            return f"constraints.min_{figure}"
+        return None
+
+    @property
+    def natural_modes(self) -> int:
+        """How many are reported. An objective or a limit alone asks for the lowest."""
+        return self.vibration.modes if self.vibration else int(bool(self.asking_for("vibration", "frequency")))
+
+    @property
+    def buckling_modes(self) -> int:
+        return self.buckling.modes if self.buckling else int(bool(self.asking_for("buckling", "buckling_factor")))
+
+    @property
+    def is_loaded(self) -> bool:
+        """Whether a load or a support that moves can strain the part."""
+        expands = not valid(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
+        loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
+        return loaded or (expands and bool(self.heat)) or any(support.moves for support in self.supports)

@@ -1,0 +1,84 @@
+"""The responses of the geometry alone: volume fraction, mass and the length of the interface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import FINE_LENGTH, LENGTH, integrate
+from bimat_iga.forms.symbols import field
+from bimat_iga.problem.material_names import material_name
+from bimat_iga.problem.rules import argument
+from bimat_iga.problem.tables.materials import Materials
+from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+from bimat_iga.responses.fields import AT
+from bimat_iga.runtime.errors import InputError
+
+_NORMAL_MOTION = ufl.dot(field("velocity", 2), AT.n)
+
+
+def volume(solution: Solution, materials: tuple[int, ...]) -> Linearization:
+    """Return the volume of these materials. When their surface moves by V, it changes by ∫ V·n dS."""
+    mesh = solution.mesh
+    sides = np.concatenate([mesh.connectivity.outline(number) for number in materials])
+    batch = solution.sides(sides).with_fields(velocity=mesh.node_points)
+    if mesh.measure.revolved:
+        # The position has a divergence of 3. The radius raises the integrand's degree, so it needs a finer rule.
+        rule, size = FINE_LENGTH, float(integrate(_NORMAL_MOTION, FINE_LENGTH, batch)[0]) / 3
+    else:
+        rule, size = LENGTH, mesh.measure.thickness * mesh.enclosed_area(sides)
+    return Linearization(size, (Term(_NORMAL_MOTION, rule, batch, None, by="velocity"),))
+
+
+def surface(solution: Solution, sides: ElementBatch) -> Linearization:
+    """Return the area of the part's faces along these sides. For an unweighted batch, that is their length."""
+    term = Term(ufl.as_ufl(1.0), FINE_LENGTH, sides, None)
+    return Linearization(term.value(solution), (term,))
+
+
+@dataclass(frozen=True)
+class VolumeFraction(Response):
+    """The share of the domain's area that a material takes; in an axisymmetric part, of its volume."""
+
+    material: str | None = None
+    """If absent, all but the background: the inclusions and the holes."""
+
+    def __post_init__(self) -> None:
+        if self.material is not None:
+            object.__setattr__(self, "material", argument("material", self.material, material_name))
+
+    def counted(self, materials: Materials) -> set[int]:
+        """The numbers of the materials that count."""
+        return {materials.number(self.material)} if self.material else set(range(1, len(materials.names)))
+
+    def linearize(self, solution: Solution) -> Linearization:
+        materials, whole = solution.problem.materials, solution.model.boundary.volume
+        counted = self.counted(materials)
+        # A hole has no elements, so it is what the other materials leave.
+        with_hole = materials.hole in counted
+        part = volume(solution, tuple(sorted(set(materials.solids) - counted if with_hole else counted)))
+        slope = (-1 if with_hole else 1) / whole
+        return chain(np.clip(with_hole + slope * part.value, 0, 1), (slope, part))
+
+
+@dataclass(frozen=True)
+class Mass(Response):
+    """Of all solid."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        materials = solution.problem.materials
+        for name in materials.without_density:
+            raise InputError(f"materials.{name}.density is missing, and a mass needs it. Add it.")
+        densities = [(number, density) for number, density in enumerate(materials.densities) if density]
+        parts = [(density, volume(solution, (number,))) for number, density in densities]
+        return chain(sum(density * part.value for density, part in parts), *parts)
+
+
+@dataclass(frozen=True)
+class InterfaceLength(Response):
+    """Length of all interfaces, the holes' rims among them, in the plane."""
+
+    def linearize(self, solution: Solution) -> Linearization:
+        return surface(solution, solution.sides(solution.mesh.connectivity.interface_once).unweighted())

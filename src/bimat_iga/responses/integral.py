@@ -1,0 +1,121 @@
+"""The integrals that users write."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from bimat_iga.analysis.conditions import sides_under
+from bimat_iga.analysis.constants import MaterialConstant, Mixing
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.by_material import material_constants
+from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import AREA, FINE_LENGTH
+from bimat_iga.forms.symbols import in_our_symbols
+from bimat_iga.geometry.edges import select as select_edge
+from bimat_iga.problem.material_names import ALL, MATERIALS, material_or_all, number_of
+from bimat_iga.problem.places import edge_name
+from bimat_iga.problem.rules import argument
+from bimat_iga.responses.algebra import Linearization, Response, Term
+from bimat_iga.responses.fields import AT, Fields, Integrand
+from bimat_iga.responses.selection import case_named, elements_of, interface_of, materials_named
+from bimat_iga.runtime.arrays import Ints
+from bimat_iga.runtime.errors import ComputationError, InputError
+
+_ONE_LETTER_OFF = 0.85  # as difflib rates a word of six to nine letters
+
+
+def _given(expression: Expr, _: Fields) -> Expr:
+    return expression
+
+
+def _scalar_expression(integrand: Any) -> Expr:
+    """Return the UFL expression that a user's integrand stands for, and refuse anything else."""
+    if isinstance(integrand, ufl.Form):
+        raise InputError(
+            'integrand is a whole form. Leave out its measure, as in Integral(u**2, over="all"), '
+            "or pass the form itself as the objective."
+        )
+    # A UFL expression can be called too, which would evaluate it.
+    is_function = callable(integrand) and not isinstance(integrand, ufl.core.expr.Expr)
+    expression = integrand(AT) if is_function else integrand
+    if not isinstance(expression, ufl.core.expr.Expr | Real) or ufl.as_ufl(expression).ufl_shape:
+        raise InputError(
+            "integrand must be a scalar UFL expression, or a function that returns one, such as lambda at: at.u[0]."
+        )
+    return in_our_symbols(ufl.as_ufl(expression))
+
+
+def _place_name(value: str) -> str:
+    """Any name may be an edge's, but a slip in one of our own words is caught at once."""
+    name = edge_name(value)
+    meant = get_close_matches(name.lower(), [*MATERIALS, "interface"], n=1, cutoff=_ONE_LETTER_OFF)
+    if name.isalpha() and meant and meant != [name.lower()]:
+        raise InputError(f" is {name!r}. Did you mean {meant[0]}?")
+    return name.lower() if name.lower() in (*MATERIALS, "all") else name
+
+
+@dataclass(frozen=True)
+class Integral(Response):
+    """The integral of a scalar UFL expression, or of the one that `integrand(fields)` returns.
+
+    `over` is a material's name, "all", an edge's name, or "interface". On an edge or the
+    interface, `material` picks the side; "all" adds both. Without a `case`, the load cases add.
+    It is per unit of thickness in a flat part, and over the full turn in an axisymmetric one.
+    """
+
+    integrand: Integrand
+    over: str = "all"
+    material: str = "all"
+    case: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "over", argument("over", self.over, _place_name))
+        argument("material", self.material, material_or_all)
+        # The numbers that the function reads are fixed here and now.
+        object.__setattr__(self, "integrand", partial(_given, _scalar_expression(self.integrand)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle goes through the constructor, since UFL's cached hashes do not hold in another process."""
+        return Integral, (self.integrand, self.over, self.material, self.case)
+
+    def _edge_sides(self, solution: Solution) -> Ints:
+        try:
+            ranges = select_edge(solution.outline, self.over)
+        except InputError as error:
+            raise InputError(f"over names no material, so it must name an edge: {error}") from None
+        return sides_under(solution.mesh, ranges)
+
+    def linearize(self, solution: Solution) -> Linearization:
+        materials, connectivity = materials_named(solution, self.material), solution.mesh.connectivity
+        select: Callable[[Ints, int], ElementBatch]
+        if self.over == "interface":
+            rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
+        elif self.over != ALL and number_of(self.over, solution.problem.materials.names) is None:
+            sides = self._edge_sides(solution)
+            of_material = np.isin(connectivity.materials[sides // 4], materials)
+            rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
+        else:
+            both = tuple(set(materials) & set(materials_named(solution, self.over)))
+            rule, select, where = AREA, solution.elements, elements_of(solution, both)
+        expression = self.integrand(AT)
+        stated = material_constants(expression, solution.problem.materials)
+        constants = solution.spread({name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()})
+        terms = []
+        for case in case_named(solution, self.case):
+            # A coefficient that an equation holds too keeps the way in which that equation mixes it.
+            batch = select(where, case)
+            batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
+            terms.append(Term(expression, rule, batch, case))
+        value = sum(term.value(solution) for term in terms)
+        if not np.isfinite(value):
+            raise ComputationError(
+                f"An integrand is not finite somewhere over {self.over!r}. Guard its roots, logarithms and "
+                "divisions with ufl.conditional."
+            )
+        return Linearization(value, tuple(terms))

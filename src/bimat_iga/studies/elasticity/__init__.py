@@ -1,0 +1,1 @@
+"""Linear elasticity: the displacement and the stress under loads and supports."""

@@ -1,0 +1,50 @@
+"""Warnings about loads, supports and materials that may not mean what the user thinks."""
+
+from collections.abc import Iterator
+
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.problem.problem import Problem
+from bimat_iga.studies.elasticity.bearing import is_lopsided
+from bimat_iga.studies.elasticity.idle import idle_loads
+from bimat_iga.studies.elasticity.statics import statics_of
+
+_SAFE_CONTRAST = 1e9  # of two moduli: the soft material then keeps seven of the sixteen digits
+
+
+def _about_loads(solution: Solution) -> Iterator[str]:
+    boundary = solution.model.boundary
+    for number, (load, ranges) in enumerate(zip(solution.problem.loads, boundary.ranges_of("loads"), strict=True)):
+        if number in boundary.hard_points_of("loads"):
+            yield (
+                f"loads[{number}] is a true point force, since its point is inside the domain. The exact stress and "
+                "displacement are unbounded there, so they and the compliance grow with refinement. To spread it, "
+                "load the rim of a cutout."
+            )
+        if load.bearing and ranges and is_lopsided(boundary.chart.outline, ranges, load.bearing):
+            yield (
+                f"loads[{number}].bearing finds only a part of the half hole that it pushes on. Its pressure has the "
+                "stated total along the force, and also pushes sideways. That is right for half of a symmetric part."
+            )
+
+
+def _about_materials(problem: Problem) -> Iterator[str]:
+    later, earlier, contrast = problem.materials.contrast
+    if not 1 / _SAFE_CONTRAST <= contrast <= _SAFE_CONTRAST:
+        yield (
+            f"The {later}'s modulus is {contrast:.3g} times the {earlier}'s, so rounding may spoil the stresses in a "
+            "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
+        )
+    for name, material in zip(problem.materials.names, problem.materials.listed, strict=True):
+        if isinstance(material.young, tuple) and not material.void:
+            yield (
+                f"materials.{name} is orthotropic, and the von Mises stress is no failure criterion for it. Judge the "
+                "stresses along its axes, as by Tsai and Wu's criterion."
+            )
+
+
+def elastic_cautions(solution: Solution) -> Iterator[str]:
+    yield from idle_loads(solution)
+    yield from _about_loads(solution)
+    yield from _about_materials(solution.problem)
+    for index in statics_of(solution).holding.cut_off:
+        yield f"supports[{index}] holds nothing, since holes cut it off from the part."

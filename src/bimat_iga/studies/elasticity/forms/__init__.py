@@ -1,0 +1,1 @@
+"""The weak forms of linear elasticity, in UFL and nothing else."""

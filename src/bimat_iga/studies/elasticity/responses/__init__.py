@@ -1,0 +1,1 @@
+"""The numbers that follow from the displacement: compliance, probes, reactions and stresses."""

@@ -1,0 +1,189 @@
+"""Linear elasticity as a study. The other files of this folder do the work, and this one hands it to the package."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from bimat_iga.analysis.body import Attached, Loaded
+from bimat_iga.analysis.chain import Chain
+from bimat_iga.analysis.conditions import Boundary, Places, Placing
+from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.solve import SolvedField
+from bimat_iga.forms.batch import Constants
+from bimat_iga.forms.physics import Physics
+from bimat_iga.meshing.boundary import Ranges
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.domain import INTERFACE as WALLS
+from bimat_iga.problem.tables.objective import TRACTIONS
+from bimat_iga.problem.tables.stress import INTERFACE
+from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.of_mixtures import Relaxation
+from bimat_iga.responses.sampling import InterfaceCurve
+from bimat_iga.responses.selection import bounds_by_material
+from bimat_iga.responses.singularities import Singularities, SingularPoint
+from bimat_iga.responses.views import View
+from bimat_iga.runtime.arrays import Floats, Ints
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.mesh import SplineMesh
+from bimat_iga.studies.elasticity import figures
+from bimat_iga.studies.elasticity.cautions import elastic_cautions
+from bimat_iga.studies.elasticity.forms.hooke import elasticity
+from bimat_iga.studies.elasticity.idle import idle_loads, is_unloaded
+from bimat_iga.studies.elasticity.load_path import may_go_unused, pieces_under_loads, supported_pieces
+from bimat_iga.studies.elasticity.materials import elastic_constants, kinematics_of, law_of, solid_constants
+from bimat_iga.studies.elasticity.placing import place_entries, places_needing_solid
+from bimat_iga.studies.elasticity.responses.compliance import Compliance
+from bimat_iga.studies.elasticity.responses.displacement import Displacement
+from bimat_iga.studies.elasticity.responses.relaxed import relaxed
+from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
+from bimat_iga.studies.elasticity.singular import MaxStressAway, elastic_singularities
+from bimat_iga.studies.elasticity.statics import state_statics, statics_of
+from bimat_iga.studies.elasticity.views import all_views, chosen_deformation, chosen_stress
+from bimat_iga.studies.study import Caption, Key, PeakSearch, Reading, Study
+
+
+def _largest_stress(problem: Problem, material: str) -> MaxStress:
+    """Return the largest stress anywhere in a material, as the problem's [stress] table means it."""
+    return MaxStress(material) if problem.stress.counts_singular_points else MaxStressAway(material)
+
+
+class Elasticity(Study):
+    position = 1
+    load_path = Compliance()
+    captions = figures.CAPTIONS
+    limited_figures = {"max_compliance": "compliance", **{key: key for key in figures.TRACTION_KEYS}}
+
+    def applies(self, problem: Problem) -> bool:
+        return problem.solves_elasticity
+
+    def place(self, problem: Problem, placing: Placing) -> Places:
+        return place_entries(problem, placing)
+
+    def loaded_pieces(self, problem: Problem, boundary: Boundary, whole: SplineMesh, pieces: Ints) -> Loaded:
+        return pieces_under_loads(boundary, whole, pieces)
+
+    def attached(
+        self, problem: Problem, boundary: Boundary, whole: SplineMesh, pieces: Ints, loaded: Loaded
+    ) -> Attached:
+        return supported_pieces(problem, boundary, whole, pieces, loaded)
+
+    def solid_constants(self, problem: Problem, number: int, case: str) -> dict[str, float]:
+        """Return the constants of one solid in one load case. A study that refines this one may change them."""
+        return solid_constants(problem, number, case)
+
+    def solve_displacement(self, chain: Chain, physics: Physics, of_mesh: Constants) -> SolvedField:
+        """Solve this form of elasticity. `of_mesh` holds any constants of it that do not come from the materials."""
+        problem, by_material = chain.problem, []
+        for case in problem.cases:
+            of_solids = {number: self.solid_constants(problem, number, case) for number in problem.materials.solids}
+            by_material.append(elastic_constants(problem, of_solids))
+        return chain.solve(state_statics(chain, physics, by_material, of_mesh))
+
+    def solve(self, chain: Chain) -> None:
+        problem = chain.problem
+        self.solve_displacement(chain, elasticity(kinematics_of(problem), law_of(problem), bool(problem.heat)), {})
+
+    def standard_responses(self, problem: Problem) -> dict[str, Response]:
+        norm = stated_norm(problem.stress)
+        return {"compliance": Compliance(), **super().standard_responses(problem), "stress_norm": norm}
+
+    def objectives(self, problem: Problem) -> dict[str, Response]:
+        return {
+            **{probe.name: Displacement(probe.name) for probe in problem.probes},
+            **{name: StressNorm(quantity=name) for name in TRACTIONS},
+            "compliance": Compliance(),
+            "stress": _largest_stress(problem, problem.stress.material),
+        }
+
+    def limits(self, problem: Problem) -> Iterator[Limit]:
+        stated, stress = problem.constraints, problem.stress
+        if stated.max_compliance is not None:
+            yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
+        on_interface = stress.limits_hold(with_holes=problem.materials.hole is not None) == INTERFACE
+        for material, bound, name in bounds_by_material(problem, "max_stress"):
+            within = material or stress.material
+            yield Limit(MaxOnInterface(within) if on_interface else _largest_stress(problem, within), bound, 1.0, name)
+        for quantity in TRACTIONS:
+            if traction := getattr(stated, f"max_{quantity}"):
+                yield Limit(MaxOnInterface(quantity=quantity), traction, 1.0, f"max_{quantity}")
+        for probe in problem.probes:
+            for key, reading, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
+                if reading is not None:
+                    yield Limit(Displacement(probe.name), reading, sign, f"probes.{probe.name}.{key}")
+
+    def require_sensible_run(self, solution: Solution, figure: Response) -> None:
+        if is_unloaded(solution):
+            raise InputError(*idle_loads(solution))
+        problem = solution.problem
+        if isinstance(figure, Compliance | Displacement | MaxStress | StressNorm) and not problem.is_loaded:
+            raise InputError(
+                f"objective.{problem.objective.sense} is {problem.objective.figure!r}, which is zero without loads. "
+                'Add [[loads]], or give another objective, such as maximize = "frequency".'
+            )
+
+    def require_whole(self, solution: Solution, figure: Response) -> None:
+        for probe in solution.problem.probes:
+            Displacement(probe.name).linearize(solution)  # It refuses a probe that is cut off.
+
+    def unused_supports(self, solution: Solution) -> dict[str, bool]:
+        supports, cut_off = solution.problem.supports, statics_of(solution).holding.cut_off
+        return {f"supports[{index}]": may_go_unused(supports[index]) for index in cut_off}
+
+    def needs_solid(self, problem: Problem, boundary: Boundary) -> Iterable[tuple[str, Ranges | Floats]]:
+        return places_needing_solid(problem, boundary)
+
+    def supported_edges(self, problem: Problem, boundary: Boundary) -> Iterable[Ranges]:
+        return boundary.ranges_of("supports")
+
+    def drives_mixture(self, problem: Problem) -> bool:
+        moves = any(support.moves for support in problem.supports)
+        return moves or any(load.edge != WALLS for load in problem.loads)
+
+    def stiffnesses(self, problem: Problem) -> list[float]:
+        return [max(material.moduli) for material in problem.materials.listed]
+
+    def surrogate(self, response: Response, relaxation: Relaxation) -> Response | None:
+        return relaxed(response, relaxation)
+
+    def blank_figures(self, problem: Problem) -> dict[str, Any]:
+        return figures.blank_figures(problem)
+
+    def figures(self, solution: Solution) -> dict[str, Any]:
+        return figures.figures(solution)
+
+    def own_captions(self, problem: Problem, summary: Mapping[str, Any]) -> Iterator[tuple[Key, Caption]]:
+        for probe in problem.probes:
+            yield ("probes", probe.name), figures.probe_caption(probe)
+
+    def headline(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
+        return {"compliance": summary["compliance"] or None}  # A part may vibrate without any load.
+
+    def cautions(self, solution: Solution) -> Iterable[str]:
+        return elastic_cautions(solution)
+
+    def singular_points(self, solution: Solution) -> list[SingularPoint]:
+        return solution.once(elastic_singularities).points
+
+    def peaks(self, solution: Solution) -> Mapping[Key, PeakSearch]:
+        return figures.peaks(solution)
+
+    def blank_estimates(self, problem: Problem) -> Iterable[Key]:
+        return [("compliance",), *figures.stress_searches(problem), *((key,) for key in figures.TRACTION_KEYS)]
+
+    def readings(self, solution: Solution, singular: Singularities) -> Iterable[tuple[Key, Reading]]:
+        return figures.readings(solution, singular)
+
+    def views(self, solution: Solution) -> Iterable[View]:
+        is_strained = solution.problem.is_loaded or solution.problem.heat
+        return filter(None, all_views(solution)) if is_strained else ()
+
+    def plots(self, problem: Problem) -> Mapping[str, Callable[..., View | None]]:
+        return {"stress": chosen_stress, "deformed": chosen_deformation}
+
+    def point_data(self, solution: Solution) -> dict[str, Floats]:
+        return figures.point_data(solution)
+
+    def blank_interface_columns(self, problem: Problem) -> Iterable[str]:
+        return [*(f"von_mises_{name}" for name in problem.materials.names), *TRACTIONS]
+
+    def interface_columns(self, curve: InterfaceCurve) -> dict[str, Floats]:
+        return figures.interface_columns(curve)

@@ -1,0 +1,1 @@
+"""The user's own linear equations, stated as UFL forms."""

@@ -1,0 +1,1 @@
+"""Steady heat conduction."""

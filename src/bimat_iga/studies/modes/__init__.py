@@ -1,0 +1,1 @@
+"""Free vibration and linear buckling."""

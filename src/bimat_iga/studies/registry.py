@@ -1,0 +1,50 @@
+"""The list of all studies, and the questions that are put to them together."""
+
+from bimat_iga.analysis.solution import Model, Solution
+from bimat_iga.meshing.frame.sizing import HotSpots
+from bimat_iga.problem.problem import Problem
+from bimat_iga.responses.algebra import Response
+from bimat_iga.responses.singularities import Singularities, singularities_at
+from bimat_iga.responses.views import View
+from bimat_iga.studies.elasticity.study import Elasticity
+from bimat_iga.studies.equations.study import OwnEquations
+from bimat_iga.studies.heat.study import Conduction
+from bimat_iga.studies.modes.study import Modes
+from bimat_iga.studies.rubber.study import Rubber
+from bimat_iga.studies.study import Key, PeakSearch, Study
+
+STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), Conduction(), OwnEquations())
+"""In the order in which results list their figures. A problem's first study decides which solid belongs to the part."""
+
+
+def studies_of(problem: Problem) -> list[Study]:
+    """List the studies that a problem asks for. One that is a subclass of another takes that one's place."""
+    asked = [study for study in STUDIES if study.applies(problem)]
+    replaced = {base for study in asked for base in type(study).__mro__[1:]}
+    return [study for study in asked if type(study) not in replaced]
+
+
+def model_of(problem: Problem, hot_spots: tuple[HotSpots, ...] = (), splits: int = 0) -> Model:
+    """Make a problem ready for the analysis of many designs."""
+    return Model(problem, studies_of(problem), hot_spots, splits)
+
+
+def standard_responses(problem: Problem) -> dict[str, Response]:
+    """Name the responses that every result and every row of a history reports."""
+    return {name: own for study in studies_of(problem) for name, own in study.standard_responses(problem).items()}
+
+
+def find_singularities(solution: Solution) -> Singularities:
+    points = [point for study in studies_of(solution.problem) for point in study.singular_points(solution)]
+    return singularities_at(solution, points)
+
+
+def peak_searches(solution: Solution) -> dict[Key, PeakSearch]:
+    """Name the search behind each figure of result.json that is a largest stress."""
+    return {key: search for study in studies_of(solution.problem) for key, search in study.peaks(solution).items()}
+
+
+def views_of(solution: Solution) -> list[View]:
+    """List the views in the order in which their fields are solved. Drawing one then needs no other rank."""
+    studies = sorted(studies_of(solution.problem), key=lambda study: study.position)
+    return [view for study in studies for view in study.views(solution)]

@@ -1,0 +1,1 @@
+"""Elasticity with nearly incompressible solids."""
