@@ -17,7 +17,8 @@ from bimat_iga.analysis.coarse import coarsened
 from bimat_iga.analysis.solution import Model
 from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
-from bimat_iga.optimization import goals, iterate, loop
+from bimat_iga.optimization import goals
+from bimat_iga.optimization.exact import iterate, loop
 from bimat_iga.optimization.run import prepare_run
 from bimat_iga.optimization.stages import run_stages
 from bimat_iga.runtime import backend, parallel

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.checkpoint import read_checkpoint
+from bimat_iga.optimization.exact.iterate import assess
+from bimat_iga.optimization.exact.sign_off import sign_off
 from bimat_iga.optimization.goals import Goals, named_figures, smoothed
-from bimat_iga.optimization.iterate import assess
 from bimat_iga.optimization.progress import LayoutProgress, Progress
 from bimat_iga.optimization.run import prepare_run
-from bimat_iga.optimization.sign_off import sign_off
 from bimat_iga.optimization.stages import Iteration, first_layout, run_stages
 from bimat_iga.output import folder as files
 from bimat_iga.output.limits import check_limits, missed_limits, own_figure

@@ -17,9 +17,9 @@ from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.engines.tigar_plugin import TigarMesh, tigar_mesh
 from bimat_iga.forms.symbols import symbols_in
+from bimat_iga.optimization.exact.stopping import CONVERGED, REASONS
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Progress
-from bimat_iga.optimization.stopping import CONVERGED, REASONS
 from bimat_iga.output import folder as files
 from bimat_iga.output.cautions import cautions
 from bimat_iga.output.findings import Findings, examine

@@ -8,7 +8,7 @@ from cases import COARSE, circle, ellipse, plate
 
 import bimat_iga as bi
 from bimat_iga.analysis.coarse import coarsened
-from bimat_iga.optimization import loop
+from bimat_iga.optimization.exact import loop
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.sensitivity.verification import check_gradients

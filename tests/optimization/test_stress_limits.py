@@ -8,7 +8,7 @@ from cases import COARSE, HOLES, circle, plate
 
 import bimat_iga as bi
 from bimat_iga.cli.printing import print_summary
-from bimat_iga.optimization.curvature import stress_curvature
+from bimat_iga.optimization.exact.curvature import stress_curvature
 from bimat_iga.output.folder import write_problem
 from bimat_iga.studies.elasticity.singular import MaxStressAway
 

@@ -12,7 +12,8 @@ import numpy as np
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.edges import EdgeRange
 from bimat_iga.geometry.outline import TOUCH, Outline
-from bimat_iga.meshing.mesher import TURNING_ANGLE, Mesher
+from bimat_iga.meshing.frame.sizing import TURNING_ANGLE
+from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.mesh import default_cells, size_faults
 from bimat_iga.runtime.arrays import Floats, Mask

@@ -9,10 +9,10 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.starts.given import finds_layout
+from bimat_iga.optimization.exact.loop import first_progress, iterate
 from bimat_iga.optimization.layout.contours import fitted_design
 from bimat_iga.optimization.layout.descent import descend, gray_start
 from bimat_iga.optimization.layout.stage import Stage, prepare_stage
-from bimat_iga.optimization.loop import first_progress, iterate
 from bimat_iga.optimization.progress import LayoutProgress, Log, Progress
 from bimat_iga.optimization.run import Run
 from bimat_iga.problem.problem import Problem

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bimat_iga.optimization.exact.iterate import Iterate
+from bimat_iga.optimization.exact.merit import predicted_decrease
+from bimat_iga.optimization.exact.step import LIMITS, Step
 from bimat_iga.optimization.goals import FEASIBLE
-from bimat_iga.optimization.iterate import Iterate
-from bimat_iga.optimization.merit import predicted_decrease
 from bimat_iga.optimization.progress import Strategy
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import LIMITS, Step
 from bimat_iga.responses.algebra import Extreme
 from bimat_iga.runtime.arrays import Floats
 

@@ -9,10 +9,10 @@ import numpy as np
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design import widths
 from bimat_iga.design.widths import NarrowPlaces
-from bimat_iga.optimization.curvature import Curvature, stress_curvature
+from bimat_iga.optimization.exact.curvature import Curvature, stress_curvature
+from bimat_iga.optimization.exact.regularization import regularization
 from bimat_iga.optimization.goals import FEASIBLE, smoothed, true_value
 from bimat_iga.optimization.progress import Rank, Scales
-from bimat_iga.optimization.regularization import regularization
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses.algebra import Constant, Extreme, Linearization, Response, chain

@@ -9,10 +9,19 @@ from scipy.spatial import KDTree
 
 from bimat_iga.design.regions import MET
 from bimat_iga.design.widths import NarrowPlaces
+from bimat_iga.optimization.exact.step import (
+    BOX,
+    LIMITS,
+    Step,
+    box,
+    coefficient_bounds,
+    geometric,
+    of_width,
+    within_bounds,
+)
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
-from bimat_iga.optimization.step import BOX, LIMITS, Step, box, coefficient_bounds, geometric, of_width, within_bounds
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.inequalities import Inequalities
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bimat_iga.optimization.iterate import Iterate
+from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.progress import Progress, Row
 from bimat_iga.studies.registry import standard_responses
 

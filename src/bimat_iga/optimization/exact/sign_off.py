@@ -9,9 +9,9 @@ from dataclasses import replace
 from functools import partial
 
 from bimat_iga.accuracy.refinement import Refined, refine_to_tolerance
-from bimat_iga.optimization.adaptation import fitted_to
-from bimat_iga.optimization.iterate import assess
-from bimat_iga.optimization.loop import iterate
+from bimat_iga.optimization.exact.adaptation import fitted_to
+from bimat_iga.optimization.exact.iterate import assess
+from bimat_iga.optimization.exact.loop import iterate
 from bimat_iga.optimization.progress import Progress, Ranked
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS

@@ -19,8 +19,8 @@ from scipy import sparse
 
 from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import Width
-from bimat_iga.optimization.iterate import Iterate
-from bimat_iga.optimization.motion import Motion, contours_of, steepness
+from bimat_iga.optimization.exact.iterate import Iterate
+from bimat_iga.optimization.exact.motion import Motion, contours_of, steepness
 from bimat_iga.optimization.progress import Strategy
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian

@@ -16,17 +16,17 @@ from dataclasses import replace
 import numpy as np
 
 from bimat_iga.design.starts.given import finds_layout
-from bimat_iga.optimization.adaptation import after_trial, fitted_to
-from bimat_iga.optimization.correction import trial_design
-from bimat_iga.optimization.history import record
-from bimat_iga.optimization.iterate import Iterate, assess
-from bimat_iga.optimization.merit import gain_ratio
+from bimat_iga.optimization.exact.adaptation import after_trial, fitted_to
+from bimat_iga.optimization.exact.correction import trial_design
+from bimat_iga.optimization.exact.history import record
+from bimat_iga.optimization.exact.iterate import Iterate, assess
+from bimat_iga.optimization.exact.merit import gain_ratio
+from bimat_iga.optimization.exact.step import LIMITS, Step, find_step
+from bimat_iga.optimization.exact.stopping import is_stationary, stop_reason
+from bimat_iga.optimization.exact.topology import Removal, is_worthwhile, next_removal
 from bimat_iga.optimization.progress import Log, Progress, Ranked, Strategy
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import LIMITS, Step, find_step
-from bimat_iga.optimization.stopping import is_stationary, stop_reason
-from bimat_iga.optimization.topology import Removal, is_worthwhile, next_removal
 from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError, LoadPathError

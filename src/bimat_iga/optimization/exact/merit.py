@@ -8,9 +8,9 @@ as the step predicted them.
 
 import numpy as np
 
-from bimat_iga.optimization.iterate import Iterate
+from bimat_iga.optimization.exact.iterate import Iterate
+from bimat_iga.optimization.exact.step import LIMITS, Step
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import LIMITS, Step
 from bimat_iga.runtime.arrays import Floats
 
 

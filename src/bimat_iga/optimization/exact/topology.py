@@ -12,11 +12,11 @@ from scipy.spatial import KDTree
 
 from bimat_iga.design.features import NEIGHBOURHOOD, Feature, changes_topology, islands, thin_features, without
 from bimat_iga.design.regions import holding
-from bimat_iga.optimization.iterate import Iterate
+from bimat_iga.optimization.exact.iterate import Iterate
+from bimat_iga.optimization.exact.merit import merit_change
+from bimat_iga.optimization.exact.step import Step
 from bimat_iga.optimization.layout.ranking import ranked
-from bimat_iga.optimization.merit import merit_change
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.optimization.step import Step
 from bimat_iga.runtime.arrays import Floats
 
 

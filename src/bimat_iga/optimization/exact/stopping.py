@@ -3,7 +3,7 @@
 Any other end says what kept it from that.
 """
 
-from bimat_iga.optimization.iterate import Iterate
+from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.optimization.settings import SETTINGS
 

@@ -56,7 +56,7 @@ def _clusters(places: Floats, order: Ints, radii: Floats) -> Ints:
     return KDTree(places[centers]).query(places)[1]
 
 
-class _Samples(NamedTuple):
+class _StressSamples(NamedTuple):
     """Points at which the stress is watched, each in an element of the batch."""
 
     batch: ElementBatch
@@ -67,7 +67,7 @@ class _Samples(NamedTuple):
     """(6, n) the stress's square, the position, the normal, and the length for which each point stands."""
 
 
-def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Samples]:
+def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_StressSamples]:
     """Along the border and the rims of the places that are left out, wherever the stress is not far below its peak."""
     quantity, left_out = aggregate.maximum.place.quantity, aggregate.maximum.left_out(solution)
     least = (SETTINGS.piece_threshold * (aggregate.peak(solution) or 0)) ** 2
@@ -78,7 +78,7 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Sample
         table[-1] *= _RULE.weights
         counts = clearance(left_out, solution.outline.size, np.moveaxis(table[1:3], 0, -1)) > 0
         rows, columns = np.nonzero(counts & (table[0] > least))
-        yield _Samples(sides[rows], case, _RULE.points[columns], table[:, rows, columns])
+        yield _StressSamples(sides[rows], case, _RULE.points[columns], table[:, rows, columns])
         if left_out:
             rims = find_rims(
                 solution, SQUARES[quantity], solution.elements(aggregate.elements(solution), case), left_out
@@ -86,7 +86,7 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Sample
             no_normals = np.zeros((len(rims.rows), 2))
             table = np.c_[rims.between(rims.squares), rims.between(rims.positions), no_normals, rims.lengths].T
             high = table[0] > least
-            yield _Samples(rims.batch[rims.rows[high]], case, rims.places[high], table[:, high])
+            yield _StressSamples(rims.batch[rims.rows[high]], case, rims.places[high], table[:, high])
 
 
 def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float) -> Curvature | None:
