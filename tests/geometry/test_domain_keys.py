@@ -74,6 +74,8 @@ def test_units_as_people_type_them(typed, units):
     [
         ({"size": [1, 1], "outline": LEVER["outline"]}, "give exactly one"),
         ({"size": [1, 1], "units": "furlong"}, "units is 'furlong'. Use one of: um, mm, cm, m, in"),
+        ({"size": [1, 1], "drawn_in": "mm"}, "drawn_in goes with file"),
+        ({"size": [1, 1], "layers": []}, "the names of one or more layers"),
         ({"file": "absent.dxf"}, "file: absent.dxf: cannot read the file"),
         ({"file": __file__}, "is neither DXF nor STEP"),
         ({"outline": [[k, k * k] for k in range(10_001)]}, "from 2 to 10,000 corners"),

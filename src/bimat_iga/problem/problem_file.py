@@ -1,4 +1,4 @@
-"""The problem file: TOML in, TOML out, and overrides of single keys."""
+"""Read a problem from a TOML file, override single keys as `--set` does, and write a problem back as TOML."""
 
 import copy
 import os
@@ -23,39 +23,42 @@ from bimat_iga.problem.tables.domain import REGION_KEYS
 from bimat_iga.runtime.errors import InputError
 
 PYTHON_FUNCTION = "a Python function"
-"""Written for a traction that a file cannot hold."""
+"""This text is written in place of a traction that is a function, which a file cannot hold."""
 _TYPOGRAPHY = str.maketrans({"\u201c": '"', "\u201d": '"', "\u00a0": " ", "\u2212": "-", "\u200b": None})
 _ALTERNATIVES = {"design": START_KEYS, "domain": REGION_KEYS, "objective": ("minimize", "maximize")}
-"""For a table, the keys of which it takes only one. Setting one removes the others."""
+"""Each of these tables takes only one of these keys, so an override of one removes the others."""
 _PATH_KEYS = ("design.values", "design.picture", "domain.file")
+_BOOLEAN_VALUE = re.compile(r"^(\s*[\w.]+\s*=\s*)(true|false)\b", re.IGNORECASE | re.MULTILINE)
 
 
 def _parse(content: str) -> dict[str, Any]:
+    """Parse TOML. If that fails, try again without a word processor's quotes, and with True and False in lower case."""
     try:
         return tomllib.loads(content)
     except (ValueError, RecursionError) as error:
         reason = str(error)
-    # A word processor's quotes and a capital True are plain enough to mend.
-    mended = re.sub(
-        r"(?im)^(\s*[\w.]+\s*=\s*)(true|false)\b", lambda m: m[1] + m[2].lower(), content.translate(_TYPOGRAPHY)
-    )
+    mended = content.translate(_TYPOGRAPHY)
+    mended = _BOOLEAN_VALUE.sub(lambda match: match[1] + match[2].lower(), mended)
     if mended != content:
         return _parse(mended)
-    place = re.search(r"line (\d+)", reason)
-    line = content.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+
     cure = "Write key = value, with text in quotes and a point for decimals."
-    if "\\" in line:
-        cure = "Write paths with /, or in 'single quotes'."
-    raise InputError(f"this is not valid TOML: {reason}{': ' + line if line else ''}. {cure}")
+    if line_number := re.search(r"line (\d+)", reason):
+        line = content.split("\n")[int(line_number[1]) - 1].strip()[:80]
+        if line:
+            reason += f": {line}"
+        if "\\" in line:
+            cure = "Write paths with /, or in 'single quotes'."
+    raise InputError(f"this is not valid TOML: {reason}. {cure}")
 
 
-def _find(entries: dict[str, Any], name: str) -> str:
-    """The table's own spelling of a key."""
-    return next((known for known in entries if known.strip().lower() == name.lower()), name)
+def _spelling_in(table: dict[str, Any], name: str) -> str:
+    """Return a key as the table spells it, in whatever letter case. An absent key is returned as it is."""
+    return next((known for known in table if known.strip().lower() == name.lower()), name)
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
-    """Overrides from `key=value` texts. A value is TOML; a bare word is a string."""
+    """Parse the `key=value` texts of `--set`. A value is read as TOML, or else as a string without quotes."""
     overrides = {}
     for setting in settings:
         name, equals, value = setting.partition("=")
@@ -68,58 +71,69 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def _remove_alternatives(table: dict[str, Any], table_name: str, name: str) -> None:
+    """Remove the keys of a table that exclude the key of this name."""
+    alternatives = _ALTERNATIVES.get(table_name, ())
+    if name in alternatives:
+        for other in set(alternatives) - {name}:
+            table.pop(_spelling_in(table, other), None)
+
+
 def _override(entries: dict[str, Any], name: str, value: Any) -> None:
+    """Set the value at a path such as `loads.0.force` or `loads[0].force`. Missing tables on the way are created."""
     parts = re.sub(r"\[(\d+)\]", r".\1", name).split(".")
-    holder: Any = entries
+    is_empty_list = isinstance(value, list) and not value
+    container: Any = entries
     for depth, part in enumerate(parts):
-        if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
+        if isinstance(container, list) and part.isdecimal() and int(part) < len(container):
             slot: Any = int(part)
-        elif isinstance(holder, dict) and not part.isdecimal():
-            slot = _find(holder, part)
-            holder.setdefault(slot, {})
+        elif isinstance(container, dict) and not part.isdecimal():
+            slot = _spelling_in(container, part)
+            container.setdefault(slot, {})
+            if depth == 1 and not is_empty_list:
+                _remove_alternatives(container, parts[0].lower(), part.lower())
         else:
             raise InputError(
                 f"{name} cannot be set: {'.'.join(parts[:depth])} has no entry {part}. Lists count "
                 "from 0, as in loads.0.traction."
             )
-        alternatives = _ALTERNATIVES.get(parts[0].lower(), ()) if depth == 1 and isinstance(holder, dict) else ()
-        if part.lower() in alternatives and not (isinstance(value, list) and not value):
-            for other in set(alternatives) - {part.lower()}:
-                holder.pop(_find(holder, other), None)
         if depth == len(parts) - 1:
-            holder[slot] = copy.deepcopy(value) if isinstance(value, dict | list) else value
-        holder = holder[slot]
+            container[slot] = copy.deepcopy(value) if isinstance(value, dict | list) else value
+        container = container[slot]
 
 
-def _resolve(name: str, folders: list[Path]) -> Path:
-    """The file that a path means, also when it was typed on Windows or macOS."""
-    spellings = name, name.strip().replace("\\", "/"), *(unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+def _find_file(name: str, folders: list[Path]) -> Path:
+    """Find a file in one of the folders, also if its name has Windows' backslashes or macOS's decomposed accents."""
+    spellings = [name, name.strip().replace("\\", "/")]
+    spellings += [unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
     candidates = [folder / spelling for folder in folders for spelling in spellings]
     return next((path for path in candidates if os.path.exists(path)), candidates[0])
 
 
-def _resolved(value: Any, folders: list[Path]) -> Any:
-    """The value with its text, or that of its table's entries, taken for paths."""
+def _as_paths(value: Any, folders: list[Path]) -> Any:
+    """Replace a file's name, or each name in a table of them, by its path. Any other value is left as it is."""
     if isinstance(value, dict):
-        return {name: _resolved(entry, folders) for name, entry in value.items()}
-    return _resolve(value, folders) if isinstance(value, str) else value
+        return {name: _as_paths(entry, folders) for name, entry in value.items()}
+    return _find_file(value, folders) if isinstance(value, str) else value
 
 
 def read_tables(path: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """The file's tables, with overrides applied and paths resolved, and any warnings."""
-    content, guessed = read_text(path)
+    """Return the file's unchecked tables, with overrides applied and paths resolved, and any warnings."""
+    content, encoding_guessed = read_text(path)
     entries = _parse(content)
     notes: tuple[str, ...] = ()
-    if guessed and not str(entries).isascii():
+    if encoding_guessed and not str(entries).isascii():
         notes = (f"{path.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, save it as UTF-8.",)
     for name, value in overrides.items():
         _override(entries, name, value)
     for path_key in _PATH_KEYS:
+        folders = [path.parent]
+        if any(override.lower().startswith(path_key) for override in overrides):
+            folders.append(Path())  # A path on the command line may also be relative to the working directory.
         table_name, name = path_key.split(".")
-        table = entries.get(_find(entries, table_name))
-        if isinstance(table, dict) and (slot := _find(table, name)) in table:
-            typed = any(override.lower().startswith(path_key) for override in overrides)
-            table[slot] = _resolved(table[slot], [path.parent, Path()] if typed else [path.parent])
+        table = entries.get(_spelling_in(entries, table_name))
+        if isinstance(table, dict) and (slot := _spelling_in(table, name)) in table:
+            table[slot] = _as_paths(table[slot], folders)
     return entries, notes
 
 
@@ -134,10 +148,10 @@ def load_problem(path: str | os.PathLike[str], overrides: Mapping[str, Any] | No
 
 
 def as_tables(value: Any) -> Any:
-    """A problem, or any part of it, as the plain tables and lists of its file."""
+    """Convert a problem, or any part of it, to plain dicts and lists. Absent and empty keys are left out."""
     if isinstance(value, Record):
-        entries = value.entries().items()
-        return {name: plain for name, entry in entries if (plain := as_tables(entry)) not in (None, [], {})}
+        table = {name: as_tables(entry) for name, entry in value.entries().items()}
+        return {name: entry for name, entry in table.items() if entry not in (None, [], {})}
     if isinstance(value, tuple):
         return [as_tables(entry) for entry in value]
     if isinstance(value, Drawing | Picture):
@@ -146,7 +160,7 @@ def as_tables(value: Any) -> Any:
 
 
 def format_problem(problem: Problem) -> str:
-    """The text of a problem file in a run's folder, which reads its start and its drawing from copies beside it."""
+    """Format the problem file of a run's folder. It names the copies of its start and its drawing in that folder."""
     entries = as_tables(problem)
     if "values" in entries["design"]:
         files = design_files("start", problem.materials.names)

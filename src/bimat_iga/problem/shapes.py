@@ -17,38 +17,42 @@ SHAPE_KEYS = {
     "polygon": ("points",),
     "grid": ("count", "radius"),
 }
+DIMENSION_KEYS = ("center", "radius", "radii", "size", "points", "count")
 
 
 @dataclass(frozen=True)
 class Shape(Record):
-    """A circle, an ellipse, a rectangle, a polygon, or a grid of circles. `angle` is in degrees."""
+    """A shape is a circle, an ellipse, a rectangle, a polygon, or a grid of circles."""
 
     kind: str = key(choice(*SHAPE_KEYS))
-    """Which shape it is, and so which other keys it takes."""
+    """The kind of shape decides which other keys it needs, as `SHAPE_KEYS` lists."""
     center: Point | None = key(rules.point, None)
-    """Of a circle, an ellipse or a rectangle."""
+    """A circle, an ellipse or a rectangle has its centre here."""
     radius: float | None = key(positive, None)
-    """Of a circle, or of each circle of a grid."""
+    """A circle, or each circle of a grid, has this radius."""
     radii: Point | None = key(pair(positive), None)
-    """An ellipse's half axes along x and y, before it is turned."""
+    """An ellipse has these semi-axes along x and y, before it is rotated."""
     size: Point | None = key(pair(positive), None)
-    """A rectangle's width and height, before it is turned."""
+    """A rectangle has this width and height, before it is rotated."""
     angle: float = key(finite, 0.0)
-    """Turns an ellipse or a rectangle counter-clockwise about its centre."""
+    """An ellipse or a rectangle is rotated counter-clockwise about its centre by this many degrees."""
     points: Sequence[Point] | None = key(_corners, None)
-    """A polygon's corners."""
+    """A polygon has these corners."""
     count: tuple[int, int] | None = key(rules.pair_or_one(whole(1, _MOST_CIRCLES)), None)
-    """A grid's circles along x and y; one number serves for both."""
+    """A grid has this many circles along x and y. One number serves for both."""
     material: str | None = key(material_name, None)
-    """What a shape of the start holds; the second material if absent."""
+    """A shape of the starting design holds this material, by default the second one."""
 
     def _conflicts(self) -> Iterator[str]:
         if not valid(self.kind):
             return
         needed = SHAPE_KEYS[self.kind]
-        for name in ("center", "radius", "radii", "size", "points", "count"):
-            if (getattr(self, name) is None) == (name in needed):
-                fault = "is missing" if name in needed else "does not belong here"
-                yield f"{name} {fault}. Kind {self.kind} takes {' and '.join(needed)}."
+        cure = f"Kind {self.kind} takes {' and '.join(needed)}."
+        given = self._given(DIMENSION_KEYS)
+        for name in DIMENSION_KEYS:
+            if name in needed and name not in given:
+                yield f"{name} is missing. {cure}"
+            elif name in given and name not in needed:
+                yield f"{name} does not belong here. {cure}"
         if self.angle and self.kind in ("polygon", "grid"):
             yield f"angle does not turn a {self.kind}. Remove it."

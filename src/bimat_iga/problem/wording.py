@@ -1,7 +1,7 @@
 """Numbers, units and the entries of a problem, in the words that pictures and the report share."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,17 +22,18 @@ _SYSTEMS = {
     "m": ("m", "N", "Pa", "kg"),
     "in": ("in", "lbf", "psi", "(lbf·s²/in)"),
 }
-"""For each unit of length, the length, force, stress and mass that are customary with it, with time in seconds."""
+"""Each unit of length goes with these labels of length, force, stress and mass. Time is in seconds."""
 _PLAIN_RANGE = 1e-3, 1e7  # numbers in between need no exponent
 _PLACE_DIGITS = 4  # of the part's size
 
 
 def plain(text: str) -> str:
-    """The text on one line, without the control characters that no format can hold."""
+    """Put the text on one line, with spaces for the control characters that output formats cannot hold."""
     return re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", text)
 
 
 def number(value: float, digits: int = 4) -> str:
+    """Format a number with this many significant digits, as in 70000, 0.01235 or 2.1e11."""
     if value and not _PLAIN_RANGE[0] <= abs(value) < _PLAIN_RANGE[1]:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         return f"{float(mantissa):.{digits}g}e{int(exponent)}"
@@ -44,17 +45,19 @@ def pair(values: Sequence[float], digits: int = 6) -> str:
 
 
 def place(point: Point, size: float) -> str:
-    """A computed point, to the digits that matter in a part of this size."""
-    return pair(np.round(point, _PLACE_DIGITS - 1 - int(np.floor(np.log10(size)))).tolist(), 12)
+    """Format a computed point, rounded to the decimals that matter in a part of this size."""
+    decimals = _PLACE_DIGITS - 1 - int(np.floor(np.log10(size)))
+    return pair(np.round(point, decimals).tolist(), digits=12)
 
 
 @dataclass(frozen=True)
 class Units:
-    """A problem states only its unit of length. Without one, nothing is labelled."""
+    """The labels of all quantities follow from the problem's unit of length. Without one, nothing is labelled."""
 
     length: str | None
 
     def of(self, quantity: str) -> str:
+        """Return the unit of a quantity, such as "MPa" for "stress"."""
         if not self.length:
             return ""
         length, force, stress, mass = _SYSTEMS[self.length]
@@ -77,31 +80,41 @@ class Units:
         }[quantity]
 
     def text(self, value: float | Sequence[float], quantity: str, digits: int = 6) -> str:
-        """A number or a vector with its unit."""
+        """Format a number or a vector with its unit."""
         figure = pair(value, digits) if isinstance(value, Sequence) else number(value, digits)
         return f"{figure}\u00a0{self.of(quantity)}".rstrip()
 
     def label(self, words: str, quantity: str) -> str:
+        """Label an axis or a column, as in "x (mm)"."""
         return f"{words} ({self.of(quantity)})" if self.of(quantity) else words
 
 
 def where(entry: OnEdge) -> str:
+    """Say where an entry acts, in the terms in which the user stated it."""
     if point := getattr(entry, "point", None):
         return f"at {pair(point)}"
     if entry.edge == INTERFACE:
         return "on the walls of the holes"
-    if entry.edge is None and entry.near is None:
+    if entry.edge:
+        edge = f"on edge “{plain(entry.edge)}”"
+    elif entry.near:
+        edge = f"on the edge near {pair(entry.near)}"
+    elif entry.segment:
+        edge = f"on the segment near {pair(entry.segment)}"
+    else:
         return "on all solid"
-    edge = f"on the edge near {pair(entry.near)}" if entry.near else f"on edge “{plain(entry.edge or '')}”"
-    return edge + (f" from {number(entry.range[0], 6)} to {number(entry.range[1], 6)}" if entry.range else "")
+    if entry.range:
+        return f"{edge} from {number(entry.range[0], 6)} to {number(entry.range[1], 6)}"
+    return edge
 
 
 def support_text(support: Support, units: Units) -> str:
+    """Describe a support: its kind, its place, and any prescribed displacement."""
     along = {"xy": "x and y", "normal": "the normal"}.get(support.fix, support.fix)
     if support.stiffness:
         kind = f"spring of {units.text(support.stiffness, 'stiffness')} along {along}"
     elif support.fix == "xy":
-        kind = "pin" if support.point else "clamp"
+        kind = "fixed point" if support.point else "clamp"
     else:
         kind = f"roller that holds {along}"
     if not support.moves:
@@ -129,23 +142,34 @@ _OF_HEAT = {
     "ambient": ("ambient", "temperature"),
     "source": ("heat source per volume", ""),
 }
-"""For each key, its name and its quantity. The unit of heat does not follow from that of length."""
+"""These three tables map a key to its name and its quantity. The unit of heat does not follow from that of length."""
 
 
-def _given(entry: object, keys: dict[str, tuple[str, str]], units: Units) -> Iterator[str]:
+def _values_text(entry: object, keys: dict[str, tuple[str, str]], units: Units) -> str:
+    """List the values that the entry has for these keys, as in "force (0, -5) N and pressure 2 MPa"."""
+    texts = []
     for key, (name, quantity) in keys.items():
-        if (value := getattr(entry, key)) is not None:
-            yield f"{name} from a function" if callable(value) else f"{name} {units.text(value, quantity)}"
+        value = getattr(entry, key)
+        if callable(value):
+            texts.append(f"{name} from a function")
+        elif value is not None:
+            texts.append(f"{name} {units.text(value, quantity)}")
+    return " and ".join(texts)
 
 
 def load_text(load: Load, units: Units) -> str:
-    on_edge, everywhere = (" and ".join(_given(load, keys, units)) for keys in (_ON_EDGES, _EVERYWHERE))
-    return "; ".join(filter(None, [on_edge and f"{on_edge} {where(load)}", everywhere]))
+    """Describe a load: first what acts on its edge or point, and then what acts on all solid."""
+    texts = []
+    if on_edge := _values_text(load, _ON_EDGES, units):
+        texts.append(f"{on_edge} {where(load)}")
+    if everywhere := _values_text(load, _EVERYWHERE, units):
+        texts.append(everywhere)
+    return "; ".join(texts)
 
 
 def heat_text(heat: Heat, units: Units) -> str:
     within = f"in {plain(heat.material)}" if heat.material else where(heat)
-    return f"{' and '.join(_given(heat, _OF_HEAT, units))} {within}"
+    return f"{_values_text(heat, _OF_HEAT, units)} {within}"
 
 
 def mass_text(mass: CarriedMass, units: Units) -> str:
@@ -153,4 +177,5 @@ def mass_text(mass: CarriedMass, units: Units) -> str:
 
 
 def probe_text(probe: Probe) -> str:
-    return f"{'' if probe.point else 'mean '}displacement along {pair(probe.direction)} {where(probe)}"
+    reading = "displacement" if probe.point else "mean displacement"
+    return f"{reading} along {pair(probe.direction)} {where(probe)}"

@@ -11,18 +11,18 @@ from bimat_iga.problem.files.textfile import decode, read_bytes
 from bimat_iga.runtime.errors import InputError
 
 COPIES = {"dxf": "domain.dxf", "step": "domain.step"}
-"""For each format, the name of the copy in a run's folder."""
+"""A run's folder keeps its copy of the drawing under the name for its format."""
 BINARY_DXF = b"AutoCAD Binary DXF"
 _HEAD = 2**16  # bytes in which a format shows itself, after any comments
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """Two are equal if their bytes are, wherever they came from."""
+    """A drawing is the content of a DXF or STEP file. Two are equal if their bytes are, whatever their paths."""
 
     path: Path = field(compare=False)
     format: str
-    """Told from the content: "dxf" or "step"."""
+    """The format is "dxf" or "step". The content tells it, and the file's extension does not matter."""
     content: bytes = field(repr=False)
 
     def __fspath__(self) -> str:
@@ -30,7 +30,7 @@ class Drawing:
 
     @property
     def fingerprint(self) -> str:
-        """What a checkpoint remembers of it."""
+        """A checkpoint stores this text, to notice on resuming that the drawing has changed."""
         return f"a drawing with checksum {hashlib.sha256(self.content).hexdigest()[:16]}"
 
 
@@ -40,11 +40,12 @@ def _format(content: bytes) -> str | None:
     head = decode(content[:_HEAD])[0].upper()
     if "ISO-10303-21" in head and "HEADER" in head:
         return "step"
-    return "dxf" if "SECTION" in map(str.strip, head.split("\n")) else None
+    lines = [line.strip() for line in head.split("\n")]
+    return "dxf" if "SECTION" in lines else None
 
 
 def drawing(value: Any) -> Drawing:
-    """The rule of `domain.file`."""
+    """Check the value of `domain.file`, and read the file that it names."""
     if isinstance(value, Drawing):
         return value
     if not isinstance(value, str | os.PathLike) or not str(value).strip():

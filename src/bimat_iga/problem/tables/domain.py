@@ -17,13 +17,15 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
 EDGES = ("bottom", "right", "top", "left")
-"""The sides of a rectangle or a patch, counter-clockwise."""
+"""The sides of a rectangle or a patch have these names, in counter-clockwise order."""
 INTERFACE = "interface"
-"""The name of the edge that the design makes. No edge of the outline may take it."""
+"""The edge that the design makes has this name, so no edge of the outline may take it."""
 REGION_KEYS = ("size", "patch", "outline", "file")
-"""The ways to state the region, of which a domain takes one."""
+"""Each of these keys states the region, and exactly one must be present."""
 METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
-"""The length of each unit."""
+"""Each unit that a problem may have is this many metres long."""
+DRAWING_METRES = METRES | {"ft": 0.3048}
+"""A drawing may also be in feet."""
 _UNIT_SPELLINGS = {
     "μm": "um",
     "microm": "um",
@@ -33,6 +35,8 @@ _UNIT_SPELLINGS = {
     "centim": "cm",
     "inch": "in",
     "inches": "in",
+    "foot": "ft",
+    "feet": "ft",
 }
 _MOST_CUTOUTS = 2500  # a grid of 50 by 50, whose mesh already has some hundred thousand elements
 _HIGHEST_DEGREE = 10  # well above the 2 to 5 of CAD surfaces
@@ -43,13 +47,15 @@ _FLAT = 1e-12  # of a surface's extent: z may vary by rounding, and no more
 
 def _control_point(value: Any) -> tuple[float, ...]:
     point = listing(finite, "[x, y, weight]", 2, 3)(value)
-    if len(point) == 3 and point[2] <= 0:
+    if len(point) == 2:
+        return (*point, 1.0)
+    if point[2] <= 0:
         raise rules.refuse(value, "[x, y, weight] with a weight above 0")
-    return (*point, 1.0)[:3]
+    return point
 
 
 def _is_open(knots: Sequence[float], degree: int) -> bool:
-    """Whether a spline on these knots begins and ends at a control point, and is continuous between."""
+    """Tell whether a spline on these knots begins and ends at a control point, and is continuous in between."""
     repeats = np.unique(knots, return_counts=True)[1]
     rising = min(np.diff(knots)) >= 0
     clamped = repeats[0] == repeats[-1] == degree + 1
@@ -58,20 +64,20 @@ def _is_open(knots: Sequence[float], degree: int) -> bool:
 
 @dataclass(frozen=True)
 class Patch(Record):
-    """A NURBS surface: `points[i][j]` is (x, y, weight), with i along u."""
+    """A patch is a plane NURBS surface with the parameters u and v."""
 
     degree: tuple[int, int] = key(rules.pair_or_one(whole(1, _HIGHEST_DEGREE)))
-    """Along u and v; one number serves for both."""
+    """The patch has these degrees along u and v. One number serves for both."""
     knots: Sequence[Sequence[float]] = key(pair(listing(finite, "a list of knots", 4)))
-    """The open knot vectors along u and v."""
+    """The patch has these open knot vectors along u and v."""
     points: Sequence[Sequence[Sequence[float]]] = key(
         listing(listing(_control_point, "a list of two or more points", 2), "two or more rows of points", 2)
     )
-    """The control points. A missing weight is 1."""
+    """The control point `points[i][j]` is (x, y, weight), with i along u. A missing weight is 1."""
 
     @property
     def closes_along(self) -> int | None:
-        """The parameter at whose two ends the sides coincide, 0 for u and 1 for v; None if there is none."""
+        """The patch closes into a ring along this parameter, 0 for u or 1 for v. An open patch has None."""
         net = np.array(self.points)
         tolerance = _COINCIDENT * np.ptp(net[..., :2], axis=(0, 1)).max()
         for axis in (0, 1):
@@ -98,13 +104,15 @@ class Patch(Record):
 
 
 def sides_of(net: Floats) -> dict[str, Floats]:
-    """For each of `EDGES`, its row of an (along u, along v, k) net, in the direction of the rising parameter."""
-    return dict(zip(EDGES, (net[:, 0], net[-1], net[:, -1], net[0]), strict=True))
+    """Map each of `EDGES` to its row of an (along u, along v, k) control net, in the order of the rising parameter."""
+    return {"bottom": net[:, 0], "right": net[-1], "top": net[:, -1], "left": net[0]}
 
 
 def _patch(value: Any) -> Patch:
-    if all(hasattr(value, name) for name in ("knots", "degree", "points", "weights")) and not isinstance(value, Patch):
-        points = np.asarray(value.points)  # an igakit NURBS
+    """Check `patch`, which is a table, a Patch, or a NURBS surface of igakit."""
+    is_igakit = all(hasattr(value, name) for name in ("knots", "degree", "points", "weights"))
+    if is_igakit:
+        points = np.asarray(value.points)
         if points.ndim != 3 or np.ptp(points[..., 2]) > _FLAT * np.ptp(points):
             raise InputError(" is not a surface in the x-y plane. Give one that is.")
         net = np.dstack([points[..., :2], value.weights])
@@ -113,8 +121,9 @@ def _patch(value: Any) -> Patch:
 
 
 def edge_key(name: str) -> str:
-    """What two spellings of an edge's name share: letter case, spaces, hyphens and underscores do not matter."""
-    return re.sub(r"[\s_\-\u2010-\u2015]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+    """Normalize a name for comparison: in lower case, with one space for each run of spaces, dashes or underscores."""
+    lower_case = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_\-\u2010-\u2015]+", " ", lower_case).strip()
 
 
 def _new_edge_name(value: Any) -> str:
@@ -126,16 +135,16 @@ def _new_edge_name(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Corner(Record):
-    """A corner of a typed outline, and the edge that starts there."""
+    """A corner of a typed outline also describes the edge that starts there."""
 
     at: Point = key(rules.point)
-    """Where the two edges would meet without a fillet."""
+    """The two edges meet at this point, or would meet there without a fillet."""
     edge: str | None = key(_new_edge_name, None)
-    """The name of the edge to the next corner."""
+    """The edge to the next corner gets this name."""
     through: Point | None = key(rules.point, None)
-    """A point that makes that edge a circular arc."""
+    """The edge to the next corner is a circular arc through this point. By default it is straight."""
     fillet: float | None = key(rules.not_negative, None)
-    """The radius that rounds the corner."""
+    """The corner is rounded with this radius."""
 
 
 def _corner(value: Any) -> Corner:
@@ -147,10 +156,10 @@ _corners = listing(_corner, f"from 2 to {MOST_CORNERS:,} corners, such as [[0, 0
 
 @dataclass(frozen=True)
 class Cutout(Shape):
-    """A shape that is removed from the domain for good. A grid covers the domain's bounding box."""
+    """A cutout is a shape that is removed from the domain for good. A grid covers the domain's bounding box."""
 
     edge: str | None = key(_new_edge_name, None)
-    """The name of its rim."""
+    """The cutout's rim gets this name."""
 
     def _conflicts(self) -> Iterator[str]:
         yield from super()._conflicts()
@@ -158,49 +167,66 @@ class Cutout(Shape):
             yield "material does not belong to a cutout, which holds none. To keep a material, use design.keep."
 
 
-def _units(value: Any) -> str:
-    if isinstance(value, str):
-        word = re.sub(r"met(er|re)s?$", "m", unicodedata.normalize("NFKC", value).strip().casefold())
-        value = _UNIT_SPELLINGS.get(word, word)
-    return choice(*METRES)(value)
+def _unit_among(units: Mapping[str, float]) -> rules.Rule:
+    """Make the rule for a unit of length, which may be spelt out, as in "Millimetres" or "inch"."""
+
+    def rule(value: Any) -> str:
+        if isinstance(value, str):
+            word = unicodedata.normalize("NFKC", value).strip().casefold()
+            word = re.sub(r"met(er|re)s?$", "m", word)
+            value = _UNIT_SPELLINGS.get(word, word)
+        return choice(*units)(value)
+
+    return rule
 
 
-class _Unstated(float):
-    """A default that reads as a number, and can still be told from one that the user gave."""
+def _layers(value: Any) -> tuple[str, ...]:
+    names = value if isinstance(value, list | tuple | np.ndarray) else [value]
+    return listing(rules.text, 'the names of one or more layers, such as ["CUT"]', 1)(names)
+
+
+class _DefaultThickness(float):
+    """This type marks a thickness that the user did not state, and that a STEP plate may therefore replace."""
 
 
 def _thickness(value: Any) -> float:
-    return value if isinstance(value, _Unstated) else positive(value)
+    return value if isinstance(value, _DefaultThickness) else positive(value)
 
 
 @dataclass(frozen=True)
 class Domain(Record):
-    """A rectangle, a NURBS patch, a typed outline or a drawing, less any cutouts."""
+    """The domain is a rectangle, a NURBS patch, a typed outline or a drawing, less any cutouts."""
 
     size: Point | None = key(pair(positive), None)
-    """The width and height of a rectangle that starts at (0, 0)."""
+    """The region is a rectangle of this width and height, which starts at (0, 0)."""
     patch: Patch | None = key(_patch, None)
-    """Instead: a Patch or an igakit NURBS surface, in the x-y plane."""
+    """The region is this Patch or igakit NURBS surface, in the x-y plane."""
     model: str = key(choice("plane_stress", "plane_strain", "axisymmetric"), "plane_stress")
-    """Whether the stress or the strain across the plane is zero, or the part is turned about the y-axis."""
-    thickness: float = key(_thickness, _Unstated(1.0))
-    """Across the plane. If none is given, a STEP plate brings its own."""
+    """The part is in plane stress or plane strain, or it is a body of revolution about the y-axis."""
+    thickness: float = key(_thickness, _DefaultThickness(1.0))
+    """The part is this thick across its plane. If no thickness is given, a STEP plate brings its own."""
     outline: Sequence[Corner] | None = key(_corners, None)
-    """Instead of `size`: corners in either sense of rotation, each a Corner or a point."""
+    """The region has these corners, in either sense of rotation. Each is a Corner or a point."""
     file: Drawing | None = key(drawing, None)
-    """Instead of `size`: the name of a DXF drawing, or of a STEP face or plate."""
+    """The region is read from the DXF drawing, or the STEP face or plate, of this name."""
     cutouts: Sequence[Cutout] = key(rules.tables(Cutout), ())
-    """Shapes that are removed. They may cross the outline and each other."""
-    units: str | None = key(_units, None)
-    """Of length. A drawing in another unit is converted to it."""
+    """These shapes are removed. They may cross the outline and each other."""
+    units: str | None = key(_unit_among(METRES), None)
+    """The problem's lengths are in this unit. A drawing in another unit is converted to it."""
     stress_free_temperature: float | None = key(finite, None)
-    """The solved temperature, less this, strains the part; 0 if absent."""
+    """The part has no thermal strain where the solved temperature is this. The default is 0."""
     slit: bool = field(default=False, repr=False)
-    """Whether a patch's coinciding sides stay apart. The problem sets this if it has a condition on one of them."""
+    """A closed patch stays slit open if this is true. The problem sets it if it names a side that would be sewn."""
+    part: Point | None = key(rules.point, None)
+    """In a drawing of several parts, the region is the part that holds this point. The point is in `units`."""
+    layers: Sequence[str] | None = key(_layers, None)
+    """Only these layers of a DXF drawing hold the outline."""
+    drawn_in: str | None = key(_unit_among(DRAWING_METRES), None)
+    """The drawing's numbers are in this unit, whatever the file says."""
 
     @property
     def seam(self) -> int | None:
-        """The parameter along which a patch is sewn into a ring."""
+        """A closed patch is sewn into a ring along this parameter, 0 for u or 1 for v, unless it is slit."""
         return self.patch.closes_along if self.patch and not self.slit else None
 
     @property
@@ -209,11 +235,11 @@ class Domain(Record):
 
     @property
     def thickness_stated(self) -> bool:
-        return not isinstance(self.thickness, _Unstated)
+        return not isinstance(self.thickness, _DefaultThickness)
 
     @property
     def four_sided(self) -> bool:
-        """Whether it is a whole rectangle or a whole patch."""
+        """This is true of a rectangle or a patch without cutouts."""
         return bool(self.size or self.patch) and not self.cutouts
 
     def _conflicts(self) -> Iterator[str]:
@@ -221,6 +247,11 @@ class Domain(Record):
             yield "size or patch or outline or file: give exactly one of them."
         elif self.size and valid(self.size) and max(self.size) > _MOST_ASPECT * min(self.size):
             yield f"size has one side over {_MOST_ASPECT:,} times the other. Give both in the same unit."
+        if self.file is None:
+            for name in self._given(("part", "layers", "drawn_in")):
+                yield f"{name} goes with file, since it says how to read a drawing. Remove it."
+        elif self.layers and valid(self.file) and self.file.format == "step":
+            yield "layers goes with a DXF drawing, and file is a STEP model. Remove it, and pick a body with part."
         if self.revolved and valid(self.thickness) and self.thickness != 1:
             yield 'thickness does not go with model = "axisymmetric", which takes the full turn. Remove it.'
         if valid(self.cutouts):

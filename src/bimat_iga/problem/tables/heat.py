@@ -5,49 +5,51 @@ from dataclasses import dataclass
 
 from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import number_of
-from bimat_iga.problem.places import edge_name
+from bimat_iga.problem.places import EDGE_KEYS, edge_name
 from bimat_iga.problem.rules import Point, Record, finite, key, positive
 from bimat_iga.problem.tables.domain import INTERFACE
 
 _ON_EDGES = ("temperature", "flux", "film", "ambient")
-_PLACES = ("edge", "near", "range")
+_PLACES = (*EDGE_KEYS, "range")
 
 
 @dataclass(frozen=True)
 class Heat(Record):
-    """A fixed temperature, a flux or convection on an edge, or a source in the solid."""
+    """A heat entry puts a fixed temperature, a flux or convection on an edge, or a source in the solid."""
 
     edge: str | None = key(edge_name, None)
-    """Where it acts. "interface" is the walls of the designed holes."""
+    """The entry acts on the edge of this name. The name "interface" means the walls of the designed holes."""
     range: Point | None = key(rules.interval, None)
-    """The part of the edge that counts, as lengths along it."""
+    """The entry acts only between these two lengths along its edge."""
     temperature: float | None = key(finite, None)
-    """At which the edge is held."""
+    """The edge is fixed at this temperature."""
     flux: float | None = key(finite, None)
-    """Heat per time and area of the edge's face; positive goes in."""
+    """This much heat enters per time and per area of the edge's face."""
     film: float | None = key(positive, None)
-    """The coefficient of convection: heat per time, area and degree above `ambient`."""
+    """The film coefficient of convection is the heat that leaves per time, area and degree above `ambient`."""
     ambient: float | None = key(finite, None)
-    """The temperature of the surroundings."""
+    """The surroundings of a convecting edge have this temperature."""
     source: float | None = key(finite, None)
-    """Heat per time and volume."""
+    """The solid generates this much heat per time and volume."""
     material: str | None = key(rules.text, None)
-    """The material that holds the source; all solid if absent."""
+    """The source lies in this material, or by default in all solid."""
     near: Point | None = key(rules.point, None)
-    """Instead of `edge`: the smooth edge nearest this point."""
+    """The entry acts on the smooth edge, from corner to corner, that is nearest this point."""
+    segment: Point | None = key(rules.point, None)
+    """The entry acts on the one line, arc or spline that is nearest this point."""
 
     @property
     def outside(self) -> float | None:
-        """The temperature to which heat can leave here, if it can."""
+        """Heat can leave here toward this temperature, the fixed or the ambient one. A flux or a source has none."""
         return self.ambient if self.temperature is None else self.temperature
 
     def material_in(self, names: Sequence[str]) -> str | None:
-        """The one of these names that `material` means, whatever its letter case."""
+        """Find `material` among these names, whatever its letter case, and return it as they spell it."""
         number = number_of((self.material or "").strip(), names)
         return None if number is None else names[number]
 
     def heats(self, name: str) -> bool:
-        """Whether it is a source in the material of this name."""
+        """Tell whether this entry is a source in the material of this name."""
         if self.source is None:
             return False
         return self.material is None or self.material_in([name]) is not None
@@ -63,8 +65,8 @@ class Heat(Record):
             return
         if self.material is not None:
             yield "material goes with source. Remove it: an edge's condition acts on any solid there."
-        if len(self._given(("edge", "near"))) != 1:
-            yield "edge or near: give exactly one of them."
+        if len(self._given(EDGE_KEYS)) != 1:
+            yield "edge or near or segment: give exactly one of them."
         elif self.edge == INTERFACE and self.range is not None:
             yield f'range does not go with edge = "{INTERFACE}", which moves with the design. Remove it.'
         if self.temperature is not None and len(kinds) > 1:
@@ -74,5 +76,5 @@ class Heat(Record):
 
 
 def coldest(entries: Sequence[Heat]) -> float:
-    """The lowest temperature to which heat can leave. Rises of temperature count from it."""
+    """Return the lowest fixed or ambient temperature. Temperature rises are measured from it."""
     return min(entry.outside for entry in entries if entry.outside is not None)

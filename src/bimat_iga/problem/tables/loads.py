@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from bimat_iga.problem import rules
-from bimat_iga.problem.places import edge_name, place_conflicts
+from bimat_iga.problem.places import EDGE_KEYS, edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, finite, key, positive
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
@@ -12,11 +13,11 @@ from bimat_iga.runtime.arrays import Floats
 DEFAULT_CASE = "default"
 _ON_EDGES = ("traction", "pressure", "force", "bearing")
 _EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
-_PLACES = ("edge", "near", "range", "point", "width")
+_PLACES = (*EDGE_KEYS, "range", "point", "width")
 
 
 def case_fault(name: str | None, cases: Sequence[str]) -> str | None:
-    """Why a name does not pick one of the load cases. No name picks the only case, or the one that has none."""
+    """Say why a name picks none of the load cases, or return None. An absent name picks the only or default case."""
     if name is None and len(cases) > 1 and DEFAULT_CASE not in cases:
         return f"case is missing, and the problem has several. Name one of: {', '.join(cases)}."
     if name is not None and name not in cases:
@@ -24,46 +25,52 @@ def case_fault(name: str | None, cases: Sequence[str]) -> str | None:
     return None
 
 
+def _traction(value: Any) -> Any:
+    return value if callable(value) else rules.point(value)
+
+
 @dataclass(frozen=True)
 class Load(Record):
-    """A `traction` may be a function that takes one point (x, y) and returns (tx, ty)."""
+    """A load acts on an edge, at a point or on all solid, in one load case."""
 
     edge: str | None = key(edge_name, None)
-    """Where the load acts. A pressure may also act on "interface", the walls of the designed holes."""
+    """The load acts on the edge of this name. A pressure may act on "interface", the walls of the designed holes."""
     range: Point | None = key(rules.interval, None)
-    """The part of the edge that is loaded, as lengths along it."""
-    traction: Point | Callable[[Floats], Sequence[float]] | None = key(
-        lambda v: v if callable(v) else rules.point(v), None
-    )
-    """Force per area of the edge's face."""
+    """The load acts only between these two lengths along its edge."""
+    traction: Point | Callable[[Floats], Sequence[float]] | None = key(_traction, None)
+    """A traction is a force per area of the edge's face. It may be a function from one point (x, y) to (tx, ty)."""
     pressure: float | None = key(finite, None)
-    """Force per area of the edge's face; positive pushes inward."""
+    """A pressure is a normal force per area of the edge's face. A positive one pushes inward."""
     body_force: Point | None = key(rules.point, None)
-    """Force per volume, on all solid."""
+    """A body force is a force per volume, on all solid."""
     temperature_change: float | None = key(finite, None)
-    """Uniform, from the stress-free state."""
+    """The whole part is this much warmer than in its stress-free state."""
     case: str = key(case_name, DEFAULT_CASE)
     """Loads of one case act together."""
     near: Point | None = key(rules.point, None)
-    """Instead of `edge`: the smooth edge nearest this point."""
+    """The load acts on the smooth edge, from corner to corner, that is nearest this point."""
     force: Point | None = key(rules.point, None)
-    """A total force, spread evenly over the edge, or around `point`."""
+    """This total force is distributed evenly over the edge, or around `point`."""
     point: Point | None = key(rules.point, None)
-    """Instead of `edge`: where `force` acts. Inside the domain it is a true point force."""
+    """The `force` acts at this point, and not on an edge. Inside the domain it is a true point force."""
     width: float | None = key(positive, None)
-    """The length of boundary around `point` that takes the force; a fiftieth of the longer side if absent."""
+    """This length of the outline around `point` takes the force. The default is a fiftieth of the longer side."""
     bearing: Point | None = key(rules.point, None)
-    """A pin's total force in a round hole: a pressure that varies as the cosine, on the half that it pushes."""
+    """A pin pushes on a round hole with this total force, as a cosine pressure on half of the hole."""
     gravity: Point | None = key(rules.point, None)
-    """An acceleration, which acts on each material by its density."""
+    """This acceleration acts on each material in proportion to its density."""
     spin: float | None = key(finite, None)
-    """The angular velocity of an axisymmetric part about its axis, in radians per time."""
+    """An axisymmetric part rotates about its axis with this angular velocity, in radians per time."""
+    segment: Point | None = key(rules.point, None)
+    """The load acts on the one line, arc or spline that is nearest this point."""
 
     @property
     def has_force(self) -> bool:
-        """Whether it holds a load that is not zero, apart from a change of temperature."""
+        """This is true if the entry applies a force that is not zero. A change of temperature does not count."""
+        if self.pressure or self.spin or callable(self.traction):
+            return True
         vectors = self.traction, self.body_force, self.force, self.bearing, self.gravity
-        return bool(self.pressure or self.spin) or any(callable(vector) or any(vector or ()) for vector in vectors)
+        return any(any(vector) for vector in vectors if vector is not None)
 
     def _conflicts(self) -> Iterator[str]:
         kinds, places = self._given(_ON_EDGES), self._given(_PLACES)
@@ -72,8 +79,8 @@ class Load(Record):
         elif not kinds:
             if places:
                 yield f"{places[0]} goes with traction, pressure or force. Remove it: this load acts everywhere."
-        elif not self._given(("edge", "near", "point")):
-            yield 'edge is missing. Name one, such as "right", or give near or point.'
+        elif not self._given((*EDGE_KEYS, "point")):
+            yield 'edge is missing. Name one, such as "right", or give near, segment or point.'
         elif self.edge == INTERFACE:
             if others := [name for name in kinds + places if name not in ("pressure", "edge")]:
                 yield f'{others[0]} does not go with edge = "{INTERFACE}", which takes only a pressure. Remove it.'

@@ -19,28 +19,33 @@ _TOLERANCES = 1e-6, 0.5  # below the first, sampling a largest stress errs by mo
 
 @dataclass(frozen=True)
 class Mesh(Record):
+    """The mesh starts as a coarse lattice of cells, which the interface cuts and which is then subdivided."""
+
     cells: int | None = key(whole(1, _MOST_CELLS), None)
-    """Lattice cells along the longer side; they follow the knot spans if absent."""
+    """The lattice has this many cells along the longer side. By default they follow the level set's knot spans."""
     refine: int = key(whole(1, _MOST_LEVELS), 2)
-    """Levels of subdivision, each of which splits an element into four."""
+    """The mesh is subdivided this many times. Each level splits an element into four."""
     local: bool = key(flag, False)
-    """Whether to refine only toward the interface and the boundary."""
+    """If this is true, only the elements along the interface and the boundary are subdivided."""
     interface: str = key(choice("exact", "smoothed"), "exact")
-    """An exact interface lies on the zero contour; the smoothed one is that of Kosta and Amir."""
+    """An exact interface lies on the zero contour. The smoothed one is that of Kosta and Amir."""
     estimate_error: bool = key(flag, False)
-    """Whether to analyse the result again with one more level."""
+    """If this is true, the result is analysed again with one more level, to estimate its error."""
     tolerance: float | None = key(between(*_TOLERANCES), None)
-    """Refine until the estimated relative error of the result's figures is below this."""
+    """The result is refined until the estimated relative error of its figures is below this."""
 
 
 def default_cells(size: Sequence[float], spans: Sequence[int]) -> int:
-    """Cells along the chart's longer side. They follow the knot spans along it, or by area where that gives more."""
-    along_longer = spans[int(size[1] > size[0])]
-    by_area = max(size) * math.sqrt(spans[0] * spans[1] / (size[0] * size[1]))
-    return max(_FEWEST_CELLS, round(_CELLS_PER_SPAN * max(by_area, along_longer)))
+    """Choose the number of cells along the longer side of a box of this size, whose level set has these knot spans."""
+    width, height = size
+    spans_along_longer = spans[1] if height > width else spans[0]
+    # The longer side would hold this many knot spans if they were squares of the same area.
+    square_spans = max(size) * math.sqrt(spans[0] * spans[1] / (width * height))
+    return max(_FEWEST_CELLS, round(_CELLS_PER_SPAN * max(square_spans, spans_along_longer)))
 
 
 def too_large(elements: float) -> str:
+    """Word the refusal of a mesh with this many elements."""
     return (
         f"mesh.cells and mesh.refine ask for about {elements:,.0f} elements, which would need about "
         f"{elements * _BYTES_PER_ELEMENT / 2**30:,.0f} GiB of memory. The limits are {MAX_ELEMENTS:,} "
@@ -49,8 +54,9 @@ def too_large(elements: float) -> str:
 
 
 def size_faults(size: Sequence[float], spans: Sequence[int], mesh: Mesh) -> Iterator[str]:
-    """The fault of a mesh that is too large on a chart of this size, even before any contour cuts it."""
+    """Yield a fault if the mesh of a box of this size is too large, even before any contour cuts it."""
     cells = mesh.cells or default_cells(size, spans)
-    elements = cells * max(1, cells * min(size) / max(size)) * 4**mesh.refine
+    cells_across = max(1, cells * min(size) / max(size))
+    elements = cells * cells_across * 4**mesh.refine
     if elements > MAX_ELEMENTS or cells > MAX_CELLS:
         yield too_large(elements)

@@ -13,29 +13,31 @@ MOST_MODES = 100  # each takes about five solves, and a field in the ParaView fi
 @dataclass(frozen=True)
 class Vibration(Record):
     modes: int = key(whole(1, MOST_MODES), 6)
-    """How many natural frequencies are found, from the lowest."""
+    """This many natural frequencies are found, from the lowest."""
 
 
 @dataclass(frozen=True)
 class Buckling(Record):
     modes: int = key(whole(1, MOST_MODES), 6)
-    """How many positive factors of the loads are found, from the lowest of all load cases."""
+    """This many positive buckling factors are found, from the lowest of all load cases."""
 
 
 @dataclass(frozen=True)
 class CarriedMass(Record):
-    """A mass that is spread evenly along an edge. It vibrates with the part and has weight, but no stiffness."""
+    """A carried mass lies evenly along an edge. It vibrates with the part and has weight, but no stiffness."""
 
     edge: str | None = key(edge_name, None)
-    """The edge that carries it."""
+    """The mass lies on the edge of this name."""
     range: Point | None = key(rules.interval, None)
-    """The part of the edge that does, as lengths along it."""
+    """The mass lies only between these two lengths along its edge."""
     mass: float = key(positive)
-    """The total."""
+    """This is the total mass, and not a mass per length."""
     near: Point | None = key(rules.point, None)
-    """Instead of `edge`: the smooth edge nearest this point."""
+    """The mass lies on the smooth edge, from corner to corner, that is nearest this point."""
     point: Point | None = key(rules.point, None)
-    """Instead of `edge`: a point of the outline, around which a fiftieth of the longer side carries it."""
+    """The mass lies around this point of the outline, on a fiftieth of the part's longer side."""
+    segment: Point | None = key(rules.point, None)
+    """The mass lies on the one line, arc or spline that is nearest this point."""
 
     def _conflicts(self) -> Iterator[str]:
         yield from place_conflicts(self, self.point)

@@ -12,20 +12,21 @@ _MOST_ITERATIONS = 10**6  # far beyond the hundreds that a run takes
 
 
 def _layers(value: Any) -> int | str:
-    return (choice("interface") if isinstance(value, str) else whole(0, _MOST_LAYERS))(value)
+    rule = choice("interface") if isinstance(value, str) else whole(0, _MOST_LAYERS)
+    return rule(value)
 
 
 @dataclass(frozen=True)
 class Optimizer(Record):
     sensitivity: str = key(choice(*METHODS), "discrete")
-    """How gradients are found."""
+    """Gradients are exact for the discrete problem, Céa's shape derivative, or discrete on a reduced domain."""
     layers: int | str = key(_layers, 3)
-    """Rings of elements that the reduced gradient takes, or "interface" for its control points alone."""
+    """The reduced domain is this many rings of elements around the interface, or with "interface" its points alone."""
     max_iterations: int = key(whole(0, _MOST_ITERATIONS), 150)
-    """The run stops here at the latest."""
+    """The run stops after this many iterations at the latest."""
     tolerance: float = key(between(0, 1), 1e-4)
     """A feasible run stops once the objective keeps changing by less than this share; 0 never stops it."""
     move_limit: float | None = key(rules.number("a number above 0, up to 2", lambda x: 0 < x <= 2), None)
-    """The largest change of a coefficient in one step. Coefficients lie in [-1, 1], so 2 allows any."""
+    """A step changes each coefficient by at most this much. Coefficients lie in [-1, 1], so 2 allows any change."""
     nucleate: bool = key(flag, False)
-    """Whether new inclusions may appear."""
+    """If this is true, the start goes through the density stage, in which new inclusions may appear."""

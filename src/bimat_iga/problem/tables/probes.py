@@ -21,26 +21,28 @@ def _name(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Probe(Record):
-    """The mean displacement along a direction, over an edge or at a point."""
+    """A probe reads the displacement along a direction: at a point, or as its mean over an edge."""
 
     name: str = key(_name)
-    """Its name in the results, and for the objective."""
+    """The results report the probe under this name, and the objective may name it."""
     direction: Point = key(rules.direction)
-    """Its length does not matter."""
+    """The displacement is read along this vector, whose length does not matter."""
     edge: str | None = key(edge_name, None)
-    """The edge over which the mean is taken."""
+    """The mean is taken over the edge of this name."""
     range: Point | None = key(rules.interval, None)
-    """The part of the edge that counts, as lengths along it."""
+    """The mean is taken only between these two lengths along the edge."""
     point: Point | None = key(rules.point, None)
-    """Instead of `edge`: a point on the boundary or inside."""
+    """The displacement is read at this point, on the boundary or inside, and not over an edge."""
     near: Point | None = key(rules.point, None)
-    """Instead of `edge`: the smooth edge nearest this point."""
+    """The mean is taken over the smooth edge, from corner to corner, that is nearest this point."""
     case: str | None = key(case_name, None)
-    """The load case. It may be absent if there is only one, or one without a name."""
+    """The probe reads this load case. It may be absent if there is only one case, or one without a name."""
     min: float | None = key(finite, None)
-    """The least that a run allows."""
+    """The optimizer keeps the reading at or above this."""
     max: float | None = key(finite, None)
-    """The most that a run allows."""
+    """The optimizer keeps the reading at or below this."""
+    segment: Point | None = key(rules.point, None)
+    """The mean is taken over the one line, arc or spline that is nearest this point."""
 
     def _conflicts(self) -> Iterator[str]:
         yield from place_conflicts(self, self.point)

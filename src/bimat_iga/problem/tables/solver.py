@@ -10,7 +10,7 @@ from bimat_iga.runtime.errors import InputError
 
 
 def _options(value: Any) -> dict[str, Any]:
-    """PETSc ignores the letter case of an option's name, so each name gets one spelling."""
+    """Check `petsc_options`, and put each name in lower case without its dash. PETSc ignores letter case too."""
     if not isinstance(value, Mapping) or not all(isinstance(v, str | int | float) for v in value.values()):
         raise rules.refuse(value, 'a table such as { ksp_rtol = 1e-8, pc_type = "hypre" }')
     options = {}
@@ -25,8 +25,8 @@ def _options(value: Any) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Solver(Record):
     engine: str = key(choice("dolfin", "tigar"), "dolfin")
-    """What assembles the stiffness and the loads."""
+    """The engine assembles the stiffness matrix and the loads."""
     method: str = key(choice("direct", "iterative"), "direct")
-    """Sparse Cholesky, or conjugate gradients with algebraic multigrid."""
+    """The direct method is sparse Cholesky, and the iterative one is conjugate gradients with algebraic multigrid."""
     petsc_options: Mapping[str, Any] = key(_options, {})
-    """Passed to PETSc, with their names in lower case and without the leading dash."""
+    """These options are passed to PETSc."""

@@ -23,19 +23,19 @@ def _measure(value: Any) -> str:
 @dataclass(frozen=True)
 class Stress(Record):
     measure: str = key(_measure, Unstated("interface_mean"))
-    """Where the stress is sampled. A mean divides the integral by the area or the length."""
+    """The measure says where the p-norm samples the stress. A mean divides the integral by the area or the length."""
     material: str = key(material_or_all, ALL)
-    """Whose stress counts."""
+    """Only the stress in this material counts."""
     p: float = key(between(1, _HIGHEST_EXPONENT), 8.0)
-    """The exponent of the norm."""
+    """The p-norm has this exponent."""
     p_final: float | None = key(between(1, _HIGHEST_EXPONENT), None)
     """In a run the exponent doubles up to this one."""
     reference: float | None = key(positive, None)
-    """What the objective divides the measure by (f* of Kosta and Amir); the start's if absent."""
+    """The objective divides the p-norm by this stress, Kosta and Amir's f*. The default is the start's p-norm."""
     ignore: Sequence[Shape] = key(tables(Shape), ())
-    """Shapes in which the stress does not count, as around a clamp."""
+    """The stress does not count inside these shapes, which may surround the end of a clamp, for example."""
     where: str | None = key(choice(EVERYWHERE, INTERFACE), None)
-    """Where `max_stress` holds. If absent, a stated `measure` decides, and else whether the problem has holes."""
+    """The limit `max_stress` applies "everywhere" or on the "interface". `limits_hold` gives the default."""
 
     @property
     def measure_stated(self) -> bool:
@@ -43,11 +43,11 @@ class Stress(Record):
 
     @property
     def counts_singular_points(self) -> bool:
-        """Whether a largest stress includes the singular points of supports and loads: if `measure` alone is stated."""
+        """The largest stress includes the singular points of supports and loads if only `measure` is stated."""
         return self.measure_stated and self.where is None
 
     def limits_hold(self, with_holes: bool) -> str:
-        """Where `max_stress` holds in a problem with or without holes: "everywhere" or "interface"."""
+        """Say where `max_stress` applies in a problem with or without holes: "everywhere" or "interface"."""
         if self.where:
             return self.where
         if self.measure_stated:
@@ -55,13 +55,17 @@ class Stress(Record):
         return EVERYWHERE if with_holes else INTERFACE
 
     def entries(self) -> dict[str, Any]:
-        """A measure that the user left open stays out of a written file, since stating it would move the limits."""
-        return super().entries() | ({} if self.measure_stated else {"measure": None})
+        """Return the keys to be written. A default `measure` is left out, since stating it would move the limits."""
+        entries = super().entries()
+        if not self.measure_stated:
+            entries["measure"] = None
+        return entries
 
     def _conflicts(self) -> Iterator[str]:
-        if valid(self.ignore) and len(self.ignore) > _MOST_IGNORED:
-            yield f"ignore has {len(self.ignore):,} shapes, and the limit is {_MOST_IGNORED}. Join some in a polygon."
-        for index, shape in enumerate(self.ignore if valid(self.ignore) else ()):
+        ignored = self.ignore if valid(self.ignore) else ()
+        if len(ignored) > _MOST_IGNORED:
+            yield f"ignore has {len(ignored):,} shapes, and the limit is {_MOST_IGNORED}. Join some in a polygon."
+        for index, shape in enumerate(ignored):
             if shape.kind == "grid":
                 yield f"ignore[{index}] is a grid. Give its circles one by one."
             if shape.material:

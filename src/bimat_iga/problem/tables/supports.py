@@ -1,4 +1,4 @@
-"""`[[supports]]`: where the part is held, and the rigid motions that this leaves it."""
+"""`[[supports]]`: where the part is fixed, and the rigid-body motions that this leaves free."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,42 +11,46 @@ from bimat_iga.problem.rules import Point, Record, case_name, choice, key, posit
 from bimat_iga.problem.tables.domain import EDGES, Domain, sides_of
 from bimat_iga.runtime.arrays import Floats
 
-_ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no turn
+_ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no rotation
 _PARALLEL = 1e-4  # radians: the normals of a drawn line or circle are no more exact than this
 
 
 @dataclass(frozen=True)
 class Support(Record):
-    """Holds the `fix` components along an edge, a range of it, or at a point: rigidly, or by a spring."""
+    """A support fixes components of the displacement on an edge or at a point, rigidly or through a spring."""
 
     edge: str | None = key(edge_name, None)
-    """The edge that is held."""
+    """The support acts on the edge of this name."""
     range: Point | None = key(rules.interval, None)
-    """The part of the edge that is held, as lengths along it."""
+    """The support acts only between these two lengths along its edge."""
     point: Point | None = key(rules.point, None)
-    """Instead of `edge`: a point on the boundary or inside."""
+    """The support acts at this point, on the boundary or inside, and not on an edge."""
     fix: str = key(choice("x", "y", "xy", "normal"))
-    """The components of the displacement that are held. With "normal" the edge slides without friction."""
+    """These components of the displacement are fixed. With "normal" the edge slides without friction."""
     near: Point | None = key(rules.point, None)
-    """Instead of `edge`: the smooth edge nearest this point."""
+    """The support acts on the smooth edge, from corner to corner, that is nearest this point."""
     displacement: Point | None = key(rules.point, None)
-    """How far the support moves. Only the fixed components count."""
+    """The support moves by this prescribed displacement. Only the fixed components count."""
     case: str | None = key(case_name, None)
-    """The load case in which it moves; all if absent. In the others it stays put."""
+    """The support moves only in this load case, and stays at rest in the others. By default it moves in all."""
     stiffness: float | None = key(positive, None)
-    """Makes it a spring, with this total force per displacement."""
+    """The support is a spring with this total force per displacement. By default it is rigid."""
+    segment: Point | None = key(rules.point, None)
+    """The support acts on the one line, arc or spline that is nearest this point."""
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The axes along which it holds, whatever the direction of its edge."""
+        """The support fixes these axes, 0 for x and 1 for y. A support along the normal has none."""
         return tuple(axis for axis, name in enumerate("xy") if self.fix in (name, "xy"))
 
     @property
     def moves(self) -> bool:
-        return any(value and (self.fix == "normal" or axis in self.axes) for axis, value in enumerate(self.shift()))
+        """This is true if the support has a prescribed displacement along a direction that it may fix."""
+        axes = (0, 1) if self.fix == "normal" else self.axes
+        return any(self.shift()[axis] for axis in axes)
 
     def shift(self, case: str | None = None) -> Point:
-        """Its displacement in a load case, or without one wherever it has any."""
+        """Return the prescribed displacement in a load case. Without a case, return it as it was stated."""
         applies = case is None or self.case in (None, case)
         return self.displacement if self.displacement and applies else (0.0, 0.0)
 
@@ -61,24 +65,28 @@ class Support(Record):
 
 
 def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> str | None:
-    """The rigid motion, with its cure, that is left when (n, 2) points are held along (n, 2) unit directions.
+    """Describe, with its cure, a rigid-body motion that is left when (n, 2) points are fixed along (n, 2) directions.
 
-    A `revolved` body has only one: any other motion of its section stretches its rings.
+    The directions have unit length. The result is None if no motion is left. A `revolved` body can only slide along
+    its axis, since any other motion of its section stretches its rings.
     """
+    x_fixed, y_fixed = (np.abs(directions) > _PARALLEL).any(axis=0)
     if revolved:
-        held = (np.abs(directions[:, 1]) > _PARALLEL).any()
-        return None if held else "slide along its axis. Fix y at a point or along an edge"
-    for axis, name in enumerate("xy"):
-        if not (np.abs(directions[:, axis]) > _PARALLEL).any():
-            return f"slide along {name}. Fix {name} at a point or along an edge"
-    free = directions[0, ::-1] * [-1, 1]
-    if np.abs(directions @ free).max() <= _PARALLEL:
-        return "slide along ({:.3g}, {:.3g}). Hold that direction too".format(*free * np.sign(free[0]))
+        return None if y_fixed else "slide along its axis. Fix y at a point or along an edge"
+    if not x_fixed:
+        return "slide along x. Fix x at a point or along an edge"
+    if not y_fixed:
+        return "slide along y. Fix y at a point or along an edge"
+    across_first = np.array([-directions[0, 1], directions[0, 0]])
+    if np.abs(directions @ across_first).max() <= _PARALLEL:
+        x, y = across_first * np.sign(across_first[0])
+        return f"slide along ({x:.3g}, {y:.3g}). Hold that direction too"
 
-    # A turn about some centre is free if a translation can undo what a turn about the points' mean does.
+    # A rotation about some centre is free if a translation can undo what a rotation about the points' mean does.
     arms = points - points.mean(axis=0)
-    turned = arms[:, 0] * directions[:, 1] - arms[:, 1] * directions[:, 0]
-    resisted = np.abs(turned - directions @ np.linalg.lstsq(directions, turned, rcond=None)[0]).max()
+    by_rotation = arms[:, 0] * directions[:, 1] - arms[:, 1] * directions[:, 0]
+    translation = np.linalg.lstsq(directions, by_rotation, rcond=None)[0]
+    resisted = np.abs(by_rotation - directions @ translation).max()
     oblique = (directions != 0).all(axis=1)
     if oblique.any() and resisted <= _PARALLEL * np.abs(arms[oblique]).max():
         return "rotate, since sliding on a circle stops no turn about its centre. Hold one more point or edge"
@@ -87,25 +95,27 @@ def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> s
     return None
 
 
-def _net(domain: Domain) -> Floats:
-    """(along u, along v, 2) control points; a rectangle has its corners."""
+def _control_net(domain: Domain) -> Floats:
+    """Return the (along u, along v, 2) control points of a patch, or the corners of a rectangle in that form."""
     if domain.patch:
         return np.array(domain.patch.points)[..., :2]
     return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
 
 
 def support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str]:
-    """A rigid motion that shows without the outline: on four sides, with supports along the axes."""
-    plain = all(support.axes and (support.point or support.edge in EDGES) for support in supports)
-    if not (domain.four_sided and plain):
+    """Yield a fault if the supports leave a rigid-body motion free, as far as that shows without the outline.
+
+    It shows on a whole rectangle or patch whose supports all fix x or y, at points or on named sides.
+    """
+    simple = all(support.axes and (support.point or support.edge in EDGES) for support in supports)
+    if not (domain.four_sided and simple):
         return
-    sides = sides_of(_net(domain))
-    held = [
-        (point, np.eye(2)[axis])
-        for support in supports
-        for point in (sides[support.edge] if support.edge else [support.point])
-        for axis in support.axes
-    ]
-    points, directions = np.array(held).reshape(-1, 2, 2).swapaxes(0, 1)
-    if motion := free_motion(points, directions, domain.revolved):
+    sides = sides_of(_control_net(domain))
+    points, directions = [], []
+    for support in supports:
+        own_points = sides[support.edge] if support.edge else [support.point]
+        for axis in support.axes:
+            points += list(own_points)
+            directions += [np.eye(2)[axis]] * len(own_points)
+    if motion := free_motion(np.array(points).reshape(-1, 2), np.reshape(directions, (-1, 2)), domain.revolved):
         yield f"supports leave the plate free to {motion}."
