@@ -11,6 +11,7 @@ from bimat_iga.analysis.solution import Model
 from bimat_iga.design.starts.given import fitting_spans, given_start
 from bimat_iga.geometry.build import completed
 from bimat_iga.geometry.chart import chart_of
+from bimat_iga.geometry.doubts import doubts
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit
@@ -34,7 +35,7 @@ def prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, 
     unchanged = domain is problem.domain and design is problem.design
     model = model_of(problem if unchanged else replace(problem, domain=domain, design=design))
     start, warnings = given_start(model.problem, model.boundary.chart)
-    return model, start, notes + warnings
+    return model, start, notes + doubts(model.problem, model.boundary.chart.outline) + warnings
 
 
 def with_design(problem: Problem, design: ArrayLike) -> Problem:

@@ -57,7 +57,48 @@ def test_ranges_count_from_the_left_or_lower_end():
     assert ends(part, select(part, "left", range=(0, 1))) == pytest.approx(np.array([[1j, 0]]))
     assert ends(part, select(part, "notch", range=(0, pi / 2))) == pytest.approx(np.array([[6 + 1j, 5 + 2j]]))
     both = np.array([[6 + 0.5j, 6 + 1j], [6 + 3j, 6 + 3.25j]])
-    assert ends(part, select(part, "right", range=(0.5, 1.25))) == pytest.approx(both)
+    assert ends(part, select(part, "right", range=(0.5, 3.25))) == pytest.approx(both)
+
+
+NOTCHED = [[0, 0], [100, 0], [100, 20], [30, 20], [30, 18], [10, 18], [10, 20], [0, 20]]
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        {"size": [100, 20], "cutouts": [box(10, 18, 30, 22)]},
+        {"size": [100, 20], "cutouts": [circle(10, 20, 3), circle(30, 21, 5), circle(80, 20, 4)]},
+        {"outline": NOTCHED},
+        {"outline": NOTCHED, "cutouts": [circle(38, 20, 2)]},
+    ],
+)
+def test_a_notch_moves_no_range(domain):
+    part = outline(**domain)
+    assert ends(part, select(part, "top", range=(45, 55))) == pytest.approx(np.array([[55 + 20j, 45 + 20j]]))
+    assert ends(part, select(part, "top", range=(90, 100))) == pytest.approx(np.array([[100 + 20j, 90 + 20j]]))
+    with pytest.raises(bi.InputError, match="^range lies in a gap of the top edge"):
+        select(part, "top", range=(11, 12))
+
+
+def test_a_cutout_moves_no_range_on_a_curved_or_bent_edge():
+    ring = outline(patch=ring_patch(1, 2, 2), cutouts=[circle(0, 2, 0.3)])
+    assert ends(ring, select(ring, "top", range=(1.5 * pi, 2 * pi))) == pytest.approx(2 * 1j ** np.array([[1.5, 2]]))
+    corners = [[0, 0], [7, 0], {"at": [7, 1], "edge": "roof"}, {"at": [3, 4], "edge": "roof"}, [0, 4]]
+    house = outline(outline=corners, cutouts=[circle(3, 4, 1)])
+    assert ends(house, select(house, "roof", range=(5.5, 8))) == pytest.approx(np.array([[7 + 1j, 5 + 2.5j]]))
+
+
+def test_a_range_runs_from_one_hole_straight_on_to_the_next():
+    part = outline(size=[9, 4], cutouts=[box(1, 1, 2, 2, edge="holes"), box(5, 1, 6, 2, edge="holes")])
+    assert ends(part, select(part, "holes", range=(4, 5))) == pytest.approx(np.array([[6 + 2j, 6 + 1j]]))
+
+
+def test_a_segment_is_one_curve_of_a_smooth_edge():
+    part = outline(**LEVER)
+    assert ends(part, select(part, segment=(60, 33))) == pytest.approx(np.array([[90 + 30j, 40 + 30j]]))
+    assert ends(part, select(part, segment=(60, 33), range=(0, 5))) == pytest.approx(np.array([[45 + 30j, 40 + 30j]]))
+    assert select(part, segment=(33, 33)) == (EdgeRange(3, 0, pytest.approx(5 * pi)),)
+    assert select(part, segment=(96, 15)) == select(part, "pin")
 
 
 def test_a_range_runs_on_over_curves_and_snaps_to_their_ends():
@@ -98,6 +139,7 @@ def test_a_width_runs_round_corners():
         ({"edge": "right"}, "^edge is 'right', but no straight edge lies on that side"),
         ({"edge": "top", "range": (10, 31)}, "^range runs off the top edge. Keep it between 0 and 30."),
         ({"near": (-1, -1)}, "^near is .* nearest to a corner"),
+        ({"segment": (90, 31)}, "^segment is .* nearest to a joint"),
         ({}, "^edge or near"),
     ],
 )

@@ -61,6 +61,21 @@ def test_a_domain_alone_is_told_what_is_wrong_with_its_drawing(tmp_path, capsys)
         assert "materials" not in message
 
 
+def test_several_parts_are_drawn_with_the_keys_that_pick_them(bracket, capsys):
+    drawing = ezdxf.new(units=4)
+    for x, radius in ((0, 10), (40, 20)):
+        drawing.modelspace().add_circle((x, 0), radius)
+    drawing.saveas(bracket.with_name("bracket.dxf"))
+    picture = bracket.with_suffix(".svg")
+    assert call("analyze", bracket, "-o", bracket.with_name("out")) == 2
+    assert "part = [40, 0] for the one of 40 × 40" in capsys.readouterr().err
+    for settings, status in (((), 0), (("--set", "domain.part=[15, 0]"), 2)):
+        assert call("show", bracket, "-o", picture, *settings) == status
+        assert "part = [0, 0]" in capsys.readouterr().err
+        assert "<!-- part = [40, 0] -->" in picture.read_text()
+        picture.unlink()
+
+
 def test_init_keeps_another_drawing(bracket):
     assert call("init", "bracket", "-o", bracket.with_stem("second")) == 0
     bracket.with_name("bracket.dxf").write_text("mine")
@@ -74,7 +89,7 @@ def test_each_kind_of_support_has_a_symbol_of_its_own():
         "clamp": {"edge": "top", "fix": "xy"},
         "roller": {"edge": "top", "fix": "y"},
         "spring": {"edge": "top", "fix": "y", "stiffness": 1},
-        "pin": {"point": [5, 10], "fix": "xy"},
+        "fixed point": {"point": [5, 10], "fix": "xy"},
     }
     strokes = set()
     for name, support in kinds.items():

@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from bimat_iga.runtime.errors import InputError
 
 
 def _init(arguments: Namespace) -> int:
+    """Copy an example's problem file and its drawing, or list the examples."""
     from bimat_iga.output.folder import require_writable, write
     from bimat_iga.problem.examples import NAMES, example_file
 
@@ -45,7 +47,7 @@ def _init(arguments: Namespace) -> int:
 
 @contextmanager
 def _problem(arguments: Namespace) -> Iterator[Any]:
-    """The problem, with the output folder claimed. A later refusal names the file too."""
+    """Load the problem and reserve the output folder. A refusal within the block is led by the problem file's name."""
     from bimat_iga.output.folder import claim
     from bimat_iga.problem.problem_file import parse_overrides
 
@@ -70,15 +72,38 @@ def _problem(arguments: Namespace) -> Iterator[Any]:
         raise error.within(arguments.problem) from error.__cause__
 
 
-def _show_domain_alone(source: Path, overrides: dict[str, Any], target: Path, faults: InputError) -> list[str]:
-    """The warnings, if the file is merely unfinished. Of such a file's faults, only those of its domain count."""
-    from bimat_iga.output.preview import is_unfinished, show_domain
+def _print_understood(problem: Any, with_warnings: bool = False) -> None:
+    """Print the part's size and each support's and load's place, so that a mistake shows before anything is solved."""
+    from bimat_iga.geometry.build import completed
+    from bimat_iga.geometry.doubts import doubts
+    from bimat_iga.output.understood import understood_lines
+    from bimat_iga.runtime.calls import computing
+    from bimat_iga.studies.registry import model_of
 
-    unfinished = False
+    with computing():
+        domain, notes = completed(problem.domain)
+        problem = replace(problem, domain=domain)
+        boundary = model_of(problem).boundary
+        print(*understood_lines(problem, boundary), sep="\n", flush=True)
+        if with_warnings:
+            print_warnings(notes + doubts(problem, boundary.chart.outline))
+
+
+def _show_domain_alone(source: Path, overrides: dict[str, Any], target: Path, faults: InputError) -> list[str]:
+    """Draw the domain of a problem that has these faults, or the parts of its drawing if none is picked.
+
+    If the file merely lacks its supports and loads or `domain.part`, return the warnings. Else raise the faults.
+    """
+    from bimat_iga.output.preview import domain_in, is_unfinished, show_domain, show_parts
+
+    unfinished, domain = False, None
     try:
         unfinished = is_unfinished(source, overrides)
-        warnings = show_domain(source, overrides, target)
+        domain = domain_in(source, overrides)
+        warnings = show_domain(domain, target)
     except InputError as error:
+        if domain and show_parts(domain, target) and domain.part is None:
+            return list(error.within(source).messages)
         raise error.within(source) if unfinished else faults from None
     if not unfinished:
         raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.")
@@ -96,7 +121,9 @@ def _show(arguments: Namespace) -> int:
 
     picture_format(target)
     try:
-        warnings = show(bi.load_problem(source, overrides), target)
+        problem = bi.load_problem(source, overrides)
+        warnings = show(problem, target)
+        _print_understood(problem)
     except InputError as error:
         warnings = _show_domain_alone(source, overrides, target, error.within(source))
     print_warnings(warnings)
@@ -106,6 +133,7 @@ def _show(arguments: Namespace) -> int:
 
 def _analyze(arguments: Namespace) -> int:
     with _problem(arguments) as problem:
+        _print_understood(problem)
         state = bi.analyze(problem)
         state.save(arguments.output, force=True, gradients=arguments.gradient)
     print_summary(state.summary, arguments.output)
@@ -115,6 +143,7 @@ def _analyze(arguments: Namespace) -> int:
 def _optimize(arguments: Namespace) -> int:
     callback = None if arguments.quiet else ProgressTable()
     with _problem(arguments) as problem:
+        _print_understood(problem, with_warnings=not arguments.quiet)  # The summary repeats them, minutes later.
         result = bi.optimize(problem, callback, folder=arguments.output, resume=arguments.resume, force=arguments.force)
     print_summary(result.summary, arguments.output)
     return 0

@@ -1,4 +1,4 @@
-"""From `[domain]` to its exact outline, however the user stated it."""
+"""Build the exact outline of `[domain]`, whether it is a rectangle, a patch, a typed outline or a drawing."""
 
 import math
 from collections.abc import Sequence
@@ -11,11 +11,13 @@ from bimat_iga.geometry.arrangement import require_simple
 from bimat_iga.geometry.corners import loop_of_corners
 from bimat_iga.geometry.curves import Curve, nurbs
 from bimat_iga.geometry.cutouts import without
+from bimat_iga.geometry.drawings.parts import ListedPart, PartNotPicked, ReadOptions
 from bimat_iga.geometry.drawings.tracing import Drawn
 from bimat_iga.geometry.outline import TOUCH, Outline, facing_solid, reversed_loop, standard_outline
 from bimat_iga.problem.files.drawing_file import Drawing
 from bimat_iga.problem.rules import under
-from bimat_iga.problem.tables.domain import EDGES, METRES, Corner, Domain, Patch, sides_of
+from bimat_iga.problem.tables.domain import DRAWING_METRES, EDGES, METRES, Corner, Domain, Patch, sides_of
+from bimat_iga.problem.wording import number
 from bimat_iga.runtime import optional
 from bimat_iga.runtime.errors import InputError
 
@@ -24,56 +26,92 @@ _SAME_THICKNESS = 1e-3  # a typed thickness has three or four digits
 
 
 def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:
-    """The region between loops in either sense of rotation, of which the largest holds the others."""
+    """Return the outline of loops in either sense of rotation. The largest is the outer one, and none may cross."""
     require_simple(loops, TOUCH * Outline(tuple(map(tuple, loops))).size)
     return standard_outline(*facing_solid(loops))
 
 
 def _patch_loops(patch: Patch, seam: int | None) -> list[list[Curve]]:
-    """The four sides of a patch as one loop; or if it is sewn along an axis, the two rims of that ring."""
+    """Return the four sides of a patch as one loop, or the two rims of one that is sewn into a ring along `seam`."""
     net = np.array(patch.points)
     tolerance = TOUCH * np.ptp(net[..., :2], axis=(0, 1)).max()
     sides = {}
-    for number, (name, row) in enumerate(sides_of(net).items()):
-        curves = nurbs(patch.degree[number % 2], patch.knots[number % 2], row[:, :2], row[:, 2], name)
+    for name, row in sides_of(net).items():
+        axis = 0 if name in ("bottom", "top") else 1
+        curves = nurbs(patch.degree[axis], patch.knots[axis], row[:, :2], row[:, 2], name)
         curves = [replace(curve, sense=1) for curve in curves if curve.length > tolerance]
         sides[name] = curves if name in ("bottom", "right") else reversed_loop(curves)
     if seam is None:
         loops = [[curve for name in EDGES for curve in sides[name]]]
     else:
-        loops = [sides[name] for name in EDGES[seam::2] if sides[name]]
+        rims = ("bottom", "top") if seam == 0 else ("right", "left")
+        loops = [sides[name] for name in rims if sides[name]]
     if not any(loops):
         raise InputError(" encloses no area. Check its points.")
     return loops
 
 
 @lru_cache(maxsize=4)
-def _read(drawing: Drawing) -> Drawn:
-    """Each reader loads its library, which takes a second or two, so only when it is needed."""
+def _read(drawing: Drawing, options: ReadOptions) -> Drawn:
+    """Read a drawing in its own unit. A reader's library takes a second or two to load, so it is imported late."""
     if drawing.format == "dxf":
         from bimat_iga.geometry.drawings.dxf import read_dxf
 
-        return read_dxf(drawing.content)
+        return read_dxf(drawing.content, options)
     optional.opencascade(" is a STEP file, and reading it")
     from bimat_iga.geometry.drawings.step import read_step
 
-    return read_step(drawing.content)
+    return read_step(drawing.content, options)
 
 
-def _drawn(drawing: Drawing, units: str | None) -> Drawn:
-    """What the drawing holds, in these units if both it and the user state one."""
+def _read_options(domain: Domain) -> ReadOptions:
+    return ReadOptions(domain.part, domain.layers, domain.units, domain.drawn_in)
+
+
+def unit_name(metres: float | None, units: dict[str, float] = DRAWING_METRES) -> str | None:
+    """Return the name of the unit of this length, if it is among these units."""
+    return next((name for name, length in units.items() if math.isclose(length, metres or 0)), None)
+
+
+def _rescaling_note(scaled: Outline, file_metres: float, units: str) -> str:
+    size = " × ".join(number(side, 6) for side in np.ptp(scaled.bounds, axis=0))
+    name, scale = unit_name(file_metres), file_metres / METRES[units]
+    confirmation = f' If that is right, domain.drawn_in = "{name}" confirms it.' if name else ""
+    return (
+        f" says that its unit is {name or f'{file_metres:.9g} m'}, so it is scaled by {scale:.9g}, to {size} {units}."
+        f'{confirmation} If its numbers are in {units}, set domain.drawn_in = "{units}".'
+    )
+
+
+def _drawn(drawing: Drawing, options: ReadOptions) -> Drawn:
+    """Read a drawing, and convert it to the problem's unit if both that and its own are known."""
     key = f"domain.file: {drawing.path}"
     with under(key):
-        outline, notes, metres, thickness = _read(drawing)
-    if metres and units and not math.isclose(scale := metres / METRES[units], 1):
-        outline = Outline(tuple(tuple(curve.moved(0, scale) for curve in loop) for loop in outline.loops))
-        metres, thickness = METRES[units], thickness and scale * thickness
+        outline, notes, metres, thickness = _read(drawing, options)
+    scale = options._replace(file_metres=metres).scale
+    if metres and options.units and not math.isclose(scale, 1):
+        outline = outline.scaled(scale)
+        if options.drawn_in is None:
+            notes = [_rescaling_note(outline, metres, options.units), *notes]
+        metres, thickness = METRES[options.units], scale * thickness if thickness else None
     return Drawn(outline, [key + note for note in notes], metres, thickness)
+
+
+def parts_to_pick(domain: Domain) -> Sequence[ListedPart]:
+    """Return the parts of the domain's drawing if it is refused because `domain.part` picks none of them."""
+    try:
+        if domain.file:
+            _read(domain.file, _read_options(domain))
+    except PartNotPicked as error:
+        return error.parts
+    except InputError:
+        pass
+    return ()
 
 
 def _uncut(domain: Domain) -> Drawn:
     if domain.file:
-        return _drawn(domain.file, domain.units)
+        return _drawn(domain.file, _read_options(domain))
     if domain.patch:
         with under("domain.patch"):
             loops = _patch_loops(domain.patch, domain.seam)
@@ -99,7 +137,7 @@ def _cut(domain: Domain) -> Drawn:
 
 
 def outline_of(domain: Domain) -> Outline:
-    """The domain's boundary, less its cutouts."""
+    """Return the boundary of the domain, with its cutouts removed."""
     return _cut(domain).outline
 
 
@@ -109,19 +147,22 @@ def unit_in_metres(domain: Domain) -> float | None:
 
 
 def completed(domain: Domain) -> tuple[Domain, list[str]]:
-    """The domain with a STEP file's thickness and unit where the user gave none, and the warnings about its outline."""
+    """Return the domain with the keys that its drawing implies, and the warnings about its outline.
+
+    Where the user gave none, the thickness is a STEP plate's, and the unit is a STEP file's or that of `drawn_in`.
+    """
     if domain.four_sided:
         return domain, []
     _, warnings, metres, thickness = _cut(domain)
     notes = list(warnings)
-    if domain.file and domain.file.format == "step":
-        units = next((name for name, size in METRES.items() if math.isclose(size, metres or 0)), None)
-        domain = replace(domain, units=domain.units or units)
-        if thickness and not domain.thickness_stated:
-            domain = replace(domain, thickness=float(f"{thickness:.{_DIGITS}g}"))
-        elif thickness and not math.isclose(thickness, domain.thickness, rel_tol=_SAME_THICKNESS):
-            notes.append(
-                f"domain.thickness is {domain.thickness:g}, but the plate in domain.file is {thickness:g} thick. "
-                "Remove domain.thickness to take the plate's."
-            )
+    is_step = domain.file is not None and domain.file.format == "step"
+    if domain.units is None and (is_step or domain.drawn_in):
+        domain = replace(domain, units=unit_name(metres, METRES))
+    if thickness and not domain.thickness_stated:
+        domain = replace(domain, thickness=float(f"{thickness:.{_DIGITS}g}"))
+    elif thickness and not math.isclose(thickness, domain.thickness, rel_tol=_SAME_THICKNESS):
+        notes.append(
+            f"domain.thickness is {domain.thickness:g}, but the plate in domain.file is {thickness:g} thick. "
+            "Remove domain.thickness to take the plate's."
+        )
     return domain, notes

@@ -1,12 +1,13 @@
-"""An outline less its cutouts.
+"""Subtract the cutouts from an outline.
 
-All curves are cut where they meet. A link of that graph bounds the result if there is solid on just one side of it:
-inside the outline, and inside no cutout.
+All curves are cut where they meet, into the links of a plane graph. A link bounds the result if there is solid on just
+one side of it. Solid is what lies inside the outline, and inside no cutout.
 """
 
 import cmath
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -26,10 +27,13 @@ _LARGEST = 1e6  # sizes of the part: beyond this a cutout's curves lose the digi
 
 
 def _rims(cutout: Cutout, outline: Outline) -> Iterator[Sequence[Curve]]:
-    """Counter-clockwise loops: one, or one for each circle of a grid, which covers the bounding box."""
-    center, turn = complex(*cutout.center or (0, 0)), cmath.rect(1, math.radians(cutout.angle))
-    sizes = cutout.radii or cutout.size or (cutout.radius or np.ptp(np.array(cutout.points), axis=0).max(),)
-    if not _SMALLEST * TOUCH <= min(sizes) / outline.size <= max(sizes) / outline.size <= _LARGEST:
+    """Yield the cutout's rim as a counter-clockwise loop. A grid has one for each circle, over the bounding box."""
+    center, rotation = complex(*cutout.center or (0, 0)), cmath.rect(1, math.radians(cutout.angle))
+    if cutout.points:
+        sizes: Sequence[float] = [np.ptp(np.array(cutout.points), axis=0).max()]
+    else:
+        sizes = cutout.radii or cutout.size or [cutout.radius or 0]
+    if min(sizes) < _SMALLEST * TOUCH * outline.size or max(sizes) > _LARGEST * outline.size:
         raise InputError(f" is out of scale with the domain, which is {outline.size:g} across. Give both in one unit.")
     if cutout.count and cutout.radius:
         low, high = outline.bounds
@@ -38,75 +42,90 @@ def _rims(cutout: Cutout, outline: Outline) -> Iterator[Sequence[Curve]]:
     elif cutout.radius:
         yield [arc(center, cutout.radius, name=cutout.edge)]
     elif cutout.radii:
-        yield [ellipse(center, turn * cutout.radii[0], 1j * turn * cutout.radii[1], name=cutout.edge)]
+        yield [ellipse(center, rotation * cutout.radii[0], 1j * rotation * cutout.radii[1], name=cutout.edge)]
     elif cutout.size:
         width, height = cutout.size
-        points = [center + turn * complex(x * width, y * height) / 2 for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
-        yield [line(points[k - 1], points[k], cutout.edge) for k in range(4)]
+        quadrants = (-1, -1), (1, -1), (1, 1), (-1, 1)
+        corners = [center + rotation * complex(x * width, y * height) / 2 for x, y in quadrants]
+        yield [line(corners[k - 1], corners[k], cutout.edge) for k in range(4)]
     else:
         loop = loop_of_corners([Corner(point, cutout.edge) for point in cutout.points or ()])
         require_simple([loop], TOUCH * outline.size)
         yield facing_solid([loop])[0]
 
 
-def _box(region: Outline) -> Floats:
-    """A box around the control points, and so around the region, as (x, y, x, y)."""
+def _box_around(region: Outline) -> shapely.Polygon:
+    """Return a box around the region's control points, and so around the region."""
     points = as_pairs(np.concatenate([control_points(curve.pieces).ravel() for curve in region.loops[0]]))
-    return np.r_[points.min(axis=0), points.max(axis=0)]
+    return shapely.box(*points.min(axis=0), *points.max(axis=0))
 
 
-def _solid_sides(graph: Arrangement, regions: Sequence[Outline], owner: Ints) -> Mask:
-    """(links, 2) whether there is solid on the left and on the right. Region 0 is the outline; the rest are cut out."""
-    row = np.searchsorted(graph.links, graph.link)
-    within, removed = np.zeros((2, len(graph.links), 2), bool)
-    # A region lies on the left of its own fragments.
-    side = np.where(graph.agrees, 0, 1)
-    within[row[owner == 0], side[owner == 0]] = True
-    removed[row[owner > 0], side[owner > 0]] = True
-    # Any other link is wholly inside it or wholly outside.
+def _solid_sides(graph: Arrangement, regions: Sequence[Outline], region_of: Ints) -> Mask:
+    """Return a (links, 2) mask of whether there is solid on the left and on the right of each link.
+
+    Region 0 is the outline, and the others are cutouts. `region_of` gives the region that each fragment bounds.
+    """
+    row_of = np.searchsorted(graph.links, graph.link)
+    in_outline, in_cutout = np.zeros((2, len(graph.links), 2), bool)
     middles = as_pairs(graph.middles[graph.links])
     tree = shapely.STRtree(shapely.points(middles))
     for number, region in enumerate(regions):
-        rows = np.setdiff1d(tree.query(shapely.box(*_box(region))), row[owner == number])
-        rows = rows[~removed[rows].all(axis=1)]
-        if len(rows):
-            (removed if number else within)[rows[region.nearest(middles[rows]).distances > 0]] = True
-    return within & ~removed
+        inside = in_outline if number == 0 else in_cutout
+        # A region lies on the left of its own fragments, which is the right of a link that runs against them.
+        own = region_of == number
+        inside[row_of[own], np.where(graph.agrees[own], 0, 1)] = True
+        # Any other link is wholly inside the region or wholly outside, so its middle decides.
+        others = np.setdiff1d(tree.query(_box_around(region)), row_of[own])
+        others = others[~in_cutout[others].all(axis=1)]
+        if len(others):
+            inside[others[region.nearest(middles[others]).distances > 0]] = True
+    return in_outline & ~in_cutout
+
+
+def _require_one_piece(loops: Sequence[Sequence[Curve]], areas: Floats, size: float) -> None:
+    """Refuse loops of which more than one runs counter-clockwise, and so surrounds a piece of solid."""
+    pieces = np.flatnonzero(areas > 0)
+    if len(pieces) > 1:
+        smallest = Outline((tuple(loops[pieces[np.argmin(areas[pieces])]]),))
+        inside = smallest.polygon(TOUCH * size).representative_point()
+        place = place_text(complex(inside.x, inside.y), size)
+        raise InputError(
+            f" cut the part into {len(pieces)} pieces, the smallest at {place}. "
+            "Leave solid between them, or cut the loose pieces out too."
+        )
 
 
 def without(outline: Outline, cutouts: Sequence[Cutout]) -> tuple[Outline, list[str]]:
-    """What remains of the outline, and warnings. Messages go on from the key `cutouts`."""
-    regions, entry_of = [outline], [-1]
+    """Return the outline less the cutouts, and any warnings. The caller puts the key `cutouts` before each message."""
+    regions, cutout_of_region = [outline], [-1]
     for index, cutout in enumerate(cutouts):
         with under(f"[{index}]"):
             rims = [Outline((tuple(rim),)) for rim in _rims(cutout, outline)]
         regions += rims
-        entry_of += [index] * len(rims)
+        cutout_of_region += [index] * len(rims)
     graph = arrange((curve for region in regions for curve in region.curves), TOUCH * outline.size)
-    owner = np.repeat(np.arange(len(regions)), [len(region.curves) for region in regions])[graph.curve]
-    entry = np.array(entry_of)[owner]
+    region_of_curve = np.repeat(np.arange(len(regions)), [len(region.curves) for region in regions])
+    region_of_fragment = region_of_curve[graph.curve]
+    cutout_of_fragment = np.array(cutout_of_region)[region_of_fragment]
 
-    left, right = _solid_sides(graph, regions, owner).T
-    links, forward = graph.links[left != right], left[left != right]
+    solid_left, solid_right = _solid_sides(graph, regions, region_of_fragment).T
+    bounds_solid = solid_left != solid_right
+    links = graph.links[bounds_solid]
     if not len(links):
         raise InputError(" remove the whole domain. Make them smaller.")
-    if len(pinched := np.flatnonzero(~np.isin(graph.degrees(links), (0, 2)))):
-        culprit = entry[(graph.ends == pinched[0]).any(axis=1)].max()
+    pinches = np.flatnonzero(~np.isin(graph.degrees(links), (0, 2)))
+    if len(pinches):
+        meeting_there = (graph.ends == pinches[0]).any(axis=1)
         raise InputError(
-            f"[{culprit}] pinches the part to a point at {graph.place(pinched[0])}. "
+            f"[{cutout_of_fragment[meeting_there].max()}] pinches the part to a point at {graph.place(pinches[0])}. "
             "Move it, to leave solid there or to cut right through."
         )
-    loops = graph.loops(links, forward)
+    loops = graph.loops(links, forward=solid_left[bounds_solid])
     areas = loop_areas(loops)
-    if (pieces := (areas > 0).sum()) > 1:
-        smallest = Outline((tuple(loops[np.argmin(np.where(areas > 0, areas, np.inf))]),))
-        inside = smallest.polygon(TOUCH * outline.size).representative_point()
-        place = place_text(complex(inside.x, inside.y), outline.size)
-        raise InputError(
-            f" cut the part into {pieces} pieces, the smallest at {place}. "
-            "Leave solid between them, or cut the loose pieces out too."
-        )
-    idle = np.setdiff1d(np.arange(len(cutouts)), entry[np.isin(graph.link, links)])
+    _require_one_piece(loops, areas, outline.size)
+
+    effective = cutout_of_fragment[np.isin(graph.link, links)]
+    idle = np.setdiff1d(np.arange(len(cutouts)), effective)
     notes = [f"[{index}] removes nothing: it lies outside the domain, or within other cutouts." for index in idle]
     outer = loops.pop(int(np.argmax(areas)))
-    return standard_outline(outer, loops), notes
+    return replace(standard_outline(outer, loops), uncut=outline), notes

@@ -1,12 +1,14 @@
-"""Which curves of an outline make up an edge: those of one name, or the smooth run that is nearest a point.
+"""Find the curves of an outline that make up an edge: those of one name, or those nearest a point.
 
-Every curve has a name. It is the user's, that of a side of the bounding box, or else a number, as in `edge-3`.
+Every curve has a name. It is the user's, that of a side of the bounding box, or else a numbered one such as `edge-3`.
+A run is a list of curves that follow each other along the outline.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,8 @@ from bimat_iga.problem.tables.domain import edge_key
 from bimat_iga.runtime.arrays import Mask
 from bimat_iga.runtime.errors import InputError
 
-_SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}  # the corner of the bounds, and the axis
+_SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}
+"""Each side of the bounding box passes through its lower (0) or upper (1) corner, and is normal to x (0) or y (1)."""
 _ON_SIDE = 2e-4  # of the box across that side: a sloppy drawing's edge is still on it, and a thousandth's step is not
 _MOST_SLOPE = 10 * _ON_SIDE  # against that side, of an edge that still runs along it
 _MOST_LISTED = 12  # names in one message
@@ -26,15 +29,27 @@ _FACET_RATIO = 3  # of two such neighbours' lengths: a program that flattens a c
 _FEWEST_FACETS = 5  # in a row; fewer may be the sides of a haunch or a taper
 
 
-def runs_among(outline: Outline, chosen: Mask, joined: Mask | bool = True) -> list[list[int]]:
-    """The chosen curves, in runs that follow the outline. `joined` says which may continue the curve before."""
-    continuing = chosen & chosen[outline.preceding] & joined
-    left, runs = set(np.flatnonzero(chosen).tolist()), []
-    # A run that closes on itself has no first curve of its own, and is found last.
-    for curve in (*np.flatnonzero(chosen & ~continuing).tolist(), *np.flatnonzero(continuing).tolist()):
+class _NamedEdge(NamedTuple):
+    name: str
+    curves: Sequence[int]
+
+
+def curve_mask(outline: Outline, curves: Iterable[int]) -> Mask:
+    """Return a (curves,) mask that is true at these numbers."""
+    return np.isin(np.arange(len(outline.curves)), list(curves))
+
+
+def runs_among(outline: Outline, chosen: Mask, may_continue: Mask | bool = True) -> list[list[int]]:
+    """Group the chosen curves into runs. A run ends before any curve for which `may_continue` is false."""
+    continuing = chosen & chosen[outline.preceding] & may_continue
+    remaining = set(np.flatnonzero(chosen).tolist())
+    # A run that closes on itself has no first curve of its own, so any curve that remains at the end starts one.
+    first_curves = np.flatnonzero(chosen & ~continuing).tolist() + np.flatnonzero(continuing).tolist()
+    runs = []
+    for curve in first_curves:
         run: list[int] = []
-        while curve in left and (not run or continuing[curve]):
-            left.remove(curve)
+        while curve in remaining and (not run or continuing[curve]):
+            remaining.remove(curve)
             run.append(curve)
             curve = int(outline.following[curve])
         if run:
@@ -43,93 +58,121 @@ def runs_among(outline: Outline, chosen: Mask, joined: Mask | bool = True) -> li
 
 
 @lru_cache(maxsize=8)
-def _continuing(outline: Outline) -> Mask:
-    """(curves,) which carry on the edge of the curve before: at a smooth joint, or as the next facet of a curve.
+def _continues_edge(outline: Outline) -> Mask:
+    """Mark the curves that start without a corner: at a smooth joint, or as the next facet of a flattened curve.
 
     Many programs export a curve as facets: lines of like lengths, each of which turns a little from the last.
     """
     before, turns = outline.preceding, abs(outline.angles - np.pi)
-    alike = abs(np.log(outline.lengths / outline.lengths[before])) <= np.log(_FACET_RATIO)
-    gentle = outline.straight & outline.straight[before] & alike & (turns <= _FACET_TURN)
-    facets = [
-        curve for run in runs_among(outline, outline.straight, gentle) if len(run) >= _FEWEST_FACETS for curve in run
-    ]
+    like_lengths = abs(np.log(outline.lengths / outline.lengths[before])) <= np.log(_FACET_RATIO)
+    gentle = outline.straight & outline.straight[before] & like_lengths & (turns <= _FACET_TURN)
+    facets = []
+    for run in runs_among(outline, outline.straight, gentle):
+        if len(run) >= _FEWEST_FACETS:
+            facets += run
     return (turns == 0) | (gentle & curve_mask(outline, facets))
 
 
-def curve_mask(outline: Outline, curves: Iterable[int]) -> Mask:
-    """(curves,) true at these numbers."""
-    return np.isin(np.arange(len(outline.curves)), list(curves))
-
-
-def _side(outline: Outline, corner: int, axis: int) -> Mask:
-    """Which curves are straight, and lie along this side of the bounding box."""
+def _lines_on_side(outline: Outline, corner: int, axis: int) -> list[int]:
+    """Find the straight curves that lie along one of the `_SIDES` of the bounding box."""
     ends = as_pairs(outline.curve_set.ends)
-    spans = np.ptp(ends, axis=1)
     reach = _ON_SIDE * np.ptp(outline.bounds[:, axis])
     on_side = (abs(ends[..., axis] - outline.bounds[corner, axis]) <= reach).all(axis=1)
-    # A short edge may lie that near while it slopes, as the first of those that stand for an arc does.
-    along = spans[:, axis] <= _MOST_SLOPE * spans[:, 1 - axis]
-    return on_side & along & outline.straight
+    # A short line may lie that near while it slopes, as the first facet of an arc does.
+    extents = np.ptp(ends, axis=1)
+    parallel = extents[:, axis] <= _MOST_SLOPE * extents[:, 1 - axis]
+    return np.flatnonzero(on_side & parallel & outline.straight).tolist()
+
+
+def _in_runs(outline: Outline, curves: list[int]) -> tuple[int, ...]:
+    """Order the curves so that each run among them is listed from its first curve to its last."""
+    if len(curves) == 1:
+        return tuple(curves)
+    return tuple(curve for run in runs_among(outline, curve_mask(outline, curves)) for curve in run)
 
 
 @lru_cache(maxsize=8)
-def _named(outline: Outline) -> dict[str, tuple[str, tuple[int, ...]]]:
-    """For the key of each name, its spelling and its curves."""
-    members: dict[str, tuple[str, list[int]]] = {}
+def _edges_by_key(outline: Outline) -> dict[str, _NamedEdge]:
+    """Name all edges, and return them by the `edge_key` of their names."""
+    names: dict[str, str] = {}
+    members: dict[str, list[int]] = {}
     for number, curve in enumerate(outline.curves):
         if curve.name:
-            members.setdefault(edge_key(curve.name), (curve.name, []))[1].append(number)
-    for name, (corner, axis) in _SIDES.items():
-        if name not in members and (side := _side(outline, corner, axis)).any():
-            members[name] = name, np.flatnonzero(side).tolist()
-    # A name that the whole outline bears, such as a drawing's only layer, tells no edge from another.
-    told = [number for _, curves in members.values() if len(curves) < len(outline.curves) for number in curves]
-    free_names = (name for number in count(1) if edge_key(name := f"edge-{number}") not in members)
-    for run in runs_among(outline, ~curve_mask(outline, told), _continuing(outline)):
-        name = next(free_names)
-        members[edge_key(name)] = name, run
+            names.setdefault(edge_key(curve.name), curve.name)
+            members.setdefault(edge_key(curve.name), []).append(number)
+    for side, (corner, axis) in _SIDES.items():
+        if side not in members and (lines := _lines_on_side(outline, corner, axis)):
+            names[side], members[side] = side, lines
 
-    def in_order(curves: list[int]) -> tuple[int, ...]:
-        if len(curves) == 1:
-            return tuple(curves)
-        return tuple(curve for run in runs_among(outline, curve_mask(outline, curves)) for curve in run)
+    unnamed = np.ones(len(outline.curves), bool)
+    for curves in members.values():
+        # A name that the whole outline bears, such as a drawing's only layer, tells no edge from another.
+        if len(curves) < len(outline.curves):
+            unnamed[curves] = False
+    numbered = (f"edge-{number}" for number in count(1))
+    for run in runs_among(outline, unnamed, _continues_edge(outline)):
+        name = next(name for name in numbered if edge_key(name) not in members)
+        names[edge_key(name)], members[edge_key(name)] = name, run
+    return {key: _NamedEdge(names[key], _in_runs(outline, curves)) for key, curves in members.items()}
 
-    return {key: (name, in_order(curves)) for key, (name, curves) in members.items()}
 
-
-def edge_names(outline: Outline) -> dict[str, tuple[int, ...]]:
-    """The curves of each named edge, in the outline's order: the user's names, the box's sides, and numbered names.
+def edge_names(outline: Outline) -> dict[str, Sequence[int]]:
+    """Map each edge's name to its curves: first the user's names, then the box's sides, and then numbered names.
 
     A curve may have both a user's name and a side's. A numbered edge ends at a corner, or where a named one begins.
     """
-    return dict(_named(outline).values())
+    return {edge.name: edge.curves for edge in _edges_by_key(outline).values()}
 
 
-def curves_named(outline: Outline, edge: str) -> tuple[int, ...]:
-    named, key = _named(outline), edge_key(edge)
-    if key in named:
-        return named[key][1]
-    names = [name for name, _ in named.values()]
-    cure = f"Use one of: {', '.join(names[:_MOST_LISTED])}{', ...' * (len(names) > _MOST_LISTED)}."
+def names_text(names: Sequence[str]) -> str:
+    """List names for a message, and leave out the rest of a long list."""
+    listed = ", ".join(names[:_MOST_LISTED])
+    return f"{listed}, ..." if len(names) > _MOST_LISTED else listed
+
+
+def curves_named(outline: Outline, edge: str) -> Sequence[int]:
+    """Return the curves of the edge of this name, or refuse the name and suggest others."""
+    edges, key = _edges_by_key(outline), edge_key(edge)
+    if key in edges:
+        return edges[key].curves
+    cure = f"Use one of: {names_text(list(edge_names(outline)))}."
     if key in _SIDES:
         raise InputError(f"edge is {shown(edge)}, but no straight edge lies on that side of the part. {cure}")
-    if close := get_close_matches(key, list(named), n=1):
-        cure = f"Did you mean {named[close[0]][0]}?"
+    if close := get_close_matches(key, list(edges), n=1):
+        cure = f"Did you mean {edges[close[0]].name}?"
     raise InputError(f"edge is {shown(edge)}. {cure}")
 
 
+def _equally_near(outline: Outline, point: Point) -> list[int]:
+    """Return the curve that is nearest the point, and also its neighbour if the nearest place is their joint."""
+    (curve,), (place,), _ = outline.nearest(point)
+    curves = [int(curve)]
+    if place <= TOUCH * outline.size:
+        curves.append(int(outline.preceding[curve]))
+    if outline.lengths[curve] - place <= TOUCH * outline.size:
+        curves.append(int(outline.following[curve]))
+    return curves
+
+
+def nearest_curve(outline: Outline, point: Point) -> int:
+    """Return the one line, arc or spline that is nearest the point of a `segment` key."""
+    curves = _equally_near(outline, point)
+    if len(set(curves)) > 1:
+        raise InputError(
+            f"segment is {list(point)}, which is nearest to a joint, and so as near to one curve as to the next. "
+            "Give a point beside the middle of the line, arc or spline."
+        )
+    return curves[0]
+
+
 def smooth_edge(outline: Outline, near: Point) -> list[int]:
-    (curve,), (place,), _ = outline.nearest(near)
-    runs = runs_among(outline, outline.loop_of == outline.loop_of[curve], _continuing(outline))
-    run = next(run for run in runs if curve in run)
-    for at_end, other in (
-        (place, outline.preceding[curve]),
-        (outline.lengths[curve] - place, outline.following[curve]),
-    ):
-        if at_end <= TOUCH * outline.size and other not in run:
-            raise InputError(
-                f"near is {list(near)}, which is nearest to a corner, and so as near to one edge as to the next. "
-                "Give a point beside the middle of the edge."
-            )
+    """Return the run of curves, from corner to corner, that is nearest the point of a `near` key."""
+    curves = _equally_near(outline, near)
+    in_loop = outline.loop_of == outline.loop_of[curves[0]]
+    run = next(run for run in runs_among(outline, in_loop, _continues_edge(outline)) if curves[0] in run)
+    if not set(curves) <= set(run):
+        raise InputError(
+            f"near is {list(near)}, which is nearest to a corner, and so as near to one edge as to the next. "
+            "Give a point beside the middle of the edge."
+        )
     return run

@@ -8,6 +8,7 @@ import numpy as np
 
 from bimat_iga.problem.places import OnEdge
 from bimat_iga.problem.rules import Point
+from bimat_iga.problem.statement import Statement
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.heat import Heat
 from bimat_iga.problem.tables.loads import Load
@@ -179,3 +180,17 @@ def mass_text(mass: CarriedMass, units: Units) -> str:
 def probe_text(probe: Probe) -> str:
     reading = "displacement" if probe.point else "mean displacement"
     return f"{reading} along {pair(probe.direction)} {where(probe)}"
+
+
+def entry_texts(problem: Statement) -> dict[str, list[str]]:
+    """Describe each support, load, carried mass and heat entry as the user stated it, by the name of its table."""
+    units = Units(problem.domain.units)
+    loads = [load_text(load, units) for load in problem.loads]
+    if len(problem.cases) > 1:
+        loads = [f"{text}, in case “{plain(load.case)}”" for text, load in zip(loads, problem.loads, strict=True)]
+    return {
+        "supports": [support_text(support, units) for support in problem.supports],
+        "loads": loads,
+        "masses": [mass_text(mass, units) for mass in problem.masses],
+        "heat": [heat_text(heat, units) for heat in problem.heat],
+    }

@@ -316,15 +316,15 @@ def test_a_short_handle_along_its_curve_stays(saved):
     assert spline.pieces[0, 2, :2] == pytest.approx([1e-3, 1e-3])
 
 
-@pytest.mark.parametrize(("sides", "chosen"), [(6, 1), (12, 1), (24, 24), (30, 30)])
-def test_the_facets_of_a_hole_are_one_edge(saved, sides, chosen):
+@pytest.mark.parametrize(("sides", "chosen"), [(6, 1), (12, 1), (25, 25), (30, 30)])
+def test_the_facets_of_an_oval_hole_are_one_edge(saved, sides, chosen):
     def draw(space):
         rectangle(space, -20, -10, 20, 10)
         corners = 4 * np.exp(2j * pi * (np.arange(sides) + 0.5) / sides)
-        space.add_lwpolyline([(z.real, z.imag) for z in corners], close=True)
+        space.add_lwpolyline([(z.real, 1.05 * z.imag) for z in corners], close=True)
 
     part = outline(file=saved(draw))
-    assert len(select(part, near=(3, 0))) == chosen
+    assert len(select(part, near=(3.9, 0))) == chosen
     assert len(edge_names(part)) == 4 + sides // chosen
 
 

@@ -1,5 +1,6 @@
 """Plates that another program modelled give the typed outline."""
 
+import re
 import sys
 from math import pi, tan
 
@@ -100,7 +101,7 @@ def test_a_stated_thickness_stands_with_a_warning(modelled):
         (lambda occ: occ.fuse(plate(occ), [(3, occ.addBox(40, 5, 6, 9, 9, 9))]), r"even thickness, .* \(40, 5, 15\)"),
         (lambda occ: occ.addCone(0, 0, 0, 0, 0, 1, 9, 8.9), "plate of even thickness"),
         (lambda occ: occ.addSphere(0, 0, 0, 1), "plate of even thickness"),
-        (lambda occ: (plate(occ), occ.addBox(0, 0, 20, 1, 1, 1)), r"holds 2 solids: .* \(0, 0, 20\)"),
+        (lambda occ: (plate(occ), occ.addBox(0, 0, 20, 1, 1, 1)), r"holds 2 solids. .* part = \[0.5, 0.5\]"),
         (lambda occ: occ.addCircle(0, 0, 0, 1), "holds no face"),
     ],
 )
@@ -119,6 +120,55 @@ def test_a_damaged_file_is_refused_without_other_output(modelled, capfd):
         with pytest.raises(bi.InputError, match="Export it again"):
             outline(file=path)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_spline_that_cannot_be_built_is_damage(modelled):
+    def model(occ):
+        left, apex, right = occ.addPoint(-3, 0, 0), occ.addPoint(0, 12, 0), occ.addPoint(3, 0, 0)
+        occ.addPlaneSurface([occ.addCurveLoop([occ.addBezier([left, apex, right]), occ.addLine(right, left)])])
+
+    path = modelled(model)
+    text, count = re.subn(r"\(3,\s*3\)", "(3,7)", path.read_text())  # the multiplicities of its knots
+    assert count
+    path.write_text(text)
+    with pytest.raises(bi.InputError, match="is damaged"):
+        outline(file=path)
+
+
+@pytest.mark.parametrize(("name", "millimetres"), [("IN", 25.4), ("Zoll", 25.4), ("metric foot", 300)])
+def test_a_unit_is_known_by_its_factor(modelled, name, millimetres):
+    path = modelled(lambda occ: occ.addBox(0, 0, 0, 6, 4, 1))
+    millimetre = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) );"
+    own = (
+        f"( CONVERSION_BASED_UNIT('{name}',#9001) LENGTH_UNIT() NAMED_UNIT(#9002) );\n"
+        f"#9001 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE({millimetres:.1f}),#9003);\n"
+        f"#9002 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);\n#9003 = {millimetre}"
+    )
+    path.write_text(path.read_text().replace(millimetre, own))
+    assert outline(file=path).area == pytest.approx(24)
+    assert outline(file=path, units="mm").area == pytest.approx(24 * millimetres**2)
+    domain, warnings = completed(bi.Domain(file=path, drawn_in="cm", units="mm"))
+    assert (domain.thickness, warnings) == (10, [])
+
+
+def test_a_point_picks_one_of_several_bodies(modelled):
+    def model(occ):
+        plate(occ)
+        occ.addSphere(-50, 0, 0, 5)
+        for z in (0, 10):
+            occ.addBox(200, 0, z, 20, 10, 2)
+        occ.addBox(0, 0, 20, 5, 5, 1)
+
+    path = modelled(model)
+    assert_is_lever(outline(file=path, part=[50, 15]), 1e-9)
+    domain, warnings = completed(bi.Domain(file=path, part=[210, 5]))
+    assert (outline(file=path, part=[210, 5]).area, domain.thickness, warnings) == (pytest.approx(200), 2, [])
+    for point, message in (([150, 5], "has no solid at domain.part"), ([2, 2], "behind each other")):
+        with pytest.raises(bi.InputError, match=message):
+            outline(file=path, part=point)
+    faces = modelled(lambda occ: (lever(occ), occ.addDisk(200, 0, 0, 3, 3), occ.addCircle(50, 15, 0, 2)))
+    assert outline(file=faces, part=[200, 0]).area == pytest.approx(9 * pi)
+    assert "loose curves" in completed(bi.Domain(file=faces, part=[50, 15]))[1][0]
 
 
 def test_a_misstated_solid_angle_is_no_damage(modelled):

@@ -1,152 +1,150 @@
-"""The entities that a DXF drawing shows, through all its blocks, and which of them look like annotation."""
+"""List the entities that a DXF drawing shows, through all its blocks, and tell which of them look like annotation."""
 
-import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
-import ezdxf
-from ezdxf.document import Drawing
-from ezdxf.filemanagement import dxf_stream_info
-from ezdxf.lldxf.tagger import binary_tags_loader
-from ezdxf.math import Matrix44
+from ezdxf.document import Drawing as Document
+from ezdxf.entities.dxfentity import DXFTagStorage
+from ezdxf.lldxf.encoding import decode_dxf_unicode
+from ezdxf.math import Matrix44, Vec3
+from ezdxf.xclip import XClip
 
-from bimat_iga.geometry.arrangement import MOST_CURVES
-from bimat_iga.problem.files.drawing_file import BINARY_DXF
-from bimat_iga.problem.files.textfile import decode
+from bimat_iga.geometry.drawings.dxf_document import require_few_entities
 from bimat_iga.problem.tables.domain import edge_key
 from bimat_iga.runtime.errors import InputError
 
-_MOST_ENTITIES = 5 * MOST_CURVES  # with text, dimensions and hidden layers; so many take some ten seconds to parse
 _DEEPEST = 32  # blocks within blocks; beyond it a block most likely holds itself
-CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "LWPOLYLINE", "POLYLINE")
+_NEVER_GEOMETRY = re.compile(
+    r"\w*(DIMENSION|LEADER|UNDERLAY|REFERENCE|TEXT|TABLE)|TOLERANCE|POINT|XLINE|RAY|VIEWPORT|IMAGE|WIPEOUT|OLE2?FRAME"
+    r"|LIGHT|SUN|SHAPE|SEQEND"
+)
+"""Entities of these kinds cannot be meant as a part of the outline."""
 TEXTS = ("TEXT", "MTEXT", "ATTDEF", "ATTRIB")
-BODIES = ("REGION", "3DSOLID", "BODY", "3DFACE", "MESH")
-_SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse"}
-
 _ANNOTATION = re.compile(
     r"(\d+ )?(defpoints|dim(ension)?|cent(er|re) ?(line|mark)?|constr(uction)?|guide|aux(iliary)?|hidden|hatch(ing)?"
-    r"|text|note|annotation|bend|etch(ing)?|engrav(e|ing)|(drawing |sheet )?(frame|border)|title ?(block)?)"
-    r"s?( ?lines?)?( \(\w+\))?"
+    r"|text|note|annotation|bend|etch(ing)?|engrav(e|ing)|mark(ing)?|scrib(e|ing)|scor(e|ing)"
+    r"|(drawing |sheet )?(frame|border)|title ?(block)?)s?( ?lines?)?( \(\w+\))?"
 )
-"""The whole name, in the spelling of `edge_key`, of a layer or a block that by custom holds no outline."""
+"""By custom, a layer or a block holds no outline if its whole name, as `edge_key` spells it, matches this."""
 _BROKEN_LINE = re.compile("cent(er|re)|dash|dot|hidden|phantom|divide|chain")
 
 
-def _require_few_entities(count: int) -> None:
-    if count > _MOST_ENTITIES:
-        raise InputError(f" has more than {_MOST_ENTITIES:,} entities, which is the limit. Export the part alone.")
+class Clip(NamedTuple):
+    """A clip shows a block only inside a polygon in model space, or if it is inverted only outside."""
 
-
-def _with_markers(record: list[str]) -> list[str]:
-    """An entity's codes and values. Simple programs write newer entities without the markers of their subclasses.
-
-    ezdxf looks for some values before the markers and for others after them, so they are given in both places.
-    """
-    if len(record) < 2 or record[1] not in _SUBCLASSES or "100" in record[::2]:
-        return record
-    return [*record, "100", "AcDbEntity", "100", _SUBCLASSES[record[1]], *record[2:]]
-
-
-def _holds_real(code: str) -> bool:
-    """Whether a group code is that of a coordinate, a length or an angle (10 to 59), or of an extrusion's direction."""
-    return len(code) > 1 and code.isdecimal() and (int(code) < 60 or 210 <= int(code) < 240)
-
-
-def read_document(content: bytes) -> Drawing:
-    """Read strictly: ezdxf's recovery would guess at damaged numbers, and so at the part."""
-    if content.startswith(BINARY_DXF):
-        _require_few_entities(sum(content.count(f"\0{kind}\0".encode()) for kind in (*CURVES, "VERTEX")))
-        return Drawing.load(binary_tags_loader(content))
-    text, guessed = decode(content)
-    text = text.lstrip()
-    if guessed:  # not Unicode, so the header names the code page
-        text = content.decode(dxf_stream_info(io.StringIO(text)).encoding, "replace")
-        text = re.sub(r"\r\n?", "\n", text).lstrip()
-    lines = [row.strip() for row in text.split("\n")]
-    codes, values = lines[::2], lines[1::2]
-    _require_few_entities(codes.count("0"))
-    records: list[list[str]] = [[]]
-    for code, value in zip(codes, values, strict=False):
-        if code == "0":
-            value = value.upper()
-            records.append([])
-        elif _holds_real(code):
-            value = value.replace(",", ".")  # a coordinate, from a program that wrote it in the user's locale
-        if not code or (code, value) == ("0", "EOF"):
-            break
-        records[-1] += code, value
-    return ezdxf.read(io.StringIO("\n".join([*chain.from_iterable(map(_with_markers, records)), "0", "EOF", ""])))
+    corners: tuple[Vec3, ...]
+    inverted: bool
 
 
 @dataclass(frozen=True)
 class Shown:
-    """An entity as the drawing shows it, within the blocks that hold it."""
+    """This is an entity as the drawing shows it, with all that it inherits from the blocks that hold it."""
 
     entity: Any
     matrix: Matrix44
-    """From its block's coordinates to the model space's."""
+    """The matrix maps the coordinates of the entity's block to those of the model space."""
     layer: str = "0"
     linetype: str = "continuous"
-    aside: str | None = None
-    """Why it is taken for annotation, if it is."""
+    annotation: str | None = None
+    """The entity looks like annotation for this reason, such as "layer Hidden", or else this is None."""
+    clips: tuple[Clip, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        return str(self.entity.dxftype())
 
 
-def _sheet(document: Drawing) -> Any:
-    """The model space. If that is empty, the one sheet that is not: some programs export a part onto a sheet."""
+def _sheet(document: Document) -> Any:
+    """Return the model space, or the only layout that is not empty: some programs export a part onto a sheet."""
     used = [layout for layout in document.layouts if any(entity.dxftype() != "VIEWPORT" for entity in layout)]
     return used[0] if len(used) == 1 else document.modelspace()
 
 
-def visible_entities(document: Drawing) -> list[Shown]:
-    """The entities of the model space and of the blocks inserted there, but for those that are turned off."""
-    layers = {layer.dxf.name.casefold(): layer for layer in document.layers}
+def _attribute(entity: Any, name: str, default: Any) -> Any:
+    """Read a graphical attribute, also of an entity whose kind ezdxf does not know."""
+    if isinstance(entity, DXFTagStorage):
+        return entity.graphic_properties().get(name, default)
+    return entity.dxf.get(name, default) if entity.dxf.is_supported(name) else default
+
+
+def _clips_of(insert: Any, matrix: Matrix44) -> tuple[Clip, ...]:
+    """Return the clip of a block's insertion, if it has one. The matrix leads from that block to the model space."""
+    clip = XClip(insert)
+    if not clip.is_clipping_enabled:
+        return ()
+    path = clip.get_block_clipping_path()
+    return (Clip(tuple(matrix.transform_vertices(path.inner_polygon())), path.is_inverted_clip),)
+
+
+def visible_entities(document: Document, chosen_layers: Sequence[str] = ()) -> list[Shown]:
+    """List the texts and all that could be geometry, in the model space and in the blocks that are inserted there.
+
+    Layers that are off or frozen are left out. The `chosen_layers` are always on, and never count as annotation.
+    """
+    layers = {decode_dxf_unicode(layer.dxf.name).casefold(): layer for layer in document.layers}
+    chosen = {edge_key(name) for name in chosen_layers}
+    found: list[Shown] = []
+    visited = 0
 
     @cache
-    def broken(linetype: str) -> bool:
+    def is_dashed(linetype: str) -> bool:
         if linetype not in document.linetypes:
             return bool(_BROKEN_LINE.search(linetype))
         return len(document.linetypes.get(linetype).simplified_line_pattern()) > 1
 
-    found: list[Shown] = []
-    visited = 0
+    def as_shown(entity: Any, holder: Shown) -> Shown | None:
+        """Apply the entity's layer and linetype, or return None if they hide it."""
+        name = decode_dxf_unicode(_attribute(entity, "layer", "0")).strip()
+        if name == "0":  # Within a block, layer 0 stands for the layer of the insertion.
+            name = holder.layer
+        layer, is_chosen = layers.get(name.casefold()), edge_key(name) in chosen
+        # An insertion on a layer that is merely off still shows what its block has on other layers.
+        hidden = layer and (layer.is_frozen() or (layer.is_off() and entity.dxftype() != "INSERT"))
+        if _attribute(entity, "invisible", 0) or (hidden and not is_chosen):
+            return None
+        layer_linetype = layer.dxf.linetype.casefold() if layer else "continuous"
+        linetype = _attribute(entity, "linetype", "bylayer").casefold()
+        linetype = {"bylayer": layer_linetype, "byblock": holder.linetype}.get(linetype, linetype)
+
+        if entity.dxftype() == "INSERT":
+            is_annotation_block = _ANNOTATION.fullmatch(edge_key(entity.dxf.name))
+            annotation = f"block {entity.dxf.name}" if is_annotation_block else holder.annotation
+        elif is_dashed(linetype) and not (is_chosen and linetype == layer_linetype):
+            annotation = f"linetype {linetype.upper()}"
+        elif _ANNOTATION.fullmatch(edge_key(name)) and not is_chosen:
+            annotation = f"layer {name}"
+        else:
+            annotation = holder.annotation
+        return replace(holder, entity=entity, layer=name, linetype=linetype, annotation=annotation)
 
     def visit(entities: Iterable[Any], holder: Shown, depth: int) -> None:
         nonlocal visited
         if depth > _DEEPEST:
             raise InputError(f" has blocks within blocks over {_DEEPEST} deep. Explode them.")
         for entity in entities:
-            _require_few_entities(visited := visited + 1)
-            kind = entity.dxftype()
-            if kind not in (*CURVES, *TEXTS, *BODIES, "INSERT") or entity.dxf.invisible:
+            visited += 1
+            require_few_entities(visited)
+            if entity.dxftype() not in TEXTS and _NEVER_GEOMETRY.fullmatch(entity.dxftype()):
                 continue
-            # Within a block, layer 0 and the linetype BYBLOCK stand for those of the insertion.
-            name = holder.layer if entity.dxf.layer == "0" else entity.dxf.layer
-            layer = layers.get(name.casefold())
-            if layer and (layer.is_frozen() or (layer.is_off() and kind != "INSERT")):
+            shown = as_shown(entity, holder)
+            if shown is None:
                 continue
-            inherited = {
-                "bylayer": layer.dxf.linetype.casefold() if layer else "continuous",
-                "byblock": holder.linetype,
-            }
-            linetype = inherited.get(entity.dxf.linetype.casefold(), entity.dxf.linetype.casefold())
-            shown = replace(holder, entity=entity, layer=name, linetype=linetype)
-            if kind != "INSERT":
-                aside = f"layer {name}" if _ANNOTATION.fullmatch(edge_key(name)) else holder.aside
-                found.append(replace(shown, aside=f"linetype {linetype.upper()}" if broken(linetype) else aside))
+            if shown.kind != "INSERT":
+                found.append(shown)
                 continue
             block = entity.block()
             if block is None or block.block_record.is_xref:
                 raise InputError(f" inserts the block {entity.dxf.name}, but does not hold it. Bind it, or explode it.")
-            if _ANNOTATION.fullmatch(edge_key(block.name)):
-                shown = replace(shown, aside=f"block {block.name}")
-            _require_few_entities(visited := visited + entity.mcount)
+            visited += entity.mcount
+            require_few_entities(visited)
             visit(entity.attribs, shown, depth)
-            for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                visit(block, replace(shown, matrix=copy.matrix44() @ holder.matrix), depth + 1)
+            clips = holder.clips + _clips_of(entity, entity.matrix44() @ holder.matrix)
+            copies = entity.multi_insert() if entity.mcount > 1 else [entity]
+            for copy in copies:
+                visit(block, replace(shown, matrix=copy.matrix44() @ holder.matrix, clips=clips), depth + 1)
 
     visit(_sheet(document), Shown(None, Matrix44()), 0)
     return found

@@ -1,7 +1,8 @@
-"""A part from a STEP file, through OpenCASCADE: a flat face, or a plate of even thickness, in any plane.
+"""Read a part from a STEP file, through OpenCASCADE: a flat face, or a plate of even thickness, in any plane.
 
-A body is such a plate if, along some direction, each face is either parallel to it or square to it, and the square
-ones lie on just two levels. The curves around one level are the outline.
+A body is such a plate if, along some direction, each face is either a wall parallel to it or a cap perpendicular to it,
+and the caps lie on just two levels. The curves around the caps of one level are the outline. OpenCASCADE hands over
+every shape in millimetres. Every message continues the name of the file.
 """
 
 import io
@@ -15,20 +16,21 @@ from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Sewing
 from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeNumbers
-from OCP.collections import Sequence_TCollection_AsciiString as Names
 from OCP.Geom import Geom_TrimmedCurve
 from OCP.GeomAbs import GeomAbs_CurveType
 from OCP.GeomConvert import GeomConvert
 from OCP.gp import gp_Pnt, gp_Vec
 from OCP.IFSelect import IFSelect_ReturnStatus
 from OCP.Message import Message
+from OCP.STEPConstruct import STEPConstruct_UnitContext
 from OCP.STEPControl import STEPControl_Reader
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SOLID, TopAbs_VERTEX
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE, TopAbs_SHAPE, TopAbs_SOLID, TopAbs_VERTEX
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS
 
 from bimat_iga.geometry.arrangement import MOST_CURVES
 from bimat_iga.geometry.curves import Curve, ellipse, line, nurbs
+from bimat_iga.geometry.drawings.parts import ReadOptions, holding_point, not_picked
 from bimat_iga.geometry.drawings.tracing import Drawn, trace
 from bimat_iga.geometry.outline import TOUCH, coordinates_text
 from bimat_iga.problem.files.textfile import decode
@@ -36,24 +38,30 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
 _MOST_EDGES = 3 * MOST_CURVES  # a plate has three edges to each curve of its outline
-_SQUARE = 1e-4  # radians by which a face may lean; a draft angle is a hundred times more
-_MOST_DIRECTIONS = 100  # tried for the normal, the widest faces' first: a plate's sides are among those
+_LEAN = 1e-4  # radians by which a face may lean; a draft angle is a hundred times more
+_MOST_DIRECTIONS = 100  # tried for the normal, the widest faces' first: a plate's caps are among those
 _SHARES = (0.13, 0.5, 0.91)  # of a face's parameters, at which it is sampled; uneven, so that symmetry hides nothing
-_MILLIMETRES = {"micromet": 1e-3, "millimet": 1.0, "centimet": 10.0, "decimet": 100.0, "kilomet": 1e6, "met": 1e3}
-_MILLIMETRES |= {"inch": 25.4, "foot": 304.8, "feet": 304.8}
-"""By how a unit's name begins. OpenCASCADE hands over every shape in millimetres."""
 
 
-class _Face(NamedTuple):
+class _SampledFace(NamedTuple):
+    """A face is sampled at (samples, 3) points of its surface, which has these unit normals there."""
+
     shape: Any
     points: Floats
-    """(samples, 3) on its surface."""
     normals: Floats
+
+
+class _Plate(NamedTuple):
+    """A plate has these faces on its lower level. A lone face is a plate of zero thickness."""
+
+    caps: list[_SampledFace]
+    normal: Floats
+    thickness: float
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """OpenCASCADE prints its remarks on a file; the errors here say what matters."""
+    """Keep OpenCASCADE from printing its remarks on a file. Our errors say what matters."""
     messenger = Message.DefaultMessenger_s()
     printers = list(messenger.Printers())
     messenger.ChangePrinters().Clear()
@@ -64,27 +72,41 @@ def quiet() -> Iterator[None]:
             messenger.AddPrinter(printer)
 
 
-def _parts(shape: Any, kind: Any) -> Iterator[Any]:
-    explorer = TopExp_Explorer(shape, kind)
+def _subshapes(shape: Any, kind: Any, outside: Any = TopAbs_SHAPE) -> Iterator[Any]:
+    """Yield the shape's faces, edges or other kind of subshape. With `outside`, skip those within that other kind."""
+    explorer = TopExp_Explorer(shape, kind, outside)
     while explorer.More():
         yield explorer.Current()
         explorer.Next()
 
 
-def _faults(reader: Any) -> Iterator[str]:
-    """Those that may have cost a part of the shape. CAD programs often misstate a colour, a name or a solid angle."""
-    checks, model = reader.WS().ModelCheckList(), reader.WS().Model()
+def _has_lost_geometry(checks: Any, model: Any) -> bool:
+    """Tell whether a list of checks holds a failure, apart from a misstated colour, name or solid angle."""
     checks.Start()
     while checks.More():
         kind = model.Value(checks.Number()).DynamicType().Name() if checks.Number() else ""
-        if not kind.startswith("StepVisual") and "SolidAngle" not in kind:
-            faults = (checks.Value().CFail(number) for number in range(1, checks.Value().NbFails() + 1))
-            yield from (fault for fault in faults if "not a quoted String" not in fault)
+        failures = [checks.Value().CFail(number) for number in range(1, checks.Value().NbFails() + 1)]
+        is_harmless_kind = kind.startswith("StepVisual") or "SolidAngle" in kind
+        if not is_harmless_kind and any("not a quoted String" not in failure for failure in failures):
+            return True
         checks.Next()
+    return False
 
 
-def _shape(content: bytes) -> tuple[Any, float]:
-    """All that the file holds, in millimetres, and the millimetres in the file's unit."""
+def _millimetres_in_unit(model: Any) -> float:
+    """Return the length of the file's unit. A unit may have any name, so its conversion factor decides."""
+    for number in range(1, model.NbEntities() + 1):
+        entity = model.Value(number)
+        if hasattr(entity, "GlobalUnitAssignedContext"):
+            units = STEPConstruct_UnitContext()
+            units.ComputeFactors(entity.GlobalUnitAssignedContext())
+            if units.LengthDone():
+                return float(units.LengthFactor())
+    return 1.0
+
+
+def _whole_shape(content: bytes) -> tuple[Any, float]:
+    """Return all that the file holds as one shape, and the length of the file's unit in millimetres."""
     text = decode(content)[0].strip()
     if text.count("EDGE_CURVE") > _MOST_EDGES:
         raise InputError(f" has more than {_MOST_EDGES:,} edges, which is the limit. Export the plate alone.")
@@ -93,15 +115,15 @@ def _shape(content: bytes) -> tuple[Any, float]:
         raise InputError(" cannot be read as STEP. Export it again.")
     reader.SetSystemLengthUnit(1.0)
     reader.TransferRoots()
-    if any(_faults(reader)):
+    session = reader.WS()
+    of_parsing = session.ModelCheckList()
+    of_building = session.TransferReader().TransientProcess().CheckList(True)
+    if _has_lost_geometry(of_parsing, session.Model()) or _has_lost_geometry(of_building, session.Model()):
         raise InputError(" is damaged: some of its entities cannot be read. Export it again.")
-    lengths = Names()
-    reader.FileUnits(lengths, Names(), Names())
-    name = lengths.First().ToCString().lower() if lengths.Length() else "millimetre"
-    return reader.OneShape(), next((size for start, size in _MILLIMETRES.items() if name.startswith(start)), 1.0)
+    return reader.OneShape(), _millimetres_in_unit(session.Model())
 
 
-def _sampled(shape: Any) -> _Face:
+def _sampled(shape: Any) -> _SampledFace:
     surface = BRepAdaptor_Surface(TopoDS.Face(shape))
     point, along, up = gp_Pnt(), gp_Vec(), gp_Vec()
     points, normals = [], []
@@ -110,87 +132,100 @@ def _sampled(shape: Any) -> _Face:
             surface.D1(u, v, point, along, up)
             points.append(point.Coord())
             normals.append(along.Crossed(up).Coord())
-    return _Face(shape, np.array(points), normals / np.linalg.norm(normals, axis=1, keepdims=True))
+    return _SampledFace(shape, np.array(points), normals / np.linalg.norm(normals, axis=1, keepdims=True))
 
 
-def _place(shape: Any, faces: list[_Face], unit: float) -> str:
-    """A corner of a face or a solid of the body with these faces, in the file's coordinates."""
-    corners = (BRep_Tool.Pnt_s(TopoDS.Vertex(vertex)).Coord() for vertex in _parts(shape, TopAbs_VERTEX))
-    size = np.ptp([face.points for face in faces], axis=(0, 1)).max()
-    return coordinates_text(np.array(min(corners, default=faces[0].points[0])) / unit, size / unit)
+def _size(faces: list[_SampledFace]) -> float:
+    return float(np.ptp([face.points for face in faces], axis=(0, 1)).max())
 
 
-def _one_level(faces: list[_Face], unit: float) -> tuple[list[_Face], Floats, float]:
-    """The faces on one side of the plate, their normal, and the thickness; it is zero for a lone face."""
+def _not_a_plate(misfit: _SampledFace, size: float, unit: float) -> InputError:
+    """Make the refusal that names a corner of the face at fault, in the file's coordinates."""
+    corners = [BRep_Tool.Pnt_s(TopoDS.Vertex(vertex)).Coord() for vertex in _subshapes(misfit.shape, TopAbs_VERTEX)]
+    place = coordinates_text(np.array(min(corners, default=misfit.points[0])) / unit, size / unit)
+    return InputError(
+        f" is neither a flat face nor a plate of even thickness, because of a face at {place}. "
+        "Remove its pockets, chamfers and bends, or export just the face that is its outline."
+    )
+
+
+def _as_plate(faces: list[_SampledFace], unit: float) -> _Plate:
+    """Find the direction in which the faces form a plate. The normals of the flat faces are the candidates."""
     points, normals = np.array([face.points for face in faces]), np.array([face.normals for face in faces])
-    tolerance = 10 * TOUCH * np.ptp(points, axis=(0, 1)).max()
-    flat = np.flatnonzero(np.ptp(normals, axis=1).max(axis=1) <= _SQUARE)
-    largest = flat[np.argsort(-np.linalg.norm(np.ptp(points[flat], axis=1), axis=1))]
-    candidates = largest[np.sort(np.unique(abs(normals[largest, 0]).round(4), axis=0, return_index=True)[1])]
+    tolerance = 10 * TOUCH * _size(faces)
+    flat = np.flatnonzero(np.ptp(normals, axis=1).max(axis=1) <= _LEAN)
+    diagonals = np.linalg.norm(np.ptp(points[flat], axis=1), axis=1)
+    widest_first = flat[np.argsort(-diagonals)]
+    _, first_of_direction = np.unique(abs(normals[widest_first, 0]).round(4), axis=0, return_index=True)
+    candidates = widest_first[np.sort(first_of_direction)][:_MOST_DIRECTIONS]
+
     plates, misfits = [], []
-    for normal in normals[candidates[:_MOST_DIRECTIONS], 0]:
-        square = (np.linalg.norm(np.cross(normals, normal), axis=2) <= _SQUARE).all(axis=1)
-        parallel = (abs(normals @ normal) <= _SQUARE).all(axis=1)
+    for normal in normals[candidates, 0]:
+        is_cap = (np.linalg.norm(np.cross(normals, normal), axis=2) <= _LEAN).all(axis=1)
+        is_wall = (abs(normals @ normal) <= _LEAN).all(axis=1)
         heights = points[:, 0] @ normal
-        # The plate's two sides are its widest square face, and the widest on another level.
-        levels = heights[largest[square[largest]]]
-        low, high = sorted([levels[0], levels[np.argmax(abs(levels - levels[0]) > tolerance)]])
-        on_low, on_high = (square & (abs(heights - level) <= tolerance) for level in (low, high))
-        fitting = on_low | on_high | (parallel & (high > low))
+        # The two levels are those of the widest cap, and of the widest cap at another height, if there is one.
+        levels = heights[widest_first[is_cap[widest_first]]]
+        other_level = levels[np.argmax(abs(levels - levels[0]) > tolerance)]
+        low, high = sorted([levels[0], other_level])
+        on_low = is_cap & (abs(heights - low) <= tolerance)
+        on_high = is_cap & (abs(heights - high) <= tolerance)
+        fitting = on_low | on_high | (is_wall & (high > low))
         if fitting.all():
-            plates.append(([faces[k] for k in np.flatnonzero(on_low)], normal, float(high - low)))
-        misfits.append(faces[np.argmin(fitting)])
+            plates.append(_Plate([faces[k] for k in np.flatnonzero(on_low)], normal, float(high - low)))
+        else:
+            misfits.append(faces[np.argmin(fitting)])
     if not plates:
-        place = _place((misfits or faces)[0].shape, faces, unit)
-        raise InputError(
-            f" is neither a flat face nor a plate of even thickness, because of a face at {place}. "
-            "Remove its pockets, chamfers and bends, or export just the face that is its outline."
-        )
+        raise _not_a_plate((misfits or faces)[0], _size(faces), unit)
     # A block is a plate in three ways. The thinnest is meant, or of equals the one that lies in the x-y plane.
-    return min(plates, key=lambda plate: (round(plate[2] / tolerance), -abs(plate[1][2])))
+    return min(plates, key=lambda plate: (round(plate.thickness / tolerance), -abs(plate.normal[2])))
 
 
 def _plane_axes(normal: Floats) -> Floats:
-    """(3, 2) the directions in space of the part's x and y: the two model axes nearest its plane, laid into it."""
-    first, second = np.delete(np.eye(3), 2 - np.argmax(abs(normal[::-1]).round(6)), axis=0)
+    """Return the (3, 2) directions in space of the part's x and y: the two model axes nearest its plane."""
+    across = max((2, 1, 0), key=lambda axis: round(abs(float(normal[axis])), 6))  # In a tie z goes first, and then y.
+    first, second = np.delete(np.eye(3), across, axis=0)
     along = first - (first @ normal) * normal
     along /= np.linalg.norm(along)
     up = np.cross(normal, along)
     return np.column_stack([along, up * np.sign(up @ second)])
 
 
-def _rim(faces: list[_Face]) -> list[Any]:
-    """The edges that belong to just one of the faces."""
-    shapes = [face.shape for face in faces]
-    if len(shapes) > 1:
-        sewing = BRepBuilderAPI_Sewing(TOUCH * np.ptp([face.points for face in faces], axis=(0, 1)).max())
-        for shape in shapes:
-            sewing.Add(shape)
+def _rim_edges(faces: list[_SampledFace]) -> list[Any]:
+    """Sew the faces together, and return the edges that belong to just one of them."""
+    sewn = faces[0].shape
+    if len(faces) > 1:
+        sewing = BRepBuilderAPI_Sewing(TOUCH * _size(faces))
+        for face in faces:
+            sewing.Add(face.shape)
         sewing.Perform()
-        shapes = [sewing.SewedShape()]
+        sewn = sewing.SewedShape()
     numbers = ShapeNumbers()
-    uses = Counter(numbers.Add(edge) for edge in _parts(shapes[0], TopAbs_EDGE))
-    edges = (TopoDS.Edge(numbers.FindKey(number)) for number, count in uses.items() if count == 1)
+    uses = Counter(numbers.Add(edge) for edge in _subshapes(sewn, TopAbs_EDGE))
+    edges = [TopoDS.Edge(numbers.FindKey(number)) for number, count in uses.items() if count == 1]
     return [edge for edge in edges if not BRep_Tool.Degenerated_s(edge)]
 
 
 def _curves(edge: Any, axes: Floats) -> list[Curve]:
-    def flat(vector: Any) -> complex:
+    """Convert an edge to exact curves in the plane of the (3, 2) axes."""
+
+    def in_plane(vector: Any) -> complex:
         return complex(*np.array(vector.Coord()) @ axes)
 
     curve = BRepAdaptor_Curve(edge)
     low, high, kind = curve.FirstParameter(), curve.LastParameter(), curve.GetType()
     if kind == GeomAbs_CurveType.GeomAbs_Line:
-        return [line(flat(curve.Value(low)), flat(curve.Value(high)))]
+        return [line(in_plane(curve.Value(low)), in_plane(curve.Value(high)))]
     if kind in (GeomAbs_CurveType.GeomAbs_Circle, GeomAbs_CurveType.GeomAbs_Ellipse):
-        round_ = kind == GeomAbs_CurveType.GeomAbs_Circle
-        conic = curve.Circle() if round_ else curve.Ellipse()
-        radii = (conic.Radius(),) * 2 if round_ else (conic.MajorRadius(), conic.MinorRadius())
-        first, second = flat(conic.XAxis().Direction()), flat(conic.YAxis().Direction())
-        if round_:  # it stays a circle, though its plane may lean by rounding
-            first /= abs(first)
+        is_circle = kind == GeomAbs_CurveType.GeomAbs_Circle
+        conic = curve.Circle() if is_circle else curve.Ellipse()
+        first, second = in_plane(conic.XAxis().Direction()), in_plane(conic.YAxis().Direction())
+        if is_circle:  # Its axes are made perpendicular and equal again, since its plane may lean by rounding.
+            first = conic.Radius() * (first / abs(first))
             second = 1j * first * np.sign((second / first).imag)
-        return [ellipse(flat(conic.Location()), radii[0] * first, radii[1] * second, low, high - low)]
+        else:
+            first, second = conic.MajorRadius() * first, conic.MinorRadius() * second
+        return [ellipse(in_plane(conic.Location()), first, second, low, high - low)]
     spline = GeomConvert.CurveToBSplineCurve_s(Geom_TrimmedCurve(BRep_Tool.Curve_s(edge, 0.0, 0.0), low, high))
     if spline.IsPeriodic():
         spline.SetNotPeriodic()
@@ -200,26 +235,62 @@ def _curves(edge: Any, axes: Floats) -> list[Curve]:
     return nurbs(spline.Degree(), knots, points, [spline.Weight(k) for k in poles])
 
 
-def _figure(content: bytes) -> tuple[list[Curve], float, float]:
-    """The outline's curves and the thickness, in the file's unit; and the millimetres in that unit."""
-    shape, unit = _shape(content)
-    faces = [] if shape.IsNull() else [_sampled(face) for face in _parts(shape, TopAbs_FACE)]
+def _traced(faces: list[Any], unit: float, options: ReadOptions) -> Drawn:
+    """Trace the outline of the plate that has these faces, in the file's unit of so many millimetres."""
+    plate = _as_plate([_sampled(face) for face in faces], unit)
+    axes = _plane_axes(plate.normal)
+    curves = [curve.moved(0, 1 / unit) for edge in _rim_edges(plate.caps) for curve in _curves(edge, axes)]
+    return trace(curves, options)._replace(thickness=plate.thickness / unit or None)
+
+
+def _picked_solid(solids: list[Any], unit: float, options: ReadOptions) -> Drawn:
+    """Return the plate that `domain.part` picks among several solids. Those that are no plates cannot be picked."""
+    plates, refusals = [], []
+    for solid in solids:
+        try:
+            plates.append(_traced(list(_subshapes(solid, TopAbs_FACE)), unit, options._replace(part=None)))
+        except InputError as error:
+            refusals.append(error)
+    if not plates:
+        raise InputError(f" holds {len(solids)} solids, and no plate among them. The first{refusals[0]}")
+    shapes = [plate.outline.polygon(100 * TOUCH * plate.outline.size) for plate in plates]
+    if options.part is None:
+        others = f", of which {len(refusals)} cannot be read as a plate" if refusals else ""
+        raise not_picked(f" holds {len(solids)} solids{others}.", shapes, options)
+    picked, *also_there = holding_point(shapes, options)
+    for other in also_there:
+        is_copy = shapes[other].hausdorff_distance(shapes[picked]) <= 200 * TOUCH * plates[picked].outline.size
+        if not (is_copy and np.isclose(plates[other].thickness or 0, plates[picked].thickness or 0, atol=0)):
+            reason = " has several solids behind each other at domain.part. If no point tells them apart, export one."
+            raise not_picked(reason, shapes, options)
+    return plates[picked]
+
+
+def _part_in(content: bytes, options: ReadOptions) -> Drawn:
+    shape, unit = _whole_shape(content)
+    options = options._replace(file_metres=unit / 1000)
+    faces = [] if shape.IsNull() else list(_subshapes(shape, TopAbs_FACE))
     if not faces:
         raise InputError(" holds no face and no solid. Export the plate itself, or its sketch as DXF.")
-    if len(solids := list(_parts(shape, TopAbs_SOLID))) > 1:
-        one, other = (_place(solid, faces, unit) for solid in solids[:2])
-        raise InputError(f" holds {len(solids)} solids: one at {one}, and another at {other}. Export one plate alone.")
-    level, normal, thickness = _one_level(faces, unit)
-    axes = _plane_axes(normal)
-    return [curve.moved(0, 1 / unit) for edge in _rim(level) for curve in _curves(edge, axes)], thickness / unit, unit
+    solids = list(_subshapes(shape, TopAbs_SOLID))
+    loose = list(_subshapes(shape, TopAbs_EDGE, outside=TopAbs_FACE))
+    if len(solids) > 1:
+        part = _picked_solid(solids, unit, options)
+        loose += _subshapes(shape, TopAbs_FACE, outside=TopAbs_SOLID)
+    else:
+        part = _traced(faces, unit, options)
+    if loose:
+        note = f" has loose curves or faces, which are left out: {len(loose)} in all. Cut any holes into the plate."
+        part = part._replace(notes=[*part.notes, note])
+    return part
 
 
-def read_step(content: bytes) -> Drawn:
+def read_step(content: bytes, options: ReadOptions) -> Drawn:
+    """Read the part in a STEP file, in the file's own unit."""
     try:
         with quiet(), np.errstate(all="ignore"):
-            curves, thickness, unit = _figure(content)
+            return _part_in(content, options)
     except InputError:
         raise
     except Exception as error:  # OpenCASCADE's failures share no base class in Python.
         raise InputError(f" cannot be read as STEP ({type(error).__name__}). Export it again.") from error
-    return trace(curves)._replace(metres=unit / 1000, thickness=thickness or None)
