@@ -37,11 +37,12 @@ def savetxt(**options):
     [
         *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         TEXT.replace("\n", "\r\n"),
+        f"```toml\n{TEXT}```\n",
         TEXT.replace('"left"', '"Left "').replace('"x"', '"X"').replace("circle", "CIRCLE").replace("true", "True"),
         TEXT.replace(".0", "").replace("[10, 10]               #", "[10.0, 10.0] #"),
         TEXT.replace('"right"', "“right”").replace("young =", "Young\u00a0="),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_problem_files_as_saved(tmp_path, content):
     assert bi.load_problem(saved(tmp_path, content)) == bi.Problem(**tomllib.loads(TEXT))

@@ -32,12 +32,12 @@ _BOOLEAN_VALUE = re.compile(r"^(\s*[\w.]+\s*=\s*)(true|false)\b", re.IGNORECASE 
 
 
 def _parse(content: str) -> dict[str, Any]:
-    """Parse TOML. If that fails, try again without a word processor's quotes, and with True and False in lower case."""
+    """Parse TOML. If that fails, mend a word processor's quotes, a Markdown fence and a capital True, and try again."""
     try:
         return tomllib.loads(content)
     except (ValueError, RecursionError) as error:
         reason = str(error)
-    mended = content.translate(_TYPOGRAPHY)
+    mended = re.sub(r"(?m)^```\w*[ \t]*$", "", content.translate(_TYPOGRAPHY))
     mended = _BOOLEAN_VALUE.sub(lambda match: match[1] + match[2].lower(), mended)
     if mended != content:
         return _parse(mended)

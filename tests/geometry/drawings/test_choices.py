@@ -253,6 +253,7 @@ def test_coordinates_in_any_order(tmp_path):
         ("\n 40\n5.0\n", "\n 40\n5.0mm\n"),
         ("$LUNITS\n 70\n2", "$LUNITS\n 70\n2x"),
         ("  0\nENDSEC\n  0\nEOF\n", ""),
+        ("\nENDBLK\n", "\nPOINT\n"),
     ],
 )
 def test_what_the_recovery_of_ezdxf_reads_is_read_with_a_warning(plate, intact, flawed):
@@ -263,6 +264,16 @@ def test_what_the_recovery_of_ezdxf_reads_is_read_with_a_warning(plate, intact, 
     area, warnings = read(path, layers="öse")
     assert area == pytest.approx(PLATE_AREA)
     assert "was repaired" in warnings
+
+
+def test_a_file_without_a_header_is_repaired_too_but_a_lost_coordinate_is_not_guessed(tmp_path):
+    corners = "".join(f"10\n{x}\n20\n{y}\n" for x, y in ((0, 0), (100, 0), (100, 40), (0, 40)))
+    unclosed = f"0\nSECTION\n2\nENTITIES\n0\nLWPOLYLINE\n70\n1\n{corners}000\nCIRCLE\n10\n80\n20\n20\n40\n5\n0\nEOF\n"
+    (tmp_path / "part.dxf").write_text(unclosed)
+    assert read(tmp_path / "part.dxf")[0] == pytest.approx(PLATE_AREA)
+    (tmp_path / "part.dxf").write_text(unclosed.replace("20\n20\n", ""))
+    with pytest.raises(bi.InputError, match="a point of a CIRCLE lacks its x or y"):
+        read(tmp_path / "part.dxf")
 
 
 def test_the_keys_survive_a_run_its_resumption_and_its_export(plate, tmp_path):

@@ -6,8 +6,8 @@ such as an entity or a section. A file that ezdxf's strict reader cannot take go
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import ezdxf
 from ezdxf import recover
@@ -50,7 +50,7 @@ def _tags(text: str) -> Iterator[Tag]:
     for code in lines:
         if not code:
             continue
-        value = next(lines, "")
+        code, value = code.lstrip("0") or "0", next(lines, "")
         if code == "0":
             value = value.upper()
         elif _holds_real(code):
@@ -89,27 +89,30 @@ def _text_of(records: list[list[Tag]]) -> str:
 
 
 def _read_strictly(records: list[list[Tag]]) -> Document:
-    """Read a valid file. ezdxf would pass over curves outside the sections, or in a repeated section, in silence."""
-    sections: list[Any] = []
+    """Read a valid file. The checks here find the curves that ezdxf would pass over in silence."""
     in_section = False
-    for record in records:
-        kind = record[0][1]
+    for (_, kind), *_ in records:
         if kind in ("SECTION", "ENDSEC"):
             in_section = kind == "SECTION"
-        if kind == "SECTION":
-            sections += record[1:2]
         elif kind in _GEOMETRY and not in_section:
             raise DXFStructureError(f"a {kind} lies outside all sections")
-    if len(set(sections)) < len(sections):
+    kinds = Counter(record[0][1] for record in records)
+    section_names = {tuple(record[1:2]) for record in records if record[0][1] == "SECTION"}
+    if len(section_names) < kinds["SECTION"]:
         raise DXFStructureError("a section is repeated")
+    if kinds["BLOCK"] > kinds["ENDBLK"]:
+        raise DXFStructureError("a block has no end")
     return ezdxf.read(io.StringIO(_text_of(records) + "0\nEOF\n"))
 
 
 def _require_legible_geometry(records: list[list[Tag]]) -> None:
-    """Refuse a garbled coordinate. The recovery would read "9O.0" as 9, and so guess at the part."""
+    """Refuse a missing or garbled coordinate. The recovery would read "9O.0" as 9, and so guess at the part."""
     for (_, kind), *tags in records:
         if kind not in _GEOMETRY:
             continue
+        codes = Counter(code for code, _ in tags)
+        if (codes["10"], codes["11"]) != (codes["20"], codes["21"]):
+            raise InputError(f" is damaged: a point of a {kind} lacks its x or y. Export it again.")
         for code, value in tags:
             if _holds_real(code) and not _NUMBER_AND_SUFFIX.fullmatch(value.replace(" ", "")):
                 try:
@@ -120,6 +123,9 @@ def _require_legible_geometry(records: list[list[Tag]]) -> None:
 
 def _recovered(records: list[list[Tag]]) -> Document:
     _require_legible_geometry(records)
+    if any(record[0][1] in _SUBCLASSES for record in records):
+        # The recovery would take a file without a version for R12, and remove the markers that these entities need.
+        records = [[("0", "SECTION"), ("2", "HEADER"), ("9", "$ACADVER"), ("1", "AC1015")], [("0", "ENDSEC")], *records]
     # The recovery would choose its own encoding, so letters beyond ASCII are given in DXF's notation for Unicode.
     text = re.sub(r"[^\x00-\x7f]", lambda letter: f"\\U+{ord(letter[0]):04X}", _text_of(records))
     return recover.read(io.BytesIO(text.encode()))[0]
