@@ -1,4 +1,4 @@
-"""The chart of a domain: a rectangle that carries the level set, and its map to the plane.
+"""The chart of a domain is the rectangle that carries the level set, with its map to the plane of the part.
 
 A whole NURBS patch is charted by its parameter square, scaled to the mean lengths of its parameter
 lines, so that cells come out near square. Every other domain is charted by its bounding box.
@@ -19,7 +19,7 @@ from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import gauss, square_grid
 
 _INSIDE = 1e-6
-"""Of the chart's size. From so far inside, the two faces of a slit can be told apart."""
+"""From this share of the chart's size inside its rim, the two faces of a slit can be told apart."""
 _GUESSES = 65  # each way: the grid whose nearest image starts the search for a chart point
 _NEWTON_STEPS = 20  # a few reach rounding from there, but a collapsed side slows them
 _AREA_PIECES = 16  # each way, for the rule that samples the sign of the patch's Jacobian
@@ -27,7 +27,7 @@ _SPEED_SAMPLES = 32  # each way, for the mean lengths of the parameter lines
 
 
 def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats]:
-    """(n, 5) Gauss points and weights, on at least this many pieces. Each interval between breaks gets as many."""
+    """Return (n, 5) Gauss points and weights on n >= `pieces` intervals, equally many between any two breaks."""
     intervals = len(breaks) - 1
     count = intervals * math.ceil(pieces / intervals)
     cuts = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(breaks)), breaks)
@@ -38,40 +38,43 @@ def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """The rectangle from (0, 0) to `size`."""
+    """A chart is the rectangle from (0, 0) to `size`. It is mapped to the plane by a NURBS surface, or just shifted."""
 
     domain: Domain
     size: tuple[float, float]
     surface: "scipy.interpolate.NdBSpline | None" = None
-    """The patch in homogeneous coordinates (w x, w y, w), over the chart."""
+    """A whole patch has this map from the chart to homogeneous coordinates (w x, w y, w)."""
     origin: tuple[float, float] = (0.0, 0.0)
-    """Without a patch, where the chart's lower left corner lies in the domain."""
+    """Without a surface, the chart's lower left corner lies at this point of the plane."""
 
     @cached_property
     def outline(self) -> Outline:
-        """The domain's exact boundary, in the domain's coordinates."""
+        """The domain has this exact boundary, in the plane and not in the chart."""
         return outline_of(self.domain)
 
     @cached_property
     def seam(self) -> int | None:
-        """The axis along which the chart closes to a ring, if it does."""
+        """The chart closes into a ring along this axis, 0 or 1. An open chart has None."""
         return None if self.surface is None else self.domain.seam
 
     def map(self, points: Floats) -> tuple[Floats, Floats]:
-        """The (n, 2) images of chart points, and the (n, 2, 2) derivatives dx_i/du_j there."""
+        """Map (n, 2) chart points u to the plane. Return their images x, and the (n, 2, 2) Jacobians dx_i/du_j."""
         if self.surface is None:
             return points + self.origin, np.broadcast_to(np.eye(2), (len(points), 2, 2))
         value = self.surface(points)
-        slopes = np.stack([self.surface(points, nu=nu) for nu in ((1, 0), (0, 1))], axis=2)
-        images = value[:, :2] / value[:, 2:]
-        return images, (slopes[:, :2] - images[:, :, None] * slopes[:, 2:]) / value[:, 2:, None]
+        slopes = np.stack([self.surface(points, nu=orders) for orders in ((1, 0), (0, 1))], axis=2)
+        weights, weight_slopes = value[:, 2:], slopes[:, 2:]
+        images = value[:, :2] / weights
+        jacobians = (slopes[:, :2] - images[:, :, None] * weight_slopes) / weights[:, :, None]  # the quotient rule
+        return images, jacobians
 
     def locate(self, images: Floats) -> Floats:
-        """The (n, 2) chart points that map to the images, or come nearest."""
+        """Invert the map by Newton's method: find the (n, 2) chart points that map to the images, or come nearest."""
         if self.surface is None or not len(images):
             return np.clip(np.subtract(images, self.origin), 0, self.size)
         grid = square_grid(np.linspace(0, 1, _GUESSES)) * self.size
-        points = grid[KDTree(self.map(grid)[0]).query(images)[1]]
+        _, nearest = KDTree(self.map(grid)[0]).query(images)
+        points = grid[nearest]
         for _ in range(_NEWTON_STEPS):
             reached, jacobian = self.map(points)
             step = (np.linalg.pinv(jacobian) @ (images - reached)[:, :, None])[:, :, 0]
@@ -79,18 +82,20 @@ class Chart:
         return points
 
     def _breaks(self, axis: int) -> Floats:
+        """Return the distinct knots along an axis, between which the map is smooth."""
         return np.array([0, self.size[axis]]) if self.surface is None else np.unique(self.surface.t[axis])
 
     @cached_property
     def area_elements(self) -> Floats:
-        """Signed areas of a quadrature rule's cells: negative on a left-handed patch."""
-        (u, wu), (v, wv) = (_quadrature(self._breaks(k), _AREA_PIECES) for k in (0, 1))
+        """These are a quadrature rule's weights times the Jacobian determinant. A folded patch has both signs."""
+        u, u_weights = _quadrature(self._breaks(0), _AREA_PIECES)
+        v, v_weights = _quadrature(self._breaks(1), _AREA_PIECES)
         grid = np.stack(np.meshgrid(u.ravel(), v.ravel()), axis=-1).reshape(-1, 2)
-        return np.linalg.det(self.map(grid)[1]) * np.outer(wv, wu).ravel()
+        return np.linalg.det(self.map(grid)[1]) * np.outer(v_weights, u_weights).ravel()
 
     @cached_property
     def area(self) -> float:
-        """Of the domain."""
+        """This is the area of the domain, and not that of the chart's rectangle."""
         return self.outline.area
 
     @property
@@ -98,7 +103,7 @@ class Chart:
         return self.surface is not None and bool(self.area_elements.sum() < 0)
 
     def edge_points(self, edge: int, places: Floats) -> Floats:
-        """(n, 2) chart points at coordinates along edge 0 to 3: bottom, right, top, left."""
+        """Return the (n, 2) chart points at n coordinates along an edge: 0 is bottom, 1 right, 2 top and 3 left."""
         along = edge % 2
         points = np.full((len(places), 2), self.size[1 - along] if edge in (1, 2) else 0.0)
         points[:, along] = places
@@ -106,39 +111,47 @@ class Chart:
 
     @cached_property
     def corners(self) -> tuple[Floats, Ints]:
-        """The chart's corners and the places at which an edge of the patch may kink, as (n, 2) points that run
-        counter-clockwise; and the (n,) curves of the outline that follow them. A seam's lips count as two more."""
+        """The chart's rim may have a kink at these (n, 2) points, and these (n,) curves of the outline follow them.
+
+        The points run counter-clockwise. They are the four corners, and the knots at which a patch is only continuous.
+        The two sides that a seam sews together are not in the outline, and get the two numbers after its curves.
+        """
         found = []
         for edge in range(4):
-            places = self._breaks(edge % 2)
+            axis = edge % 2
+            places = self._breaks(axis)
             if self.surface is not None:
-                repeats = np.unique(self.surface.t[edge % 2], return_counts=True)[1]
-                places = places[repeats >= self.surface.k[edge % 2]]
-            found.append(self.edge_points(edge, places[:-1] if edge < 2 else places[:0:-1]))
+                _, multiplicities = np.unique(self.surface.t[axis], return_counts=True)
+                places = places[multiplicities >= self.surface.k[axis]]
+            counter_clockwise = places if edge < 2 else places[::-1]
+            found.append(self.edge_points(edge, counter_clockwise[:-1]))
         corners = np.concatenate(found)
-        ahead = np.roll(corners, -1, axis=0) - corners
-        just_inside = corners + ahead / 2 + _INSIDE * min(self.size) * np.sign(ahead[:, ::-1]) * [-1, 1]
+
+        # Each stretch of the rim is identified by the curve that is nearest a point just inside its middle.
+        to_next = np.roll(corners, -1, axis=0) - corners
+        inward = np.sign(np.column_stack([-to_next[:, 1], to_next[:, 0]]))
+        just_inside = corners + to_next / 2 + _INSIDE * min(self.size) * inward
         curves = self.outline.nearest(self.map(just_inside)[0]).curves
         if self.seam is not None:
-            on_lips = ahead[:, self.seam] == 0
-            curves[on_lips] = len(self.outline.curves) + (corners[on_lips, self.seam] > 0)
+            on_seam = to_next[:, self.seam] == 0
+            curves[on_seam] = len(self.outline.curves) + np.where(corners[on_seam, self.seam] > 0, 1, 0)
         return corners, curves
 
 
 @lru_cache(maxsize=8)
 def chart_of(domain: Domain) -> Chart:
+    """Return the domain's chart: its bounding box, or for a whole patch its scaled parameter square."""
     if not domain.four_sided:
         (left, bottom), (right, top) = outline_of(domain).bounds.tolist()
         return Chart(domain, (right - left, top - bottom), origin=(left, bottom))
     if domain.patch is None:
         assert domain.size is not None
         return Chart(domain, domain.size)
-    points = np.array(domain.patch.points, float)
-    points[..., :2] *= points[..., 2:]
-    u, v = ((np.array(k) - k[0]) / (k[-1] - k[0]) for k in domain.patch.knots)
-    unit = Chart(domain, (1.0, 1.0), scipy.interpolate.NdBSpline((u, v), points, domain.patch.degree))
-    _, slopes = unit.map(square_grid((np.arange(_SPEED_SAMPLES) + 0.5) / _SPEED_SAMPLES))
-    speeds = np.linalg.norm(slopes, axis=1).mean(axis=0)
-    width, height = map(float, speeds)
-    surface = scipy.interpolate.NdBSpline((u * width, v * height), points, domain.patch.degree)
+    net = np.array(domain.patch.points, float)
+    net[..., :2] *= net[..., 2:]
+    u, v = ((np.array(knots) - knots[0]) / (knots[-1] - knots[0]) for knots in domain.patch.knots)
+    unit_square = Chart(domain, (1.0, 1.0), scipy.interpolate.NdBSpline((u, v), net, domain.patch.degree))
+    _, jacobians = unit_square.map(square_grid((np.arange(_SPEED_SAMPLES) + 0.5) / _SPEED_SAMPLES))
+    width, height = np.linalg.norm(jacobians, axis=1).mean(axis=0).tolist()  # the mean lengths of the parameter lines
+    surface = scipy.interpolate.NdBSpline((u * width, v * height), net, domain.patch.degree)
     return Chart(domain, (width, height), surface)

@@ -1,7 +1,8 @@
-"""A typed outline: lines and arcs from corner to corner, with fillets.
+"""Build the loop of a typed outline: lines and arcs from corner to corner, with fillets.
 
-A fillet's centre is where the two edges meet once each is offset by its radius. About the corner, an edge with the
-left normal n and the curvature κ, offset by d, is κ |z|² - 2 n·z + 2 d - κ d² = 0, for a line as for an arc.
+A fillet's centre is where the two edges meet once each is offset by its radius. Let z be a position relative to the
+corner. An edge with the left normal n and the curvature κ there, offset to the left by d, then satisfies
+κ |z|² - 2 n·z + 2 d - κ d² = 0, whether it is a line or an arc.
 """
 
 import cmath
@@ -20,7 +21,7 @@ from bimat_iga.runtime.errors import InputError
 
 
 def _distinct(corners: Sequence[Corner], tolerance: float) -> dict[int, Corner]:
-    """The corners by their numbers. One that is repeated, as the first often is at the end, takes its twin's keys."""
+    """Merge neighbouring corners that coincide, as the last and the first often do. Return them by their numbers."""
 
     def united(kept: Corner, twin: Corner) -> Corner:
         return replace(
@@ -39,6 +40,7 @@ def _distinct(corners: Sequence[Corner], tolerance: float) -> dict[int, Corner]:
 
 
 def _edge(index: int, corner: Corner, following: Corner, tolerance: float) -> Curve:
+    """Return the line or the arc from a corner to the next. `index` is the corner's number in messages."""
     if corner.through is None:
         return line(corner.at, following.at, corner.edge)
     start, through, end = as_complex([corner.at, corner.through, following.at])
@@ -52,52 +54,66 @@ def _edge(index: int, corner: Corner, following: Corner, tolerance: float) -> Cu
 
 
 def _fillet(before: Curve, after: Curve, radius: float, tolerance: float) -> tuple[Curve, float, float] | None:
-    """The arc that rounds their corner, and the places at which it meets them. None if there is no such arc."""
+    """Return the arc that rounds the corner of two edges, and the arc lengths along each at which it touches them.
+
+    The result is None if no arc of this radius fits.
+    """
     turn = cmath.phase(after.tangents[0] / before.tangents[1])
     if abs(turn) > math.pi - KINK:
         return None
     offset = math.copysign(radius, turn)
     normals = as_pairs([1j * before.tangents[1], 1j * after.tangents[0]])
     curvatures = np.array([(curve.sweep or 0) / curve.length for curve in (before, after)])
-    # Both equations are linear in z once q = |z|² is known: z = fixed + q moving. The nearer root is the fillet's.
-    fixed, moving = np.linalg.solve(2 * normals, np.column_stack([2 * offset - curvatures * offset**2, curvatures])).T
-    half = 0.5 - fixed @ moving
-    discriminant = half**2 - (fixed @ fixed) * (moving @ moving)
-    if discriminant < 0 or half <= 0:
+
+    # The two offset edges' equations are linear in z once q = |z|² is known, and give z = a + q b.
+    right_sides = np.column_stack([2 * offset - curvatures * offset**2, curvatures])
+    a, b = np.linalg.solve(2 * normals, right_sides).T
+    # Then q = |a + q b|² is the quadratic |b|² q² - 2 h q + |a|² = 0, whose smaller root is the fillet's.
+    h = 0.5 - a @ b
+    discriminant = h**2 - (a @ a) * (b @ b)
+    if discriminant < 0 or h <= 0:
         return None
-    center = after.start + complex(*(fixed + moving * (fixed @ fixed) / (half + math.sqrt(discriminant))))
-    feet, (leave, join) = CurveSet([before, after]).foot(np.full(2, center), np.arange(2))
-    if abs(feet.points + 1j * offset * feet.tangents - center).max() > tolerance:
+    center = after.start + complex(*(a + b * (a @ a) / (h + math.sqrt(discriminant))))
+
+    feet, (place_before, place_after) = CurveSet([before, after]).foot(np.full(2, center), np.arange(2))
+    beyond_an_end = abs(feet.points + 1j * offset * feet.tangents - center).max() > tolerance
+    if beyond_an_end:
         return None
-    sweep = math.copysign(cmath.phase(feet.tangents[1] / feet.tangents[0]) * np.sign(turn) % math.tau, turn)
+    side = np.sign(turn)
+    sweep = side * (side * cmath.phase(feet.tangents[1] / feet.tangents[0]) % math.tau)
     name = before.name if before.name == after.name else None
-    return bulged(feet.points[0], feet.points[1], sweep, name), leave, join
+    return bulged(feet.points[0], feet.points[1], sweep, name), place_before, place_after
 
 
 def loop_of_corners(corners: Sequence[Corner]) -> list[Curve]:
-    """The closed loop through the corners, in their sense of rotation."""
-    size = float(np.ptp([point for corner in corners for point in (corner.at, corner.through) if point], axis=0).max())
+    """Return the closed loop through the corners, in their sense of rotation."""
+    points = [point for corner in corners for point in (corner.at, corner.through) if point]
+    size = float(np.ptp(points, axis=0).max())
     tolerance = TOUCH * size
     numbers, distinct = zip(*_distinct(corners, tolerance).items(), strict=True)
-    following = (*distinct[1:], distinct[0])
-    if len(distinct) < (2 if any(corner.through for corner in distinct) else 3):
+    fewest = 2 if any(corner.through for corner in distinct) else 3
+    if len(distinct) < fewest:
         raise InputError(" encloses no area. Give three different corners, or two with an arc between them.")
-    edges = [_edge(*entry, tolerance) for entry in zip(numbers, distinct, following, strict=True)]
+    edges = [
+        _edge(numbers[k], corner, distinct[(k + 1) % len(distinct)], tolerance) for k, corner in enumerate(distinct)
+    ]
 
-    fillets, kept = {}, np.array([[0, edge.length] for edge in edges])
+    # Edge k starts at corner k. The fillets leave the part of it between the two arc lengths remaining[k].
+    fillets, remaining = {}, np.array([[0, edge.length] for edge in edges])
     for k, corner in enumerate(distinct):
         smooth = abs(cmath.phase(edges[k].tangents[0] / edges[k - 1].tangents[1])) <= KINK
         if not corner.fillet or corner.fillet <= tolerance or smooth:
             continue
-        if not (found := _fillet(edges[k - 1], edges[k], corner.fillet, tolerance)):
+        found = _fillet(edges[k - 1], edges[k], corner.fillet, tolerance)
+        if found is None:
             raise InputError(
                 f"[{numbers[k]}].fillet is {corner.fillet:g}, too large for the edges that meet at "
                 f"{place_text(edges[k].start, size)}. Give a smaller radius."
             )
-        fillets[k], kept[k - 1, 1], kept[k, 0] = found
+        fillets[k], remaining[k - 1, 1], remaining[k, 0] = found
 
     loop = []
-    for k, (low, high) in enumerate(kept):
+    for k, (low, high) in enumerate(remaining):
         if low > high + tolerance:
             raise InputError(
                 f"[{numbers[k]}].fillet overlaps the next corner's, on the edge from "

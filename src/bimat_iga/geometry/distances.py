@@ -1,4 +1,4 @@
-"""Signed distances from the shapes that a user draws, negative inside."""
+"""Measure signed distances from the shapes that a user states, such as circles and polygons. Inside is negative."""
 
 import numpy as np
 
@@ -12,18 +12,18 @@ _AT_CENTER = 1e-12
 
 
 def in_own_axes(shape: Shape, points: Floats) -> Floats:
-    """The (n, 2) points from a shape's centre, along its turned axes."""
+    """Convert (n, 2) points to coordinates from the shape's centre, along its rotated axes."""
     c, s = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
     return (points - np.array(shape.center)) @ np.array([[c, -s], [s, c]])
 
 
 def semi_axes(shape: Shape) -> Floats:
-    """(2,) of an ellipse or a circle."""
+    """Return the two semi-axes of an ellipse or a circle."""
     return np.array(shape.radii or (shape.radius, shape.radius))
 
 
 def _polygon_distance(corners: Floats, points: Floats) -> Floats:
-    """A point is inside if a ray from it toward +x crosses an odd number of sides."""
+    """Measure to the nearest side. A point is inside if a ray from it toward +x crosses an odd number of sides."""
     distance, inside = np.full(len(points), np.inf), np.zeros(len(points), bool)
     for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         side, offset = end - start, points - start
@@ -45,7 +45,7 @@ def _rectangle_distance(size: Floats, local: Floats) -> Floats:
 
 
 def _ellipse_distance(radii: Floats, local: Floats) -> Floats:
-    """(ρ - 1) / |∇ρ| with ρ = |x / radii|: exact for a circle, and to first order for an ellipse."""
+    """Return (ρ - 1) / |∇ρ| with ρ = |x / radii|. That is exact for a circle, and to first order for an ellipse."""
     rho = np.hypot(*(local / radii).T)
     rho_times_slope = np.hypot(*(local / radii**2).T)
     inverse_slope = np.where(rho > _AT_CENTER, rho / np.maximum(rho_times_slope, TINY), radii.min())
@@ -53,26 +53,29 @@ def _ellipse_distance(radii: Floats, local: Floats) -> Floats:
 
 
 def _grid_centers(count: Floats, chart: Chart, points: Floats) -> Floats:
-    """(n, 2) the centre of the tile that holds each point, when the chart is tiled `count` times each way."""
+    """Tile the chart `count` times each way, and return the (n, 2) centres of the tiles that hold the points."""
     pitch = np.array(chart.size) / count
     tile = np.clip(np.floor(points / pitch), 0, count - 1)
     return (tile + 0.5) * pitch
 
 
 def distance_from(shape: Shape, points: Floats) -> Floats:
-    """(n,) signed distance of points of the domain from any shape but a grid."""
+    """Return the (n,) signed distances of (n, 2) points of the plane from any shape but a grid."""
     if shape.kind == "polygon":
         return _polygon_distance(np.array(shape.points), points)
     if shape.kind == "rectangle":
         return _rectangle_distance(np.array(shape.size), in_own_axes(shape, points))
-    if shape.radius:  # It is asked at every sample of the stress, and an ellipse's takes five times as long.
+    if shape.radius:  # A circle is measured at every stress sample, and the ellipse's formula takes five times as long.
         offsets = points - shape.center
         return np.sqrt(np.einsum("ni,ni->n", offsets, offsets)) - shape.radius
     return _ellipse_distance(semi_axes(shape), in_own_axes(shape, points))
 
 
 def signed_distance(shape: Shape, chart: Chart, points: Floats) -> Floats:
-    """(n,) distance of chart points from the shape's outline, negative inside; near it for an ellipse."""
+    """Return the (n,) signed distances from any shape, for (n, 2) points of the level set's chart.
+
+    The chart is the rectangle that carries the level set. Its points are mapped to the plane, and measured there.
+    """
     images, _ = chart.map(points)
     if shape.kind == "grid":
         centers, _ = chart.map(_grid_centers(np.array(shape.count), chart, points))

@@ -1,8 +1,11 @@
-"""Rational Bézier pieces, halved until each is nearly flat, as one table that is evaluated all at once.
+"""Halve rational Bézier pieces until each is nearly flat, and evaluate these segments all at once, as one table.
 
-A net is (degree + 1, 3) homogeneous control points (w x, w y, w). On a flat segment Newton's method finds a
-nearest point, and one polynomial gives the arc length to rounding. A segment's parameter u runs from -1 to 1.
-Points and directions of the plane are complex numbers x + iy here: a product turns, and a quotient compares.
+On a flat segment Newton's method finds a nearest point, and one polynomial gives the arc length to rounding. A
+segment's parameter u runs from -1 to 1. These segments are internal, and are not those of the problem's key `segment`.
+
+A net is the (degree + 1, 3) homogeneous control points (w x, w y, w) of one piece, and its legs are the sides of its
+control polygon. Points and directions are complex numbers x + iy. So a product rotates, and dividing a vector by a unit
+tangent gives its components along that tangent (the real part) and to its left (the imaginary part).
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +22,7 @@ from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 
 _MOST_TURN = 0.45  # radians along a control polygon: a circle becomes 16 segments
 _NODES, _WEIGHTS = legendre.leggauss(12)  # enough for the speed along a sixteenth of a circle, to rounding
+# From values at those nodes, these two give the Chebyshev coefficients, and the integral from -1 in powers of u.
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TO_INTEGRAL = polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1)), lbnd=-1)
 _ROUNDING = 1e-13  # of a length: where iterations and halving stop
@@ -27,11 +31,11 @@ _STALLED = 1e-9  # of a control polygon: a shorter leg is a repeated point, wher
 _NUDGE = 1e-5  # of u: derivatives are taken this far from a stalled end, which is 1e-10 of the length
 _MOST_STEPS = 60  # Newton takes three or four, but near a stalled end only halves the error
 SAMPLES = np.linspace(-1, 1, 9)
-"""Parameters between which a smooth function on a flat segment changes its sign at most once."""
+"""Between two of these parameters, a smooth function on a flat segment changes its sign at most once."""
 
 
 class Frames(NamedTuple):
-    """Points of curves, with the unit tangent and the curvature, which is positive in a left turn."""
+    """A frame is a point of a curve, with its unit tangent and its curvature, which is positive in a left turn."""
 
     points: Complexes
     tangents: Complexes
@@ -42,13 +46,13 @@ class Frames(NamedTuple):
 
 
 def as_complex(points: ArrayLike) -> Complexes:
-    """(..., 2) coordinates as (...) complex numbers."""
+    """Convert (..., 2) coordinates to (...) complex numbers."""
     points = np.asarray(points, float)
     return points[..., 0] + 1j * points[..., 1]
 
 
 def as_pairs(points: ArrayLike) -> Floats:
-    """(...) complex numbers as (..., 2) coordinates."""
+    """Convert (...) complex numbers to (..., 2) coordinates."""
     points = np.asarray(points)
     return np.stack([points.real, points.imag], axis=-1)
 
@@ -62,29 +66,32 @@ def homogeneous(points: Complexes, weights: ArrayLike) -> Floats:
 
 
 def elevated(nets: Floats, degree: int) -> Floats:
-    """The same pieces at a degree that is no lower."""
+    """Raise the degree of the nets to this one, without changing their curves."""
     for order in range(nets.shape[1], degree + 1):
         share = np.arange(1, order)[:, None] / order
-        nets = np.concatenate([nets[:, :1], share * nets[:, :-1] + (1 - share) * nets[:, 1:], nets[:, -1:]], axis=1)
+        inner = share * nets[:, :-1] + (1 - share) * nets[:, 1:]
+        nets = np.concatenate([nets[:, :1], inner, nets[:, -1:]], axis=1)
     return nets
 
 
 def divided(nets: Floats, share: float) -> tuple[Floats, Floats]:
-    """The nets before and after this share of the parameter, by de Casteljau's algorithm."""
+    """Split the nets at this share of their parameter by de Casteljau's algorithm, into the parts before and after."""
     rows = [nets]
     while rows[-1].shape[1] > 1:
         rows.append((1 - share) * rows[-1][:, :-1] + share * rows[-1][:, 1:])
-    return np.stack([row[:, 0] for row in rows], axis=1), np.stack([row[:, -1] for row in rows[::-1]], axis=1)
+    before = np.stack([row[:, 0] for row in rows], axis=1)
+    after = np.stack([row[:, -1] for row in reversed(rows)], axis=1)
+    return before, after
 
 
 def _legs(nets: Floats) -> Complexes:
-    """(n, degree) sides of the control polygons; zero between repeated points."""
+    """Return the (n, degree) sides of the control polygons. Between repeated points they are exactly zero."""
     legs = np.diff(control_points(nets), axis=1)
     return np.where(abs(legs) > _STALLED * abs(legs).sum(axis=1, keepdims=True), legs, 0)
 
 
 def end_tangents(nets: Floats) -> tuple[Complexes, Complexes]:
-    """The (n,) unit tangents at the starts of the pieces, and at their ends."""
+    """Return the (n,) unit tangents at the starts and at the ends: along the first and last legs that are not zero."""
     legs, rows = _legs(nets), np.arange(len(nets))
     first = legs[rows, np.argmax(legs != 0, axis=1)]
     last = legs[rows, -1 - np.argmax(legs[:, ::-1] != 0, axis=1)]
@@ -92,47 +99,52 @@ def end_tangents(nets: Floats) -> tuple[Complexes, Complexes]:
 
 
 def _turning(nets: Floats) -> Floats:
-    """(n,) the angles by which the control polygons turn in all, which bound those of the curves."""
+    """Sum the angles by which each control polygon turns. Its curve turns by no more than that."""
     legs = _legs(nets)
-    latest = np.maximum.accumulate(np.where(legs != 0, np.arange(legs.shape[1]), 0), axis=1)
-    legs = np.take_along_axis(legs, latest, axis=1)
-    turns = legs[:, 1:] * legs[:, :-1].conj()
-    return abs(np.angle(np.where(turns == 0, 1, turns))).sum(axis=1)
+    # A leg of zero length is replaced by the last one before it that has a direction.
+    last_with_length = np.maximum.accumulate(np.where(legs != 0, np.arange(legs.shape[1]), 0), axis=1)
+    legs = np.take_along_axis(legs, last_with_length, axis=1)
+    rotations = legs[:, 1:] * legs[:, :-1].conj()
+    return abs(np.angle(np.where(rotations == 0, 1, rotations))).sum(axis=1)
 
 
 @cache
-def _to_powers(degree: int) -> Floats:
-    """(degree + 1, degree + 1): from Bernstein coefficients to those of the powers of u."""
+def _bernstein_to_powers(degree: int) -> Floats:
+    """Return the square matrix that converts Bernstein coefficients to coefficients of the powers of u."""
     rising, falling = polynomial.Polynomial([0.5, 0.5]), polynomial.Polynomial([0.5, -0.5])
-    return np.array([(comb(degree, k) * rising**k * falling ** (degree - k)).coef for k in range(degree + 1)]).T
+    basis = [comb(degree, k) * rising**k * falling ** (degree - k) for k in range(degree + 1)]
+    return np.array([function.coef for function in basis]).T
 
 
 def _powers(nets: Floats) -> Complexes:
-    """(degree + 1, 2, n): the numerator's and the denominator's coefficients of the powers of u."""
-    to_powers = _to_powers(nets.shape[1] - 1)
-    return np.stack([to_powers @ as_complex(nets[..., :2]).T, to_powers @ nets[..., 2].T], axis=1)
+    """Write each curve as a quotient of polynomials in u. Return their (degree + 1, 2, n) coefficients."""
+    to_powers = _bernstein_to_powers(nets.shape[1] - 1)
+    numerators, denominators = to_powers @ as_complex(nets[..., :2]).T, to_powers @ nets[..., 2].T
+    return np.stack([numerators, denominators], axis=1)
 
 
 def _derivatives(powers: Complexes, u: Floats) -> tuple[Complexes, Complexes, Complexes]:
-    """The quotient and its first two derivatives, by Horner's rule."""
-    value, slope, bend = powers[-1], np.zeros_like(powers[-1]), np.zeros_like(powers[-1])
+    """Evaluate the curves of `_powers` at u, and return their points, velocities and accelerations."""
+    # Horner's rule gives the numerator (row 0) and the denominator (row 1), each with two derivatives.
+    value, first, second = powers[-1], np.zeros_like(powers[-1]), np.zeros_like(powers[-1])
     for coefficient in powers[-2::-1]:
-        bend = bend * u + 2 * slope
-        slope = slope * u + value
+        second = second * u + 2 * first
+        first = first * u + value
         value = value * u + coefficient
-    inverse = 1 / value[1].real
-    point = value[0] * inverse
-    velocity = (slope[0] - point * slope[1]) * inverse
-    return point, velocity, (bend[0] - 2 * velocity * slope[1] - point * bend[1]) * inverse
+    inverse_weight = 1 / value[1].real
+    point = value[0] * inverse_weight
+    velocity = (first[0] - point * first[1]) * inverse_weight
+    acceleration = (second[0] - 2 * velocity * first[1] - point * second[1]) * inverse_weight
+    return point, velocity, acceleration
 
 
 def _at_nodes(nets: Floats) -> tuple[Complexes, Complexes]:
-    """(n, nodes) points and velocities."""
+    """Return the (n, nodes) points and velocities at the nodes of the Gauss rule."""
     return _derivatives(_powers(nets)[..., None], _NODES)[:2]
 
 
 def roots(function: Callable[..., Floats], low: Floats, high: Floats, *arguments: Ints) -> Floats:
-    """(n,) a zero of function(u, *arguments) in each interval, over which it changes its sign."""
+    """Find a zero of function(u, *arguments) in each of n intervals, over which it must change its sign."""
     if not len(low):
         return low
     from scipy.optimize.elementwise import find_root  # Slow to load, and straight edges never get here.
@@ -145,13 +157,13 @@ def roots(function: Callable[..., Floats], low: Floats, high: Floats, *arguments
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """In the order of their curves, and along each. Methods take (n,) segment numbers."""
+    """This table has a row for each segment, in the order of the curves and along each. Methods take (n,) rows."""
 
     nets: Floats
-    """(segments, degree + 1, 3), about the origins, so that a part far from (0, 0) loses no digits."""
+    """The (segments, degree + 1, 3) nets are relative to `origins`, so that a part far from (0, 0) loses no digits."""
     origins: Complexes
     curve: Ints
-    """(segments,) the curve to which each belongs."""
+    """Each segment belongs to the curve of this number."""
 
     @cached_property
     def _powers(self) -> Complexes:
@@ -159,18 +171,19 @@ class Segments:
 
     @cached_property
     def _arc_powers(self) -> Floats:
-        """(nodes + 1, segments) coefficients of the arc length from a segment's start, as a polynomial in u."""
+        """The arc length from a segment's start is a polynomial in u, with these (nodes + 1, segments) coefficients."""
         speeds = abs(_at_nodes(self.nets)[1]).T
+        # The mean speed is integrated apart, as mean (1 + u), so that a line's length has no rounding from the matrix.
         mean = _WEIGHTS @ speeds / 2
         powers = _TO_INTEGRAL @ (speeds - mean)
         powers[:2] += mean
         return powers
 
     @cached_property
-    def _moving(self) -> Floats:
-        """(2, segments) the range of u in which the speed is not zero."""
+    def _regular_range(self) -> Floats:
+        """The speed is not zero between these (2, segments) values of u. It is zero at a repeated end point."""
         legs = _legs(self.nets)
-        return np.array([-1 + _NUDGE * (legs[:, 0] == 0), 1 - _NUDGE * (legs[:, -1] == 0)])
+        return np.array([np.where(legs[:, 0] == 0, -1 + _NUDGE, -1), np.where(legs[:, -1] == 0, 1 - _NUDGE, 1)])
 
     @cached_property
     def lengths(self) -> Floats:
@@ -178,129 +191,139 @@ class Segments:
 
     @cached_property
     def first(self) -> Ints:
-        """(curves + 1,) the first segment of each curve, and the number of segments."""
+        """Curve k has the segments from first[k] up to, but without, first[k + 1]."""
         return np.searchsorted(self.curve, np.arange(self.curve[-1] + 2))
 
     @cached_property
-    def _running(self) -> Floats:
-        """(segments,) the length of all segments before each."""
+    def _length_before(self) -> Floats:
+        """All segments before each, of whichever curve, have this total length."""
         return np.cumsum(self.lengths) - self.lengths
 
     @cached_property
     def starts(self) -> Floats:
-        """(segments,) the arc length along its curve at which each begins."""
-        return self._running - self._running[self.first[self.curve]]
+        """Each segment begins at this arc length along its curve."""
+        return self._length_before - self._length_before[self.first[self.curve]]
 
     @cached_property
     def chords(self) -> Complexes:
-        """(segments, 2) the ends."""
+        """The segments start and end at these (segments, 2) points."""
         return control_points(self.nets[:, [0, -1]]) + self.origins[:, None]
 
     @cached_property
     def sags(self) -> Floats:
-        """(segments,) a bound on the distance from the chord: that of the control points."""
+        """Each segment stays within this distance of its chord, since its control points do."""
         points = control_points(self.nets)
         along = np.exp(1j * np.angle(points[:, -1:] - points[:, :1]))
         return abs(((points - points[:, :1]) / along).imag).max(axis=1)
 
     def swept_areas(self, pole: complex) -> Floats:
-        """(segments,) the signed area that a ray from the pole sweeps."""
+        """Integrate the signed area that a ray from the pole sweeps along each segment."""
         points, velocities = _at_nodes(self.nets)
-        return ((points + (self.origins - pole)[:, None]).conj() * velocities).imag @ _WEIGHTS / 2
+        rays = points + (self.origins - pole)[:, None]
+        return (rays.conj() * velocities).imag @ _WEIGHTS / 2
 
-    def _local(self, segments: Ints, u: Floats) -> tuple[Frames, Floats]:
-        """Frames about the segments' origins, and the speeds."""
-        moving = np.clip(u, *self._moving[:, segments])
-        points, velocities, accelerations = _derivatives(self._powers[:, :, segments], moving)
+    def _local_frames(self, segments: Ints, u: Floats) -> tuple[Frames, Floats]:
+        """Return the frames at u, with points relative to the segments' origins, and the speeds there."""
+        regular_u = np.clip(u, *self._regular_range[:, segments])
+        points, velocities, accelerations = _derivatives(self._powers[:, :, segments], regular_u)
         speeds = np.maximum(abs(velocities), _ROUNDING * self.lengths[segments])
         tangents = velocities / speeds
-        points = points + (u - moving) * (velocities + (u - moving) * accelerations / 2)
-        return Frames(points, tangents, (accelerations * tangents.conj()).imag / speeds**2), speeds
+        curvatures = (accelerations * tangents.conj()).imag / speeds**2
+        # At an end without speed, the tangent is taken just beside it, and a Taylor step leads the point back.
+        step = u - regular_u
+        points = points + step * (velocities + step * accelerations / 2)
+        return Frames(points, tangents, curvatures), speeds
 
     def frames(self, segments: Ints, u: Floats) -> Frames:
-        local = self._local(segments, u)[0]
+        local, _ = self._local_frames(segments, u)
         return local._replace(points=local.points + self.origins[segments])
 
     def places(self, segments: Ints, u: Floats) -> Floats:
-        """(n,) arc lengths from the starts of the curves."""
+        """Convert parameters on segments to arc lengths from the starts of their curves."""
         return self.starts[segments] + polynomial.polyval(u, self._arc_powers[:, segments], tensor=False)
 
     def locate(self, curves: Ints, places: Floats) -> tuple[Ints, Floats]:
-        """The segments and parameters at these arc lengths along these curves."""
-        segments = np.searchsorted(self._running, self._running[self.first[curves]] + places, "right") - 1
+        """Convert arc lengths along curves to segments and parameters, by Newton's method. This inverts `places`."""
+        along_all = self._length_before[self.first[curves]] + places
+        segments = np.searchsorted(self._length_before, along_all, "right") - 1
         segments = np.clip(segments, self.first[curves], self.first[curves + 1] - 1)
-        lengths, powers = self.lengths[segments], self._arc_powers[:, segments]
+        lengths, arc_powers = self.lengths[segments], self._arc_powers[:, segments]
+        speed_powers = polynomial.polyder(arc_powers)
         wanted = np.clip(places - self.starts[segments], 0, lengths)
-        slopes = polynomial.polyder(powers)
         u = 2 * wanted / lengths - 1
         for _ in range(_MOST_STEPS):
-            short = wanted - polynomial.polyval(u, powers, tensor=False)
-            unsettled = abs(short) > _ROUNDING * lengths
+            residuals = wanted - polynomial.polyval(u, arc_powers, tensor=False)
+            unsettled = abs(residuals) > _ROUNDING * lengths
             if not unsettled.any():
                 break
-            speeds = np.maximum(polynomial.polyval(u, slopes, tensor=False), _ROUNDING * lengths)
-            u = np.clip(u + unsettled * short / speeds, -1, 1)
+            speeds = np.maximum(polynomial.polyval(u, speed_powers, tensor=False), _ROUNDING * lengths)
+            u = np.clip(u + np.where(unsettled, residuals / speeds, 0), -1, 1)
         return segments, u
 
     def project(self, segments: Ints, points: Complexes, guess: Floats | None = None) -> Floats:
-        """(n,) the parameters of the segments' points that are nearest to these."""
-        if guess is None:
+        """Find the parameter at which each segment is nearest to its point, by Newton's method from a guess."""
+        if guess is None:  # The projection onto the chord serves.
             start, end = self.chords[segments].T
             guess = 2 * ((points - start) / np.where(end == start, 1, end - start)).real - 1
         u, targets = np.clip(guess, -1, 1), points - self.origins[segments]
-        settled = _ROUNDING * (self.lengths[segments] + abs(targets))
+        tolerances = _ROUNDING * (self.lengths[segments] + abs(targets))
         active = np.arange(len(u))
         for _ in range(_MOST_STEPS):
-            frames, speeds = self._local(segments[active], u[active])
+            frames, speeds = self._local_frames(segments[active], u[active])
             offsets = (targets[active] - frames.points) * frames.tangents.conj()
             # Beyond the centre of curvature the distance has no minimum nearby, and the step runs downhill to an end.
             convexity = np.maximum(1 - frames.curvatures * offsets.imag, _NUDGE)
-            moved = np.clip(u[active] + np.clip(offsets.real / (speeds * convexity), -1, 1), -1, 1)
-            going = (moved != u[active]) & (abs(offsets.real) > settled[active])
-            u[active] = moved
-            active = active[going]
+            steps = np.clip(offsets.real / (speeds * convexity), -1, 1)
+            new_u = np.clip(u[active] + steps, -1, 1)
+            unsettled = (new_u != u[active]) & (abs(offsets.real) > tolerances[active])
+            u[active] = new_u
+            active = active[unsettled]
             if not len(active):
                 break
         return u
 
     def extremes(self) -> tuple[Ints, Floats]:
-        """Segments and parameters among which x and y are least and greatest: the ends, and where they turn back."""
+        """List the segments and parameters at which x or y may be extreme: all ends, and where either turns back."""
         every = np.arange(len(self.curve))
         found = [(every, np.full(len(every), end)) for end in (-1.0, 1.0)]
         tangents = self.frames(every[:, None], SAMPLES).tangents
         for axis in (1, 1j):
-            rates = (tangents / axis).real
-            turns_back = rates[:, :-1] * rates[:, 1:] <= 0
-            segments, sample = np.nonzero(turns_back & (abs(np.diff(rates)) > _ROUNDING))
 
             def rate(u: Floats, segments: Ints, axis: complex = axis) -> Floats:
                 return (self.frames(segments, u).tangents / axis).real
 
+            rates = (tangents / axis).real
+            turns_back = (rates[:, :-1] * rates[:, 1:] <= 0) & (abs(np.diff(rates)) > _ROUNDING)
+            segments, sample = np.nonzero(turns_back)
             found.append((segments, roots(rate, SAMPLES[sample], SAMPLES[sample + 1], segments)))
-        segments, u = map(np.concatenate, zip(*found, strict=True))
-        return segments, u
+        return np.concatenate([segments for segments, _ in found]), np.concatenate([u for _, u in found])
 
 
 def segments_of(chains: Sequence[Floats]) -> Segments:
-    """The segments of curves, each of which is a (pieces, its degree + 1, 3) chain."""
+    """Divide curves into flat segments. Each curve is a chain of (pieces, its degree + 1, 3) nets."""
     degree = max(chain.shape[1] for chain in chains) - 1
-    curve = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
+    curve_of_piece = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
     nets = np.concatenate([elevated(chain, degree) for chain in chains])
     points = control_points(nets)
     origins = points[:, 0]
     nets = homogeneous(points - origins[:, None], nets[..., 2])
     sizes = abs(np.diff(points)).sum(axis=1)
 
+    # Each net covers the parameters from `position` to `position + width` of its piece, whose own run from 0 to 1.
     piece, position, width = np.arange(len(nets)), np.zeros(len(nets)), 1.0
     finished = []
     while len(nets):
         speeds = abs(_at_nodes(nets)[1])
+        # The nodes resolve the speed, and so the arc length, if its last two Chebyshev coefficients are only rounding.
         resolved = abs(speeds @ _TO_CHEBYSHEV[-2:].T).sum(axis=1) <= 10 * _ROUNDING * sizes[piece]
-        done = (resolved & (_turning(nets) <= _MOST_TURN)) | (speeds @ _WEIGHTS <= _SPECK * sizes[piece])
+        flat = _turning(nets) <= _MOST_TURN
+        tiny = speeds @ _WEIGHTS <= _SPECK * sizes[piece]
+        done = (resolved & flat) | tiny
         finished.append((nets[done], piece[done], position[done]))
         width /= 2
         nets = np.concatenate(divided(nets[~done], 0.5))
-        piece, position = np.tile(piece[~done], 2), np.r_[position[~done], position[~done] + width]
-    nets, piece, position = map(np.concatenate, zip(*finished, strict=True))
+        piece = np.tile(piece[~done], 2)
+        position = np.r_[position[~done], position[~done] + width]
+    nets, piece, position = (np.concatenate(column) for column in zip(*finished, strict=True))
     order = np.lexsort((position, piece))
-    return Segments(nets[order], origins[piece[order]], curve[piece[order]])
+    return Segments(nets[order], origins[piece[order]], curve_of_piece[piece[order]])
