@@ -1,4 +1,8 @@
-"""The body: the elements of a mesh that are analysed. It has none in holes, and none in solid that floats in them."""
+"""The body: the elements of a mesh that are analysed.
+
+The mesher covers the whole domain, holes included. The body leaves out the elements in holes, and the islands: pieces
+of solid that are connected to nothing, and would make the matrix singular.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
@@ -14,16 +18,16 @@ from bimat_iga.splines.mesh import Connectivity, SplineMesh
 
 T = TypeVar("T")
 Loaded = dict[str, Ints]
-"""By the key of an entry, such as "loads[0]", the numbers of the pieces of solid that it acts on. A hole is −1."""
+"""This maps the key of an entry, such as "loads[0]", to the connected pieces of solid that it acts on. A hole is −1."""
 
 
 class Attached(NamedTuple):
     """The solid that belongs to the part."""
 
     elements: Mask
-    """(elements,) of the whole mesh."""
+    """The (elements,) mask of that solid in the whole mesh."""
     islands: int
-    """The number of the other pieces of solid."""
+    """The number of pieces of solid that do not belong to the part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +37,13 @@ class Body:
     connectivity: Connectivity
     measure: Measure
     elements: Mask
-    """Which elements of the whole mesh it keeps."""
+    """The mask of the body's elements in the whole mesh."""
     islands: int
     """The number of the pieces of solid that were dropped."""
     functions: Ints | slice
-    """The control points of the whole mesh that it keeps."""
+    """The indices of the body's control points in the whole mesh."""
     rim: Mask | slice
-    """The boundary edges of the whole mesh that it keeps."""
+    """The mask of the body's boundary edges among those of the whole mesh."""
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[..., T], *arguments: Any) -> T:
@@ -55,7 +59,7 @@ class Body:
 
 
 def body_of(whole: SplineMesh, measure: Measure, attached: Attached | None) -> Body:
-    """Make the body of the attached elements. A problem that has no holes gives None, and keeps all."""
+    """Make the body of the attached elements. For a problem without holes, `attached` is None and all elements stay."""
     if attached is None:
         return Body(whole.connectivity, measure, np.ones(len(whole.materials), bool), 0, slice(None), slice(None))
     connectivity, functions, rim = whole.connectivity.select(attached.elements)
@@ -81,6 +85,6 @@ def attached_to_edges(whole: SplineMesh, pieces: Ints, edges: Iterable[Ranges], 
         raise LoadPathError("Holes leave no solid. Change the design.")
     on_outline = pieces[whole.connectivity.boundary // 4]
     on_edges = on_outline[covered(whole, [part for ranges in edges for part in ranges])]
-    touching = next(own for own in (on_edges, on_outline, pieces) if (own >= 0).any())
+    touching = next(choice for choice in (on_edges, on_outline, pieces) if (choice >= 0).any())
     attached = solid & np.isin(pieces, np.concatenate([touching, *loaded.values()]))
     return Attached(attached, len(np.unique(pieces[solid & ~attached])))

@@ -4,8 +4,9 @@ A problem's fields are solved one after another, and the forms of each may read 
 
     temperature  ->  displacement  ->  the pressure in each rubber  ->  the user's own unknowns
 
-The analysis knows none of these. It asks each study to place its entries, and then to add its equations to the chain.
-`studies/study.py` adds what the code above the analysis asks of a study.
+A study is one kind of physics, such as heat conduction. The analysis knows no physics itself. It asks each study to
+locate its entries, such as supports and loads, on the domain, and then to add its equations to the chain. `BaseStudy`
+is that interface. `studies/study.py` extends it with figures, limits and pictures.
 """
 
 from abc import ABC, abstractmethod
@@ -27,17 +28,17 @@ from bimat_iga.splines.mesh import SplineMesh
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """One design's mesh, and the fields that are solved on it so far."""
+    """A chain holds one design's mesh, and the fields that are solved on it so far."""
 
     problem: Problem
     boundary: Boundary
     body: Body
     mesh: SplineMesh
     spread: Spread
-    """It takes the materials' constants to the elements."""
+    """The function that turns constants given per material into constants per element."""
     wall_depth: float | None
-    """A mixture's holes have elements and no walls. What acts on walls then acts in the holes, within this depth.
-    On an exact mesh it is None."""
+    """This is None on a mesh that follows the interface. In the density stage, holes are soft elements and have no
+    walls. A condition on the walls then acts within the holes, in a layer of this depth."""
     numbering: Numbering
     systems: dict[str, System]
     """Each field's linear system, which lasts from design to design while the connectivity does."""
@@ -45,6 +46,7 @@ class Chain:
 
     @property
     def is_mixture(self) -> bool:
+        """Whether each element holds a mixture of the materials, as in the optimizer's density stage."""
         return self.wall_depth is not None
 
     @property

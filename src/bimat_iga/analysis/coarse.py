@@ -1,8 +1,9 @@
-"""The coarse meshes, on which most of a run's steps are taken.
+"""Cheaper models of a problem, on which the optimizer takes most of its steps.
 
-They have one level of subdivision, and so a quarter of the default mesh's elements, and fewer functions on them.
-Integrals over the part converge twice as fast as the stress at a point, so for those the lattice and the space are
-coarser still. The interface is always the exact one.
+A coarse model's mesh has one level of subdivision, and so a quarter of the default mesh's elements. It also has fewer
+spline functions on them: `blending` says where extra functions are added to the B-splines. Integrals such as the
+compliance converge twice as fast as the stress at a point. So a run that needs only integrals also gets larger cells in
+the lattice, the background mesh that the interface cuts. Every coarse mesh still follows the exact interface.
 """
 
 from dataclasses import replace
@@ -13,42 +14,50 @@ from bimat_iga.analysis.solution import Model
 from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.problem.tables.solver import Solver
 
-_ROUGH_CELLS = 0.55
-"""The share of the lattice's cells along each side that serves for integrals. Compliance then errs by about 1e-4."""
-_ROUGH_TURN = 1.6
-"""The angle in radians by which the interface may turn in one of those cells."""
+_CELL_RATIO = 0.55
+"""For integrals, the lattice has this fraction of the usual cells along each side. Compliance errs by about 1e-4."""
+_ANGLE_PER_CELL = 1.6
+"""The interface may change its direction by this angle, in radians, within one of those cells."""
 _FEWEST_CELLS = 8
-"""Fewer along the longer side save nothing, since the interface then asks for all that they lack."""
+"""Fewer cells along the longer side save nothing, since the refinement at the interface would add them again."""
 
 
-class _LeanModel(Model):
+class _ModelForPeaks(Model):
+    """A model with the usual lattice, and with extra functions only along the interface and the boundary."""
+
     @cached_property
     def boundary(self) -> Boundary:
         usual = self._located()
         return replace(usual, mesher=replace(usual.mesher, blending="creases"))
 
 
-class _RoughModel(Model):
+class _ModelForIntegrals(Model):
+    """A model with a coarser lattice, and with extra functions only at corners."""
+
     @cached_property
     def boundary(self) -> Boundary:
         usual = self._located()
-        cells = min(usual.mesher.cells, max(round(_ROUGH_CELLS * usual.mesher.cells), _FEWEST_CELLS))
-        return replace(usual, mesher=replace(usual.mesher, cells=cells, turn=_ROUGH_TURN, blending="corners"))
+        cells = min(usual.mesher.cells, max(round(_CELL_RATIO * usual.mesher.cells), _FEWEST_CELLS))
+        return replace(usual, mesher=replace(usual.mesher, cells=cells, turn=_ANGLE_PER_CELL, blending="corners"))
 
 
 def for_many_adjoints(model: Model) -> Model:
-    """The model itself if it is a coarse one with a direct solver, or else such a model of the same problem."""
+    """Return a coarse model with the direct solver, on which hundreds of adjoint solves are cheap."""
     problem = model.problem
-    if isinstance(model, _LeanModel) and problem.solver == Solver() and problem.mesh.cells is None:
+    if isinstance(model, _ModelForPeaks) and problem.solver == Solver() and problem.mesh.cells is None:
         return model
-    return _LeanModel(replace(problem, mesh=Mesh(refine=1), solver=Solver()), model.studies)
+    return _ModelForPeaks(replace(problem, mesh=Mesh(refine=1), solver=Solver()), model.studies)
 
 
 def coarsened(model: Model, for_peaks: bool) -> Model:
-    """The model itself if it has one level already, or if its interface is the smoothed one, which needs its mesh."""
+    """Return a coarse model for peak values, or a still coarser one for integrals.
+
+    A model is returned unchanged if it has one level already, or if its interface is smoothed and so depends on the
+    mesh.
+    """
     problem = model.problem
     if problem.mesh.refine == 1 or problem.mesh.interface != "exact":
         return model
     with_one_level = replace(problem, mesh=replace(problem.mesh, refine=1))
-    coarse_model = _LeanModel if for_peaks else _RoughModel
+    coarse_model = _ModelForPeaks if for_peaks else _ModelForIntegrals
     return coarse_model(with_one_level, model.studies)

@@ -1,4 +1,4 @@
-"""Where the entries of a problem lie: its supports, its loads, and whatever else a study places on the part.
+"""The places of a problem's boundary conditions: its supports, its loads, and the other entries of its tables.
 
 A place is either some ranges of the outline, or a hard point, which is a point that every mesh has as a vertex. The
 mesher needs all places before it starts, since it keeps a vertex at each end of a range and grades the cells there.
@@ -28,9 +28,9 @@ DIRICHLET_GRADING, NEUMANN_GRADING, NO_GRADING = 8, 2, 1
 """How many times finer the cells are at the ends of a range. The gradient of a field grows as a power toward the end
 of a Dirichlet condition, such as a support, and only as a logarithm toward that of a load."""
 ON_OUTLINE = 1e-3
-"""A point that is typed with three digits may miss a curved edge by this share of the part's size."""
+"""A point that is typed with three digits may miss a curved edge by this fraction of the part's size."""
 _POINT_WIDTH = 1 / 50
-"""A force, a spring or a mass at a point acts over this share of the part's size."""
+"""A force, a spring or a mass at a point is distributed over this fraction of the part's size."""
 
 Place = Ranges | int
 """Ranges of the outline, or the number of a hard point. An entry that has no fixed place has no ranges."""
@@ -40,9 +40,10 @@ Places = Mapping[str, Sequence[Place]]
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """The domain, the places of the problem's entries on it, and the mesher that respects those."""
+    """A boundary holds the domain, the places of the problem's entries on it, and a mesher that respects those."""
 
     chart: Chart
+    """The domain's outline, with the map to it from the rectangle on which the level set is defined."""
     places: Places
     mesher: Mesher
 
@@ -82,12 +83,14 @@ class Boundary:
 
 @dataclass(eq=False)
 class Placing:
-    """The studies place their entries through this. It collects what the mesher has to respect, and all faults."""
+    """The studies locate their entries with this collector. It gathers the mesher's constraints, and all input
+    errors."""
 
     chart: Chart
     cell: float
     """The size of a coarsest cell."""
     graded: list[tuple[Ranges, int]] = field(default_factory=list)
+    """The ranges that need a vertex at each end, each with how many times finer the cells must be there."""
     hard_points: list[Point] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
@@ -114,7 +117,7 @@ class Placing:
         return self.mesh_ranges(ranges, grading, "range" if entry.range else "edge")
 
     def on_face(self, entry: OnEdge, grading: int) -> Ranges:
-        """Place an entry that is spread over the area of its edge. The axis of a revolved part has no area."""
+        """Place an entry that is distributed over the area of its edge. The axis of a revolved part has no area."""
         ranges = self.on_edge(entry, grading)
         if self.chart.domain.revolved and lies_on_axis(self.chart.outline, ranges):
             raise InputError("edge lies on the axis, which has no area. Name an edge off the axis.")
@@ -148,7 +151,8 @@ def sides_under(mesh: SplineMesh, ranges: Ranges) -> Ints:
 def hole_walls(mesh: SplineMesh) -> Ints:
     """List the sides of the interface that face a hole."""
     interface = mesh.connectivity.interface
-    return interface[(interface < 0).any(axis=1)].max(axis=1)
+    at_hole = (interface < 0).any(axis=1)  # Each edge lists its two sides, with −1 for the one in a hole.
+    return interface[at_hole].max(axis=1)
 
 
 def locate_conditions(problem: Problem, placers: Iterable[Callable[[Problem, Placing], Places]]) -> Boundary:
@@ -159,7 +163,9 @@ def locate_conditions(problem: Problem, placers: Iterable[Callable[[Problem, Pla
     if problem.domain.revolved:
         refuse_negative_radius(chart.outline)
     placing = Placing(chart, coarse_cell(problem, chart))
-    places = {table: own for place in placers for table, own in place(problem, placing).items()}
+    places: dict[str, Sequence[Place]] = {}
+    for place in placers:
+        places |= place(problem, placing)
     if placing.faults:
         raise InputError(*placing.faults)
     return Boundary(chart, places, mesher_for(problem, chart, placing.graded, np.array(placing.hard_points)))

@@ -1,7 +1,8 @@
 """The constants that the materials give to the forms, such as moduli and densities.
 
-On the exact mesh each element takes the value of its own material. In the first stage each element holds a mixture of
-all materials, so every constant also states the rule by which it mixes. `mixture.py` has the formulas.
+On a mesh that follows the interface, each element takes the value of its own material. In the optimizer's first stage,
+a density method, each element holds a share of every material. So every constant also states the rule by which it is
+interpolated between the materials. `mixture.py` has the formulas.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,27 +18,27 @@ from bimat_iga.splines.mesh import SplineMesh
 
 class Mixing(Enum):
     MODULUS = auto()
-    """By penalized shares, so that a mixture is less stiff than its shares pay for. A hole keeps a trace."""
+    """The values are weighted by penalized shares, as in SIMP. A hole keeps a tiny stiffness."""
     AMOUNT = auto()
-    """By shares, for what is so much per volume, such as a density. A hole has none."""
+    """The values are weighted by the plain shares. This suits an amount per volume, such as a density."""
     RATIO = auto()
-    """By the solids' shares among themselves, for what does not depend on how much solid there is."""
+    """The values are averaged over the solids alone. This suits what is independent of the amount, such as ν."""
     PENALIZED_RATIO = auto()
-    """By the solids' penalized shares among themselves. Times the modulus of a unit solid, that is a modulus."""
+    """The values are averaged over the solids alone, with the penalized shares as weights."""
     IN_HOLES = auto()
-    """By the hole's own penalized share, for what only a hole has."""
+    """The value is weighted by the hole's penalized share. This suits what acts only in holes."""
 
 
 class MaterialConstant(NamedTuple):
     values: Floats
-    """(materials,) in the order of the problem's materials."""
+    """The (materials,) values, in the order of the problem's materials."""
     mixing: Mixing
 
 
 ByMaterial = Mapping[str, MaterialConstant]
 """Constants by the names of their symbols."""
 Spread = Callable[[ByMaterial], Constants]
-"""A function that takes such constants to the elements."""
+"""A function of this type turns constants given per material into constants per element."""
 
 
 def tabulated(rows: Sequence[Mapping[str, float]], mixing: Mapping[str, Mixing]) -> ByMaterial:
@@ -55,7 +56,7 @@ def tabulated(rows: Sequence[Mapping[str, float]], mixing: Mapping[str, Mixing])
 def by_element(mesh: SplineMesh) -> Spread:
     """Make the function that gives each element of the mesh its own material's values."""
 
-    def spread(constants: ByMaterial) -> Constants:
+    def per_element(constants: ByMaterial) -> Constants:
         return {name: values.take(mesh.materials) for name, (values, _) in constants.items() if values.any()}
 
-    return spread
+    return per_element

@@ -1,12 +1,15 @@
-"""The material law of the first stage: in each element, a mixture of all materials.
+"""The material interpolation of the optimizer's density stage: SIMP, extended to several materials.
 
 The materials are ranked from the softest up, and each rank above the first has a density ρⱼ from 0 to 1. The share of
 rank j or stiffer is tⱼ = ρ₁ ⋯ ρⱼ, and a modulus is
 
-    c = c₀ + Σ tⱼᵖ (cⱼ − cⱼ₋₁),
+    c = c₀ + Σ tⱼᵖ (cⱼ − cⱼ₋₁).
 
-so with a penalty p above 1 a mixture is less stiff than its share pays for. With one solid and holes this is SIMP.
-Each ρ is a filtered variable, pushed toward 0 or 1 by a smooth step.
+A penalty p above 1 makes a mixture less stiff than in proportion to its shares. Each ρ is a filtered design variable,
+pushed toward 0 or 1 by a smooth Heaviside projection.
+
+Derivatives by the filtered densities, called slopes here, come from the complex-step method. So the private arrays are
+complex, and their first axis tells which density has taken the imaginary step.
 """
 
 from collections.abc import Callable, Iterable
@@ -20,53 +23,61 @@ from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 
-HOLE = 1e-6  # of the softest solid's moduli: it carries nothing, and the solves keep ten digits
-_UNPENALIZED = 0.02  # of a modulus: without it, faint solid would sag and vibrate under its own mass
+HOLE = 1e-6
+"""A hole has this fraction of the softest solid's moduli. It carries nothing, and the solves keep ten digits."""
+_UNPENALIZED = 0.02
+"""This fraction of a modulus mixes linearly. Without it, faint solid would sag and vibrate under its own mass."""
 _FAINT = 0.1  # the share of solid below which a mixture loses its stress in buckling
 _COMPLEX_STEP = 1e-30  # f(x + ih) has the imaginary part h f′(x), to rounding
 
 
 @dataclass(frozen=True)
 class Interpolation:
+    """The parameters of the interpolation: the SIMP exponent, and the shape of the Heaviside projection."""
+
     penalty: float
     sharpness: float
-    """The steepness β of the smooth step."""
+    """The steepness β of the projection."""
     erosion: float = 0.0
-    """How far above ½ the step stands for the moduli. A member thinner than the filter then carries nothing."""
+    """The moduli are projected at the threshold ½ + erosion. A member thinner than the filter then carries nothing."""
 
     def step(self, filtered: Floats, threshold: float = 0.5) -> Floats:
+        """Project filtered densities toward 0 or 1 with a tanh step at the threshold."""
         below, above = np.tanh(self.sharpness * threshold), np.tanh(self.sharpness * (1 - threshold))
         return (below + np.tanh(self.sharpness * (filtered - threshold))) / (below + above)
 
 
 def slope_name(name: str, density: int) -> str:
-    """Under this name a constant's derivative by one filtered density travels with it."""
+    """Name the constant that holds the derivative of the constant `name` by one filtered density."""
     return f"{name}/{density}"
 
 
 def varying(batch: ElementBatch) -> Iterable[str]:
-    """The batch's constants that depend on the densities."""
+    """List the names of the batch's constants that depend on the densities."""
     return (name for name in batch.constants if slope_name(name, 0) in batch.constants)
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """A mixture is a field of densities, from which each element's material constants follow."""
+
     materials: Materials
     ranking: Ints
     """The materials' numbers, from the softest up."""
     interpolation: Interpolation
     filtered: Floats
-    """(materials − 1, elements) the densities before the step."""
+    """The (materials − 1, elements) filtered densities, before the projection."""
 
     @cached_property
     def solid(self) -> Mask:
         return np.array([not material.void for material in self.materials.listed])
 
     def _weights(self, threshold: float, penalize: Callable[[Floats], Floats]) -> Floats:
-        """(densities, materials, elements): each material's weight, with a complex step in each density in turn."""
-        stepped = self.filtered + 1j * _COMPLEX_STEP * np.eye(len(self.filtered))[:, :, None]
-        or_stiffer = penalize(np.cumprod(self.interpolation.step(stepped, threshold), axis=1))
-        by_rank = -np.diff(or_stiffer, axis=1, prepend=1.0, append=0.0)
+        """Return the complex (densities, materials, elements) weights tⱼᵖ − tⱼ₊₁ᵖ with which the materials mix."""
+        perturbed = self.filtered + 1j * _COMPLEX_STEP * np.eye(len(self.filtered))[:, :, None]
+        projected = self.interpolation.step(perturbed, threshold)
+        this_rank_or_stiffer = penalize(np.cumprod(projected, axis=1))
+        by_rank = -np.diff(this_rank_or_stiffer, axis=1, prepend=1.0, append=0.0)
         return by_rank[:, np.argsort(self.ranking)]
 
     @cached_property
@@ -82,7 +93,7 @@ class Mixture:
 
     @property
     def shares(self) -> Floats:
-        """(materials, elements); they add up to 1."""
+        """The (materials, elements) volume fractions, which add up to 1 in each element."""
         return self._shares[0].real
 
     @property
@@ -94,8 +105,8 @@ class Mixture:
         """Mix (materials,) values by share, the hole's too. The result is a constant of this name, with its slopes."""
         return _with_slopes(name, values @ self._shares)
 
-    def _stepped(self, constant: MaterialConstant) -> Floats:
-        """Mix a constant. The result is (densities, elements), with the complex step in each density in turn."""
+    def _mix(self, constant: MaterialConstant) -> Floats:
+        """Mix a constant by its own rule, into complex (densities, elements) values."""
         values, solid = constant.values, self.solid
         match constant.mixing:
             case Mixing.AMOUNT:
@@ -106,6 +117,7 @@ class Mixture:
                 shares = self._shares if constant.mixing is Mixing.RATIO else self._stiffness_shares
                 of_solids = shares[:, solid] + HOLE
                 return values[solid] @ of_solids / of_solids.sum(axis=1)
+        # What remains is a modulus.
         softest = next(number for number in self.ranking if solid[number])
         return np.where(solid, values, values + HOLE * values[softest]) @ self._stiffness_shares
 
@@ -121,11 +133,11 @@ class Mixture:
         mixed: dict[str, Floats] = {}
         for name, constant in by_material.items():
             factor = 1.0 if constant.mixing is Mixing.RATIO else fade
-            mixed |= _with_slopes(name, factor * self._stepped(constant))
+            mixed |= _with_slopes(name, factor * self._mix(constant))
         return mixed
 
 
 def _with_slopes(name: str, stepped: Floats) -> dict[str, Floats]:
-    """A constant and its slopes, from its (densities, elements) values after the complex steps."""
+    """Split complex (densities, elements) values into the constant, their real part, and its slopes."""
     slopes = {slope_name(name, density): row.imag / _COMPLEX_STEP for density, row in enumerate(stepped)}
     return {name: stepped[0].real.copy(), **slopes}

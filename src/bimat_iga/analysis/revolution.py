@@ -1,4 +1,4 @@
-"""What is special to a part that is turned about the y-axis: its axis, and the sizes of what its outline sweeps."""
+"""The geometry of an axisymmetric part, whose outline is revolved about the y-axis, so that x is the radius."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import gauss
 
 ON_AXIS = 1e-7
-"""Of the part's size. A point that is nearer than this lies on the axis."""
+"""A point lies on the axis if its radius is less than this fraction of the part's size."""
 _POINTS, _WEIGHTS = gauss(32)  # exact to rounding on lines and arcs
 
 
@@ -22,7 +22,7 @@ def refuse_negative_radius(outline: Outline) -> None:
 
 
 def _quadrature(outline: Outline, ranges: Ranges) -> tuple[Floats, Floats, Floats]:
-    """Along the ranges: (n,) radii, (n, 2) tangents and (n,) weights."""
+    """Return the (n,) radii, (n, 2) unit tangents and (n,) weights of Gauss points along ranges of the outline."""
     curves, starts, ends = np.array([(part.edge, part.start, part.end) for part in ranges]).T
     places = starts[:, None] + np.outer(ends - starts, _POINTS)
     points, tangents, _ = outline.at(np.repeat(curves.astype(int), len(_POINTS)), places.ravel())
@@ -30,15 +30,17 @@ def _quadrature(outline: Outline, ranges: Ranges) -> tuple[Floats, Floats, Float
 
 
 def swept_area(outline: Outline, ranges: Ranges) -> float:
+    """Return the area 2π ∫ x ds of the surface that these ranges sweep."""
     radii, _, weights = _quadrature(outline, ranges)
     return float(2 * np.pi * radii @ weights)
 
 
 def swept_volume(outline: Outline, ranges: Ranges) -> float:
-    """π ∮ x² dy, over ranges that go all the way round."""
+    """Return the volume π ∮ x² dy that the outline sweeps. The ranges must go all the way round."""
     radii, tangents, weights = _quadrature(outline, ranges)
     return float(abs(np.pi * (radii**2 * tangents[:, 1]) @ weights))
 
 
 def lies_on_axis(outline: Outline, ranges: Ranges) -> bool:
-    return bool(_quadrature(outline, ranges)[0].max() < ON_AXIS * outline.size)
+    radii, _, _ = _quadrature(outline, ranges)
+    return bool(radii.max() < ON_AXIS * outline.size)

@@ -1,4 +1,9 @@
-"""The analysis of one design: mesh it, and let the studies solve their fields in every load case."""
+"""The analysis of one design: mesh it, and solve its fields in every load case.
+
+A design is given by the coefficients of its level sets. A `Model` holds what all designs of a problem share. Its
+`solve` meshes a design, drops the holes, and lets each study, or kind of physics, solve its equations. The result is a
+`Solution`, which hands out batches of elements with the solved fields on them, for responses to integrate.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -28,13 +33,13 @@ T = TypeVar("T")
 
 
 class _Prepared(NamedTuple):
-    """What all designs of one connectivity share."""
+    """The work that is shared by all designs whose meshes have the same connectivity."""
 
     connectivity: Connectivity
     body: Body
     numbering: Numbering
     systems: dict[str, System]
-    """By the name of each field."""
+    """The linear system of each field, by the field's name."""
 
 
 @dataclass(eq=False)
@@ -45,9 +50,9 @@ class Model:
     studies: Sequence[BaseStudy]
     """The studies that the problem asks for. The first decides which solid belongs to the part."""
     hot_spots: tuple[HotSpots, ...] = ()
-    """Where the lattice is deeper than the problem alone asks, to meet its tolerance."""
+    """The places where adaptive refinement has made the cells smaller, to meet the problem's tolerance."""
     splits: int = 0
-    """Levels of subdivision beyond the problem's, for the same purpose."""
+    """The levels of uniform subdivision that adaptive refinement has added to the problem's own."""
     _last: _Prepared | None = field(default=None, init=False, repr=False)
 
     def _located(self) -> Boundary:
@@ -69,17 +74,19 @@ class Model:
         return self.solve_on(self.boundary.mesher(coefficients))
 
     def solve_on(self, meshing: Meshing, mix: Spread | None = None) -> "Solution":
-        """Solve on a given mesh. With `mix`, each element holds the mixture whose constants that gives."""
+        """Solve on a given mesh. In the density stage, `mix` gives each element the constants of its mixture."""
         whole = meshing.fitted.mesh
         _, body, numbering, systems = self._prepare(whole)
-        mesh, wall_depth = body.of(whole), meshing.cell if mix else None
-        spread = mix or by_element(mesh)
-        chain = Chain(self.problem, self.boundary, body, mesh, spread, wall_depth, numbering, systems)
+        mesh = body.of(whole)
+        wall_depth = meshing.cell if mix else None
+        per_element = mix or by_element(mesh)
+        chain = Chain(self.problem, self.boundary, body, mesh, per_element, wall_depth, numbering, systems)
         for study in sorted(self.studies, key=lambda study: study.position):
             study.solve(chain)
-        return Solution(self, meshing, body, tuple(chain.fields), spread)
+        return Solution(self, meshing, body, tuple(chain.fields), per_element)
 
     def _find_body(self, whole: SplineMesh) -> Body:
+        """Select the elements to analyse: the solid that is attached to the part, without holes and islands."""
         hole, attached = self.problem.materials.hole, None
         if hole is not None:
             pieces = whole.connectivity.components(whole.materials != hole)
@@ -90,6 +97,7 @@ class Model:
         return body_of(whole, self.boundary.measure, attached)
 
     def _prepare(self, whole: SplineMesh) -> _Prepared:
+        """Reuse the last design's body, numbering and linear systems, or make new ones if the connectivity differs."""
         if self._last and self._last.connectivity is whole.connectivity:
             return self._last
         body = self._find_body(whole)
@@ -102,19 +110,20 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One design, solved."""
+    """A solution holds one design's mesh and its solved fields."""
 
     model: Model
     meshing: Meshing
     body: Body
     fields: tuple[SolvedField, ...]
-    """The chain, in the order of solving."""
+    """The solved fields, in the order of solving."""
     spread: Spread
-    """It takes the materials' constants to the elements."""
+    """The function that turns constants given per material into constants per element."""
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[..., T], *arguments: Hashable) -> T:
-        """find(solution, *arguments), kept for later calls. The limits, the summary and the pictures ask alike."""
+        """Call find(solution, *arguments) and cache the result, which the limits, the summary and the pictures
+        share."""
         if (find, arguments) not in self._found:
             self._found[find, arguments] = find(self, *arguments)
         return self._found[find, arguments]
@@ -149,6 +158,7 @@ class Solution:
         return self.fields[0].equation.mesh
 
     def _in_case(self, batch: ElementBatch, case: int | None) -> ElementBatch:
+        """Add a load case's fields and constants to a batch. Without a case, the batch keeps its geometry alone."""
         if case is None:
             return batch
         for state in self.fields:
@@ -158,7 +168,7 @@ class Solution:
         return replace(batch, chain=self.physics)
 
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
-        """The elements with a load case's fields, or without a case with their geometry alone."""
+        """Make a batch of these elements with a load case's fields, or without a case with their geometry alone."""
         return self._in_case(on_elements(self.mesh, elements), case)
 
     def everywhere(self, case: int | None = None) -> ElementBatch:
@@ -168,15 +178,15 @@ class Solution:
         return self._in_case(on_sides(self.mesh, sides), case)
 
     def share(self, batch: ElementBatch) -> ElementBatch:
-        """The part that this rank works on."""
+        """Return the part of a batch that this MPI rank owns."""
         return batch if parallel.size() == 1 else batch[self.numbering.owned[batch.elements]]
 
     def own_rows(self, batch: ElementBatch) -> Ints:
-        """Where that part lies in the batch."""
+        """Return the indices in the batch of the elements that this MPI rank owns."""
         return np.flatnonzero(self.numbering.owned[batch.elements])
 
     def pull_back(self, gradient: Floats) -> Floats:
-        """From a (control points, 2) gradient to one shaped like the coefficients."""
+        """Turn a (control points, 2) gradient into one by the level sets' coefficients, through the mesher."""
         whole = np.zeros(self.meshing.fitted.mesh.control_points.shape)
         whole[self.body.functions] = gradient
         return self.meshing.fitted.pull_back(whole)

@@ -1,4 +1,9 @@
-"""A physics on a mesh, with its constants, edge conditions and fixed values: a(u, v) = l(v) as lists of forms."""
+"""A discrete equation: a weak form on a spline mesh, with its constants, edge conditions and Dirichlet values.
+
+The equation is a(u, v) = l(v), with one right-hand side for each load case. This module lists the integrals of both
+sides as `Form`s, and leaves out those that vanish. `solve.py` assembles and solves them. In the shapes of arrays,
+"functions" counts the spline functions, and "nodes" the Bézier nodes that the elements share.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,11 +22,13 @@ from bimat_iga.splines.mesh import SplineMesh
 
 @dataclass(frozen=True, eq=False)
 class EdgeCondition:
+    """An edge condition is a Neumann or Robin term, such as a traction, on some sides of the mesh."""
+
     kind: str
     """A key of the physics' `edges`."""
     sides: Ints
     constants: Constants = field(default_factory=dict)
-    """They add to those of the load case."""
+    """The condition's own constants, which join those of the load case."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
     """(sides, 16, components) Bézier coefficients of the data that vary along the edge."""
     follows: Follows = field(default_factory=dict)
@@ -29,12 +36,14 @@ class EdgeCondition:
 
 @dataclass(frozen=True, eq=False)
 class LoadCase:
+    """A load case holds the data of one right-hand side."""
+
     constants: Constants
     edges: Sequence[EdgeCondition] = ()
     fixed_values: float | Floats = 0.0
-    """One number, or (functions, components). It counts only where the field is fixed."""
+    """The Dirichlet values: one number, or (functions, components). They count only where the field is fixed."""
     concentrated: float | Floats = 0.0
-    """(functions, components) what loads at single points add to the load vector."""
+    """The (functions, components) entries that point loads add to the load vector."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
     """(nodes, components) Bézier coefficients of the fields that were solved before this one."""
 
@@ -44,19 +53,21 @@ class DiscreteEquation:
     physics: Physics
     mesh: SplineMesh
     fixed: Mask
-    """(functions, components) the unknowns whose values are given."""
+    """The (functions, components) mask of the unknowns that have a Dirichlet condition."""
     cases: Sequence[LoadCase]
-    """They share a(u, v), which is taken from the first."""
+    """The load cases share a(u, v), which is taken from the first."""
 
     def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
+        """Make the batch of an edge condition's sides, with the data of the condition and of the load case."""
         batch = on_sides(self.mesh, edge.sides).with_fields(**case.fields, **edge.fields).following(**edge.follows)
         return batch.with_constants(**{**case.constants, **edge.constants})
 
     def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
-        """List what l(v) loses as the geometry changes, where a load's intensity depends on that geometry.
+        """List the terms to subtract from the shape derivative of l(v), for loads that are scaled by the geometry.
 
-        Each correction is a form, with the uniform (components,) test function at which it is taken. `test` holds the
-        (nodes, components) coefficients of v.
+        A total force is such a load: its traction falls as its edge grows. Each term is a form, with the uniform
+        (components,) test function at which it is taken. `test` holds the (nodes, components) coefficients of v.
+        Subclasses with such loads override this.
         """
         return iter(())
 
@@ -98,16 +109,19 @@ class DiscreteEquation:
         )
 
     def act_on(self, values: Floats, elements: Mask, transposed: bool = False) -> Floats:
-        """K u, or Kᵀ u, from the marked (elements,), for (functions, components) values.
+        """Multiply (functions, components) values by K or Kᵀ, summed over the marked (elements,) only.
 
-        It takes gradients first and needs no matrix, so a large rigid motion costs it far fewer digits.
+        K u is the derivative of a(u, v) by v, and Kᵀ u that of a(w, u) by w. This forms the strains first and needs no
+        matrix, so a large rigid motion loses far fewer digits to rounding.
         """
         connectivity, name = self.mesh.connectivity, self.physics.unknown.name
         at_nodes = connectivity.to_nodes @ values
-        forces, by = np.zeros(at_nodes.shape), name if transposed else "test"
+        forces = np.zeros(at_nodes.shape)
+        varied = name if transposed else "test"
         for form in self.bilinear:
             batch = form.within(elements).batch.with_fields(**{name: at_nodes}, test=at_nodes)
-            add_at(forces, batch.nodes, differentiate(form.integrand, assembly_rule(batch), batch, (by,))[by])
+            element_forces = differentiate(form.integrand, assembly_rule(batch), batch, (varied,))[varied]
+            add_at(forces, batch.nodes, element_forces)
         return connectivity.from_nodes @ forces
 
 
@@ -116,7 +130,7 @@ def _not_zero(forms: Iterable[Form]) -> list[Form]:
 
 
 def fixed_on(mesh: SplineMesh, sides: Ints, components: int = 1) -> Mask:
-    """(functions, components): all unknowns that give the field its values on these sides."""
+    """Return the (functions, components) mask of the unknowns that determine a field's values on these sides."""
     connectivity = mesh.connectivity
     fixed = np.zeros((len(mesh.control_points), components), bool)
     fixed[connectivity.functions_on(connectivity.curve_nodes(sides))] = True

@@ -1,4 +1,8 @@
-"""Bilinear forms as a PETSc matrix, whose rows are shared out among the ranks."""
+"""The assembly of bilinear forms into a PETSc matrix. Each MPI rank assembles its own rows.
+
+`assemble` fills the nonzero values of a known sparsity pattern, and `petsc_matrix` hands those to PETSc. The element
+integrals are left to an engine, which is either DOLFIN's compiled kernels or tIGAr.
+"""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -15,12 +19,12 @@ from bimat_iga.runtime.arrays import Floats
 
 
 def engine_named(name: str) -> Any:
-    """The module with `start`, `assemble_matrix` and `assemble_vector`."""
+    """Import the module of an engine. It defines `start`, `assemble_matrix` and `assemble_vector`."""
     return import_module(f"bimat_iga.fem.engines.{name}_engine")
 
 
 def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, engine: str = "dolfin") -> Floats:
-    """(entries,) the sum of the forms in this rank's rows."""
+    """Return the (entries,) nonzero values of the sum of the forms, in this rank's rows."""
     values = np.zeros(len(sparsity.columns.members))
     for form in forms:
         own = form.within(sparsity.numbering.assembled)
@@ -32,10 +36,13 @@ def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, en
 
 
 def petsc_matrix(sparsity: Sparsity, values: Floats, reuse: Any = None) -> Any:
-    """The matrix with these values. `reuse` is an earlier one of the same sparsity, which takes them."""
+    """Make the PETSc matrix with these values, or put them into `reuse`, an earlier matrix of the same sparsity.
+
+    A sparsity that holds only the upper triangle gives PETSc's symmetric format, SBAIJ.
+    """
     petsc, columns = backend.petsc(), sparsity.columns
     csr = columns.starts, columns.members, values
-    rows = columns.count, sparsity.components * len(sparsity.numbering.order)
+    rows = columns.count, sparsity.components * len(sparsity.numbering.order)  # on this rank, and in all
     if sparsity.triangle and parallel.size() == 1:
         # petsc4py wraps arrays only as a general matrix. Copying from that is far quicker than inserting entries.
         wrapped = petsc.Mat().createAIJWithArrays((rows, rows), csr, comm=petsc.COMM_SELF)

@@ -1,4 +1,9 @@
-"""Forms that hold a mean over each element. It couples the element's points, so the tape assembles them."""
+"""The assembly of forms that hold a mean over each element, as the B-bar method against locking does.
+
+A mean couples all Gauss points of an element, which the compiled kernels cannot do. So these forms are assembled in
+NumPy. The term ∫ modulus · mean(strain(u)) · strain(v) dx has the matrix Bᵀ W B. Row e of B integrates the strain over
+element e, and the diagonal W holds each element's modulus divided by its volume.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -35,28 +40,31 @@ def _moduli(averaged: Averaged, batch: ElementBatch) -> Floats:
 
 
 def where_it_acts(averaged: Averaged, batch: ElementBatch) -> ElementBatch:
+    """Keep the elements of the batch in which the averaged term has a modulus."""
     return batch[_moduli(averaged, batch) != 0]
 
 
 def assemble_matrix(form: AveragedForm, sparsity: Sparsity, values: Floats) -> None:
-    """Add Bᵀ W B to the (entries,) values. B integrates the strain over each element, and W is modulus / size."""
-    batch, to_nodes, components = form.batch, sparsity.numbering.extraction(), sparsity.components
-    batch = batch.with_fields(test=np.zeros((to_nodes.shape[0], components)))
-    by_nodes = differentiate(form.averaged.test_strain, AREA, batch, ("test",))["test"]
-    sizes = sample(_ONE, AREA, batch)[0] @ AREA.weights
+    """Add Bᵀ W B to `values`, the (entries,) nonzeros of this rank's rows of the matrix."""
+    to_nodes, components = sparsity.numbering.extraction(), sparsity.components
+    node_count = to_nodes.shape[0]
+    batch = form.batch.with_fields(test=np.zeros((node_count, components)))
+    strain_by_nodes = differentiate(form.averaged.test_strain, AREA, batch, ("test",))["test"]
+    volumes = sample(_ONE, AREA, batch)[0] @ AREA.weights
 
+    # B is first written for the Bézier nodes. The extraction then takes it to the spline functions.
     columns = components * batch.nodes[:, :, None] + np.arange(components)
-    starts = 16 * components * np.arange(len(batch) + 1)
-    at_nodes = sparse.csr_array(
-        (by_nodes.ravel(), columns.ravel(), starts), (len(batch), components * to_nodes.shape[0])
-    )
-    b = at_nodes @ sparse.kron(to_nodes, sparse.eye_array(components), format="csr")
-    matrix = sparse.csr_array(b.T @ sparse.diags_array(_moduli(form.averaged, batch) / sizes) @ b).sorted_indices()
+    row_starts = 16 * components * np.arange(len(batch) + 1)
+    shape = len(batch), components * node_count
+    b_at_nodes = sparse.csr_array((strain_by_nodes.ravel(), columns.ravel(), row_starts), shape)
+    b = b_at_nodes @ sparse.kron(to_nodes, sparse.eye_array(components), format="csr")
+    w = sparse.diags_array(_moduli(form.averaged, batch) / volumes)
+    matrix = sparse.csr_array(b.T @ w @ b).sorted_indices()
     values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
 
 
 def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
-    """(functions, components): a form that is linear in the test function."""
+    """Assemble the (functions, components) vector of a linear form, as its derivative by the test function."""
     at_nodes = np.zeros((connectivity.to_nodes.shape[0], test.components))
     batch = form.batch.with_fields(**{test.name: at_nodes})
     add_at(at_nodes, batch.nodes, differentiate(form.integrand, assembly_rule(batch), batch, (test.name,))[test.name])

@@ -1,8 +1,8 @@
-"""Solve an equation, and judge every solve.
+"""The solution of a discrete equation K u = f in every load case, with a check of each solve's accuracy.
 
-A solve whose residual and rounding are both negligible stands. Any other is improved by iterative refinement, with the
-residual taken from the weak form and not from the rounded matrix. The size of the corrections tells the error that is
-left, whatever solver the user has chosen.
+A solve is accepted if its residual and its estimated rounding error are both negligible. Any other is improved by
+iterative refinement, with the residual taken from the weak form and not from the rounded matrix. The size of the
+corrections estimates the error that is left, whatever solver the user has chosen. A large error raises an exception.
 """
 
 from dataclasses import dataclass
@@ -24,9 +24,9 @@ from bimat_iga.runtime.errors import ComputationError
 NEGLIGIBLE = 1e-7
 """A relative error below this is far below that of any mesh."""
 DOUBTFUL = 1e-5
-"""From here an error shows in the digits that are printed, and deserves a warning."""
-_WRONG = 1e-2  # From here the result is refused.
-_SLOWEST_RATE = 0.8  # Corrections that shrink more slowly will not arrive.
+"""A relative error above this shows in the digits that are printed, and deserves a warning."""
+_WRONG = 1e-2  # A solution with a larger relative error is refused.
+_SLOWEST_RATE = 0.8  # Corrections that shrink more slowly count as stalled.
 _MOST_CORRECTIONS = 40
 
 
@@ -35,18 +35,23 @@ def _internal_forces(equation: DiscreteEquation, system: System, values: Floats,
 
 
 def _refine(equation: DiscreteEquation, system: System, forces: Floats, values: Floats, transposed: bool) -> float:
-    """Correct the values in place, and return their relative error."""
+    """Improve the values in place by iterative refinement, and return an estimate of their relative error.
+
+    Corrections that shrink at a steady rate form a geometric series, whose sum is the estimate.
+    """
     last_change, error = 1.0, np.inf
     for _ in range(_MOST_CORRECTIONS):
         residual = np.where(equation.fixed, 0.0, forces - _internal_forces(equation, system, values, transposed))
         if not residual.any():
             return 0.0
-        scale = np.abs(residual).max() / np.abs(forces).max()  # A user's absolute tolerance must not swallow it.
+        # The residual is scaled up to the size of the load, or a user's absolute tolerance would take it for zero.
+        scale = np.abs(residual).max() / np.abs(forces).max()
         correction = scale * system.solve(equation, residual / scale, transposed).values
         change = np.abs(correction).max() / np.abs(values).max()
-        rate, last_change = change / last_change, change
+        rate = change / last_change
+        last_change = change
         if not rate < _SLOWEST_RATE:
-            # All the corrections to come, if they went on shrinking as slowly as a useful one may.
+            # The refinement has stalled. Sum the series at the slowest rate that is accepted.
             return change / (1 - _SLOWEST_RATE)
         values += correction
         error = change / (1 - rate)
@@ -55,7 +60,7 @@ def _refine(equation: DiscreteEquation, system: System, forces: Floats, values: 
     return error
 
 
-def _inaccurate(system: System, error: float) -> str:
+def _inaccuracy_message(system: System, error: float) -> str:
     if system.solver.petsc_options:
         cause = "solver.petsc_options do not solve this system. Tighten them, or remove them."
     elif system.solver.method == "iterative":
@@ -66,10 +71,10 @@ def _inaccurate(system: System, error: float) -> str:
     return f"The solution of the linear system is off by {size}. {cause}"
 
 
-def _judged(
+def _checked_solve(
     equation: DiscreteEquation, system: System, forces: Floats, transposed: bool = False
 ) -> tuple[Floats, float]:
-    """The (functions, components) solution that is zero where the field is fixed, and its relative error."""
+    """Return the (functions, components) solution with zero Dirichlet values, and its relative error."""
     forces = np.where(equation.fixed, 0.0, forces)
     if not forces.any():
         return forces, 0.0
@@ -82,24 +87,26 @@ def _judged(
     if not error < NEGLIGIBLE:
         error = _refine(equation, system, forces, values, transposed) if values.any() else 1.0
     if not error < _WRONG:
-        raise ComputationError(_inaccurate(system, error))
+        raise ComputationError(_inaccuracy_message(system, error))
     return values, error
 
 
 @dataclass(eq=False)
 class SolvedField:
+    """A solved field holds the solution of one equation in all load cases, and the system for its adjoint solves."""
+
     equation: DiscreteEquation
     system: System
     loads: Floats
-    """(cases, functions, components) the load vectors."""
+    """The (cases, functions, components) load vectors."""
     values: Floats
-    """(cases, functions, components) the field's spline coefficients."""
+    """The field's (cases, functions, components) spline coefficients."""
     error: float
     """The largest relative error of its solves so far."""
 
     @cached_property
     def at_nodes(self) -> Floats:
-        """(cases, nodes, components) the field's Bézier coefficients."""
+        """The field's (cases, nodes, components) Bézier coefficients."""
         return np.array([self.equation.mesh.connectivity.to_nodes @ values for values in self.values])
 
     @property
@@ -107,29 +114,31 @@ class SolvedField:
         return self.equation.physics.unknown.name
 
     def own_case(self, case: int) -> int:
-        """Which of its cases holds in a load case of the problem. A field that has only one serves them all."""
+        """Map a load case of the problem to one of this field. A field with a single case has that in all of them."""
         return case if len(self.values) > 1 else 0
 
     @cached_property
     def reactions(self) -> Floats:
-        """(cases, functions, components) K u − f where the field is fixed. Each rank finds them all."""
+        """The (cases, functions, components) reactions K u − f, on every rank. They are zero where u is free."""
         equation, connectivity = self.equation, self.equation.mesh.connectivity
-        touched = (abs(connectivity.to_nodes) @ equation.fixed.any(axis=1) > 0)[connectivity.nodes].any(axis=1)
-        internal = np.array([equation.act_on(values, touched) for values in self.values])
+        supported_nodes = abs(connectivity.to_nodes) @ equation.fixed.any(axis=1) > 0
+        supported_elements = supported_nodes[connectivity.nodes].any(axis=1)
+        internal = np.array([equation.act_on(values, supported_elements) for values in self.values])
         return np.where(equation.fixed, internal - self.loads, 0.0)
 
     @property
     def warning(self) -> str | None:
-        return _inaccurate(self.system, self.error) if self.error >= DOUBTFUL else None
+        return _inaccuracy_message(self.system, self.error) if self.error >= DOUBTFUL else None
 
     def solve_adjoint(self, forces: Floats) -> Floats:
-        """K⁻ᵀ of (functions, components) forces, with the factors that the field was solved with."""
-        adjoint, error = _judged(self.equation, self.system, forces, transposed=True)
+        """Solve Kᵀ λ = forces, both (functions, components), with the factors that the field was solved with."""
+        adjoint, error = _checked_solve(self.equation, self.system, forces, transposed=True)
         self.error = max(self.error, error)
         return adjoint
 
 
 def _load_vectors(equation: DiscreteEquation, system: System) -> Floats:
+    """Assemble the (cases, functions, components) load vectors, summed over the ranks."""
     engine, test = engine_named(system.solver.engine), test_function(equation.physics.unknown)
     area, connectivity = equation.physics.area.linear, equation.mesh.connectivity
     area_load = Form(area, on_elements(equation.mesh)) if area is not None and not means.holds_mean(area) else None
@@ -139,11 +148,12 @@ def _load_vectors(equation: DiscreteEquation, system: System) -> Floats:
         for form in forms:
             assembler = means if means.holds_mean(form.integrand) else engine
             load += assembler.assemble_vector(form.within(system.numbering.owned), test, connectivity)
-    return parallel.total(loads) + [np.broadcast_to(case.concentrated, equation.fixed.shape) for case in equation.cases]
+    point_loads = [np.broadcast_to(case.concentrated, equation.fixed.shape) for case in equation.cases]
+    return parallel.total(loads) + point_loads
 
 
 def solve(equation: DiscreteEquation, system: System | None = None) -> SolvedField:
-    """The field in every load case. All ranks call this together.
+    """Solve the equation in every load case. All ranks call this together.
 
     A `system` chooses the solver, and carries its work over to the next equation of the same physics and connectivity.
     """
@@ -151,9 +161,10 @@ def solve(equation: DiscreteEquation, system: System | None = None) -> SolvedFie
     loads = _load_vectors(equation, system)
     values, errors = np.empty(loads.shape), []
     for number, case in enumerate(equation.cases):
+        # The Dirichlet values g move to the right-hand side: u = g + w, with K w = f − K g.
         given = np.where(equation.fixed, case.fixed_values, 0.0)
         forces = loads[number] - (_internal_forces(equation, system, given) if given.any() else 0.0)
-        rest, error = _judged(equation, system, forces)
-        values[number] = given + rest
+        free_part, error = _checked_solve(equation, system, forces)
+        values[number] = given + free_part
         errors.append(error)
     return SolvedField(equation, system, loads, values, max(errors))

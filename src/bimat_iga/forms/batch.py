@@ -1,4 +1,9 @@
-"""Elements to work on, with the values that the symbols of an integrand take there."""
+"""A batch is a set of elements, together with the values that an integrand's symbols take on them.
+
+An integrand names its fields and constants, but holds no numbers. The batch supplies them. It stores a field as its net
+on each element: the 16 coefficients of the bicubic Bézier patch. The geometry is the field "x". A `Form` pairs an
+integrand with the batch over which it is integrated.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,19 +19,22 @@ from bimat_iga.splines.measure import Measure
 from bimat_iga.splines.mesh import SplineMesh
 
 Constants = Mapping[str, float | Floats]
-"""By name, one number or (elements,) numbers for the whole mesh. A constant that is not named is zero."""
+"""Constants map a name to one number, or to (elements,) numbers of the whole mesh. A missing constant is zero."""
 Follows = Mapping[str, Callable[["ElementBatch", Floats], Floats]]
-"""For each field that is sampled at the elements' points, how a gradient by its net becomes one by their net."""
+"""Some fields are functions of the position, and so change when the mesh moves. This maps the name of each to its chain
+rule: a function that turns a gradient by the field's net into a gradient by the geometry's net."""
 
 
 @dataclass(frozen=True, eq=False)
 class ElementBatch:
+    """A batch holds n elements of a mesh, or n sides of elements, with their fields and constants."""
+
     elements: Ints
-    """(n,) their numbers in the mesh."""
+    """The (n,) numbers of the elements in the mesh."""
     nodes: Ints
-    """(n, 16) their Bézier nodes."""
+    """The (n, 16) numbers of each element's Bézier nodes."""
     on_sides: bool
-    """Whether each stands for one of its sides, and is turned so that this side is η = 0."""
+    """Whether the integrals run over one side of each element. The nodes are then rotated to put it at η = 0."""
     fields: Mapping[str, Floats]
     """Bézier coefficients by name: (nodes, components) for a continuous field, or (n, 16, components)."""
     constants: Constants = field(default_factory=dict)
@@ -45,23 +53,26 @@ class ElementBatch:
 
     @property
     def over(self) -> str:
-        """What an integral over the batch is taken with: "length" or "area"."""
+        """The batch integrates over "length" if it holds sides, and otherwise over "area"."""
         return "length" if self.on_sides else "area"
 
     def net(self, name: str) -> Floats:
-        """(n, 16, components) Bézier coefficients of a field."""
+        """Return the (n, 16, components) Bézier coefficients of a field on each element."""
         if name not in self.fields:
             raise not_solved(f"the field {name}")
         values = self.fields[name]
         return values if values.ndim == 3 else values.take(self.nodes, axis=0)
 
     def constant(self, name: str) -> Floats:
-        """(n,) values of a constant."""
+        """Return the (n,) values of a constant on each element."""
         values = np.asarray(self.constants.get(name, 0.0), float)
         return values.take(self.elements) if values.ndim else np.full(len(self), values)
 
     def written_out(self, integrand: Expr, over: str) -> Expr:
-        """The integrand in fields and constants alone, for a sum over the plane's "area", "length" or "points"."""
+        """Replace each named quantity, such as the stress, by its formula in fields and constants.
+
+        Over "area" or "length", the result includes the thickness or the factor 2π x. Over "points" it does not.
+        """
         return in_plane_terms(integrand, self.chain, None if over == "points" else self.measure)
 
     def unweighted(self) -> "ElementBatch":
@@ -75,6 +86,7 @@ class ElementBatch:
         return replace(self, constants={**self.constants, **constants})
 
     def following(self, **follows: Callable[["ElementBatch", Floats], Floats]) -> "ElementBatch":
+        """Return the batch with a chain rule for each of these fields, which depend on the position."""
         return replace(self, follows={**self.follows, **follows})
 
 
@@ -84,7 +96,7 @@ def _on_mesh(mesh: SplineMesh, elements: Ints, nodes: Ints, on_sides: bool) -> E
 
 
 def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:
-    """These elements, or all, with their geometry."""
+    """Make a batch of these elements, or of all, that holds only their geometry."""
     nodes = mesh.connectivity.nodes
     if elements is None:
         return _on_mesh(mesh, np.arange(len(nodes)), nodes, on_sides=False)
@@ -92,7 +104,7 @@ def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:
 
 
 def on_sides(mesh: SplineMesh, sides: Ints) -> ElementBatch:
-    """Make a batch of the elements at these sides, each turned so that its side is η = 0."""
+    """Make a batch of these sides. Side k of element e has the number 4 e + k."""
     return _on_mesh(mesh, sides // 4, mesh.connectivity.side_nodes(sides), on_sides=True)
 
 
@@ -103,7 +115,7 @@ def uniform(vector: ArrayLike, batch: ElementBatch | Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """An integrand that holds a test function, and the elements or sides over which it is integrated."""
+    """A form is an integrand that holds a test function, with the elements or sides over which it is integrated."""
 
     integrand: Expr
     batch: ElementBatch
@@ -113,7 +125,7 @@ class Form:
         return self.batch.written_out(self.integrand, self.batch.over)
 
     def within(self, elements: Mask) -> "Form":
-        """The part of the integral that lies on the marked (elements,) of the mesh."""
+        """Restrict the integral to the elements that are marked in an (elements,) mask of the whole mesh."""
         chosen = elements[self.batch.elements]
         return self if chosen.all() else replace(self, batch=self.batch[chosen])
 

@@ -1,4 +1,4 @@
-"""UFL, under whichever name this DOLFIN knows it, and a few rewrites of its expressions."""
+"""The import of UFL, the language of FEniCS's weak forms, and helpers that search and rewrite its expression trees."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -19,12 +19,12 @@ _differentiate = import_module(f"{NAME}.algorithms.apply_derivatives").apply_der
 
 
 def expand(expression: Expr) -> Expr:
-    """The expression in index notation, with every derivative pushed down to the terminals."""
+    """Rewrite an expression in index notation, with every derivative pushed down to the symbols."""
     return _differentiate(_lower(ufl.as_ufl(expression)))
 
 
 def nodes_of(expression: Expr, kind: Any) -> list[Expr]:
-    """The subexpressions of this class, each once."""
+    """List the distinct subexpressions that are instances of the class `kind`."""
     return [node for node in ufl.corealg.traversal.unique_pre_traversal(expression) if isinstance(node, kind)]
 
 
@@ -46,9 +46,10 @@ def substitute(expression: Expr, replacements: dict[Expr, Expr]) -> Expr:
 
 
 def weigh_means(expression: Expr, weight: Expr) -> Expr:
-    """The expression with each mean over an element, `ufl.cell_avg`, turned into a weighted mean."""
+    """Replace each mean over an element, `ufl.cell_avg(f)`, by the weighted mean avg(f · weight) / avg(weight)."""
     weighted: dict[Expr, Expr] = {}
     for node in ufl.corealg.traversal.unique_post_traversal(expression):  # A mean may hold others, which come first.
         if isinstance(node, ufl.classes.CellAvg):
-            weighted[node] = ufl.cell_avg(substitute(node.ufl_operands[0], weighted) * weight) / ufl.cell_avg(weight)
+            operand = substitute(node.ufl_operands[0], weighted)
+            weighted[node] = ufl.cell_avg(operand * weight) / ufl.cell_avg(weight)
     return substitute(expression, weighted) if weighted else expression

@@ -1,4 +1,8 @@
-"""The scalar operations of UFL in NumPy, each with its derivatives."""
+"""The scalar operations of UFL in NumPy, each with its rules for reverse-mode differentiation.
+
+For an operation y = f(a, b), let g be the derivative of the final result by y. The rule for the argument a returns g
+∂f/∂a. `tape.py` applies these rules from the last operation back to the first.
+"""
 
 from typing import Any
 
@@ -8,25 +12,25 @@ from scipy import special
 from bimat_iga.splines.bezier import gauss
 
 
-def _over(top: Any, bottom: Any) -> Any:
-    """A quotient that is zero where the divisor is: the derivative of a root at zero stress."""
+def _divide_or_zero(top: Any, bottom: Any) -> Any:
+    """Divide, with zero where the divisor is zero. This keeps the derivative of a root finite at zero stress."""
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
 _GAUSS_WEIGHTS = np.outer(gauss(4)[1], gauss(4)[1]).ravel()
-"""Of the points that the forms are assembled with. A mean over an element can be taken with no other rule."""
+"""The weights of the 4 × 4 Gauss rule of assembly. A mean over an element is valid with this rule only."""
 
-# Each operation, then per argument its adjoint from the output's adjoint g, the output y and the arguments.
+# Each row holds the function, and then one rule for each argument. A condition has no derivative, and so no rule.
 OPERATIONS: dict[str, tuple[Any, ...]] = {
     "Sum": (np.add, lambda g, y, a, b: g, lambda g, y, a, b: g),
     "Product": (np.multiply, lambda g, y, a, b: g * b, lambda g, y, a, b: g * a),
     "Division": (np.divide, lambda g, y, a, b: g / b, lambda g, y, a, b: -g * y / b),
     "Power": (
         np.power,
-        lambda g, y, a, b: g * (_over(b * y, a) + (b == 1) * (a == 0)),
+        lambda g, y, a, b: g * (_divide_or_zero(b * y, a) + (b == 1) * (a == 0)),
         lambda g, y, a, b: g * special.xlogy(y, a),
     ),
-    "Sqrt": (np.sqrt, lambda g, y, a: _over(g, 2 * y)),
+    "Sqrt": (np.sqrt, lambda g, y, a: _divide_or_zero(g, 2 * y)),
     "Abs": (np.abs, lambda g, y, a: g * np.sign(a)),
     "Exp": (np.exp, lambda g, y, a: g * y),
     "Ln": (np.log, lambda g, y, a: g / a),
@@ -57,4 +61,4 @@ OPERATIONS: dict[str, tuple[Any, ...]] = {
 }
 
 SELECTIONS = {"Conditional", "MaxValue", "MinValue"}
-"""These pass on one argument at each point. The other may be undefined there."""
+"""These operations select one of their arguments at each point. The other may be undefined there."""

@@ -1,4 +1,4 @@
-"""A physics is a value: its field, its weak form, and what an integrand may read from it.
+"""The statement of one linear boundary value problem in UFL, independent of any mesh.
 
 The field u solves a(u, v) = l(v) for every test function v that vanishes where u is fixed. Both sides are sums of
 integrals: one over the area, and one over each range of edges that carries a condition. The material constants are
@@ -15,7 +15,8 @@ from bimat_iga.forms.symbols import FieldSymbol
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """What one integral adds to a(u, v) and to l(v). Each may hold values and first derivatives."""
+    """A weak form holds the integrands that one integral adds to a(u, v) and to l(v), with at most first
+    derivatives."""
 
     bilinear: Expr | None = None
     linear: Expr | None = None
@@ -23,13 +24,17 @@ class WeakForm:
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """A stiffness against each element's mean of one strain: ∫ modulus · mean(strain(u) − free) · strain(v) dx."""
+    """A stiffness that resists only each element's mean of a scalar strain, as in the B-bar method against locking.
+
+    Its virtual work is ∫ modulus · mean(strain(u) − free strain) · strain(v) dx.
+    """
 
     modulus: Expr
-    """Made of constants."""
+    """The modulus is an expression of constants only, so it is uniform in each element."""
     strain: Expr
     test_strain: Expr
     free_strain: Expr
+    """The strain that causes no stress, such as a thermal one."""
 
     @property
     def stress(self) -> Expr:
@@ -37,12 +42,15 @@ class Averaged:
 
     @cached_property
     def weak_form(self) -> WeakForm:
-        of_u, free = (self.modulus * ufl.cell_avg(strain) for strain in (self.strain, self.free_strain))
-        return WeakForm(bilinear=of_u * self.test_strain, linear=free * self.test_strain)
+        stress_of_u = self.modulus * ufl.cell_avg(self.strain)
+        free_stress = self.modulus * ufl.cell_avg(self.free_strain)
+        return WeakForm(bilinear=stress_of_u * self.test_strain, linear=free_stress * self.test_strain)
 
 
 @dataclass(frozen=True, eq=False)
 class Physics:
+    """A physics is an unknown field, its weak form, and the quantities that follow from the field."""
+
     unknown: FieldSymbol
     """The field u. Any of its components can be fixed at given values."""
     area: WeakForm
@@ -51,7 +59,7 @@ class Physics:
     quantities: Mapping[str, Expr] = field(default_factory=dict)
     """What follows from u, such as the stress or the heat flux. An integrand reads each as a `quantity` symbol."""
     is_displacement: bool = False
-    """Whether rotations cost no energy, as constants do. Multigrid needs to know."""
+    """Whether u is a displacement. Multigrid then takes the rigid rotation into its near null space."""
     averaged: Sequence[Averaged] = ()
     definite: bool = True
     """Whether a(u, u) is known to be positive, so that a symmetric matrix has Cholesky factors."""

@@ -1,4 +1,8 @@
-"""What kind of form an integrand is: whether it vanishes, and whether it is bilinear and symmetric."""
+"""Tests of an integrand's algebra: whether it vanishes, and whether it is bilinear and symmetric.
+
+Vanishing is decided symbolically. The other properties are decided numerically, by integrating with random functions on
+one distorted element: an identity that holds for random data almost surely holds for all.
+"""
 
 from functools import lru_cache
 
@@ -20,7 +24,7 @@ def _vanishes(integrand: Expr, not_zero: frozenset[str]) -> bool:
 
 
 def vanishes(form: Form) -> bool:
-    """Whether the constants that are zero leave nothing to integrate."""
+    """Tell whether the integrand simplifies to zero, once the constants that are zero everywhere are put in."""
     not_zero = frozenset(name for name, values in form.batch.constants.items() if np.any(values))
     return _vanishes(form.integrand, not_zero)
 
@@ -29,7 +33,8 @@ class TrialElement:
     """One distorted element with random data, on which an integrand's algebra can be tried out."""
 
     def __init__(self, integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> None:
-        random, symbols = np.random.default_rng(0), symbols_in(integrand)
+        random = np.random.default_rng(0)
+        symbols = symbols_in(integrand)
         constants = {s.name: random.uniform(0.2, 0.4) for s in symbols if isinstance(s, ConstantSymbol)}
         fields = {s.name: random.uniform(0.2, 0.4, (16, s.components)) for s in symbols if isinstance(s, FieldSymbol)}
         fields["x"] = 1 + square_grid(NODES) + random.uniform(-0.05, 0.05, (16, 2))
@@ -44,7 +49,7 @@ class TrialElement:
         return float(integrate(self._integrand, assembly_rule(batch), batch)[0])
 
     def is_negligible(self, value: float) -> bool:
-        """Tell whether a value is rounding beside the integral. One that is undefined here counts as such."""
+        """Tell whether a value is mere rounding beside the integral's usual size. NaN counts as negligible."""
         u, v, w = self.functions
         return not abs(value) > 1e-9 * (abs(self(u, v)) + abs(self(w, v)) + abs(self(u, w)))
 

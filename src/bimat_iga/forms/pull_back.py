@@ -1,7 +1,11 @@
-"""An integrand, pulled back from the part to the unit square.
+"""The change of variables that takes an integrand from the part to the unit square of each element.
 
-With the geometry x(ξ, η) and its Jacobian J, gradients become ∇f = ∇ξf J⁻¹, and the area element is det J. Every side
-is turned to η = 0, where ∂x/∂ξ is the tangent and has the element on its left.
+It has two steps. `in_plane_terms` writes out named quantities such as the stress, and multiplies by the thickness or by
+2π x. `on_reference` then changes to the coordinates (ξ, η) of the square.
+
+With the geometry x(ξ, η) and its Jacobian J, gradients become ∇f = ∇ξf J⁻¹, and the area element is det J. For an
+integral over a side, the element is rotated so that the side is η = 0. There ∂x/∂ξ is the tangent, and has the element
+on its left.
 """
 
 from collections.abc import Sequence
@@ -34,6 +38,7 @@ def _has_second_derivatives(expression: Expr) -> bool:
 
 
 def not_solved(name: str) -> InputError:
+    """Make the error for a response that reads a field which the problem does not have."""
     return InputError(
         f"A response reads {name}, which this problem does not solve for. Displacements and stresses need "
         "[[supports]], temperatures need [[heat]], and an unknown of your own needs its Equation in problem.equations."
@@ -53,7 +58,8 @@ def defined_quantities(chain: Sequence[Physics]) -> dict[str, Expr]:
 @lru_cache(maxsize=512)
 def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], measure: Measure | None) -> Expr:
     """Write out each quantity of an integrand as the chain defines it, and multiply by the measure's weight."""
-    defined, meanings = defined_quantities(chain), {}
+    defined = defined_quantities(chain)
+    meanings = {}
     for symbol in nodes_of(integrand, QuantitySymbol):
         if symbol.name not in defined:
             raise not_solved(symbol.description)
@@ -67,12 +73,14 @@ def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], measure: Measure
     if measure is None:
         return written
     weight = weight_of(measure)
-    return (weigh_means(written, weight) if measure.revolved else written) * weight
+    if measure.revolved:  # The weight then varies within an element, so it enters the element's means too.
+        written = weigh_means(written, weight)
+    return written * weight
 
 
 @lru_cache(maxsize=256)
 def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
-    """The integrand in the square's coordinates, weighted for "area", "length" or "points"."""
+    """Rewrite an integrand in the square's coordinates, times the Jacobian of an "area", a "length" or "points"."""
     physical = expand(integrand)
     fields = [symbol for symbol in symbols_in(physical) if isinstance(symbol, FieldSymbol)]
     if _has_second_derivatives(physical):

@@ -1,4 +1,10 @@
-"""Sums of an integrand over points of many elements, and their derivatives by the Bézier nodes."""
+"""Numerical integration of an integrand over many elements at once, and the derivatives of such integrals.
+
+An integral is the sum Σ wₖ f(ξₖ) over the points of a `Rule` in each element of a batch. The integrand f is compiled to
+a tape of NumPy operations, which runs forward for values and backward for derivatives. A field's value at a point is Σ
+Nᵢ(ξₖ) cᵢ, with the 16 Bernstein polynomials Nᵢ and the element's Bézier coefficients cᵢ. So a derivative by cᵢ is the
+tape's derivative by that value, times Nᵢ(ξₖ). The geometry is the field "x", so shape derivatives need no other code.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,30 +24,31 @@ _POINTS_PER_PASS = 8192  # keeps the tape's arrays in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Points of the reference square, and what their weights measure: "area", "length" or "points"."""
+    """A quadrature rule holds (points, 2) points of the reference square, and their weights."""
 
     points: Floats
     weights: Floats
     over: str
+    """What the weights measure: "area", "length", or "points" for a rule that only samples."""
     on_side: bool
 
     @cached_property
     def tables(self) -> Floats:
-        """(4, points, 16) the shape functions, then their derivatives by ξ, by η, and twice by ξ."""
+        """The (4, points, 16) table of the shape functions, and of their derivatives by ξ, by η, and twice by ξ."""
         xi, eta = self.points.T
-        bends = 6 * bernstein(xi, 1) @ np.diff(np.eye(4), 2, axis=0)
-        return np.concatenate([shape_functions(self.points), [tensor_product(bends, bernstein(eta))]])
+        second_derivatives = 6 * bernstein(xi, 1) @ np.diff(np.eye(4), 2, axis=0)
+        return np.concatenate([shape_functions(self.points), [tensor_product(second_derivatives, bernstein(eta))]])
 
 
 def inside(t: Floats, weights: Floats | None = None) -> Rule:
-    """The tensor rule on these parameters; without weights it only samples."""
+    """Make the tensor-product rule of the parameters t in [0, 1]. Without weights, it only samples."""
     if weights is None:
         return Rule(square_grid(t), np.ones(len(t) ** 2), "points", False)
     return Rule(square_grid(t), np.outer(weights, weights).ravel(), "area", False)
 
 
 def on_side(t: Floats, weights: Floats | None = None) -> Rule:
-    """The rule on these parameters of the side η = 0; without weights it only samples."""
+    """Make the rule of the parameters t along the side η = 0. Without weights, it only samples."""
     points = np.stack([t, np.zeros_like(t)], axis=1)
     if weights is None:
         return Rule(points, np.ones(len(t)), "points", True)
@@ -51,14 +58,14 @@ def on_side(t: Floats, weights: Floats | None = None) -> Rule:
 AREA, LENGTH = inside(*gauss(4)), on_side(*gauss(4))
 """The rules that the forms are assembled with."""
 FINE_LENGTH = on_side(*gauss(6))
-"""For responses along a curve, whose integrands are of a higher degree."""
+"""The rule for responses along a curve, whose integrands are of a higher degree."""
 CLOSED_LENGTH = on_side(np.linspace(0, 1, 7), np.array([1, 4, 2, 4, 2, 4, 1]) / 18)
 """Simpson's rule, for a norm that must not miss a peak at the end of a side."""
 COARSE_AREA = inside(*gauss(3))
-"""For responses that only steer."""
+"""The rule for aggregates that only guide the optimizer, and need little accuracy."""
 CENTERS, MIDPOINTS = inside(np.array([0.5])), on_side(np.array([0.5]))
 DENSE, DENSE_SIDE = inside(np.linspace(0, 1, 5)), on_side(np.linspace(0, 1, 13))
-"""Where true maxima are looked for. Both reach the ends of the element."""
+"""The samples among which true maxima are sought. Both rules include the ends of the element."""
 
 
 def assembly_rule(batch: ElementBatch) -> Rule:
@@ -70,7 +77,7 @@ def tape_on(integrand: Expr, rule: Rule, batch: ElementBatch) -> Tape:
 
 
 def _forward(tape: Tape, batch: ElementBatch, tables: Floats) -> list[Any]:
-    """The values of all the tape's steps, as (points, elements) arrays.
+    """Run the tape forward, and return the value of each of its steps as a (points, elements) array.
 
     `tables` is (derivatives, points, 16), or (derivatives, 1, 16, elements) where each element has its own point.
     """
@@ -84,6 +91,7 @@ def _forward(tape: Tape, batch: ElementBatch, tables: Floats) -> list[Any]:
 
 
 def _passes(tape: Tape, rule: Rule, batch: ElementBatch) -> Iterator[tuple[slice, list[Any]]]:
+    """Run the tape forward on one chunk of the batch after another, and yield each chunk's slice and values."""
     step = max(1, _POINTS_PER_PASS // len(rule.points))
     for start in range(0, len(batch), step):
         part = slice(start, start + step)
@@ -91,7 +99,7 @@ def _passes(tape: Tape, rule: Rule, batch: ElementBatch) -> Iterator[tuple[slice
 
 
 def sample(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
-    """(components, n, points) values of the integrand, times the rule's area or length element."""
+    """Return the (components, n, points) values of the integrand, times the rule's area or length element."""
     tape = tape_on(integrand, rule, batch)
     found = np.empty((len(tape.outputs), len(rule.points), len(batch)))
     for part, values in _passes(tape, rule, batch):
@@ -101,19 +109,19 @@ def sample(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
 
 
 def integrate(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
-    """(components,) the rule's sum over the batch."""
+    """Return the (components,) integral over the whole batch."""
     return (sample(integrand, rule, batch) @ rule.weights).sum(axis=1)
 
 
 def sample_each(integrand: Expr, points: Floats, batch: ElementBatch) -> Floats:
-    """(n, components) values at one (n, 2) reference point per element."""
+    """Return the (n, components) values of the integrand at (n, 2) reference points, one in each element."""
     tape = tape_on(integrand, CENTERS, batch)
     values = _forward(tape, batch, shape_functions(points).transpose(0, 2, 1)[:, None])
     return np.stack([np.broadcast_to(values[slot], (1, len(points)))[0] for slot in tape.outputs], axis=1)
 
 
 def differentiate(integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]) -> dict[str, Floats]:
-    """For each named field, the (n, 16, components) derivative of the sum by its Bézier coefficients."""
+    """Differentiate the integral by each named field's Bézier coefficients. Each result is (n, 16, components)."""
     tape = tape_on(integrand, rule, batch)
     gradients = {name: np.zeros((batch.fields[name].shape[-1], len(batch), 16)) for name in names}
     for part, values in _passes(tape, rule, batch):
@@ -140,45 +148,48 @@ def differentiate_each(
 
 
 def differentiate_form(integrand: Expr, batch: ElementBatch, name: str) -> Floats:
-    """Differentiate an integral that is linear in the test function, by that and by a field.
+    """Return the element matrices of an integral's mixed derivative, by the test function and by the named field.
 
-    The result is (test's components, field's components, n, 16, 16): a matrix for each element.
+    The integrand is linear in the test function. The result is (test's components, field's components, n, 16, 16).
     """
     rule = assembly_rule(batch)
     tape = tape_on(integrand, rule, batch)
-    matrices = np.zeros((batch.fields["test"].shape[-1], batch.fields[name].shape[-1], len(batch), 16, 16))
+    test_components, field_components = batch.fields["test"].shape[-1], batch.fields[name].shape[-1]
+    matrices = np.zeros((test_components, field_components, len(batch), 16, 16))
     if any(kind == "CellAvg" for kind, _ in tape.steps):
         # A mean couples the element's points, so each of the element's test functions needs a pass of its own.
-        for component, node in np.ndindex(len(matrices), 16):
-            test = np.zeros((len(batch), 16, len(matrices)))
+        for component, node in np.ndindex(test_components, 16):
+            test = np.zeros((len(batch), 16, test_components))
             test[:, node, component] = 1
             by_field = differentiate(integrand, rule, batch.with_fields(test=test), (name,))[name]
             matrices[component, :, :, node] = by_field.transpose(2, 0, 1)
         return matrices
 
-    # Otherwise one pass serves for each value or derivative of the test function that the integrand reads.
+    # Otherwise, set one value or derivative of the test function to 1 and the others to 0, and differentiate that.
     inputs = [source for kind, source in tape.steps if kind == "field"]
     nets = {field: np.ascontiguousarray(batch.net(field).T) for field in tape.fields - {"test"}}
     known = {one: rule.tables[one.derivative] @ nets[one.name][one.component] for one in inputs if one.name != "test"}
-    tests = [source for source in inputs if source.name == "test"]
+    test_inputs = [source for source in inputs if source.name == "test"]
     seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch)))
-    for unit in tests:
-        fields = known | {source: float(source == unit) for source in tests}
+    for unit in test_inputs:
+        fields = known | {source: float(source == unit) for source in test_inputs}
         values = tape.forward(fields.__getitem__, batch.constant)
         for source, adjoint in tape.backward(values, seed, (name,)).items():
-            products = rule.tables[unit.derivative][:, :, None] * rule.tables[source.derivative][:, None, :]
-            matrices[unit.component, source.component] += np.tensordot(adjoint.T, products, 1)
+            shape_products = rule.tables[unit.derivative][:, :, None] * rule.tables[source.derivative][:, None, :]
+            matrices[unit.component, source.component] += np.tensordot(adjoint.T, shape_products, 1)
     return matrices
 
 
 def differentiate_constants(
     integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]
 ) -> dict[str, Floats]:
-    """For each of the named constants that the integrand reads, the (n,) derivative of the sum by its values."""
+    """Differentiate the integral by the (n,) values of each named constant that the integrand reads."""
     tape = tape_on(integrand, rule, batch)
     read = tuple(name for name in names if ("constant", name) in tape.steps)
     gradients = {name: np.zeros(len(batch)) for name in read}
-    for part, values in _passes(tape, rule, batch) if read else ():
+    if not read:
+        return gradients
+    for part, values in _passes(tape, rule, batch):
         seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch.elements[part])))
         for name, adjoint in tape.backward(values, seed, read).items():
             gradients[name][part] = adjoint.sum(axis=0)

@@ -17,7 +17,7 @@ SQUARE = ufl.Mesh(ufl.VectorElement("Q", ufl.quadrilateral, 1))
 
 
 def cubics(components: int) -> Expr:
-    """The UFL space of bicubics on the square: scalars for one component, else vectors."""
+    """Return the UFL space of bicubics on the square: of scalars for one component, and otherwise of vectors."""
     element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
     return ufl.FunctionSpace(SQUARE, element if components == 1 else ufl.VectorElement(element, dim=components))
 
@@ -45,7 +45,7 @@ class ConstantSymbol(ufl.Coefficient):  # type: ignore[name-defined]
 
 
 class QuantitySymbol(ufl.Coefficient):  # type: ignore[name-defined]
-    """Stands for what the physics that was solved means by this name, such as the stress."""
+    """A placeholder for a derived quantity, such as the stress. The physics that was solved supplies its formula."""
 
     def __init__(self, name: str, shape: tuple[int, ...]) -> None:
         element = ufl.FiniteElement("DQ", ufl.quadrilateral, 3)
@@ -70,12 +70,12 @@ _field = cache(FieldSymbol)
 
 
 def field(name: str, components: int = 1) -> FieldSymbol:
-    """The field of this name. Equal names and shapes give the same symbol."""
+    """Return the symbol of a field. The same name and number of components always give the same symbol."""
     return _field(name, components)
 
 
 def test_function(unknown: FieldSymbol) -> FieldSymbol:
-    """The v that goes with this u in a weak form."""
+    """Return the test function v that goes with this unknown u in a weak form."""
     return field("test", unknown.components)
 
 
@@ -88,19 +88,20 @@ def constant(name: str) -> ConstantSymbol:
 
 
 def constant_vector(name: str) -> Expr:
-    """The vector of the constants NAME_x and NAME_y."""
+    """Return the vector of the constants NAME_x and NAME_y."""
     return ufl.as_vector([constant(f"{name}_x"), constant(f"{name}_y")])
 
 
 def constant_tensor(name: str) -> Expr:
-    """The symmetric tensor of the constants NAME_xx, NAME_yy and NAME_xy."""
+    """Return the symmetric tensor of the constants NAME_xx, NAME_yy and NAME_xy."""
     xx, yy, xy = (constant(f"{name}_{axes}") for axes in ("xx", "yy", "xy"))
     return ufl.as_matrix([[xx, xy], [xy, yy]])
 
 
 def turned(name: str, along_axes: tuple[float, float], degrees: float) -> dict[str, float]:
-    """Return the constants of `constant_tensor(name)`, from its values along two axes that are turned by this angle."""
-    (first, second), cosine, sine = along_axes, np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    """Return the components of `constant_tensor(name)`, from its principal values and the angle of their axes."""
+    first, second = along_axes
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     return {
         f"{name}_xx": first * cosine**2 + second * sine**2,
         f"{name}_yy": first * sine**2 + second * cosine**2,

@@ -1,7 +1,11 @@
-"""A UFL expression as a list of scalar NumPy operations, run forward for values and back for derivatives.
+"""A UFL expression as a tape: a list of scalar NumPy operations, for reverse-mode differentiation.
 
-This is reverse-mode differentiation. Responses are evaluated this way, at any points and with no compiler, so that a
-new integrand costs milliseconds and its derivatives need no derivation.
+`tape_of` unrolls the tensor expression into steps. A step's slot is its index in the list, and it reads only earlier
+slots. `forward` computes the value of each step. `backward` then computes each step's adjoint, which is the derivative
+of the output by that step's value.
+
+Responses are evaluated this way, at any points and with no compiler. So a new integrand costs milliseconds, and its
+derivatives need no derivation.
 """
 
 from collections.abc import Callable
@@ -19,7 +23,7 @@ from bimat_iga.runtime.errors import InputError
 
 
 class Input(NamedTuple):
-    """What the tape reads from a field."""
+    """An input is one component of a field, or a derivative of it in the reference square."""
 
     name: str
     component: int
@@ -55,7 +59,7 @@ class Tape:
 
     @np.errstate(all="ignore")  # A branch that is not taken may be undefined. Callers check what comes out.
     def forward(self, read_field: Callable[[Input], Any], read_constant: Callable[[str], Any]) -> list[Any]:
-        """The value of every step."""
+        """Return the value of every step. The two functions supply the values of the fields and of the constants."""
         values: list[Any] = []
         for kind, argument in self.steps:
             if kind == "number":
@@ -70,15 +74,19 @@ class Tape:
 
     @np.errstate(all="ignore")
     def backward(self, values: list[Any], seed: Any, names: tuple[str, ...]) -> dict[Any, Any]:
-        """Derivatives of seed · (first output) by each Input from the named fields, and by the named constants."""
-        active, found = _active(self, names), {}
+        """Differentiate seed · (first output) by the named fields and constants, given the values from `forward`.
+
+        The result has an entry for each `Input` of those fields, and for each of those constants' names.
+        """
+        active = _active(self, names)
+        derivatives = {}
         adjoints = {self.outputs[0]: seed} if active[self.outputs[0]] else {}
         for slot in reversed(range(len(self.steps))):
             if (adjoint := adjoints.pop(slot, None)) is None:
                 continue
             kind, argument = self.steps[slot]
             if kind in ("field", "constant"):
-                found[argument] = adjoint
+                derivatives[argument] = adjoint
                 continue
             arguments = [values[source] for source in argument]
             for source, rule in zip(argument, OPERATIONS[kind][1:], strict=False):
@@ -87,12 +95,12 @@ class Tape:
                     if slot in self._selected:  # Where a step is not used, it adds nothing, even if it is NaN.
                         part = np.where(adjoint == 0, 0.0, part)
                     adjoints[source] = adjoints[source] + part if source in adjoints else part
-        return found
+        return derivatives
 
 
 @lru_cache(maxsize=1024)
 def _active(tape: Tape, names: tuple[str, ...]) -> list[bool]:
-    """Which steps depend on the named fields and constants."""
+    """Mark the steps that depend on the named fields and constants. Only those need an adjoint."""
     active: list[bool] = []
     for kind, argument in tape.steps:
         if kind in OPERATIONS:
@@ -109,7 +117,7 @@ Indices = dict[int, int]
 
 
 class _Recorder:
-    """Unrolls a tensor expression into scalar steps. Equal steps are recorded once."""
+    """The recorder unrolls a tensor expression into scalar steps. It records equal steps only once."""
 
     def __init__(self) -> None:
         self.steps: list[Instruction] = []
@@ -117,6 +125,7 @@ class _Recorder:
         self._seen: dict[tuple[Any, ...], int] = {}
 
     def _emit(self, kind: str, argument: Any) -> int:
+        """Record a step and return its slot, after simplifying a + 0, a · 1, a · 0 and a²."""
         if kind in ("Sum", "Product"):
             argument = tuple(sorted(argument))
             for own, other in (argument, argument[::-1]):
@@ -133,14 +142,14 @@ class _Recorder:
         return self._slots[step]
 
     def scalar(self, node: Expr, component: Component, indices: Indices) -> int:
-        """The slot of one component of a subexpression."""
+        """Record one component of a subexpression, and return its slot."""
         key = id(node), component, *(indices[index] for index in getattr(node, "ufl_free_indices", ()))
         if key not in self._seen:
             self._seen[key] = self._translate(node, component, indices)
         return self._seen[key]
 
     def _field(self, node: Expr, component: Component) -> int:
-        """A field, or a derivative of one. The component ends in the directions of the derivatives."""
+        """Record the input of a field or of its derivative. `component` ends in the directions of the derivatives."""
         while isinstance(node, ufl.classes.Grad):
             node = node.ufl_operands[0]
         if not isinstance(node, FieldSymbol):
@@ -150,6 +159,7 @@ class _Recorder:
         return self._emit("field", Input(node.name, component[0] if rank else 0, derivative))
 
     def _translate(self, node: Expr, component: Component, indices: Indices) -> int:
+        """Record one component of a node, by the rule for its UFL class."""
         kind, operands = node._ufl_class_.__name__, node.ufl_operands
         match kind:
             case "Zero":
@@ -192,6 +202,7 @@ def _unsupported(kind: str) -> InputError:
 
 @lru_cache(maxsize=256)
 def tape_of(integrand: Expr, over: str, on_side: bool) -> Tape:
+    """Record the tape of an integrand, after pulling it back to the unit square."""
     expression, recorder = on_reference(integrand, over, on_side), _Recorder()
     outputs = [recorder.scalar(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
     return Tape(recorder.steps, outputs)

@@ -1,9 +1,14 @@
-"""The p-norm that steers for a largest stress: (∫ σᵖ ds + ∫ σᵖ dA / h)^(1/p), per length of the outline.
+"""The smooth p-norm by which the optimizer approximates a largest stress σ:
 
-The stress has its peaks on the border of the region in which it counts, so the norm is taken along that: the interface,
-the outline, and the rims of the places that are left out. The integral over the area, in which h is a knot span, finds
-the few peaks that lie within. Toward a rim the other integrals fade out, so that no sample's passing makes the norm
-jump.
+    norm = ((∫ σᵖ ds + ∫ σᵖ dA / h) / L)^(1/p),
+
+where h is a knot span of the level set, and L is the length of the outline. Some shapes may be left out, such as discs
+around singular points. The stress has its peaks on the border of the region that remains, so ds runs along that: the
+interface, the outline, and the rims of those shapes. The area integral finds the few peaks that lie within. Toward a
+rim the other integrals fade out, so that the norm does not jump when a sample point crosses it.
+
+The argument `square` is the UFL expression of σ². A point's clearance is its signed distance from the shapes that are
+left out, and is negative inside them. All powers are taken of σ / peak, so that they cannot overflow.
 """
 
 from collections.abc import Sequence
@@ -26,70 +31,75 @@ from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import NODES
 
 _NEGLIGIBLE = 1e-7
-"""An element that adds less than this share of the mean needs no derivative. At a high exponent that is most of
-them."""
+"""An element that adds less than this fraction of the mean is not differentiated. At a high p, most are not."""
 _LEAST_LENGTH = 0.02
-"""The largest value counts for at least this many knot spans. The integrals would miss one in a narrow gap."""
+"""The peak counts over at least this length, in knot spans. The integrals would miss a peak in a narrow gap."""
 _GRID = inside(NODES)
 _INTERPOLATION = np.linalg.inv(_GRID.tables[0])
-"""From values on that grid to Bézier coefficients."""
+"""This matrix takes values on that 4 × 4 grid to the Bézier coefficients that interpolate them."""
 _PAIRS = neighbours(_GRID)
 
 
 @cache
 def _power(square: Expr, fading: bool) -> Expr:
+    """Return the integrand (σ / peak)ᵖ. With `fading`, it falls to zero as the clearance goes from 1 to 0."""
     # The cap keeps the power finite in the places that are left out.
     power = ufl.min_value(square / constant("stress_scale") ** 2, 2) ** (constant("p") / 2)
-    return ufl.min_value(ufl.max_value(field("clearance"), 0), 1) ** 2 * power if fading else power
+    if not fading:
+        return power
+    fade = ufl.min_value(ufl.max_value(field("clearance"), 0), 1) ** 2
+    return fade * power
 
 
 @cache
 def _weighted(square: Expr) -> Expr:
+    """Return an integrand whose derivatives by σ² and by the position are the two given fields."""
     return field("by_square") * square + ufl.dot(field("by_position", 2), POSITION)
 
 
 @dataclass(frozen=True, eq=False)
 class Rims:
-    """The points at which the rims of the places that are left out pass between two samples of an element."""
+    """The n points at which the rim of a shape that is left out passes between two neighbouring samples."""
 
     batch: ElementBatch
     rows: Ints
-    """(n,) each point's element in the batch."""
+    """The (n,) index in the batch of each point's element."""
     pairs: Ints
-    """(n, 2) the samples on either side,"""
+    """The (n, 2) numbers of the samples on either side of each point."""
     squares: Floats
-    """(n, 2) the field's square at those,"""
+    """The (n, 2) values of σ² at those samples."""
     positions: Floats
-    """(n, 2, 2) their places in the domain,"""
+    """The (n, 2, 2) coordinates of those samples in the domain."""
     clearances: Floats
-    """(n, 2) and their clearances, which have opposite signs."""
+    """The (n, 2) clearances of those samples, which have opposite signs."""
 
     @cached_property
     def shares(self) -> Floats:
-        """(n, 2) the weights that interpolate between the two samples."""
+        """The (n, 2) weights that interpolate linearly between the two samples, to where the clearance is zero."""
         return self.clearances[:, ::-1] * [1, -1] / np.diff(self.clearances)
 
     def between(self, values: Floats) -> Floats:
-        """The (n, 2, ...) values of the samples, interpolated to the rim."""
+        """Interpolate (n, 2, ...) values from the samples to the rim."""
         return np.einsum("nk,nk...->n...", self.shares, values)
 
     @property
     def places(self) -> Floats:
-        """(n, 2) in the reference square."""
+        """The (n, 2) coordinates of the points in the reference square."""
         return self.between(_GRID.points[self.pairs])
 
     @property
     def lengths(self) -> Floats:
-        """(n,) about the length of rim for which each stands."""
+        """The (n,) lengths of rim that the points represent, estimated as the distance between their samples."""
         return np.linalg.norm(self.positions[:, 1] - self.positions[:, 0], axis=1)
 
 
 def find_rims(solution: Solution, square: Expr, solid: ElementBatch, left_out: Sequence[Shape]) -> Rims:
-    """The rims within these elements."""
+    """Find where the rims of the shapes cross the grid of samples in the elements of `solid`."""
     clearances = clearance(left_out, solution.outline.size, _GRID.tables[0] @ solid.net("x"))
     cut = (clearances.min(axis=1) < 0) & (clearances.max(axis=1) >= 0)
     batch, clearances = solid[cut], clearances[cut]
-    rows, crossed = np.nonzero(np.diff(clearances[:, _PAIRS] >= 0, axis=2)[..., 0])
+    outside = clearances[:, _PAIRS] >= 0
+    rows, crossed = np.nonzero(outside[..., 0] != outside[..., 1])
     ends = rows[:, None], _PAIRS[crossed]
     squares, x, y = sample(with_position(square), _GRID, batch)
     return Rims(batch, rows, _PAIRS[crossed], squares[ends], np.stack([x[ends], y[ends]], axis=-1), clearances[ends])
@@ -98,17 +108,19 @@ def find_rims(solution: Solution, square: Expr, solid: ElementBatch, left_out: S
 def _along_rims(
     solution: Solution, square: Expr, rims: Rims, case: int, left_out: Sequence[Shape], peak: float, p: float
 ) -> Linearization:
-    """The integral of (σ / peak)ᵖ. Its term holds the derivatives by each sample's square and position as fields."""
+    """Integrate (σ / peak)ᵖ along the rims, and differentiate that by each sample's σ² and position."""
     on_rim = np.maximum(rims.between(rims.squares), (_NEGLIGIBLE * peak) ** 2)
     powers = rims.lengths * (on_rim / peak**2) ** (p / 2)
     by_square = (p / 2 * powers / on_rim)[:, None] * rims.shares
-    # As a sample moves toward the rim, the point on the rim takes more after it.
+    # Moving a sample changes its clearance, and so the weights of the interpolation.
     rise = np.diff(rims.squares) / np.diff(rims.clearances)
     by_clearance = -by_square * rise
     by_position = by_clearance[..., None] * clearance_slope(left_out, solution.outline.size, rims.positions)
+    # It also changes the length that the point represents.
     chord = np.diff(rims.positions, axis=1) * (powers / rims.lengths**2)[:, None, None]
     by_position += chord * [[-1], [1]]
 
+    # The derivatives become fields on the elements, so that an ordinary term carries them to the adjoint.
     on_grid = np.zeros((len(rims.batch), 16, 3))
     np.add.at(on_grid, (rims.rows[:, None], rims.pairs), np.concatenate([by_square[..., None], by_position], axis=2))
     nets = _INTERPOLATION @ on_grid
@@ -120,24 +132,26 @@ def _along_rims(
 def _integral(
     solution: Solution, square: Expr, batch: ElementBatch, case: int, left_out: Sequence[Shape], peak: float, p: float
 ) -> Linearization:
-    """The integral of (σ / peak)ᵖ over these sides or elements, in the plane."""
-    rule, power = CLOSED_LENGTH if batch.on_sides else COARSE_AREA, _power(square, bool(left_out))
+    """Integrate (σ / peak)ᵖ over the sides or elements of a batch, without the thickness."""
+    rule = CLOSED_LENGTH if batch.on_sides else COARSE_AREA
+    power = _power(square, fading=bool(left_out))
     batch = batch.unweighted().with_constants(stress_scale=peak, p=p)
     if left_out:
         batch = with_clearance(solution, batch, left_out)
-    shares = sample(power, rule, batch)[0] @ rule.weights
-    term = Term(power, rule, batch[shares * len(shares) > _NEGLIGIBLE * shares.sum()], case)
+    integrals = sample(power, rule, batch)[0] @ rule.weights
+    significant = integrals * len(integrals) > _NEGLIGIBLE * integrals.sum()
+    term = Term(power, rule, batch[significant], case)
     of_discs = moving_discs.through_term(solution, left_out, term).terms if left_out else ()
-    return Linearization(shares.sum(), (term, *of_discs))
+    return Linearization(integrals.sum(), (term, *of_discs))
 
 
 def aggregate(
     solution: Solution, square: Expr, sides: Ints, elements: Ints, left_out: Sequence[Shape], largest: Peak, p: float
 ) -> Linearization:
-    """The norm of the root of `square` along these sides and in these elements."""
+    """Return the p-norm of σ along these sides and in these elements, over all load cases. `largest` is σ's peak."""
     span = float(solution.meshing.fitted.levelsets.each[0].span_size.min())
     peak = largest.value
-    parts = []
+    parts = []  # Each is a weight and an integral.
     for case in solution.cases:
         solid = solution.elements(elements, case)
         parts.append((1.0, _integral(solution, square, solution.sides(sides, case), case, left_out, peak, p)))

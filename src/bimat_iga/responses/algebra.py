@@ -1,4 +1,10 @@
-"""What a response is, and how responses combine. Each reduces to a weighted sum of integrals."""
+"""Responses, which are the numbers that depend on a design, and the arithmetic that combines them.
+
+On a solved design, a response gives a `Linearization`: its value, and a list of weighted integrals whose total
+derivative is the response's. The adjoint method then differentiates only those integrals, whatever the response is.
+Sums, products and powers of responses follow by the chain rule, which just scales the weights. Comparing a response
+with a bound gives a `Limit`, which is a constraint for the optimizer.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -18,7 +24,7 @@ from bimat_iga.runtime.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """weight · Σ integrand, over the rule's points on the batch."""
+    """A term is a weighted integral: weight · Σ integrand, over the rule's points in the batch's elements."""
 
     integrand: Expr
     rule: Rule
@@ -29,7 +35,7 @@ class Term:
     by: str = "x"
     """The field by which the term is differentiated to give its change with the geometry."""
     is_work: bool = False
-    """Whether it is the work of a load, a support or a probe's unit force. Céa's method takes those on any edge."""
+    """Whether the term is the work of a load, a support or a probe's unit force. Céa's method takes those on edges."""
 
     def value(self, solution: Solution) -> float:
         own = integrate(self.integrand, self.rule, solution.share(self.batch))
@@ -38,32 +44,40 @@ class Term:
 
 @dataclass(frozen=True)
 class Linearization:
-    """A response's value. Its change is that of the terms, plus `work` times that of 2 l(u) − a(u, u)."""
+    """A linearization holds a response's value, and the terms whose derivative is the response's."""
 
     value: float
     terms: tuple[Term, ...] = ()
     work: float = 0.0
+    """The weight of one more term, the compliance 2 l(u) − a(u, u). It is kept apart since it needs no adjoint
+    solve."""
     by_design: Floats | float = 0.0
     """The gradient of what depends on the level sets' coefficients directly, and not through the mesh."""
 
 
 def chain(value: float, *parts: tuple[float, Linearization]) -> Linearization:
-    """The linearization of a function of other responses, from its value and its slope by each."""
-    terms = tuple(replace(term, weight=slope * term.weight) for slope, part in parts if slope for term in part.terms)
+    """Linearize a function of responses by the chain rule. Each part pairs a partial derivative with its response."""
+    terms: list[Term] = []
+    for slope, part in parts:
+        if slope:
+            terms += [replace(term, weight=slope * term.weight) for term in part.terms]
+    work = sum(slope * part.work for slope, part in parts)
     by_design = sum(slope * part.by_design for slope, part in parts)
-    return Linearization(float(value), terms, sum(slope * part.work for slope, part in parts), by_design)
+    return Linearization(float(value), tuple(terms), work, by_design)
 
 
 class Response(ABC):
-    """A number that depends on the design. Responses add, multiply, divide and take powers, and
-    `response <= bound` is a constraint."""
+    """A response is a number that depends on the design.
+
+    Responses add, multiply, divide and take powers, and `response <= bound` is a constraint.
+    """
 
     __array_ufunc__ = None  # lets a NumPy number stand on the left
 
     is_local: ClassVar[bool] = False
-    """Whether it sees too little of the part to lay that out from gray, as a stress or a buckling factor does."""
+    """Whether the response depends on too small a region to guide the density stage alone, as a peak stress does."""
     favours_gray: ClassVar[bool] = False
-    """Whether a mixture without the full penalty gains most by falling apart, as it does for a frequency."""
+    """Whether weakly penalized densities improve the response most by disconnecting, as they do a frequency."""
 
     @abstractmethod
     def linearize(self, solution: Solution) -> Linearization: ...
@@ -73,7 +87,7 @@ class Response(ABC):
         return 0.0
 
     def natural_scale(self, solution: Solution) -> float:
-        """Return a size of its kind, for a response that may be zero by chance, as by symmetry."""
+        """Return a typical size by which to scale a response that may happen to be zero, as by symmetry."""
         return 0.0
 
     def __add__(self, other: "Response | float") -> "Response":
@@ -110,31 +124,32 @@ class Response(ABC):
 
 
 class Smoothed(Response):
-    """A smooth aggregate for a largest or a smallest value, which lends it a steady gradient."""
+    """A smooth aggregate, such as a p-norm, that approximates a largest or a smallest value."""
 
     @abstractmethod
     def peak(self, solution: Solution) -> float | None:
-        """The true extreme, or None if there is nothing to take it of."""
+        """Return the true extreme, or None if its region is empty."""
 
     def peak_over_norm(self, peak: float, norm: float) -> float:
-        """How many times as fast the extreme changes as this aggregate, given the values of both."""
+        """Estimate the derivative of the extreme by this aggregate, from the values of both."""
         return peak / norm if norm else 1.0
 
 
 class Extreme(Response):
-    """A largest or a smallest value. It has a kink where two tie, so a run steers by its aggregate."""
+    """A largest or a smallest value. It has a kink where two candidates tie, so the optimizer uses its aggregate."""
 
     is_pointwise: ClassVar[bool] = True
     """Whether it is a field's value at one point, which takes a finer mesh than an integral does."""
 
     @abstractmethod
     def smoothed(self, p: float) -> Smoothed:
-        """The aggregate, which comes closer as the exponent p grows."""
+        """Return the aggregate, which approaches the extreme as the exponent p grows."""
 
 
 @dataclass(frozen=True)
 class Limit:
-    """sign · response ≤ sign · bound."""
+    """A limit is the constraint sign · response ≤ sign · bound. The sign is 1 for an upper bound, and −1 for a
+    lower."""
 
     response: Response
     bound: float
@@ -207,4 +222,5 @@ class _Power(Response):
     def linearize(self, solution: Solution) -> Linearization:
         base = self.base.linearize(solution)
         value = np.power(base.value, self.exponent)
-        return chain(value, (self.exponent * value / base.value if base.value else float(self.exponent == 1), base))
+        slope = self.exponent * value / base.value if base.value else float(self.exponent == 1)
+        return chain(value, (slope, base))

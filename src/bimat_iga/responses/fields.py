@@ -1,4 +1,8 @@
-"""What an integrand may read. Each quantity takes its meaning from the physics of the problem that it is asked of."""
+"""The fields that a user's integrand may read, as in `Integral(lambda at: at.von_mises**2)`.
+
+Most are placeholders. When the integrand is evaluated, the physics that was solved supplies their formulas, so one
+integrand serves plane stress, plane strain and axisymmetry alike.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ from bimat_iga.forms.symbols import NORMAL, POSITION, field, quantity
 
 @dataclass(frozen=True)
 class Fields:
-    """UFL expressions. `ufl.grad` of them is the gradient in the plane of the part."""
+    """Each field is a UFL expression, and `ufl.grad` of it is its gradient in the plane of the part."""
 
     u: Expr
     """The displacement."""
@@ -24,7 +28,7 @@ class Fields:
     stress_zz: Expr
     """The normal stress across the plane: zero in plane stress, and the hoop stress of an axisymmetric part."""
     temperature: Expr
-    """As solved from [[heat]]."""
+    """The temperature that is solved for with [[heat]]."""
     heat_flux: Expr
 
 

@@ -23,9 +23,10 @@ def volume(solution: Solution, materials: tuple[int, ...]) -> Linearization:
     """Return the volume of these materials. When their surface moves by V, it changes by ∫ V·n dS."""
     mesh = solution.mesh
     sides = np.concatenate([mesh.connectivity.outline(number) for number in materials])
+    # The term is linear in V, so its derivative is the same for any V. With V = x, its value also gives the volume.
     batch = solution.sides(sides).with_fields(velocity=mesh.node_points)
     if mesh.measure.revolved:
-        # The position has a divergence of 3. The radius raises the integrand's degree, so it needs a finer rule.
+        # By Gauss's theorem, ∫ x·n dS is 3 times the volume. The factor 2π x raises the degree, hence a finer rule.
         rule, size = FINE_LENGTH, float(integrate(_NORMAL_MOTION, FINE_LENGTH, batch)[0]) / 3
     else:
         rule, size = LENGTH, mesh.measure.thickness * mesh.enclosed_area(sides)
@@ -40,32 +41,33 @@ def surface(solution: Solution, sides: ElementBatch) -> Linearization:
 
 @dataclass(frozen=True)
 class VolumeFraction(Response):
-    """The share of the domain's area that a material takes; in an axisymmetric part, of its volume."""
+    """The fraction of the domain's area that a material fills; in an axisymmetric part, of its volume."""
 
     material: str | None = None
-    """If absent, all but the background: the inclusions and the holes."""
+    """The material's name. Without one, all but the background count: the inclusions and the holes."""
 
     def __post_init__(self) -> None:
         if self.material is not None:
             object.__setattr__(self, "material", argument("material", self.material, material_name))
 
     def counted(self, materials: Materials) -> set[int]:
-        """The numbers of the materials that count."""
+        """Return the numbers of the materials that count."""
         return {materials.number(self.material)} if self.material else set(range(1, len(materials.names)))
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, whole = solution.problem.materials, solution.model.boundary.volume
         counted = self.counted(materials)
-        # A hole has no elements, so it is what the other materials leave.
-        with_hole = materials.hole in counted
-        part = volume(solution, tuple(sorted(set(materials.solids) - counted if with_hole else counted)))
-        slope = (-1 if with_hole else 1) / whole
-        return chain(np.clip(with_hole + slope * part.value, 0, 1), (slope, part))
+        if materials.hole in counted:  # A hole has no elements, so the fraction is 1 less that of the other solids.
+            measured, offset, slope = set(materials.solids) - counted, 1, -1 / whole
+        else:
+            measured, offset, slope = counted, 0, 1 / whole
+        part = volume(solution, tuple(sorted(measured)))
+        return chain(np.clip(offset + slope * part.value, 0, 1), (slope, part))
 
 
 @dataclass(frozen=True)
 class Mass(Response):
-    """Of all solid."""
+    """The mass of the whole part."""
 
     def linearize(self, solution: Solution) -> Linearization:
         materials = solution.problem.materials
@@ -78,7 +80,7 @@ class Mass(Response):
 
 @dataclass(frozen=True)
 class InterfaceLength(Response):
-    """Length of all interfaces, the holes' rims among them, in the plane."""
+    """The length in the plane of all interfaces, the rims of holes among them."""
 
     def linearize(self, solution: Solution) -> Linearization:
         return surface(solution, solution.sides(solution.mesh.connectivity.interface_once).unweighted())

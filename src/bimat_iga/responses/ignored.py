@@ -1,7 +1,8 @@
-"""The shapes of `stress.ignore`, as a field that tells how far outside them each point is.
+"""The shapes in which the stress is ignored, such as those of `stress.ignore`, as a signed distance field.
 
-A true maximum simply leaves out what lies inside. A p-norm must not jump when a Gauss point crosses a shape's rim, so
-there the stress fades out smoothly, over a narrow band just inside the rim.
+A true maximum simply leaves out what lies inside the shapes. A p-norm must not jump when a Gauss point crosses a
+shape's rim, so there the stress fades out smoothly, over a narrow band just inside the rim. A point's clearance is its
+distance from the shapes in widths of that band, and is negative inside. `size` is always the size of the whole part.
 """
 
 from collections.abc import Sequence
@@ -19,17 +20,22 @@ from bimat_iga.geometry.distances import distance_from
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.runtime.arrays import Floats
 
-_BAND = 0.01  # of the part's size: about an element, so that the Gauss points resolve it
-_BAND_OF_SHAPE = 1 / 8  # of a small shape's least width, so that its middle half is ignored whole
-_FEW_CIRCLES = 8  # of one radius: for more, a tree finds the nearest faster than a loop
-_DIFFERENCE = 1e-7  # of the part's size
+_BAND = 0.01
+"""The band's width is this fraction of the part's size. That is about an element, so the Gauss points resolve it."""
+_BAND_OF_SHAPE = 1 / 8
+"""The band takes at most this fraction of a shape's least width, so that its middle is wholly ignored."""
+_FEW_CIRCLES = 8
+"""Among more circles of one radius than this, a k-d tree finds the nearest faster than a loop."""
+_DIFFERENCE = 1e-7
+"""The step of the central differences is this fraction of the part's size."""
 
-_LEFT = ufl.min_value(ufl.max_value(1 + field("clearance"), 0), 1)
-COUNTED = _LEFT**3 * (10 - 15 * _LEFT + 6 * _LEFT**2)
-"""1 outside the shapes and 0 deep inside them, with two continuous derivatives."""
+_RAMP = ufl.min_value(ufl.max_value(1 + field("clearance"), 0), 1)
+COUNTED = _RAMP**3 * (10 - 15 * _RAMP + 6 * _RAMP**2)
+"""The weight of a point is 1 outside the shapes and 0 deep inside them, with two continuous derivatives."""
 
 
 def _band(shape: Shape, size: float) -> float:
+    """Return the width of the band over which a polygon, a rectangle, an ellipse or a circle fades out."""
     if shape.points:
         return min(_BAND * size, _BAND_OF_SHAPE * np.ptp(shape.points, axis=0).min() or _BAND * size)
     widths = shape.size or 2 * np.array(shape.radii or shape.radius)
@@ -37,7 +43,7 @@ def _band(shape: Shape, size: float) -> float:
 
 
 def clearance(shapes: Sequence[Shape], size: float, points: Floats) -> Floats:
-    """(...,) the distance of (..., 2) points from the shapes, in widths of their bands; negative inside."""
+    """Return the (...,) clearances of (..., 2) points."""
     flat, least = points.reshape(-1, 2), np.full(points.size // 2, np.inf)
     for radius, alike in groupby(shapes, key=lambda shape: shape.radius):
         group = list(alike)
@@ -51,22 +57,25 @@ def clearance(shapes: Sequence[Shape], size: float, points: Floats) -> Floats:
 
 
 def clearance_slope(shapes: Sequence[Shape], size: float, points: Floats) -> Floats:
-    """(..., 2) its gradient."""
+    """Return the (..., 2) gradient of the clearance at (..., 2) points, by central differences."""
     steps = _DIFFERENCE * size * np.eye(2)
     rises = [clearance(shapes, size, points + step) - clearance(shapes, size, points - step) for step in steps]
     return np.stack(rises, axis=-1) / (2 * _DIFFERENCE * size)
 
 
 def _pull_back(shapes: Sequence[Shape], size: float, batch: ElementBatch, of_clearance: Floats) -> Floats:
+    """Turn an (n, 16, 1) gradient by the nodes' clearances into an (n, 16, 2) gradient by their positions."""
     gradient, in_band = np.zeros((len(batch), 16, 2)), of_clearance.any(axis=(1, 2))
     gradient[in_band] = of_clearance[in_band] * clearance_slope(shapes, size, batch[in_band].net("x"))
     return gradient
 
 
 def with_clearance(solution: Solution, batch: ElementBatch, shapes: Sequence[Shape]) -> ElementBatch:
-    """The batch with the field that `COUNTED` reads. Its Bézier coefficients are its values at the nodes."""
+    """Add the field "clearance" to a batch. The clearances of the nodes serve as its Bézier coefficients."""
     size = solution.outline.size
-    at_nodes, used = np.zeros((len(solution.mesh.node_points), 1)), np.zeros(len(solution.mesh.node_points), bool)
+    points = solution.mesh.node_points
+    used = np.zeros(len(points), bool)
     used[batch.nodes] = True
-    at_nodes[used, 0] = clearance(shapes, size, solution.mesh.node_points[used])
+    at_nodes = np.zeros((len(points), 1))
+    at_nodes[used, 0] = clearance(shapes, size, points[used])
     return batch.with_fields(clearance=at_nodes).following(clearance=partial(_pull_back, shapes, size))

@@ -1,4 +1,8 @@
-"""The integrals that users write."""
+"""The response `Integral`: a user's own UFL expression, integrated over a material, an edge or the interface.
+
+The expression is checked once, when the response is made. On each design it becomes one term for each load case, and
+those are differentiated automatically.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,10 +31,11 @@ from bimat_iga.responses.selection import case_named, elements_of, interface_of,
 from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import ComputationError, InputError
 
-_ONE_LETTER_OFF = 0.85  # as difflib rates a word of six to nine letters
+_ONE_LETTER_OFF = 0.85  # difflib's similarity for one wrong letter in a word of six to nine
 
 
 def _given(expression: Expr, _: Fields) -> Expr:
+    """Return the expression whatever the fields. Unlike a lambda, a partial of this function can be pickled."""
     return expression
 
 
@@ -52,7 +57,7 @@ def _scalar_expression(integrand: Any) -> Expr:
 
 
 def _place_name(value: str) -> str:
-    """Any name may be an edge's, but a slip in one of our own words is caught at once."""
+    """Check the argument `over`. Any name may be an edge's, but a near miss of a reserved word is refused as a typo."""
     name = edge_name(value)
     meant = get_close_matches(name.lower(), [*MATERIALS, "interface"], n=1, cutoff=_ONE_LETTER_OFF)
     if name.isalpha() and meant and meant != [name.lower()]:
@@ -77,11 +82,11 @@ class Integral(Response):
     def __post_init__(self) -> None:
         object.__setattr__(self, "over", argument("over", self.over, _place_name))
         argument("material", self.material, material_or_all)
-        # The numbers that the function reads are fixed here and now.
+        # The function is called once, now, so that later changes to the variables that it reads have no effect.
         object.__setattr__(self, "integrand", partial(_given, _scalar_expression(self.integrand)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle goes through the constructor, since UFL's cached hashes do not hold in another process."""
+        """Pickle through the constructor, since UFL's cached hashes are not valid in another process."""
         return Integral, (self.integrand, self.over, self.material, self.case)
 
     def _edge_sides(self, solution: Solution) -> Ints:
@@ -108,7 +113,7 @@ class Integral(Response):
         constants = solution.spread({name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()})
         terms = []
         for case in case_named(solution, self.case):
-            # A coefficient that an equation holds too keeps the way in which that equation mixes it.
+            # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.
             batch = select(where, case)
             batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
             terms.append(Term(expression, rule, batch, case))

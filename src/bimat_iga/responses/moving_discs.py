@@ -1,8 +1,12 @@
-"""What a response gains in its gradient when the discs that it leaves out move with the design.
+"""The part of a stress response's gradient that arises because the discs which it leaves out move with the design.
 
-A disc around a singular point sits on a corner of the mesh, as where a hole's wall meets a clamp. Moving the disc
-changes a point's clearance just as moving that point the other way would. So the corner takes the opposite of the
-gradient that the points around it have through their clearance.
+The stress is ignored in a small disc around each singular point, such as where a hole's wall meets a clamp. That point
+is a corner of an element, so the disc moves with the mesh. The response depends on the disc only through the clearances
+of its sample points, which are their signed distances from the rim. Moving the disc changes a clearance just as moving
+the sample the other way would. So the gradient by the corner is minus the sum of the gradients that the samples around
+it have through their clearances.
+
+Both public functions return a linearization with the value zero, whose term carries only that gradient.
 """
 
 from collections.abc import Sequence
@@ -21,34 +25,37 @@ from bimat_iga.runtime.arrays import Floats
 _CORNERS = inside(np.array([0.0, 1.0]))
 _CORNER_NODES = [0, 3, 12, 15]
 _MOVED = ufl.dot(field("by_position", 2), POSITION)
+"""The derivative of this integrand by a corner's position is the value of the field "by_position" there."""
 
 
 def _discs(solution: Solution, left_out: Sequence[Shape]) -> list[Shape]:
+    """Select the discs around singular points. The user's own shapes in `stress.ignore` do not move."""
     return [shape for shape in left_out if shape not in solution.problem.stress.ignore]
 
 
 def through_points(
     solution: Solution, left_out: Sequence[Shape], points: Floats, by_clearance: Floats
 ) -> Linearization:
-    """The discs' part, given a response's (n,) derivatives by the clearances of (n, 2) points."""
+    """Return the discs' part of the gradient, given a response's (n,) derivatives by the clearances of (n, 2)
+    points."""
     size, discs = solution.outline.size, _discs(solution, left_out)
     if not discs or not len(points):
         return Linearization(0.0)
-    pulls = by_clearance[:, None] * clearance_slope(left_out, size, points)
+    by_point = by_clearance[:, None] * clearance_slope(left_out, size, points)
     nearest = np.argmin([clearance([shape], size, points) for shape in left_out], axis=0)
     corners = solution.mesh.node_points[solution.mesh.connectivity.nodes[:, _CORNER_NODES]].reshape(-1, 2)
 
     elements, nets = np.zeros(len(discs), int), np.zeros((len(discs), 16, 2))
     for row, disc in enumerate(discs):
-        elements[row], corner = divmod(int(np.linalg.norm(corners - disc.center, axis=1).argmin()), 4)
-        nets[row, _CORNER_NODES[corner]] = -pulls[nearest == left_out.index(disc)].sum(axis=0)
-    return Linearization(
-        0.0, (Term(_MOVED, _CORNERS, solution.elements(elements).with_fields(by_position=nets), None),)
-    )
+        at_center = int(np.linalg.norm(corners - disc.center, axis=1).argmin())
+        elements[row], corner = divmod(at_center, 4)
+        nets[row, _CORNER_NODES[corner]] = -by_point[nearest == left_out.index(disc)].sum(axis=0)
+    batch = solution.elements(elements).with_fields(by_position=nets)
+    return Linearization(0.0, (Term(_MOVED, _CORNERS, batch, None),))
 
 
 def through_term(solution: Solution, left_out: Sequence[Shape], term: Term) -> Linearization:
-    """The discs' part of a term that fades within one band of their rims."""
+    """Return the discs' part of the gradient of a term whose integrand fades out at clearances between −1 and 1."""
     nets = term.batch.net("clearance")
     batch = term.batch[(nets.min(axis=(1, 2)) < 1) & (nets.max(axis=(1, 2)) > -1)]
     if not len(batch) or not _discs(solution, left_out):

@@ -1,4 +1,8 @@
-"""Integrals over a material, for the mixtures of the first stage. Each element counts by that material's share."""
+"""Integrals over a material in the optimizer's density stage, where each element holds a mixture of all materials.
+
+There is no region of one material to integrate over. So these responses integrate over the whole domain, and weight
+each element by the material's share of it.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,13 +22,13 @@ SHARE = constant("share")
 
 
 class Relaxation(NamedTuple):
-    """What a study needs to give one of its responses a meaning in a mixture."""
+    """A relaxation holds what a study needs to restate one of its responses for a field of densities."""
 
     mixture: Mixture
     stressed: Ints
     """The elements in which stress counts."""
     exponent: float
-    """The exponent of the aggregates that stand for true extremes."""
+    """The exponent of the p-norms that replace true extremes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ class Amount(Response):
 
     mixture: Mixture
     values: Floats
-    """(materials,)."""
+    """The (materials,) amounts per volume, such as the densities."""
 
     def linearize(self, solution: Solution) -> Linearization:
         batch = solution.elements(np.arange(len(solution.mesh.materials)))
@@ -50,12 +54,15 @@ class SharedIntegral(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         over, materials = self.integral.over, self.mixture.materials
-        names, in_material = materials.names, number_of(over, materials.names) is not None
-        asked = set(materials.numbers(self.integral.material)) & set(materials.numbers(over if in_material else "all"))
-        share = self.mixture.amount("share", np.isin(np.arange(len(names)), list(asked)) * self.mixture.solid * 1.0)
-        whole = replace(self.integral, over="all" if in_material else over, material="all").linearize(solution)
+        over_material = number_of(over, materials.names) is not None
+        asked = set(materials.numbers(self.integral.material))
+        asked &= set(materials.numbers(over if over_material else "all"))
+        counts = np.isin(np.arange(len(materials.names)), list(asked)) & self.mixture.solid
+        share = self.mixture.amount("share", counts.astype(float))
+
+        unrestricted = replace(self.integral, over="all" if over_material else over, material="all")
         terms = tuple(
             replace(term, integrand=SHARE * term.integrand, batch=term.batch.with_constants(**share))
-            for term in whole.terms
+            for term in unrestricted.linearize(solution).terms
         )
         return Linearization(sum(term.value(solution) for term in terms), terms)

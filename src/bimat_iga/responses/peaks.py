@@ -1,4 +1,12 @@
-"""True maxima: the largest of dense samples, where it lies, and how it changes."""
+"""The true maximum of a field such as the stress: its value, its place and its derivative.
+
+The field is given as the UFL expression of its square, which is smooth at zero. It is sampled on a dense grid in each
+element, and the largest sample is the peak. The peak's derivative is that of the field at this one sample.
+
+Samples inside ignored shapes do not count. A sample's clearance is its signed distance from those shapes, negative
+inside. Where the clearance changes sign between two neighbouring samples, the value that is interpolated to the rim
+counts too. So the maximum does not jump when a sample crosses the rim.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,39 +47,43 @@ class Peak:
 
 
 class _Candidate(NamedTuple):
-    """A sample, or the place between two where the rim of an ignored shape passes."""
+    """A candidate for the peak is a sample, or the point between two where the rim of an ignored shape passes."""
 
     square: float
     samples: int
+    """The index of the `Samples` that hold it."""
     row: int
-    """In that batch."""
+    """The index of its element in their batch."""
     points: tuple[int, ...]
-    """One or two of the rule's."""
+    """The indices of its one or two points in their rule."""
 
 
 def at_point(place: Floats, on_side: bool = False) -> Rule:
-    """The rule that samples one (2,) point of the square."""
+    """Make the rule that samples one (2,) point of the reference square."""
     return Rule(place[None], np.ones(1), "points", on_side)
 
 
 @lru_cache(maxsize=32)
 def with_position(square: Expr) -> Expr:
+    """Stack a scalar with x and y, so that one pass samples all three."""
     return ufl.as_vector([square, *POSITION])
 
 
 @lru_cache(maxsize=32)
 def _with_motion(square: Expr) -> Expr:
+    """Add a term whose only purpose is its derivative by the position, which is the constant "by_motion"."""
     return square + ufl.dot(constant_vector("by_motion"), POSITION)
 
 
 def neighbours(rule: Rule) -> Ints:
-    """(pairs, 2) the rule's points that lie next to each other."""
+    """List the (pairs, 2) indices of the rule's points that are neighbours along ξ or η."""
     grid = np.arange(len(rule.points)).reshape(len(np.unique(rule.points[:, 1])), -1)
     return np.concatenate([np.stack([way[:-1].ravel(), way[1:].ravel()], axis=1) for way in (grid, grid.T)])
 
 
 def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tuple[float, int, tuple[int, ...]]]:
-    """Of (n, points) samples, the largest that counts, and the largest on a rim: each with its row and its points."""
+    """Yield the largest of the (n, points) samples that count, and the largest value on a rim, as (value, row,
+    points)."""
     counted = squares if clearances is None else np.where(clearances >= 0, squares, -1.0)
     row, point = np.unravel_index(counted.argmax(), counted.shape)
     if counted[row, point] >= 0:
@@ -79,7 +91,8 @@ def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tu
     if clearances is None:
         return
     pairs = neighbours(rule)
-    rows, crossed = np.nonzero(np.diff(clearances[:, pairs] >= 0, axis=2)[..., 0])
+    outside = clearances[:, pairs] >= 0
+    rows, crossed = np.nonzero(outside[..., 0] != outside[..., 1])
     if len(rows):
         ends, gaps = (values[rows[:, None], pairs[crossed]] for values in (squares, clearances))
         on_rim = (ends[:, 0] * gaps[:, 1] - ends[:, 1] * gaps[:, 0]) / (gaps[:, 1] - gaps[:, 0])
@@ -90,12 +103,14 @@ def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tu
 def _peak_at(
     solution: Solution, square: Expr, samples: Samples, points: tuple[int, ...], ignore: Sequence[Shape]
 ) -> Peak:
-    """At one sample of one element, or interpolated to where the clearance is zero between two."""
+    """Linearize the peak at one sample of a single element, or on the rim between two of its samples."""
     rule, batch, case = samples
     size, terms = solution.outline.size, list[Term]()
     squares, *coordinates = sample(with_position(square), rule, batch)[:, 0, list(points)]
-    places, shares, by_motion = np.transpose(coordinates), np.ones(1), np.zeros((1, 2))
+    places = np.transpose(coordinates)
+    shares, by_motion = np.ones(1), np.zeros((1, 2))
     if len(points) == 2:
+        # The shares interpolate to the rim. They depend on the clearances, and so change as the samples move.
         gaps = clearance(ignore, size, places)
         shares = gaps[::-1] * [1, -1] / (gaps[1] - gaps[0])
         by_clearance = -(squares[1] - squares[0]) / (gaps[1] - gaps[0])
@@ -106,16 +121,16 @@ def _peak_at(
         terms.append(Term(_with_motion(square), at_point(rule.points[point], rule.on_side), moved, case, share))
     root = float(np.sqrt(shares @ squares))
     x, y = (shares @ places).tolist()
-    return Peak(chain(root, (0.5 / root if root else 0.0, Linearization(root**2, tuple(terms)))), (x, y))
+    slope_of_root = 0.5 / root if root else 0.0
+    return Peak(chain(root, (slope_of_root, Linearization(root**2, tuple(terms)))), (x, y))
 
 
 def find_peak(
     solution: Solution, square: Expr, samples: Iterable[Samples], ignore: Sequence[Shape] = ()
 ) -> Peak | None:
-    """The root of the largest sample of a square, outside the ignored shapes; None if there is no such sample.
+    """Find the largest root of `square` outside the ignored shapes, or return None if no sample lies there.
 
-    Between a sample that counts and one that does not, the value on the shape's rim counts too. So the maximum does not
-    jump when the mesh moves.
+    Each MPI rank searches its own elements, so all ranks call this together.
     """
     samples, size = list(samples), solution.outline.size
     candidates: list[_Candidate] = []

@@ -1,4 +1,9 @@
-"""Fields at given points of the solid. Each point is found in its element by Newton's method."""
+"""The values of solved fields at given points of the solid.
+
+To evaluate a field at a point, the element that holds it and the reference coordinates (ξ, η) in it must be found. A
+k-d tree of four inner points of each element proposes some starts. From each, Newton's method inverts the element's map
+x(ξ, η), and the result that comes nearest to the point wins.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,45 +20,49 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, TO_NODES, shape_functions, square_grid
 
 _INNER_NODES = [5, 6, 9, 10]  # of an element: the search for a point starts from these
-_CANDIDATES = 8, 128  # the nearest starts that are tried; the second serves where slender elements mislead the first
+_CANDIDATES = 8, 128
+"""This many nearest starts are tried. The second number serves where slender elements mislead the first."""
 _NEWTON_STEPS = 12  # ample, since the start is within a third of the element
-_FOUND = 1e-7  # of a cell: a point that is missed by less needs no more candidates
-_ACROSS = 1e-3  # of a cell: how far outside its material a point may lie
+_FOUND = 1e-7
+"""A point that is missed by less than this fraction of a cell needs no more candidates."""
+_ACROSS = 1e-3
+"""A point may lie outside its material by this fraction of a cell."""
 
 
 def reference_points(nets: Floats, points: Floats, start: Floats, overshoot: float = 0.0) -> tuple[Floats, Floats]:
-    """Find the places of (n, 2) points in the elements with these (n, 16, 2) nets, and the (n,) distances left.
+    """Invert the maps of n elements with (n, 16, 2) Bézier points, each at one of the (n, 2) points.
 
-    The places stay in the unit square, or within the `overshoot` of it.
+    Return the (n, 2) reference coordinates, and the (n,) distances by which they miss the points. The coordinates stay
+    in the unit square, or within `overshoot` of it.
     """
     reference = start
     for _ in range(_NEWTON_STEPS):
         image, *tangents = np.einsum("knb,nbd->knd", shape_functions(reference), nets)
         step = np.linalg.solve(np.stack(tangents, axis=2), (points - image)[:, :, None])[:, :, 0]
         reference = np.clip(reference + step, -overshoot, 1 + overshoot)
-    return reference, np.linalg.norm(np.einsum("nb,nbd->nd", shape_functions(reference)[0], nets) - points, axis=1)
+    image = np.einsum("nb,nbd->nd", shape_functions(reference)[0], nets)
+    return reference, np.linalg.norm(image - points, axis=1)
 
 
 def nearest_in_solid(solution: Solution, points: Floats, elements: Ints) -> tuple[Ints, Floats, Floats]:
-    """For (n, 2) points: the nearest of these elements, the (n, 2) places in them, and the (n,) distances left."""
+    """Find the nearest of these elements to each of (n, 2) points, the reference coordinates, and the distance."""
     nets = solution.mesh.nets[elements]
     tree = KDTree((TO_NODES[_INNER_NODES] @ nets).reshape(-1, 2))
     found, reference, miss = np.zeros(len(points), int), np.zeros((len(points), 2)), np.full(len(points), np.inf)
     for count in _CANDIDATES:
-        open_ = np.flatnonzero(miss > _FOUND * solution.meshing.cell)
-        near = tree.query(points[open_], min(count, tree.n))[1]
-        places, distances = reference_points(
-            nets[near.ravel() // 4],
-            np.repeat(points[open_], near.shape[1], axis=0),
-            square_grid(NODES)[_INNER_NODES][near.ravel() % 4],
-        )
-        best = distances.reshape(near.shape).argmin(axis=1) + near.shape[1] * np.arange(len(open_))
-        found[open_], reference[open_], miss[open_] = near.ravel()[best] // 4, places[best], distances[best]
+        pending = np.flatnonzero(miss > _FOUND * solution.meshing.cell)
+        _, near = tree.query(points[pending], min(count, tree.n))
+        tries = near.shape[1]
+        candidates, inner_node = np.divmod(near.ravel(), len(_INNER_NODES))
+        starts = square_grid(NODES)[_INNER_NODES][inner_node]
+        places, distances = reference_points(nets[candidates], np.repeat(points[pending], tries, axis=0), starts)
+        best = distances.reshape(near.shape).argmin(axis=1) + tries * np.arange(len(pending))
+        found[pending], reference[pending], miss[pending] = candidates[best], places[best], distances[best]
     return elements[found], reference, miss
 
 
 def locate(solution: Solution, points: Floats, material: str) -> tuple[Ints, Floats]:
-    """The element of the material that holds each of the (n, 2) points, and the place in it."""
+    """Find the element and the reference coordinates of (n, 2) points, and refuse a point outside the material."""
     elements = elements_of(solution, materials_named(solution, material))
     if not len(elements):
         raise InputError(f"The design has no solid of material {material!r}. Ask for another.")
@@ -82,7 +91,7 @@ def field_named(solution: Solution, name: str) -> Expr:
 
 
 def probe(solution: Solution, where: ArrayLike, material: str, case: int, values: Expr) -> Floats:
-    """(n, components) of the values at (n, 2) points."""
+    """Evaluate the expression `values` at (n, 2) points of a material. The result is (n, components)."""
     points = np.atleast_2d(np.asarray(where, float))
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
         raise InputError("points must be rows of two finite numbers, such as [[7.2, 5.0]].")

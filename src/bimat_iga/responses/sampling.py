@@ -17,7 +17,7 @@ _STATIONS = np.linspace(0, 1, 5)
 
 @dataclass(frozen=True, eq=False)
 class InterfaceCurve:
-    """One curve between two materials. It runs with the later of them on its left."""
+    """One curve of the interface between two materials. It has the material with the higher number on its left."""
 
     solution: Solution
     edges: Ints
@@ -25,7 +25,8 @@ class InterfaceCurve:
 
     @cached_property
     def _sides(self) -> dict[int, tuple[Ints, int]]:
-        """For each solid at the curve: its sides, and −1 if those run against the curve."""
+        """This maps each solid at the curve to its elements' sides and their sense: 1 along the curve, −1 against
+        it."""
         connectivity = self.solution.mesh.connectivity
         both_sides, materials = connectivity.interface[self.edges].T, connectivity.between[self.edges[0]]
         senses = zip(materials.tolist(), both_sides, (-1, 1), strict=True)
@@ -55,7 +56,7 @@ class InterfaceCurve:
 
 
 def at_element_nodes(solution: Solution, values: Expr, case: int) -> Floats:
-    """Return the (components, 16 elements) values of an expression, on a grid of 4 by 4 points in each element."""
+    """Return the (components, 16 × elements) values of an expression, on a grid of 4 by 4 points in each element."""
     found = sample(values, inside(NODES), solution.everywhere(case))
     return found.reshape(len(found), -1)
 

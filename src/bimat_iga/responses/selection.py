@@ -1,4 +1,4 @@
-"""From a response's arguments to what they select: materials, load cases, elements, sides and a direction."""
+"""Look-ups that turn the names in a response's arguments into numbers of materials, load cases, elements and sides."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ def bounds_by_material(problem: Problem, key: str) -> Iterator[tuple[str | None,
 
 
 def case_named(solution: Solution, name: str | None) -> list[int]:
-    """The number of the load case, or without a name those of all."""
+    """List the number of the named load case, or the numbers of all cases if the name is None."""
     cases = solution.problem.cases
     if name is not None and name not in cases:
         raise InputError(f"case is {name!r}. {nearest(name, cases)}")
@@ -37,7 +37,7 @@ def case_named(solution: Solution, name: str | None) -> list[int]:
 
 
 def one_case(solution: Solution, name: str | None) -> int:
-    """The number of the load case. No name picks the only one, or the one that has no name."""
+    """Return the number of the named load case. None picks the only case, or the one that has no name."""
     cases = solution.problem.cases
     if fault := case_fault(name, cases):
         raise InputError(fault)
@@ -53,4 +53,5 @@ def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
 
 
 def interface_of(solution: Solution, materials: tuple[int, ...]) -> Ints:
+    """List the sides by which the elements of these materials touch an interface."""
     return np.concatenate([solution.mesh.connectivity.interface_sides(k) for k in materials])

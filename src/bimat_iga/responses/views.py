@@ -18,13 +18,13 @@ _MOST_POINTS = 30_000  # of a field: more would be smaller than a few pixels eac
 @dataclass(frozen=True, eq=False)
 class View:
     name: str
-    """Such as "Stress in steel"."""
+    """The view's title, such as "Stress in steel"."""
     case: int | None
     """The load case, or None for the worst of all, or for a field that has no cases."""
     label: str
     """What the colours stand for."""
     quantity: str
-    """For its unit, as `Units` knows it."""
+    """The kind of the values' unit, as `Units` knows it."""
     explanation: str
     value: Expr
     batches: Sequence[ElementBatch]
@@ -32,19 +32,19 @@ class View:
     peak: float
     at: Point
     top: float
-    """Of the colour scale. It is below a peak at a singular point, which would take the whole scale."""
+    """The top of the colour scale. It is below a peak at a singular point, which would take the whole scale."""
     singular: bool = False
     """Whether the peak lies at a singular point."""
     magnification: float = 0.0
-    """Of the displacement by which the part is drawn deformed."""
+    """The factor on the displacement with which the part is drawn deformed. Zero draws it undeformed."""
     figure: str = ""
-    """What stands for the view in a heading, if that is not its peak."""
+    """The text that a heading shows in place of the peak value, such as a mode's frequency."""
     main: bool = True
     """Whether design.png has room for it."""
 
     @cached_property
     def sampled(self) -> tuple[Floats, Floats, Floats]:
-        """On a grid in each element: (elements, n, n, 2) points, the same as drawn, and (elements, n, n) values."""
+        """The samples on a grid in each element: (elements, n, n, 2) points, the deformed points, and their values."""
         first = self.batches[0]
         count = int(np.clip(np.sqrt(_MOST_POINTS / len(first)), 2, 5))
         rule, shape = inside(np.linspace(0, 1, count)), (len(first), count, count)

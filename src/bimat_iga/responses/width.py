@@ -1,4 +1,8 @@
-"""The smallest width of a material, measured on the level set's own curves."""
+"""The smallest width of a material, measured on the level set's zero contour and not on the mesh.
+
+The width at a point of the interface is the diameter of the largest disc that touches it there and fits within the
+material. The smallest such disc gives the material's width, and its derivative by the level set needs no adjoint.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +16,10 @@ from bimat_iga.splines.control import MATRIX
 
 
 def _smallest_disc(solution: Solution, material: int) -> Discs | None:
+    """Find the smallest of those discs in a material, or return None if nothing bounds a disc."""
     problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
-    exempt = problem.design.width_of(problem.materials.names[material]) or float(levelsets.each[0].span_size.min())
+    stated_width = problem.design.width_of(problem.materials.names[material])
+    exempt = stated_width or float(levelsets.each[0].span_size.min())  # the distance from junctions that is skipped
     solid = not problem.materials.listed[material].void
     return narrowest(levelsets, solution.model.boundary.chart, material, solid, exempt)
 
@@ -27,7 +33,7 @@ class MinWidth(Response):
     """
 
     material: str | None = None
-    """The background if absent."""
+    """The material's name. Without one, the background is measured."""
 
     def linearize(self, solution: Solution) -> Linearization:
         number = solution.problem.materials.number(self.material) if self.material else MATRIX
@@ -39,14 +45,16 @@ class MinWidth(Response):
 
 
 def measured_widths(solution: Solution) -> dict[str, float | None]:
-    """By material, with None where nothing bounds a disc."""
+    """Measure the smallest width of each material, with None where nothing bounds a disc."""
     values = {name: MinWidth(name).linearize(solution).value for name in solution.problem.materials.names}
     return {name: value if np.isfinite(value) else None for name, value in values.items()}
 
 
 def stated_widths(solution: Solution) -> Iterator[tuple[str, float, float | None]]:
-    """For each width that the problem states: its key, its bound, and the measured width."""
+    """List the key, the bound and the measured value of each minimum width that the problem states."""
     design = solution.problem.design
-    for name, width in measured_widths(solution).items() if design.min_width else ():
+    if not design.min_width:
+        return
+    for name, width in measured_widths(solution).items():
         if least := design.width_of(name):
             yield f"min_width.{name}", least, width

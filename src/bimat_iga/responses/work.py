@@ -1,4 +1,8 @@
-"""Virtual work as terms: the two sides of the weak form for given test functions."""
+"""The two sides of the weak form, a(u, v) and l(v), as integrals that can be differentiated.
+
+Here u is a solved field, and v is a given test function, such as an adjoint state. The adjoint method needs the
+derivatives of these integrals by the geometry, and so do the compliance and the reactions.
+"""
 
 from collections.abc import Iterator
 
@@ -10,13 +14,13 @@ from bimat_iga.runtime.arrays import Floats, Mask
 
 
 def form_term(state: SolvedField, form: Form, case: int, test: Floats, weight: float) -> Term:
-    """A form of a field's equation, with the field in one of its cases and this test function."""
+    """Make the term of one form of a field's equation, with u from this load case and v from `test`."""
     batch = form.batch.with_fields(**{state.name: state.at_nodes[case]}, test=test)
     return Term(form.integrand, assembly_rule(batch), batch, case, weight, is_work=True)
 
 
 def internal_work(state: SolvedField, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
-    """weight · a(u, v) on the marked (elements,), for v with these (nodes, components) coefficients."""
+    """List the terms of weight · a(u, v) on the marked (elements,). `test` has v's (nodes, components) coefficients."""
     for form in state.equation.bilinear:
         yield form_term(state, form.within(elements), case, test, weight)
 
@@ -24,7 +28,7 @@ def internal_work(state: SolvedField, case: int, test: Floats, elements: Mask, w
 def external_work(state: SolvedField, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
     """List the terms whose change is that of weight · l(v), on the marked (elements,).
 
-    A force at a hard point has no term, since it stays with its node.
+    A point force at a fixed vertex has no term, since its work does not change with the geometry.
     """
     for form in state.equation.linear[case]:
         yield form_term(state, form.within(elements), case, test, weight)

@@ -1,8 +1,12 @@
 """The adjoint states (Kosta and Amir, section 3.2.1).
 
-The augmented response, their equation 14, is R + l(λ) − a(u, λ). It does not change with u when λ solves the adjoint
-equation Kᵀλ = ∂R/∂u, their equation 16. A chain of fields is walked backward: the last field's l(λ) − a(u, λ) joins R,
-since it may read the fields before it, and so on. Nothing here knows which physics a and l belong to.
+For a response R and a state u that solves a(u, v) = l(v), the augmented response is R + l(λ) − a(u, λ), their equation
+14. It does not change with u when λ solves the adjoint equation Kᵀλ = ∂R/∂u, their equation 16.
+
+Several fields may be solved in turn, each reading those before it, as the displacement reads the temperature. Their
+adjoints are then solved in reverse order, and each field's l(λ) − a(u, λ) joins R for the fields before it.
+
+A response holds `work` times the compliance apart from its other terms. The compliance is self-adjoint, with λ = u.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,38 +23,42 @@ from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Mask
 
 Adjoints = dict[str, Floats]
-"""By the name of each field, its (cases, nodes, components) λ."""
+"""This maps the name of each field to the (cases, nodes, components) Bézier coefficients of its adjoint λ."""
 
 
 def is_geometric(response: Linearization) -> bool:
-    """Whether the response depends on no solved field, so that it needs no adjoint."""
+    """Tell whether the response depends on no solved field, so that it needs no adjoint."""
     return not response.work and all(term.case is None for term in response.terms)
 
 
-def _own_work(state: SolvedField, response: Linearization) -> Floats:
-    """The compliance is self-adjoint: its λ is the displacement itself, and needs no solve."""
-    return response.work * state.equation.physics.is_displacement * state.at_nodes
+def _compliance_adjoint(state: SolvedField, response: Linearization) -> Floats:
+    """Return the adjoint of the response's compliance: a multiple of the displacement, and zero for other fields."""
+    weight = response.work if state.equation.physics.is_displacement else 0.0
+    return weight * state.at_nodes
 
 
-def _solved(solution: Solution, state: SolvedField, terms: Sequence[Term]) -> Floats:
-    """(cases, nodes, components) K⁻ᵀ of the terms' derivative by one field."""
+def _adjoint_of_terms(solution: Solution, state: SolvedField, terms: Sequence[Term]) -> Floats:
+    """Solve Kᵀλ = ∂(terms)/∂u for one field u, in each load case that the terms read."""
     connectivity, name = solution.mesh.connectivity, state.name
-    adjoints, cases = np.zeros(state.at_nodes.shape), set()
+    right_sides = np.zeros(state.at_nodes.shape)
+    cases = set()
     for term in terms:
         if term.case is not None and name in tape_on(term.integrand, term.rule, term.batch).fields:
             case, own = state.own_case(term.case), solution.share(term.batch)
             by_field = differentiate(term.integrand, term.rule, own, (name,))[name]
-            add_at(adjoints[case], own.nodes, term.weight * by_field)
+            add_at(right_sides[case], own.nodes, term.weight * by_field)
             cases.add(case)
+    adjoints = np.zeros(state.at_nodes.shape)
     for case in sorted(cases):
-        forces = parallel.total(connectivity.from_nodes @ adjoints[case])
+        forces = parallel.total(connectivity.from_nodes @ right_sides[case])
         adjoints[case] = connectivity.to_nodes @ state.solve_adjoint(forces)
     return adjoints
 
 
-def _residual(state: SolvedField, response: Linearization, adjoints: Floats, elements: Mask) -> Iterator[Term]:
-    """The integrals of one field's l(λ) − a(u, λ)."""
-    multipliers = adjoints + _own_work(state, response)  # The compliance holds l(u) once more, itself.
+def _residual_terms(state: SolvedField, response: Linearization, adjoints: Floats, elements: Mask) -> Iterator[Term]:
+    """List the integrals of one field's l(λ) − a(u, λ), over the marked (elements,)."""
+    # The compliance is l(u) itself, which depends on the geometry too. So its adjoint enters l twice.
+    multipliers = adjoints + _compliance_adjoint(state, response)
     for case, (adjoint, multiplier) in enumerate(zip(adjoints, multipliers, strict=True)):
         if adjoint.any() or multiplier.any():
             yield from internal_work(state, case, adjoint, elements, -1.0)
@@ -58,16 +66,17 @@ def _residual(state: SolvedField, response: Linearization, adjoints: Floats, ele
 
 
 def solve_adjoint(solution: Solution, response: Linearization) -> Adjoints:
+    """Solve for the adjoint of every field, from the last to the first. All ranks call this together."""
     terms, adjoints = list(response.terms), {}
     for state in reversed(solution.fields):
-        adjoints[state.name] = _own_work(state, response) + _solved(solution, state, terms)
+        adjoints[state.name] = _compliance_adjoint(state, response) + _adjoint_of_terms(solution, state, terms)
         if state is not solution.fields[0]:
             everywhere = np.ones(len(solution.mesh.materials), bool)
-            terms += _residual(state, response, adjoints[state.name], everywhere)
+            terms += _residual_terms(state, response, adjoints[state.name], everywhere)
     return adjoints
 
 
 def equilibrium_terms(solution: Solution, response: Linearization, adjoints: Adjoints, elements: Mask) -> list[Term]:
-    """The integrals of every field's l(λ) − a(u, λ), over the marked (elements,) and their sides."""
-    residuals = (_residual(state, response, adjoints[state.name], elements) for state in solution.fields)
+    """List the integrals of every field's l(λ) − a(u, λ), over the marked (elements,) and their sides."""
+    residuals = (_residual_terms(state, response, adjoints[state.name], elements) for state in solution.fields)
     return [term for residual in residuals for term in residual]

@@ -1,13 +1,16 @@
 """Differentiate, then discretize: Céa's shape derivative (Kosta and Amir, section 3.2.2), in UFL on the interface.
 
-With the Lagrangian's density ℓ and the normal n out of each side in turn, the derivative along
-the interface's motion V is
+The Lagrangian of a response R is R + l(λ) − a(u, λ), with the state u and the adjoint λ. With its density ℓ, and the
+normal n out of each side of the interface in turn, the derivative along the interface's motion V is
 
     Σ over both sides of ∫ (ℓ − ∂ℓ/∂∇u n · ∂ₙu − ∂ℓ/∂∇λ n · ∂ₙλ) V·n ds.
 
 The first ℓ includes the response's own density, since the domain of its integral moves. The
 paper's L1 to L4, as printed, lack that term. The outline stays put, so an integral over it changes only where
-the interface ends on it.
+the interface ends on it, at a junction.
+
+The motion V is expanded in the spline functions, so each gradient here is a (control points, 2) array. A wall is the
+edge of a hole: an interface with solid on one side only.
 """
 
 from collections.abc import Iterable, Iterator
@@ -34,9 +37,11 @@ _VELOCITY = field("velocity", 2)
 
 @lru_cache(maxsize=64)
 def shape_derivative(density: Expr) -> Expr:
-    """The integrand on the interface for one part of ℓ, in which the test function stands for λ."""
-    # All of ℓ's partial derivatives are its rate of change as the fields' gradients gain their normal parts.
-    rate, n, ell = ufl.variable(constant("zero")), NORMAL, expand(density)
+    """Return the integrand above for one part of the density ℓ, in which the test function stands for λ."""
+    # Stretch every gradient g to g + rate · (g·n) n. The derivative of ℓ by the rate, at zero, is then the sum of
+    # ∂ℓ/∂∇f n · ∂ₙf over all fields f.
+    rate = ufl.variable(constant("zero"))
+    n, ell = NORMAL, expand(density)
     gradients = nodes_of(ell, ufl.classes.Grad)
     stretched = substitute(ell, {g: g + rate * ufl.outer(ufl.dot(g, n), n) for g in gradients})
     return (ell - ufl.diff(stretched, rate)) * ufl.dot(_VELOCITY, n)
@@ -57,8 +62,8 @@ def _is_on_walls(solution: Solution, term: Term) -> bool:
     return _is_along(solution, term, hole_walls(solution.mesh))
 
 
-def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
-    """The terms, with a pressure on the holes' walls as one over the area, less the same pressure on the outline.
+def _without_wall_pressure(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
+    """Rewrite the work of a pressure on the holes' walls as an area integral, less its work on the outline.
 
     By Gauss's theorem, the work of a pressure on all of the solid's boundary is that of the density −p div v.
     """
@@ -78,18 +83,18 @@ def _as_fixed(solution: Solution, terms: Iterable[Term]) -> Iterator[Term]:
 
 
 def _along_walls(solution: Solution, term: Term) -> Floats:
-    """(control points, 2) for an integral of values over the holes' walls, whose area grows with their curvature."""
+    """Return the gradient of an integral of values over the holes' walls, whose area grows with their curvature."""
     growth = _divergence(NORMAL, solution.mesh.measure.revolved) * ufl.dot(_VELOCITY, NORMAL)
     form = Form(term.integrand * growth, solution.share(term.batch))
     return assemble_vector(form, _VELOCITY, solution.mesh.connectivity)
 
 
 def _at_junctions(solution: Solution, term: Term) -> Floats:
-    """(control points, 2) for an integral over the outline, whose ends move where the interface meets it."""
+    """Return the gradient of an integral over the outline, whose ends move where the interface meets it."""
     connectivity, batch = solution.mesh.connectivity, solution.share(term.batch)
     junctions = connectivity.end_nodes(connectivity.interface_in_solid)
     by_nodes = np.zeros(solution.mesh.node_points.shape)
-    for place, end, beside in ((0.0, 0, 1), (1.0, 3, 2)):
+    for place, end, beside in ((0.0, 0, 1), (1.0, 3, 2)):  # each end of a side: its ξ, its node, and the next node
         ending = batch[np.isin(batch.nodes[:, end], junctions)]
         outward = ending.net("x")[:, end] - ending.net("x")[:, beside]
         density = sample(batch.written_out(term.integrand, "length"), on_side(np.array([place])), ending)[0]
@@ -98,7 +103,7 @@ def _at_junctions(solution: Solution, term: Term) -> Floats:
 
 
 def _along_interface(solution: Solution, term: Term) -> Floats:
-    """(control points, 2) for an integral over the area."""
+    """Return the gradient of an integral over the area, by Céa's formula on the interface."""
     mesh = solution.mesh
     sides = mesh.connectivity.interface_in_solid
     batch = on_sides(mesh, sides[np.isin(sides // 4, term.batch.elements)])
@@ -108,7 +113,7 @@ def _along_interface(solution: Solution, term: Term) -> Floats:
 
 
 def cea_gradient(solution: Solution, response: Linearization) -> Floats:
-    """(control points, 2): this rank's share. It is zero but on the interface's control points."""
+    """Return this rank's part of a response's gradient. It is zero except at the interface's control points."""
     if any(term.rule.over != "area" and not term.is_work for term in response.terms):
         raise InputError(
             "Céa's method differentiates compliance, probes, reactions, modes and integrals over a material, "
@@ -117,13 +122,14 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
         )
     mesh = solution.mesh
     sides = mesh.connectivity.interface_in_solid
-    # Compiled with the rest, so that a later run with a body load need not wait.
+    # The body load's kernel is compiled even if it is not needed, so that a later run finds it in the cache.
     if (area_load := solution.physics[0].area.linear) is not None:
         compile_linear(Form(shape_derivative(area_load), on_sides(mesh, sides)).written_out, True, _VELOCITY)
     at_interface = np.zeros(len(mesh.node_points), bool)
     at_interface[mesh.connectivity.end_nodes(sides)] = True
     beside = at_interface[mesh.connectivity.corners].any(axis=1)
-    terms = *response.terms, *equilibrium_terms(solution, response, solve_adjoint(solution, response), beside)
+    adjoints = solve_adjoint(solution, response)
+    terms = *response.terms, *equilibrium_terms(solution, response, adjoints, beside)
     if any(means.holds_mean(term.integrand) for term in terms):
         raise InputError(
             "Céa's method needs the pressure at each point of the interface, which a nearly incompressible solid's "
@@ -135,7 +141,7 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             'Use optimizer.sensitivity = "discrete".'
         )
     gradient = np.zeros(mesh.control_points.shape)
-    for term in _as_fixed(solution, terms):
+    for term in _without_wall_pressure(solution, terms):
         if term.rule.over == "area":
             gradient += term.weight * _along_interface(solution, term)
         elif term.rule.over == "length":

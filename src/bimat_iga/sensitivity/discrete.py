@@ -3,7 +3,8 @@
     dR/dP = ∂R/∂P − λᵀ(dK/dP u − df/dP)
 
 is equation 17 of Kosta and Amir, taken element by element. The reduced gradient of their section 3.2.3 keeps only the
-control points near the interface and the stress points.
+control points near the interface and near the points at which the response reads the stress. Each function returns
+this MPI rank's part of a (control points, 2) gradient, and the caller sums over the ranks.
 """
 
 from collections.abc import Iterable
@@ -20,18 +21,19 @@ from bimat_iga.sensitivity.adjoint import equilibrium_terms, solve_adjoint
 
 
 def explicit_gradient(solution: Solution, terms: Iterable[Term]) -> Floats:
-    """(control points, 2): this rank's share of the terms' derivative at fixed u and λ."""
+    """Differentiate the terms by the control points, with the state u and the adjoint λ fixed."""
     by_nodes = np.zeros(solution.mesh.node_points.shape)
     for term in terms:
         own = solution.share(term.batch)
-        by = differentiate(term.integrand, term.rule, own, (term.by, *own.follows))
-        through_samples = sum(pull_back(own, by[name]) for name, pull_back in own.follows.items() if len(own))
-        add_at(by_nodes, own.nodes, term.weight * (by[term.by] + through_samples))
+        partials = differentiate(term.integrand, term.rule, own, (term.by, *own.follows))
+        # Fields that are functions of the position, such as a varying load, change with the nodes too.
+        through_fields = sum(pull_back(own, partials[name]) for name, pull_back in own.follows.items() if len(own))
+        add_at(by_nodes, own.nodes, term.weight * (partials[term.by] + through_fields))
     return solution.mesh.connectivity.from_nodes @ by_nodes
 
 
 def discrete_gradient(solution: Solution, response: Linearization, elements: Mask | None = None) -> Floats:
-    """(control points, 2): this rank's share. Equilibrium is differentiated on all elements, or the marked."""
+    """Return the discrete adjoint gradient. With `elements`, K and f are differentiated only on the marked ones."""
     adjoints = solve_adjoint(solution, response)
     if elements is None:
         elements = np.ones(len(solution.mesh.materials), bool)
@@ -39,9 +41,11 @@ def discrete_gradient(solution: Solution, response: Linearization, elements: Mas
 
 
 def reduced_points(solution: Solution, response: Linearization, layers: int | str) -> Mask:
-    """(control points,) the hosting ones and `layers` rings more, or the interface's alone.
+    """Mark the (control points,) at which the reduced gradient is computed.
 
-    The hosts are the elements that hold the stress points, and always those at the interface.
+    They are those of the host elements, and of `layers` rings of elements around them. The hosts are the elements at
+    the interface, and those that the response reads. With `layers = "interface"`, only the interface's own points
+    count.
     """
     connectivity = solution.mesh.connectivity
     sides = connectivity.interface_in_solid
@@ -64,7 +68,8 @@ def reduced_points(solution: Solution, response: Linearization, layers: int | st
 
 
 def reduced_gradient(solution: Solution, response: Linearization, layers: int | str) -> Floats:
-    """The discrete gradient at the reduced control points, from only the elements that they touch."""
+    """Return the discrete gradient at the reduced control points, from only the elements that they touch."""
     kept, connectivity = reduced_points(solution, response, layers), solution.mesh.connectivity
-    touched = (connectivity.to_nodes @ (kept * 1.0) > 0)[connectivity.nodes].any(axis=1)
+    moved_nodes = connectivity.to_nodes @ kept.astype(float) > 0
+    touched = moved_nodes[connectivity.nodes].any(axis=1)
     return kept[:, None] * discrete_gradient(solution, response, touched)

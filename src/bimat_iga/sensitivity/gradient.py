@@ -1,4 +1,9 @@
-"""A response's gradient by any of the three methods."""
+"""The gradient of a response by the design variables, which are the level sets' coefficients z.
+
+By the chain rule, dR/dz = dR/dP · dP/dz, where P are the mesh's control points (Kosta and Amir, equations 13 and 18).
+The first factor comes from one of three methods: the discrete adjoint, the same reduced to points near the interface,
+or Céa's shape derivative. The mesher supplies the second.
+"""
 
 from dataclasses import replace
 
@@ -16,7 +21,7 @@ from bimat_iga.sensitivity.discrete import discrete_gradient, explicit_gradient,
 
 
 def method_of(solution: Solution, method: str | None, layers: int | str | None) -> Optimizer:
-    """The problem's way to differentiate, with a caller's choices in its place."""
+    """Return the problem's optimizer settings, with the caller's method and layers in place of its own."""
     stated = solution.problem.optimizer
     if method is None and layers is None:
         return stated
@@ -24,7 +29,7 @@ def method_of(solution: Solution, method: str | None, layers: int | str | None) 
 
 
 def control_point_gradient(solution: Solution, response: Linearization, how: Optimizer) -> Floats:
-    """(control points, 2). Areas and lengths are boundary integrals, exact under every method."""
+    """Return the (control points, 2) gradient dR/dP. Terms of the geometry alone are exact under every method."""
     if is_geometric(response):
         return parallel.total(explicit_gradient(solution, response.terms))
     if how.sensitivity == "discrete":
@@ -41,7 +46,7 @@ def control_point_gradient(solution: Solution, response: Linearization, how: Opt
 def design_gradient(
     solution: Solution, response: Linearization, method: str | None = None, layers: int | str | None = None
 ) -> Floats:
-    """The gradient by the level set's coefficients, shaped like them: the chain rule, equations 13 and 18."""
+    """Return the gradient dR/dz, in the shape of the coefficients. All ranks call this together."""
     by_points = control_point_gradient(solution, response, method_of(solution, method, layers))
     if not np.isfinite(by_points).all():
         raise ComputationError("A gradient is not finite. Keep the integrand away from where it has no derivative.")

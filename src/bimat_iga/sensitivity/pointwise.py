@@ -1,6 +1,6 @@
 """The gradients of hundreds of point values at once, such as the stress on each piece of the interface.
 
-Each value s has its own adjoint λ, and all adjoints are solved in one sweep through the factors. As in `discrete.py`,
+Each value s has its own adjoint λ, from Kᵀλ = ∂s/∂u, and all are solved together with the same factors. Then
 
     ds/dP = ∂s/∂P + λᵀ ∂r/∂P,      r = f − K u,
 
@@ -27,7 +27,7 @@ from bimat_iga.runtime.arrays import Floats, Ints, scaled
 from bimat_iga.splines.bezier import bernstein, bernstein_slopes, gauss
 
 _SLIDING = 1e-2
-"""The weight against a control point's motion along the interface, which changes no shape."""
+"""The weight of a penalty on motion along the interface. That changes no shape, so the fit alone leaves it open."""
 _SAMPLES, _ = gauss(3)
 
 
@@ -37,19 +37,19 @@ class PointValues(NamedTuple):
     integrand: Expr
     batch: ElementBatch
     places: Floats
-    """(n, 2) in the reference square."""
+    """The (n, 2) coordinates of the points in the reference square."""
     case: int
     weights: sparse.csr_array
-    """(sums, n)."""
+    """The (sums, n) weight of each point's value in each sum."""
 
 
 def _by_components(matrix: sparse.sparray, components: int) -> sparse.csr_array:
-    """The matrix that does to each component of flat (points, components) values what this one does to scalars."""
+    """Expand a matrix for scalars into one that acts on each component of flattened (points, components) values."""
     return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(components), format="csr"))
 
 
 def _at_nodes(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
-    """(n, nodes × components) rows, from (n, k, components) values at their (n, k) nodes."""
+    """Scatter (n, k, components) values at their (n, k) nodes into a sparse (n, nodes × components) matrix."""
     count, width, components = values.shape
     columns = components * nodes[:, :, None] + np.arange(components)
     starts = width * components * np.arange(count + 1)
@@ -57,9 +57,10 @@ def _at_nodes(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
 
 
 class _InterfaceMotion:
-    """How the interface's control points follow the level sets: a least-squares fit of the normal motion.
+    """The linear map from a change of the level sets to the motion of the interface's control points.
 
-    Where the interface ends on the outline, the fit also keeps the outline in its place.
+    It is a least-squares fit: at sample points, the spline's normal motion should equal that of the zero contour. Where
+    the interface ends on the outline, the fit also keeps the outline in its place.
     """
 
     def __init__(self, solution: Solution) -> None:
@@ -67,7 +68,7 @@ class _InterfaceMotion:
         interface = connectivity.interface_once
         moving = connectivity.functions_on(connectivity.curve_nodes(interface))
         self.to_nodes = _by_components(connectivity.to_nodes[:, moving], 2)
-        """(nodes × 2, moving control points × 2)."""
+        """The (nodes × 2, moving control points × 2) matrix that gives the motion of the Bézier nodes."""
 
         points, normals, normal_part, sliding_part = self._sampled(interface)
         off_outline = self._sampled(connectivity.boundary)[2]
@@ -75,13 +76,14 @@ class _InterfaceMotion:
         self._normal_equations = splu(sparse.csc_array(squares[0] + squares[1] + squares[2]))
 
         chart, levelsets = solution.model.boundary.chart, solution.meshing.fitted.levelsets
-        sets = np.repeat(connectivity.between[:, 1] - 1, len(_SAMPLES))
+        sets = np.repeat(connectivity.between[:, 1] - 1, len(_SAMPLES))  # the level set that each sample lies on
         on_contour = contour_points(levelsets, chart, chart.locate(points), sets)
-        normal_motion = scaled(value_rows(levelsets, sets, on_contour.in_chart), rows=dot(normals, on_contour.motions))
+        level_by_coefficients = value_rows(levelsets, sets, on_contour.in_chart)
+        normal_motion = scaled(level_by_coefficients, rows=dot(normals, on_contour.motions))
         self._right_sides = normal_part.T @ normal_motion
 
     def _sampled(self, sides: Ints) -> tuple[Floats, Floats, sparse.csr_array, sparse.csr_array]:
-        """Points on the sides, their normals, and their motion along the normal and along the tangent."""
+        """Return sample points on the sides, their normals, and the matrices of their normal and tangential motion."""
         mesh = self._solution.mesh
         curves, nodes = mesh.curves(sides), mesh.connectivity.curve_nodes(sides).repeat(len(_SAMPLES), axis=0)
         points, tangents = ((basis(_SAMPLES) @ curves).reshape(-1, 2) for basis in (bernstein, bernstein_slopes))
@@ -92,41 +94,48 @@ class _InterfaceMotion:
         return points, normals, across @ self.to_nodes, along @ self.to_nodes
 
     def pull_back(self, gradients: Floats) -> Floats:
-        """(sums, coefficients) from (sums, moving control points × 2)."""
+        """Turn (sums, moving control points × 2) gradients into (sums, coefficients) gradients by the level sets."""
         by_design = (self._right_sides.T @ self._normal_equations.solve(gradients.T)).T
         seam = self._solution.model.boundary.chart.seam
         return closed(by_design.reshape(-1, *self._solution.coefficients.shape), seam).reshape(by_design.shape)
 
 
 def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: sparse.csr_array) -> sparse.csr_array:
-    """∂r/∂z of one field's equation in one case, where `to_nodes` takes z to the flat nodal values of the named
-    field."""
+    """Assemble the sparse ∂r/∂z of one field's equation in one load case.
+
+    The variables z determine the field `name`, which is the geometry or a field that was solved earlier. `to_nodes`
+    takes them to that field's flattened values at the Bézier nodes.
+    """
     equation, connectivity = state.equation, state.equation.mesh.connectivity
     node_count, components = state.at_nodes.shape[1:]
-    moves = np.diff(to_nodes.indptr).reshape(node_count, -1).any(axis=1)[connectivity.nodes].any(axis=1)
+    affected_nodes = np.diff(to_nodes.indptr).reshape(node_count, -1).any(axis=1)
+    affected_elements = affected_nodes[connectivity.nodes].any(axis=1)
+    u = state.at_nodes[case]
     derivative = sparse.csr_array((equation.fixed.size, to_nodes.shape[1]))
     for sign, forms in ((1.0, equation.linear[case]), (-1.0, equation.bilinear)):
         for form in forms:
-            own = state.at_nodes[case]
-            batch = form.within(moves).batch.with_fields(**{state.name: own}, test=own)
+            # The test function's values do not matter, since the form is differentiated by them.
+            batch = form.within(affected_elements).batch.with_fields(**{state.name: u}, test=u)
             if len(batch) and name in tape_on(form.integrand, assembly_rule(batch), batch).fields:
                 matrices = sign * differentiate_form(form.integrand, batch, name).transpose(2, 3, 0, 4, 1)
                 nodes = batch.nodes.repeat(16 * components, axis=0)
-                rows = _at_nodes(nodes, matrices.reshape(len(nodes), 16, -1), node_count) @ to_nodes
-                derivative += _by_components(connectivity.to_nodes[batch.nodes.ravel()], components).T @ rows
+                element_rows = _at_nodes(nodes, matrices.reshape(len(nodes), 16, -1), node_count) @ to_nodes
+                extraction = _by_components(connectivity.to_nodes[batch.nodes.ravel()], components)
+                derivative += extraction.T @ element_rows
     return derivative
 
 
 def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Floats:
-    """(sums, coefficients) the flat gradients of the sums, to which all parts add. Each sum reads one load case.
+    """Return the (sums, coefficients) gradients of weighted sums of point values by the level sets.
 
-    All ranks call this together.
+    All parts add to the same sums, and each sum reads one load case. All ranks call this together.
     """
     connectivity, node_count = solution.mesh.connectivity, len(solution.mesh.node_points)
     motion, count = _InterfaceMotion(solution), parts[0].weights.shape[0]
     to_nodes = {state.name: _by_components(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
     to_nodes["x"] = motion.to_nodes
 
+    # First take the partial derivatives of the sums, by each field and by the geometry "x".
     partials = {name: np.zeros((count, matrix.shape[1])) for name, matrix in to_nodes.items()}
     cases = np.zeros(count, int)
     for integrand, batch, places, case, weights in parts:
@@ -135,7 +144,7 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Flo
             entries = sparse.coo_array(weights @ _at_nodes(batch.nodes, by_net, node_count) @ to_nodes[name])
             partials[name][entries.row, entries.col] += entries.data
 
-    # The chain of fields is walked backward, as in `adjoint.py`.
+    # Then eliminate each field, from the last to the first, by adding λᵀ ∂r/∂z to the partials of all that it reads.
     for position, state in reversed(list(enumerate(solution.fields))):
         if not partials[state.name].any():
             continue

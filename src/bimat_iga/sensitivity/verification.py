@@ -1,7 +1,8 @@
-"""Gradients against central differences (Kosta and Amir, section 4.1), and the Taylor test.
+"""The check of gradients against central differences (Kosta and Amir, section 4.1), and the Taylor test.
 
-Along a direction d with the step h, the slope of R is (8 (R₁ − R₋₁) − R₂ + R₋₂) / 12 h, where Rₖ = R(z + k h d). The
-remainder |Rₖ − R − k h ∇R·d| of an exact gradient grows four times from k = 1 to k = 2, which is the order 2.
+Let R be a response of the level sets' coefficients z, and Rₖ = R(z + k h d) for a direction d and a step h. The slope
+of R along d is (8 (R₁ − R₋₁) − R₂ + R₋₂) / 12 h. The remainder |Rₖ − R − k h ∇R·d| of an exact gradient grows four
+times from k = 1 to k = 2, which is the order 2.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,17 +17,17 @@ from bimat_iga.sensitivity.gradient import design_gradient, method_of
 from bimat_iga.splines.bezier import TINY
 
 TOLERANCES = {"discrete": 1e-6, "reduced": 0.1, "cea": 0.1}
-"""Of the gradient's norm. Céa's and the reduced gradient are approximations by design."""
+"""The error that each method may have, relative to the gradient's norm. The last two methods are approximations."""
 _DIRECTIONS = 3  # one along the gradients, and two at random
-_STIR = 0.01  # of a random direction, added to the first in case the gradients vanish or cancel
-_STEP = 1e-3  # cells that the interface moves in a typical place
-_LONGEST_STEP = 10 * _STEP  # and where it moves most
-_LEAST_CHANGE = 1e-8  # of φ, whose coefficients are of size 1
-_OTHER_STEPS = 1 / 6, 6  # times the first, for a check that fails
-_ROUNDING = 1e-11  # of a response's value
-_VANISHING = 100  # roundings: a gradient that changes the value by less in a step counts as zero
-_MEASURABLE = 3  # roundings: a smaller remainder has no order
-_LEAST_ORDER = 1.7  # A wrong gradient's tends to 1.
+_RANDOM_PART = 0.01  # This much of a random direction joins the first, in case the gradients vanish or cancel.
+_STEP = 1e-3  # A step moves the interface by this many cells in a typical place,
+_LONGEST_STEP = 10 * _STEP  # and by at most this many anywhere.
+_LEAST_CHANGE = 1e-8  # The level set φ, whose coefficients are of size 1, changes by at least this.
+_OTHER_STEPS = 1 / 6, 6  # A check that fails is repeated with these multiples of the step.
+_ROUNDING = 1e-11  # This is the relative noise in a response's value.
+_VANISHING = 100  # A gradient counts as zero if a step changes the value by less than this many times the noise.
+_MEASURABLE = 3  # A remainder of less than this many times the noise has no measurable order.
+_LEAST_ORDER = 1.7  # The order of a wrong gradient tends to 1.
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class GradientCheck:
     method: str
     value: float
     error: float
-    """Largest difference from central differences along unit directions, over the gradient's norm."""
+    """The largest difference from central differences along unit directions, divided by the gradient's norm."""
     taylor_order: float | None
-    """2 for an exact gradient; None where the remainder is only rounding."""
+    """The order is 2 for an exact gradient, and None where the remainder is only rounding."""
     passed: bool
 
     def __str__(self) -> str:
@@ -50,7 +51,7 @@ class GradientCheck:
 
 
 def values_nearby(solution: Solution, responses: Sequence[Response], change: Floats) -> Floats:
-    """The responses after a small change of the coefficients, on the same connectivity."""
+    """Evaluate the responses after a small change of the coefficients, on a mesh of the same connectivity."""
     model = solution.model
     coefficients = solution.coefficients + change.reshape(solution.coefficients.shape)
     nearby = model.solve_on(model.boundary.mesher.replay(solution.meshing, coefficients))
@@ -58,7 +59,7 @@ def values_nearby(solution: Solution, responses: Sequence[Response], change: Flo
 
 
 def _step_size(solution: Solution) -> float:
-    """A change of φ that moves the interface by a small share of its elements, also where φ is flat."""
+    """Choose a change of φ that moves the interface by a small fraction of a cell, also where φ is flat."""
     fitted = solution.meshing.fitted
     ends = fitted.interface_points(np.array([0.0, 1.0]))
     if not len(ends):
@@ -70,7 +71,7 @@ def _step_size(solution: Solution) -> float:
 
 
 def _directions(solution: Solution, gradients: Floats) -> Floats:
-    """(directions, coefficients) of unit length, for the (responses, coefficients) gradients."""
+    """Choose (directions, coefficients) unit vectors. The first follows the sum of the normalized gradients."""
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, gradients.shape[1]))
     fitted = solution.meshing.fitted
     points = fitted.interface_points(np.array([0.5]))
@@ -78,14 +79,14 @@ def _directions(solution: Solution, gradients: Floats) -> Floats:
         stencils = fitted.levelsets.stencils(fitted.contours, points)
         directions *= fitted.levelsets.pull_back(stencils, np.ones(len(points))).ravel() > 0
     unit_gradients = gradients / np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), TINY)
-    directions[0] = _STIR * directions[0] + unit_gradients.sum(axis=0)
+    directions[0] = _RANDOM_PART * directions[0] + unit_gradients.sum(axis=0)
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
 def check_gradients(
     solution: Solution, responses: Mapping[str, Response], method: str | None, layers: int | str | None
 ) -> list[GradientCheck]:
-    """Check each response along its own gradient's sum with the others, and along random directions."""
+    """Check the gradient of each response along a few directions. All ranks call this together."""
     method = method_of(solution, method, layers).sensitivity
     linear = [response.linearize(solution) for response in responses.values()]
     values = np.array([part.value for part in linear])
@@ -98,7 +99,8 @@ def check_gradients(
         for direction in directions:
             slopes = gradients @ direction
             near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
-            errors.append(np.abs((8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step) - slopes))
+            differences = (8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step)
+            errors.append(np.abs(differences - slopes))
             left = {k: np.abs(near[k] - values - k * step * slopes) for k in near}
             remainders.append([left[1] + left[-1], left[2] + left[-2]])
         small, large = np.linalg.norm(remainders, axis=0)
@@ -108,7 +110,8 @@ def check_gradients(
         checks = []
         for k, (name, error) in enumerate(zip(responses, np.max(errors, axis=0) / scales, strict=True)):
             order = float(np.log2(large[k] / small[k])) if small[k] > _MEASURABLE * noise[k] else None
-            passed = error <= TOLERANCES[method] and (method != "discrete" or order is None or order > _LEAST_ORDER)
+            order_is_right = method != "discrete" or order is None or order > _LEAST_ORDER
+            passed = error <= TOLERANCES[method] and order_is_right
             checks.append(GradientCheck(name, method, float(values[k]), float(error), order, bool(passed)))
         return checks
 

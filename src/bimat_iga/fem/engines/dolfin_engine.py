@@ -1,8 +1,9 @@
-"""The default engine: DOLFIN compiles the forms, and the loops of elements.cpp apply the extraction to each element.
+"""The default engine of assembly. DOLFIN compiles the integrands, and the loops of elements.cpp run them.
 
-A bilinear form is fixed by its factors at the Gauss points: its values when one value or derivative of u and one of v
-are 1, and the others 0. DOLFIN compiles those, and the loop multiplies them with the splines' own values and
-derivatives, in a tenth of the time that DOLFIN's element matrix takes.
+At a Gauss point, a bilinear integrand is a sum of terms C · Dv · D′u, where D and D′ each pick one component's value or
+first derivative. We call each C a factor. It is the integrand's value when Dv and D′u are 1, and all else is 0. DOLFIN
+compiles the factors, and the C++ loop multiplies them with the spline functions' own values and derivatives. That takes
+a tenth of the time of DOLFIN's element matrix.
 """
 
 from ctypes import byref
@@ -37,21 +38,22 @@ _ELEMENTS_PER_PASS = 20_000  # bounds the memory that the elements' coefficients
 
 _ENDS_FIRST = np.array([0, 3, 1, 2])  # DOLFIN's order of the four nodes along an axis
 TO_NODAL = TO_NODES[(_ENDS_FIRST[:, None] + 4 * _ENDS_FIRST).ravel()]
-"""(16, 16): from Bézier coefficients to the degrees of freedom of DOLFIN's cubic element, which run along η first."""
+"""This (16, 16) matrix takes Bézier coefficients to the dofs of DOLFIN's cubic element, which run along η first."""
 
 _ORIGIN = constant_vector("origin")
-"""Each element's first point, from which a kernel gets its geometry. DOLFIN's derivative of a constant is not quite
-zero, so whole coordinates would cost the Jacobian as many digits as they are larger than the element."""
+"""A kernel gets its geometry relative to this origin, the element's first point. DOLFIN's derivative of a constant is
+not quite zero, so absolute coordinates would spoil the Jacobian of a small element far from (0, 0)."""
 
 
 @dataclass(frozen=True)
 class _CompiledForm:
     address: int
-    """Of the ufc::form."""
+    """The memory address of the compiled ufc::form."""
     symbols: tuple[FieldSymbol | ConstantSymbol, ...]
-    """Its coefficients."""
+    """The form's coefficients, in the order in which the kernel reads them."""
 
     def on(self, batch: ElementBatch) -> compiled.Kernel:
+        """Bind the compiled form to the values that its symbols take on a batch of elements."""
         nets = batch.net("x")
         origin = {"origin_x": nets[:, 0, 0], "origin_y": nets[:, 0, 1]}
         batch = batch.with_fields(x=nets - nets[:, :1])
@@ -80,13 +82,14 @@ def _compile(integrand: Expr, on_sides: bool, flags: str) -> _CompiledForm:
 
 @lru_cache(maxsize=64)
 def compile_linear(integrand: Expr, on_sides: bool, test: FieldSymbol) -> _CompiledForm:
+    """Compile the kernel of a linear form, in which the symbol `test` becomes UFL's test function."""
     pulled = _pulled_back(integrand, on_sides)
     argument = ufl.TestFunction(cubics(test.components))
     return _compile(substitute(pulled, {test: argument}), on_sides, "-O1")  # Loads take little time; -O2 compiles long.
 
 
 def _unit(symbol: FieldSymbol, component: int, derivative: int) -> dict[Expr, Expr]:
-    """Replacements that make one component's value (0) or derivative (1, 2) of a field 1, and all else 0."""
+    """Return the substitution that makes one component's value (0) or derivative (1, 2) equal 1, and all else 0."""
     table = np.zeros((symbol.components, 3))
     table[component, derivative] = 1
     table = table.reshape(*symbol.ufl_shape, 3)
@@ -96,26 +99,31 @@ def _unit(symbol: FieldSymbol, component: int, derivative: int) -> dict[Expr, Ex
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
+    """The compiled factors of a bilinear form, with the tables that the C++ loop needs beside them."""
+
     moments: _CompiledForm
     shapes: Floats
-    """(16, kinds, 16 points) the values or derivatives of the Bernstein polynomials that the form uses."""
+    """The (16, kinds, 16 points) values or derivatives of the Bernstein polynomials that the form uses."""
     duals: Floats
-    """(16 moments, 16 points): turns a factor's moments back into its weighted values."""
+    """This (16 moments, 16 points) matrix takes a factor's moments back to its weighted values at the points."""
 
 
 @lru_cache(maxsize=64)
 def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> _Factors:
-    """DOLFIN integrates, and cannot sample. So it takes the moments of each factor against 16 cubics."""
+    """Compile the factors of a bilinear form.
+
+    A DOLFIN kernel can integrate, but cannot sample. So it computes each factor's moments against the 16 cubics, from
+    which the values at the 16 Gauss points follow.
+    """
     test, components = test_function(unknown), range(unknown.components)
     steps = tape_of(integrand, _measure(on_sides), on_sides).steps
-    inputs = [argument for kind, argument in steps if kind == "field" and argument.name == test.name]
-    inputs += [argument for kind, argument in steps if kind == "field" and argument.name == unknown.name]
-    kinds = sorted({source.derivative for source in inputs})
+    inputs = [argument for kind, argument in steps if kind == "field" and argument.name in (test.name, unknown.name)]
+    kinds = sorted({source.derivative for source in inputs})  # The form reads these of the value, ∂/∂ξ and ∂/∂η.
 
     pulled = _pulled_back(integrand, on_sides)
     factors = [
-        substitute(pulled, _unit(test, d, j) | _unit(unknown, c, i))
-        for d, c, j, i in product(components, components, kinds, kinds)
+        substitute(pulled, _unit(test, of_test, test_kind) | _unit(unknown, of_trial, trial_kind))
+        for of_test, of_trial, test_kind, trial_kind in product(components, components, kinds, kinds)
     ]
     moments = ufl.TestFunction(cubics(len(factors)))
     paired = ufl.dot(ufl.as_vector(factors), moments) if moments.ufl_shape else factors[0] * moments
@@ -127,7 +135,7 @@ def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> 
 
 
 def start(area_load: Form | None, test: FieldSymbol) -> None:
-    """The load over the area is compiled in the first run, so that a later one that has such a load need not wait."""
+    """Start PETSc, and compile the body load even if it is zero, so that a later run finds it in the cache."""
     backend.petsc()
     if area_load:
         compile_linear(area_load.written_out, False, test)
@@ -146,7 +154,7 @@ def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values
 
 
 def assemble_vector(form: Form, test: FieldSymbol, connectivity: Connectivity) -> Floats:
-    """(functions, components): a form that is linear in the test function."""
+    """Assemble the (functions, components) vector of a form that is linear in the test function."""
     kernel = compile_linear(form.written_out, form.batch.on_sides, test)
     at_nodes = np.zeros((connectivity.to_nodes.shape[0], test.components))
     for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):

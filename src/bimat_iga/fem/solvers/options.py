@@ -1,4 +1,8 @@
-"""Our choices for PETSc, with the user's on top."""
+"""The options for PETSc's linear solver. The user's `solver.petsc_options` override the defaults that are set here.
+
+The direct method uses Cholesky factors for a symmetric matrix, and LU otherwise. CHOLMOD computes Cholesky factors on
+one rank, and MUMPS does all else. The iterative method is CG or GMRES with algebraic multigrid.
+"""
 
 from typing import Any
 
@@ -15,7 +19,7 @@ _MULTIGRID: Options = {
     "mg_levels_pc_type": "jacobi",
     "mg_levels_ksp_type": "chebyshev",
     "pc_gamg_threshold": 0.0,
-    "pc_gamg_aggressive_coarsening": 0,  # Cubic splines couple so widely that it would leave too little.
+    "pc_gamg_aggressive_coarsening": 0,  # Cubic splines couple so widely that the coarse levels would be too small.
 }
 _OUR_ORDER: Options = {
     "pc_factor_mat_ordering_type": "natural",  # The rows already stand in their order of elimination,
@@ -24,12 +28,13 @@ _OUR_ORDER: Options = {
 
 
 def _factorization(given: Options, symmetric: bool, components: int) -> Options:
+    """Return the default options of a direct solve, for the factorization and the package that the user has given."""
     kind = given.get("pc_type", "cholesky" if symmetric else "lu")
     usual = "cholmod" if kind == "cholesky" and parallel.size() == 1 else "mumps"
     package = given.get("pc_factor_mat_solver_type", usual)
     options: Options = {"ksp_type": "preonly", "pc_type": kind, "pc_factor_mat_solver_type": package}
     if package == "mumps":
-        # Minimum degree, on the graph of the functions; see find_sparsity. MUMPS takes a block's size negated.
+        # ICNTL(7) = 0 orders by minimum degree. ICNTL(15) = −k treats each function's k unknowns as one block.
         blocks = -components if components > 1 else 0
         return options | {"mat_mumps_icntl_7": 0, "mat_mumps_icntl_15": blocks}
     options["mat_cholmod_print"] = 0  # We report a failure ourselves, unless a second attempt makes it good.
@@ -44,9 +49,10 @@ def petsc_options(solver: Solver, symmetric: bool, components: int) -> Options:
 
 
 def factored_by(options: Options) -> str | None:
-    """The package that factors the matrix, if one does."""
+    """Name the package that factors the matrix, or return None for an iterative solver."""
     return options.get("pc_factor_mat_solver_type", "petsc") if options["pc_type"] in _FACTORIZATIONS else None
 
 
 def reads_a_triangle(options: Options) -> bool:
+    """Tell whether the solver reads only the upper triangle of the matrix, so that the rest need not be assembled."""
     return options["pc_type"] == "cholesky" and factored_by(options) in ("cholmod", "mumps")

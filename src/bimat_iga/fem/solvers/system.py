@@ -1,4 +1,9 @@
-"""The linear system K u = f of one connectivity. PETSc factors and solves it, for the state and for the adjoints."""
+"""The linear system K u = f of one field, which PETSc factors and solves for the state and for the adjoints.
+
+Successive designs often have meshes of the same connectivity, in which only the control points have moved. A `System`
+serves all of them, and reuses the sparsity pattern and the symbolic factorization. Outside this file, vectors are
+(functions, components) arrays that every MPI rank holds in full.
+"""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,20 +28,20 @@ _MANY_UNKNOWNS = 500_000  # From here on a run takes over 4 GiB, and fresh pages
 
 
 class Attempt(NamedTuple):
-    """What the solver gave, with two cheap signs that it may be wrong. Both are relative."""
+    """An attempt is the solver's answer, with two cheap indicators of its relative error."""
 
     values: Floats
-    """(functions, components)."""
+    """The (functions, components) solution."""
     residual: float
     rounding: float
-    """What the rounding of K's entries could do to the work f·u."""
+    """The relative change of the work f·u that the rounding of K's entries could cause."""
 
 
 class System:
-    """Keeps the sparsity and the symbolic factorization from design to design, and the last design's factors."""
+    """A system holds the matrix and the factors of the last equation that it solved."""
 
     def __init__(self, connectivity: Connectivity, solver: Solver, numbering: Numbering | None = None) -> None:
-        """The systems of several fields on one connectivity can share a `numbering`."""
+        """Make an empty system. The systems of several fields on one connectivity can share a `numbering`."""
         self.solver, self.numbering = solver, numbering or number_functions(connectivity)
         self.unread_options = set(solver.petsc_options)
         """The user's options that PETSc has not asked for so far."""
@@ -49,20 +54,21 @@ class System:
         self._ksp: Ksp | None = None
 
     def vector(self, values: Floats) -> Any:
-        """The PETSc vector of (functions, components) values."""
+        """Make a distributed PETSc vector from (functions, components) values."""
         assert self._ksp
         vector = self._ksp.matrix.createVecRight()
         vector.array[:] = values[self.numbering.functions].ravel()
         return vector
 
     def values_of(self, vector: Any) -> Floats:
-        """(functions, components) of a PETSc vector, on every rank."""
+        """Gather a PETSc vector into (functions, components) values, on every rank."""
         assert self._sparsity
         values = np.zeros((len(self.numbering.order), self._sparsity.components))
         values[self.numbering.functions] = vector.array_r.reshape(-1, self._sparsity.components)
         return parallel.total(values)
 
     def _assemble(self, equation: DiscreteEquation) -> None:
+        """Assemble K with its Dirichlet conditions. The first call also finds the sparsity and makes the solver."""
         petsc, unknown = backend.petsc(), equation.physics.unknown
         options = petsc_options(self.solver, equation.symmetric, unknown.components)
         if not self._sparsity:
@@ -82,22 +88,25 @@ class System:
         self._diagonal, self._equation = np.abs(matrix.getDiagonal().array_r), equation
 
     def _attempt(self, forces: Floats, transposed: bool) -> Attempt:
+        """Solve once, and measure the residual r and the effect of rounding."""
         assert self._ksp
         matrix, load = self._ksp.matrix, self.vector(forces)
         solution, product = self._ksp.solve(load, transposed), load.duplicate()
         (matrix.multTranspose if transposed else matrix.mult)(solution, product)
         self.unread_options &= self._ksp.unread
 
-        # Weighted by the diagonal, stiff and soft parts count alike; weighted by u, the residual is an error of f·u.
-        f, u, r, k = load.array_r, solution.array_r, load.array_r - product.array_r, self._diagonal
-        sums = np.array([r @ (r / k), f @ (f / k), np.abs(r) @ np.abs(u), u @ (k * u), f @ u])
-        residual_squared, load_squared, lost_work, gross_work, work = np.abs(parallel.total(sums))
+        f, u, diagonal = load.array_r, solution.array_r, self._diagonal
+        r = f - product.array_r
+        sums = np.array([r @ (r / diagonal), f @ (f / diagonal), np.abs(r) @ np.abs(u), u @ (diagonal * u), f @ u])
+        residual_squared, load_squared, residual_work, diagonal_work, work = np.abs(parallel.total(sums))
         with np.errstate(all="ignore"):
-            residual = np.fmax(np.sqrt(residual_squared / load_squared), lost_work / work)
-            return Attempt(self.values_of(solution), residual, np.finfo(float).eps * gross_work / work)
+            scaled_residual = np.sqrt(residual_squared / load_squared)  # Stiff and soft parts count alike in this.
+            error_of_work = residual_work / work
+            rounding = np.finfo(float).eps * diagonal_work / work
+            return Attempt(self.values_of(solution), np.fmax(scaled_residual, error_of_work), rounding)
 
     def solver_of(self, equation: DiscreteEquation) -> Ksp:
-        """It holds the equation's matrix, and serves until another equation is solved."""
+        """Return the PETSc solver that holds the equation's matrix. It is valid until another equation is solved."""
         if equation is not self._equation:
             free_dropped_objects()
             self._assemble(equation)
@@ -107,7 +116,7 @@ class System:
         return self._ksp
 
     def matrix_beside(self, equation: DiscreteEquation, forms: Iterable[Form], unknown: FieldSymbol) -> Any:
-        """The PETSc matrix of other symmetric forms, laid out like K, and zero where the equation holds the field."""
+        """Assemble another symmetric matrix, such as the mass, with K's sparsity and zeros at the fixed unknowns."""
         self.solver_of(equation)
         assert self._sparsity
         matrix = petsc_matrix(self._sparsity, assemble(forms, unknown, self._sparsity, self.solver.engine))
@@ -117,7 +126,7 @@ class System:
         return matrix
 
     def solve(self, equation: DiscreteEquation, forces: Floats, transposed: bool = False) -> Attempt:
-        """K⁻¹ or K⁻ᵀ of (functions, components) forces, which are zero where the field is fixed."""
+        """Solve with K or Kᵀ, for (functions, components) forces that are zero where the field is fixed."""
         try:
             self.solver_of(equation)
             attempt = self._attempt(forces, transposed and not equation.symmetric)
@@ -128,7 +137,7 @@ class System:
             raise
 
     def solve_adjoints(self, equation: DiscreteEquation, forces: Floats) -> Floats:
-        """K⁻ᵀ of many (functions, components, n) forces at once. These solves are not judged, so they only steer."""
+        """Solve with Kᵀ for n right-hand sides (functions, components, n) at once. Their accuracy is not checked."""
         forces = forces * ~equation.fixed[:, :, None]
         if not equation.symmetric:
             return np.stack([self.solve(equation, one, True).values for one in np.moveaxis(forces, 2, 0)], axis=2)
