@@ -1,7 +1,8 @@
-"""Where the solid lies on a supported edge. The design may use any part of that edge, but no knife's edge.
+"""Constraints on the attachments, which are the stretches along which the solid touches a supported edge.
 
-Widths are not asked near the outline, so a member could taper to a point there, and hinge on it. Each stretch of
-contact therefore keeps a least length. Only the removal of a whole feature ends one.
+The design may use any part of a supported edge. But minimum widths are not enforced near the outline, so a member could
+taper to a point there, and hinge on it. Each attachment therefore keeps a least length. Its ends are the zeros of the
+level set along the edge, so its length can be linearized in the level set's coefficients.
 """
 
 from collections.abc import Iterator
@@ -24,27 +25,29 @@ from bimat_iga.studies.registry import studies_of
 @dataclass(frozen=True, eq=False)
 class SupportedEdge:
     rows: sparse.csr_array
-    """(samples, coefficients) for equally spaced samples. A row's product with a flat design is positive in solid."""
+    """This (samples, coefficients) matrix gives the level set at equally spaced samples, as positive in solid."""
     length: float
 
     def attachments(self, x: Floats, least: float) -> Inequalities:
-        """Each stretch of contact is to have the least length, or half of the edge if that is less."""
+        """Linearize, at the design x, that each attachment has the least length, or half the edge's if that is less."""
         values = self.rows @ x
-        spacing, in_solid = self.length / (len(values) - 1), values > 0
-        before = np.flatnonzero(in_solid[:-1] != in_solid[1:])
+        spacing = self.length / (len(values) - 1)
+        in_solid = values > 0
+        before = np.flatnonzero(in_solid[:-1] != in_solid[1:])  # the last sample before each change of sign
         slopes = (values[before + 1] - values[before]) / spacing
         crossings = before * spacing - values[before] / slopes
 
-        # The edge's own ends do not move, and the stretches between all ends are solid and hole in turn.
+        # A crossing moves by −δφ / slope, and the edge's own ends stay. Solid and hole alternate between these ends.
         still = sparse.csr_array((1, len(x)))
         motions = sparse.vstack([still, scaled(self.rows[before], rows=-1 / slopes), still], "csr")
         ends = np.r_[0, crossings, self.length]
         starts = np.arange(0 if in_solid[0] else 1, len(ends) - 1, 2)
-        return Inequalities(min(least, self.length / 2) - np.diff(ends)[starts], motions[starts] - motions[starts + 1])
+        shortfalls = min(least, self.length / 2) - np.diff(ends)[starts]
+        return Inequalities(shortfalls, motions[starts] - motions[starts + 1])
 
 
 def supported_edges(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[SupportedEdge]:
-    """Each range of each support, for each level set that can put a hole there."""
+    """Sample each range of each support, once for each level set that can put a hole there."""
     chart, spacing = boundary.chart, SPACING * levelsets.each[0].span_size.min()
     edges = [ranges for study in studies_of(problem) for ranges in study.supported_edges(problem, boundary)]
     parts = [part for ranges in edges for part in ranges]

@@ -1,8 +1,11 @@
-"""The regions that are kept for one material, and how two that touch share their border.
+"""The regions that the optimizer must keep for one material, as polygons that do not conflict.
 
-They are `design.keep`, the clearance of `design.enclosed`, and with holes the solid under loads and at point supports.
-Regions of different materials may touch, but not overlap. Where they touch, the stronger one stays whole and the other
-gives way by a hair, which leaves the interface a corridor of about 1% of a knot span.
+They come from `design.keep`, from the clearance of `design.enclosed`, and, with holes, from the solid that loads and
+point supports need. The optimizer later constrains the sign of the level set φ at samples in each region.
+
+Regions of different materials may touch, but not overlap. Where they touch, a smooth interface could not run exactly
+along their border. So the region of higher priority stays whole, and the other is trimmed, which leaves the interface a
+corridor of about 1% of a knot span. `span` is the length of a knot span of φ, and is the unit of the constants below.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,13 +28,13 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.registry import studies_of
 
 MARGIN = 0.005
-"""Each region is widened by this, for what φ does between the samples."""
+"""Each region is widened by this, since φ is constrained only at samples and may stray between them."""
 SPACING = 1 / 12
-"""Between samples that lie this far apart on a border, a bend of radius 0.2 strays by less than the margin."""
+"""Samples lie this far apart on a border. A bend of radius 0.2 then strays by less than the margin."""
 CUSHION = 0.1
 """The least depth of a material at a point that it has to cover, so that the interface does not end right beside it."""
-_GIVE = 0.017
-"""The weaker of two regions keeps this far from the stronger, so that the interface is within 2% of their border."""
+_GAP = 0.017
+"""The trimmed region stays this far from the other, so that the interface is within 2% of their border."""
 _RUN_OUT = 0.5
 """The corridor goes on this far past a contact, so that the interface can leave it without a jog."""
 _CHORD_ERROR = MARGIN / 10
@@ -39,34 +42,38 @@ _CHORD_ERROR = MARGIN / 10
 
 @dataclass(frozen=True, eq=False)
 class Kept:
+    """A kept region is a shape that one material must fill."""
+
     name: str
     """The entry of the problem that makes it."""
     material: int | None
     """The material's number, or None for any solid."""
     shape: shapely.Geometry
-    """In the domain's coordinates. It may reach beyond the outline."""
+    """The shape in the domain's coordinates. It may reach beyond the outline."""
     firm: bool = True
-    """A region that is not firm gives way to any other, however much they overlap."""
+    """A region that is not firm is trimmed by any other, however much they overlap."""
 
 
 def points_along(chart: Chart, part: EdgeRange, spacing: float) -> Floats:
-    """(n, 2) points of the outline, with both ends of the range."""
+    """Return (n, 2) equally spaced points on a range of the outline, with both of its ends."""
     places = np.linspace(part.start, part.end, int(np.ceil((part.end - part.start) / spacing)) + 1)
     return chart.outline.at(part.edge, places).points
 
 
 def _line(chart: Chart, ranges: Sequence[EdgeRange], span: float) -> shapely.Geometry:
+    """Turn ranges of the outline into polylines, joined where they meet."""
     parts = [shapely.LineString(points_along(chart, part, SPACING * span / 4)) for part in ranges]
     joined = shapely.line_merge(shapely.set_precision(shapely.MultiLineString(parts), _CHORD_ERROR * span / 100))
     return shapely.set_precision(joined, 0).simplify(_CHORD_ERROR * span)
 
 
 def _disc(radius: float, span: float) -> shapely.Geometry:
-    """The unit disc, with enough corners to be scaled to this radius."""
+    """Return a polygon for the unit disc, with enough corners to be scaled to this radius."""
     return shapely.Point(0, 0).buffer(1, quad_segs=8 + int(np.sqrt(radius / (_CHORD_ERROR * span))))
 
 
 def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
+    """Build the shape of a `design.keep` entry: a band along an edge, a polygon, a box, an ellipse, or a grid."""
     if keep.depth:
         ranges = select_place(chart.outline, keep)
         return _line(chart, ranges, span).buffer(keep.depth, quad_segs=32, cap_style="flat")
@@ -82,24 +89,27 @@ def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
 
 
 def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterator[tuple[str, shapely.Geometry]]:
-    """The lines and points that a hole must not reach."""
+    """List the lines and points that a hole must not reach, each with the key of its entry."""
     for study in studies_of(problem):
         for key, place in study.needs_solid(problem, boundary):
             yield key, _line(boundary.chart, place, span) if isinstance(place, tuple) else shapely.Point(place)
 
 
-def _yielding_to(corner: shapely.Point, region: Kept, domain: shapely.Geometry, span: float) -> Kept:
-    """The solid region without a hair along its border near a corner, so that a fillet can run out past that corner."""
+def _trimmed_at(corner: shapely.Point, region: Kept, domain: shapely.Geometry, span: float) -> Kept:
+    """Trim a thin strip off a region's border near a corner, so that a fillet can run out past that corner."""
     border = region.shape.intersection(domain).boundary.intersection(corner.buffer(RAMP * span))
-    return replace(region, shape=region.shape.difference(border.buffer(_GIVE * span)))
+    return replace(region, shape=region.shape.difference(border.buffer(_GAP * span)))
 
 
-def _stated(
+def _by_priority(
     problem: Problem, boundary: Boundary, domain: shapely.Geometry, corners: Floats, span: float
 ) -> Iterator[Kept]:
-    """The stronger regions come first."""
+    """List all regions, from the highest priority down.
+
+    The order is: places that need solid, the clearance, sharp corners, kept solids, kept holes, and cushions.
+    """
     design, materials, chart = problem.design, problem.materials, boundary.chart
-    solid = [*_needing_solid(problem, boundary, span)] if any(material.void for material in materials.listed) else []
+    solid = [] if materials.hole is None else list(_needing_solid(problem, boundary, span))
     yield from (Kept(name, None, shape) for name, shape in solid)
     if design.enclosed:
         inner = domain.buffer(-(span / 2 if design.clearance is None else design.clearance), quad_segs=32)
@@ -117,14 +127,14 @@ def _stated(
             continue
         for number, region in enumerate(kept):
             if region.material != materials.hole and corner.dwithin(region.shape.boundary, MARGIN * span):
-                kept[number] = _yielding_to(corner, region, domain, span)
+                kept[number] = _trimmed_at(corner, region, domain, span)
                 yield Kept("a sharp corner", materials.hole, corner)
     yield from sorted(kept, key=lambda region: materials.listed[region.material or 0].void)
     yield from (Kept(name, None, shape.buffer(CUSHION * span), firm=False) for name, shape in solid)
 
 
 def _images(region: Kept, chart: Chart, domain: shapely.Geometry, symmetry: str, span: float) -> list[Kept]:
-    """The region within the domain, and its mirror images."""
+    """Return the part of a region within the domain, and its mirror images under the design's symmetry."""
     shapes = [region.shape.intersection(domain)]
 
     def mirrored(points: Floats, axis: int) -> Floats:
@@ -139,14 +149,15 @@ def _images(region: Kept, chart: Chart, domain: shapely.Geometry, symmetry: str,
     return [replace(region, name=name, shape=shape) for name, shape in zip(names, shapes, strict=True)]
 
 
-def _rivals(problem: Problem, one: Kept, other: Kept) -> bool:
+def _conflict(problem: Problem, one: Kept, other: Kept) -> bool:
+    """Tell whether two regions ask for different materials. "Any solid" conflicts only with a hole."""
     numbers = [region.material for region in (one, other) if region.material is not None]
     if len(numbers) == 2:
         return numbers[0] != numbers[1]
     return any(problem.materials.listed[number].void for number in numbers)
 
 
-def _wish(problem: Problem, region: Kept) -> str:
+def _material_text(problem: Problem, region: Kept) -> str:
     if region.material is None:
         return "solid"
     return "a hole" if problem.materials.listed[region.material].void else problem.materials.names[region.material]
@@ -156,39 +167,43 @@ def domain_polygon(chart: Chart, span: float) -> shapely.Geometry:
     return chart.outline.polygon(_CHORD_ERROR * span)
 
 
-def _corridor(region: Kept, rival: Kept, domain: shapely.Geometry, span: float) -> shapely.Geometry:
-    """What a region leaves to the interface: a hair around the rival, and along its own border near where they
-    touch."""
-    around_rival = rival.shape.buffer(_GIVE * span)
-    near_contact = around_rival.intersection(region.shape).buffer(_RUN_OUT * span)
+def _corridor(region: Kept, other: Kept, domain: shapely.Geometry, span: float) -> shapely.Geometry:
+    """Return what is trimmed off a region: a gap around the other, and a strip of its own border near the contact."""
+    around_other = other.shape.buffer(_GAP * span)
+    near_contact = around_other.intersection(region.shape).buffer(_RUN_OUT * span)
     unkept = domain.buffer(-MARGIN * span).intersection(near_contact).difference(region.shape)
-    return around_rival.union(unkept.buffer(_GIVE * span))
+    return around_other.union(unkept.buffer(_GAP * span))
 
 
 def kept_regions(problem: Problem, boundary: Boundary, corners: Floats, span: float) -> list[Kept]:
-    """Each region, widened by the margin, less what it leaves to stronger ones. Overlaps are refused.
+    """Return each region, widened by the margin and trimmed against those of higher priority.
 
-    A solid region gives way by a hair to those of the (n, 2) sharp inner corners that lie on its border.
+    Overlaps are refused. A solid region is also trimmed at those of the (n, 2) re-entrant `corners` on its border.
     """
-    chart, stronger, settled, faults = boundary.chart, list[Kept](), [], []
+    chart = boundary.chart
+    earlier: list[Kept] = []
+    settled, faults = [], []
     domain = domain_polygon(chart, span)
     padded = domain.buffer(MARGIN * span)
-    for region in _stated(problem, boundary, domain, corners, span):
+    for region in _by_priority(problem, boundary, domain, corners, span):
         shape = region.shape.buffer(MARGIN * span)
         # An overlap that is shallower than this is the rounding of typed or drawn coordinates.
-        core = region.shape.intersection(domain.buffer(_GIVE * span)).buffer(-MARGIN * span)
-        for rival in (other for other in stronger if _rivals(problem, region, other)):
-            if region.firm and not (overlap := core.intersection(rival.shape)).is_empty:
+        core = region.shape.intersection(domain.buffer(_GAP * span)).buffer(-MARGIN * span)
+        for other in earlier:
+            if not _conflict(problem, region, other):
+                continue
+            if region.firm and not (overlap := core.intersection(other.shape)).is_empty:
                 middle = shapely.shortest_line(overlap, overlap.centroid).coords[0]
                 place = place_text(complex(*middle), 1000 * chart.outline.size)
                 faults.append(
-                    f"{region.name} asks for {_wish(problem, region)} at {place}, where {rival.name} needs "
-                    f"{_wish(problem, rival)}. Shorten or move one of them."
+                    f"{region.name} asks for {_material_text(problem, region)} at {place}, where {other.name} needs "
+                    f"{_material_text(problem, other)}. Shorten or move one of them."
                 )
                 break
-            shape = shape.difference(_corridor(region, rival, domain, span))
+            shape = shape.difference(_corridor(region, other, domain, span))
         settled.append(replace(region, shape=shape))
-        stronger += _images(region, chart, padded, problem.design.symmetry, span) if region.firm else []
+        if region.firm:
+            earlier += _images(region, chart, padded, problem.design.symmetry, span)
     if faults:
         raise InputError(*faults)
     return settled

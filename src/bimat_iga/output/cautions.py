@@ -1,4 +1,4 @@
-"""What a reader of a result must be told: where the mesh or a solve is inexact, and what the input may not mean."""
+"""The warnings about one solved design: an inexact mesh or solve, dropped solid, and what each physics adds."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ _MOST_PLACES = 4  # named in one warning
 
 
 def _places(points: Floats, apart: float) -> str:
-    """The first few of the (n, 2) points that lie apart, as text."""
+    """Format the first few of the (n, 2) points as text, skipping those within `apart` of one that is listed."""
     listed: list[str] = []
     while len(points) and len(listed) < _MOST_PLACES:
         x, y = np.round(points[0] / apart, 6) * apart + 0.0  # A zero then prints without noise, and without a sign.
@@ -45,7 +45,9 @@ def cautions(solution: Solution) -> Iterator[str]:
     yield from (state.warning for state in solution.fields if state.warning)
     for study in studies_of(solution.problem):
         yield from study.cautions(solution)
-    if (pieces := solution.mesh.connectivity.components(np.ones(len(solution.mesh.materials), bool)).max() + 1) > 1:
+    all_elements = np.ones(len(solution.mesh.materials), bool)
+    pieces = solution.mesh.connectivity.components(all_elements).max() + 1
+    if pieces > 1:
         yield f"The solid is in {pieces} separate pieces. If it has to be one, join them with design.keep."
     if solution.body.islands:
         yield f"Floating islands of solid were dropped, and count as hole: {solution.body.islands}."

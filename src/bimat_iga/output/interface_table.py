@@ -9,6 +9,7 @@ from bimat_iga.studies.registry import STUDIES, studies_of
 
 
 def _along(curve: InterfaceCurve) -> dict[str, Floats]:
+    """Return the columns of one curve: the arc length s, the coordinates, and the values that each physics adds."""
     x, y = curve.points
     columns = {"s": np.r_[0, np.cumsum(np.hypot(np.diff(x), np.diff(y)))], "x": x, "y": y}
     for study in studies_of(curve.solution.problem):

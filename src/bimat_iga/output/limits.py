@@ -1,4 +1,7 @@
-"""The objective and each limit of a problem, beside the value that a design has."""
+"""The final check of a design against each limit of its problem, and the value of its objective.
+
+The optimizer works with smooth aggregates. Here each limit is judged by the true value, such as the largest stress.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -23,23 +26,26 @@ _CURES = {
     "load_path": " The solid that joins the loads and the supports cannot get thinner; raise design.spans.",
     "": " The run was not finished; raise optimizer.max_iterations and resume it.",
 }
+"""The advice for a missed limit, by the reason for which the run stopped. The empty reason is an unfinished run."""
 
 
 @dataclass(frozen=True)
 class LimitCheck:
+    """One limit, beside the value that the design has."""
+
     name: str
-    """Its key in the problem, such as "max_stress.matrix"."""
+    """The limit's key in the problem, such as "max_stress.matrix"."""
     bound: float
     sign: float
     """1 for an upper bound, and -1 for a lower one."""
     value: float | None
-    """None if the design has nothing that it bounds."""
+    """The design's value, or None if the design has nothing that the limit bounds."""
     slack: float
     """The excess that still counts as met."""
     where: str | None = None
     """Where a limit on a stress is judged: "everywhere" or "interface"."""
     multiplier: float | None = None
-    """After a run, the share of the objective that a share of the limit costs."""
+    """After a run, the scaled Lagrange multiplier: the objective's relative gain per relative easing of the bound."""
     anywhere: float | None = None
     """If the limit holds on the interface alone, the largest stress anywhere in the same materials."""
     left_out: Sequence[SingularPoint] = ()
@@ -56,7 +62,7 @@ class LimitCheck:
 
     @property
     def margin(self) -> float | None:
-        """The room as a share of the bound. A temperature has none, since its scale has no natural zero."""
+        """The room as a fraction of the bound. A temperature has none, since its scale has no natural zero."""
         is_share = self.bound and self.name != "max_temperature"
         return self.room / abs(self.bound) if self.room is not None and is_share else None
 
@@ -71,13 +77,13 @@ class LimitCheck:
 
 
 def _widths(solution: Solution) -> Iterator[LimitCheck]:
-    """A run keeps a width at its samples. The curves between them get as much tolerance again."""
+    """Check the minimum widths. A run enforces them only at samples, so the check allows twice the run's tolerance."""
     for name, least, width in stated_widths(solution):
         yield LimitCheck(name, least, -1.0, width, 2 * widths.TOLERANCE * least)
 
 
-def _reach(response: Response, solution: Solution) -> dict[str, Any]:
-    """The fields of a `LimitCheck` that tell where a limit on a stress holds."""
+def _where_it_applies(response: Response, solution: Solution) -> dict[str, Any]:
+    """Return the fields of a `LimitCheck` that tell where a limit on a stress applies."""
     if not isinstance(response, MaxStress):
         return {}
     if isinstance(response, MaxStressAway):
@@ -92,17 +98,21 @@ def _reach(response: Response, solution: Solution) -> dict[str, Any]:
 def check_limits(
     goals: Goals, solution: Solution, scales: Sequence[float] = (), multipliers: Sequence[float] | Floats = ()
 ) -> list[LimitCheck]:
-    """All ranks call this together. A run gives its multipliers, and its scales, which differ for a bound of zero."""
+    """Check every limit. All ranks call this together.
+
+    A run passes its multipliers, and the scales of its limits, which also give a tolerance to a bound of zero.
+    """
     checks = []
     for limit, scale, multiplier in zip_longest(goals.limits, scales, map(float, multipliers)):
-        value, slack = true_value(limit.response, solution), FEASIBLE * (scale or abs(limit.bound))
-        reach = _reach(limit.response, solution)
-        checks.append(LimitCheck(limit.name, limit.bound, limit.sign, value, slack, multiplier=multiplier, **reach))
+        value = true_value(limit.response, solution)
+        slack = FEASIBLE * (scale or abs(limit.bound))
+        where = _where_it_applies(limit.response, solution)
+        checks.append(LimitCheck(limit.name, limit.bound, limit.sign, value, slack, multiplier=multiplier, **where))
     return [*checks, *_widths(solution)]
 
 
 def own_figure(goals: Goals, solution: Solution) -> dict[str, Any]:
-    """What a run made least or greatest, in words, and its value in the problem's units."""
+    """Name the goal of a run, such as "least mass", and give its value in the problem's units."""
     objective, units = goals.problem.objective, goals.problem.domain.units
     name, response = objective.figure.replace("_", " "), goals.figure
     if goals.own_objective is not None:
@@ -122,7 +132,7 @@ def own_figure(goals: Goals, solution: Solution) -> dict[str, Any]:
 
 
 def missed_limits(checks: Sequence[LimitCheck], stop: str) -> list[str]:
-    """A warning for each limit that a run's result misses, given the key of the reason for which it stopped."""
+    """Write a warning for each limit that a run's result misses. `stop` is the reason for which the run stopped."""
     return [
         f"The limit {check.name} = {check.bound:g} is not met: the design that comes closest has {check.value:.5g}"
         + (f" on the interface, and {check.anywhere:.5g} anywhere." if check.anywhere else ".")

@@ -1,4 +1,8 @@
-"""The figures of one design, as result.json holds them. All ranks compute them together."""
+"""The figures of one solved design, as result.json holds them. All MPI ranks compute them together.
+
+The figures of the geometry and the mesh are found here. Each study, or kind of physics, adds its own. Those of a study
+that the problem does not use are null, so that the file always has the same keys.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,12 +22,13 @@ FORMAT = 1
 
 
 def _hot_spots(solution: Solution) -> list[list[float]]:
-    """Rows of x, y and a cell's size. With `refine`, they let `export` repeat the mesh without a solve."""
+    """List the x, y and cell size of each adaptive refinement, so that `export` can repeat the mesh without a solve."""
     rows = [np.column_stack([spots.points, spots.cell_sizes]) for spots in solution.model.hot_spots]
     if not rows:
         return []
     smallest_first = np.unique(np.concatenate(rows), axis=0)
-    return smallest_first[np.unique(smallest_first[:, :2], axis=0, return_index=True)[1]].tolist()
+    _, first_at_point = np.unique(smallest_first[:, :2], axis=0, return_index=True)
+    return smallest_first[first_at_point].tolist()
 
 
 def summarize(solution: Solution) -> dict[str, Any]:
@@ -61,9 +66,9 @@ def headline(summary: Mapping[str, Any]) -> dict[str, float]:
 
 
 def standard_gradients(solution: Solution) -> tuple[dict[str, Any], list[str]]:
-    """Gradients by the problem's method, and a warning for each that it lacks.
+    """Return the gradients of the standard responses, and a warning for each that the problem's method cannot give.
 
-    Each is laid out like the design, but is a table by material where that has a first axis.
+    A gradient has the shape of a level set's coefficients. With several level sets, it is a table of those by material.
     """
     gradients: dict[str, Any] = {}
     warnings, designed = [], solution.problem.materials.names[1:]

@@ -1,4 +1,4 @@
-"""The fields for ParaView: curved cubic cells that share no point, so that no stress is averaged."""
+"""The file solution.vtu for ParaView. Each element is a cubic cell with its own 16 points, so nothing is averaged."""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""The checks that look across a problem's tables. Each yields a message for every fault, led by the key at fault."""
+"""The checks that look across a problem's tables, such as that a load's edge exists in the domain.
+
+Each check yields a message for every fault, led by the key at fault, so that the user sees all faults at once. A table
+that failed its own checks is not `valid`, and the checks that need it are skipped.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +22,7 @@ from bimat_iga.problem.tables.supports import support_faults
 
 
 def _numbered(entries: Any) -> list[tuple[int, Any]]:
-    """Number a table's entries. One that its own rules refused has none to check."""
+    """List a table's entries with their indices, or none if the table is not valid."""
     return list(enumerate(entries)) if valid(entries) else []
 
 
@@ -42,6 +46,7 @@ def _place_faults(problem: Statement) -> Iterator[str]:
 
 
 def _load_faults(problem: Statement) -> Iterator[str]:
+    """Check that something loads the part, unless only its vibration is asked for."""
     vibrates = problem.asking_for("vibration", "frequency")
     only_vibrates = vibrates and not problem.asking_for("buckling", "buckling_factor")
     if not problem.is_loaded and not only_vibrates:
@@ -81,6 +86,7 @@ def _material_faults(problem: Statement) -> Iterator[str]:
 
 
 def _density_faults(problem: Statement) -> Iterator[str]:
+    """Check that every solid has a density, if any key needs one."""
     loads = _numbered(problem.loads)
     users = [f"loads[{k}].{name}" for k, load in loads for name in ("gravity", "spin") if getattr(load, name)]
     if valid(problem.objective) and problem.objective.figure == "mass":
@@ -95,6 +101,7 @@ def _density_faults(problem: Statement) -> Iterator[str]:
 
 
 def _hole_faults(problem: Statement) -> Iterator[str]:
+    """Check that nothing acts on holes where there are none, and that no stress is asked of a hole."""
     if (hole := problem.materials.hole) is None:
         for index, load in _numbered(problem.loads):
             if load.edge == INTERFACE:

@@ -1,4 +1,8 @@
-"""Checks across the tables for heat, axisymmetry and orthotropy: what cannot be solved is refused with its cause."""
+"""The checks that a problem has what its physics needs: heat, elasticity, axisymmetry and orthotropy.
+
+Each check yields a message for every fault, led by the key at fault. A table that failed its own checks is not `valid`,
+and the checks that need it are skipped.
+"""
 
 from collections.abc import Iterator
 
@@ -56,6 +60,7 @@ def _heat_faults(problem: Statement) -> Iterator[str]:
 
 
 def _needing_heat(problem: Statement) -> Iterator[str]:
+    """List the stated keys that make sense only if a temperature is solved."""
     if problem.objective.figure in TEMPERATURES:
         yield f"objective.{problem.objective.sense}"
     if problem.constraints.max_temperature is not None:
@@ -65,6 +70,7 @@ def _needing_heat(problem: Statement) -> Iterator[str]:
 
 
 def _needing_supports(problem: Statement) -> Iterator[str]:
+    """List the stated keys that make sense only if a displacement is solved."""
     yield from (name for name in ("loads", "probes", "masses", "vibration", "buckling") if getattr(problem, name))
     if problem.objective.figure_stated and problem.objective.figure not in (*TEMPERATURES, *OF_GEOMETRY):
         yield f"objective.{problem.objective.sense}"

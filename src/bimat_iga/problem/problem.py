@@ -1,4 +1,9 @@
-"""The whole problem: its tables, with the defaults that depend on other tables, checked against each other."""
+"""The class `Problem`: all tables of a problem file, completed and checked against each other.
+
+`Statement` declares the tables, and each table checks its own keys. When a problem is made, `_conflicts` then fills in
+the defaults that depend on other tables, and lists the faults across tables. `valid` tells whether a table passed its
+own checks, since the others are checked even if it did not.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,21 +16,22 @@ from bimat_iga.problem.tables.domain import EDGES
 
 @dataclass(frozen=True)
 class Problem(Statement):
-    """Everything in a problem file. A table may be given as its dataclass or as a dict."""
+    """A problem holds everything in a problem file. A table may be given as its dataclass or as a dict."""
 
     def _conflicts(self) -> Iterator[str]:
         self._complete()
         return faults_across_tables(self)
 
     def _complete(self) -> None:
-        """Fill in what one table leaves to the others."""
+        """Fill in the defaults that depend on other tables."""
         if self.only_heat and valid(self.objective) and not self.objective.figure_stated:
             object.__setattr__(self, "objective", replace(self.objective, minimize="mean_temperature"))
 
         # A closed patch is sewn into a ring, unless an entry names one of the two edges that coincide.
         if valid(self.domain) and self.domain.patch and (axis := self.domain.patch.closes_along) is not None:
             named = {entry.edge for _, entry in placed_entries(self)}
-            object.__setattr__(self, "domain", replace(self.domain, slit=not named.isdisjoint(EDGES[1 - axis :: 2])))
+            seam_edges = EDGES[1 - axis :: 2]
+            object.__setattr__(self, "domain", replace(self.domain, slit=not named.isdisjoint(seam_edges)))
 
         if valid(self.materials, self.design) and not any(self.design.material_faults(self.materials.names)):
             object.__setattr__(self, "design", self.design.for_materials(self.materials.names))

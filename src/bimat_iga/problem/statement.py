@@ -1,4 +1,8 @@
-"""The tables of a problem, and what follows from them together. `problem.py` adds the checks."""
+"""The tables of a problem file, and the facts that follow from several of them, such as its load cases.
+
+Each `key` gives the rule that converts and checks a table, and its default. The subclass `Problem` adds the checks
+across tables. It is a class of its own so that those checks can import this one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,7 +28,7 @@ from bimat_iga.problem.tables.supports import Support
 
 @dataclass(frozen=True)
 class Statement(Record):
-    """While the checks run, a table that its own rules refused is `BROKEN`. `valid` tells those from the others."""
+    """A statement holds a problem's tables. While the checks run, one that was refused is `BROKEN`, not `valid`."""
 
     title: str = key(rules.text, "")
     domain: Domain = key(table(Domain))
@@ -64,7 +68,7 @@ class Statement(Record):
         return list(dict.fromkeys(named)) or [DEFAULT_CASE]
 
     def asking_for(self, table: str, figure: str) -> str | None:
-        """The key that asks for a kind of modes, if one does: their table, the objective, or a limit."""
+        """Name the key that asks for a kind of modes: their own table, the objective, or a limit. Else return None."""
         if getattr(self, table) is not None:
             return table
         if valid(self.objective) and self.objective.figure == figure:
@@ -75,16 +79,20 @@ class Statement(Record):
 
     @property
     def natural_modes(self) -> int:
-        """How many are reported. An objective or a limit alone asks for the lowest."""
-        return self.vibration.modes if self.vibration else int(bool(self.asking_for("vibration", "frequency")))
+        """The number of natural modes to report. An objective or a limit alone asks for the lowest one."""
+        if self.vibration:
+            return self.vibration.modes
+        return 1 if self.asking_for("vibration", "frequency") else 0
 
     @property
     def buckling_modes(self) -> int:
-        return self.buckling.modes if self.buckling else int(bool(self.asking_for("buckling", "buckling_factor")))
+        if self.buckling:
+            return self.buckling.modes
+        return 1 if self.asking_for("buckling", "buckling_factor") else 0
 
     @property
     def is_loaded(self) -> bool:
-        """Whether a load or a support that moves can strain the part."""
+        """Whether anything can strain the part: a force, a thermal expansion, or a support that moves."""
         expands = not valid(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
         loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
         return loaded or (expands and bool(self.heat)) or any(support.moves for support in self.supports)

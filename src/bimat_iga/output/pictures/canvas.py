@@ -1,4 +1,4 @@
-"""What all pictures share: their frame, their texts, and their way to a file."""
+"""Matplotlib helpers that all pictures share, for axis limits, labels, legends and the encoding of images."""
 
 import io
 import warnings
@@ -17,7 +17,7 @@ _QUICK_ENCODING = {"png": {"compress_type": zlib.Z_RLE}, "webp": {"quality": 90,
 
 
 def padded(box: Floats, share: float) -> Floats:
-    """A (2, 2) box of two corners, wider on every side by this share of its longer side."""
+    """Widen a (2, 2) box of two corners on every side, by this fraction of its longer side."""
     return box + share * np.ptp(box, axis=0).max() * np.array([[-1], [1]])
 
 
@@ -26,14 +26,14 @@ def set_frame(ax: Axes, box: Floats) -> None:
 
 
 def write_at(ax: Axes, at: Any, text: str, color: str = INK, **style: Any) -> None:
-    """A short text that stays legible on any ground. Users' names are never read as mathematics."""
+    """Write a short label on a white patch, so that it stays legible. It is never parsed as mathematics."""
     ground = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
     style = {"ha": "center", "va": "center", "fontsize": 9, "zorder": 9} | style
     ax.text(*at, text, color=color, bbox=ground, parse_math=False, **style)
 
 
 def legend(owner: Any, **options: Any) -> Any:
-    """A legend on axes or on a figure."""
+    """Add a legend to axes or to a figure. Its texts hold users' names, so they are not parsed as mathematics."""
     made = owner.legend(frameon=False, fontsize="small", **options)
     for text in made.get_texts():
         text.set_parse_math(False)

@@ -1,6 +1,13 @@
-"""Supports, loads and probes, drawn around a part. Points of the plane are complex numbers here."""
+"""The drawing of a problem's supports, loads, masses and probes around its part, with the symbols of mechanics.
 
-from collections.abc import Iterator, Sequence
+`draw_conditions` draws each entry, and returns a `Mark` for it, from which the tags and the legend are made. Each
+private function that draws an entry returns the point at which its tag belongs.
+
+Points and directions are complex numbers here. So `1j**axis` is the unit vector along x or y, multiplying by −1j turns
+clockwise, and `(vector / normal).real` is a vector's component along a unit normal.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,10 +34,10 @@ from bimat_iga.studies.registry import studies_of
 
 CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")
 _PROBE_COLOR, _BAND_COLOR, _MASS_COLOR = "#1f5fbf", "#c2410c", "#6b4f2a"
-_SYMBOL = 0.024  # of the part's size
-_SLENDER = 2.5  # a part that is longer than this many roots of its box's area gets smaller symbols
-_ARROW = 3.0  # symbols long
-_ACROSS = 0.9  # the cosine to the normal, above which a held axis is drawn as a roller
+_SYMBOL = 0.024  # A symbol measures this fraction of the part's size.
+_SLENDER = 2.5  # A part that is longer than this times √(width · height) gets smaller symbols.
+_ARROW = 3.0  # The longest arrow measures this many symbols.
+_ACROSS = 0.9  # A fixed axis is drawn as a roller if its cosine to the edge's normal is above this.
 _MOST_KEYS = 12  # entries in a legend
 _NO_WALLS = np.empty((0, 2, 2))
 
@@ -39,7 +46,7 @@ class Mark(NamedTuple):
     """One entry of the problem, as it was drawn."""
 
     tag: str
-    """Such as "S1" for the first support."""
+    """The entry's short label, such as "S1" for the first support."""
     at: Point | None
     """Where its tag belongs. A load that acts everywhere has no place."""
     color: str
@@ -47,17 +54,17 @@ class Mark(NamedTuple):
 
 
 class Stations(NamedTuple):
-    """Where symbols stand."""
+    """The n points of the outline at which symbols are drawn."""
 
     points: Complexes
     normals: Complexes
-    """Outward, of unit length."""
+    """The outward unit normals."""
     room: Floats
     """How far a symbol may reach along the normal: in a round hole, its radius."""
 
 
 def stations_along(outline: Outline, ranges: Ranges, spacing: float, fewest: int = 2) -> Stations:
-    """At the middles of equal pieces of the ranges, which are about this long."""
+    """Divide the ranges into equal pieces of about this spacing, and put a station at the middle of each."""
     starts = np.array([part.start for part in ranges])
     before = np.cumsum([0, *(part.end - part.start for part in ranges)])
     count = max(fewest, round(before[-1] / spacing))
@@ -69,21 +76,22 @@ def stations_along(outline: Outline, ranges: Ranges, spacing: float, fewest: int
 
 
 def _station_at(outline: Outline, point: Point) -> Stations:
-    """At a point, facing the nearest way out of the part. At a corner that is between its two edges."""
-    curves, places, _ = outline.nearest(
-        np.add(point, 1e-3 * outline.size * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]))
-    )
+    """Make one station at a point, facing the nearest way out of the part. At a corner it bisects the two edges."""
+    around = np.add(point, 1e-3 * outline.size * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]))
+    curves, places, _ = outline.nearest(around)
     way_out = -1j * as_complex(outline.at(curves, places).tangents).sum() or -1j
     return Stations(np.array([complex(*point)]), np.array([way_out / abs(way_out)]), np.array([outline.size]))
 
 
 def _outward(axis: complex, normals: Complexes) -> Complexes:
-    """(n,) the axis or its opposite, whichever leads out of the part; else down or to the left."""
+    """Return, for (n,) normals, the axis or its opposite, whichever leads out of the part. A tie gives the opposite."""
     return np.where((normals / axis).real > 1e-6, axis, -axis)
 
 
 @dataclass(frozen=True)
 class _Pen:
+    """A pen draws in one colour, at a size that suits the part."""
+
     ax: Axes
     outline: Outline
     color: str
@@ -98,19 +106,20 @@ class _Pen:
         )
 
     def trace(self, ranges: Ranges) -> None:
-        """A heavy line, which shows exactly how far the ranges reach."""
+        """Draw a heavy line along the ranges, which shows exactly how far they reach."""
         shares = np.linspace(0, 1, 49)
         along = (self.outline.at(part.edge, part.start + shares * (part.end - part.start)) for part in ranges)
         self.lines([as_complex(found.points) for found in along], 2)
 
     def stamp(self, symbol: symbols.Symbol, stations: Stations, headings: Complexes) -> None:
+        """Draw a symbol at each station, pointing along its heading, and smaller where a hole leaves little room."""
         reach = max(line.real.max() for line in symbol)
-        self.lines(
-            symbols.placed(symbol, stations.points, headings * np.minimum(self.size, 0.6 * stations.room / reach))
-        )
+        sizes = np.minimum(self.size, 0.6 * stations.room / reach)
+        self.lines(symbols.placed(symbol, stations.points, headings * sizes))
 
     def arrows(self, stations: Stations, vectors: Complexes) -> None:
-        """They stay outside the part: one that pushes ends on it, and one that pulls starts there."""
+        """Draw an arrow at each station, outside the part: one that pushes ends on it, and one that pulls starts
+        there."""
         longest = np.minimum(_ARROW * self.size, 0.8 * stations.room)
         arrows = vectors * longest / (abs(vectors).max() or 1)
         pulls = (arrows / stations.normals).real
@@ -123,23 +132,26 @@ class _Pen:
         self.ax.update_datalim(as_pairs(np.r_[tails, tails + arrows]))
 
     def tag_place(self, stations: Stations, beyond: float) -> Point:
-        """So many symbols out from a station, or where a hole leaves no room, just inside the part."""
+        """Place a tag `beyond` symbols out from the middle station, or just inside the part if a hole is too small."""
         point, normal, room = (column[len(column) // 2] for column in stations)
-        at = as_pairs(point + self.size * normal * (beyond if room > beyond * self.size else -1.1))
+        offset = beyond if room > beyond * self.size else -1.1
+        at = as_pairs(point + self.size * normal * offset)
         self.ax.update_datalim(at + self.size * np.array([[-0.6], [0.6]]))
         return at[0], at[1]
 
 
 def _point_support(pen: _Pen, support: Support) -> Point:
+    """Draw a support at a point as a triangle, along the fixed axis that leads most directly out of the part."""
     assert support.point
     station = _station_at(pen.outline, support.point)
     ways = [_outward(1j**axis, station.normals) for axis in support.axes]
     heading = max(reversed(ways), key=lambda way: round(float((way / station.normals).real[0]), 3))
-    pen.stamp(symbols.PIN if support.fix == "xy" else symbols.POINT_ROLLER, station, heading)
+    pen.stamp(symbols.FIXED_POINT if support.fix == "xy" else symbols.POINT_ROLLER, station, heading)
     return pen.tag_place(station._replace(normals=heading), 2.6)
 
 
 def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
+    """Draw a support on an edge: hatching for a clamp, or else springs, rollers or triangles for each axis."""
     pen.trace(ranges)
     clamped = support.fix == "xy" and not support.stiffness
     spacing = 3.0 if support.stiffness else 0.4 if clamped else 1.2
@@ -150,24 +162,26 @@ def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
     for headings in [_outward(1j**axis, stations.normals) for axis in support.axes] or [stations.normals]:
         across = (headings / stations.normals).real > _ACROSS
         aside = stations._replace(points=stations.points + 0.45 * pen.size * stations.normals * ~across)
-        rigid = symbols.ROLLER if across.all() else symbols.HELD
+        rigid = symbols.ROLLER if across.all() else symbols.FIXED_AXIS
         pen.stamp(symbols.SPRING if support.stiffness else rigid, aside, headings)
     return pen.tag_place(stations, 3.1 if support.stiffness else 1.7)
 
 
 def _support(pen: _Pen, support: Support, place: Ranges | int) -> Point:
+    """Draw a support, and beside it an arrow for the displacement that it prescribes, if any."""
     at = _edge_support(pen, support, place) if isinstance(place, tuple) else _point_support(pen, support)
     if support.moves:
         station = _station_at(pen.outline, at)
         beside = station._replace(points=station.points + pen.size * station.normals * (1.5j - 0.9))
         shift, normal = np.array(support.shift()), station.normals[0]
-        held = sum(shift[axis] * 1j**axis for axis in support.axes) or normal * (complex(*shift) / normal).real
-        pen.arrows(beside, np.array([held]))
+        along_axes = sum(shift[axis] * 1j**axis for axis in support.axes)
+        along_normal = normal * (complex(*shift) / normal).real
+        pen.arrows(beside, np.array([along_axes or along_normal]))
     return at
 
 
 def _tractions(load: Load, stations: Stations) -> Complexes:
-    """(n,) in proportion to the load at each station."""
+    """Return (n,) vectors in proportion to the load at each station."""
     if load.bearing:
         return stations.normals * (complex(*load.bearing) / stations.normals).real
     given = load.force or load.traction or (0, 0)
@@ -208,7 +222,7 @@ def _probe(pen: _Pen, probe: Probe, ranges: Ranges | None) -> Point:
 
 
 def _band(pen: _Pen, symbol: symbols.Symbol, ranges: Ranges | None, walls: Floats) -> Point | None:
-    """A row of symbols along an edge, or a line along the holes' walls."""
+    """Draw a row of symbols along an edge, or without ranges a line along the holes' walls."""
     if not ranges:
         return _on_walls(pen, walls)
     stations = stations_along(pen.outline, ranges, 2.3 * pen.size)
@@ -219,35 +233,32 @@ def _band(pen: _Pen, symbol: symbols.Symbol, ranges: Ranges | None, walls: Float
 
 
 def draw_conditions(ax: Axes, problem: Problem, boundary: Boundary, walls: Floats = _NO_WALLS) -> list[Mark]:
-    """`walls` are (n, points, 2) polylines along the designed holes, on which a pressure may act."""
+    """Draw all entries. `walls` are (n, points, 2) polylines along the designed holes, on which a load may act."""
     outline, units = boundary.chart.outline, wording.Units(problem.domain.units)
-
-    def marks() -> Iterator[Mark]:
-        for number, (support, place) in enumerate(
-            zip(problem.supports, boundary.places_of("supports"), strict=True), 1
-        ):
-            at = _support(_Pen(ax, outline, INK), support, place)
-            yield Mark(f"S{number}", at, INK, wording.support_text(support, units))
-        for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True), 1):
-            color = CASE_COLORS[problem.cases.index(load.case) % len(CASE_COLORS)]
-            in_case = f", in case “{plain(load.case)}”" * (len(problem.cases) > 1)
-            acts_at = _load(_Pen(ax, outline, color), load, ranges, walls)
-            yield Mark(f"L{number}", acts_at, color, wording.load_text(load, units) + in_case)
-        for study in studies_of(problem):
-            for tag, text, ranges, on_walls in study.edge_marks(problem, boundary):
-                acts_at = _band(_Pen(ax, outline, _BAND_COLOR), symbols.WAVE, ranges, walls if on_walls else _NO_WALLS)
-                yield Mark(tag, acts_at, _BAND_COLOR, text)
-        for number, (mass, ranges) in enumerate(zip(problem.masses, boundary.ranges_of("masses"), strict=True), 1):
-            acts_at = _band(_Pen(ax, outline, _MASS_COLOR), symbols.BLOCK, ranges, _NO_WALLS)
-            yield Mark(f"M{number}", acts_at, _MASS_COLOR, wording.mass_text(mass, units))
-        for number, (probe, ranges) in enumerate(zip(problem.probes, boundary.ranges_of("probes"), strict=True), 1):
-            at = _probe(_Pen(ax, outline, _PROBE_COLOR), probe, ranges)
-            yield Mark(f"P{number}", at, _PROBE_COLOR, f"{probe.name}: {wording.probe_text(probe)}")
-
     if problem.domain.revolved:
         heights = outline.bounds[:, 1] + _SYMBOL * outline.size * np.array([-1, 1])
         ax.plot([0, 0], heights, color=INK, linewidth=0.7, linestyle="-.")
-    return list(marks())
+
+    marks = []
+    for number, (support, place) in enumerate(zip(problem.supports, boundary.places_of("supports"), strict=True), 1):
+        at = _support(_Pen(ax, outline, INK), support, place)
+        marks.append(Mark(f"S{number}", at, INK, wording.support_text(support, units)))
+    for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True), 1):
+        color = CASE_COLORS[problem.cases.index(load.case) % len(CASE_COLORS)]
+        in_case = f", in case “{plain(load.case)}”" if len(problem.cases) > 1 else ""
+        acts_at = _load(_Pen(ax, outline, color), load, ranges, walls)
+        marks.append(Mark(f"L{number}", acts_at, color, wording.load_text(load, units) + in_case))
+    for study in studies_of(problem):
+        for tag, text, ranges, on_walls in study.edge_marks(problem, boundary):
+            acts_at = _band(_Pen(ax, outline, _BAND_COLOR), symbols.WAVE, ranges, walls if on_walls else _NO_WALLS)
+            marks.append(Mark(tag, acts_at, _BAND_COLOR, text))
+    for number, (mass, ranges) in enumerate(zip(problem.masses, boundary.ranges_of("masses"), strict=True), 1):
+        acts_at = _band(_Pen(ax, outline, _MASS_COLOR), symbols.BLOCK, ranges, _NO_WALLS)
+        marks.append(Mark(f"M{number}", acts_at, _MASS_COLOR, wording.mass_text(mass, units)))
+    for number, (probe, ranges) in enumerate(zip(problem.probes, boundary.ranges_of("probes"), strict=True), 1):
+        at = _probe(_Pen(ax, outline, _PROBE_COLOR), probe, ranges)
+        marks.append(Mark(f"P{number}", at, _PROBE_COLOR, f"{probe.name}: {wording.probe_text(probe)}"))
+    return marks
 
 
 def write_tags(ax: Axes, marks: Sequence[Mark]) -> None:
@@ -257,7 +268,7 @@ def write_tags(ax: Axes, marks: Sequence[Mark]) -> None:
 
 
 def mark_keys(marks: Sequence[Mark]) -> list[Line2D]:
-    """The marks as entries of a legend."""
+    """Make an entry of a legend for each mark, up to a limit."""
     keys = [Line2D([], [], color=mark.color, linewidth=2, label=f"{mark.tag}  {mark.text}") for mark in marks]
     if len(keys) > _MOST_KEYS:
         keys[_MOST_KEYS - 1 :] = [Line2D([], [], color="none", label=f"and {len(keys) - _MOST_KEYS + 1} more")]

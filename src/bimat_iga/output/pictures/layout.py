@@ -1,4 +1,8 @@
-"""Where each material lies: from the mesh of a solved design, or from the level sets alone."""
+"""The drawing of the layout, which is where each material lies.
+
+A solved design is drawn from the exact Bézier curves of its mesh. One that has not been meshed is drawn from contours
+of its level sets on a grid. Kept regions, and regions in which the stress is ignored, are hatched.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -24,40 +28,41 @@ from bimat_iga.problem.tables.design import Keep
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TO_NODES, TURNS
 
-_CHORD = 2e-4  # of the part's size: a quarter of a pixel
+_CHORD = 2e-4  # A polyline may stray from its curve by this fraction of the part's size, a quarter of a pixel.
 _CONTOUR_SAMPLES = 240  # along the side with more knot spans
 _BAND_SAMPLES = 65  # on each curve under a kept band
 _FAINT = "#9a9a9a"
 
 
 def fills(problem: Problem) -> dict[str, str]:
-    """By name, each material's colour. A hole is white."""
+    """Map each material's name to its colour. A hole is white."""
     materials = problem.materials
     colors = material_colors(materials.names)
     return {name: "#ffffff" if own.void else colors[name] for name, own in zip(colors, materials.listed, strict=True)}
 
 
 def material_keys(problem: Problem) -> list[Patch]:
-    """The materials as entries of a legend."""
+    """Make an entry of a legend for each material."""
     return [Patch(facecolor=color, edgecolor=_FAINT, label=name) for name, color in fills(problem).items()]
 
 
 def rim_loops(outline: Outline) -> list[Floats]:
-    """The outline as closed (n, 2) polylines."""
+    """Return the outline as closed (n, 2) polylines."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(outline.polygon(_CHORD * outline.size))]
 
 
 @lru_cache(maxsize=1)
 def _contour_grid(chart: Chart, spans: tuple[int, ...]) -> tuple[Floats, Floats, Floats, Floats]:
-    """(rows, columns) x and y, and the level set's bases along and up. Every frame of a run has the same."""
+    """Return a grid's (rows, columns) x and y, and the level set's basis functions along its two directions."""
     points, along, up = sample_grid(chart, spans, max(2, _CONTOUR_SAMPLES // max(spans)))
     x, y = np.ascontiguousarray(chart.map(points)[0].T).reshape(2, len(up), len(along))
     return x, y, along, up
 
 
 def contour_loops(chart: Chart, coefficients: Floats) -> list[list[Floats]]:
-    """For each level set, closed (n, 2) polylines around the region where it is negative. They ignore cutouts."""
-    x, y, along, up = _contour_grid(chart, tuple(count - 3 for count in coefficients.shape[:-3:-1]))
+    """Trace, for each level set, closed (n, 2) polylines around where it is negative. They ignore cutouts."""
+    rows, columns = coefficients.shape[-2:]
+    x, y, along, up = _contour_grid(chart, (columns - 3, rows - 3))  # A cubic has three more coefficients than spans.
     found = []
     for own in coefficients.reshape(-1, *coefficients.shape[-2:]):
         generator = contourpy.contour_generator(x, y, up @ own @ along.T, fill_type="OuterOffset")
@@ -71,18 +76,18 @@ def _polygons(loops: Sequence[Floats]) -> Path:
 
 
 def _cubics(pieces: Floats) -> Path:
-    """(pieces, 4, 2) Bézier curves, each of which starts where the one before ends."""
+    """Make a path of (pieces, 4, 2) Bézier curves, each of which starts where the one before ends."""
     points = np.concatenate([pieces[0, :1], pieces[:, 1:].reshape(-1, 2)])
     return Path(points, [Path.MOVETO] + [Path.CURVE4] * (3 * len(pieces)))
 
 
 def draw_domain(ax: Axes, outline: Outline) -> None:
-    """A faint line around the room that the design may fill."""
+    """Draw a faint line around the domain that the design may fill."""
     ax.add_patch(PathPatch(_polygons(rim_loops(outline)), fill=False, edgecolor=_FAINT, linewidth=0.6, linestyle=":"))
 
 
 def _region_paths(solution: Solution) -> list[tuple[int, Path]]:
-    """The material and the border of each piece of solid."""
+    """List the material and the border of each piece of solid."""
     mesh = solution.mesh
     return [
         (material, Path.make_compound_path(*(_cubics(mesh.curves(loop)) for loop in loops)))
@@ -91,7 +96,7 @@ def _region_paths(solution: Solution) -> list[tuple[int, Path]]:
 
 
 def draw_regions(ax: Axes, solution: Solution, colors: Sequence[str] | None, **style: object) -> None:
-    """Each piece of solid, in the colour of its material's number, or without colours as lines alone."""
+    """Draw each piece of solid in its material's colour, or without colours as lines alone."""
     for material, path in solution.once(_region_paths):
         look: dict = {"facecolor": colors[material] if colors else "none", "edgecolor": INK, "linewidth": 0.7}
         ax.add_artist(PathPatch(path, **look | style))
@@ -108,14 +113,14 @@ def draw_mesh(ax: Axes, solution: Solution) -> None:
 
 
 def draw_outline(ax: Axes, outline: Outline, color: str) -> Patch:
-    """The domain, filled. Its rim stays above whatever is drawn within it."""
+    """Fill the domain, and return that patch. Its rim stays above whatever is drawn within it."""
     rim = _polygons(rim_loops(outline))
     ax.add_patch(PathPatch(rim, fill=False, edgecolor=INK, linewidth=1, zorder=2))
     return ax.add_patch(PathPatch(rim, facecolor=color, edgecolor="none"))
 
 
 def draw_start(ax: Axes, problem: Problem, chart: Chart, coefficients: Floats) -> None:
-    """A design that has not been meshed. Each material covers those before it."""
+    """Draw a design that has not been meshed. Each material covers those before it."""
     background, *others = fills(problem).values()
     domain = draw_outline(ax, chart.outline, background)
     for loops, color in zip(contour_loops(chart, coefficients), others, strict=True):
@@ -146,14 +151,14 @@ def _band_patch(outline: Outline, keep: Keep) -> Patch:
 
 
 def _hatch(ax: Axes, outline: Outline, shapes: Iterable[Patch | None], label: str, hatch: str) -> list[Patch]:
-    """Hatch the shapes' parts within the domain. Returns their entry for a legend, if there are any."""
+    """Hatch the shapes' parts within the domain, and return their entry for a legend if there are any."""
     look: dict = {"fill": False, "edgecolor": "#666666", "linewidth": 0.5, "hatch": hatch}
     patches = list(filter(None, shapes))
     rim = _polygons(rim_loops(outline)) if patches else None
     for patch in patches:
         patch.set(zorder=3, **look)
         ax.add_artist(patch).set_clip_path(rim, ax.transData)
-    return [Patch(label=label, **look)] * bool(patches)
+    return [Patch(label=label, **look)] if patches else []
 
 
 def draw_ignored(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:

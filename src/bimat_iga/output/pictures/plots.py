@@ -1,4 +1,7 @@
-"""What `State.plot` draws, each on Matplotlib axes. design.png and the report use the same parts."""
+"""The plots of `State.plot`, each on given Matplotlib axes: the design, a field, the interface and the history.
+
+A `plot_` function makes a whole plot. The `draw_` functions make parts, which design.png and the report use too.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -22,10 +25,10 @@ from bimat_iga.splines.bezier import NODES, bernstein
 from bimat_iga.studies.registry import find_singularities
 
 LINE_COLORS = ("#2f6fab", "#c8452a", "#a88410", "#2e7d6b", "#5d4b90", "#6a4a2f")
-"""Darker than the materials' fills, and in their order."""
+"""The colours of lines are darker than the materials' fills, and in their order."""
 PEAK = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "markeredgecolor": "#e0001b", "markeredgewidth": 2}
 SINGULAR = {"marker": "X", "markersize": 7, "markerfacecolor": "#ff8c00", "markeredgecolor": "white"}
-_BROKEN = 1e-3  # a history's violation that is worth a cross
+_BROKEN = 1e-3  # An iteration that violates a limit by more than this is marked with a cross.
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
@@ -36,14 +39,14 @@ def _frame(ax: Axes, solution: Solution, box: Floats | None = None) -> None:
 
 
 def draw_problem(ax: Axes, solution: Solution) -> list[Mark]:
-    """The design with its supports, loads and probes, but without their tags."""
+    """Draw the design with its supports, loads and probes, and return their marks without writing the tags."""
     draw_design(ax, solution)
     walls = bernstein(NODES) @ solution.mesh.curves(hole_walls(solution.mesh))
     return draw_conditions(ax, solution.problem, solution.model.boundary, walls)
 
 
 def draw_marked_view(ax: Axes, solution: Solution, view: View, singular: Singularities) -> Any:
-    """A field with its peak, and for a stress the singular points. Returns what a colour bar is made from."""
+    """Draw a field with its peak, and for a stress the singular points. Return the artist for a colour bar."""
     field, peak = draw_view(ax, solution, view)
     if view.quantity == "stress" and singular.points:
         ax.plot(*np.transpose([point.at for point in singular.points]), linestyle="", zorder=6, **SINGULAR)
@@ -79,8 +82,9 @@ def plot_view(ax: Axes, solution: Solution, view: View | None) -> None:
 
 
 def _along_interface(ax: Axes, solution: Solution, lines: Mapping[str, tuple[str, str]], label: str) -> None:
-    """`lines` has the legend and the colour for each column of the interface's table."""
+    """Plot columns of the interface's table over its arc length. `lines` gives each column's label and colour."""
     table, units = interface_table(solution), Units(solution.problem.domain.units)
+    # The curves are laid end to end, and a NaN breaks the line at the start of each.
     starts = 1 + np.flatnonzero(np.diff(table["curve"]))
     length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
     for name, (text, color) in lines.items():
@@ -88,7 +92,7 @@ def _along_interface(ax: Axes, solution: Solution, lines: Mapping[str, tuple[str
             ax.plot(np.insert(length, starts, np.nan), np.insert(table[name], starts, np.nan), color=color, label=text)
     for start in length[starts]:
         ax.axvline(start, color="#cccccc", linewidth=0.6)
-    along = "length along the interface" + ", curve after curve" * bool(len(starts))
+    along = "length along the interface, curve after curve" if len(starts) else "length along the interface"
     ax.set(xlabel=units.label(along, "length"), ylabel=units.label(label, "stress"))
     if len(length):
         legend(ax, ncols=3, **_ABOVE)
@@ -109,7 +113,7 @@ def plot_tractions(ax: Axes, solution: Solution) -> None:
 
 
 def plot_column(ax: Axes, history: Sequence[Mapping[str, float]], column: str, color: str = LINE_COLORS[0]) -> None:
-    """One column of a history, over the iterations."""
+    """Plot one column of a history over the iterations."""
     values = [row.get(column, np.nan) for row in history]
     ax.plot([row["iteration"] for row in history], values, color=color, label=column.replace("_", " "))
     ax.set(xlabel="iteration")
@@ -117,6 +121,7 @@ def plot_column(ax: Axes, history: Sequence[Mapping[str, float]], column: str, c
 
 
 def shade_first_stage(ax: Axes, history: Sequence[Mapping[str, float]]) -> None:
+    """Shade the iterations of the density stage, which have negative numbers."""
     if (first := history[0]["iteration"]) < 0:
         ax.axvspan(first, 0, color="#eeeeee", zorder=0, label="first stage")
 

@@ -1,4 +1,8 @@
-"""design.png, and the picture of `bimat-iga show`: panels that fill a sheet, whatever the part's proportions."""
+"""Whole pictures: design.png for a result, and the pictures of `bimat-iga show` for a problem or a drawing.
+
+design.png has one panel for the layout, and one for each main field. The panels are arranged in the grid that shows the
+part largest on the sheet, whatever its proportions. In this file, a key is an entry of the legend.
+"""
 
 import textwrap
 from collections.abc import Sequence
@@ -45,6 +49,7 @@ class _Grid:
     count: int
     columns: int
     panel: Floats
+    """The (2,) width and height of one panel."""
 
     @property
     def pitch(self) -> Floats:
@@ -55,7 +60,10 @@ class _Grid:
         return self.pitch * [self.columns, self.count // self.columns]
 
     def axes(self, figure: Figure, number: int, blank: float = 0.0) -> tuple[Axes, Any]:
-        """A panel, and the box of its colour bar as shares of the figure. The bar covers a blank share of the panel."""
+        """Add a panel's axes, and return them with the box of their colour bar in fractions of the figure.
+
+        The bar moves up by `blank`, the fraction of the panel's height that is empty below the field.
+        """
         row, column = divmod(number, self.columns)
         middle, foot = self.pitch * [column + 0.5, row + 1]
         bottom, bar_width = self.size[1] - foot + _BAR, min(self.pitch[0] - 2 * _GAP, 4.5)
@@ -65,7 +73,7 @@ class _Grid:
 
 
 def _largest_grid(count: int, extent: Floats) -> _Grid:
-    """The rows and columns that show a box of this extent the largest."""
+    """Choose the rows and columns of panels that show a box of this (2,) extent the largest."""
     grids = []
     for columns in (divisor for divisor in range(1, count + 1) if count % divisor == 0):
         room = _SHEET / [columns, count // columns] - [_GAP, _HEADING + _BAR]
@@ -74,7 +82,7 @@ def _largest_grid(count: int, extent: Floats) -> _Grid:
 
 
 def _finished(figure: Figure, title: str, keys: list[Any], drop: float, format: str) -> bytes:
-    """The sheet with the title above it, and the legend this far below it."""
+    """Add the title above the sheet and the legend `drop` inches below it, and encode the image."""
     width, height = figure.get_size_inches()
     columns = max(1, int(width // _KEY_WIDTH))
     for key in keys:
@@ -92,7 +100,7 @@ def size_text(problem: Problem, outline: Outline) -> str:
 
 
 def _chosen(views: Sequence[View]) -> list[View]:
-    """Those that stand for all load cases. Where a grid would have a gap, the largest deformation fills it."""
+    """Choose the main views that cover all load cases. The largest deformation makes the number of panels even."""
     chosen = [view for view in views if view.case is None and view.main][:_MOST_VIEWS]
     deformed = [view for view in views if view.magnification and view.case is not None]
     if deformed and len(chosen) % 2 == 0:
@@ -101,7 +109,7 @@ def _chosen(views: Sequence[View]) -> list[View]:
 
 
 def design_picture(solution: Solution, views: Sequence[View], singular: Singularities) -> bytes:
-    """The layout with its supports and loads, and then the main fields."""
+    """Draw design.png: the layout with its supports and loads, and then the main fields."""
     problem, outline = solution.problem, solution.outline
     shown, units = _chosen(views), Units(problem.domain.units)
     figure = Figure()
@@ -130,7 +138,8 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
             ticks=MaxNLocator(4),
             format=FuncFormatter(lambda value, _: number(value)),
         )
-        headings[ax] = f"{view.name}: {view.figure or units.text(view.peak, view.quantity, 4)}{' *' * view.singular}"
+        value = view.figure or units.text(view.peak, view.quantity, 4)
+        headings[ax] = f"{view.name}: {value} *" if view.singular else f"{view.name}: {value}"
     for ax, heading in headings.items():
         set_frame(ax, box)
         ax.set_axis_off()
@@ -138,13 +147,13 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
 
     keys.append(Line2D([], [], linestyle="", label="the largest value, as in the heading", **PEAK))  # type: ignore
     if singular.points:
-        starred = "; * a peak at one depends on the mesh" * any(view.singular for view in shown)
+        starred = "; * a peak at one depends on the mesh" if any(view.singular for view in shown) else ""
         keys.append(Line2D([], [], linestyle="", label=f"singular point{starred}", **SINGULAR))  # type: ignore
     return _finished(figure, problem.title, keys, 0.0, "png")
 
 
 def _write_edge_names(ax: Axes, outline: Outline) -> None:
-    """Each name just inside the part, along its edge's longest curve. Dots mark its ends."""
+    """Write each edge's name just inside the part, along its longest curve, and mark the edge's ends with dots."""
     names_of: dict[int, list[str]] = {}
     for name, curves in edge_names(outline).items():
         for loop in np.unique(outline.loop_of[list(curves)]):
@@ -154,7 +163,7 @@ def _write_edge_names(ax: Axes, outline: Outline) -> None:
         # Tags stand at the middle of an edge, so names keep to one side.
         thirds = stations_along(outline, (EdgeRange(curve, 0.0, float(outline.lengths[curve])),), np.inf, 3)
         point, normal, _ = (column[0] for column in thirds)
-        degrees = (np.degrees(np.angle(1j * normal)) + 89) % 180 - 89
+        degrees = (np.degrees(np.angle(1j * normal)) + 89) % 180 - 89  # along the edge, and never upside down
         at = as_pairs(point - 0.014 * outline.size * normal)
         write_at(ax, at, ", ".join(names), _NAME_COLOR, rotation=degrees, fontstyle="italic", zorder=8)
     named = [np.isin(np.arange(len(outline.curves)), curves) for curves in edge_names(outline).values()]
@@ -182,7 +191,7 @@ def domain_picture(outline: Outline, units: str | None, format: str) -> bytes:
 
 
 def problem_picture(problem: Problem, boundary: Boundary, start: Floats, format: str) -> bytes:
-    """The start on its domain, with the supports, loads and probes."""
+    """Draw the starting design on its domain, with the supports, loads, probes and the names of the edges."""
     outline, ax = boundary.chart.outline, Figure().add_axes((0, 0, 1, 1))
     layout.draw_start(ax, problem, boundary.chart, start)
     marks = draw_conditions(ax, problem, boundary)

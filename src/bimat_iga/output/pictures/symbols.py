@@ -2,7 +2,7 @@
 
 Each symbol starts at 0 and reaches about 1 along the real axis, away from the part:
 
-    clamp   |//        roller  |o|        spring  |-VVV-|        pin  <|//        point roller  <|o|
+    clamp   |//        roller  |o|        spring  |-VVV-|        fixed point  <|//        point roller  <|o|
 """
 
 import numpy as np
@@ -10,15 +10,15 @@ import numpy as np
 from bimat_iga.runtime.arrays import Complexes
 
 Symbol = list[Complexes]
-_SHARES = np.linspace(0, 1, 25)
+_STEPS = np.linspace(0, 1, 25)
 
 
 def _circle(center: complex, radius: float) -> Complexes:
-    return center + radius * np.exp(2j * np.pi * _SHARES)
+    return center + radius * np.exp(2j * np.pi * _STEPS)
 
 
 def _ground(at: float, half_width: float) -> Symbol:
-    """A wall across the axis, hatched on its far side."""
+    """Make a wall across the axis, hatched on its far side."""
     feet = at + 1j * np.linspace(-half_width, half_width, 5)
     return [feet[[0, -1]], *(np.array([foot, foot + 0.3 - 0.3j]) for foot in feet)]
 
@@ -27,27 +27,27 @@ _TRIANGLE = np.array([0, 1 + 0.6j, 1 - 0.6j, 0])
 
 HATCH: Symbol = [np.array([0, 0.7 + 0.7j])]
 ROLLER: Symbol = [_circle(0.32, 0.32), np.array([0.64 - 0.6j, 0.64 + 0.6j])]
-HELD: Symbol = [0.7 * _TRIANGLE]
-"""Points along an axis that is held, where that is not across the edge."""
+FIXED_AXIS: Symbol = [0.7 * _TRIANGLE]
+"""This triangle points along a fixed axis that is not normal to the edge."""
 SPRING: Symbol = [
     np.array([0, 0.35, *(0.45 + 0.2 * k + 0.3j * (-1) ** k for k in range(6)), 1.55, 1.9]),
     *_ground(1.9, 0.4),
 ]
-PIN: Symbol = [1.2 * _TRIANGLE, _circle(0, 0.2), *_ground(1.2, 0.9)]
+FIXED_POINT: Symbol = [1.2 * _TRIANGLE, _circle(0, 0.2), *_ground(1.2, 0.9)]
 POINT_ROLLER: Symbol = [
     _TRIANGLE,
     _circle(0, 0.2),
     *(_circle(1.18 + side, 0.18) for side in (-0.35j, 0.35j)),
     *_ground(1.36, 0.9),
 ]
-WAVE: Symbol = [1.3 * _SHARES + 0.15j * np.sin(4 * np.pi * _SHARES)]
-"""Of heat."""
+WAVE: Symbol = [1.3 * _STEPS + 0.15j * np.sin(4 * np.pi * _STEPS)]
+"""A wave marks a thermal condition."""
 BLOCK: Symbol = [np.array([-0.4j, 0.8 - 0.4j, 0.8 + 0.4j, 0.4j, -0.4j, 0.8 + 0.4j])]
-"""Of a carried mass."""
+"""A block marks a carried mass."""
 GAUGE: Symbol = [0.3 * np.array([1, 1j, -1, -1j, 1]), np.array([0.3, 1.6]), np.array([1.2 + 0.25j, 1.6, 1.2 - 0.25j])]
-"""Of a probe. It points along the direction that is measured."""
+"""A gauge marks a probe, and points along the direction that is measured."""
 
 
 def placed(symbol: Symbol, points: Complexes, headings: Complexes) -> Symbol:
-    """Copies at (n,) points, each turned and scaled by its heading."""
+    """Copy a symbol to (n,) points. Multiplying by the complex heading rotates and scales each copy."""
     return [point + heading * line for point, heading in zip(points, headings, strict=True) for line in symbol]

@@ -14,11 +14,11 @@ from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
 COLOR_MAP = "viridis"
-_NEARLY_UNIFORM = 1e-3  # of the peak: a field that varies by less is drawn in one colour, not as its own noise
+_NEARLY_UNIFORM = 1e-3  # A field that varies by less than this fraction is drawn in one colour, to hide its noise.
 
 
 def common_frame(box: Floats, views: Sequence[View]) -> Floats:
-    """(2, 2) a box around another, and around the part in each view."""
+    """Return the (2, 2) corners of a box that holds the given box, and the deformed part in each view."""
     points = [box]
     for view in views:
         if view.magnification:
@@ -28,12 +28,13 @@ def common_frame(box: Floats, views: Sequence[View]) -> Floats:
 
 
 def draw_view(ax: Axes, solution: Solution, view: View) -> tuple[Any, Point]:
-    """Element by element, so that nothing is smeared over an interface.
+    """Draw a field element by element, so that nothing is smeared over an interface.
 
-    Returns what a colour bar is made from, and where the peak is drawn.
+    Return the artist for a colour bar, and the point at which the peak is drawn.
     """
     points, moved, values = view.sampled
     count = values.shape[1]
+    # Each square of an element's grid of samples becomes two triangles, numbered from its first corner.
     corners = np.arange(values.size).reshape(values.shape)[:, :-1, :-1].reshape(-1, 1, 1)
     triangles = (corners + np.array([[0, 1, count + 1], [0, count + 1, count]])).reshape(-1, 3)
     least = values.min()

@@ -1,4 +1,4 @@
-"""What the report calls each figure, and how it explains it. The studies bring the captions of their own."""
+"""The names and explanations that the HTML report gives to figures. Each physics adds the captions of its own."""
 
 from bimat_iga.problem.problem import Problem
 from bimat_iga.studies.registry import STUDIES
@@ -9,7 +9,7 @@ FIGURES = {
     "mass": Caption("Mass", "mass", "Of all solid."),
     **{key: caption for study in STUDIES for key, caption in study.captions.items()},
 }
-"""By their keys in result.json, in the report's order. A dot leads into a table, and a list gives many rows."""
+"""The captions by their keys in result.json, in the report's order. A dot in a key leads into a nested table."""
 
 LIMITS = {
     "max_volume_fraction": "volume_fraction",
@@ -17,7 +17,7 @@ LIMITS = {
     "max_mass": "mass",
     **{key: figure for study in STUDIES for key, figure in study.limited_figures.items()},
 }
-"""For a key of [constraints], the figure that it bounds."""
+"""This maps a key of [constraints] to the key of the figure that it bounds."""
 
 MESH = {
     "elements": Caption("Elements", "", "Curved bicubic pieces, whose edges follow the interface."),
@@ -37,7 +37,7 @@ PROPERTIES = {
     "density": Caption("density", "density", ""),
     "expansion": Caption("thermal expansion", "expansion", ""),
 }
-"""By the keys of a material."""
+"""The captions of a material's properties, by their keys."""
 
 MODELS = {
     "plane_stress": "Plane stress: a plate {thickness} thick, whose faces are free.",
@@ -47,7 +47,7 @@ MODELS = {
 
 
 def figure_caption(problem: Problem, key: str) -> Caption:
-    """One of `FIGURES`, with the problem's own name for its background."""
+    """Return a figure's caption, with the problem's own name for its background material filled in."""
     caption = FIGURES[key]
     return caption._replace(meaning=caption.meaning.format(background=problem.materials.names[0]))
 

@@ -1,4 +1,4 @@
-"""The report's charts, and the designs through which a run went."""
+"""The HTML report's charts: stresses along the interface, the history of a run, and frames of its designs."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -22,7 +22,7 @@ from bimat_iga.runtime.arrays import Floats
 
 _INCHES = 5.2, 2.7
 _MARGINS = {"left": 0.15, "right": 0.97, "bottom": 0.17, "top": 0.89}
-_MOST_LIMITS = 24  # with a chart; history.csv has all
+_MOST_LIMITS = 24  # At most this many limits get a chart. history.csv has all.
 _WIDE_RANGE = 20  # a history that spans more than this factor is drawn on a logarithmic scale
 _FRAME = 1000  # the longer side of a design's frame, in the units of its paths
 _PIXEL = 0.25  # in those units: a path may stray this far
@@ -35,6 +35,7 @@ class ReportChart(NamedTuple):
 
 
 def _drawn(draw: Callable[[Axes], None]) -> str:
+    """Call `draw` on new axes, and return the image as a data URL."""
     figure = Figure(_INCHES)
     ax = figure.subplots(gridspec_kw=_MARGINS)
     ax.spines[["top", "right"]].set_visible(False)
@@ -43,20 +44,18 @@ def _drawn(draw: Callable[[Axes], None]) -> str:
 
 
 def interface_charts(solution: Solution, views: Sequence[View]) -> Iterator[ReportChart]:
-    """ReportChart the stress and the tractions along the interface, if the report shows any stress."""
+    """Chart the stress and the tractions along the interface, if the report shows any stress."""
     connectivity = solution.mesh.connectivity
     if not any(view.quantity == "stress" for view in views):
         return
     if len(connectivity.interface):
         caption = "The von Mises stress on each side, in the worst load case. interface.csv holds the numbers."
-        yield ReportChart(
-            "Stress along the interface", caption, _drawn(partial(plots.plot_interface, solution=solution))
-        )
+        image = _drawn(partial(plots.plot_interface, solution=solution))
+        yield ReportChart("Stress along the interface", caption, image)
     if len(connectivity.bonded):
         caption = "The force per area that the bond carries: across it, and along it."
-        yield ReportChart(
-            "Tractions along the interface", caption, _drawn(partial(plots.plot_tractions, solution=solution))
-        )
+        image = _drawn(partial(plots.plot_tractions, solution=solution))
+        yield ReportChart("Tractions along the interface", caption, image)
 
 
 def _history(ax: Axes, history: Sequence[Mapping[str, float]], column: str, unit: str, row: LimitRow | None) -> None:
@@ -72,27 +71,32 @@ def _history(ax: Axes, history: Sequence[Mapping[str, float]], column: str, unit
 
 def _goal(problem: Problem) -> str:
     goal = problem.objective
-    terms = [goal.figure.replace("_", " "), *["stress"] * bool(goal.stress_weight)]
-    terms += ["the interface's length"] * bool(goal.length_weight)
+    terms = [goal.figure.replace("_", " ")]
+    if goal.stress_weight:
+        terms.append("stress")
+    if goal.length_weight:
+        terms.append("the interface's length")
     return f"What the run minimizes, scaled by the start. The problem asks to {goal.sense} {' with '.join(terms)}."
 
 
 def history_charts(problem: Problem, progress: Progress, limits: Sequence[LimitRow]) -> Iterator[ReportChart]:
-    """Of the objective and of each limit. The columns of a volume fraction and of the compliance have shorter names."""
-    draw, units = partial(_history, history=progress.log.rows), Units(problem.domain.units)
-    stages = " In the grey stage, densities found the layout." * bool(progress.log.layout_history)
-    yield ReportChart(
-        "Objective", _goal(problem) + stages, _drawn(partial(draw, column="objective", unit="", row=None))
-    )
+    """Chart the objective and each limited figure over the iterations."""
+    draw = partial(_history, history=progress.log.rows)
+    units = Units(problem.domain.units)
+    caption = _goal(problem)
+    if progress.log.layout_history:
+        caption += " In the grey stage, densities found the layout."
+    yield ReportChart("Objective", caption, _drawn(partial(draw, column="objective", unit="", row=None)))
     for row in limits[:_MOST_LIMITS]:
-        name = row.check.name
-        if column := next((own for own in (name, name.partition("_")[2]) if own in progress.log.history[-1]), None):
+        # The column of a volume fraction or of the compliance lacks the limit's prefix "max_" or "min_".
+        names = row.check.name, row.check.name.partition("_")[2]
+        if column := next((name for name in names if name in progress.log.history[-1]), None):
             image = _drawn(partial(draw, column=column, unit=units.of(row.caption.quantity), row=row))
             yield ReportChart(row.caption.name, f"The dashed line is the limit, {row.bound}.", image)
 
 
 def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:
-    """SVG paths of the domain, and of each level set's region at each kept iteration and in the result."""
+    """Make SVG paths of the domain, and of each level set's region at each stored iteration and in the result."""
     chart = solution.model.boundary.chart
     (left, _), (_, top) = chart.outline.bounds
     scale = _FRAME / chart.outline.size

@@ -1,4 +1,4 @@
-"""Gathers the report's sections, and fills its template."""
+"""The file report.html: this module gathers the data of its sections, and fills the Jinja template page.html."""
 
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -28,7 +28,7 @@ def _template() -> jinja2.Template:
 def report_html(
     solution: Solution, summary: dict[str, Any], findings: Findings, views: Sequence[View], progress: Progress | None
 ) -> str:
-    """It needs no other rank."""
+    """Render the report as one self-contained page. One MPI rank can do this alone."""
     problem, outline = solution.problem, solution.outline
     units, limits = Units(problem.domain.units), verdict.limit_rows(problem, findings)
     return _template().render(

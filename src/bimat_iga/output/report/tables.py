@@ -1,4 +1,7 @@
-"""The report's tables: figures with their errors, materials and reactions."""
+"""The rows of the HTML report's tables: figures with their errors, the mesh, the materials and the reactions.
+
+The values come from the summary, which is the content of result.json. A `Key` is the path to a figure in it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -14,7 +17,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.studies.registry import studies_of
 from bimat_iga.studies.study import Caption, Key
 
-_ROUNDING = 1e-9  # of the largest reaction
+_ROUNDING = 1e-9  # A force below this fraction of the largest reaction is shown as zero.
 
 
 class Row(NamedTuple):
@@ -26,6 +29,7 @@ class Row(NamedTuple):
 
 
 def _lookup(tables: Any, key: Key) -> Any:
+    """Follow a key through nested tables and lists, and return None if the figure is absent."""
     for name in key:
         tables = tables and (tables[int(name)] if isinstance(tables, list) else tables.get(name))
     return tables if tables != {} else None
@@ -42,7 +46,9 @@ def _stress_captions(problem: Problem, summary: dict[str, Any], size: float) -> 
 
 
 def _captions(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[Key, Caption]]:
+    """List the key and the caption of each figure that the table may show, in its order."""
     yield from _stress_captions(problem, summary, size)
+    # Tractions are shown only where two solids meet.
     bonded = sum(peaks["interface_max"] is not None for peaks in summary["stress"].values()) > 1
     for key, caption in FIGURES.items():
         if isinstance(listed := summary.get(key), list):
@@ -50,8 +56,9 @@ def _captions(problem: Problem, summary: dict[str, Any], size: float) -> Iterato
                 yield (key, str(k)), Caption(f"{caption.name} {k + 1}", caption.quantity, "" if k else caption.meaning)
         elif bonded or "traction" not in key:
             yield tuple(key.split(".")), figure_caption(problem, key)
-    for name in problem.materials.names if len(problem.materials.names) > 2 else ():
-        yield ("volume_fractions", name), share_caption(name)
+    if len(problem.materials.names) > 2:
+        for name in problem.materials.names:
+            yield ("volume_fractions", name), share_caption(name)
     for study in studies_of(problem):
         yield from study.own_captions(problem, summary)
     for name in summary["min_width"]:
@@ -66,11 +73,13 @@ def _percent(change: float | None) -> str:
 
 
 def figure_rows(problem: Problem, summary: dict[str, Any], findings: Findings, size: float) -> Iterator[Row]:
+    """Make a row for each figure. A peak at a singular point gets a second row, for the peak away from those."""
     units = wording.Units(problem.domain.units)
     for key, caption in _captions(problem, summary, size):
         if (value := _lookup(summary, key)) is None:
             continue
-        text, error = units.text(value, caption.quantity, 5), _percent(_lookup(summary.get("error_estimate"), key))
+        text = units.text(value, caption.quantity, 5)
+        error = _percent(_lookup(summary.get("error_estimate"), key))
         if key not in findings.away:
             yield Row(caption.name, caption.meaning, text, error)
             continue
@@ -89,7 +98,7 @@ def mesh_rows(problem: Problem, summary: dict[str, Any]) -> Iterator[Row]:
 
 
 def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
-    """Each material's name, its colour, and the properties that the user gave."""
+    """List each material's name, its colour, and the properties that the user gave."""
     units = wording.Units(problem.domain.units)
     for (name, color), material in zip(fills(problem).items(), problem.materials.listed, strict=True):
         given = {entry.name for entry in fields(material) if getattr(material, entry.name) != entry.default}
@@ -99,10 +108,11 @@ def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def reaction_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, Sequence[str]]]:
-    """The load case, the support's tag or "Sum", and the force along x and y."""
+    """List each reaction's load case, its support's tag or "Sum", and its force along x and y."""
     for case, forces in (summary["reactions"] or {}).items():
         rows = {f"S{number}": force for number, force in enumerate(forces, 1)}
-        rows |= {"Sum": np.sum(forces, axis=0)} if len(forces) > 1 else {}
+        if len(forces) > 1:
+            rows["Sum"] = np.sum(forces, axis=0)
         noise = _ROUNDING * np.abs(forces).max(initial=0)
         for tag, force in rows.items():
             yield case, tag, [wording.number(part if abs(part) > noise else 0.0, 5) for part in force]

@@ -1,4 +1,4 @@
-"""The top of the report: each limit beside its value, where it applied, and its margin."""
+"""The top of the HTML report: whether the limits are met, and a row for each with its value, bound and margin."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from bimat_iga.studies.study import Caption, Key
 class LimitRow(NamedTuple):
     check: LimitCheck
     caption: Caption
-    """Its meaning says where the limit applied."""
+    """The caption's meaning says where the limit applied."""
     value: str
     bound: str
     margin: str
@@ -27,8 +27,8 @@ def _stress_caption(problem: Problem, check: LimitCheck) -> Caption:
     material = limited_material(problem, check.name)
     within = "in all materials" if material == "all" else f"in {material}"
     if check.where == INTERFACE:
-        walls = any(own.void for own in problem.materials.listed)
-        reach = f"Only on the interface{', which includes the walls of designed holes' * walls}, {within}"
+        walls = "" if problem.materials.hole is None else ", which includes the walls of designed holes"
+        reach = f"Only on the interface{walls}, {within}"
     else:
         reach = f"Everywhere {within}"
     if problem.stress.ignore:
@@ -41,6 +41,7 @@ def _stress_caption(problem: Problem, check: LimitCheck) -> Caption:
 
 
 def _caption(problem: Problem, check: LimitCheck) -> Caption:
+    """Make a limit's caption from its key, such as "max_stress.steel" or "probes.tip.max"."""
     kind, _, rest = check.name.partition(".")
     if kind == "max_stress":
         return _stress_caption(problem, check)
@@ -57,16 +58,15 @@ def _caption(problem: Problem, check: LimitCheck) -> Caption:
 
 
 def _bounded_peaks(problem: Problem, check: LimitCheck) -> list[Key]:
-    """The figures of result.json, of which a limit bounds the largest. One that leaves out points bounds none."""
+    """List the keys in result.json of the figures that a limit bounds. If it skips singular points, there are none."""
     limit = check.name
     if check.left_out:
         return []
     if not limit.startswith("max_stress"):
         return [(limit,)]
     key = "interface_max" if check.where == INTERFACE else "max"
-    return [
-        ("stress", name, key) for name in problem.materials.names if limited_material(problem, limit) in (name, "all")
-    ]
+    material = limited_material(problem, limit)
+    return [("stress", name, key) for name in problem.materials.names if material in (name, "all")]
 
 
 def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
@@ -74,7 +74,8 @@ def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
         return "–"
     if check.margin is None:
         return units.text(check.room, quantity, 3)
-    return f"{round(100 * check.margin, 2 if abs(check.margin) < 0.1 else 1) + 0.0:g}%"
+    digits = 2 if abs(check.margin) < 0.1 else 1
+    return f"{round(100 * check.margin, digits) + 0.0:g}%"  # Adding zero turns −0 into 0.
 
 
 def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
@@ -89,7 +90,7 @@ def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
 
 
 def headline(findings: Findings) -> dict[str, Any]:
-    """One sentence, and its tone: "good", "mixed", "bad" or "plain"."""
+    """Sum up the limits in one sentence, and give its tone: "good", "mixed", "bad" or "plain"."""
     count, missed = len(findings.limits), sum(not check.met for check in findings.limits)
     if not count:
         return {"tone": "plain", "text": "The problem states no limits."}

@@ -1,6 +1,6 @@
-"""The large picture: the layout and each field, all in one frame.
+"""The HTML report's large picture, which switches between the layout and each field, all in one frame.
 
-The images hold no text. Tags, marks and scales are the page's own, so that they stay legible at any width.
+The images hold no text. Tags, marks and scales are HTML on top of them, so that they stay legible at any width.
 """
 
 import base64
@@ -23,14 +23,14 @@ from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
-_INCHES = np.array([8.5, 5.5])  # that the frame fits into
+_INCHES = np.array([8.5, 5.5])  # The frame fits into this width and height.
 _DPI = 180
 _TICKS = 5
-_MOST_SINGULAR = 200  # marks: more would hide the part
+_MOST_SINGULAR = 200  # More marks of singular points would hide the part.
 
 
 def data_address(figure: Figure, **options: Any) -> str:
-    """The figure as an image within the page. WebP takes a fifth of the bytes that PNG would."""
+    """Encode a figure as a data URL. WebP takes a fifth of the bytes that PNG would."""
     image = encoded(figure, "webp", dpi=_DPI, **options)
     return "data:image/webp;base64," + base64.b64encode(image).decode()
 
@@ -49,7 +49,7 @@ def _image(ax: Axes, box: Floats) -> str:
 
 
 def _position(point: Point, box: Floats) -> str:
-    """In CSS."""
+    """Return the CSS that puts an element at a point of the image that shows this box."""
     across, up = 100 * (point - box[0]) / np.ptp(box, axis=0)
     return f"left: {across:.2f}%; top: {100 - up:.2f}%"
 
@@ -69,6 +69,7 @@ def _field(solution: Solution, view: View, box: Floats) -> dict[str, Any]:
 
 
 def viewer(solution: Solution, views: Sequence[View], singular: Singularities) -> dict[str, Any]:
+    """Draw the images, and return them with all else that the template's viewer section reads."""
     outline, ax = solution.outline, _blank()
     marks = draw_problem(ax, solution)
     draw_ignored(ax, solution.problem, outline)

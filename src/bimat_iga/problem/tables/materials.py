@@ -1,4 +1,8 @@
-"""`[materials]`: two or more linear materials, of which one may be a hole."""
+"""The table `[materials]`: two or more linear materials, of which one may be a hole.
+
+Each `key` gives the rule that checks one value, and its default. `_conflicts` then yields a message for each fault
+among several keys. Elsewhere a material is known by its number, which is 0 for the background.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,11 +19,12 @@ from bimat_iga.runtime.errors import InputError
 
 MOST_MATERIALS = 12
 """Each adds a level set to the design, and a cut to the mesher."""
-_MOST_CONTRAST = 1e11  # here rounding costs a stiff inclusion's stress 3%
+_MOST_CONTRAST = 1e11
+"""At this ratio of two moduli, rounding already puts an error of 3% into a stiff inclusion's stress."""
 
 
 def _one_or_two(rule: rules.Rule) -> rules.Rule:
-    """One number for all directions, or one for each of the material's two axes."""
+    """Extend a rule to accept one number for all directions, or one for each of the material's two axes."""
     return lambda value: (rules.pair(rule) if isinstance(value, list | tuple | np.ndarray) else rule)(value)
 
 
@@ -46,7 +51,7 @@ class Material(Record):
     angle: float | None = key(finite, None)
     """Degrees from x to axis 1, counter-clockwise; 0 if absent."""
     conductivity: float | Point | None = key(_one_or_two(positive), None)
-    """Heat per time and area, for a slope of one degree per length."""
+    """The thermal conductivity: heat per time and area, at a gradient of one degree per length."""
 
     @property
     def moduli(self) -> Point:
@@ -75,7 +80,8 @@ class Material(Record):
         nu = self.poisson if valid(self.poisson) else None
         if not isinstance(self.young, tuple):
             if nu is not None and not -1 < nu < 0.5:
-                yield f"poisson is {nu!r}. Give a number above -1 and below 0.5{', such as 0.4999' * (nu == 0.5)}."
+                hint = ", such as 0.4999" if nu == 0.5 else ""
+                yield f"poisson is {nu!r}. Give a number above -1 and below 0.5{hint}."
             if self.shear is not None:
                 yield "shear goes with young = [E1, E2]. Remove it, or give both moduli."
             return
@@ -103,7 +109,7 @@ class Materials(Record):
     """
 
     matrix: Material
-    """The background, whatever its name: where no level set is negative."""
+    """The background material, whatever its name. It lies where no level set is negative."""
     inclusion: Material
     """The second material, whatever its name."""
     _further: tuple[Material, ...]
@@ -118,24 +124,25 @@ class Materials(Record):
         _names: Sequence[str] = MATERIALS,
         **named: Any,
     ) -> None:
-        """`dataclasses.replace` passes the four fields, and then its changes by name."""
+        """Take the materials in order. The private arguments serve `dataclasses.replace`, which passes all fields."""
         given = zip(_names, (matrix, inclusion, *_further), strict=True)
         entries = [(name, material) for name, material in given if material is not None]
         # Without a matrix, the first material of another name is the background.
         background = list(named.items())[:1] if matrix is None else []
-        self._take(dict([*background, *entries, *named.items()]))
+        self._set_entries(dict([*background, *entries, *named.items()]))
 
     @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:
         materials = cls.__new__(cls)
-        materials._take(entries)
+        materials._set_entries(entries)
         return materials
 
     @classmethod
     def known_keys(cls) -> list[str]:
         return list(MATERIALS)
 
-    def _take(self, entries: Mapping[str, Any]) -> None:
+    def _set_entries(self, entries: Mapping[str, Any]) -> None:
+        """Check the materials by name, and store them with the background first."""
         if len(entries) > MOST_MATERIALS:
             name = list(entries)[MOST_MATERIALS]
             raise InputError(f"{name} is one material too many: the limit is {MOST_MATERIALS}. Merge some.")
@@ -163,30 +170,30 @@ class Materials(Record):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """In the order of the elements' material numbers."""
+        """The materials' names, in the order of their numbers."""
         return self._names
 
     @property
     def listed(self) -> tuple[Material, ...]:
-        """In the same order."""
+        """The materials, in the order of their numbers."""
         return self.matrix, self.inclusion, *self._further
 
     def number(self, name: str) -> int:
-        """Of the material with this name."""
+        """Return the number of the material with this name."""
         number = number_of(rules.argument("material", name, rules.identifier), self.names)
         if number is None:
             raise InputError(f"material{unknown(name, self.names)}")
         return number
 
     def numbers(self, name: str) -> tuple[int, ...]:
-        """Of the material with this name, or with "all" of every one."""
+        """Return the number of the named material, or for "all" the numbers of all materials."""
         if rules.argument("material", name, material_or_all) == ALL:
             return tuple(range(len(self.names)))
         return (self.number(name),)
 
     @property
     def solids(self) -> tuple[int, ...]:
-        """The numbers of all but the hole."""
+        """The numbers of all materials but the hole."""
         return tuple(number for number, material in enumerate(self.listed) if not material.void)
 
     @property
@@ -196,22 +203,21 @@ class Materials(Record):
 
     @property
     def without_density(self) -> list[str]:
-        """The names of the solids that state none."""
+        """The names of the solids that state no density."""
         return [self.names[number] for number in self.solids if self.listed[number].density is None]
 
     @property
     def densities(self) -> tuple[float, ...]:
-        """In the order of the names; zero for a hole, and where none is stated."""
+        """Each material's density, which is zero for a hole and where none is stated."""
         return tuple(0.0 if material.void else material.density or 0.0 for material in self.listed)
 
     @property
     def contrast(self) -> Contrast:
-        """Of the solid whose modulus differs most from that of one before it."""
+        """The pair of solids whose moduli differ by the largest factor."""
         moduli = {name: max(one.moduli) for name, one in self.entries().items() if one.young and not one.void}
         pairs = [Contrast(later, one, moduli[later] / moduli[one]) for one, later in combinations(moduli, 2)]
-        return max(
-            pairs, key=lambda pair: abs(math.log(pair.ratio)), default=Contrast(self.names[1], self.names[0], 1.0)
-        )
+        no_contrast = Contrast(self.names[1], self.names[0], 1.0)
+        return max(pairs, key=lambda pair: abs(math.log(pair.ratio)), default=no_contrast)
 
     def _conflicts(self) -> Iterator[str]:
         holes = [name for name, material in self.entries().items() if material.void]

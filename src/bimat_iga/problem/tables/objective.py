@@ -1,7 +1,7 @@
-"""`[objective]`: the run minimizes ± (1 - ω) f / f₀ + ω σ / f* + w L / √A.
+"""The table `[objective]`. A run minimizes ± (1 − ω) f / f₀ + ω σ / f* + w L / √A.
 
-Here f₀ is the size of f at the start, σ the stress measure, L the interface's length and A the domain's area. The sign
-is minus for a figure that is maximized.
+Here f is the chosen figure, such as the compliance, and f₀ is its size at the start. The sign is minus if f is
+maximized. σ is the stress measure and f* its scale, L is the interface's length, and A is the domain's area.
 """
 
 import re
@@ -20,7 +20,7 @@ FIGURES = ("compliance", *OF_GEOMETRY, *TRACTIONS, "stress", *TEMPERATURES, "fre
 
 
 def figure_name(value: Any) -> str:
-    """One of `FIGURES` in its own spelling, or else the name as it was typed."""
+    """Normalize the spelling of one of `FIGURES`. Any other name may be a probe's, and stays as it was typed."""
     if isinstance(value, Unstated):
         return value
     name = rules.text(value).strip()
@@ -37,7 +37,7 @@ class Objective(Record):
     length_weight: float = key(rules.not_negative, 0.0)
     """The weight w of the interface's length."""
     maximize: str | None = key(figure_name, None)
-    """Instead of `minimize`."""
+    """The figure f, if it is to be maximized. This key replaces `minimize`."""
 
     def __post_init__(self) -> None:
         if self.maximize is not None and isinstance(self.minimize, Unstated):
@@ -55,11 +55,11 @@ class Objective(Record):
 
     @property
     def sense(self) -> str:
-        """The key that names f."""
+        """The key that names f: "minimize" or "maximize"."""
         return "minimize" if self.maximize is None else "maximize"
 
     def entries(self) -> dict[str, Any]:
-        """A figure that the user left open stays out of a written file, since not every problem has a compliance."""
+        """List the keys to write to a file. A default figure is left out, since not every problem has a compliance."""
         return super().entries() | ({} if self.figure_stated else {"minimize": None})
 
     def _conflicts(self) -> Iterator[str]:

@@ -1,4 +1,8 @@
-"""The equation of heat on one mesh. Its one solution serves every load case."""
+"""The discrete equation of steady heat conduction on one mesh, built from the problem's [[heat]] entries.
+
+An entry fixes the temperature of an edge, gives an edge a flux or convection, or gives a material a source. The edge
+"interface" means the walls of the designed holes. The one solution serves every load case.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -17,7 +21,7 @@ from bimat_iga.studies.heat.forms import CONDUCTION
 
 
 def heat_sides(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Ints]:
-    """For each of the problem's entries, the sides on which it acts. A source has none."""
+    """List, for each [[heat]] entry, the sides of elements on which it acts. A source has none."""
     return [
         hole_walls(mesh) if entry.edge == INTERFACE else sides_under(mesh, ranges or ())
         for entry, ranges in zip(problem.heat, boundary.ranges_of("heat"), strict=True)
@@ -25,7 +29,11 @@ def heat_sides(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[I
 
 
 def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, piece: Ints) -> Iterator[tuple[str, Ints]]:
-    """Each entry whose heat a hole must not take away, with those of the (elements,) pieces that get it."""
+    """List the entries that need solid under them, each with the pieces that it heats.
+
+    These are the fluxes on the outline, and the sources that heat only some of the solids. `piece` numbers the
+    (elements,) by their connected piece of solid.
+    """
     for index, (entry, ranges) in enumerate(zip(problem.heat, boundary.ranges_of("heat"), strict=True)):
         if entry.flux and ranges:
             yield f"heat[{index}]", piece[sides_under(whole, ranges) // 4]
@@ -36,8 +44,10 @@ def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, piece
 
 
 def refuse_trapped_heat(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> None:
-    """Each piece of solid needs a fixed temperature or convection, or its temperature has no steady value."""
-    piece, sides = mesh.connectivity.components(np.ones(len(mesh.materials), bool)), heat_sides(problem, boundary, mesh)
+    """Refuse a piece of solid with no way out for its heat, and an edge that is fixed at two temperatures."""
+    piece = mesh.connectivity.components(np.ones(len(mesh.materials), bool))
+    sides = heat_sides(problem, boundary, mesh)
+    # Heat leaves where an entry has an outside temperature: a fixed one, or the ambient of a film.
     outlets = np.concatenate([own for entry, own in zip(problem.heat, sides, strict=True) if entry.outside is not None])
     if len(trapped := np.flatnonzero(~np.isin(piece, piece[outlets // 4]))):
         x, y = mesh.nets[trapped[0]].mean(axis=0)
@@ -57,14 +67,14 @@ def refuse_trapped_heat(problem: Problem, boundary: Boundary, mesh: SplineMesh) 
 
 
 def state_conduction(problem: Problem, boundary: Boundary, mesh: SplineMesh, constants: Constants) -> DiscreteEquation:
-    """Where two fixed temperatures meet, the point that they share takes their mean."""
-    holders, sums = np.zeros((2, len(mesh.control_points), 1))
+    """Build the equation. A point at which two fixed temperatures meet takes their mean."""
+    counts, sums = np.zeros((2, len(mesh.control_points), 1))
     edges = []
     for entry, sides in zip(problem.heat, heat_sides(problem, boundary, mesh), strict=True):
         if entry.temperature is not None:
             fixed = fixed_on(mesh, sides)
-            holders, sums = holders + fixed, sums + fixed * entry.temperature
+            counts, sums = counts + fixed, sums + fixed * entry.temperature
         elif len(sides):
             given = {"flux": entry.flux or 0.0, "film": entry.film or 0.0, "ambient": entry.ambient or 0.0}
             edges.append(EdgeCondition("exchange", sides, given))
-    return DiscreteEquation(CONDUCTION, mesh, holders > 0, [LoadCase(constants, edges, sums / np.maximum(holders, 1))])
+    return DiscreteEquation(CONDUCTION, mesh, counts > 0, [LoadCase(constants, edges, sums / np.maximum(counts, 1))])

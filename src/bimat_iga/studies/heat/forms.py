@@ -1,6 +1,6 @@
 """Steady heat conduction, with convection to the surroundings.
 
-∫ k ∇T·∇v dx + ∫ h T v ds = ∫ s v dx + ∫ (q + h T∞) v ds,
+    ∫ k ∇T·∇v dx + ∫ h T v ds = ∫ s v dx + ∫ (q + h T∞) v ds,
 
 for the conductivity k, the source s, the flux q that goes in, and the film coefficient h to the ambient T∞.
 """
@@ -14,7 +14,8 @@ v = test_function(T)
 heat_flux = -constant_tensor("conductivity") * ufl.grad(T)
 film = constant("film")
 cooling = constant("wall_cooling")
-"""With `wall_heat`, what the walls of holes exchange per volume where a mixture has no walls. Else both are zero."""
+"""In the density stage, holes have no walls. This and "wall_heat" then replace the walls' h and q + h T∞ by terms per
+volume. On a mesh that follows the interface, both are zero."""
 
 CONDUCTION = Physics(
     unknown=T,

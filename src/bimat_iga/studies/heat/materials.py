@@ -9,23 +9,27 @@ _MIXING = {"source": Mixing.AMOUNT, "wall_cooling": Mixing.IN_HOLES, "wall_heat"
 
 
 def _coolant(problem: Problem, depth: float) -> dict[str, float]:
-    """A hole's constants in a mixture, which has no walls.
+    """Return the constants with which a hole cools the solid in the density stage, where it has no walls.
 
-    The hole conducts h δ and sheds h / δ per volume. Heat then enters it as through a film h, and is gone within the
-    depth δ. A fixed temperature counts as the film that a layer of solid of that depth would make.
+    The hole gets the conductivity h δ, and loses h / δ per volume and degree. Heat then enters it as through a film h,
+    and is gone within the depth δ. A fixed temperature counts as the film that a layer of solid of that depth would
+    make.
     """
-    best = max(max(solid.conductivities) for solid in problem.materials.listed)
+    best_conductivity = max(max(solid.conductivities) for solid in problem.materials.listed)
     film = heat = 0.0
-    for entry in (entry for entry in problem.heat if entry.edge == INTERFACE):
-        if entry.outside is not None:
-            own = entry.film or best / depth
-            film, heat = film + own, heat + own * entry.outside + (entry.flux or 0.0)
+    for entry in problem.heat:
+        if entry.edge == INTERFACE and entry.outside is not None:
+            own_film = entry.film or best_conductivity / depth
+            film += own_film
+            heat = heat + own_film * entry.outside + (entry.flux or 0.0)
+    if not film:
+        return {}
     conductivity = {"conductivity_xx": film * depth, "conductivity_yy": film * depth}
-    return conductivity | {"wall_cooling": film / depth, "wall_heat": heat / depth} if film else {}
+    return conductivity | {"wall_cooling": film / depth, "wall_heat": heat / depth}
 
 
 def thermal_constants(problem: Problem, wall_depth: float | None = None) -> ByMaterial:
-    """With a `wall_depth` they are for a mixture, in which the holes' own constants stand for their walls."""
+    """Tabulate each material's conductivity and source. The density stage gives a `wall_depth`, to cool its holes."""
     hole = _coolant(problem, wall_depth) if wall_depth else {}
 
     def row(number: int) -> dict[str, float]:
@@ -33,6 +37,5 @@ def thermal_constants(problem: Problem, wall_depth: float | None = None) -> ByMa
         source = sum(entry.source or 0.0 for entry in problem.heat if entry.heats(name))
         return turned("conductivity", solid.conductivities, solid.angle or 0.0) | {"source": source}
 
-    return tabulated(
-        [hole if material.void else row(k) for k, material in enumerate(problem.materials.listed)], _MIXING
-    )
+    rows = [hole if material.void else row(number) for number, material in enumerate(problem.materials.listed)]
+    return tabulated(rows, _MIXING)

@@ -1,4 +1,10 @@
-"""The mean and the largest temperature of the solid. None of this depends on where the scale has its zero."""
+"""The mean and the largest temperature of the solid, and a smooth aggregate for the largest:
+
+    norm = T̄ + (mean of max(T − T̄, 0)ᵖ)^(1/p),    where T̄ is the mean temperature.
+
+Unlike a plain p-norm of T, this does not depend on where the scale has its zero. A mean M = ∫ f dx / V changes with the
+design as ∫ (f − M) dx / V does with M fixed, so each term below integrates a function less its mean.
+"""
 
 from dataclasses import dataclass
 
@@ -23,15 +29,15 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.heat.forms import T
 
 _RISE = AT.temperature - constant("level")
-_WITH_ONE = ufl.as_vector([_RISE, 1.0])
+_RISE_AND_ONE = ufl.as_vector([_RISE, 1.0])
 _RISE_SQUARED = _RISE**2
 _EXCESS = ufl.max_value(_RISE, 0) / constant("largest_rise")
 _POWER_LESS_ITS_MEAN = _EXCESS ** constant("p") - constant("mean_power")
-_UNIFORM = 1e-9  # of the temperature: a smaller spread is rounding
+_UNIFORM = 1e-9  # A temperature that varies by less than this fraction is uniform, up to rounding.
 
 
 def _solid(solution: Solution, material: str) -> ElementBatch:
-    """The material's elements. Where a design has none, all solid tells how warm the first would be."""
+    """Make a batch of the material's elements, or of all solid if the design has none of that material."""
     numbers = materials_named(solution, material)
     if all(solution.problem.materials.listed[number].void for number in numbers):
         raise InputError(f"material is {material!r}, but a hole has no temperature. Name a solid.")
@@ -40,13 +46,14 @@ def _solid(solution: Solution, material: str) -> ElementBatch:
 
 
 def _mean(solution: Solution, batch: ElementBatch) -> Linearization:
-    total, size = parallel.total(integrate(_WITH_ONE, AREA, solution.share(batch)))
+    """Linearize the mean temperature of a batch. The constant "level" is zero until it is set."""
+    total, size = parallel.total(integrate(_RISE_AND_ONE, AREA, solution.share(batch)))
     term = Term(_RISE, AREA, batch.with_constants(level=total / size), 0, 1 / size)
     return Linearization(float(total / size), (term,))
 
 
 class _Temperature(Response):
-    """A temperature counts from the surroundings, so that °C and K give the same run."""
+    """A temperature's size is counted from the coldest surroundings, so that °C and K give the same run."""
 
     def origin(self, problem: Problem) -> float:
         return coldest(problem.heat) if problem.heat else 0.0
@@ -54,7 +61,7 @@ class _Temperature(Response):
 
 @dataclass(frozen=True)
 class MeanTemperature(_Temperature):
-    """Over the volume of a material, or of all solid."""
+    """The mean temperature over the volume of a material, or of all solid."""
 
     material: str = "all"
 
@@ -79,7 +86,8 @@ class MaxTemperature(_Temperature, Extreme):
 
     def largest(self, solution: Solution) -> Peak:
         batch = _solid(solution, self.material)
-        coefficients = batch.net(T.name)  # They bound the field, so the rise above this level is positive.
+        # The search takes a square, so it needs a positive field. The Bézier coefficients bound T from below.
+        coefficients = batch.net(T.name)
         level = float(coefficients.min() - (np.ptp(coefficients) or 1.0))
         rise = find_peak(solution, _RISE_SQUARED, [Samples(DENSE, batch.with_constants(level=level), 0)])
         assert rise
@@ -91,7 +99,7 @@ class MaxTemperature(_Temperature, Extreme):
 
 @dataclass(frozen=True)
 class TemperatureNorm(_Temperature, Smoothed):
-    """The mean, plus the mean p-norm of what exceeds it."""
+    """The smooth aggregate for the largest temperature: the mean, plus the p-norm of the excess over the mean."""
 
     material: str
     p: float
@@ -105,20 +113,22 @@ class TemperatureNorm(_Temperature, Smoothed):
     def linearize(self, solution: Solution) -> Linearization:
         batch = _solid(solution, self.material)
         mean = _mean(solution, batch)
-        weighted, sizes = sample(_WITH_ONE, AREA, solution.share(batch))
-        rises = np.maximum(weighted / sizes - mean.value, 0)
+        weighted, volumes = sample(_RISE_AND_ONE, AREA, solution.share(batch))
+        rises = np.maximum(weighted / volumes - mean.value, 0)
         largest = max(parallel.gather(float(rises.max(initial=0))))
         if largest <= _UNIFORM * abs(mean.value):
             return mean
 
-        def summed(values: Floats | float) -> float:
-            return sum(parallel.gather(float(((values * sizes) @ AREA.weights).sum())))
+        def integral(values: Floats | float) -> float:
+            return sum(parallel.gather(float(((values * volumes) @ AREA.weights).sum())))
 
-        shares, size = rises / largest, summed(1.0)
-        mean_power = summed(shares**self.p) / size
+        excess = rises / largest  # It is at most 1, so that its power cannot overflow.
+        size = integral(1.0)
+        mean_power = integral(excess**self.p) / size
         norm = largest * mean_power ** (1 / self.p)
+        # These are the result's partial derivatives. The mean enters directly, and also lowers each excess.
         by_power = norm / (self.p * mean_power)
-        by_mean = 1 - by_power * self.p * summed((shares > 0) * shares ** (self.p - 1)) / (size * largest)
+        by_mean = 1 - by_power * self.p * integral((excess > 0) * excess ** (self.p - 1)) / (size * largest)
         scaled = batch.with_constants(level=mean.value, largest_rise=largest, p=self.p, mean_power=mean_power)
         power = Linearization(mean_power, (Term(_POWER_LESS_ITS_MEAN, AREA, scaled, 0, 1 / size),))
         return chain(mean.value + norm, (by_mean, mean), (by_power, power))

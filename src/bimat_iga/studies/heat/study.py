@@ -1,4 +1,8 @@
-"""Steady heat conduction as a study. Its one solution serves every load case."""
+"""Steady heat conduction as a study: the class through which the rest of the package uses this physics.
+
+It solves the temperature of a problem that has [[heat]] entries, once for all load cases. It offers the mean and the
+largest temperature as objectives, limits and figures, and the field for pictures. `Study` documents each method.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -30,9 +34,11 @@ from bimat_iga.studies.heat.responses import MaxTemperature, MeanTemperature, Te
 from bimat_iga.studies.study import Caption, EdgeMark, Key, Reading, Study
 
 _THERMAL_ENERGY = ufl.as_vector([*AT.heat_flux, *ufl.grad(AT.temperature)])
+"""The flux and the gradient, whose product is the energy. Adaptive refinement seeks where that errs most."""
 
 
 def _place(placing: Placing, entry: Heat) -> Place:
+    """Locate an entry on the outline. A source, or an entry on the walls of holes, has no fixed place."""
     grading = NEUMANN_GRADING if entry.temperature is None else DIRICHLET_GRADING
     return placing.on_face(entry, grading) if on_outline(entry) else ()
 

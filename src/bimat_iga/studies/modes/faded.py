@@ -1,4 +1,8 @@
-"""The buckling factors of a mixture. Its stress fades toward the holes, so that no mode hides in what is nearly air."""
+"""The buckling factors in the optimizer's density stage, where each element holds a mixture of solid and hole.
+
+Elements that are nearly void are so soft that they would buckle first, in spurious modes. So the stress in the
+geometric stiffness fades to zero with the share of solid. The elastic stiffness stays as it is.
+"""
 
 from dataclasses import dataclass, field, fields
 
@@ -13,27 +17,26 @@ from bimat_iga.studies.modes.responses import SmoothMinimum
 
 @dataclass(frozen=True, eq=False)
 class _Faded(Solution):
-    """A solved mixture whose stress fades toward the holes. Its stiffness stays."""
+    """A solution whose batches of elements hold the faded moduli, from which the buckling search takes its stress."""
 
     mixture: Mixture
 
     def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
         batch = super().elements(elements, case)
-        return (
-            batch
-            if case is None
-            else batch.with_constants(**self.mixture.constants(statics_of(self).by_material[case], True))
-        )
+        if case is None:
+            return batch
+        faded = self.mixture.constants(statics_of(self).by_material[case], fading=True)
+        return batch.with_constants(**faded)
 
 
 @dataclass(frozen=True, eq=False)
 class FadedBuckling(Smoothed):
-    """A smooth minimum of buckling factors, among the modes of the solid."""
+    """The smooth minimum of the buckling factors, computed with the faded stress."""
 
     mixture: Mixture
     minimum: SmoothMinimum
     _solutions: dict[Solution, _Faded] = field(default_factory=dict)
-    """Each keeps its modes, which the peak and the norm share."""
+    """The faded copy of each solution is cached, so that `peak` and `linearize` share its modes."""
 
     def _faded(self, solution: Solution) -> Solution:
         parts = {part.name: getattr(solution, part.name) for part in fields(solution) if part.init}

@@ -15,10 +15,10 @@ MODE = field("mode", 2)
 v = test_function(MODE)
 
 INERTIA = constant("density") * ufl.dot(MODE, v)
-"""On an edge, the density is the carried mass per area."""
+"""The integrand of the mass matrix. On an edge, "density" is the carried mass per area."""
 
 STRESS = quantity("stress", 2, 2)
 SOFTENING = -ufl.inner(STRESS, ufl.grad(MODE).T * ufl.grad(v))
-"""What a stress takes from the stiffness: compression takes, and tension gives."""
+"""The integrand of the negated geometric stiffness: compression softens the part, and tension stiffens it."""
 SOFTENING_OF_RINGS = SOFTENING - quantity("stress_zz") * MODE[0] * v[0] / POSITION[0] ** 2
-"""In a body of revolution the hoop stress does so too."""
+"""In a body of revolution, the hoop stress adds to the geometric stiffness too."""

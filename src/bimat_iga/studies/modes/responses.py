@@ -1,7 +1,8 @@
-"""Natural frequencies and buckling factors, and the smooth minimum that steers a run through their crossings.
+"""Natural frequencies and buckling factors as responses, and a smooth minimum for modes that cross.
 
-With a(φ, φ) = 1, an eigenvalue changes by δμ = δb(φ, φ) − μ δa(φ, φ), in which φ stays as it is. In buckling b holds
-the stress, so its term has an adjoint like that of any other response.
+A mode φ solves b(φ, v) = μ a(φ, v), where a is the stiffness, and b is the mass or the negated geometric stiffness.
+With a(φ, φ) = 1, the eigenvalue changes by δμ = δb(φ, φ) − μ δa(φ, φ), with φ fixed. In buckling b holds the stress,
+so its term has an adjoint like that of any other response.
 
 Where two modes coincide, neither has a derivative. But (Σ f⁻ᵖ)^(−1/p) is symmetric in them, so it has one, and that
 does not depend on which two shapes the solver picks.
@@ -20,9 +21,9 @@ from bimat_iga.problem.tables.modes import MOST_MODES
 from bimat_iga.responses.algebra import Extreme, Linearization, Smoothed, Term, chain
 from bimat_iga.studies.modes.search import Mode, buckling_modes, highest_factor, natural_modes
 
-_WEIGHTLESS = 1e-4
-"""Modes with less weight than this beside the lowest are left out of the smooth minimum. To find them would take most
-of an iteration's time, and one that drops out changes the minimum by only this over p."""
+_NEGLIGIBLE_WEIGHT = 1e-4
+"""The smooth minimum leaves out modes whose weight, relative to the lowest mode's, is below this. To find them would
+take most of an iteration's time, and one that drops out changes the minimum by only this over p."""
 
 
 def mode_number(mode: int) -> int:
@@ -30,6 +31,7 @@ def mode_number(mode: int) -> int:
 
 
 def _eigenvalue(mode: Mode) -> Linearization:
+    """Linearize a mode's eigenvalue μ, by the terms of b(φ, φ) − μ a(φ, φ)."""
     terms = [
         Term(form.integrand, assembly_rule(form.batch), form.batch, mode.case, weight, is_work=True)
         for forms, weight in ((mode.driving, 1.0), (mode.resisting, -mode.eigenvalue))
@@ -47,7 +49,7 @@ class _OfMode(Extreme):
     is_pointwise = False
     scale: ClassVar[float]
     power: ClassVar[float]
-    watched: ClassVar[int]
+    least_aggregated: ClassVar[int]
     """The least number of modes in the smooth minimum."""
 
     def __post_init__(self) -> None:
@@ -55,10 +57,10 @@ class _OfMode(Extreme):
 
     @abstractmethod
     def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
-        """All that the problem asks for, and at least these if there are so many."""
+        """Find the modes that the problem asks for, and at least `least`. Skip those with μ below share · μ₁."""
 
     def beyond_reach(self, solution: Solution) -> float:
-        """What stands for the figure in a run, while there is no such mode."""
+        """Return the value that the optimizer uses in place of the figure while no such mode exists."""
         return np.inf
 
     def figure(self, mode: Mode) -> float:
@@ -80,7 +82,8 @@ class Frequency(_OfMode):
     """A natural frequency in cycles per unit of time. `mode` counts from 1, the lowest."""
 
     favours_gray = True
-    scale, power, watched = 1 / (2 * np.pi), -0.5, 4  # At an optimum two modes meet as a rule, and seldom three.
+    scale, power = 1 / (2 * np.pi), -0.5
+    least_aggregated = 4  # At an optimum two modes meet as a rule, and seldom three.
 
     def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
         return natural_modes(solution, least, share)
@@ -91,7 +94,8 @@ class BucklingFactor(_OfMode):
     """A factor of the loads at which the part buckles; infinite if there is none. `mode` counts from 1, the lowest."""
 
     is_local = True
-    scale, power, watched = 1.0, -1.0, 6  # Each compressed member has a mode of its own.
+    scale, power = 1.0, -1.0
+    least_aggregated = 6  # Each compressed member has a mode of its own.
 
     def modes(self, solution: Solution, least: int, share: float = 0.0) -> list[Mode]:
         return buckling_modes(solution, least, share)
@@ -102,15 +106,16 @@ class BucklingFactor(_OfMode):
 
 @dataclass(frozen=True)
 class SmoothMinimum(Smoothed):
-    """(Σ f⁻ᵖ)^(−1/p) over a figure's own mode and the next ones. It lies below the figure, and nears it as p grows."""
+    """The aggregate (Σ f⁻ᵖ)^(−1/p) of one mode's figure f and the next ones. It nears f from below as p grows."""
 
     lowest: _OfMode
     p: float
 
     def _modes(self, solution: Solution) -> list[Mode]:
         below = self.lowest.mode - 1
-        share = 0.0 if below else _WEIGHTLESS ** (-1 / (self.p * self.lowest.power))
-        return self.lowest.modes(solution, below + self.lowest.watched, share)[below:]
+        # A mode's weight is (f / f₁)⁻ᵖ, so it becomes negligible where μ is this share of μ₁.
+        share = 0.0 if below else _NEGLIGIBLE_WEIGHT ** (-1 / (self.p * self.lowest.power))
+        return self.lowest.modes(solution, below + self.lowest.least_aggregated, share)[below:]
 
     def peak(self, solution: Solution) -> float:
         modes = self._modes(solution)

@@ -1,6 +1,8 @@
 """The natural modes and the buckling modes of a solved design. They are found when first asked for, and then kept.
 
-Holes have no elements, so no mode can hide in a weak substitute material.
+A mode φ solves b(φ, v) = μ a(φ, v), where a is the elastic stiffness. In vibration b is the mass, and the frequency is
+1 / (2π √μ). In buckling b is the negated geometric stiffness of one load case, and the load factor is 1 / μ. So the
+lowest modes have the largest μ. Holes have no elements, so there are no spurious modes of a weak substitute material.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,14 +26,14 @@ from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
 from bimat_iga.studies.modes.forms import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
 
 MOST_STRAIN = 0.5
-"""A factor of the loads that strains the part by more, in the mean, is no buckling of a structure. The equations have
-such roots wherever a speck of solid is compressed: the material itself turns unstable near a strain of 0.4."""
-_NO_STRAIN = 1e-9  # of the largest displacement over the part's size: less is rounding
+"""A load factor at which the mean strain exceeds this is not reported as buckling. The equations have such roots
+wherever a speck of solid is compressed, since the material itself turns unstable near a strain of 0.4."""
+_NO_STRAIN = 1e-9  # A strain below this times the largest displacement over the part's size is rounding.
 
 _OVER_MODULUS = STRESS / constant("young")
-_RADIUS = ufl.sqrt((_OVER_MODULUS[0, 0] - _OVER_MODULUS[1, 1]) ** 2 / 4 + _OVER_MODULUS[0, 1] ** 2)
-_STRAINS = ufl.as_vector([ufl.tr(_OVER_MODULUS) / 2 - _RADIUS, ufl.inner(_OVER_MODULUS, _OVER_MODULUS), 1.0])
-"""Over Young's modulus: the least principal stress, and the stress's squared size. Then 1, for the area."""
+_MOHR_RADIUS = ufl.sqrt((_OVER_MODULUS[0, 0] - _OVER_MODULUS[1, 1]) ** 2 / 4 + _OVER_MODULUS[0, 1] ** 2)
+_STRAINS = ufl.as_vector([ufl.tr(_OVER_MODULUS) / 2 - _MOHR_RADIUS, ufl.inner(_OVER_MODULUS, _OVER_MODULUS), 1.0])
+"""The least principal value of stress / Young's modulus, that tensor's squared norm, and 1 for the area."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,8 @@ class Mode:
     """A solution of b(φ, v) = μ a(φ, v)."""
 
     eigenvalue: float
-    """μ."""
     at_nodes: Floats
-    """(nodes, 2) the Bézier coefficients of φ."""
+    """The (nodes, 2) Bézier coefficients of φ."""
     resisting: Sequence[Form]
     """The terms of a(φ, φ)."""
     driving: Sequence[Form]
@@ -59,7 +60,7 @@ class Mode:
 
     @property
     def shape(self) -> Floats:
-        """(nodes, 2) φ for showing: the longest of these vectors has length 1, and its larger component is positive."""
+        """The (nodes, 2) mode, scaled for display: its longest vector has length 1, and a positive larger component."""
         longest = self.at_nodes[np.hypot(*self.at_nodes.T).argmax()]
         return self.at_nodes * np.sign(longest[np.abs(longest).argmax()]) / np.hypot(*longest)
 
@@ -70,11 +71,12 @@ def _quadratic(integrand: Expr, unknown: FieldSymbol) -> Expr:
 
 
 def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) -> list[Form]:
-    """Bilinear forms with the mode in both places."""
+    """Put the mode into bilinear forms, as both the trial and the test function."""
     return [Form(_quadratic(form.integrand, unknown), form.batch.with_fields(mode=at_nodes)) for form in forms]
 
 
 def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool) -> Iterator[Mode]:
+    """Solve the eigenproblem whose form b is `driving`, with the stiffness and the factors of the static solve."""
     equation = statics_of(solution)
     pairs = largest_eigenpairs(equation, displacement_of(solution).system, driving, MODE, wanted, semidefinite)
     for value, vector in zip(*pairs, strict=True):
@@ -83,11 +85,12 @@ def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int
         yield Mode(float(value), at_nodes, a, b, case)
 
 
-def _falling(modes: list[Mode]) -> list[Mode]:
+def _lowest_first(modes: list[Mode]) -> list[Mode]:
     return sorted(modes, key=lambda mode: -mode.eigenvalue)
 
 
 def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
+    """Find the natural modes, with the mass of the solid and the masses that it carries on its edges."""
     problem, boundary, mesh = solution.problem, solution.model.boundary, solution.mesh
     for name in problem.materials.without_density:
         raise InputError(f"materials.{name}.density is missing, and a frequency needs it. Add it.")
@@ -97,18 +100,19 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
         sides = on_sides(mesh, sides_under(mesh, ranges))
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
-    if not (modes := list(_find(solution, inertia, wanted, 0, semidefinite=True)) if has_mass else []):
+    modes = list(_find(solution, inertia, wanted, 0, semidefinite=True)) if has_mass else []
+    if not modes:
         raise InputError("Nothing that can move has mass, so there is no frequency. Give a material a density above 0.")
-    return _falling(modes)
+    return _lowest_first(modes)
 
 
 class Strains(NamedTuple):
-    """Stress over Young's modulus, in one load case."""
+    """Two measures of the strain in one load case, taken as the stress over Young's modulus."""
 
     mean: float
     """The root mean square."""
     compression: float
-    """The largest at a Gauss point; 0 if nothing is compressed."""
+    """The largest compressive strain at a Gauss point, or 0 if nothing is compressed."""
 
 
 def strains(solution: Solution, case: int) -> Strains:
@@ -124,37 +128,39 @@ def strains(solution: Solution, case: int) -> Strains:
 
 
 def highest_factor(solution: Solution) -> float:
-    """The factor of the loads up to which buckling is looked for in all load cases."""
+    """Return the load factor up to which buckling is looked for in all load cases."""
     strain = max(strains(solution, case).mean for case in solution.cases)
     return MOST_STRAIN / max(strain, _NO_STRAIN)
 
 
 def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
+    """Find the lowest buckling modes among all load cases that compress the part."""
     modes: list[Mode] = []
     softening = SOFTENING_OF_RINGS if solution.mesh.measure.revolved else SOFTENING
     for case in solution.cases:
         strain, compression = strains(solution, case)
         if compression:
+            # A mode matters only if it is within the strain limit, beats those found, and is near enough the first.
             floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.everywhere(case))]
             found = _find(solution, driving, wanted._replace(floor=max(floors)), case, semidefinite=False)
-            modes = _falling([*modes, *found])[: wanted.modes]
+            modes = _lowest_first([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 
 
-def _kept(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:
+def _cached(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:
     return solution.once(find, wanted) if wanted.modes else []
 
 
 def natural_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
-    """The lowest: as many as the problem asks for, and at least these. All ranks make the first call together.
+    """Return the lowest natural modes: as many as the problem asks for, and at least `least`.
 
-    With a `share`, the search leaves out the modes whose μ is below that share of the first one's.
+    Modes whose μ is below `share` times the first one's are left out. All ranks make the first call together.
     """
-    return _kept(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), share))
+    return _cached(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), share))
 
 
 def buckling_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
-    """Likewise those of the lowest factors among all load cases; fewer, or none, if little is compressed."""
-    return _kept(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), share))
+    """Return the lowest buckling modes, chosen as in `natural_modes`. Little compression gives fewer, or none."""
+    return _cached(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), share))

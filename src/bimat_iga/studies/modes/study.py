@@ -1,4 +1,8 @@
-"""Vibration and buckling as a study. It adds no field: the modes are found when they are first asked for."""
+"""Vibration and buckling as a study: the class through which the rest of the package uses this physics.
+
+It solves no field, since the modes are found from the elastic solution when they are first asked for. It offers the
+lowest frequency and buckling factor as objectives, limits and figures. `Study` documents each method.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -22,7 +26,7 @@ from bimat_iga.studies.modes.search import buckling_modes, natural_modes, strain
 from bimat_iga.studies.modes.views import chosen_buckling, chosen_vibration, mode_views
 from bimat_iga.studies.study import Caption, Key, Reading, Study
 
-_LARGE_STRAIN = 0.2  # half of that at which the linear equations let the material itself buckle
+_LARGE_STRAIN = 0.2  # At twice this strain, the linear equations let the material itself buckle.
 
 
 class Modes(Study):
@@ -53,9 +57,10 @@ class Modes(Study):
             yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
 
     def require_whole(self, solution: Solution, figure: Response) -> None:
-        """Refuse stubs on the supports, which vibrate faster than any part that spans them."""
+        """Refuse a design that falls apart into stubs on the supports. They vibrate faster than any whole part."""
         problem = solution.problem
-        is_frequency = isinstance(figure.lowest if isinstance(figure, SmoothMinimum) else figure, Frequency)
+        unsmoothed = figure.lowest if isinstance(figure, SmoothMinimum) else figure
+        is_frequency = isinstance(unsmoothed, Frequency)
         unloaded = problem.natural_modes and not (problem.is_loaded or problem.masses)
         if (is_frequency or unloaded) and not statics_of(solution).holding.joins_supports:
             raise LoadPathError(

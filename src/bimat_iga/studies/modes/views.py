@@ -1,4 +1,4 @@
-"""The views of the natural modes and of the buckling modes."""
+"""The pictures of natural modes and buckling modes: the part, deformed by a mode and coloured by its motion."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from bimat_iga.studies.modes.responses import mode_number
 from bimat_iga.studies.modes.search import Mode, buckling_modes, natural_modes
 
 _MOST_MODES = 6
-"""So many modes of each kind get a view."""
+"""At most this many modes of each kind get a view."""
 
 
 def _mode_view(solution: Solution, mode: Mode, name: str, figure: str, explanation: str) -> View:
@@ -41,7 +41,7 @@ def vibration_view(solution: Solution, mode: Mode, count: int) -> View:
 
 def buckling_view(solution: Solution, mode: Mode, count: int) -> View:
     cases = solution.problem.cases
-    loads = "the loads" + f" of case “{plain(cases[mode.case])}”" * (len(cases) > 1)
+    loads = f"the loads of case “{plain(cases[mode.case])}”" if len(cases) > 1 else "the loads"
     explanation = f"The part buckles in this way at {number(mode.factor)} times {loads}."
     return _mode_view(solution, mode, f"Buckling {count}", f"factor {number(mode.factor)}", explanation)
 

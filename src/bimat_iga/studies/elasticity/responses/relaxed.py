@@ -1,4 +1,9 @@
-"""The stress of a mixture, by which the first stage steers."""
+"""The relaxed stress, by which the optimizer's density stage treats a limit on the von Mises stress.
+
+Each element then holds a share of every material. A solid's stress is taken with its full moduli at the element's
+strain, and is multiplied by √share. This is the qp-relaxation: the root lets the stress of a vanishing member fall to
+zero, where the solid's own would stay finite and keep the member from vanishing.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -17,23 +22,20 @@ from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressAggre
 from bimat_iga.studies.elasticity.statics import statics_of
 
 _PEAK_OVER_MEAN = 1.1
-"""The largest stress of a finished shape, over the mean stress of its layout."""
+"""A finished shape's largest stress is about this many times the mean stress of the density stage."""
 _RELAXED_SQUARE = SHARE * VON_MISES_SQUARED
 _RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant("p") / 2)
 
 
 def _efficiency(mixture: Mixture) -> Floats:
-    """Return the (elements,) penalized stiffness, over the stiffness that the shares pay for."""
+    """Return the (elements,) ratio of the penalized stiffness to the stiffness that linear mixing would give."""
     moduli = np.array([0.0 if material.void else max(material.moduli) for material in mixture.materials.listed])
     return moduli @ mixture.penalized_shares / (moduli @ mixture.shares + HOLE * moduli.max())
 
 
 @dataclass(frozen=True, eq=False)
 class RelaxedStress(Smoothed):
-    """The p-norm over elements' centres of the stress in each solid, at the mixture's strain, times √share.
-
-    The root lets the stress of a vanishing member fall to zero, where the solid's own would stay finite.
-    """
+    """The p-norm of the relaxed stress, over the centres of these elements, these materials and all load cases."""
 
     mixture: Mixture
     materials: list[int]
@@ -41,6 +43,7 @@ class RelaxedStress(Smoothed):
     elements: Ints
 
     def _terms(self, solution: Solution) -> list[Term]:
+        """Make one term for each solid and load case, with that solid's own constants in every element."""
         terms = []
         for number in (number for number in self.materials if self.mixture.solid[number]):
             share = self.mixture.amount("share", np.eye(len(self.mixture.solid))[number])
@@ -51,16 +54,16 @@ class RelaxedStress(Smoothed):
         return terms
 
     def _squares(self, solution: Solution) -> Floats:
-        """(elements,) the stress's square, in the worst solid and load case."""
+        """Return the (elements,) square of the relaxed stress, in the worst solid and load case."""
         squares = [sample(_RELAXED_SQUARE, CENTERS, term.batch).ravel() for term in self._terms(solution)]
         return np.max([np.zeros(len(self.elements)), *squares], axis=0)
 
     def peak(self, solution: Solution) -> float:
-        """The peak that the finished shape will have. With holes the exact stage evens the stress out, so this is a
-        mean.
+        """Estimate the largest stress that the finished shape will have.
 
-        The mixture's own peak is an accident of its elements, and no amount of material would remove it. The mean is of
-        the eighth power, over the solid, and at the strain that the same forces would cause without a penalty.
+        With holes, the exact stage evens the stress out, while the densities' own peak is an accident of the grid. So
+        the estimate is a mean of the eighth power over the solid. It is taken at the strain that the same forces would
+        cause without a penalty.
         """
         solids = [number for number in self.materials if self.mixture.solid[number]]
         shares = np.maximum(self.mixture.shares[solids].sum(axis=0)[self.elements], TINY**0.1)
@@ -70,7 +73,8 @@ class RelaxedStress(Smoothed):
         return _PEAK_OVER_MEAN * float(shares @ squares**4 / (shares.sum() + TINY)) ** (1 / 8)
 
     def linearize(self, solution: Solution) -> Linearization:
-        if not (peak := self._squares(solution).max(initial=0) ** 0.5):
+        peak = self._squares(solution).max(initial=0) ** 0.5
+        if not peak:
             return Linearization(0.0)
         scaled = {"stress_scale": peak, "p": self.p}
         terms = tuple(replace(term, batch=term.batch.with_constants(**scaled)) for term in self._terms(solution))
@@ -80,7 +84,7 @@ class RelaxedStress(Smoothed):
 
 
 def relaxed(response: Response, relaxation: Relaxation) -> Response | None:
-    """Return what stands for a stress in a mixture, or None if the response is no von Mises stress."""
+    """Return the response that replaces a stress response in the density stage, or None for any other response."""
     mixture, stressed, exponent = relaxation
     if isinstance(response, MaxStress):
         response = response.smoothed(exponent)
