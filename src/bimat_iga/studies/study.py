@@ -152,6 +152,10 @@ class Study(BaseStudy):
         """List the warnings that a reader of the result must be given."""
         return ()
 
+    def notes(self, problem: Problem) -> Iterable[str]:
+        """List the sentences in which the report says what the study assumes. They need no action, unlike warnings."""
+        return ()
+
     # ---- The accuracy of those figures
 
     def singular_points(self, solution: Solution) -> list[SingularPoint]:

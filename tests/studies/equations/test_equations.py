@@ -184,7 +184,9 @@ def test_a_run_writes_its_files_resumes_and_exports(tmp_path):
         result.field_at("u", result.summary["fields"]["u"]["at"])[0]
     )
     assert 'Name="u"' in (tmp_path / "solution.vtu").read_text()
-    assert "Dirichlet condition for u" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "Dirichlet condition for u" in report
+    assert "linear elastic" not in report
     assert len(result.plot("u").collections) > 0
     assert main(["export", str(tmp_path), "-o", str(tmp_path / "part.svg")]) == 0
     with pytest.raises(bi.InputError, match="Run the script"):

@@ -142,7 +142,10 @@ def test_heat_alone_writes_its_results(tmp_path):
     fields = meshio.read(tmp_path / "solution.vtu").point_data
     assert set(fields) == {"temperature", "heat_flux"}
     assert fields["temperature"].max() == pytest.approx(result["temperature"]["max"], abs=0.05)
-    assert "temperature" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "temperature" in report
+    assert "Heat conduction is steady" in report
+    assert "linear elastic" not in report
     assert bi.load_problem(tmp_path / "problem.toml").heat == state.problem.heat
     with pytest.raises(bi.InputError, match=r"does not solve for.*\[\[supports\]\]"):
         state.stress_at([1, 1])

@@ -147,3 +147,25 @@ def test_a_search_for_modes_keeps_no_old_factors_alive():
 
 def test_an_unloaded_part_draws_no_warning_on_its_stress():
     assert strip(vibration={"modes": 1}).warnings == []
+
+
+SPINNING = {"domain": {"size": [1, 8], "model": "axisymmetric"}, "loads": [{"spin": 1.0}]}
+PUSHED = {"loads": [{"edge": "top", "force": [0, -1]}]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "noted"),
+    [
+        (SPINNING | {"vibration": {}}, True),
+        (PUSHED | {"vibration": {}}, True),
+        ({"vibration": {}}, False),
+        (PUSHED, False),
+    ],
+)
+def test_the_report_notes_that_loads_do_not_count_in_the_frequencies(keys, noted, tmp_path):
+    state = strip(8, **keys)
+    state.save(tmp_path)
+    report = (tmp_path / "report.html").read_text()
+    assert "Materials are linear elastic" in report
+    assert ("The loads do not count in the natural frequencies" in report) == noted
+    assert not any("do not count" in warning for warning in state.summary["warnings"])

@@ -17,6 +17,7 @@ from bimat_iga.output.report.captions import MODELS
 from bimat_iga.output.report.viewer import viewer
 from bimat_iga.problem.wording import Units, plain
 from bimat_iga.responses.views import View
+from bimat_iga.studies.registry import studies_of
 
 
 def _template() -> jinja2.Template:
@@ -39,6 +40,7 @@ def report_html(
         units=units,
         size=size_text(problem, outline),
         model=MODELS[problem.domain.model].format(thickness=units.text(problem.domain.thickness, "length")),
+        notes=[note for study in studies_of(problem) for note in study.notes(problem)],
         colors=fills(problem),
         headline=verdict.headline(findings),
         run=verdict.run_text(summary),

@@ -160,6 +160,9 @@ class Elasticity(Study):
     def cautions(self, solution: Solution) -> Iterable[str]:
         return elastic_cautions(solution)
 
+    def notes(self, problem: Problem) -> Iterable[str]:
+        return ["Materials are linear elastic, and perfectly bonded along their interface."]
+
     def singular_points(self, solution: Solution) -> list[SingularPoint]:
         return solution.once(elastic_singularities).points
 

@@ -119,6 +119,9 @@ class Conduction(Study):
     def headline(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         return {"largest temperature": summary["temperature"]["max"]}
 
+    def notes(self, problem: Problem) -> Iterable[str]:
+        return ["Heat conduction is steady, and meets no contact resistance between materials."]
+
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
         temperature = self.figures(solution)["temperature"]
         rise = temperature["max"] - coldest(solution.problem.heat)

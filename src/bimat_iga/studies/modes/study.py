@@ -119,6 +119,10 @@ class Modes(Study):
                     "fluid's does, can buckle it at three quarters of the factor."
                 )
 
+    def notes(self, problem: Problem) -> Iterator[str]:
+        if problem.natural_modes and problem.is_loaded:
+            yield "The loads do not count in the natural frequencies: no prestress or spin stiffens or softens a mode."
+
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
         # A mode pushes on a point support, even if the loads do not.
         on_edges = not any(support.point and not support.stiffness for support in solution.problem.supports)
