@@ -83,8 +83,7 @@ class Boundary:
 
 @dataclass(eq=False)
 class Placing:
-    """The studies locate their entries with this collector. It gathers the mesher's constraints, and all input
-    errors."""
+    """The studies locate their entries with this collector. It gathers the mesher's constraints, and all faults."""
 
     chart: Chart
     cell: float

@@ -122,8 +122,7 @@ class Solution:
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[..., T], *arguments: Hashable) -> T:
-        """Call find(solution, *arguments) and cache the result, which the limits, the summary and the pictures
-        share."""
+        """Call find(solution, *arguments) and cache the result, for the limits, the summary and the pictures."""
         if (find, arguments) not in self._found:
             self._found[find, arguments] = find(self, *arguments)
         return self._found[find, arguments]

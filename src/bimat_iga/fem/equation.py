@@ -25,12 +25,12 @@ class EdgeCondition:
     """An edge condition is a Neumann or Robin term, such as a traction, on some sides of the mesh."""
 
     kind: str
-    """A key of the physics' `edges`."""
+    """The name of the condition's weak form, which is a key of the physics' `edges`."""
     sides: Ints
     constants: Constants = field(default_factory=dict)
     """The condition's own constants, which join those of the load case."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
-    """(sides, 16, components) Bézier coefficients of the data that vary along the edge."""
+    """The (sides, 16, components) Bézier coefficients of the data that vary along the edge."""
     follows: Follows = field(default_factory=dict)
 
 
@@ -45,7 +45,7 @@ class LoadCase:
     concentrated: float | Floats = 0.0
     """The (functions, components) entries that point loads add to the load vector."""
     fields: Mapping[str, Floats] = field(default_factory=dict)
-    """(nodes, components) Bézier coefficients of the fields that were solved before this one."""
+    """The (nodes, components) Bézier coefficients of the fields that were solved before this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class DiscreteEquation:
 
     @cached_property
     def linear(self) -> list[list[Form]]:
-        """For each case, the terms of l(v)."""
+        """The terms of l(v) in each load case."""
         return [self._linear_in(case) for case in self.cases]
 
     @cached_property

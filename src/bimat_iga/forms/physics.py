@@ -15,8 +15,7 @@ from bimat_iga.forms.symbols import FieldSymbol
 
 @dataclass(frozen=True, eq=False)
 class WeakForm:
-    """A weak form holds the integrands that one integral adds to a(u, v) and to l(v), with at most first
-    derivatives."""
+    """A weak form holds what one integral adds to a(u, v) and to l(v), with at most first derivatives."""
 
     bilinear: Expr | None = None
     linear: Expr | None = None

@@ -49,8 +49,7 @@ class Linearization:
     value: float
     terms: tuple[Term, ...] = ()
     work: float = 0.0
-    """The weight of one more term, the compliance 2 l(u) − a(u, u). It is kept apart since it needs no adjoint
-    solve."""
+    """The weight of one more term, the compliance 2 l(u) − a(u, u), which needs no adjoint solve."""
     by_design: Floats | float = 0.0
     """The gradient of what depends on the level sets' coefficients directly, and not through the mesh."""
 
@@ -148,8 +147,7 @@ class Extreme(Response):
 
 @dataclass(frozen=True)
 class Limit:
-    """A limit is the constraint sign · response ≤ sign · bound. The sign is 1 for an upper bound, and −1 for a
-    lower."""
+    """A limit is the constraint sign · response ≤ sign · bound, with the sign −1 for a lower bound."""
 
     response: Response
     bound: float

@@ -36,8 +36,7 @@ def _discs(solution: Solution, left_out: Sequence[Shape]) -> list[Shape]:
 def through_points(
     solution: Solution, left_out: Sequence[Shape], points: Floats, by_clearance: Floats
 ) -> Linearization:
-    """Return the discs' part of the gradient, given a response's (n,) derivatives by the clearances of (n, 2)
-    points."""
+    """Return the discs' part of the gradient, from the (n,) derivatives by the clearances of (n, 2) points."""
     size, discs = solution.outline.size, _discs(solution, left_out)
     if not discs or not len(points):
         return Linearization(0.0)

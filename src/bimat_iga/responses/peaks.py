@@ -82,8 +82,7 @@ def neighbours(rule: Rule) -> Ints:
 
 
 def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tuple[float, int, tuple[int, ...]]]:
-    """Yield the largest of the (n, points) samples that count, and the largest value on a rim, as (value, row,
-    points)."""
+    """Yield the largest (n, points) sample that counts, and the largest value on a rim, as (value, row, points)."""
     counted = squares if clearances is None else np.where(clearances >= 0, squares, -1.0)
     row, point = np.unravel_index(counted.argmax(), counted.shape)
     if counted[row, point] >= 0:

@@ -25,8 +25,7 @@ class InterfaceCurve:
 
     @cached_property
     def _sides(self) -> dict[int, tuple[Ints, int]]:
-        """This maps each solid at the curve to its elements' sides and their sense: 1 along the curve, −1 against
-        it."""
+        """This maps each solid at the curve to its sides and their sense: 1 along the curve, −1 against it."""
         connectivity = self.solution.mesh.connectivity
         both_sides, materials = connectivity.interface[self.edges].T, connectivity.between[self.edges[0]]
         senses = zip(materials.tolist(), both_sides, (-1, 1), strict=True)

@@ -118,8 +118,7 @@ class _Pen:
         self.lines(symbols.placed(symbol, stations.points, headings * sizes))
 
     def arrows(self, stations: Stations, vectors: Complexes) -> None:
-        """Draw an arrow at each station, outside the part: one that pushes ends on it, and one that pulls starts
-        there."""
+        """Draw arrows outside the part: one that pushes ends at its station, and one that pulls starts there."""
         longest = np.minimum(_ARROW * self.size, 0.8 * stations.room)
         arrows = vectors * longest / (abs(vectors).max() or 1)
         pulls = (arrows / stations.normals).real
