@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.forms.batch import Constants
+from bimat_iga.forms.language import Expr, nodes_of, ufl
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import SplineMesh
 
@@ -27,6 +28,15 @@ class Mixing(Enum):
     """The values are averaged over the solids alone, with the penalized shares as weights."""
     IN_HOLES = auto()
     """The value is weighted by the hole's penalized share. This suits what acts only in holes."""
+
+
+def mixing_of(integrand: Expr) -> Mixing:
+    """Choose how a user's integrand counts in a mixture.
+
+    One that reads a gradient is a flux or an energy, and has to weaken as the moduli do. Gradients are steep where a
+    mixture is weak, so weighed by its share alone, such a place would seem to carry more than solid does.
+    """
+    return Mixing.MODULUS if nodes_of(integrand, ufl.classes.CompoundDerivative) else Mixing.AMOUNT
 
 
 class MaterialConstant(NamedTuple):

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bimat_iga.analysis.constants import MaterialConstant, mixing_of
 from bimat_iga.analysis.mixture import Mixture
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.quadrature import AREA
 from bimat_iga.forms.symbols import constant
 from bimat_iga.problem.material_names import number_of
 from bimat_iga.responses.algebra import Linearization, Response, Term
+from bimat_iga.responses.fields import AT
 from bimat_iga.responses.integral import Integral
 from bimat_iga.runtime.arrays import Floats, Ints
 
@@ -58,7 +60,8 @@ class SharedIntegral(Response):
         asked = set(materials.numbers(self.integral.material))
         asked &= set(materials.numbers(over if over_material else "all"))
         counts = np.isin(np.arange(len(materials.names)), list(asked)) & self.mixture.solid
-        share = self.mixture.amount("share", counts.astype(float))
+        mixing = mixing_of(self.integral.integrand(AT))
+        share = self.mixture.constants({SHARE.name: MaterialConstant(counts.astype(float), mixing)})
 
         unrestricted = replace(self.integral, over="all" if over_material else over, material="all")
         terms = tuple(

@@ -1,4 +1,4 @@
-"""A user's own equations, on public names alone, against closed forms and against the built-in physics."""
+"""A user's own equations, against closed forms and against the built-in physics."""
 
 import pickle
 from dataclasses import replace
@@ -10,7 +10,11 @@ from launch import python, succeeds
 
 import bimat_iga as bi
 from bimat_iga import ds, dx, ufl
+from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.cli import main
+from bimat_iga.optimization.layout.stage import prepare_stage
+from bimat_iga.preparation import goals_of, prepare
+from bimat_iga.studies.equations.functional import as_response
 
 u, v = bi.unknown("u")
 x, y = bi.at.x
@@ -201,6 +205,24 @@ def test_from_no_start_the_good_conductor_goes_where_the_heat_flows():
     slab = (2**3 - 1.5**3) / 3 / 5 + 1.5**3 / 3
     assert result.feasible
     assert result.value(u * dx) < 1.01 * slab
+
+
+def test_in_a_mixture_what_reads_a_gradient_weakens_as_the_equation_does():
+    heat, weight = bi.unknown("heat")
+    dissipation = ufl.inner(ufl.grad(u), ufl.grad(u))
+    conduction = bi.Equation(LAPLACE * dx == 0, fixed={"left": 0.0, "right": 1.0})
+    cooling = ufl.inner(ufl.grad(heat), ufl.grad(weight)) * dx == dissipation * weight * dx
+    equations = conduction, bi.Equation(cooling, fixed={"left": 0.0, "right": 0.0})
+    problem = strip(*equations, materials=WITH_HOLE, design={"spans": (4, 2)})
+    model, _, _ = prepare(problem, optimizing=True)
+    stage = prepare_stage(model, goals_of(model.problem, bi.Integral(u), ()))
+    half_solid = np.full((1, len(stage.centers)), 0.5)
+    gray = stage.solve(Mixture(problem.materials, np.array([1, 0]), Interpolation(3.0, 1.0), half_solid))
+
+    # The mixture conducts about 0.5³. Whatever it conducts, the heat is u (1 − u) / 2, whose mean is 1/12.
+    for power in (bi.Integral(dissipation), as_response(dissipation * dx, "power")):
+        assert gray.linearize(power).value == pytest.approx(0.5**3 / 2, rel=0.1)
+    assert gray.linearize(bi.Integral(heat)).value == pytest.approx(1 / 12, rel=1e-6)
 
 
 def test_the_tolerance_refines_for_an_own_field():

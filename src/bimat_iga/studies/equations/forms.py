@@ -1,7 +1,8 @@
 """A user's equation as physics of the chain, with the constants that those read.
 
 Each integral is multiplied by a constant that is 1 in the materials of its region. In a mixture that constant is a
-modulus in a(u, v) and an amount in l(v), which is the SIMP method for any equation.
+modulus in a(u, v) and an amount in l(v), which is the SIMP method for any equation. A part of l(v) that reads a
+gradient, as a thermal load or Joule's heat does, takes the modulus too.
 
 Dirichlet data that vary along an edge are lifted: a first field g takes their L² projection on the edges, and the
 unknown is g plus a second field that vanishes there. Both are fields of the chain, so the gradient stays exact.
@@ -12,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bimat_iga.analysis.constants import ByMaterial, MaterialConstant, Mixing
+from bimat_iga.analysis.constants import ByMaterial, MaterialConstant, Mixing, mixing_of
 from bimat_iga.forms.by_material import material_constants
 from bimat_iga.forms.language import Expr, substitute, ufl
 from bimat_iga.forms.physics import Physics, WeakForm
@@ -32,6 +33,10 @@ _WALL_STIFFNESS = constant("wall stiffness")
 
 def _in_region(region: Region, side: str) -> Expr:
     return constant(f"{side} in {region.material}")
+
+
+def _is_like_modulus(linear: Expr | None) -> bool:
+    return linear is not None and mixing_of(linear) is Mixing.MODULUS
 
 
 def _sum(parts: Iterable[Expr | None]) -> Expr | None:
@@ -107,7 +112,8 @@ def own_physics(statement: WeakStatement, before: tuple[Physics, ...], in_mixtur
 
     in_area, edges = list(_in_holes(statement)) if in_mixture else [], {}
     for number, (region, weak) in enumerate(statement.integrals):
-        confined = _times(weak, _in_region(region, "modulus"), _in_region(region, "amount"))
+        of_linear = _in_region(region, "modulus" if _is_like_modulus(weak.linear) else "amount")
+        confined = _times(weak, _in_region(region, "modulus"), of_linear)
         if region.edge is None:
             in_area.append(confined)
         else:
@@ -121,8 +127,9 @@ def own_constants(statement: WeakStatement, materials: Materials) -> dict[str, M
     stated = [value for fixed in statement.fixed for value in fixed.values.values() if not isinstance(value, float)]
     linear = [weak.linear for _, weak in statement.integrals if weak.linear is not None]
     bilinear = [weak.bilinear for _, weak in statement.integrals if weak.bilinear is not None]
+    penalized = [*bilinear, *filter(_is_like_modulus, linear)]
     constants = {}
-    for expressions, mixing in (([*stated, *linear], Mixing.RATIO), (bilinear, Mixing.PENALIZED_RATIO)):
+    for expressions, mixing in (([*stated, *linear], Mixing.RATIO), (penalized, Mixing.PENALIZED_RATIO)):
         for expression in expressions:
             for name, values in material_constants(expression, materials).items():
                 constants[name] = MaterialConstant(values, mixing)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bimat_iga.analysis.constants import MaterialConstant, Mixing
+from bimat_iga.analysis.constants import MaterialConstant, Mixing, mixing_of
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.forms.by_material import material_constants
@@ -42,7 +42,7 @@ class Functional(Response):
         for region, integrand in integrals_of(self.form):
             stated = material_constants(integrand, materials)
             by_material = {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
-            by_material[SHARE.name] = MaterialConstant(indicator(region, materials), Mixing.AMOUNT)
+            by_material[SHARE.name] = MaterialConstant(indicator(region, materials), mixing_of(integrand))
             constants = solution.spread(by_material)
             for case in solution.cases:
                 batch = _batch(solution, region, case)
