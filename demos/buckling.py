@@ -6,13 +6,13 @@ the factor, the same amount of solid parts into two legs, and is hardly softer.
 
 from dataclasses import replace
 
-from lesson import OPTIONS, SIZE, panels, save
+from lesson import LONGER, OPTIONS, panels, save
 
 import bimat_iga as bi
 
 # For a quick look, a given start skips the search for a layout.
 sides = [{"kind": "rectangle", "center": [x, 100], "size": [60, 220]} for x in (5, 95)]
-limited = bi.example("post", SIZE | ({"design.shapes": sides, "design.spans": [8, 8]} if OPTIONS.quick else {}))
+limited = bi.example("post", LONGER | ({"design.shapes": sides, "design.spans": [8, 8]} if OPTIONS.quick else {}))
 free = replace(limited, constraints=replace(limited.constraints, min_buckling_factor=None))
 
 figure, axes = panels(4, height=5.0)

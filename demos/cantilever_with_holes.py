@@ -4,7 +4,7 @@ The cantilever is FormOpt's benchmark: half the area solid, and a published comp
 Holes merge and open to the boundary on the way. They hold no elements and no weak material.
 """
 
-from lesson import SIZE, panels, save
+from lesson import LONGER, panels, save
 
 import bimat_iga as bi
 
@@ -17,7 +17,7 @@ problem = bi.Problem(
     design=bi.Design(spans=(20, 10), shapes=[bi.Shape("grid", count=(6, 3), radius=0.08)], symmetry="y"),
     mesh=bi.Mesh(refine=1),
     constraints=bi.Constraints(min_volume_fraction=0.5),
-    optimizer=bi.Optimizer(max_iterations=SIZE.get("optimizer.max_iterations", 150)),
+    optimizer=bi.Optimizer(max_iterations=LONGER.get("optimizer.max_iterations", 150)),
 )
 start, result = bi.analyze(problem), bi.optimize(problem)
 print(f"{start.summary['inclusions']} holes became {result.summary['inclusions']} in {result.iterations} iterations.")

@@ -1,13 +1,13 @@
 """What does a lower stress at the interface cost in stiffness? One optimization for each limit."""
 
-from lesson import OPTIONS, SIZE, panels, save
+from lesson import LONGER, OPTIONS, panels, save
 
 import bimat_iga as bi
 
 figure, (curve, shapes) = panels(2)
 points = []
 for limit in (14, 18) if OPTIONS.quick else (11.6, 12.38, 14, 16, 17.72, 21):
-    result = bi.optimize(bi.example("stress-limit", SIZE | {"constraints.max_stress": limit}))
+    result = bi.optimize(bi.example("stress-limit", LONGER | {"constraints.max_stress": limit}))
     points.append((result.summary["stress"]["inclusion"]["interface_max"], result.compliance))
     print(f"limit {limit}: stress {points[-1][0]:.3f}, compliance {result.compliance:.3f}")
     outline = result.interface()

@@ -5,7 +5,7 @@ Tsai and Wu's criterion does. We remove as much as we can, while the hole's wall
 """
 
 import numpy as np
-from lesson import SIZE, panels, save
+from lesson import LONGER, panels, save
 
 import bimat_iga as bi
 
@@ -35,7 +35,7 @@ changes = {
     "objective": {"minimize": "volume"},
     "optimizer.tolerance": 1e-3,
 }
-problem = bi.example("hole", SIZE | changes)
+problem = bi.example("hole", changes | LONGER)
 start, result = bi.analyze(problem), bi.optimize(problem, constraints=[worst <= 1])
 
 figure, axes = panels(2)
