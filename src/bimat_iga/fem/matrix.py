@@ -30,6 +30,8 @@ def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, en
         own = form.within(sparsity.numbering.assembled)
         if isinstance(own, means.AveragedForm):
             means.assemble_matrix(own, sparsity, values)
+        elif means.holds_mean(own.integrand):
+            means.assemble_by_elements(own, unknown, sparsity, values)
         else:
             engine_named(engine).assemble_matrix(own, unknown, sparsity, values)
     return values

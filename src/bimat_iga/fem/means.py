@@ -15,7 +15,7 @@ from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.forms.batch import ElementBatch, Form, add_at
 from bimat_iga.forms.language import Expr, nodes_of, ufl
 from bimat_iga.forms.physics import Averaged
-from bimat_iga.forms.quadrature import AREA, CENTERS, assembly_rule, differentiate, sample
+from bimat_iga.forms.quadrature import AREA, CENTERS, assembly_rule, differentiate, differentiate_form, sample
 from bimat_iga.forms.symbols import FieldSymbol
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import Connectivity
@@ -60,6 +60,20 @@ def assemble_matrix(form: AveragedForm, sparsity: Sparsity, values: Floats) -> N
     b = b_at_nodes @ sparse.kron(to_nodes, sparse.eye_array(components), format="csr")
     w = sparse.diags_array(_moduli(form.averaged, batch) / volumes)
     matrix = sparse.csr_array(b.T @ w @ b).sorted_indices()
+    values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
+
+
+def assemble_by_elements(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
+    """Add any bilinear form that holds means to the (entries,) values. This is slow, and meant for edges."""
+    if not len(form.batch):
+        return
+    to_nodes, components = sparsity.numbering.extraction(), sparsity.components
+    zero = np.zeros((to_nodes.shape[0], components))
+    batch = form.batch.with_fields(test=zero, **{unknown.name: zero})
+    blocks = differentiate_form(form.integrand, batch, unknown.name).transpose(2, 3, 0, 4, 1)
+    by_elements = sparse.block_diag(blocks.reshape(len(batch), 16 * components, -1), format="csr")
+    extraction = sparse.kron(to_nodes[batch.nodes.ravel()], sparse.eye_array(components), format="csr")
+    matrix = sparse.csr_array(extraction.T @ by_elements @ extraction).sorted_indices()
     values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
 
 

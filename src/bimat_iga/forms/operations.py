@@ -18,7 +18,13 @@ def _divide_or_zero(top: Any, bottom: Any) -> Any:
 
 
 _GAUSS_WEIGHTS = np.outer(gauss(4)[1], gauss(4)[1]).ravel()
-"""The weights of the 4 × 4 Gauss rule of assembly. A mean over an element is valid with this rule only."""
+"""These are the weights of the points that the forms are assembled with, from which every element's mean is taken."""
+
+
+def _mean_weights(values: Any) -> Any:
+    """Return the weights of an element's mean of (points, elements) values. Its Gauss points come first."""
+    return np.pad(_GAUSS_WEIGHTS, (0, len(values) - len(_GAUSS_WEIGHTS)))
+
 
 # Each row holds the function, and then one rule for each argument. A condition has no derivative, and so no rule.
 OPERATIONS: dict[str, tuple[Any, ...]] = {
@@ -48,7 +54,7 @@ OPERATIONS: dict[str, tuple[Any, ...]] = {
     "MaxValue": (np.maximum, lambda g, y, a, b: np.where(a > b, g, 0), lambda g, y, a, b: np.where(a > b, 0, g)),
     "MinValue": (np.minimum, lambda g, y, a, b: np.where(a < b, g, 0), lambda g, y, a, b: np.where(a < b, 0, g)),
     "Conditional": (np.where, None, lambda g, y, c, a, b: np.where(c, g, 0), lambda g, y, c, a, b: np.where(c, 0, g)),
-    "CellAvg": (lambda a: _GAUSS_WEIGHTS @ a, lambda g, y, a: np.outer(_GAUSS_WEIGHTS, g.sum(axis=0))),
+    "CellAvg": (lambda a: _mean_weights(a) @ a, lambda g, y, a: np.outer(_mean_weights(a), g.sum(axis=0))),
     "LT": (np.less,),
     "GT": (np.greater,),
     "LE": (np.less_equal,),

@@ -76,6 +76,14 @@ def tape_on(integrand: Expr, rule: Rule, batch: ElementBatch) -> Tape:
     return tape_of(batch.written_out(integrand, rule.over), rule.over, rule.on_side)
 
 
+def _with_points_of_means(tape: Tape, rule: Rule) -> Rule:
+    """Put the element's Gauss points, with no weight, before those of a side's rule if the tape takes a mean."""
+    if not rule.on_side or all(kind != "CellAvg" for kind, _ in tape.steps):
+        return rule
+    weights = np.concatenate([np.zeros_like(AREA.weights), rule.weights])
+    return Rule(np.concatenate([AREA.points, rule.points]), weights, rule.over, rule.on_side)
+
+
 def _forward(tape: Tape, batch: ElementBatch, tables: Floats) -> list[Any]:
     """Run the tape forward, and return the value of each of its steps as a (points, elements) array.
 
@@ -101,11 +109,12 @@ def _passes(tape: Tape, rule: Rule, batch: ElementBatch) -> Iterator[tuple[slice
 def sample(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
     """Return the (components, n, points) values of the integrand, times the rule's area or length element."""
     tape = tape_on(integrand, rule, batch)
-    found = np.empty((len(tape.outputs), len(rule.points), len(batch)))
-    for part, values in _passes(tape, rule, batch):
+    extended = _with_points_of_means(tape, rule)
+    found = np.empty((len(tape.outputs), len(extended.points), len(batch)))
+    for part, values in _passes(tape, extended, batch):
         for row, slot in enumerate(tape.outputs):
             found[row, :, part] = values[slot]
-    return found.transpose(0, 2, 1)
+    return found[:, -len(rule.points) :].transpose(0, 2, 1)
 
 
 def integrate(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
@@ -123,6 +132,7 @@ def sample_each(integrand: Expr, points: Floats, batch: ElementBatch) -> Floats:
 def differentiate(integrand: Expr, rule: Rule, batch: ElementBatch, names: tuple[str, ...]) -> dict[str, Floats]:
     """Differentiate the integral by each named field's Bézier coefficients. Each result is (n, 16, components)."""
     tape = tape_on(integrand, rule, batch)
+    rule = _with_points_of_means(tape, rule)
     gradients = {name: np.zeros((batch.fields[name].shape[-1], len(batch), 16)) for name in names}
     for part, values in _passes(tape, rule, batch):
         seed = np.broadcast_to(rule.weights[:, None], (len(rule.weights), len(batch.elements[part])))
@@ -185,6 +195,7 @@ def differentiate_constants(
 ) -> dict[str, Floats]:
     """Differentiate the integral by the (n,) values of each named constant that the integrand reads."""
     tape = tape_on(integrand, rule, batch)
+    rule = _with_points_of_means(tape, rule)
     read = tuple(name for name in names if ("constant", name) in tape.steps)
     gradients = {name: np.zeros(len(batch)) for name in read}
     if not read:

@@ -102,3 +102,45 @@ def test_the_engines_agree():
 def test_ceas_method_is_refused():
     with pytest.raises(bi.InputError, match="nearly incompressible"):
         bi.analyze(in_rubber([TILTED], **HEAVY_AND_WARM)).gradient(bi.Compliance(), "cea")
+
+
+def in_a_slanted_die(poisson=0.4999):
+    """A 10 × 5 block at 36.87°, between three frictionless walls, under a pressure of 1 on its top."""
+    return {
+        "domain": {"model": "plane_strain", "outline": [[0, 0], [8, 6], [5, 10], [-3, 4]]},
+        "materials.matrix": {"young": 3, "poisson": poisson, "expansion": 1e-5},
+        "supports": [{"near": near, "fix": "normal"} for near in ([4, 3], [6.5, 8], [-1.5, 2])],
+        "loads": [{"near": [1, 7], "pressure": 1}],
+        "mesh.cells": 6,
+    } | COARSE
+
+
+def test_rubber_in_a_slanted_die_passes_the_patch_test():
+    state = bi.analyze(in_rubber([], **in_a_slanted_die()))
+    assert state.summary["stress"]["matrix"]["max"] == pytest.approx(1 - 0.4999 / 0.5001, rel=1e-6)
+    confined_modulus = 3 * 0.5001 / (1.4999 * 0.0002)
+    assert state.compliance == pytest.approx(50 / confined_modulus, rel=1e-7)
+
+
+@pytest.mark.parametrize(("model", "error"), [("plane_strain", 1e-8), ("axisymmetric", 1e-5)])
+def test_rubber_that_swells_against_curved_walls_passes_the_patch_test(model, error):
+    """Nothing moves, so the pressure is 3 K α ΔT and there is no shear. The factor x makes the Gauss rule inexact."""
+    outline = [{"at": [2, 0], "edge": "wall"}, {"at": [7, 1], "through": [6, 4], "edge": "wall"}]
+    changes = {
+        "domain": {"model": model, "outline": [*outline, {"at": [3, 6], "edge": "wall"}]},
+        "supports": [{"edge": "wall", "fix": "normal"}],
+        "loads": [{"temperature_change": 1}],
+    }
+    state = bi.analyze(in_rubber([], **in_a_slanted_die() | changes))
+    pressure = 3 / 0.0002 * 1e-5
+    assert state.stress_at([6, 4])[0] == pytest.approx([-pressure, -pressure, 0], abs=error * pressure)
+    assert state.summary["stress"]["matrix"]["max"] < error * pressure
+
+
+def test_gradients_are_exact_where_rubber_slides_on_a_slant():
+    changes = in_a_slanted_die(0.499) | {"materials.inclusion.young": 300, "design.enclosed": False}
+    changes["loads"] = [{"near": [1, 7], "traction": [1, 0]}, {"temperature_change": 9}]
+    changes["supports"][1]["displacement"] = [-0.01, 0]
+    responses = {"compliance": bi.Compliance(), "stress": bi.StressNorm(), "force": bi.Reaction(0, (-0.6, 0.8))}
+    checks = bi.check(in_rubber([circle(1.8, (4.2, 3.4))], **changes), responses)
+    assert [str(check) for check in checks if not check.passed] == []

@@ -1,4 +1,8 @@
-"""Elasticity with nearly incompressible solids. It takes the place of the plain study; `forms.py` has the method."""
+"""This study solves elasticity with nearly incompressible solids, in place of the plain study.
+
+It first solves the displacement with forms that do not lock, and then a smooth pressure in each rubber. `forms.py` has
+both equations. All figures, limits and views are those of plain elasticity.
+"""
 
 import numpy as np
 
@@ -13,14 +17,14 @@ from bimat_iga.studies.elasticity.study import Elasticity
 from bimat_iga.studies.rubber.forms import (
     NEARLY_INCOMPRESSIBLE,
     RIM_LAYERS,
-    marker,
+    indicator_name,
     pressure_in,
     rubber_elasticity,
-    unlocked,
+    split_lambda,
 )
 
-_REACH = 2.0
-"""The length ℓ over which the raw pressure is filtered, in coarsest cells. Any from 0.3 to 10 serves as well."""
+_FILTER_LENGTH = 2.0
+"""The raw pressure is filtered over a length of this many coarsest cells. Any from 0.3 to 10 serves as well."""
 
 
 def _rubbers_of(problem: Problem) -> list[int]:
@@ -31,28 +35,33 @@ def _rubbers_of(problem: Problem) -> list[int]:
     return [number for number in problem.materials.solids if (listed[number].poisson or 0) > NEARLY_INCOMPRESSIBLE]
 
 
-def _at_rim(connectivity: Connectivity) -> Mask:
+def _near_rim(connectivity: Connectivity) -> Mask:
     """Mark the (elements,) in the layers along the outline and the interfaces."""
     sides = np.concatenate([connectivity.boundary, connectivity.interface_in_solid])
-    near = np.isin(np.arange(len(connectivity.materials)), sides // 4)
+    near = np.zeros(len(connectivity.materials), bool)
+    near[sides // 4] = True  # Side 4 e + k belongs to element e.
     for _ in range(RIM_LAYERS - 1):
         near = connectivity.grow(near)
     return near
 
 
-def _state_pressure(chain: Chain, material: int, statics: DiscreteEquation) -> DiscreteEquation:
+def _pressure_equation(chain: Chain, material: int, statics: DiscreteEquation) -> DiscreteEquation:
     """State the equation of the pressure in one rubber. Outside that rubber the pressure is fixed at zero."""
-    problem, mesh = chain.problem, chain.mesh
-    connectivity, inside = mesh.connectivity, mesh.materials == material
+    problem, mesh, connectivity = chain.problem, chain.mesh, chain.mesh.connectivity
+    inside = mesh.materials == material
     fixed = np.ones((len(mesh.control_points), 1), bool)
     fixed[connectivity.functions_on(connectivity.nodes[inside])] = False
-    own = {marker(material): inside * 1.0, "reach": _REACH * coarse_cell(problem, chain.boundary.chart)}
+
+    constants = {
+        indicator_name(material): inside.astype(float),
+        "filter_length": _FILTER_LENGTH * coarse_cell(problem, chain.boundary.chart),
+    }
     rim = [EdgeCondition("rim", connectivity.outline(material))]
     cases = [
-        LoadCase({**case.constants, **own}, rim, fields=chain.known(number))
+        LoadCase({**case.constants, **constants}, rim, fields=chain.known(number))
         for number, case in enumerate(statics.cases)
     ]
-    physics = pressure_in(material, kinematics_of(problem), statics.physics, chain.physics[-1])
+    physics = pressure_in(material, kinematics_of(problem), statics.physics, previous=chain.physics[-1])
     return DiscreteEquation(physics, mesh, fixed, cases)
 
 
@@ -62,12 +71,14 @@ class Rubber(Elasticity):
 
     def solid_constants(self, problem: Problem, number: int, case: str) -> dict[str, float]:
         constants = super().solid_constants(problem, number, case)
-        return unlocked(constants) if number in _rubbers_of(problem) else constants
+        return split_lambda(constants) if number in _rubbers_of(problem) else constants
 
     def solve(self, chain: Chain) -> None:
         problem = chain.problem
-        physics = rubber_elasticity(kinematics_of(problem), bool(problem.heat))
-        displacement = self.solve_displacement(chain, physics, {"at_rim": 1.0 * _at_rim(chain.mesh.connectivity)})
-        if not chain.is_mixture:
-            for material in _rubbers_of(problem):
-                chain.solve(_state_pressure(chain, material, displacement.equation))
+        physics = rubber_elasticity(kinematics_of(problem), heated=bool(problem.heat))
+        at_rim = _near_rim(chain.mesh.connectivity).astype(float)
+        displacement = self.solve_displacement(chain, physics, {"at_rim": at_rim})
+        if chain.is_mixture:
+            return  # The first stage blends the materials, so it has no rubber with a rim of its own.
+        for material in _rubbers_of(problem):
+            chain.solve(_pressure_equation(chain, material, displacement.equation))

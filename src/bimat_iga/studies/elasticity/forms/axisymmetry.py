@@ -1,7 +1,7 @@
-"""A body of revolution: x is the radius, y the axis, and z the hoop direction.
+"""This module states the kinematics of a body of revolution: x is the radius, y the axis, and z the hoop direction.
 
-A ring that moves outward stretches, so εzz = uₓ / x. Spin pulls each ring outward with ρ ω² x per volume. The factor
-2π x of every integral belongs to the mesh, and so to every physics on it; see `SplineMesh.revolved`.
+A ring that moves outward stretches, so εzz = uₓ / x. Spin pulls each ring outward with ρ ω² x per volume, and the
+constant "centrifugal" is ρ ω². No form holds the factor 2π x, since the mesh's `Measure` puts it on every integral.
 """
 
 from bimat_iga.forms.language import Expr, ufl
@@ -11,13 +11,14 @@ from bimat_iga.studies.elasticity.forms.hooke import Kinematics
 radius = POSITION[0]
 
 
-def hoop_strain(w: Expr) -> Expr:
-    return w[0] / radius
+def hoop_strain(displacement: Expr) -> Expr:
+    return displacement[0] / radius
 
 
-def sampled_hoop_strain(w: Expr) -> Expr:
-    """On the axis uₓ and x both vanish, and their ratio is the slope. No Gauss point lies there, but samples do."""
-    return ufl.conditional(ufl.gt(radius, constant("axis_width")), hoop_strain(w), w[0].dx(0))
+def sampled_hoop_strain(displacement: Expr) -> Expr:
+    """Return the hoop strain at any point. On the axis uₓ and x both vanish, and their ratio tends to ∂uₓ/∂x."""
+    is_off_axis = ufl.gt(radius, constant("axis_width"))
+    return ufl.conditional(is_off_axis, hoop_strain(displacement), displacement[0].dx(0))
 
 
 AXISYMMETRIC = Kinematics(

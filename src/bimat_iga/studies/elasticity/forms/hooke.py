@@ -1,9 +1,11 @@
-"""Linear elasticity (Kosta and Amir, section 2.3).
+"""This module states the weak form of linear elasticity (Kosta and Amir, section 2.3).
 
     ∫ σ(u) : ε(v) dx = ∫ b·v dx + ∫ t·v ds,    σ = 2μ e + λ tr(e) I,
 
 where e is the strain less its thermal part. The von Mises stress is their equations 9 to 11. Tensors are 3 × 3, with z
 across the plane. A `Kinematics` says how the body strains along z, and a `MaterialLaw` how stress follows from strain.
+
+The forms hold no numbers. A `constant` is a named symbol, to which each element's material later gives a value.
 """
 
 from collections.abc import Callable
@@ -23,33 +25,40 @@ n = NORMAL
 traction = field("traction", 2)
 mu, lam = constant("mu"), constant("lam")
 confined = constant("confined")
-"""0 in plane stress, where nothing holds the solid along z, and 1 otherwise."""
+"""This constant is 0 in plane stress, where the solid is free to strain along z, and 1 otherwise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Kinematics:
-    """How the plane that is meshed stands for a body."""
+    """The kinematics say which body the meshed plane stands for: a plate or a prism, or a body of revolution."""
 
     strain_across: Callable[[Expr], Expr]
-    """εzz of a displacement, at Gauss points."""
+    """This function gives εzz of a displacement, at Gauss points."""
     sampled_strain_across: Callable[[Expr], Expr]
-    """The same at any point."""
+    """This function gives εzz at any point, also on an axis of revolution."""
     body_force: Expr
+
+    def gradient(self, displacement: Expr) -> Expr:
+        """Return the 3 × 3 gradient of a displacement, at Gauss points."""
+        return _gradient(displacement, self.strain_across(displacement))
 
 
 @dataclass(frozen=True, eq=False)
 class MaterialLaw:
+    """A material law is a linear relation of stress to strain, with the constants that it reads."""
+
     hooke: Callable[[Expr], Expr]
-    """The stress of an elastic strain."""
+    """This function gives the stress of an elastic strain."""
     free_strain: Callable[[str], Expr]
-    """The strain that the constants of this name make: "thermal_strain", or "expansion" for one degree."""
+    """This function gives a stress-free strain by its constants' name: "thermal_strain", or "expansion" per degree."""
     modulus: Expr
-    """No stiffness along any direction is larger."""
+    """This is an upper bound on the stiffness along any direction."""
     constants: Callable[[Material, str, float], dict[str, float]]
-    """What these read, for a solid, a `domain.model`, and a uniform change of temperature."""
+    """This function gives the constants' values for a solid, a `domain.model`, and a uniform change of temperature."""
 
 
 def isotropic_constants(material: Material, model: str, warming: float) -> dict[str, float]:
+    """Return Lamé's constants and the thermal strain. In plane stress, λ is the reduced one that makes σzz zero."""
     young, nu, expansion = material.moduli[0], material.poisson or 0.0, material.expansions[0]
     shear = young / (2 * (1 + nu))
     is_confined = model != "plane_stress"
@@ -62,7 +71,7 @@ def isotropic_constants(material: Material, model: str, warming: float) -> dict[
     }
 
 
-PLANE = Kinematics(lambda _: 0, lambda _: 0, constant_vector("body"))
+PLANE = Kinematics(strain_across=lambda _: 0, sampled_strain_across=lambda _: 0, body_force=constant_vector("body"))
 ISOTROPIC = MaterialLaw(
     hooke=lambda e: 2 * mu * e + lam * ufl.tr(e) * ufl.Identity(3),
     free_strain=lambda name: constant(name) * ufl.diag(ufl.as_vector([1, 1, confined])),
@@ -71,48 +80,50 @@ ISOTROPIC = MaterialLaw(
 )
 
 
-def gradient(w: Expr, across: Callable[[Expr], Expr]) -> Expr:
-    """The 3 × 3 gradient of a displacement."""
-    g = ufl.grad(w)
-    return ufl.as_matrix([[g[0, 0], g[0, 1], 0], [g[1, 0], g[1, 1], 0], [0, 0, across(w)]])
+def _gradient(displacement: Expr, strain_zz: Expr) -> Expr:
+    g = ufl.grad(displacement)
+    return ufl.as_matrix([[g[0, 0], g[0, 1], 0], [g[1, 0], g[1, 1], 0], [0, 0, strain_zz]])
 
 
-def in_plane(s: Expr) -> Expr:
-    return ufl.as_matrix([[s[0, 0], s[0, 1]], [s[1, 0], s[1, 1]]])
+def in_plane(tensor: Expr) -> Expr:
+    """Return the 2 × 2 part of a 3 × 3 tensor."""
+    return ufl.as_matrix([[tensor[0, 0], tensor[0, 1]], [tensor[1, 0], tensor[1, 1]]])
 
 
-def von_mises_squared(s: Expr, zz: Expr) -> Expr:
-    return ((s[0, 0] - s[1, 1]) ** 2 + (s[1, 1] - zz) ** 2 + (zz - s[0, 0]) ** 2) / 2 + 3 * s[0, 1] ** 2
+def von_mises_squared(stress: Expr, zz: Expr) -> Expr:
+    xx, yy, xy = stress[0, 0], stress[1, 1], stress[0, 1]
+    return ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2
 
 
 def thermal_strain(law: MaterialLaw, heated: bool) -> Expr:
-    """Of a uniform change of temperature, and if `heated` also of the solved temperature T."""
+    """Return the strain of a uniform change of temperature, and if `heated` also of the solved temperature T."""
     uniform = law.free_strain("thermal_strain")
     return uniform + T * law.free_strain("expansion") if heated else uniform
 
 
 @cache
 def elasticity(kinematics: Kinematics = PLANE, law: MaterialLaw = ISOTROPIC, heated: bool = False) -> Physics:
-    free = thermal_strain(law, heated)
+    """State equilibrium, the conditions that an edge can carry, and the quantities that responses may read."""
+    thermal = thermal_strain(law, heated)
 
     def stress_of(w: Expr) -> Expr:
-        return law.hooke(ufl.sym(gradient(w, kinematics.strain_across)))
+        return law.hooke(ufl.sym(kinematics.gradient(w)))
 
-    strain = ufl.sym(gradient(u, kinematics.sampled_strain_across))
-    stress = law.hooke(strain - free)
+    strain = ufl.sym(_gradient(u, kinematics.sampled_strain_across(u)))
+    stress = law.hooke(strain - thermal)
     stress_zz = confined * stress[2, 2]
-    grad_v = gradient(v, kinematics.strain_across)
+    grad_v = kinematics.gradient(v)
     return Physics(
         unknown=u,
         area=WeakForm(
             bilinear=ufl.inner(stress_of(u), grad_v),
-            linear=ufl.dot(kinematics.body_force, v) + ufl.inner(law.hooke(free), grad_v),
+            linear=ufl.dot(kinematics.body_force, v) + ufl.inner(law.hooke(thermal), grad_v),
         ),
         edges={
             "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
             "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
             "spring": spring(u),
-            "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(free)), law.modulus),
+            "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(thermal)), law.modulus),
         },
         quantities={
             "u": u,
@@ -129,4 +140,4 @@ def elasticity(kinematics: Kinematics = PLANE, law: MaterialLaw = ISOTROPIC, hea
 
 
 ELASTICITY = elasticity()
-"""That of the paper: plane, isotropic, and at a uniform temperature."""
+"""The paper's elasticity is plane, isotropic, and at a uniform temperature."""
