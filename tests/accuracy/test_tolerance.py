@@ -3,12 +3,13 @@
 import pickle
 
 import pytest
-from cases import COARSE, HOLES, circle, plate
+from cases import COARSE, HOLES, ROLLERS, circle, plate
 
 import bimat_iga as bi
 from bimat_iga.accuracy import refinement
 from bimat_iga.cli import main
 
+EDGES = "left", "right", "bottom", "top"
 SOFT = {"materials.inclusion.young": 20}
 NGSOLVE = {"matrix": 30.8932, "inclusion": 3.34952}
 """The converged largest stresses on the interface of a soft circle of radius 2.2."""
@@ -93,3 +94,41 @@ def test_a_run_meets_its_limit_on_the_refined_mesh(tmp_path):
     # The run's folder holds the problem as it was stated, and yet exports the curves that were signed off.
     assert bi.load_problem(tmp_path / "problem.toml") == problem
     assert_exports_the_same_curves(result, tmp_path)
+
+
+def test_a_true_peak_beside_a_singular_point_is_controlled():
+    """A tiny load ends 3 from the peak on a hole, which is within the radius that singular points leave out."""
+    strip = {
+        "domain": {"size": [200, 40], "cutouts": [{"kind": "circle", "center": [100, 37.9], "radius": 2}]},
+        "materials": {"matrix": {"young": 7e4, "poisson": 0.3}, "inclusion": {"void": True}},
+        "supports": [{"edge": "left", "fix": "x"}, {"point": [0, 0], "fix": "y"}],
+        "loads": [{"edge": "right", "traction": [100, 0]}, {"edge": "top", "range": [103, 120], "force": [0, -1]}],
+    }
+    summary = bi.analyze(bi.Problem(**strip, mesh={"refine": 1, "tolerance": 1e-3})).summary
+    assert summary["singular"]["away"] == {}
+    assert summary["stress"]["matrix"]["max"] == pytest.approx(1363.66, rel=1e-3)  # This is its value at refine = 4.
+
+
+WARMED = {"materials.matrix.expansion": 1e-5, "materials.inclusion.expansion": 1e-5}
+WARMED["loads"] = [{"temperature_change": 100}]
+SHIFTED = [ROLLERS[0] | {"displacement": [1, 0]}, ROLLERS[1]]
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        WARMED,
+        WARMED | {"materials.inclusion.young": 2e8},
+        WARMED | {"solver.method": "iterative"},
+        WARMED | {"domain.model": "plane_strain", "materials.matrix.poisson": 0.4999, **HOLES},
+        WARMED | {"supports": [{"edge": edge, "fix": "normal"} for edge in EDGES], "materials.inclusion.young": 200},
+        {"supports": SHIFTED, "loads": [], "probes": [{"name": "up", "edge": "top", "direction": [0, 1]}]},
+    ],
+    ids=["free expansion", "stiff inclusion", "iterative", "rubber", "no displacement", "rigid motion"],
+)
+def test_refinement_does_not_chase_the_rounding_of_a_zero(changed, monkeypatch):
+    monkeypatch.setattr(refinement, "_MOST_ELEMENTS", 3000)
+    problem = plate(circle(2.2), **COARSE, **changed, **{"mesh.tolerance": 0.01})
+    state = bi.analyze(problem)
+    assert state.warnings == []
+    assert state.summary["elements"] == bi.analyze(plate(circle(2.2), **COARSE, **changed)).summary["elements"]

@@ -1,1 +1,1 @@
-"""How far a solution can be trusted: its singular points, its estimated error, and refinement to a tolerance."""
+"""This package estimates the error of a solution, and refines the mesh until that error meets a tolerance."""

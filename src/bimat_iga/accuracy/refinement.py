@@ -1,11 +1,12 @@
-"""`mesh.tolerance`: refine where the error is, until the estimate meets the tolerance.
+"""This module serves `mesh.tolerance`: it refines the mesh where the error is, until the estimate meets the tolerance.
 
-    solve → solve finer → estimate → met? → mark the elements that hold the error → few: deepen the lattice there
+    solve → solve finer → estimate → met? → mark the elements that hold the error → few: refine them alone
       ↑                                                                            many: split every element
       └─────────────────────────────────────────────────────────────────────────────┘
 
-A deeper lattice brings extraordinary points, which cost accuracy where the solution is smooth. So it pays only where
-the error is concentrated, as at a singular point or a small fillet.
+To refine locally, the mesher is given hot spots, around which it makes its background cells smaller. That brings
+extraordinary points, which cost accuracy where the solution is smooth. So it pays only where the error is concentrated,
+as at a singular point or a small fillet.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bimat_iga.accuracy.estimate import Estimate, estimate_error, solve_finer
+from bimat_iga.accuracy.estimate import Estimate, estimate_error, judge_peaks, solve_finer
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.forms.language import Expr, ufl
@@ -24,21 +25,21 @@ from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.probe import nearest_in_solid
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import ComputationError
-from bimat_iga.studies.registry import find_singularities, model_of, peak_searches
+from bimat_iga.studies.registry import model_of, peak_searches
 from bimat_iga.studies.study import Key
 
-_SAFETY = 2  # the error is at most this many times the change on the finer mesh
-_BULK = 0.7  # Dörfler's share of the error's energy that the marked elements hold
-_FEW = 0.03  # of the elements: two levels there add half as many again
-_DEEPER = 0.3  # of a marked element's size: two levels, or one where smoothing has stretched it
-_PEAK_RINGS = 2  # of elements around a largest stress: the support of a cubic spline
-_MOST_RIVALS = 8  # peaks of nearly the same height: twice the images in two mirrors
-_PROGRESS = 0.7  # a local step that leaves more of the worst change is taken back
-_MOST_STEPS = 12  # local steps gain a factor of three each, and splits a factor of eight
-_MOST_ELEMENTS = 100_000  # the estimate then takes 400,000, and about 6 GiB
+_SAFETY = 2  # The error is at most this many times the change on the finer mesh.
+_DOERFLER_SHARE = 0.7  # The marked elements hold this share of the error's energy.
+_FEW_ELEMENTS = 0.03  # Two more levels on this share of the elements add half as many elements again.
+_LOCAL_SIZE = 0.3  # A marked element shrinks to this share: by two levels, or by one where smoothing has stretched it.
+_PEAK_RINGS = 2  # So many rings of elements around a peak are marked, which is the support of a cubic spline.
+_MOST_RIVAL_PEAKS = 8  # This is twice the number of a peak's images in two mirrors.
+_LEAST_PROGRESS = 0.7  # A local step is taken back if it leaves more than this share of the worst change.
+_MOST_STEPS = 12  # A local step gains a factor of about three, and a split a factor of eight.
+_MOST_ELEMENTS = 100_000  # The estimate then takes 400,000 elements, and about 6 GiB.
 
-_QUARTERS = inside(np.array([0.25, 0.75]))
-"""The error in a cubic's slope is largest near these points."""
+_QUARTER_POINTS = inside(np.array([0.25, 0.75]))
+"""The error in a cubic's slope is largest near these four points of an element."""
 
 
 class Refined(NamedTuple):
@@ -47,12 +48,14 @@ class Refined(NamedTuple):
     warnings: list[str]
 
 
-class _Step(NamedTuple):
+class _Assessed(NamedTuple):
+    """This is a solution on one mesh, with what its finer mesh tells of its error."""
+
     solution: Solution
     finer: Solution
     estimate: Estimate
     unmet: dict[Key, float]
-    """The sizes of the changes that are still too large."""
+    """These figures still change too much on the finer mesh, by these shares."""
 
     @property
     def worst(self) -> float:
@@ -63,63 +66,94 @@ class _Step(NamedTuple):
         return len(self.solution.mesh.materials)
 
 
+def _release_factors(solution: Solution) -> None:
+    for solved in solution.fields:
+        solved.system.release()
+
+
+def _assess(solution: Solution, tolerance: float) -> _Assessed:
+    """Estimate a solution's error. To save memory, only one mesh at a time keeps its matrix factors."""
+    _release_factors(solution)
+    finer = solve_finer(solution)
+    estimate = estimate_error(solution, finer)
+    _release_factors(finer)
+    return _Assessed(solution, finer, estimate, estimate.above(tolerance / _SAFETY))
+
+
 def _sizes(elements: ElementBatch) -> Floats:
     """Return the (elements,) volumes, or for an unweighted batch the areas."""
     return sample(ufl.as_ufl(1.0), AREA, elements)[0] @ AREA.weights
 
 
-def _error_energies(solution: Solution, finer: Solution, state: Expr) -> Floats:
-    """(elements,) the energy of the difference between the two solutions, over all load cases."""
-    mesh, densities = solution.mesh, np.zeros(len(solution.mesh.materials))
+def _error_energies(solution: Solution, finer: Solution, flux_and_gradient: Expr) -> Floats:
+    """Return the (elements,) energy of the difference between the two solutions, summed over the load cases.
+
+    The energy density is the product of the two halves of the given vector, such as the stress and the strain.
+    """
+    mesh = solution.mesh
+    densities = np.zeros(len(mesh.materials))
     for material in np.unique(mesh.materials):
-        own = np.flatnonzero(mesh.materials == material)
-        points = (_QUARTERS.tables[0] @ mesh.nets[own]).reshape(-1, 2)
-        holders, places, _ = nearest_in_solid(finer, points, np.flatnonzero(finer.mesh.materials == material))
+        elements = np.flatnonzero(mesh.materials == material)
+        points = (_QUARTER_POINTS.tables[0] @ mesh.nets[elements]).reshape(-1, 2)
+        fine_elements, places, _ = nearest_in_solid(finer, points, np.flatnonzero(finer.mesh.materials == material))
         for case in solution.cases:
-            coarse = sample(state, _QUARTERS, solution.elements(own, case)).reshape(len(state), -1).T
-            flux, gradient = np.hsplit(sample_each(state, places, finer.elements(holders, case)) - coarse, 2)
-            densities[own] += abs((flux * gradient).sum(axis=1)).reshape(len(own), -1).mean(axis=1)
+            coarse = sample(flux_and_gradient, _QUARTER_POINTS, solution.elements(elements, case))
+            fine = sample_each(flux_and_gradient, places, finer.elements(fine_elements, case))
+            flux_error, gradient_error = np.hsplit(fine - coarse.reshape(len(coarse), -1).T, 2)
+            at_points = abs((flux_error * gradient_error).sum(axis=1))
+            densities[elements] += at_points.reshape(len(elements), -1).mean(axis=1)
     return densities * _sizes(solution.everywhere())
 
 
-def _bulk(energies: Floats) -> Mask:
-    """The fewest elements that hold most of the error."""
+def _doerfler_marking(energies: Floats) -> Mask:
+    """Mark the fewest elements that hold most of the error's energy."""
     falling = np.sort(energies)[::-1]
-    return energies >= falling[np.searchsorted(np.cumsum(falling), _BULK * falling.sum())]
+    last = np.searchsorted(np.cumsum(falling), _DOERFLER_SHARE * falling.sum())
+    return energies >= falling[last]
 
 
-def _rivals(solution: Solution, key: Key, change: float) -> Iterator[Point]:
-    """Where a peak lies, and the others that are within its error of it, such as its mirror images."""
-    measure, singular = peak_searches(solution)[key], find_singularities(solution)
-    left_out, least = singular.left_out, 0.0
-    for _ in range(_MOST_RIVALS):
-        peak = measure.largest(solution, left_out)
-        if not peak or peak.value < least:
+def _rival_peaks(solution: Solution, key: Key, change: float) -> Iterator[Point]:
+    """List where a peak lies, and where the others do that are within its error of it, such as its mirror images."""
+    search, singular = peak_searches(solution)[key], solution.once(judge_peaks)
+    left_out = singular.left_out_of_estimate(key)
+    highest = search.largest(solution, left_out)
+    for _ in range(_MOST_RIVAL_PEAKS):
+        peak = search.largest(solution, left_out)
+        if not peak or not highest or peak.value < highest.value * (1 - _SAFETY * change):
             return
         yield peak.at
-        least = least or peak.value * (1 - _SAFETY * change)
         left_out += (Shape(kind="circle", center=peak.at, radius=singular.radius),)
 
 
-def _marked(step: _Step) -> Mask:
-    """(elements,) those around each inexact peak, and for any other figure those that hold the error's energy."""
-    solution, finer, estimate, unmet = step
-    marked = np.zeros(step.elements, bool)
-    peaks = [at for key in unmet if estimate.readings[key].at for at in _rivals(solution, key, unmet[key])]
+def _mark(assessed: _Assessed) -> Mask:
+    """Mark the (elements,) around each inexact peak, and for any other figure those that hold the error's energy."""
+    solution, finer, estimate, unmet = assessed
+    peaks: list[Point] = []
+    energies = []
+    for key, change in unmet.items():
+        reading = estimate.readings[key]
+        if reading.at:
+            peaks += _rival_peaks(solution, key, change)
+        else:
+            energies.append(reading.energy)
+
+    marked = np.zeros(assessed.elements, bool)
     if peaks:
-        marked[nearest_in_solid(solution, np.array(peaks), np.arange(len(marked)))[0]] = True
+        at_peaks, _, _ = nearest_in_solid(solution, np.array(peaks), np.arange(assessed.elements))
+        marked[at_peaks] = True
     for _ in range(_PEAK_RINGS):
         marked = solution.mesh.connectivity.grow(marked)
-    for energy in dict.fromkeys(estimate.readings[key].energy for key in unmet if not estimate.readings[key].at):
-        marked |= _bulk(_error_energies(solution, finer, energy))
+    for energy in dict.fromkeys(energies):  # Several figures may share one energy.
+        marked |= _doerfler_marking(_error_energies(solution, finer, energy))
     return marked
 
 
-def _deepened(solution: Solution, marked: Mask) -> Solution | None:
-    """The design on a lattice that is deeper at the marked elements, if it can be meshed."""
+def _refine_locally(solution: Solution, marked: Mask) -> Solution | None:
+    """Solve the design with hot spots at the corners of the marked elements. Return None if that cannot be meshed."""
     model, mesh = solution.model, solution.mesh
     corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
-    cell_sizes = _DEEPER * np.sqrt(_sizes(solution.everywhere().unweighted())[marked]) * 2**model.boundary.mesher.refine
+    element_sizes = np.sqrt(_sizes(solution.everywhere().unweighted())[marked])
+    cell_sizes = _LOCAL_SIZE * element_sizes * 2**model.boundary.mesher.refine  # The mesher halves a cell so often.
     spots = HotSpots(model.boundary.chart.locate(corners), np.repeat(cell_sizes, 4))
     try:
         return model_of(model.problem, (*model.hot_spots, spots), model.splits).solve(solution.coefficients)
@@ -127,47 +161,39 @@ def _deepened(solution: Solution, marked: Mask) -> Solution | None:
         return None
 
 
-def _shortfall(step: _Step) -> str:
-    worst = max(step.unmet, key=step.unmet.__getitem__)
+def _refine_once(assessed: _Assessed, tolerance: float) -> _Assessed | None:
+    """Refine locally if that is cheap and helps, or else split every element. Return None if that is too large."""
+    marked = _mark(assessed)
+    if marked.mean() < _FEW_ELEMENTS and (refined := _refine_locally(assessed.solution, marked)):
+        local = _assess(refined, tolerance)
+        if local.worst < _LEAST_PROGRESS * assessed.worst:
+            return local
+    if len(assessed.finer.mesh.materials) > _MOST_ELEMENTS:
+        return None
+    return _assess(assessed.finer, tolerance)
+
+
+def _shortfall_warning(assessed: _Assessed, tolerance: float) -> str:
+    figure = ".".join(max(assessed.unmet, key=lambda key: assessed.unmet[key]))
     return (
-        f"mesh.tolerance = {step.solution.problem.mesh.tolerance:g} is not met: on {step.elements:,} elements, the "
-        f"error of {'.'.join(worst)} may still be {_SAFETY * step.worst:.2g}. Refinement stops at {_MOST_ELEMENTS:,} "
-        f"elements or {_MOST_STEPS} steps. Raise the tolerance, or leave out a singular point with stress.ignore."
+        f"mesh.tolerance = {tolerance:g} is not met: on {assessed.elements:,} elements, the error of {figure} may "
+        f"still be {_SAFETY * assessed.worst:.2g}. Refinement stops at {_MOST_ELEMENTS:,} elements or {_MOST_STEPS} "
+        "steps. Raise the tolerance, or leave out a singular point with stress.ignore."
     )
 
 
-def _assessed(solution: Solution, tolerance: float) -> _Step:
-    _release(solution)
-    finer = solve_finer(solution)
-    estimate = estimate_error(solution, finer)
-    _release(finer)
-    return _Step(solution, finer, estimate, estimate.above(tolerance / _SAFETY))
-
-
-def _release(solution: Solution) -> None:
-    """The factors of one mesh at a time save memory."""
-    for state in solution.fields:
-        state.system.release()
-
-
-def _next(step: _Step, tolerance: float) -> _Step | None:
-    """A local refinement if that is small and helps, or else a split of every element. None if that is too large."""
-    marked = _marked(step)
-    if marked.mean() < _FEW and (deeper := _deepened(step.solution, marked)):
-        local = _assessed(deeper, tolerance)
-        if local.worst < _PROGRESS * step.worst:
-            return local
-    return _assessed(step.finer, tolerance) if len(step.finer.mesh.materials) <= _MOST_ELEMENTS else None
-
-
 def refine_to_tolerance(solution: Solution) -> Refined:
-    """The same design on a mesh that meets the problem's tolerance, if it has one. All ranks call this together."""
+    """Solve the design on a mesh that meets the problem's tolerance, if it has one. All ranks call this together."""
     tolerance = solution.problem.mesh.tolerance
     if tolerance is None:
         return Refined(solution, None, [])
-    step = _assessed(solution, tolerance)
+    assessed = _assess(solution, tolerance)
     for _ in range(_MOST_STEPS):
-        if not step.unmet or step.elements > _MOST_ELEMENTS or not (better := _next(step, tolerance)):
+        if not assessed.unmet or assessed.elements > _MOST_ELEMENTS:
             break
-        step = better
-    return Refined(step.solution, step.estimate, [_shortfall(step)] if step.unmet else [])
+        better = _refine_once(assessed, tolerance)
+        if better is None:
+            break
+        assessed = better
+    warnings = [_shortfall_warning(assessed, tolerance)] if assessed.unmet else []
+    return Refined(assessed.solution, assessed.estimate, warnings)

@@ -1,6 +1,8 @@
-"""Singular points, at which the exact stress has no bound, so that the mesh decides what is computed there.
+"""This module holds the singular points of a solution, and tells which places count as near one.
 
-A study finds the points. This module holds them, and tells which places count as near one.
+At a singular point the exact stress has no bound or no single value, so the mesh decides what is computed there. Each
+study finds its own points. Two distances go with a point. Its `reach` is the size of the elements that touch it, and a
+peak within that is mesh-dependent. The `radius` does not depend on the mesh, so the stress beyond it converges.
 """
 
 from collections.abc import Sequence
@@ -15,18 +17,19 @@ from bimat_iga.geometry.chart import Chart
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
 
-_RADIUS = 0.05  # of the root of the domain's area: two or three elements of the default mesh
+_RADIUS = 0.05  # This share of the root of the domain's area spans two or three elements of the default mesh.
 
 
 class SingularPoint(NamedTuple):
     at: Point
     cause: str
     reach: float
-    """How far the elements that touch it extend."""
+    """The elements that touch the point extend this far from it."""
     imposed: bool
-    """Whether a support or a load makes it, and not the shape of the part."""
+    """An imposed point is made by a support or a load, and not by the shape of the part."""
 
     def as_table(self) -> dict[str, object]:
+        """Return the point's entry in result.json."""
         return {"at": list(self.at), "cause": self.cause}
 
 
@@ -34,29 +37,41 @@ class SingularPoint(NamedTuple):
 class Singularities:
     points: list[SingularPoint]
     radius: float
-    """Stress counts as away from the points beyond this distance, which does not depend on the mesh."""
+    """Beyond this distance from every point, a stress counts as away from them."""
     ignored: Sequence[Shape]
-    """The shapes of `stress.ignore`."""
+    """These are the shapes of `stress.ignore`, inside which the user wants no stress to count."""
+    mesh_dependent: tuple[tuple[str, ...], ...] = ()
+    """These are the keys in result.json of the peaks that lie at a point. `judge_peaks` fills them in."""
 
     @cached_property
     def left_out(self) -> tuple[Shape, ...]:
-        """The ignored shapes, and a disc around each point."""
+        """List the ignored shapes, and a disc around each point."""
         return *self.ignored, *self.discs(self.points)
 
     @property
     def imposed(self) -> list[SingularPoint]:
-        """The points that supports and loads make."""
         return [point for point in self.points if point.imposed]
 
     def discs(self, points: Sequence[SingularPoint]) -> list[Shape]:
         return [Shape(kind="circle", center=point.at, radius=self.radius) for point in points]
 
+    def left_out_of_estimate(self, key: tuple[str, ...]) -> tuple[Shape, ...]:
+        """List the shapes outside which the error of a peak is estimated, by the peak's key in result.json.
+
+        A mesh-dependent peak gives way to the largest value away from the points. Any other is reported as it is,
+        however near a point it lies. So only the elements at the points are left out of its search on a finer mesh.
+        """
+        if key in self.mesh_dependent:
+            return self.left_out
+        return *self.ignored, *(Shape(kind="circle", center=point.at, radius=point.reach) for point in self.points)
+
     def touch(self, place: Point) -> bool:
-        """Whether a value at this place is taken in an element at one of the points."""
+        """Tell whether a place is within the reach of one of the points."""
         return any(np.hypot(*np.subtract(place, point.at)) <= point.reach for point in self.points)
 
 
 def reach_of_singular_points(chart: Chart) -> float:
+    """Return the radius of the discs that are left out around the singular points of a domain."""
     return _RADIUS * chart.area**0.5
 
 

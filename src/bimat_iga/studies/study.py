@@ -48,6 +48,8 @@ class Reading(NamedTuple):
     at: Point | None = None
     """Where the figure lies, if it is a largest stress."""
     converges: bool = True
+    rounding: float = 0.0
+    """A value below this size may be a zero that rounding has disturbed."""
 
 
 class PeakSearch(Protocol):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import COARSE, HOLES, ROLLERS, circle, plate
+from cases import COARSE, COOLING, HOLES, ROLLERS, circle, plate
 
 import bimat_iga as bi
 from bimat_iga.responses.ignored import clearance
@@ -42,17 +42,49 @@ def found(state):
         ([], {"loads": [{"point": [5, 5], "force": [1, 0]}]}, {(5, 5): "a force on one point"}),
         ([], {"supports": CLAMP, "stress.ignore": [circle(1, (0, 0))]}, {(0, 10): SUPPORT}),
         ([], {"materials.matrix": PLY}, {}),
-        ([], {"materials.matrix": PLY | {"angle": 30}}, {(0, 0): CORNER, (0, 10): SUPPORT, (10, 0): SUPPORT}),
+        ([], {"materials.matrix": PLY | {"angle": 30}}, {(0, 0): CORNER}),
+        ([], {"materials.matrix": PLY | {"angle": -30}}, {}),  # Lekhnitskii: the lowest exponent is 1.26.
         ([], {"supports": [ROLLERS[0], ROLLERS[1] | {"range": [0, 4], "stiffness": 9}]}, {(4, 0): LOAD}),
     ],
     ids=[
         *("smooth", "clamp", "half a roller", "notch", "fillet", "inclusion at an edge", "hole at an edge", "mirrored"),
         *("obtuse on a roller", "acute on a roller", "strip load", "shear", "idle pin", "point force", "ignored"),
-        *("fibres along", "fibres at a slant", "spring"),
+        *("fibres along", "fibres into the corner", "fibres across it", "spring"),
     ],
 )
 def test_the_points_and_their_causes(shapes, changes, expected):
     assert found(bi.analyze(plate(*shapes, **COARSE, **changes))) == expected
+
+
+def bottom(fix, start=0, end=10):
+    return {"edge": "bottom", "range": [start, end], "fix": fix}
+
+
+PRESSED = [{"edge": "top", "pressure": 1}]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"supports": [bottom("y", 0, 5), bottom("x", 5, 10)], "loads": PRESSED}, {(5, 0): SUPPORT}),
+        ({"supports": [ROLLERS[0], bottom("y", 0, 5), bottom("normal", 5, 10)]}, {}),
+        ({"supports": [bottom("y"), bottom("x", 0, 5)], "loads": PRESSED}, {(0, 0): SUPPORT, (5, 0): SUPPORT}),
+        # An edge that cannot stretch, and bears no normal stress, has no σxx to match the load's.
+        ({"supports": [ROLLERS[0], bottom("x"), {"edge": "top", "fix": "y"}]}, {(10, 0): LOAD}),
+        ({"supports": [ROLLERS[0], bottom("x"), {"edge": "top", "fix": "y"}], **COOLING}, {(10, 0): SUPPORT}),
+        ({"supports": ROLLERS, **COOLING}, {}),
+    ],
+    ids=["y meets x", "one roller in two", "two make a clamp", "pressure", "thermal strain", "free expansion"],
+)
+def test_the_conditions_on_both_sides_decide(changes, expected):
+    assert found(bi.analyze(plate(**COARSE, **changes))) == expected
+
+
+def test_the_stress_has_no_single_value_where_a_load_contradicts_a_support():
+    supports = [ROLLERS[0], bottom("x"), {"edge": "top", "fix": "y"}]
+    state = bi.analyze(plate(supports=supports))
+    assert state.stress_at([[9.3, 0], [10, 0.7]])[:, 0] == pytest.approx([0, 10], abs=0.1)
+    assert list(found(state)) == [(10, 0)]
 
 
 def test_a_peak_at_one_grows_with_the_mesh_and_the_stress_away_from_it_settles():

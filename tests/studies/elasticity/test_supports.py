@@ -104,3 +104,54 @@ def test_an_arc_that_slides_does_not_lock():
 def test_supports_that_cannot_work_are_refused(changes, message):
     with pytest.raises(bi.InputError, match=message):
         bi.analyze(plate(**COARSE, **changes))
+
+
+SLANTED = {"domain": {"outline": [[0, 0], [8, 6], [5, 10], [-3, 4]]}, "loads": [], **COARSE}
+LEFT_SIDE, LOWER_SIDE = {"near": [-1.5, 2]}, {"near": [4, 3], "fix": "normal"}
+PUSHED_IN = LOWER_SIDE | {"displacement": 0.01 * UP}
+
+
+@pytest.mark.parametrize(
+    "supports",
+    [
+        [LEFT_SIDE | {"fix": "xy"}, PUSHED_IN],
+        [LEFT_SIDE | {"fix": "xy", "displacement": 0.01 * UP}, LOWER_SIDE],
+        [{"point": [0, 0], "fix": "xy"}, PUSHED_IN],
+        [LEFT_SIDE | {"fix": "x"}, {"point": [0, 0], "fix": "y"}, PUSHED_IN],
+        [LEFT_SIDE | {"fix": "normal"}, LOWER_SIDE | {"range": [0, 4]}, PUSHED_IN | {"range": [4, 10]}],
+    ],
+    ids=["on a clamp", "by a clamp", "on a point", "three that meet", "in line"],
+)
+def test_a_slanted_edge_that_would_tear_is_refused(supports):
+    with pytest.raises(bi.InputError, match=r"meet at \((0, 0|3.2, 2.4)\), and move it differently"):
+        bi.analyze(plate(supports=supports, **SLANTED))
+
+
+def test_a_clamp_may_move_along_the_slanted_edge_that_it_meets():
+    supports = [LEFT_SIDE | {"fix": "xy", "displacement": 0.01 * ALONG}, LOWER_SIDE]
+    assert bi.analyze(plate(supports=supports, **SLANTED)).summary["max_displacement"] == pytest.approx(0.01)
+
+
+def test_a_pressure_on_a_slanted_roller_is_said_to_strain_nothing():
+    changes = SLANTED | {"supports": [LEFT_SIDE | {"fix": "normal"}, LOWER_SIDE]}
+    changes["loads"] = [{"near": [4, 3], "pressure": 1}, {"near": [1, 7], "pressure": 1}]
+    (warning,) = bi.analyze(plate(**changes)).warnings
+    assert warning.startswith("loads[0] strains nothing")
+
+
+@pytest.mark.parametrize("fix", ["x", "normal"])
+@pytest.mark.parametrize("shift", [1e-6, 0.1, 100])
+def test_a_stiff_spring_that_moves_is_right_or_refused(fix, shift):
+    """The shift is rigid, so it leaves the force as it is, and adds twice the load's work to the compliance."""
+    refused = []
+    for stiffness in (1e3, 1e7, 1e9, 1e12, 1e15, 1e20):
+        supports = [{"edge": "left", "fix": fix, "stiffness": stiffness, "displacement": [shift, 0]}, ROLLERS[1]]
+        loads = [{"edge": "right", "force": [6, 0]}]
+        try:
+            state = bi.analyze(plate(supports=supports, loads=loads, **UNIFORM, **{"mesh.cells": 4}))
+        except bi.InputError as error:
+            refused.append((stiffness, str(error)))
+            continue
+        assert state.compliance - 2 * 6 * shift == pytest.approx(36 * (1 / BAR + 1 / stiffness), rel=1e-4)
+        assert reactions(state)[0] == pytest.approx([-6, 0], abs=1e-4)
+    assert all(stiffness > 1e6 and "Remove stiffness" in message for stiffness, message in refused)

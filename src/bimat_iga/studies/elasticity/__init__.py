@@ -1,1 +1,1 @@
-"""Linear elasticity: the displacement and the stress under loads and supports."""
+"""This package solves linear elasticity: the displacement and the stress under loads and supports."""

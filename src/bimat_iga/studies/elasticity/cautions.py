@@ -1,4 +1,4 @@
-"""Warnings about loads, supports and materials that may not mean what the user thinks."""
+"""This module warns of loads, supports and materials that may not mean what the user thinks."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from bimat_iga.studies.elasticity.bearing import is_lopsided
 from bimat_iga.studies.elasticity.idle import idle_loads
 from bimat_iga.studies.elasticity.statics import statics_of
 
-_SAFE_CONTRAST = 1e9  # of two moduli: the soft material then keeps seven of the sixteen digits
+_SAFE_CONTRAST = 1e9  # Up to this ratio of two moduli, the soft material keeps seven of the sixteen digits.
 
 
 def _about_loads(solution: Solution) -> Iterator[str]:
@@ -28,14 +28,15 @@ def _about_loads(solution: Solution) -> Iterator[str]:
 
 
 def _about_materials(problem: Problem) -> Iterator[str]:
-    later, earlier, contrast = problem.materials.contrast
-    if not 1 / _SAFE_CONTRAST <= contrast <= _SAFE_CONTRAST:
+    one, other, ratio = problem.materials.contrast  # These two solids differ most in their moduli.
+    if not 1 / _SAFE_CONTRAST <= ratio <= _SAFE_CONTRAST:
         yield (
-            f"The {later}'s modulus is {contrast:.3g} times the {earlier}'s, so rounding may spoil the stresses in a "
+            f"The {one}'s modulus is {ratio:.3g} times the {other}'s, so rounding may spoil the stresses in a "
             "stiff part that only the soft material holds. 1e6 times is as good as rigid, and a hole is void = true."
         )
     for name, material in zip(problem.materials.names, problem.materials.listed, strict=True):
-        if isinstance(material.young, tuple) and not material.void:
+        has_two_moduli = isinstance(material.young, tuple)
+        if has_two_moduli and not material.void:
             yield (
                 f"materials.{name} is orthotropic, and the von Mises stress is no failure criterion for it. Judge the "
                 "stresses along its axes, as by Tsai and Wu's criterion."
@@ -43,8 +44,9 @@ def _about_materials(problem: Problem) -> Iterator[str]:
 
 
 def elastic_cautions(solution: Solution) -> Iterator[str]:
+    """List all warnings of the elastic study, each as the text that the user reads."""
     yield from idle_loads(solution)
     yield from _about_loads(solution)
     yield from _about_materials(solution.problem)
-    for index in statics_of(solution).holding.cut_off:
-        yield f"supports[{index}] holds nothing, since holes cut it off from the part."
+    for number in statics_of(solution).supports.cut_off:
+        yield f"supports[{number}] holds nothing, since holes cut it off from the part."

@@ -1,4 +1,8 @@
-"""What elasticity adds to a result: its entries of result.json, their errors, and its fields in the files."""
+"""This module gathers what elasticity adds to a result.
+
+That is its entries of result.json, the same figures as readings for the error estimate, its fields for ParaView, and
+its columns of interface.csv. `AT` holds the symbols by which an expression reads the solved fields, as in `AT.stress`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.solve import NEGLIGIBLE
 from bimat_iga.forms.language import ufl
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.objective import TRACTIONS
@@ -16,6 +21,7 @@ from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
 from bimat_iga.responses.sampling import InterfaceCurve, at_element_nodes, in_space
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.studies.elasticity.materials import solid_moduli
 from bimat_iga.studies.elasticity.responses.compliance import Compliance
 from bimat_iga.studies.elasticity.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.studies.elasticity.responses.reactions import reactions
@@ -33,7 +39,7 @@ CAPTIONS = {
 }
 TRACTION_KEYS = tuple(f"max_{name}" for name in TRACTIONS)
 ELASTIC_ENERGY = ufl.as_vector([tensor[i, j] for tensor in (AT.stress, AT.strain) for i in (0, 1) for j in (0, 1)])
-"""The stress and then the strain, whose product is twice the density of energy."""
+"""This vector holds the stress and then the strain. The product of its halves is twice the density of energy."""
 
 _LEAST_SCALE = 0.1
 """A traction or a probe may be zero. Its error counts against at least this share of the largest of its kind."""
@@ -46,6 +52,7 @@ def probe_caption(probe: Probe) -> Caption:
 
 
 def blank_figures(problem: Problem) -> dict[str, Any]:
+    """Return the entries of result.json for a problem that solves no displacement. All their values are null."""
     stress = {name: dict.fromkeys(("max", "interface_max", "at")) for name in problem.materials.names}
     blank = dict.fromkeys(["compliance", "stress_norm", "max_displacement", "reactions", *TRACTION_KEYS])
     return blank | {"stress": stress, "probes": {}}
@@ -54,13 +61,14 @@ def blank_figures(problem: Problem) -> dict[str, Any]:
 def _stresses(solution: Solution, material: str) -> dict[str, Any]:
     largest = StressNorm("domain", material).largest(solution)
     return {
-        "max": largest and largest.value,
+        "max": largest.value if largest else None,
         "interface_max": StressNorm("interface", material).peak(solution),
-        "at": largest and list(largest.at),
+        "at": list(largest.at) if largest else None,
     }
 
 
 def figures(solution: Solution) -> dict[str, Any]:
+    """Return the entries of result.json."""
     problem = solution.problem
     return {
         "compliance": Compliance().linearize(solution).value,
@@ -95,55 +103,72 @@ def has_only_spread_forces(singular: Singularities) -> bool:
     return all(point.cause not in (POINT_FORCE, POINT_SUPPORT) for point in singular.points)
 
 
-def _peak_readings(solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
-    found = {key: measure.largest(solution, singular.left_out) for key, measure in peaks(solution).items()}
-    on_interface = max((peak.value for key, peak in found.items() if peak and key[-1] == "interface_max"), default=0)
-    for key, peak in found.items():
-        if peak:
-            least_scale = 0.0 if key[0] == "stress" else _LEAST_SCALE * on_interface
-            yield key, Reading(peak.value, ELASTIC_ENERGY, least_scale, peak.at)
+def _probe_converges(probe: Probe, singular: Singularities) -> bool:
+    """Tell whether a probe converges. A point support moves the whole part, but a point force only what is near."""
+    if any(point.cause == POINT_SUPPORT for point in singular.points):
+        return False
+    point_forces = replace(singular, points=[point for point in singular.points if point.cause == POINT_FORCE])
+    return probe.point is None or not point_forces.touch(probe.point)
 
 
 def readings(solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
-    yield from _peak_readings(solution, singular)
-    spread, largest = has_only_spread_forces(singular), MaxDisplacement().linearize(solution).value
-    yield ("compliance",), Reading(Compliance().linearize(solution).value, ELASTIC_ENERGY, converges=spread)
-    yield ("max_displacement",), Reading(largest, ELASTIC_ENERGY, converges=spread)
+    """List the figures whose error is estimated."""
+    searches = peaks(solution).items()
+    found = {key: search.largest(solution, singular.left_out_of_estimate(key)) for key, search in searches}
+    stresses = {key: peak for key, peak in found.items() if peak}
+    largest_stress = max((peak.value for peak in stresses.values()), default=0.0)
+    on_interface = max((peak.value for key, peak in stresses.items() if key[-1] == "interface_max"), default=0.0)
+    displacement = MaxDisplacement().linearize(solution).value
 
-    # A point support that gives way moves the whole part, but a point force spoils only a probe beside it.
-    on_point_support = any(point.cause == POINT_SUPPORT for point in singular.points)
-    forced = replace(singular, points=[point for point in singular.points if point.cause == POINT_FORCE])
+    # A part may move without stress, or be stressed without moving. Either sets the size of the other's rounding.
+    modulus, size = max(solid_moduli(solution.problem)), solution.outline.size
+    strain = max(displacement / size, largest_stress / modulus)
+    of_stress = Reading(None, ELASTIC_ENERGY, rounding=NEGLIGIBLE * modulus * strain)
+    of_length = Reading(None, ELASTIC_ENERGY, rounding=NEGLIGIBLE * size * strain)
+    of_work = Reading(None, ELASTIC_ENERGY, rounding=of_stress.rounding * strain * solution.model.boundary.volume)
+
+    for key, peak in stresses.items():
+        least_scale = 0.0 if key[0] == "stress" else _LEAST_SCALE * on_interface
+        yield key, of_stress._replace(value=peak.value, least_scale=least_scale, at=peak.at)
+    converges = has_only_spread_forces(singular)
+    yield ("compliance",), of_work._replace(value=Compliance().linearize(solution).value, converges=converges)
+    yield ("max_displacement",), of_length._replace(value=displacement, converges=converges)
+    of_probe = of_length._replace(least_scale=_LEAST_SCALE * displacement)
     for probe in solution.problem.probes:
-        converges = not on_point_support and not (probe.point and forced.touch(probe.point))
         value = Displacement(probe.name).linearize(solution).value
-        yield ("probes", probe.name), Reading(value, ELASTIC_ENERGY, _LEAST_SCALE * largest, converges=converges)
+        yield ("probes", probe.name), of_probe._replace(value=value, converges=_probe_converges(probe, singular))
 
 
 def point_data(solution: Solution) -> dict[str, Floats]:
     """Return the fields for ParaView. With several load cases, each name ends in the case's number, from 1."""
     data: dict[str, Floats] = {}
-    several = len(solution.cases) > 1
+    has_several_cases = len(solution.cases) > 1
     for case in solution.cases:
         ux, uy, xx, yy, xy, von_mises = at_element_nodes(solution, _POINT_VALUES, case)
-        named = {"displacement": in_space(ux, uy), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
+        fields = {"displacement": in_space(ux, uy), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
         if solution.problem.domain.model != "plane_stress":
-            across = "stress_hoop" if solution.mesh.measure.revolved else "stress_zz"
-            named[across] = at_element_nodes(solution, AT.stress_zz, case)[0]
-        named["von_mises"] = von_mises
-        suffix = f"_{case + 1}" if several else ""
-        data |= {name + suffix: values for name, values in named.items()}
-    if several:
+            name_of_zz = "stress_hoop" if solution.mesh.measure.revolved else "stress_zz"
+            fields[name_of_zz] = at_element_nodes(solution, AT.stress_zz, case)[0]
+        fields["von_mises"] = von_mises
+        suffix = f"_{case + 1}" if has_several_cases else ""
+        data |= {name + suffix: values for name, values in fields.items()}
+    if has_several_cases:
         data["von_mises"] = np.max([data[f"von_mises_{case + 1}"] for case in solution.cases], axis=0)
     return data
 
 
 def interface_columns(curve: InterfaceCurve) -> dict[str, Floats]:
     """Return the stresses along a curve, each from its worst load case. A traction is the mean of both sides."""
-    names, columns, tractions = curve.solution.problem.materials.names, {}, []
+    names, cases = curve.solution.problem.materials.names, curve.solution.cases
+    columns, normal_by_side, shear_by_side = {}, [], []
     for solid in curve.solids:
-        by_case = np.array([curve.sample(_INTERFACE_VALUES, solid, case) for case in curve.solution.cases])
-        columns[f"von_mises_{names[solid]}"] = by_case[:, 0].max(axis=0)
-        tractions.append(by_case[:, 1:])
-    normal, shear = np.mean(tractions, axis=0).swapaxes(0, 1)
-    worst_shear = np.take_along_axis(shear, np.abs(shear).argmax(axis=0)[None], axis=0)[0]
-    return columns | {"normal_traction": normal.max(axis=0), "shear_traction": worst_shear}
+        # Each of the three is (cases, points).
+        von_mises, normal, shear = np.stack([curve.sample(_INTERFACE_VALUES, solid, case) for case in cases], axis=1)
+        columns[f"von_mises_{names[solid]}"] = von_mises.max(axis=0)
+        normal_by_side.append(normal)
+        shear_by_side.append(shear)
+    shear = np.mean(shear_by_side, axis=0)
+    worst_case = np.abs(shear).argmax(axis=0)
+    columns["normal_traction"] = np.mean(normal_by_side, axis=0).max(axis=0)
+    columns["shear_traction"] = shear[worst_case, np.arange(len(worst_case))]
+    return columns

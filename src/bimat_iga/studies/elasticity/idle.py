@@ -1,4 +1,4 @@
-"""Loads that strain nothing, because the supports take them whole or they cancel each other."""
+"""This module finds the loads that strain nothing, because the supports take them whole or they cancel each other."""
 
 from collections.abc import Iterator
 
@@ -8,60 +8,70 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import add_at
 from bimat_iga.forms.quadrature import LENGTH, differentiate
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.studies.elasticity.loads import EdgeLoad, point_force
 from bimat_iga.studies.elasticity.statics import statics_of
+from bimat_iga.studies.elasticity.supports import unrestrained_part
 
-_ROUNDING = 1e-10  # of a load's own size
-
-
-def _edge_vector(solution: Solution, entry: EdgeLoad) -> Floats:
-    equation, at_nodes = statics_of(solution), np.zeros(solution.mesh.node_points.shape)
-    sides = equation.edge_batch(equation.cases[entry.case], entry.condition).with_fields(test=at_nodes)
-    work = equation.physics.edges[entry.condition.kind].linear
-    add_at(at_nodes, sides.nodes, differentiate(work, LENGTH, sides, ("test",))["test"])
-    return solution.mesh.connectivity.from_nodes @ at_nodes
+_ROUNDING = 1e-10  # What remains of a load is rounding, if it is below this share of the load's own size.
 
 
-def _load_vectors(solution: Solution) -> dict[int, Floats]:
-    """By number, the (control points, 2) vector of each load on an edge or at a point."""
-    problem, boundary = solution.problem, solution.model.boundary
-    vectors = {
-        number: point_force(problem, boundary, solution.mesh, number) for number in boundary.hard_points_of("loads")
-    }
-    for entry in statics_of(solution).edge_loads:
-        vectors[entry.number] = vectors.get(entry.number, 0.0) + _edge_vector(solution, entry)
-    return dict(sorted(vectors.items()))
+def _nodal_forces(solution: Solution) -> dict[int, Floats]:
+    """Return the (nodes, 2) forces at the Bézier nodes of each load on an edge or at a point, by the load's number."""
+    equation, mesh = statics_of(solution), solution.mesh
+    zero = np.zeros(mesh.node_points.shape)
+    forces: dict[int, Floats] = {}
+    for number, hard_point in solution.model.boundary.hard_points_of("loads").items():
+        forces[number] = zero.copy()
+        forces[number][mesh.connectivity.hard_points[hard_point]] = solution.problem.loads[number].force
+    for load in equation.edge_loads:
+        sides = equation.edge_batch(equation.cases[load.case], load.condition).with_fields(test=zero)
+        work = equation.physics.edges[load.condition.kind].linear
+        by_test = differentiate(work, LENGTH, sides, ("test",))["test"]
+        add_at(forces.setdefault(load.number, zero.copy()), sides.nodes, by_test)
+    return dict(sorted(forces.items()))
 
 
-def _is_lost(solution: Solution, vectors: list[Floats]) -> bool:
-    """Whether these loads are not zero, yet their sum acts on nothing that can move."""
-    size = sum(np.abs(vector).sum() for vector in vectors)
-    acting = np.abs(np.sum(vectors, axis=0)[~statics_of(solution).holding.fixed]).sum() if size else 0.0
-    return bool(acting < _ROUNDING * size)
+def _strain_nothing(solution: Solution, loads: list[Floats]) -> bool:
+    """Tell whether these nodal forces are not zero, yet their sum acts along no direction that can move."""
+    size = sum(np.abs(forces).sum() for forces in loads)
+    if not size:
+        return False
+    applied = statics_of(solution).supports
+    paired = zip(solution.problem.supports, applied.restraints, strict=True)
+    rigid = [restraint for support, restraint in paired if not support.stiffness]
+    total = np.sum(loads, axis=0)
+    nodes = np.flatnonzero(total.any(axis=1))
+    acting = unrestrained_part([*rigid, applied.axis], nodes, total[nodes])
+    return bool(np.abs(acting).sum() < _ROUNDING * size)
 
 
-def _idle_cases(solution: Solution, vectors: dict[int, Floats]) -> Iterator[str]:
+def _idle_cases(solution: Solution, forces: dict[int, Floats]) -> Iterator[str]:
+    """List the names of the load cases in which nothing is strained, although they have loads."""
     problem = solution.problem
     for case, forms in zip(problem.cases, statics_of(solution).linear, strict=True):
-        moved = any(support.moves and any(support.shift(case)) for support in problem.supports)
-        own = [vector for number, vector in vectors.items() if problem.loads[number].case == case]
-        if not moved and all(form.batch.on_sides for form in forms) and _is_lost(solution, own):
+        has_moving_support = any(support.moves and any(support.shift(case)) for support in problem.supports)
+        has_volume_load = not all(form.batch.on_sides for form in forms)
+        loads = [own for number, own in forces.items() if problem.loads[number].case == case]
+        if not has_moving_support and not has_volume_load and _strain_nothing(solution, loads):
             yield case
 
 
 def is_unloaded(solution: Solution) -> bool:
-    return set(_idle_cases(solution, _load_vectors(solution))) == set(solution.problem.cases)
+    """Tell whether the loads of every case strain nothing."""
+    return set(_idle_cases(solution, _nodal_forces(solution))) == set(solution.problem.cases)
 
 
 def idle_loads(solution: Solution) -> list[str]:
-    """A sentence for each load, or else each load case, that strains nothing."""
-    vectors = _load_vectors(solution)
-    lost = [number for number, vector in vectors.items() if _is_lost(solution, [vector])]
-    explained = {solution.problem.loads[number].case for number in lost}
-    held = [
-        f"loads[{number}] strains nothing: it acts where and in the direction that the part is held, so the "
-        "supports take all of it. Move the load or the support."
-        for number in lost
-    ]
-    cancelled = [case for case in _idle_cases(solution, vectors) if case not in explained]
-    return held + [f"loads of the case {case!r} cancel each other. Check their signs." for case in cancelled]
+    """Write a warning for each load that the supports take whole, and for each other case whose loads cancel."""
+    forces = _nodal_forces(solution)
+    warnings, explained_cases = [], set()
+    for number, own in forces.items():
+        if _strain_nothing(solution, [own]):
+            explained_cases.add(solution.problem.loads[number].case)
+            warnings.append(
+                f"loads[{number}] strains nothing: it acts where and in the direction that the part is fixed, so the "
+                "supports take all of it. Move the load or the support."
+            )
+    for case in _idle_cases(solution, forces):
+        if case not in explained_cases:
+            warnings.append(f"loads of the case {case!r} cancel each other. Check their signs.")
+    return warnings

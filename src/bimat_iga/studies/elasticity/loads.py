@@ -1,7 +1,10 @@
-"""The loads of each case, as the edge conditions that the forms read.
+"""This module turns the loads on edges and at points into the data that the weak form reads.
 
-A total force F becomes a traction that is linear in two numbers c: c itself if it is spread evenly, and (c·n) n in a
+A total force F becomes a traction that is linear in a vector c: c itself if it is distributed evenly, and (c·n) n in a
 bearing. Its resultant on the mesh is G c, so c = G⁻¹F gives the total exactly, however well the mesh follows a curve.
+
+A traction along a side is stored as a net, which is the 16 Bézier coefficients of the side's element. The first four
+lie on the side, and only they matter.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,76 +29,85 @@ from bimat_iga.splines.bezier import NODES, bernstein
 from bimat_iga.splines.mesh import SplineMesh
 from bimat_iga.studies.elasticity.bearing import is_lopsided
 
-_AT_NODES = bernstein(NODES)
-_INTERPOLATE = np.linalg.inv(_AT_NODES)
-_DIFFERENCE = 1e-4  # of a side: central differences are then good to about 1e-9
+_TO_SAMPLES = bernstein(NODES)  # This matrix takes a cubic's four Bézier coefficients to its values at four points.
+_TO_COEFFICIENTS = np.linalg.inv(_TO_SAMPLES)
+_DIFFERENCE_STEP = 1e-4  # With this share of a side as their step, central differences are good to about 1e-9.
 
 
 class EdgeLoad(NamedTuple):
+    """An edge load is one integral that a load adds to the weak form."""
+
     number: int
-    """Its place among the problem's loads."""
+    """This is the load's index in the problem."""
     case: int
     condition: EdgeCondition
-    per_total: Floats | None = None
-    """For a total force, the (2, 2) matrix G⁻¹."""
+    traction_per_force: Floats | None = None
+    """A total force has this (2, 2) matrix G⁻¹."""
 
 
-def _call(traction: Callable[..., Any], points: Floats) -> Floats:
-    """The user's function at (..., 2) points."""
+def _evaluate(traction: Callable[..., Any], points: Floats) -> Floats:
+    """Call the user's traction function at (..., 2) points."""
     values = np.array([traction(point) for point in points.reshape(-1, 2)], float)
     if values.size != points.size or not np.isfinite(values).all():
         raise InputError("loads: a traction function must take one point (x, y) and return two finite numbers.")
     return values.reshape(points.shape)
 
 
-def _traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, of_traction: Floats) -> Floats:
-    """(n, 16, 2): what a gradient by the traction's net adds to that by the points, at which it is sampled."""
-    gradient = np.zeros_like(of_traction)
-    points, of_values = _AT_NODES @ sides.net("x")[:, :4], _INTERPOLATE.T @ of_traction[:, :4]
-    step = _DIFFERENCE * np.linalg.norm(points[:, 3] - points[:, 0], axis=1)[:, None, None]
+def _traction_pull_back(traction: Callable[..., Any], sides: ElementBatch, by_traction: Floats) -> Floats:
+    """Turn an (n, 16, 2) gradient by the traction's net into one by the geometry's net.
+
+    A traction function is sampled at points of the sides, so its net changes when those move.
+    """
+    points = _TO_SAMPLES @ sides.net("x")[:, :4]
+    by_samples = _TO_COEFFICIENTS.T @ by_traction[:, :4]
+    step = _DIFFERENCE_STEP * np.linalg.norm(points[:, 3] - points[:, 0], axis=1)[:, None, None]
+    gradient = np.zeros_like(by_traction)
     for axis, unit in enumerate(np.eye(2)):
-        rise = _call(traction, points + step * unit) - _call(traction, points - step * unit)
-        gradient[:, :4, axis] = (rise / (2 * step) * of_values).sum(axis=2) @ _AT_NODES
+        slope = (_evaluate(traction, points + step * unit) - _evaluate(traction, points - step * unit)) / (2 * step)
+        gradient[:, :4, axis] = (slope * by_samples).sum(axis=2) @ _TO_SAMPLES
     return gradient
 
 
 def _distributed(traction: Any, pressure: float | None, mesh: SplineMesh, sides: Ints) -> EdgeCondition:
-    """A traction and a pressure on these sides. A function is interpolated by a cubic on each."""
+    """State a traction and a pressure on these sides. A traction function is interpolated by a cubic on each."""
     constants = {"pressure": pressure or 0.0}
     if not callable(traction):
         return EdgeCondition("load", sides, constants, {"traction": uniform(traction or 0.0, sides)})
     net = np.zeros((len(sides), 16, 2))
-    net[:, :4] = _INTERPOLATE @ _call(traction, _AT_NODES @ mesh.curves(sides))
-    follows = {"traction": partial(_traction_pull_back, traction)}
-    return EdgeCondition("load", sides, constants, {"traction": net}, follows)
+    net[:, :4] = _TO_COEFFICIENTS @ _evaluate(traction, _TO_SAMPLES @ mesh.curves(sides))
+    pull_backs = {"traction": partial(_traction_pull_back, traction)}
+    return EdgeCondition("load", sides, constants, {"traction": net}, pull_backs)
 
 
 def work_of_unit_tractions(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, test: Floats) -> Floats:
-    """(2,) the work on a test function of a total force's traction, for c = (1, 0) and for c = (0, 1)."""
-    batch, work = on_sides(mesh, condition.sides).with_fields(test=test), physics.edges[condition.kind].linear
+    """Return the (2,) work that a total force's traction does on a test function, for c = (1, 0) and c = (0, 1)."""
+    batch = on_sides(mesh, condition.sides).with_fields(test=test)
+    work = physics.edges[condition.kind].linear
     return np.array([integrate(work, LENGTH, batch.with_fields(traction=uniform(c, batch)))[0] for c in np.eye(2)])
 
 
-def _per_total(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, directions: Floats) -> Floats:
-    """(2, 2) G⁻¹, for a c that gives the total along the (n, 2) directions and lies in their span."""
+def _traction_per_force(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, directions: Floats) -> Floats:
+    """Return the (2, 2) matrix G⁻¹. Its c gives the total along the (1 or 2, 2) directions, and lies in their span."""
     resultants = [work_of_unit_tractions(physics, mesh, condition, uniform(e, condition.sides)) for e in directions]
     return directions.T @ np.linalg.solve(resultants @ directions.T, directions)
 
 
-def _outward(per_radius: float, point: Floats) -> Point:
+def _centrifugal_traction(per_radius: float, point: Floats) -> Point:
     return per_radius * point[0], 0.0
 
 
 def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
-    """What the loads put on the outline and on the walls of the holes."""
+    """List what the loads put on the outline and on the walls of the holes. Gravity and spin pull on carried masses."""
 
-    def spread(kind: str, total: Point, ranges: Ranges) -> tuple[EdgeCondition, Floats]:
+    def total_force(kind: str, force: Point, ranges: Ranges) -> tuple[EdgeCondition, Floats]:
         condition = EdgeCondition(kind, sides_under(mesh, ranges))
-        lopsided = kind == "bearing" and is_lopsided(boundary.chart.outline, ranges, total)
-        per_total = _per_total(physics, mesh, condition, np.array([total]) if lopsided else np.eye(2))
-        traction = uniform(per_total @ total, condition.sides)
-        return replace(condition, fields={"traction": traction}), per_total
+        # A bearing on only a part of its half hole also pushes sideways, so only its total along the force is set.
+        is_one_sided = kind == "bearing" and is_lopsided(boundary.chart.outline, ranges, force)
+        per_force = _traction_per_force(physics, mesh, condition, np.array([force]) if is_one_sided else np.eye(2))
+        traction = uniform(per_force @ force, condition.sides)
+        return replace(condition, fields={"traction": traction}), per_force
 
+    masses = list(zip(problem.masses, boundary.ranges_of("masses"), strict=True))
     for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True)):
         case = problem.cases.index(load.case)
         if load.edge == INTERFACE:
@@ -103,23 +115,25 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
         if ranges and (load.traction is not None or load.pressure is not None):
             yield EdgeLoad(number, case, _distributed(load.traction, load.pressure, mesh, sides_under(mesh, ranges)))
         if ranges and load.force:
-            yield EdgeLoad(number, case, *spread("load", load.force, ranges))
+            yield EdgeLoad(number, case, *total_force("load", load.force, ranges))
         if ranges and load.bearing:
-            yield EdgeLoad(number, case, *spread("bearing", load.bearing, ranges))
+            yield EdgeLoad(number, case, *total_force("bearing", load.bearing, ranges))
         if load.gravity:
-            for carried, under in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
+            for carried, under in masses:
                 weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
-                yield EdgeLoad(number, case, *spread("load", weight, under))
+                yield EdgeLoad(number, case, *total_force("load", weight, under))
         if load.spin:
-            # Spins add before they are squared, so each takes its share of the case's whole pull.
-            squared = load.spin * sum(other.spin or 0.0 for other in problem.loads if other.case == load.case)
-            for carried, under in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
-                outward = partial(_outward, squared * carried.mass / boundary.face_area(under))
-                yield EdgeLoad(number, case, _distributed(outward, None, mesh, sides_under(mesh, under)))
+            # The spins of a case add before they are squared, so each load takes its share of that square.
+            total_spin = sum(other.spin or 0.0 for other in problem.loads if other.case == load.case)
+            for carried, under in masses:
+                per_radius = load.spin * total_spin * carried.mass / boundary.face_area(under)
+                traction = partial(_centrifugal_traction, per_radius)
+                yield EdgeLoad(number, case, _distributed(traction, None, mesh, sides_under(mesh, under)))
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
-    """(control points, 2) the load vector of a force at a hard point: each function's value there, times the force."""
+    """Return the (control points, 2) load vector of a point force: each function's value there, times the force."""
     connectivity = mesh.connectivity
-    values = connectivity.to_nodes[connectivity.hard_points[[boundary.hard_points_of("loads")[number]]]].toarray()[0]
+    node = connectivity.hard_points[[boundary.hard_points_of("loads")[number]]]
+    values = connectivity.to_nodes[node].toarray()[0]
     return np.outer(values, np.array(problem.loads[number].force))

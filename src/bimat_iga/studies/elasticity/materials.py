@@ -1,4 +1,4 @@
-"""Which form of elasticity a problem needs, and the constants that its materials give to that form."""
+"""This module chooses the form of elasticity that a problem needs, and gives that form its materials' constants."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _MIXING = {
     **{name + axes: Mixing.RATIO for name in ("thermal_strain", "expansion") for axes in ("", "_xx", "_yy", "_xy")},
     "confined": Mixing.RATIO,
 }
-"""How the constants mix that are no moduli."""
+"""The optimizer's first stage blends the materials in each element by these rules. Any other constant is a modulus."""
 
 
 def kinematics_of(problem: Problem) -> Kinematics:
@@ -21,12 +21,24 @@ def kinematics_of(problem: Problem) -> Kinematics:
 
 
 def law_of(problem: Problem) -> MaterialLaw:
+    """Choose the one law for all materials. The orthotropic law serves isotropic solids too."""
     return ORTHOTROPIC if any(material.orthotropic for material in problem.materials.listed) else ISOTROPIC
 
 
+def solid_moduli(problem: Problem) -> list[float]:
+    """List Young's moduli of all solids, along both of their axes."""
+    return [modulus for number in problem.materials.solids for modulus in problem.materials.listed[number].moduli]
+
+
+def stiffness_of_square(problem: Problem, size: float) -> float:
+    """Return the force per displacement of a square of the softest solid. A revolved one is `size` thick."""
+    return min(solid_moduli(problem)) * (size if problem.domain.revolved else problem.domain.thickness)
+
+
 def solid_constants(problem: Problem, number: int, case: str) -> dict[str, float]:
-    """Return the constants of the solid of this number, in one load case."""
-    loads, solid = [load for load in problem.loads if load.case == case], problem.materials.listed[number]
+    """Return the constants of one solid in one load case: those of its law, and the loads that act on its volume."""
+    solid = problem.materials.listed[number]
+    loads = [load for load in problem.loads if load.case == case]
     warming = sum(load.temperature_change or 0.0 for load in loads) - (problem.domain.stress_free_temperature or 0.0)
     spin = sum(load.spin or 0.0 for load in loads)
     body_force = sum((np.array(load.body_force) for load in loads if load.body_force), np.zeros(2))
@@ -34,10 +46,11 @@ def solid_constants(problem: Problem, number: int, case: str) -> dict[str, float
 
     density = solid.density or 0.0
     body_x, body_y = body_force + density * gravity
-    by_volume = {"density": density, "body_x": body_x, "body_y": body_y, "centrifugal": density * spin**2}
-    return law_of(problem).constants(solid, problem.domain.model, warming) | by_volume
+    per_volume = {"density": density, "body_x": body_x, "body_y": body_y, "centrifugal": density * spin**2}
+    return law_of(problem).constants(solid, problem.domain.model, warming) | per_volume
 
 
 def elastic_constants(problem: Problem, of_solids: dict[int, dict[str, float]]) -> ByMaterial:
     """Collect the constants of all materials, from those of each solid by its number. A hole's are zero."""
-    return tabulated([of_solids.get(number, {}) for number in range(len(problem.materials.names))], _MIXING)
+    rows = [of_solids.get(number, {}) for number in range(len(problem.materials.names))]
+    return tabulated(rows, _MIXING)

@@ -1,4 +1,9 @@
-"""Where the supports, the loads, the probes and the carried masses lie."""
+"""This module finds where the supports, the loads, the probes and the carried masses lie on the domain.
+
+A place is some ranges of the outline, or the number of a hard point, which every mesh has as a vertex. An entry that
+has no fixed place, such as gravity, has no ranges. `Placing` collects all places for the mesher, with the grading by
+which the cells shrink toward the ends of each range.
+"""
 
 from collections.abc import Iterator
 
@@ -27,8 +32,8 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.bearing import pushed_half
 
 
-def _spread(placing: Placing, point: Point, key: str) -> Ranges:
-    """Spread a spring or a mass, which is given at a point, over a short stretch of the outline."""
+def _around_point(placing: Placing, point: Point, key: str) -> Ranges:
+    """Distribute a spring or a mass, which is given at a point, over a short stretch of the outline."""
     if placing.is_inner(point):
         raise InputError(
             f"{key} is at a point inside the domain, which gives way without bound under any force. "
@@ -37,15 +42,17 @@ def _spread(placing: Placing, point: Point, key: str) -> Ranges:
     return placing.around(point)
 
 
-def _support(placing: Placing, support: Support) -> Place:
+def _place_support(placing: Placing, support: Support) -> Place:
+    if support.point is not None and support.stiffness:
+        return _around_point(placing, support.point, "stiffness")
     if support.point is not None:
-        return _spread(placing, support.point, "stiffness") if support.stiffness else placing.hard_point(support.point)
+        return placing.hard_point(support.point)
     if support.stiffness:
         return placing.on_face(support, NEUMANN_GRADING)
     return placing.on_edge(support, DIRICHLET_GRADING)
 
 
-def _load(placing: Placing, load: Load) -> Place:
+def _place_load(placing: Placing, load: Load) -> Place:
     if load.point is not None:
         if placing.is_inner(load.point):
             return placing.hard_point(load.point)
@@ -57,29 +64,32 @@ def _load(placing: Placing, load: Load) -> Place:
     return placing.on_face(load, NEUMANN_GRADING) if on_outline(load) else ()
 
 
-def _probe(placing: Placing, probe: Probe) -> Place:
+def _place_probe(placing: Placing, probe: Probe) -> Place:
     """Place a probe. One at a point leaves the mesh as it is."""
     if probe.point is None:
         return placing.on_face(probe, NO_GRADING)
-    placing.is_inner(probe.point)
+    placing.is_inner(probe.point)  # This refuses a point outside the domain.
     return ()
 
 
-def _mass(placing: Placing, mass: CarriedMass) -> Place:
-    return _spread(placing, mass.point, "mass") if mass.point else placing.on_face(mass, NEUMANN_GRADING)
+def _place_mass(placing: Placing, mass: CarriedMass) -> Place:
+    if mass.point:
+        return _around_point(placing, mass.point, "mass")
+    return placing.on_face(mass, NEUMANN_GRADING)
 
 
 def place_entries(problem: Problem, placing: Placing) -> Places:
+    """Return the place of every entry, by the name of its table in the problem."""
     return {
-        **placing.each("supports", problem.supports, _support),
-        **placing.each("loads", problem.loads, _load),
-        **placing.each("probes", problem.probes, _probe),
-        **placing.each("masses", problem.masses, _mass),
+        **placing.each("supports", problem.supports, _place_support),
+        **placing.each("loads", problem.loads, _place_load),
+        **placing.each("probes", problem.probes, _place_probe),
+        **placing.each("masses", problem.masses, _place_mass),
     }
 
 
 def places_needing_solid(problem: Problem, boundary: Boundary) -> Iterator[tuple[str, Ranges | Floats]]:
-    """List the ranges and the points that no hole may reach. A supported edge is not among them."""
+    """List the ranges and the (2,) points that no hole may reach, by their keys. A hole may take a supported edge."""
     for index, probe in enumerate(problem.probes):
         if probe.point:
             yield f"probes[{index}]", np.array(probe.point)

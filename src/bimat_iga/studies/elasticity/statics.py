@@ -1,45 +1,57 @@
-"""The equation of equilibrium on one mesh: the problem's materials, loads and supports in every load case."""
+"""This module states equilibrium on one mesh, with the problem's materials, loads and supports in every load case."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
+
+import numpy as np
 
 from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.constants import ByMaterial
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase
-from bimat_iga.fem.solve import SolvedField
+from bimat_iga.fem.solve import DOUBTFUL, SolvedField
 from bimat_iga.forms.batch import Constants, Form
 from bimat_iga.forms.physics import Physics
 from bimat_iga.forms.pull_back import not_solved
+from bimat_iga.forms.quadrature import AREA, integrate
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.studies.elasticity.load_path import Holding, find_holding
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.elasticity.load_path import AppliedSupports, apply_supports
 from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force, work_of_unit_tractions
+from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.supports import fixed_values, weak_support
+
+_STIFF_SPRING = 1e3  # Up to this many times the solid's stiffness, a spring rounds no worse than the elements do.
+_ROUNDING = 10 * np.finfo(float).eps  # A sum over the Gauss points of an edge has about this relative error.
 
 
 @dataclass(frozen=True, eq=False)
 class Statics(DiscreteEquation):
-    """The equation, with what the reactions, the gradients and the first stage need to know of its parts."""
+    """This is the equation of equilibrium, with the parts of it that reactions, gradients and mixtures need."""
 
-    holding: Holding
+    supports: AppliedSupports
     by_material: Sequence[ByMaterial]
-    """For each load case, the constants of the pure materials."""
+    """Each load case has these constants of the pure materials."""
     edge_loads: list[EdgeLoad]
     weak_supports: list[dict[int, EdgeCondition]]
-    """For each load case, the springs and the sliding edges by their support's number."""
+    """Each load case has these springs and sliding edges, by the numbers of their supports."""
 
     def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
-        """A total force's traction falls as its edge grows. That takes away its work on the mean of v."""
+        """List what l(v) loses as an edge grows, since the traction of a given total force then falls.
+
+        The loss is that traction's work on the mean of the test function over the edge.
+        """
         for load in self.edge_loads:
-            if load.case == case and load.per_total is not None:
-                mean = load.per_total @ work_of_unit_tractions(self.physics, self.mesh, load.condition, test)
+            if load.case == case and load.traction_per_force is not None:
+                mean = load.traction_per_force @ work_of_unit_tractions(self.physics, self.mesh, load.condition, test)
                 work = self.physics.edges[load.condition.kind].linear
                 yield Form(work, self.edge_batch(self.cases[case], load.condition)), mean
 
 
 def displacement_of(solution: Solution) -> SolvedField:
+    """Pick the displacement from the solved fields. A problem that has none is refused."""
     for solved in solution.fields:
         if isinstance(solved.equation, Statics):
             return solved
@@ -50,25 +62,65 @@ def statics_of(solution: Solution) -> Statics:
     return cast(Statics, displacement_of(solution).equation)
 
 
+def moving_weak_supports(solution: Solution, case: int) -> dict[int, EdgeCondition]:
+    """Return the springs and the sliding edges that move in a load case, by the numbers of their supports."""
+    supports, name = solution.problem.supports, solution.problem.cases[case]
+    weak = statics_of(solution).weak_supports[case]
+    return {number: condition for number, condition in weak.items() if any(supports[number].shift(name))}
+
+
 def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMaterial], of_mesh: Constants) -> Statics:
-    """State equilibrium with each load case's material constants, and with those that all cases share."""
+    """State equilibrium with each load case's material constants, and with those of the mesh, which all cases share."""
     problem, boundary, mesh = chain.problem, chain.boundary, chain.mesh
-    holding = chain.body.once(find_holding, problem, boundary, mesh)
+    supports = chain.body.once(apply_supports, problem, boundary, mesh)
     shared = {**of_mesh, "axis_width": ON_AXIS * boundary.chart.outline.size}
     on_edges = list(edge_loads(problem, boundary, physics, mesh))
-    weak_sides = {number: own.sides for number, own in enumerate(holding.restraints) if len(own.sides)}
+
     cases, weak_supports = [], []
     for case, name in enumerate(problem.cases):
-        weak = {number: weak_support(problem, boundary, number, sides, name) for number, sides in weak_sides.items()}
-        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].case == name]
+        weak = {
+            number: weak_support(problem, boundary, number, restraint.weak_sides, name)
+            for number, restraint in enumerate(supports.restraints)
+            if len(restraint.weak_sides)
+        }
         weak_supports.append(weak)
+        loads = [load.condition for load in on_edges if load.case == case]
+        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].case == name]
         cases.append(
             LoadCase(
                 constants={**chain.spread(by_material[case]), **shared},
-                edges=[*(load.condition for load in on_edges if load.case == case), *weak.values()],
-                fixed_values=fixed_values(problem, holding.restraints, name),
+                edges=[*loads, *weak.values()],
+                fixed_values=fixed_values(problem, supports.restraints, name),
                 concentrated=sum(point_force(problem, boundary, mesh, number) for number in at_points),
                 fields=chain.known(case),
             )
         )
-    return Statics(physics, mesh, holding.fixed, cases, holding, by_material, on_edges, weak_supports)
+    return Statics(physics, mesh, supports.fixed, cases, supports, by_material, on_edges, weak_supports)
+
+
+def _work_in_solid(displacement: SolvedField, case: int) -> float:
+    """Return ∫ σ(u) : ε(u) over the solid, in one load case."""
+    u = displacement.at_nodes[case]
+    forms = [form for form in displacement.equation.bilinear if not form.batch.on_sides]
+    return sum(integrate(form.integrand, AREA, form.batch.with_fields(u=u, test=u))[0] for form in forms)
+
+
+def refuse_rigid_moving_springs(chain: Chain, displacement: SolvedField) -> None:
+    """Refuse a spring whose far end moves, if it is so stiff that rounding would show in the figures.
+
+    Its force k (ū − u) is a difference of nearly equal numbers, with a rounding error in proportion to k ū. The work of
+    that error is compared with the work that strains the solid.
+    """
+    problem = chain.problem
+    stiff = _STIFF_SPRING * stiffness_of_square(problem, chain.boundary.chart.outline.size)
+    for number, support in enumerate(problem.supports):
+        if not support.stiffness or support.stiffness <= stiff or not support.moves:
+            continue
+        for case, name in enumerate(problem.cases):
+            force_error = _ROUNDING * support.stiffness * np.hypot(*support.shift(name))
+            work_error = force_error * np.hypot(*displacement.values[case].T).max()
+            if work_error and work_error > DOUBTFUL * _work_in_solid(displacement, case):
+                raise InputError(
+                    f"supports[{number}].stiffness = {support.stiffness:g} is as good as rigid, and with a "
+                    "displacement its force is lost in rounding. Remove stiffness, so that the support is rigid."
+                )

@@ -1,4 +1,8 @@
-"""Linear elasticity as a study. The other files of this folder do the work, and this one hands it to the package."""
+"""This module presents linear elasticity to the rest of the package, as a study.
+
+The package asks each study of a problem for its equations, goals, figures and views. `Study`, in `studies/study.py`,
+says what each of these methods means. Most of them only pass the question on to another file of this folder.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -36,18 +40,20 @@ from bimat_iga.studies.elasticity.responses.displacement import Displacement
 from bimat_iga.studies.elasticity.responses.relaxed import relaxed
 from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.studies.elasticity.singular import MaxStressAway, elastic_singularities
-from bimat_iga.studies.elasticity.statics import state_statics, statics_of
+from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs, state_statics, statics_of
 from bimat_iga.studies.elasticity.views import all_views, chosen_deformation, chosen_stress
 from bimat_iga.studies.study import Caption, Key, PeakSearch, Reading, Study
 
+_AT_MOST, _AT_LEAST = 1.0, -1.0  # These are the signs of an upper and of a lower limit.
+
 
 def _largest_stress(problem: Problem, material: str) -> MaxStress:
-    """Return the largest stress anywhere in a material, as the problem's [stress] table means it."""
+    """Return the largest stress in a material, with or without the singular points, as the [stress] table asks."""
     return MaxStress(material) if problem.stress.counts_singular_points else MaxStressAway(material)
 
 
 class Elasticity(Study):
-    position = 1
+    position = 1  # The displacement is solved after the temperature, which may strain the part.
     load_path = Compliance()
     captions = figures.CAPTIONS
     limited_figures = {"max_compliance": "compliance", **{key: key for key in figures.TRACTION_KEYS}}
@@ -67,20 +73,24 @@ class Elasticity(Study):
         return supported_pieces(problem, boundary, whole, pieces, loaded)
 
     def solid_constants(self, problem: Problem, number: int, case: str) -> dict[str, float]:
-        """Return the constants of one solid in one load case. A study that refines this one may change them."""
+        """Return the constants of one solid in one load case. The study of rubber changes them."""
         return solid_constants(problem, number, case)
 
     def solve_displacement(self, chain: Chain, physics: Physics, of_mesh: Constants) -> SolvedField:
         """Solve this form of elasticity. `of_mesh` holds any constants of it that do not come from the materials."""
-        problem, by_material = chain.problem, []
+        problem = chain.problem
+        by_material = []
         for case in problem.cases:
             of_solids = {number: self.solid_constants(problem, number, case) for number in problem.materials.solids}
             by_material.append(elastic_constants(problem, of_solids))
-        return chain.solve(state_statics(chain, physics, by_material, of_mesh))
+        displacement = chain.solve(state_statics(chain, physics, by_material, of_mesh))
+        refuse_rigid_moving_springs(chain, displacement)
+        return displacement
 
     def solve(self, chain: Chain) -> None:
         problem = chain.problem
-        self.solve_displacement(chain, elasticity(kinematics_of(problem), law_of(problem), bool(problem.heat)), {})
+        physics = elasticity(kinematics_of(problem), law_of(problem), heated=bool(problem.heat))
+        self.solve_displacement(chain, physics, of_mesh={})
 
     def standard_responses(self, problem: Problem) -> dict[str, Response]:
         norm = stated_norm(problem.stress)
@@ -95,20 +105,23 @@ class Elasticity(Study):
         }
 
     def limits(self, problem: Problem) -> Iterator[Limit]:
-        stated, stress = problem.constraints, problem.stress
-        if stated.max_compliance is not None:
-            yield Limit(Compliance(), stated.max_compliance, 1.0, "max_compliance")
-        on_interface = stress.limits_hold(with_holes=problem.materials.hole is not None) == INTERFACE
-        for material, bound, name in bounds_by_material(problem, "max_stress"):
-            within = material or stress.material
-            yield Limit(MaxOnInterface(within) if on_interface else _largest_stress(problem, within), bound, 1.0, name)
+        constraints = problem.constraints
+        if constraints.max_compliance is not None:
+            yield Limit(Compliance(), constraints.max_compliance, _AT_MOST, "max_compliance")
+        has_holes = problem.materials.hole is not None
+        on_interface = problem.stress.limits_hold(with_holes=has_holes) == INTERFACE
+        for named_material, bound, name in bounds_by_material(problem, "max_stress"):
+            material = named_material or problem.stress.material
+            stress = MaxOnInterface(material) if on_interface else _largest_stress(problem, material)
+            yield Limit(stress, bound, _AT_MOST, name)
         for quantity in TRACTIONS:
-            if traction := getattr(stated, f"max_{quantity}"):
-                yield Limit(MaxOnInterface(quantity=quantity), traction, 1.0, f"max_{quantity}")
+            if traction := getattr(constraints, f"max_{quantity}"):
+                yield Limit(MaxOnInterface(quantity=quantity), traction, _AT_MOST, f"max_{quantity}")
         for probe in problem.probes:
-            for key, reading, sign in (("max", probe.max, 1.0), ("min", probe.min, -1.0)):
-                if reading is not None:
-                    yield Limit(Displacement(probe.name), reading, sign, f"probes.{probe.name}.{key}")
+            if probe.max is not None:
+                yield Limit(Displacement(probe.name), probe.max, _AT_MOST, f"probes.{probe.name}.max")
+            if probe.min is not None:
+                yield Limit(Displacement(probe.name), probe.min, _AT_LEAST, f"probes.{probe.name}.min")
 
     def require_sensible_run(self, solution: Solution, figure: Response) -> None:
         if is_unloaded(solution):
@@ -122,10 +135,10 @@ class Elasticity(Study):
 
     def require_whole(self, solution: Solution, figure: Response) -> None:
         for probe in solution.problem.probes:
-            Displacement(probe.name).linearize(solution)  # It refuses a probe that is cut off.
+            Displacement(probe.name).linearize(solution)  # This refuses a probe that holes have cut off.
 
     def unused_supports(self, solution: Solution) -> dict[str, bool]:
-        supports, cut_off = solution.problem.supports, statics_of(solution).holding.cut_off
+        supports, cut_off = solution.problem.supports, statics_of(solution).supports.cut_off
         return {f"supports[{index}]": may_go_unused(supports[index]) for index in cut_off}
 
     def needs_solid(self, problem: Problem, boundary: Boundary) -> Iterable[tuple[str, Ranges | Floats]]:
@@ -135,8 +148,9 @@ class Elasticity(Study):
         return boundary.ranges_of("supports")
 
     def drives_mixture(self, problem: Problem) -> bool:
-        moves = any(support.moves for support in problem.supports)
-        return moves or any(load.edge != WALLS for load in problem.loads)
+        # The first stage blends the materials, so its holes have no walls on which a pressure could act.
+        has_moving_support = any(support.moves for support in problem.supports)
+        return has_moving_support or any(load.edge != WALLS for load in problem.loads)
 
     def stiffnesses(self, problem: Problem) -> list[float]:
         return [max(material.moduli) for material in problem.materials.listed]
@@ -170,14 +184,15 @@ class Elasticity(Study):
         return figures.peaks(solution)
 
     def blank_estimates(self, problem: Problem) -> Iterable[Key]:
-        return [("compliance",), *figures.stress_searches(problem), *((key,) for key in figures.TRACTION_KEYS)]
+        tractions = [(key,) for key in figures.TRACTION_KEYS]
+        return [("compliance",), *figures.stress_searches(problem), *tractions]
 
     def readings(self, solution: Solution, singular: Singularities) -> Iterable[tuple[Key, Reading]]:
         return figures.readings(solution, singular)
 
     def views(self, solution: Solution) -> Iterable[View]:
         is_strained = solution.problem.is_loaded or solution.problem.heat
-        return filter(None, all_views(solution)) if is_strained else ()
+        return all_views(solution) if is_strained else ()
 
     def plots(self, problem: Problem) -> Mapping[str, Callable[..., View | None]]:
         return {"stress": chosen_stress, "deformed": chosen_deformation}

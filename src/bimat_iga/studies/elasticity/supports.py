@@ -1,15 +1,20 @@
-"""How supports enter the equation: by holding unknowns, as springs, or as edges that slide.
+"""This module puts each support on a mesh: as Dirichlet conditions, as a spring, or as an edge that slides.
 
-A rigid support along the axes holds the coefficients of the functions on its edge. An edge that slides on a slant or on
-a curve is fixed weakly instead: the mesh only approximates an arc, so n·u = 0 at every control point would lock it.
+A rigid support along the axes fixes the coefficients of the spline functions on its edge. An edge that slides on a
+slant or on a curve is fixed weakly instead, by Nitsche's method: the mesh only approximates an arc, so n·u = 0 at every
+control point would lock it. Springs and such sliding edges are called weak supports.
+
+However a support is enforced, its `Restraint` lists the nodes and the directions that it restrains. Checks that must
+not depend on how the part lies to the axes read those.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.geometry.edges import EdgeRange
 from bimat_iga.geometry.outline import Outline, place_text
@@ -20,27 +25,55 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
-_ALONG_AXIS = 1e-12  # radians: only rounding tilts such an edge
+_ALONG_AXIS = 1e-12  # Only rounding tilts an edge by so few radians.
+_PARALLEL = 0.01  # Directions count as one while the singular values of their matrix have a smaller ratio.
+_SAME_MOTION = 1e-3  # A displacement along a slanted edge is typed to about this share of its size.
 
 
 @dataclass(frozen=True, eq=False)
 class Restraint:
-    """What one support takes hold of on a mesh."""
+    """A restraint is what one support, or the axis of a revolved part, does to a mesh."""
 
     fixed: Mask
-    """(control points, 2) the components that it holds at given values."""
-    sides: Ints
-    """The sides on which it acts through the weak form, as a spring or by sliding."""
+    """These (control points, 2) components have Dirichlet conditions."""
+    weak_sides: Ints
+    """On these sides it acts through the weak form, as a spring or by sliding."""
     nodes: Ints
-    """(n,) Bézier nodes that it restrains, each once for every direction."""
+    """It restrains these (n,) Bézier nodes. A node is listed at least once for each of its directions."""
     points: Floats
-    """(n, 2) where they lie."""
+    """The nodes have these (n, 2) positions."""
     directions: Floats
-    """(n, 2) of unit length."""
+    """The nodes are restrained along these (n, 2) unit vectors."""
 
 
-def _axes_held(outline: Outline, support: Support, part: EdgeRange) -> tuple[int, ...]:
-    """The axes along which the support restrains this part of its edge; none if it does so along a slanted normal."""
+def _restraint(
+    outline: Outline, mesh: SplineMesh, along_axes: Sequence[tuple[Ints, int]], sliding: Mask, spring: Mask | None
+) -> Restraint:
+    """Restrain some nodes along an axis each, and the `sliding` boundary sides along their normals.
+
+    `spring` marks the boundary sides of a spring, and is None for a rigid support.
+    """
+    connectivity = mesh.connectivity
+    nodes, points, directions = [np.empty(0, int)], [np.empty((0, 2))], [np.empty((0, 2))]
+    fixed = np.zeros(mesh.control_points.shape, bool)
+    for own, axis in along_axes:
+        nodes.append(own)
+        points.append(mesh.node_points[own])
+        directions.append(np.tile(np.eye(2)[axis], (len(own), 1)))
+        fixed[connectivity.functions_on(own), axis] = spring is None
+    if sliding.any():
+        # The outline's own normals tell exactly whether a sliding circle is left free to rotate.
+        own = connectivity.curve_nodes(connectivity.boundary[sliding]).ravel()
+        feet = outline.foot(mesh.node_points[own], np.repeat(connectivity.boundary_edges[sliding], 4))
+        nodes.append(own)
+        points.append(feet.points)
+        directions.append(feet.normals)
+    weak_sides = connectivity.boundary[sliding if spring is None else spring]
+    return Restraint(fixed, weak_sides, np.concatenate(nodes), np.concatenate(points), np.concatenate(directions))
+
+
+def _restrained_axes(outline: Outline, support: Support, part: EdgeRange) -> tuple[int, ...]:
+    """List the axes along which a support restrains a part of its edge. A slanted or curved sliding edge has none."""
     curve = outline.curves[part.edge]
     if support.axes or not curve.straight:
         return support.axes
@@ -48,53 +81,92 @@ def _axes_held(outline: Outline, support: Support, part: EdgeRange) -> tuple[int
     return tuple(axis for axis, along in enumerate((tangent.real, tangent.imag)) if abs(along) < _ALONG_AXIS)
 
 
-def restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
+def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
     connectivity = mesh.connectivity
-    slanted = np.zeros(len(connectivity.boundary), bool)
-    along_axes: list[tuple[Ints, int]] = []
+    sliding = np.zeros(len(connectivity.boundary), bool)
     if isinstance(place, int):
-        pin = connectivity.hard_points[[place]]
-        along_axes += [(pin[pin >= 0], axis) for axis in support.axes]
-    for part in place if isinstance(place, tuple) else ():
-        under, axes = covered(mesh, [part]), _axes_held(outline, support, part)
-        along_axes += [(connectivity.curve_nodes(connectivity.boundary[under]).ravel(), axis) for axis in axes]
-        slanted |= under & (not axes)
+        node = connectivity.hard_points[[place]]
+        node = node[node >= 0]  # A point in a hole has no node.
+        return _restraint(outline, mesh, [(node, axis) for axis in support.axes], sliding, spring=None)
 
-    # The outline's own normals tell exactly whether a sliding circle is left free to turn.
-    points, tangents = np.empty((2, 0, 2))
-    if slanted.any():
-        points, tangents, _ = outline.at(connectivity.boundary_edges[slanted], mesh.boundary_places[slanted])
-    restrained = [(connectivity.curve_nodes(connectivity.boundary[slanted])[:, 0], points, tangents[:, ::-1] * [1, -1])]
-    fixed = np.zeros(mesh.control_points.shape, bool)
-    for nodes, axis in along_axes:
-        restrained.append((nodes, mesh.node_points[nodes], np.tile(np.eye(2)[axis], (len(nodes), 1))))
-        fixed[connectivity.functions_on(nodes), axis] = not support.stiffness
-    weak = covered(mesh, place) if support.stiffness and isinstance(place, tuple) else slanted
-    return Restraint(fixed, connectivity.boundary[weak], *map(np.concatenate, zip(*restrained, strict=True)))
+    along_axes = []
+    for part in place:
+        under = covered(mesh, [part])
+        axes = _restrained_axes(outline, support, part)
+        nodes = connectivity.curve_nodes(connectivity.boundary[under]).ravel()
+        along_axes += [(nodes, axis) for axis in axes]
+        if not axes:
+            sliding |= under
+    return _restraint(outline, mesh, along_axes, sliding, spring=covered(mesh, place) if support.stiffness else None)
 
 
 def restraints_of(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Restraint]:
+    """Return the restraint of each support, in the problem's order."""
     placed = zip(problem.supports, boundary.places_of("supports"), strict=True)
-    return [restraint_of(support, place, boundary.chart.outline, mesh) for support, place in placed]
+    return [_restraint_of(support, place, boundary.chart.outline, mesh) for support, place in placed]
 
 
-def refuse_tearing(problem: Problem, restraints: list[Restraint], mesh: SplineMesh) -> None:
-    """Two supports that move one point differently would strain it without bound."""
-    if not any(support.moves for support in problem.supports):
+def axis_restraint(outline: Outline, mesh: SplineMesh) -> Restraint:
+    """Keep the points on the axis of a revolved part from leaving it. In a plane part this restrains nothing."""
+    boundary = mesh.connectivity.boundary
+    along_axes = []
+    if mesh.measure.revolved:
+        nodes = mesh.connectivity.curve_nodes(boundary)
+        along_axes.append((nodes[mesh.node_points[nodes, 0] < ON_AXIS * outline.size], 0))
+    return _restraint(outline, mesh, along_axes, sliding=np.zeros(len(boundary), bool), spring=None)
+
+
+def unrestrained_part(restraints: Sequence[Restraint], nodes: Ints, forces: Floats) -> Floats:
+    """Remove from the (n, 2) forces at (n,) nodes what acts along the directions in which those are restrained."""
+    spans = np.zeros((len(nodes), 2, 2))
+    for restraint in restraints:
+        rows, entries = np.nonzero(nodes[:, None] == restraint.nodes)
+        directions = restraint.directions[entries]
+        np.add.at(spans, rows, directions[:, :, None] * directions[:, None, :])
+    projectors = spans @ np.linalg.pinv(spans, _PARALLEL**2)
+    return forces - np.einsum("nij,nj->ni", projectors, forces)
+
+
+def _is_torn(node: int, restraints: Sequence[Restraint], shifts: Floats) -> bool:
+    """Tell whether no displacement of a node follows all its restraints, which move by these (restraints, 2) shifts."""
+    relative = shifts - shifts[0]
+    directions = [restraint.directions[restraint.nodes == node] for restraint in restraints]
+    prescribed = np.concatenate([own @ shift for own, shift in zip(directions, relative, strict=True)])
+    matrix = np.concatenate(directions)
+    misfit = prescribed - matrix @ np.linalg.lstsq(matrix, prescribed, rcond=_PARALLEL)[0]
+    return bool(np.abs(misfit).max() > _SAME_MOTION * np.linalg.norm(relative, axis=1).max())
+
+
+def refuse_tearing(problem: Problem, restraints: Sequence[Restraint], axis: Restraint, mesh: SplineMesh) -> None:
+    """Refuse rigid supports that move one point in ways that contradict each other. Its strain would have no bound."""
+    supports = problem.supports
+    if not any(support.moves for support in supports):
         return
-    for (first, one), (second, other) in combinations(enumerate(problem.supports), 2):
-        differ = np.any([np.not_equal(one.shift(case), other.shift(case)) for case in problem.cases], axis=0)
-        functions, axes = np.nonzero(restraints[first].fixed & restraints[second].fixed & differ)
-        if len(functions):
-            place = place_text(complex(*mesh.control_points[functions[0]]), np.ptp(mesh.control_points, axis=0).max())
-            raise InputError(
-                f"supports[{first}] and supports[{second}] meet at {place}, and move it differently along "
-                f"{'xy'[axes[0]]}. Leave a gap between them with range, or let only one of them fix {'xy'[axes[0]]}."
-            )
+    rigid = {number: set(own.nodes.tolist()) for number, own in enumerate(restraints) if not supports[number].stiffness}
+    on_axis = set(axis.nodes.tolist())
+    for node in sorted(set().union(*rigid.values())):
+        numbers = [number for number, nodes in rigid.items() if node in nodes]
+        if len(numbers) == 1 and node not in on_axis:
+            continue
+        meeting = [restraints[number] for number in numbers]
+        for case in problem.cases:
+            shifts = np.array([supports[number].shift(case) for number in numbers])
+            if _is_torn(node, meeting, shifts):
+                names = " and ".join(f"supports[{number}]" for number in numbers)
+                place = place_text(complex(*mesh.node_points[node]), np.ptp(mesh.control_points, axis=0).max())
+                raise InputError(
+                    f"{names} meet at {place}, and move it differently, which would tear it. "
+                    "Leave a gap between them with range, or give them the same displacement."
+                )
+            if node in on_axis and _is_torn(node, [axis, *meeting], np.vstack([[0, 0], shifts])):
+                raise InputError(
+                    f"supports[{numbers[np.abs(shifts).sum(axis=1).argmax()]}].displacement moves a point of the axis "
+                    "along x, which would tear it open. Keep the support off the axis with range."
+                )
 
 
-def fixed_values(problem: Problem, restraints: list[Restraint], case: str) -> float | Floats:
-    """(control points, 2) the displacements that are prescribed in a load case, or 0 if there are none."""
+def fixed_values(problem: Problem, restraints: Sequence[Restraint], case: str) -> float | Floats:
+    """Return the (control points, 2) Dirichlet values of a load case, or just 0 if no support moves in it."""
     values: float | Floats = 0.0
     for support, restraint in zip(problem.supports, restraints, strict=True):
         if any(support.shift(case)):
@@ -103,12 +175,12 @@ def fixed_values(problem: Problem, restraints: list[Restraint], case: str) -> fl
 
 
 def weak_support(problem: Problem, boundary: Boundary, number: int, sides: Ints, case: str) -> EdgeCondition:
-    """The spring or the sliding edge of one support. A spring loses what holes take of its edge."""
-    support, place = problem.supports[number], boundary.places_of("supports")[number]
-    shift = dict(zip(("shift_x", "shift_y"), support.shift(case), strict=True))
+    """State the spring or the sliding edge of one support. A spring loses the share of its edge that holes take."""
+    support = problem.supports[number]
+    shift_x, shift_y = support.shift(case)
+    constants = {"shift_x": shift_x, "shift_y": shift_y}
     if not support.stiffness:
-        return EdgeCondition("sliding", sides, shift)
-    assert isinstance(place, tuple)
-    per_area = support.stiffness / boundary.face_area(place)
+        return EdgeCondition("sliding", sides, constants)
+    per_area = support.stiffness / boundary.face_area(boundary.ranges_of("supports")[number])
     directions = ["xy"[axis] for axis in support.axes] or ["normal"]
-    return EdgeCondition("spring", sides, shift | {f"spring_{name}": per_area for name in directions})
+    return EdgeCondition("spring", sides, constants | {f"spring_{name}": per_area for name in directions})

@@ -62,7 +62,7 @@ class Modes(Study):
         unsmoothed = figure.lowest if isinstance(figure, SmoothMinimum) else figure
         is_frequency = isinstance(unsmoothed, Frequency)
         unloaded = problem.natural_modes and not (problem.is_loaded or problem.masses)
-        if (is_frequency or unloaded) and not statics_of(solution).holding.joins_supports:
+        if (is_frequency or unloaded) and not statics_of(solution).supports.joins_supports:
             raise LoadPathError(
                 "design has no piece of solid that joins all supports, as a run for a frequency needs. Join them."
             )

@@ -1,1 +1,1 @@
-"""Elasticity with nearly incompressible solids."""
+"""This package solves elasticity with nearly incompressible solids."""

@@ -1,1 +1,1 @@
-"""The weak forms of linear elasticity, in UFL and nothing else."""
+"""This package states the weak forms of linear elasticity, in UFL and nothing else."""

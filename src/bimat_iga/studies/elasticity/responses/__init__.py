@@ -1,1 +1,1 @@
-"""The numbers that follow from the displacement: compliance, probes, reactions and stresses."""
+"""This package defines the responses of the displacement: compliance, probes, reactions and stresses."""

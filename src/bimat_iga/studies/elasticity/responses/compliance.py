@@ -1,4 +1,8 @@
-"""The compliance, which is minus twice the potential energy."""
+"""This module defines the compliance as minus twice the potential energy Π = E₀ + ½ a(u, u) − l(u).
+
+At equilibrium a(u, u) is the work of the loads and the reactions, so −2Π = l(u) − (the reactions' work) − 2 E₀. Under
+forces alone that is the usual fᵀu. E₀ is the energy at u = 0, which only springs and sliding edges that move have.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,26 +17,25 @@ from bimat_iga.forms.quadrature import LENGTH
 from bimat_iga.forms.symbols import FieldSymbol, test_function
 from bimat_iga.responses.algebra import Linearization, Response, Term
 from bimat_iga.studies.elasticity.forms.supports import SHIFT
-from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
+from bimat_iga.studies.elasticity.statics import displacement_of, moving_weak_supports, statics_of
 
 
 @lru_cache(maxsize=8)
 def _twice_the_energy_at_rest(weak: WeakForm, unknown: FieldSymbol) -> Expr:
-    """The energy is E(0) + ½ a(u, u) − l(u), and it is zero at u = ū."""
+    """Return the integrand of a support's 2 E₀ = 2 l(ū) − a(ū, ū). Its energy is zero at its own displacement ū."""
     assert weak.linear is not None and weak.bilinear is not None
-    shifted = {unknown: SHIFT, test_function(unknown): SHIFT}
-    return expand(substitute(2 * weak.linear - weak.bilinear, shifted))
+    at_shift = {unknown: SHIFT, test_function(unknown): SHIFT}
+    return expand(substitute(2 * weak.linear - weak.bilinear, at_shift))
 
 
-def _energy_at_rest(solution: Solution, weight: float) -> Iterator[Term]:
-    """weight · twice the energy that the springs and sliding edges which move would hold if the part did not."""
-    equation, problem = statics_of(solution), solution.problem
-    for case, conditions in enumerate(statics_of(solution).weak_supports):
-        for number, condition in conditions.items():
-            if any(problem.supports[number].shift(problem.cases[case])):
-                energy = _twice_the_energy_at_rest(equation.physics.edges[condition.kind], equation.physics.unknown)
-                batch = solution.sides(condition.sides, case).with_constants(**condition.constants)
-                yield Term(energy, LENGTH, batch, case, weight, is_work=True)
+def _terms_of_moving_supports(solution: Solution) -> Iterator[Term]:
+    """List the integrals whose sum is −2 E₀."""
+    equation = statics_of(solution)
+    for case in range(len(equation.cases)):
+        for condition in moving_weak_supports(solution, case).values():
+            energy = _twice_the_energy_at_rest(equation.physics.edges[condition.kind], equation.physics.unknown)
+            batch = solution.sides(condition.sides, case).with_constants(**condition.constants)
+            yield Term(energy, LENGTH, batch, case, -1.0, is_work=True)
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,11 @@ class Compliance(Response):
     """
 
     def linearize(self, solution: Solution) -> Linearization:
-        state = displacement_of(solution)
-        work = float(np.vdot(state.loads, state.values))
+        displacement = displacement_of(solution)
+        value = float(np.vdot(displacement.loads, displacement.values))
         if any(support.moves for support in solution.problem.supports):
-            work -= float(np.vdot(state.reactions, state.values))
-        terms = tuple(_energy_at_rest(solution, -1.0))
-        return Linearization(work + sum(term.value(solution) for term in terms), terms, work=1.0)
+            value -= float(np.vdot(displacement.reactions, displacement.values))
+        terms = tuple(_terms_of_moving_supports(solution))
+        value += sum(term.value(solution) for term in terms)
+        # The problem is self-adjoint. `work` tells the gradients to take the displacement itself as the adjoint.
+        return Linearization(value, terms, work=1.0)

@@ -1,4 +1,8 @@
-"""Displacements as responses: a probe's mean along a direction, and the largest of all."""
+"""This module defines the displacements that serve as responses: a probe's reading, and the largest of all.
+
+A response returns a `Linearization`: its value, and terms whose change is the response's change when the mesh and the
+fields vary. The terms need not add up to the value.
+"""
 
 from dataclasses import dataclass
 
@@ -18,52 +22,59 @@ from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError, LoadPathError
 
-_ALONG = ufl.dot(constant_vector("direction"), AT.u)
-_WITH_ONE = ufl.as_vector([_ALONG, 1.0])
-_LESS_ITS_MEAN = _ALONG - constant("mean")
-_WITH_SLOPE = ufl.as_vector([_ALONG, *ufl.grad(_ALONG)])
-_AT_A_FIXED_POINT = _ALONG - ufl.dot(constant_vector("slope"), AT.x)
-"""The place in the element moves with the mesh. The second term takes back what that motion alone changes."""
-_MOST_MISS = 1.5 * ON_OUTLINE
-"""Of the part's size: as far as a point of the outline may be off, and half again for the mesh's own error."""
+_COMPONENT = ufl.dot(constant_vector("direction"), AT.u)
+_COMPONENT_AND_ONE = ufl.as_vector([_COMPONENT, 1.0])
+_COMPONENT_AND_SLOPE = ufl.as_vector([_COMPONENT, *ufl.grad(_COMPONENT)])
+_LESS_ITS_MEAN = _COMPONENT - constant("mean")
+"""By the quotient rule, the mean ∫ f / L changes as ∫ (f − mean) / L does with the mean and L kept constant."""
+_AT_A_FIXED_POINT = _COMPONENT - ufl.dot(constant_vector("slope"), AT.x)
+"""A place in an element moves with the mesh. The second term takes back what that motion alone changes."""
+_LARGEST_MISS = 1.5 * ON_OUTLINE
+"""A probe may miss the solid by this share of the part's size: as any point of the outline may, and half as much again
+for the mesh's own error."""
 
 
 def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) -> Linearization:
+    """Read the mean displacement along a (2,) direction over some sides."""
     batch = solution.sides(sides, case).with_constants(direction_x=direction[0], direction_y=direction[1])
-    total, length = integrate(_WITH_ONE, LENGTH, batch)
-    batch = batch.with_constants(mean=total / length)
-    return Linearization(float(total / length), (Term(_LESS_ITS_MEAN, LENGTH, batch, case, 1 / length, is_work=True),))
+    total, length = integrate(_COMPONENT_AND_ONE, LENGTH, batch)
+    mean = float(total / length)
+    term = Term(_LESS_ITS_MEAN, LENGTH, batch.with_constants(mean=mean), case, 1 / length, is_work=True)
+    return Linearization(mean, (term,))
 
 
-def _at(solution: Solution, point: Point, case: int, direction: Floats) -> Linearization | None:
-    elements, places, misses = nearest_in_solid(solution, np.array([point]), np.arange(len(solution.mesh.materials)))
-    if misses[0] > _MOST_MISS * solution.outline.size:
+def _at_point(solution: Solution, point: Point, case: int, direction: Floats) -> Linearization | None:
+    """Read the displacement along a (2,) direction at a point. Return None if no solid is there."""
+    all_elements = np.arange(len(solution.mesh.materials))
+    elements, places, misses = nearest_in_solid(solution, np.array([point]), all_elements)
+    if misses[0] > _LARGEST_MISS * solution.outline.size:
         return None
     rule = at_point(places[0])
     batch = solution.elements(elements, case).with_constants(direction_x=direction[0], direction_y=direction[1])
-    value, slope_x, slope_y = integrate(_WITH_SLOPE, rule, batch)
-    batch = batch.with_constants(slope_x=slope_x, slope_y=slope_y)
-    return Linearization(float(value), (Term(_AT_A_FIXED_POINT, rule, batch, case, is_work=True),))
+    value, slope_x, slope_y = integrate(_COMPONENT_AND_SLOPE, rule, batch)
+    term = Term(_AT_A_FIXED_POINT, rule, batch.with_constants(slope_x=slope_x, slope_y=slope_y), case, is_work=True)
+    return Linearization(float(value), (term,))
 
 
 @dataclass(frozen=True)
 class Displacement(Response):
-    """What the problem's probe of this name reads."""
+    """The displacement that the problem's probe of this name reads."""
 
     probe: str
 
     def linearize(self, solution: Solution) -> Linearization:
-        problem, mesh = solution.problem, solution.mesh
-        names = [probe.name for probe in problem.probes]
+        probes = solution.problem.probes
+        names = [probe.name for probe in probes]
         if self.probe not in names:
-            raise InputError(f"probe is {self.probe!r}. {nearest(self.probe, names) if names else 'Add [[probes]].'}")
+            cure = nearest(self.probe, names) if names else "Add [[probes]]."
+            raise InputError(f"probe is {self.probe!r}. {cure}")
         number = names.index(self.probe)
-        probe, ranges = problem.probes[number], solution.model.boundary.ranges_of("probes")[number]
+        probe, ranges = probes[number], solution.model.boundary.ranges_of("probes")[number]
         case, direction = one_case(solution, probe.case), unit_vector(probe.direction)
-        if ranges and len(sides := sides_under(mesh, ranges)):
+        if ranges and len(sides := sides_under(solution.mesh, ranges)):
             return _mean_over(solution, sides, case, direction)
-        if probe.point and (found := _at(solution, probe.point, case, direction)):
-            return found
+        if probe.point and (reading := _at_point(solution, probe.point, case, direction)):
+            return reading
         raise LoadPathError(f"probes[{number}] lies in a hole, or on solid that holes cut off. Move it or the hole.")
 
     def natural_scale(self, solution: Solution) -> float:

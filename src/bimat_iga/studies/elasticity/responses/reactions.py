@@ -1,8 +1,9 @@
-"""The forces that the supports put on the part.
+"""This module finds the forces that the supports put on the part.
 
-Where a support holds unknowns, its force along e is the residual a(u, v) − l(v) of the test function that is e on those
-unknowns and zero on all others. A spring or a sliding edge has its force in the weak form itself. The spline functions
-add up to one, so these forces balance the loads to rounding.
+Where a support has Dirichlet conditions, its force along a direction e is the residual a(u, v) − l(v) of the test
+function that is e on those unknowns and zero on all others. A spring or a sliding edge acts through the weak form, and
+its force is its own part of l(v) − a(u, v) for v = e. The spline functions add up to one, so these forces balance the
+loads to rounding.
 """
 
 from collections.abc import Iterator
@@ -19,37 +20,72 @@ from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.responses.work import external_work, form_term, internal_work
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
+from bimat_iga.studies.elasticity.statics import displacement_of, moving_weak_supports, statics_of
+from bimat_iga.studies.elasticity.supports import unrestrained_part
+
+_NO_FORCE = 1e-4  # A point support that takes less than this share of all forces only stops a rigid motion.
 
 
 def _shares(solution: Solution, support: int) -> Floats:
-    """(control points, 2) the support's share of each unknown's reaction. Supports that meet split it evenly."""
-    fixed_by = statics_of(solution).holding.fixed_by
+    """Return a support's (control points, 2) share of each unknown's reaction. Supports that meet split it evenly."""
+    fixed_by = [restraint.fixed for restraint in statics_of(solution).supports.restraints]
     return fixed_by[support] / np.maximum(np.sum(fixed_by, axis=0), 1)
 
 
 def _weak_terms(solution: Solution, support: int, case: int, direction: Floats) -> Iterator[Term]:
-    if condition := statics_of(solution).weak_supports[case].get(support):
-        equation = statics_of(solution)
-        weak, batch = equation.physics.edges[condition.kind], equation.edge_batch(equation.cases[case], condition)
-        yield form_term(displacement_of(solution), Form(weak.linear, batch), case, uniform(direction, batch), 1.0)
-        yield form_term(displacement_of(solution), Form(weak.bilinear, batch), case, uniform(direction, batch), -1.0)
+    """List the integrals whose sum is the force of a spring or a sliding edge along a (2,) direction."""
+    displacement, equation = displacement_of(solution), statics_of(solution)
+    if condition := equation.weak_supports[case].get(support):
+        weak = equation.physics.edges[condition.kind]
+        batch = equation.edge_batch(equation.cases[case], condition)
+        test = uniform(direction, batch)
+        yield form_term(displacement, Form(weak.linear, batch), case, test, 1.0)
+        yield form_term(displacement, Form(weak.bilinear, batch), case, test, -1.0)
 
 
 def reaction(solution: Solution, support: int, case: int) -> Floats:
-    """(2,) the force of one support on the part."""
-    fixed = (_shares(solution, support) * displacement_of(solution).reactions[case]).sum(axis=0)
-    weak = [sum(term.value(solution) for term in _weak_terms(solution, support, case, e)) for e in np.eye(2)]
-    return fixed + weak
+    """Return the (2,) force of one support on the part."""
+    force = (_shares(solution, support) * displacement_of(solution).reactions[case]).sum(axis=0)
+    for axis, direction in enumerate(np.eye(2)):
+        force[axis] += sum(term.value(solution) for term in _weak_terms(solution, support, case, direction))
+    return force
 
 
 def reactions(solution: Solution) -> dict[str, list[list[float]]]:
-    """By load case, [fx, fy] of each support."""
+    """Return [fx, fy] of each support, by the name of the load case."""
     supports = range(len(solution.problem.supports))
     return {
         name: [reaction(solution, support, case).tolist() for support in supports]
         for case, name in enumerate(solution.problem.cases)
     }
+
+
+def _size_of_forces(solution: Solution, case: int) -> float:
+    """Estimate how large the forces on the part are in one load case, from its loads and its reactions."""
+    displacement, connectivity = displacement_of(solution), solution.mesh.connectivity
+    loads = displacement.loads[case].copy()
+    sizes = [np.hypot(*displacement.reactions[case].T).sum()]
+    for number, condition in moving_weak_supports(solution, case).items():
+        # Here the load vector holds a stiffness times a displacement, which is far more than any real force.
+        loads[connectivity.functions_on(connectivity.nodes[condition.sides // 4])] = 0
+        sizes.append(np.hypot(*reaction(solution, number, case)))
+    return max(*sizes, np.hypot(*loads.T).sum())
+
+
+def carries_point_force(solution: Solution, support: int) -> bool:
+    """Tell whether a support at a point takes a force, beyond what a rigid edge through that point would take."""
+    applied = statics_of(solution).supports
+    own = applied.restraints[support]
+    if not len(own.nodes):
+        return False
+    paired = zip(solution.problem.supports, applied.restraints, strict=True)
+    edges = [restraint for other, restraint in paired if other.point is None and not other.stiffness]
+    for case, at_functions in enumerate(displacement_of(solution).reactions):
+        force = np.where(own.fixed, at_functions, 0).sum(axis=0)
+        concentrated = unrestrained_part(edges, own.nodes[:1], force[None])
+        if np.linalg.norm(concentrated) > _NO_FORCE * _size_of_forces(solution, case):
+            return True
+    return False
 
 
 @dataclass(frozen=True)
@@ -70,10 +106,10 @@ class Reaction(Response):
             raise InputError(f"support is {self.support}. Give a number from 0 to {len(problem.supports) - 1}.")
         case, direction = one_case(solution, self.case), unit_vector(self.direction)
         test = connectivity.to_nodes @ (_shares(solution, self.support) * direction)
-        touched = test.any(axis=1)[connectivity.nodes].any(axis=1)
+        elements_of_test = test.any(axis=1)[connectivity.nodes].any(axis=1)
         terms = (
-            *internal_work(displacement_of(solution), case, test, touched, 1.0),
-            *external_work(displacement_of(solution), case, test, touched, -1.0),
+            *internal_work(displacement_of(solution), case, test, elements_of_test, 1.0),
+            *external_work(displacement_of(solution), case, test, elements_of_test, -1.0),
             *_weak_terms(solution, self.support, case, direction),
         )
         return Linearization(float(reaction(solution, self.support, case) @ direction), terms)

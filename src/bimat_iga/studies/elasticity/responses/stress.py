@@ -1,7 +1,10 @@
-"""Stress measures: three p-norms, their two means, and the true largest value.
+"""This module defines the measures of stress: three p-norms, their two means, and the true largest value.
 
 Kosta and Amir's equations 6 to 8 take (Σ σᵖ)^(1/p) over the elements' centres, over the area, and over the interface.
 The means divide the integral by the area or the length, so that they do not depend on the mesh or on the units.
+
+A true largest value is not smooth, so an optimizer steers by an aggregate, which is a p-norm over the same places.
+Stress inside the shapes of `stress.ignore` does not count. In a norm it fades out there, by the factor `COUNTED`.
 """
 
 from collections.abc import Sequence
@@ -30,7 +33,7 @@ from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import InputError
 
-# Squares are smooth where the stress is zero.
+# The measures work with each quantity's square, which is smooth where the stress is zero.
 SQUARES = {
     "von_mises": VON_MISES_SQUARED,
     "normal_traction": ufl.max_value(NORMAL_TRACTION, 0) ** 2,
@@ -46,18 +49,20 @@ _RULES = {
 
 
 @cache
-def _square(quantity: str, fading: bool) -> Expr:
-    return SQUARES[quantity] * COUNTED**2 if fading else SQUARES[quantity]
+def _square(quantity: str, fades: bool) -> Expr:
+    return SQUARES[quantity] * COUNTED**2 if fades else SQUARES[quantity]
 
 
 @cache
-def _sampled(quantity: str, fading: bool) -> Expr:
-    return ufl.as_vector([_square(quantity, fading), 1.0])
+def _square_and_one(quantity: str, fades: bool) -> Expr:
+    """Return a vector whose samples are the square times the element of area or length, and that element alone."""
+    return ufl.as_vector([_square(quantity, fades), 1.0])
 
 
 @cache
-def _power(quantity: str, fading: bool) -> Expr:
-    return (_square(quantity, fading) / constant("stress_scale") ** 2) ** (constant("p") / 2)
+def _power(quantity: str, fades: bool) -> Expr:
+    """Return the integrand (σ / stress_scale)ᵖ."""
+    return (_square(quantity, fades) / constant("stress_scale") ** 2) ** (constant("p") / 2)
 
 
 @dataclass(frozen=True)
@@ -76,9 +81,9 @@ class StressNorm(Smoothed):
     quantity: str = "von_mises"
 
     def __post_init__(self) -> None:
-        clean = Stress(self.measure, self.material, self.p)
+        checked = Stress(self.measure, self.material, self.p)  # The problem's table checks and normalizes these.
         for name in ("measure", "material", "p"):
-            object.__setattr__(self, name, getattr(clean, name))
+            object.__setattr__(self, name, getattr(checked, name))
         object.__setattr__(self, "quantity", option("quantity", self.quantity, *SQUARES))
         if self.quantity != "von_mises" and not self.on_interface:
             raise InputError(f'measure is {self.measure!r}, but tractions live on the interface. Use "interface_mean".')
@@ -88,66 +93,79 @@ class StressNorm(Smoothed):
         return self.measure in INTERFACE_MEASURES
 
     def batch(self, solution: Solution, case: int) -> ElementBatch:
+        """Return the sides or the elements over which the norm is taken, with the fields of one load case."""
         if self.on_interface:
-            return solution.sides(self._sides(solution), case)
+            return solution.sides(self.interface_sides(solution), case)
         return solution.elements(elements_of(solution, materials_named(solution, self.material)), case)
 
-    def _sides(self, solution: Solution) -> Ints:
-        """Those on the interface that count. Where solids are bonded, tractions are taken between them alone."""
+    def interface_sides(self, solution: Solution) -> Ints:
+        """List the material's sides on the interface. With several solids, a traction counts only between two."""
         sides = interface_of(solution, materials_named(solution, self.material))
         if self.quantity == "von_mises" or len(solution.problem.materials.solids) == 1:
             return sides
         return sides[np.isin(sides, solution.mesh.connectivity.bonded)]
 
-    def _size(self, solution: Solution, batch: ElementBatch) -> Linearization:
-        """The length or the area by which a mean divides."""
-        materials = materials_named(solution, self.material)
+    def _extent(self, solution: Solution, batch: ElementBatch) -> Linearization:
+        """Return the size of the interface or of the material that counts, by which a mean divides."""
         if solution.problem.stress.ignore:
             term = Term(COUNTED, _RULES[self.measure], batch, None if self.on_interface else 0)
             return Linearization(term.value(solution), (term,))
-        return surface(solution, batch) if self.on_interface else volume(solution, materials)
+        if self.on_interface:
+            return surface(solution, batch)
+        return volume(solution, materials_named(solution, self.material))
 
     def linearize(self, solution: Solution) -> Linearization:
-        rule, fading = _RULES[self.measure], bool(solution.problem.stress.ignore)
-        where = [self.batch(solution, case) for case in solution.cases]
-        if fading:
-            where = [with_clearance(solution, batch, solution.problem.stress.ignore) for batch in where]
-        sampled = [sample(_sampled(self.quantity, fading), rule, solution.share(batch)) for batch in where]
-        weighted, sizes = np.concatenate(sampled, axis=1)
-        squares = weighted / sizes
+        rule, ignored = _RULES[self.measure], solution.problem.stress.ignore
+        batches = [self.batch(solution, case) for case in solution.cases]
+        if ignored:
+            batches = [with_clearance(solution, batch, ignored) for batch in batches]
+
+        # Each MPI rank samples its own share of the elements.
+        sampled = _square_and_one(self.quantity, bool(ignored))
+        weighted, jacobians = np.concatenate([sample(sampled, rule, solution.share(own)) for own in batches], axis=1)
+        squares = weighted / jacobians
         # Dividing by the largest value keeps any power in range, in any units.
-        largest = max(parallel.gather(float(squares.max(initial=0))))
-        if largest == 0:
+        largest_square = max(parallel.gather(float(squares.max(initial=0))))
+        if largest_square == 0:
             return Linearization(0.0)
-        total = sum(parallel.gather(float((((squares / largest) ** (self.p / 2) * sizes) @ rule.weights).sum())))
-        power, scale = _power(self.quantity, fading), {"stress_scale": largest**0.5, "p": self.p}
-        terms = [Term(power, rule, batch.with_constants(**scale), case) for case, batch in enumerate(where)]
-        # The paper's integral over the area is per unit of thickness, and its sums over points have no weight.
-        size, count = Linearization(solution.mesh.measure.thickness if rule.over == "area" else 1.0), 1
+        powers = (squares / largest_square) ** (self.p / 2)
+        total = sum(parallel.gather(float(((powers * jacobians) @ rule.weights).sum())))
+        scale = largest_square**0.5
+        power = _power(self.quantity, bool(ignored))
+        terms = tuple(
+            Term(power, rule, batch.with_constants(stress_scale=scale, p=self.p), case)
+            for case, batch in enumerate(batches)
+        )
+
         if self.measure.endswith("_mean"):
-            size, count = self._size(solution, where[0]), len(where)
-        value = largest**0.5 * (total / (count * size.value)) ** (1 / self.p)
+            divisor, cases = self._extent(solution, batches[0]), len(batches)
+        else:  # The paper's integral over the area is per unit of thickness, and its sums over points have no weight.
+            divisor, cases = Linearization(solution.mesh.measure.thickness if rule.over == "area" else 1.0), 1
+        value = scale * (total / (cases * divisor.value)) ** (1 / self.p)
+        # `chain` applies the chain rule, from the value's partial derivative by each of its parts.
         slope = value / self.p
-        return chain(value, (slope / total, Linearization(total, tuple(terms))), (-slope / size.value, size))
+        return chain(value, (slope / total, Linearization(total, terms)), (-slope / divisor.value, divisor))
 
     def largest(
         self, solution: Solution, outside: Sequence[Shape] | None = None, cases: Sequence[int] | None = None
     ) -> Peak | None:
-        """The true largest value where this measure looks, sampled densely; None if that is nowhere.
+        """Find the true largest value where this measure looks, by dense samples. Return None if that is nowhere.
 
         By default it is taken outside the shapes of `stress.ignore`, and over all load cases.
         """
         shapes = solution.problem.stress.ignore if outside is None else outside
+        # All measures of one place have the same peak, so they share one search.
         place = StressNorm("interface" if self.on_interface else "domain", self.material, quantity=self.quantity)
-        return solution.once(_search, place, tuple(shapes), tuple(cases or solution.cases))
+        return solution.once(_find_largest, place, tuple(shapes), tuple(cases or solution.cases))
 
     def peak(self, solution: Solution) -> float | None:
         found = self.largest(solution)
         return found.value if found else None
 
 
-def _search(solution: Solution, place: StressNorm, outside: Sequence[Shape], cases: Sequence[int]) -> Peak | None:
-    sides = place._sides(solution)
+def _find_largest(solution: Solution, place: StressNorm, outside: Sequence[Shape], cases: Sequence[int]) -> Peak | None:
+    """Search the interface, where most peaks lie, most densely. Search the elements too if the measure covers them."""
+    sides = place.interface_sides(solution)
     samples = [Samples(quadrature.DENSE_SIDE, solution.sides(sides, case), case) for case in cases]
     if not place.on_interface:
         samples += [Samples(quadrature.DENSE, place.batch(solution, case), case) for case in cases]
@@ -166,14 +184,16 @@ class MaxStress(Extreme):
     material: str = "all"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "material", StressNorm(material=self.material).material)
+        checked = StressNorm(material=self.material)
+        object.__setattr__(self, "material", checked.material)
 
     @property
     def place(self) -> StressNorm:
-        """A measure of the same quantity in the same place."""
+        """Return a norm of the same quantity over the same place, which says what is searched and where."""
         return StressNorm("domain", self.material)
 
     def left_out(self, solution: Solution) -> Sequence[Shape]:
+        """List the shapes inside which the stress does not count."""
         return solution.problem.stress.ignore
 
     def largest(self, solution: Solution) -> Peak | None:
@@ -200,7 +220,7 @@ class MaxOnInterface(MaxStress):
 
 @dataclass(frozen=True)
 class StressAggregate(Smoothed):
-    """The p-norm of `aggregate.py`, which steers for a largest stress."""
+    """The smooth p-norm by which an optimizer steers for a largest stress. `aggregate.py` has its formula."""
 
     maximum: MaxStress
     p: float
@@ -210,26 +230,28 @@ class StressAggregate(Smoothed):
         return found.value if found else None
 
     def border(self, solution: Solution) -> Ints:
-        """The sides along which the norm is taken."""
+        """List the sides along which the norm is taken: those on the interface, and on the outline if that counts."""
         place = self.maximum.place
+        on_interface = place.interface_sides(solution)
         if place.on_interface:
-            return place._sides(solution)
-        connectivity, materials = solution.mesh.connectivity, materials_named(solution, place.material)
-        on_outline = connectivity.boundary[np.isin(connectivity.materials[connectivity.boundary // 4], materials)]
-        return np.r_[place._sides(solution), on_outline]
+            return on_interface
+        outline = solution.mesh.connectivity.boundary
+        is_own = np.isin(solution.mesh.materials[outline // 4], materials_named(solution, place.material))
+        return np.concatenate([on_interface, outline[is_own]])
 
     def elements(self, solution: Solution) -> Ints:
-        """The elements over which the norm is taken."""
+        """List the elements over which the norm is taken. A maximum on the interface has none."""
         place = self.maximum.place
         return elements_of(solution, () if place.on_interface else materials_named(solution, place.material))
 
     def linearize(self, solution: Solution) -> Linearization:
-        if not (peak := self.maximum.largest(solution)) or not peak.value:
+        peak = self.maximum.largest(solution)
+        if not peak or not peak.value:
             return Linearization(0.0)
         square, left_out = SQUARES[self.maximum.place.quantity], self.maximum.left_out(solution)
         return aggregate(solution, square, self.border(solution), self.elements(solution), left_out, peak, self.p)
 
 
 def stated_norm(stress: Stress) -> StressNorm:
-    """The measure that a problem's [stress] table names."""
+    """Return the measure that a problem's [stress] table names."""
     return StressNorm(stress.measure, stress.material, stress.p)
