@@ -9,7 +9,6 @@ import bimat_iga as bi
 from bimat_iga.accuracy import refinement
 from bimat_iga.cli import main
 
-EDGES = "left", "right", "bottom", "top"
 SOFT = {"materials.inclusion.young": 20}
 NGSOLVE = {"matrix": 30.8932, "inclusion": 3.34952}
 """The converged largest stresses on the interface of a soft circle of radius 2.2."""
@@ -111,6 +110,7 @@ def test_a_true_peak_beside_a_singular_point_is_controlled():
 
 WARMED = {"materials.matrix.expansion": 1e-5, "materials.inclusion.expansion": 1e-5}
 WARMED["loads"] = [{"temperature_change": 100}]
+BOX = [{"edge": edge, "fix": "normal"} for edge in ("left", "right", "bottom", "top")]
 SHIFTED = [ROLLERS[0] | {"displacement": [1, 0]}, ROLLERS[1]]
 
 
@@ -121,10 +121,19 @@ SHIFTED = [ROLLERS[0] | {"displacement": [1, 0]}, ROLLERS[1]]
         WARMED | {"materials.inclusion.young": 2e8},
         WARMED | {"solver.method": "iterative"},
         WARMED | {"domain.model": "plane_strain", "materials.matrix.poisson": 0.4999, **HOLES},
-        WARMED | {"supports": [{"edge": edge, "fix": "normal"} for edge in EDGES], "materials.inclusion.young": 200},
+        WARMED | {"supports": BOX, "materials.inclusion.young": 200},
+        WARMED | {"supports": BOX, "domain.model": "plane_strain", "materials.inclusion.young": 200},
         {"supports": SHIFTED, "loads": [], "probes": [{"name": "up", "edge": "top", "direction": [0, 1]}]},
     ],
-    ids=["free expansion", "stiff inclusion", "iterative", "rubber", "no displacement", "rigid motion"],
+    ids=[
+        "free expansion",
+        "stiff inclusion",
+        "iterative",
+        "rubber",
+        "no displacement",
+        "pure pressure",
+        "rigid motion",
+    ],
 )
 def test_refinement_does_not_chase_the_rounding_of_a_zero(changed, monkeypatch):
     monkeypatch.setattr(refinement, "_MOST_ELEMENTS", 3000)

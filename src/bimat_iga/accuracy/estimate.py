@@ -17,6 +17,7 @@ from bimat_iga.studies.study import Key, Reading
 LISTS = "frequencies", "buckling_factors"
 """These figures of result.json are lists. The key of one entry ends in its index."""
 _ERRATIC = 0.1  # Rounding noise changes by more than this share from one mesh to the next, and a true figure by less.
+_LAST_DIGITS = 1e-5  # A change below this share of a reading's `rounding` lies in the last digits of the arithmetic.
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ def _relative_change(coarse: Reading, fine: Reading) -> float | None:
         return None
     change = fine.value - coarse.value
     is_tiny = max(abs(coarse.value), abs(fine.value)) < coarse.rounding
-    if is_tiny and abs(change) > _ERRATIC * abs(coarse.value):
+    is_noise = abs(change) > _ERRATIC * abs(coarse.value) or abs(change) < _LAST_DIGITS * coarse.rounding
+    if is_tiny and is_noise:
         return 0.0  # The figure is zero on both meshes, and refinement would only add to its noise.
     scale = coarse.value if abs(coarse.value) > coarse.least_scale else coarse.least_scale
     return change / scale

@@ -139,6 +139,16 @@ def test_a_pressure_on_a_slanted_roller_is_said_to_strain_nothing():
     assert warning.startswith("loads[0] strains nothing")
 
 
+def test_a_slanted_roller_takes_the_normal_part_of_a_load_on_it():
+    """The roller moves the part rigidly by 0.01, along a force of 30. So the load's work counts twice."""
+    supports = [LEFT_SIDE | {"fix": "normal"}, PUSHED_IN]
+    loads = [{"near": [4, 3], "pressure": 1}, {"near": [4, 3], "force": 20 * UP}]
+    state = bi.analyze(plate(**SLANTED | {"supports": supports, "loads": loads, "mesh.tolerance": 1e-3}))
+    assert state.summary["stress"]["matrix"]["max"] < 1e-9
+    assert state.compliance == pytest.approx(2 * 30 * 0.01, rel=1e-9)
+    assert reactions(state) == pytest.approx(np.array([[0, 0], -30 * UP]), abs=1e-8)
+
+
 @pytest.mark.parametrize("fix", ["x", "normal"])
 @pytest.mark.parametrize("shift", [1e-6, 0.1, 100])
 def test_a_stiff_spring_that_moves_is_right_or_refused(fix, shift):

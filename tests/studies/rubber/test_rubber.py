@@ -140,6 +140,7 @@ def test_rubber_that_swells_against_curved_walls_passes_the_patch_test(model, er
 def test_gradients_are_exact_where_rubber_slides_on_a_slant():
     changes = in_a_slanted_die(0.499) | {"materials.inclusion.young": 300, "design.enclosed": False}
     changes["loads"] = [{"near": [1, 7], "traction": [1, 0]}, {"temperature_change": 9}]
+    changes["loads"].append({"near": [6.5, 8], "force": [-2, 1]})
     changes["supports"][1]["displacement"] = [-0.01, 0]
     responses = {"compliance": bi.Compliance(), "stress": bi.StressNorm(), "force": bi.Reaction(0, (-0.6, 0.8))}
     checks = bi.check(in_rubber([circle(1.8, (4.2, 3.4))], **changes), responses)

@@ -13,6 +13,7 @@ import numpy as np
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.solve import NEGLIGIBLE
 from bimat_iga.forms.language import ufl
+from bimat_iga.forms.quadrature import CENTERS, sample
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.probes import Probe
@@ -44,6 +45,7 @@ ELASTIC_ENERGY = ufl.as_vector([tensor[i, j] for tensor in (AT.stress, AT.strain
 _LEAST_SCALE = 0.1
 """A traction or a probe may be zero. Its error counts against at least this share of the largest of its kind."""
 _POINT_VALUES = ufl.as_vector([*AT.u, AT.stress[0, 0], AT.stress[1, 1], AT.stress[0, 1], AT.von_mises])
+_STRESS_SQUARED = ufl.inner(AT.stress, AT.stress)
 _INTERFACE_VALUES = ufl.as_vector([AT.von_mises, NORMAL_TRACTION, SHEAR_TRACTION])
 
 
@@ -111,18 +113,25 @@ def _probe_converges(probe: Probe, singular: Singularities) -> bool:
     return probe.point is None or not point_forces.touch(probe.point)
 
 
+def _size_of_stress(solution: Solution) -> float:
+    """Estimate how large the stresses are, from those in the solid and from the forces of the supports."""
+    largest_square = max(sample(_STRESS_SQUARED, CENTERS, solution.everywhere(case)).max() for case in solution.cases)
+    largest_force = np.abs(list(reactions(solution).values())).max()
+    cross_section = solution.model.boundary.volume / solution.outline.size
+    return float(max(largest_square**0.5, largest_force / cross_section))
+
+
 def readings(solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
     """List the figures whose error is estimated."""
     searches = peaks(solution).items()
     found = {key: search.largest(solution, singular.left_out_of_estimate(key)) for key, search in searches}
     stresses = {key: peak for key, peak in found.items() if peak}
-    largest_stress = max((peak.value for peak in stresses.values()), default=0.0)
     on_interface = max((peak.value for key, peak in stresses.items() if key[-1] == "interface_max"), default=0.0)
     displacement = MaxDisplacement().linearize(solution).value
 
-    # A part may move without stress, or be stressed without moving. Either sets the size of the other's rounding.
+    # A part may move without stress, or be under pressure without moving. Either sets the size of the rounding.
     modulus, size = max(solid_moduli(solution.problem)), solution.outline.size
-    strain = max(displacement / size, largest_stress / modulus)
+    strain = max(displacement / size, _size_of_stress(solution) / modulus)
     of_stress = Reading(None, ELASTIC_ENERGY, rounding=NEGLIGIBLE * modulus * strain)
     of_length = Reading(None, ELASTIC_ENERGY, rounding=NEGLIGIBLE * size * strain)
     of_work = Reading(None, ELASTIC_ENERGY, rounding=of_stress.rounding * strain * solution.model.boundary.volume)

@@ -35,8 +35,8 @@ class Statics(DiscreteEquation):
     by_material: Sequence[ByMaterial]
     """Each load case has these constants of the pure materials."""
     edge_loads: list[EdgeLoad]
-    weak_supports: list[dict[int, EdgeCondition]]
-    """Each load case has these springs and sliding edges, by the numbers of their supports."""
+    weak_supports: list[dict[int, list[EdgeCondition]]]
+    """Each load case has these conditions of springs and sliding edges, by the numbers of their supports."""
 
     def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
         """List what l(v) loses as an edge grows, since the traction of a given total force then falls.
@@ -62,11 +62,11 @@ def statics_of(solution: Solution) -> Statics:
     return cast(Statics, displacement_of(solution).equation)
 
 
-def moving_weak_supports(solution: Solution, case: int) -> dict[int, EdgeCondition]:
+def moving_weak_supports(solution: Solution, case: int) -> dict[int, list[EdgeCondition]]:
     """Return the springs and the sliding edges that move in a load case, by the numbers of their supports."""
     supports, name = solution.problem.supports, solution.problem.cases[case]
     weak = statics_of(solution).weak_supports[case]
-    return {number: condition for number, condition in weak.items() if any(supports[number].shift(name))}
+    return {number: own for number, own in weak.items() if any(supports[number].shift(name))}
 
 
 def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMaterial], of_mesh: Constants) -> Statics:
@@ -78,18 +78,18 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
 
     cases, weak_supports = [], []
     for case, name in enumerate(problem.cases):
+        loads = [load.condition for load in on_edges if load.case == case]
         weak = {
-            number: weak_support(problem, boundary, number, restraint.weak_sides, name)
+            number: weak_support(problem, boundary, number, restraint.weak_sides, name, loads)
             for number, restraint in enumerate(supports.restraints)
             if len(restraint.weak_sides)
         }
         weak_supports.append(weak)
-        loads = [load.condition for load in on_edges if load.case == case]
         at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].case == name]
         cases.append(
             LoadCase(
                 constants={**chain.spread(by_material[case]), **shared},
-                edges=[*loads, *weak.values()],
+                edges=[*loads, *(condition for own in weak.values() for condition in own)],
                 fixed_values=fixed_values(problem, supports.restraints, name),
                 concentrated=sum(point_force(problem, boundary, mesh, number) for number in at_points),
                 fields=chain.known(case),

@@ -8,7 +8,7 @@ However a support is enforced, its `Restraint` lists the nodes and the direction
 not depend on how the part lies to the axes read those.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.fem.equation import EdgeCondition
+from bimat_iga.forms.batch import Constants
 from bimat_iga.geometry.edges import EdgeRange
 from bimat_iga.geometry.outline import Outline, place_text
 from bimat_iga.meshing.boundary import Ranges, covered
@@ -144,8 +145,8 @@ def refuse_tearing(problem: Problem, restraints: Sequence[Restraint], axis: Rest
         return
     rigid = {number: set(own.nodes.tolist()) for number, own in enumerate(restraints) if not supports[number].stiffness}
     on_axis = set(axis.nodes.tolist())
-    for node in sorted(set().union(*rigid.values())):
-        numbers = [number for number, nodes in rigid.items() if node in nodes]
+    at_node = {node: [number for number in rigid if node in rigid[number]] for node in set().union(*rigid.values())}
+    for node, numbers in sorted(at_node.items(), key=lambda item: item[1]):
         if len(numbers) == 1 and node not in on_axis:
             continue
         meeting = [restraints[number] for number in numbers]
@@ -174,13 +175,25 @@ def fixed_values(problem: Problem, restraints: Sequence[Restraint], case: str) -
     return values
 
 
-def weak_support(problem: Problem, boundary: Boundary, number: int, sides: Ints, case: str) -> EdgeCondition:
-    """State the spring or the sliding edge of one support. A spring loses the share of its edge that holes take."""
+def _taken_by_sliding(loads: Sequence[EdgeCondition], sides: Ints, shift: Constants) -> Iterator[EdgeCondition]:
+    """State, for each load on these sliding sides, the force by which the support balances its normal part."""
+    for load in loads:
+        shared = np.isin(load.sides, sides)
+        if shared.any():
+            traction = {"traction": load.fields["traction"][shared]}
+            constants = {**load.constants, **shift}
+            yield EdgeCondition("taken_by_sliding", load.sides[shared], constants, traction, load.follows)
+
+
+def weak_support(
+    problem: Problem, boundary: Boundary, number: int, sides: Ints, case: str, loads: Sequence[EdgeCondition]
+) -> list[EdgeCondition]:
+    """State a spring or a sliding edge under the loads of a case. A spring loses what holes take of its edge."""
     support = problem.supports[number]
     shift_x, shift_y = support.shift(case)
     constants = {"shift_x": shift_x, "shift_y": shift_y}
     if not support.stiffness:
-        return EdgeCondition("sliding", sides, constants)
+        return [EdgeCondition("sliding", sides, constants), *_taken_by_sliding(loads, sides, constants)]
     per_area = support.stiffness / boundary.face_area(boundary.ranges_of("supports")[number])
     directions = ["xy"[axis] for axis in support.axes] or ["normal"]
-    return EdgeCondition("spring", sides, constants | {f"spring_{name}": per_area for name in directions})
+    return [EdgeCondition("spring", sides, constants | {f"spring_{name}": per_area for name in directions})]

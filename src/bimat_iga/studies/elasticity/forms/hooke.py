@@ -122,6 +122,7 @@ def elasticity(kinematics: Kinematics = PLANE, law: MaterialLaw = ISOTROPIC, hea
         edges={
             "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
             "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
+            "taken_by_sliding": WeakForm(linear=(constant("pressure") - ufl.dot(traction, n)) * ufl.dot(n, v)),
             "spring": spring(u),
             "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(thermal)), law.modulus),
         },

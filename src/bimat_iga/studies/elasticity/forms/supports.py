@@ -7,7 +7,8 @@ Each adds an energy that is zero when the edge follows the support's own displac
 
 The second is Nitsche's method. Its last term makes the exact solution satisfy the equation for any penalty γ. So γ need
 only be large enough to keep the matrix positive definite, and the edge does not lock. This holds only if σ is the very
-stress that the integral over the area uses.
+stress that the integral over the area uses, and if no load acts along n. So the support takes that part of a load off
+again, by the edge condition "taken_by_sliding".
 """
 
 from collections.abc import Callable

@@ -7,6 +7,7 @@ forces alone that is the usual fᵀu. E₀ is the energy at u = 0, which only sp
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -23,18 +24,20 @@ from bimat_iga.studies.elasticity.statics import displacement_of, moving_weak_su
 @lru_cache(maxsize=8)
 def _twice_the_energy_at_rest(weak: WeakForm, unknown: FieldSymbol) -> Expr:
     """Return the integrand of a support's 2 E₀ = 2 l(ū) − a(ū, ū). Its energy is zero at its own displacement ū."""
-    assert weak.linear is not None and weak.bilinear is not None
+    assert weak.linear is not None
+    bilinear = 0 if weak.bilinear is None else weak.bilinear
     at_shift = {unknown: SHIFT, test_function(unknown): SHIFT}
-    return expand(substitute(2 * weak.linear - weak.bilinear, at_shift))
+    return expand(substitute(2 * weak.linear - bilinear, at_shift))
 
 
 def _terms_of_moving_supports(solution: Solution) -> Iterator[Term]:
     """List the integrals whose sum is −2 E₀."""
     equation = statics_of(solution)
     for case in range(len(equation.cases)):
-        for condition in moving_weak_supports(solution, case).values():
+        for condition in chain(*moving_weak_supports(solution, case).values()):
             energy = _twice_the_energy_at_rest(equation.physics.edges[condition.kind], equation.physics.unknown)
             batch = solution.sides(condition.sides, case).with_constants(**condition.constants)
+            batch = batch.with_fields(**condition.fields).following(**condition.follows)
             yield Term(energy, LENGTH, batch, case, -1.0, is_work=True)
 
 

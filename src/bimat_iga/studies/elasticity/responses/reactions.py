@@ -35,12 +35,13 @@ def _shares(solution: Solution, support: int) -> Floats:
 def _weak_terms(solution: Solution, support: int, case: int, direction: Floats) -> Iterator[Term]:
     """List the integrals whose sum is the force of a spring or a sliding edge along a (2,) direction."""
     displacement, equation = displacement_of(solution), statics_of(solution)
-    if condition := equation.weak_supports[case].get(support):
+    for condition in equation.weak_supports[case].get(support, ()):
         weak = equation.physics.edges[condition.kind]
         batch = equation.edge_batch(equation.cases[case], condition)
         test = uniform(direction, batch)
         yield form_term(displacement, Form(weak.linear, batch), case, test, 1.0)
-        yield form_term(displacement, Form(weak.bilinear, batch), case, test, -1.0)
+        if weak.bilinear is not None:
+            yield form_term(displacement, Form(weak.bilinear, batch), case, test, -1.0)
 
 
 def reaction(solution: Solution, support: int, case: int) -> Floats:
@@ -65,9 +66,10 @@ def _size_of_forces(solution: Solution, case: int) -> float:
     displacement, connectivity = displacement_of(solution), solution.mesh.connectivity
     loads = displacement.loads[case].copy()
     sizes = [np.hypot(*displacement.reactions[case].T).sum()]
-    for number, condition in moving_weak_supports(solution, case).items():
+    for number in moving_weak_supports(solution, case):
         # Here the load vector holds a stiffness times a displacement, which is far more than any real force.
-        loads[connectivity.functions_on(connectivity.nodes[condition.sides // 4])] = 0
+        elements = statics_of(solution).supports.restraints[number].weak_sides // 4
+        loads[connectivity.functions_on(connectivity.nodes[elements])] = 0
         sizes.append(np.hypot(*reaction(solution, number, case)))
     return max(*sizes, np.hypot(*loads.T).sum())
 
