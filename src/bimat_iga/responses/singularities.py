@@ -5,6 +5,7 @@ study finds its own points. Two distances go with a point. Its `reach` is the si
 peak within that is mesh-dependent. The `radius` does not depend on the mesh, so the stress beyond it converges.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,7 +64,12 @@ class Singularities:
         """
         if key in self.mesh_dependent:
             return self.left_out
-        return *self.ignored, *(Shape(kind="circle", center=point.at, radius=point.reach) for point in self.points)
+        # Discs of one radius are searched together, so each reach is rounded down to a few common sizes.
+        discs = []
+        for point in sorted(self.points, key=lambda point: point.reach):
+            halvings = math.ceil(2 * math.log2(self.radius / point.reach)) / 2
+            discs.append(Shape(kind="circle", center=point.at, radius=self.radius / 2**halvings))
+        return *self.ignored, *discs
 
     def touch(self, place: Point) -> bool:
         """Tell whether a place is within the reach of one of the points."""
