@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import bimat_iga as bi
-from bimat_iga.api import analyze
 from bimat_iga.fem.matrix import assemble
 from bimat_iga.fem.solve import solve
 from bimat_iga.fem.sparsity import find_sparsity
@@ -35,7 +34,7 @@ MUMPS = {"petsc_options": {"pc_factor_mat_solver_type": "mumps"}}
     ids=["plain", "holes", "curved", "local", "wide cuts", "long and stiff"],
 )
 def test_the_factors_solve_the_whole_matrix(changes):
-    field = bi.displacement_of(analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution)
+    field = displacement_of(bi.analyze(plate(circle(1.4, (3.9, 4.2)), **SMALL | changes))._solution)
     equation, order = field.equation, field.system.numbering.order
     sparsity, free = find_sparsity(field.system.numbering, 2, triangle=False), ~equation.fixed[order].ravel()
     values = assemble(equation.bilinear, equation.physics.unknown, sparsity)
@@ -109,7 +108,7 @@ def test_mumps_gets_more_workspace_when_it_runs_out():
 
 
 def test_an_indefinite_matrix_is_refused():
-    equation = bi.displacement_of(analyze(plate(TILTED, **SMALL))._solution).equation
+    equation = displacement_of(bi.analyze(plate(TILTED, **SMALL))._solution).equation
     (case,), signs = equation.cases, np.where(equation.mesh.materials == 1, -1, 1)
     case = replace(case, constants={name: signs * values for name, values in case.constants.items()})
     with pytest.raises(bi.ComputationError, match="not positive definite"):
