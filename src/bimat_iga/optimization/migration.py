@@ -8,22 +8,22 @@ from dataclasses import asdict
 from math import inf
 from typing import Any
 
-from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.progress import Scales, Strategy
 from bimat_iga.problem.problem import Problem
 
 Entries = dict[str, Any]
 
 
-_BEFORE_MASS = "max_compliance", "max_stress", "max_normal_traction", "max_shear_traction"
 
 
 def _move_mass_limit(scales: list[float], problem: Problem) -> None:
-    """Put the scale of `max_mass` in today's place. Those formats list the limits above before it, and not after."""
-    names = [limit.name for limit in Goals(problem).limits]
-    if "max_mass" in names:
-        place = names.index("max_mass")
-        scales.insert(place, scales.pop(place + sum(name.startswith(_BEFORE_MASS) for name in names)))
+    """Put the scale of `max_mass` in today's place, after the volumes. Those formats list it after the stresses."""
+    stated = problem.constraints
+    if stated.max_mass:
+        volumes = len(stated.bounds("max_volume_fraction")) + len(stated.bounds("min_volume_fraction"))
+        single = stated.max_compliance, stated.max_normal_traction, stated.max_shear_traction
+        passed = len(stated.bounds("max_stress")) + sum(bound is not None for bound in single)
+        scales.insert(volumes, scales.pop(volumes + passed))
 
 
 def from_earlier_format(old: Entries, tables: Entries, problem: Problem) -> tuple[Entries, Entries]:

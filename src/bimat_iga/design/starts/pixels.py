@@ -79,8 +79,15 @@ class Pixels:
         return np.maximum(to_others - self.size.min() / 2, 0)
 
     def strips(self, region: Mask, width: float) -> Mask:
-        """Mark the pixels in strips of this width along a region's middle lines."""
-        middle_lines = skeleton(region.reshape(self.shape)).ravel()
+        """Mark the pixels in strips of this width along a region's middle lines.
+
+        A middle line ends half a member's width short of the member's end. Where that end lies on the outline, as on a
+        support, the line has to reach it. So the region is thinned a second time, continued beyond the outline.
+        """
+        margin = 2 * int(min(self.depth(region).max() / self.size.min(), max(self.shape))) + 2
+        continued = np.pad(self.extended(region, self.inside).reshape(self.shape), margin, mode="edge")
+        to_outline = skeleton(continued)[margin:-margin, margin:-margin]
+        middle_lines = region & (skeleton(region.reshape(self.shape)) | to_outline).ravel()
         return self.depth(~middle_lines) < (width - self.size.max()) / 2
 
 

@@ -14,6 +14,7 @@ Lengths are in knot spans.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,31 @@ def steepness(contours: Contours) -> Inequalities:
         floors.append(SETTINGS.least_slope * np.minimum(distances[apart], 1) / RAMP)
     stacked = sparse.csr_array(sparse.vstack(rows))
     return Inequalities(np.concatenate(floors) + stacked @ levelsets.coefficients.ravel(), stacked)
+
+
+def separation(contours: Contours) -> Inequalities:
+    """Keep each contour clear of the contours that cover it, except where the two cross.
+
+    No goal feels a hidden contour, so it would come to lie along the wall that hides it. The slightest step would then
+    open a sliver of another material there.
+    """
+    levelsets, parts = contours.levelsets, []
+    for hidden, covering in combinations(range(len(levelsets.each)), 2):
+        on_wall = np.flatnonzero(contours.sets == covering)
+        points = contours.points[on_wall]
+        beneath = Contours(levelsets, np.full(len(points), hidden), points)
+        values, slopes, normals = beneath.local
+        to_crossing = np.ones(len(points))
+        for side in (values < 0, values >= 0):
+            to_crossing[side], _ = KDTree(points[~side]).query(points[side], distance_upper_bound=1)
+        floors = SETTINGS.least_slope * np.clip(2 * (to_crossing - _SPACING), 0, 1) / RAMP
+
+        # The hidden level set changes at a point of the wall, and that point moves with the wall.
+        along_wall_normal = slopes * (normals * contours.local.normals[on_wall]).sum(axis=1)
+        rates = beneath.values + scaled(contours.velocities[on_wall], rows=along_wall_normal)
+        apart = floors > 0
+        parts.append(Inequalities((floors - abs(values))[apart], scaled(rates, rows=-np.sign(values))[apart]))
+    return Inequalities.stacked(parts, levelsets.coefficients.size)
 
 
 def contours_of(levelsets: LevelSets) -> Contours:

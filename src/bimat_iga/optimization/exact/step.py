@@ -20,7 +20,7 @@ from scipy import sparse
 from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import Width
 from bimat_iga.optimization.exact.iterate import Iterate
-from bimat_iga.optimization.exact.motion import Motion, contours_of, steepness
+from bimat_iga.optimization.exact.motion import Motion, contours_of, separation, steepness
 from bimat_iga.optimization.progress import Strategy
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian
@@ -190,6 +190,7 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
         "bounds": geometric(within_bounds(current, x), motion, reach),
         "steepness": geometric(steepness(motion.contours), motion, reach, SETTINGS.mild_penalty),
+        "separation": geometric(separation(motion.contours), motion, reach, SETTINGS.mild_penalty),
         **{
             places.width.name: of_width(places.width, places.constraints, motion, reach)
             for places in current.narrow_places

@@ -79,8 +79,8 @@ def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Float
     return (covered - shares[1:]).reshape(shape)
 
 
-def _softening(run: Run, design: Floats, of_mixture: float) -> float:
-    """The share by which a design's compliance exceeds the mixture's.
+def _softening(run: Run, design: Floats, progress: LayoutProgress) -> float:
+    """Return the share by which a design's compliance exceeds the mixture's.
 
     It is infinite if the design cuts off a load, a probe or a support that it needs.
     """
@@ -89,20 +89,26 @@ def _softening(run: Run, design: Floats, of_mixture: float) -> float:
         run.goals.require_whole(solution)
     except (LoadPathError, ComputationError):
         return np.inf
-    load_path = studies_of(solution.problem)[0].load_path
-    if load_path is None or not abs(of_mixture) > 0:
+    compliance, of_mixture = studies_of(solution.problem)[0].load_path, progress.log.layout_history[-1].get("compliance")
+    if compliance is None or not of_mixture:
         return 0.0
-    return (load_path.linearize(solution).value - of_mixture) / abs(of_mixture)
+    return (compliance.linearize(solution).value - of_mixture) / abs(of_mixture)
 
 
 def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:
-    """The level sets of the layout. Where solid is scarce, faint members may carry much, so the cut is analysed."""
-    problem, compliance = run.model.problem, progress.log.layout_history[-1].get("compliance", 0.0)
+    """Fit level sets to the layout.
+
+    Where solid is scarce, a faint member may carry much. So each cut is analysed, and one that has lost such a
+    member gives way to a more generous one.
+    """
+    problem = run.model.problem
     pixels, tried = pixels_for(run.model.boundary.chart, problem.design.spans), []
     for materials in _cuts(stage, pixels, progress.variables):
         materials = _without_specks(stage.grid, pixels, materials)
         design = fit_pixels(pixels, materials, len(problem.materials.names), problem.design.spans)
-        tried.append((_softening(run, design, compliance), design))
-        if tried[-1][0] < SETTINGS.lost_stiffness:
-            break
-    return min(tried, key=lambda trial: trial[0])[1]
+        softening = _softening(run, design, progress)
+        if softening < SETTINGS.lost_stiffness:
+            return design
+        tried.append((softening, design))
+    _, least_bad = min(tried, key=lambda trial: trial[0])
+    return least_bad
