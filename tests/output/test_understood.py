@@ -1,5 +1,7 @@
 """The console says how large the part is, and where each support and load has been put."""
 
+import html
+
 import numpy as np
 import pytest
 from parts import box, circle
@@ -66,3 +68,10 @@ def test_the_lines_come_before_the_run(command, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(bi, command, interrupted)
     assert main([command, str(example_file("plate")), "-o", str(tmp_path)]) == 130
     assert capsys.readouterr().out.startswith("part: 10 × 10")
+
+
+def test_the_report_says_where_each_entry_was_placed(tmp_path):
+    problem = bi.example("post", {"mesh.refine": 1})
+    bi.analyze(problem).save(tmp_path)
+    page = html.unescape((tmp_path / "report.html").read_text())
+    assert [line for line in understood_lines(problem, model_of(problem).boundary) if line not in page] == []

@@ -15,7 +15,7 @@ from typing import ClassVar
 
 from bimat_iga.analysis.body import Attached, Body, Loaded, attached_to_edges
 from bimat_iga.analysis.conditions import Boundary, Places, Placing
-from bimat_iga.analysis.constants import Spread
+from bimat_iga.analysis.constants import PerElement
 from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.numbering import Numbering
 from bimat_iga.fem.solve import SolvedField, solve
@@ -34,10 +34,10 @@ class Chain:
     boundary: Boundary
     body: Body
     mesh: SplineMesh
-    spread: Spread
+    per_element: PerElement
     """The function that turns constants given per material into constants per element."""
     wall_depth: float | None
-    """This is None on a mesh that follows the interface. In the density stage, holes are soft elements and have no
+    """This is None on a mesh that follows the interface. In the first stage, holes are soft elements and have no
     walls. A condition on the walls then acts within the holes, in a layer of this depth."""
     numbering: Numbering
     systems: dict[str, System]
@@ -46,7 +46,7 @@ class Chain:
 
     @property
     def is_mixture(self) -> bool:
-        """Whether each element holds a mixture of the materials, as in the optimizer's density stage."""
+        """Whether each element holds a mixture of the materials, as in the optimizer's first stage."""
         return self.wall_depth is not None
 
     @property

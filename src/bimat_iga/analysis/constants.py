@@ -47,7 +47,7 @@ class MaterialConstant(NamedTuple):
 
 ByMaterial = Mapping[str, MaterialConstant]
 """Constants by the names of their symbols."""
-Spread = Callable[[ByMaterial], Constants]
+PerElement = Callable[[ByMaterial], Constants]
 """A function of this type turns constants given per material into constants per element."""
 
 
@@ -63,7 +63,7 @@ def tabulated(rows: Sequence[Mapping[str, float]], mixing: Mapping[str, Mixing])
     }
 
 
-def by_element(mesh: SplineMesh) -> Spread:
+def by_element(mesh: SplineMesh) -> PerElement:
     """Make the function that gives each element of the mesh its own material's values."""
 
     def per_element(constants: ByMaterial) -> Constants:

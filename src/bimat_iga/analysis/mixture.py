@@ -1,4 +1,4 @@
-"""The material interpolation of the optimizer's density stage: SIMP, extended to several materials.
+"""The material interpolation of the optimizer's first stage: SIMP, extended to several materials.
 
 The materials are ranked from the softest up, and each rank above the first has a density ρⱼ from 0 to 1. The share of
 rank j or stiffer is tⱼ = ρ₁ ⋯ ρⱼ, and a modulus is

@@ -15,7 +15,7 @@ import numpy as np
 from bimat_iga.analysis.body import Body, Loaded, body_of
 from bimat_iga.analysis.chain import BaseStudy, Chain
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
-from bimat_iga.analysis.constants import Spread, by_element
+from bimat_iga.analysis.constants import PerElement, by_element
 from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.solve import SolvedField
 from bimat_iga.fem.solvers.system import System
@@ -73,8 +73,8 @@ class Model:
         """Mesh and solve a design. All ranks call this together."""
         return self.solve_on(self.boundary.mesher(coefficients))
 
-    def solve_on(self, meshing: Meshing, mix: Spread | None = None) -> "Solution":
-        """Solve on a given mesh. In the density stage, `mix` gives each element the constants of its mixture."""
+    def solve_on(self, meshing: Meshing, mix: PerElement | None = None) -> "Solution":
+        """Solve on a given mesh. In the first stage, `mix` gives each element the constants of its mixture."""
         whole = meshing.fitted.mesh
         _, body, numbering, systems = self._prepare(whole)
         mesh = body.of(whole)
@@ -117,7 +117,7 @@ class Solution:
     body: Body
     fields: tuple[SolvedField, ...]
     """The solved fields, in the order of solving."""
-    spread: Spread
+    per_element: PerElement
     """The function that turns constants given per material into constants per element."""
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 

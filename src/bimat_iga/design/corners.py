@@ -1,7 +1,7 @@
 """The points of the outline at which the stress is singular: re-entrant corners, and the ends of rigid supports.
 
 If solid reaches such a point, the exact stress has no bound there, which no finite mesh can show. So in a run that
-limits the stress, the density stage cuts each one away, and no later step lets the solid reach it again.
+limits the stress, the first stage cuts each one away, and no later step lets the solid reach it again.
 """
 
 import numpy as np

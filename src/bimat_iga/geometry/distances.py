@@ -11,10 +11,16 @@ _AT_CENTER = 1e-12
 """Within this share of its radii of an ellipse's centre, the distance formula is 0 / 0."""
 
 
+def _from_center(shape: Shape, points: Floats) -> tuple[Floats, Floats]:
+    center_x, center_y = np.array(shape.center)
+    return points[:, 0] - center_x, points[:, 1] - center_y
+
+
 def in_own_axes(shape: Shape, points: Floats) -> Floats:
     """Convert (n, 2) points to coordinates from the shape's centre, along its rotated axes."""
     c, s = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
-    return (points - np.array(shape.center)) @ np.array([[c, -s], [s, c]])
+    x, y = _from_center(shape, points)
+    return np.array([c * x + s * y, c * y - s * x]).T
 
 
 def semi_axes(shape: Shape) -> Floats:
@@ -38,9 +44,10 @@ def _polygon_distance(corners: Floats, points: Floats) -> Floats:
 
 
 def _rectangle_distance(size: Floats, local: Floats) -> Floats:
-    beyond_sides = np.abs(local) - size / 2
-    if_outside = np.hypot(*np.maximum(beyond_sides, 0).T)
-    if_inside = np.minimum(beyond_sides.max(axis=1), 0)
+    # This runs at every stress sample, and NumPy is several times faster along the points than across two columns.
+    beyond_x, beyond_y = (np.abs(local[:, axis]) - size[axis] / 2 for axis in (0, 1))
+    if_outside = np.sqrt(np.maximum(beyond_x, 0) ** 2 + np.maximum(beyond_y, 0) ** 2)
+    if_inside = np.minimum(np.maximum(beyond_x, beyond_y), 0)
     return if_outside + if_inside
 
 
@@ -66,8 +73,8 @@ def distance_from(shape: Shape, points: Floats) -> Floats:
     if shape.kind == "rectangle":
         return _rectangle_distance(np.array(shape.size), in_own_axes(shape, points))
     if shape.radius:  # A circle is measured at every stress sample, and the ellipse's formula takes five times as long.
-        offsets = points - shape.center
-        return np.sqrt(np.einsum("ni,ni->n", offsets, offsets)) - shape.radius
+        x, y = _from_center(shape, points)
+        return np.sqrt(x * x + y * y) - shape.radius
     return _ellipse_distance(semi_axes(shape), in_own_axes(shape, points))
 
 

@@ -14,8 +14,6 @@ from bimat_iga.problem.problem import Problem
 Entries = dict[str, Any]
 
 
-
-
 def _move_mass_limit(scales: list[float], problem: Problem) -> None:
     """Put the scale of `max_mass` in today's place, after the volumes. Those formats list it after the stresses."""
     stated = problem.constraints

@@ -74,7 +74,7 @@ class Response(ABC):
     __array_ufunc__ = None  # lets a NumPy number stand on the left
 
     is_local: ClassVar[bool] = False
-    """Whether the response depends on too small a region to guide the density stage alone, as a peak stress does."""
+    """Whether the response depends on too small a region to guide the first stage alone, as a peak stress does."""
     favours_gray: ClassVar[bool] = False
     """Whether weakly penalized densities improve the response most by disconnecting, as they do a frequency."""
 

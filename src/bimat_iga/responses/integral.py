@@ -110,7 +110,9 @@ class Integral(Response):
             rule, select, where = AREA, solution.elements, elements_of(solution, both)
         expression = self.integrand(AT)
         stated = material_constants(expression, solution.problem.materials)
-        constants = solution.spread({name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()})
+        constants = solution.per_element(
+            {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
+        )
         terms = []
         for case in case_named(solution, self.case):
             # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.

@@ -1,4 +1,4 @@
-"""Integrals over a material in the optimizer's density stage, where each element holds a mixture of all materials.
+"""Integrals over a material in the optimizer's first stage, where each element holds a mixture of all materials.
 
 There is no region of one material to integrate over. So these responses integrate over the whole domain, and weight
 each element by the material's share of it.

@@ -89,7 +89,10 @@ def _softening(run: Run, design: Floats, progress: LayoutProgress) -> float:
         run.goals.require_whole(solution)
     except (LoadPathError, ComputationError):
         return np.inf
-    compliance, of_mixture = studies_of(solution.problem)[0].load_path, progress.log.layout_history[-1].get("compliance")
+    compliance, of_mixture = (
+        studies_of(solution.problem)[0].load_path,
+        progress.log.layout_history[-1].get("compliance"),
+    )
     if compliance is None or not of_mixture:
         return 0.0
     return (compliance.linearize(solution).value - of_mixture) / abs(of_mixture)

@@ -121,7 +121,7 @@ def plot_column(ax: Axes, history: Sequence[Mapping[str, float]], column: str, c
 
 
 def shade_first_stage(ax: Axes, history: Sequence[Mapping[str, float]]) -> None:
-    """Shade the iterations of the density stage, which have negative numbers."""
+    """Shade the iterations of the first stage, which have negative numbers."""
     if (first := history[0]["iteration"]) < 0:
         ax.axvspan(first, 0, color="#eeeeee", zorder=0, label="first stage")
 

@@ -15,6 +15,7 @@ from bimat_iga.output.pictures.sheet import size_text
 from bimat_iga.output.report import charts, tables, verdict
 from bimat_iga.output.report.captions import MODELS
 from bimat_iga.output.report.viewer import viewer
+from bimat_iga.output.understood import understood_lines
 from bimat_iga.problem.wording import Units, plain
 from bimat_iga.responses.views import View
 from bimat_iga.studies.registry import studies_of
@@ -40,6 +41,7 @@ def report_html(
         units=units,
         size=size_text(problem, outline),
         model=MODELS[problem.domain.model].format(thickness=units.text(problem.domain.thickness, "length")),
+        understood=understood_lines(problem, solution.model.boundary),
         notes=[note for study in studies_of(problem) for note in study.notes(problem)],
         colors=fills(problem),
         headline=verdict.headline(findings),

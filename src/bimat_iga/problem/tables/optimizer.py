@@ -29,4 +29,4 @@ class Optimizer(Record):
     move_limit: float | None = key(rules.number("a number above 0, up to 2", lambda x: 0 < x <= 2), None)
     """A step changes each coefficient by at most this much. Coefficients lie in [-1, 1], so 2 allows any change."""
     nucleate: bool = key(flag, False)
-    """If this is true, the start goes through the density stage, in which new inclusions may appear."""
+    """If this is true, the start goes through the first stage, in which new inclusions may appear."""

@@ -88,7 +88,7 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
         at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].case == name]
         cases.append(
             LoadCase(
-                constants={**chain.spread(by_material[case]), **shared},
+                constants={**chain.per_element(by_material[case]), **shared},
                 edges=[*loads, *(condition for own in weak.values() for condition in own)],
                 fixed_values=fixed_values(problem, supports.restraints, name),
                 concentrated=sum(point_force(problem, boundary, mesh, number) for number in at_points),

@@ -43,7 +43,7 @@ class Functional(Response):
             stated = material_constants(integrand, materials)
             by_material = {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
             by_material[SHARE.name] = MaterialConstant(indicator(region, materials), mixing_of(integrand))
-            constants = solution.spread(by_material)
+            constants = solution.per_element(by_material)
             for case in solution.cases:
                 batch = _batch(solution, region, case)
                 batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})

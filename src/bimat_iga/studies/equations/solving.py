@@ -120,7 +120,7 @@ def solve_equation(chain: Chain, statement: WeakStatement, places: Sequence[Plac
     by_material = own_constants(statement, materials)
     if chain.wall_depth:
         by_material |= wall_constants(statement, materials, chain.wall_depth)
-    constants = chain.spread(by_material)
+    constants = chain.per_element(by_material)
 
     shape = len(mesh.control_points), statement.unknown.components
     masks = [

@@ -14,7 +14,7 @@ v = test_function(T)
 heat_flux = -constant_tensor("conductivity") * ufl.grad(T)
 film = constant("film")
 cooling = constant("wall_cooling")
-"""In the density stage, holes have no walls. This and "wall_heat" then replace the walls' h and q + h T∞ by terms per
+"""In the first stage, holes have no walls. This and "wall_heat" then replace the walls' h and q + h T∞ by terms per
 volume. On a mesh that follows the interface, both are zero."""
 
 CONDUCTION = Physics(

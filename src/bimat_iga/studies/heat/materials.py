@@ -9,7 +9,7 @@ _MIXING = {"source": Mixing.AMOUNT, "wall_cooling": Mixing.IN_HOLES, "wall_heat"
 
 
 def _coolant(problem: Problem, depth: float) -> dict[str, float]:
-    """Return the constants with which a hole cools the solid in the density stage, where it has no walls.
+    """Return the constants with which a hole cools the solid in the first stage, where it has no walls.
 
     The hole gets the conductivity h δ, and loses h / δ per volume and degree. Heat then enters it as through a film h,
     and is gone within the depth δ. A fixed temperature counts as the film that a layer of solid of that depth would
@@ -29,7 +29,7 @@ def _coolant(problem: Problem, depth: float) -> dict[str, float]:
 
 
 def thermal_constants(problem: Problem, wall_depth: float | None = None) -> ByMaterial:
-    """Tabulate each material's conductivity and source. The density stage gives a `wall_depth`, to cool its holes."""
+    """Tabulate each material's conductivity and source. The first stage gives a `wall_depth`, to cool its holes."""
     hole = _coolant(problem, wall_depth) if wall_depth else {}
 
     def row(number: int) -> dict[str, float]:

@@ -80,7 +80,7 @@ class Conduction(Study):
         problem, boundary, mesh = chain.problem, chain.boundary, chain.mesh
         if not chain.is_mixture:
             refuse_trapped_heat(problem, boundary, mesh)
-        constants = chain.spread(thermal_constants(problem, chain.wall_depth))
+        constants = chain.per_element(thermal_constants(problem, chain.wall_depth))
         chain.solve(state_conduction(problem, boundary, mesh, constants))
 
     def standard_responses(self, problem: Problem) -> dict[str, Response]:

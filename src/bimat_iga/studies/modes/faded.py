@@ -1,4 +1,4 @@
-"""The buckling factors in the optimizer's density stage, where each element holds a mixture of solid and hole.
+"""The buckling factors in the optimizer's first stage, where each element holds a mixture of solid and hole.
 
 Elements that are nearly void are so soft that they would buckle first, in spurious modes. So the stress in the
 geometric stiffness fades to zero with the share of solid. The elastic stiffness stays as it is.

@@ -1,4 +1,4 @@
-"""The relaxed stress, by which the optimizer's density stage treats a limit on the von Mises stress.
+"""The relaxed stress, by which the optimizer's first stage treats a limit on the von Mises stress.
 
 Each element then holds a share of every material. A solid's stress is taken with its full moduli at the element's
 strain, and is multiplied by √share. This is the qp-relaxation: the root lets the stress of a vanishing member fall to
@@ -22,7 +22,7 @@ from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressAggre
 from bimat_iga.studies.elasticity.statics import statics_of
 
 _PEAK_OVER_MEAN = 1.1
-"""A finished shape's largest stress is about this many times the mean stress of the density stage."""
+"""A finished shape's largest stress is about this many times the mean stress of the first stage."""
 _RELAXED_SQUARE = SHARE * VON_MISES_SQUARED
 _RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant("p") / 2)
 
@@ -84,7 +84,7 @@ class RelaxedStress(Smoothed):
 
 
 def relaxed(response: Response, relaxation: Relaxation) -> Response | None:
-    """Return the response that replaces a stress response in the density stage, or None for any other response."""
+    """Return the response that replaces a stress response in the first stage, or None for any other response."""
     mixture, stressed, exponent = relaxation
     if isinstance(response, MaxStress):
         response = response.smoothed(exponent)
