@@ -7,11 +7,12 @@ import pytest
 from cases import COOLING, HOLES, circle, plate
 
 import bimat_iga as bi
+from bimat_iga.analysis.constants import MaterialConstant, Mixing
 from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.layout.ranking import ranked
-from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.stage import prepare_stage
+from bimat_iga.studies.elasticity.responses.relaxed import PEAK_OVER_MEAN
 from bimat_iga.studies.registry import model_of
 
 LAW = Interpolation(penalty=3, sharpness=4)
@@ -46,7 +47,7 @@ def assert_gradients(stage, responses):
 def test_a_mixture_is_pure_at_its_ends_and_weaker_than_its_shares_between(moduli):
     materials = bi.Materials(*(bi.Material(young, 0.3) for young in moduli))
     mixture = mixture_of(plate(materials=materials), LAW, np.array([[0.0, 0.5, 1.0]]))
-    soft, half, stiff = mixture.constants({"mu": np.array(moduli)})["mu"]
+    soft, half, stiff = mixture.constants({"mu": MaterialConstant(np.array(moduli), Mixing.MODULUS)})["mu"]
     assert (soft, stiff) == pytest.approx((200, 1000), rel=1e-5)
     assert half == pytest.approx(200 + 800 / 2**3, rel=0.03)
     assert mixture.shares[np.argmax(moduli)] == pytest.approx([0, 0.5, 1])
@@ -65,7 +66,7 @@ def test_the_expected_peak_is_the_force_over_the_solid_whatever_the_penalty(dens
     stage = stage_of(**HOLES, **{"design.enclosed": False})
     analysis = stage.solve(mixture_of(stage.goals.problem, LAW, np.full((1, len(stage.centers)), density)))
     peak = analysis.surrogate(bi.StressNorm("domain")).peak(analysis.solution)
-    assert peak == pytest.approx(SETTINGS.peak_over_mean * 10 / density, rel=1e-3)
+    assert peak == pytest.approx(PEAK_OVER_MEAN * 10 / density, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -105,3 +105,10 @@ def test_a_run_that_misses_a_limit_is_saved_as_infeasible(tmp_path):
     changes = {"constraints.max_compliance": 1.0, "optimizer.max_iterations": 0}
     bi.optimize(plate(circle(2), **SMALL, **COARSE, **changes), folder=tmp_path)
     assert json.loads((tmp_path / "result.json").read_text())["feasible"] is False
+
+
+def test_a_start_with_a_flat_level_set_is_not_taken_for_converged():
+    """The first step makes φ several times as steep. A secant across it would pass for a great curvature."""
+    changes = {"objective": {"minimize": "volume"}, "optimizer.tolerance": 1e-3, "optimizer.max_iterations": 4}
+    result = bi.optimize(bi.example("hole", COARSE | changes))
+    assert (result.converged, result.iterations) == (False, 4)

@@ -10,7 +10,6 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats
 
 _SPANS_IN_DOMAIN = 800  # 40 by 20 spans draw the field's standard trusses, and an iteration takes under a second.
-_SPAN_PER_WIDTH = 1.25  # A member or a hole of the minimum width is then as fine as the spline can draw well.
 _WIDTH_FACTORS = 0.8, 1.5  # min_width changes a span's length by a factor between these. The lower limits the cost.
 _SOLID_SHARES, _SPAN_AREAS = (0.15, 0.3), (0.5, 1.0)  # Less solid makes thinner members, so a span's area halves.
 _FEWEST_SPANS, _MOST_SPANS = 4, 120  # These bound each direction, for a slender part or a thin frame.
@@ -45,7 +44,8 @@ def fitting_spans(problem: Problem, chart: Chart) -> tuple[int, int]:
     span *= np.sqrt(np.interp(_most_solid(problem), _SOLID_SHARES, _SPAN_AREAS))
     widths = [width for width in map(problem.design.width_of, problem.materials.names) if width]
     if widths:
-        span *= np.clip(_SPAN_PER_WIDTH * min(widths) / span, *_WIDTH_FACTORS)
+        # A strut that is narrower than a span comes out wavy.
+        span *= np.clip(min(widths) / span, *_WIDTH_FACTORS)
     span = max(span, box.max() / _MOST_SPANS)
     along_x, along_y = np.maximum(np.round(box / span), _FEWEST_SPANS)
     return int(along_x), int(along_y)

@@ -44,6 +44,12 @@ def _next_damping(strategy: Strategy, step: Step) -> Floats:
 
 
 def _next_secants(secants: Floats, step: Step, trial: Iterate) -> Floats:
+    """Add the step to the secants. If φ has become much steeper or flatter, the variables mean something else now."""
+    before = step.motion.contours
+    after = replace(before, levelsets=trial.run.levelsets(trial.x))
+    rescaling = np.median(after.local.slopes / before.local.slopes)
+    if not 1 / SETTINGS.growth < rescaling < SETTINGS.growth:
+        return secants[:0]
     weights = step.lagrangian_weights * ~step.start.run.goals.are_largest_stresses
     y = weights @ (trial.gradients - step.start.gradients)
     return np.concatenate([secants, [[step.change, y]]])[-SETTINGS.secants :]

@@ -21,7 +21,7 @@ from bimat_iga.splines.bezier import TINY
 from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressAggregate, StressNorm
 from bimat_iga.studies.elasticity.statics import statics_of
 
-_PEAK_OVER_MEAN = 1.1
+PEAK_OVER_MEAN = 1.1
 """A finished shape's largest stress is about this many times the mean stress of the first stage."""
 _RELAXED_SQUARE = SHARE * VON_MISES_SQUARED
 _RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant("p") / 2)
@@ -70,7 +70,7 @@ class RelaxedStress(Smoothed):
         squares = self._squares(solution) / shares * _efficiency(self.mixture)[self.elements] ** 2
         if self.mixture.materials.hole is None:
             return float((squares * shares).max(initial=0) ** 0.5)
-        return _PEAK_OVER_MEAN * float(shares @ squares**4 / (shares.sum() + TINY)) ** (1 / 8)
+        return PEAK_OVER_MEAN * float(shares @ squares**4 / (shares.sum() + TINY)) ** (1 / 8)
 
     def linearize(self, solution: Solution) -> Linearization:
         peak = self._squares(solution).max(initial=0) ** 0.5
