@@ -87,7 +87,7 @@ def test_an_error_on_one_rank_in_a_method_of_a_state_ends_all():
     )
     run = python("-c", script, ranks=2)
     assert run.returncode == 1
-    assert "AttributeError" in run.stderr
+    assert "response is no response" in run.stderr
 
 
 def test_a_run_under_nohup_outlives_its_terminal(tmp_path):

@@ -148,12 +148,13 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Flo
     for position, state in reversed(list(enumerate(solution.fields))):
         if not partials[state.name].any():
             continue
-        forces = partials.pop(state.name).T.reshape(*state.equation.fixed.shape, count)
-        adjoints = state.system.solve_adjoints(state.equation, forces).reshape(-1, count)
+        forces = partials.pop(state.name).reshape(count, *state.equation.fixed.shape)
+        adjoints = state.system.solve_adjoints(state.equation, forces).reshape(count, -1)
         own_cases = np.array([state.own_case(case) for case in cases])
         for case in np.unique(own_cases):
             sums = own_cases == case
             for name in ("x", *(earlier.name for earlier in solution.fields[:position])):
                 derivative = _residual_derivative(state, case, name, to_nodes[name])
-                partials[name][sums] += (derivative.T @ adjoints.compress(sums, axis=1)).T
+                rows = np.flatnonzero(np.diff(derivative.indptr))  # By the geometry, only those at the interface.
+                partials[name][sums] += adjoints.take(rows, axis=1)[sums] @ derivative[rows]
     return motion.pull_back(partials["x"])

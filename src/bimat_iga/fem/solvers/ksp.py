@@ -131,7 +131,7 @@ class Ksp:
         with self._configured():
             self._ksp.setUp()
             self._ksp.getPC().getFactorMatrix().matSolve(given, found)
-        solutions = found.getDenseArray().copy()
+        solutions = found.getDenseArray().copy(order="F")
         given.destroy()
         found.destroy()
         return solutions

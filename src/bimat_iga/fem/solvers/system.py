@@ -137,11 +137,13 @@ class System:
             raise
 
     def solve_adjoints(self, equation: DiscreteEquation, forces: Floats) -> Floats:
-        """Solve with Kᵀ for n right-hand sides (functions, components, n) at once. Their accuracy is not checked."""
-        forces = forces * ~equation.fixed[:, :, None]
+        """Solve with Kᵀ for (n, functions, components) right-hand sides at once. Their accuracy is not checked."""
         if not equation.symmetric:
-            return np.stack([self.solve(equation, one, True).values for one in np.moveaxis(forces, 2, 0)], axis=2)
-        own, adjoints = self.numbering.functions, np.zeros(forces.shape)
-        solutions = self.solver_of(equation).solve_many(forces[own].reshape(-1, forces.shape[2]))
-        adjoints[own] = solutions.reshape(len(own), *forces.shape[1:])
-        return parallel.total(adjoints)
+            return np.array([self.solve(equation, one * ~equation.fixed, True).values for one in forces])
+        own = np.arange(equation.fixed.size).reshape(equation.fixed.shape)[self.numbering.functions].ravel()
+        loads = forces.reshape(len(forces), -1).take(own, axis=1)
+        loads[:, equation.fixed.ravel()[own]] = 0
+        adjoints = np.zeros((len(forces), equation.fixed.size))
+        for adjoint, solution in zip(adjoints, self.solver_of(equation).solve_many(loads.T).T, strict=True):
+            adjoint[own] = solution
+        return parallel.total(adjoints).reshape(forces.shape)

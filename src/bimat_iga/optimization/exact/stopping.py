@@ -22,7 +22,7 @@ CONVERGED = ("converged", "no_interface")
 
 def is_stationary(current: Iterate, progress: Progress) -> bool:
     """The coarse mesh asks for more, since its steps are cheap, and so that the user's mesh has little left to do."""
-    tolerance = current.run.options.tolerance / (2 if progress.coarse else 1)
+    tolerance = current.run.options.tolerance / (3 if progress.coarse else 1)
     return progress.optimality < tolerance and current.p == progress.strategy.last_p
 
 
