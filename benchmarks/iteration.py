@@ -19,8 +19,8 @@ from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.meshing.mesher import Mesher
 from bimat_iga.optimization import goals
 from bimat_iga.optimization.exact import iterate, loop
+from bimat_iga.optimization.progress import Log
 from bimat_iga.optimization.run import prepare_run
-from bimat_iga.optimization.stages import run_stages
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.heap import keep_freed_memory
 from bimat_iga.runtime.threads import one_thread
@@ -93,7 +93,8 @@ def measure(problem, repeats=5, reuse=False, coarse=False):
     start = starting_design(problem.design, model.boundary.chart, problem.materials.names)[0]
     on_that_mesh = patch("bimat_iga.optimization.run.coarsened", lambda model, _: model)
     with _timing(seconds, memory), one_thread(), on_that_mesh:
-        run = run_stages(prepare_run(model, goals.Goals(problem), start), start, None)
+        prepared = prepare_run(model, goals.Goals(problem), start)
+        run = loop.iterate(prepared, loop.first_progress(prepared, start, Log(np.empty((0, *start.shape)))))
         design = next(run).design
         for _ in range(repeats):
             if not reuse:

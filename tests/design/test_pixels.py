@@ -120,6 +120,14 @@ def test_a_hair_is_widened_along_all_its_length():
     assert not strips[from_ring > 0.38].any()
 
 
+def test_a_member_that_ends_on_the_outline_keeps_its_width_up_to_there():
+    pixels = pixels_for(chart_of(plate().domain), (20, 20))
+    x, y = pixels.centers.T
+    strips = pixels.strips((abs(x - 5) < 1) & (y < 7), 0.6)
+    assert strips[(abs(x - 5) < 0.15) & (y < 5)].all()
+    assert not strips[y > 6.6].any()
+
+
 def test_a_covered_contour_runs_on_under_the_covering_material():
     pixels = pixels_for(chart_of(plate().domain), (20, 20))
     x, y = pixels.centers.T

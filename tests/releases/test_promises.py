@@ -16,6 +16,9 @@ from launch import python, succeeds
 
 import bimat_iga as bi
 from bimat_iga.cli import main
+from bimat_iga.optimization.goals import Goals
+from bimat_iga.optimization.migration import from_earlier_format
+from bimat_iga.problem.problem_file import as_tables
 
 HERE = Path(__file__).parent
 
@@ -67,6 +70,16 @@ def test_a_stored_run_exports(stored, tmp_path):
     for suffix, mark in {"step": "ISO-10303-21", "dxf": "SPLINE", "svg": "<path", "vtu": "von_mises"}.items():
         assert call("export", stored.parent, "-o", tmp_path / f"part.{suffix}") == 0
         assert mark in (tmp_path / f"part.{suffix}").read_text()
+
+
+def test_the_scales_of_an_earlier_checkpoint_follow_their_limits():
+    """Format 2 lists the limits as volumes, compliance, stress and mass. Each scale here is its limit's bound."""
+    limits = {"max_volume_fraction": 0.3, "max_compliance": 50.0, "max_stress": 20.0, "max_mass": 7.0}
+    densities = {"materials.matrix.density": 1, "materials.inclusion.density": 1}
+    problem = bi.example("plate", {"constraints": limits} | densities)
+    old = {"references": [1, 1, 1, *limits.values()], "design": np.zeros((13, 13)), "best": np.zeros((13, 13))}
+    entries, _ = from_earlier_format(old, as_tables(problem), problem)
+    assert entries["scales"]["limits"] == [limit.bound for limit in Goals(problem).limits]
 
 
 @each("*/runs/*")
