@@ -35,7 +35,7 @@ def igakit_nurbs() -> Any:
 def opencascade(purpose: str) -> None:
     """Load OpenCASCADE's bindings, or raise an error that begins with `purpose`."""
     try:
-        import_module("OCP.collections")
+        import_module("OCP.collections")  # An older release lacks this module.
     except ImportError as error:
         raise InputError(
             f"{purpose} needs OpenCASCADE, which does not load ({error}). "
@@ -45,7 +45,7 @@ def opencascade(purpose: str) -> None:
 
 @contextmanager
 def without_exit(package: str) -> Iterator[None]:
-    """Raise an exception if the block prints a message and exits, as tIGAr does on an error."""
+    """Raise an exception if the block prints a message and exits, as tIGAr does. Other prints are dropped."""
     printed = io.StringIO()
     try:
         with redirect_stdout(printed):

@@ -25,7 +25,8 @@ def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> s
     """Build the (control points, columns) matrix from the vertices' positions to the correction of all open curves.
 
     It acts on `columns` points, of which the last `vertices` are those of the finest control mesh. It moves only the
-    two inner Bézier points of each edge, so the curve's points at the knots stay where they are.
+    two inner Bézier points of each edge, so the curve's points at the knots stay where they are. A curve of fewer than
+    four edges is too short to tell its curvature, and is left as it is.
     """
     first_vertex = columns - vertices
     terms: list[Triplets] = [(np.empty(0, int), np.empty(0, int), 0.0)]
@@ -44,7 +45,7 @@ def end_correction(connectivity: Connectivity, vertices: int, columns: int) -> s
 
 
 def _unit_correction(edges: int) -> Floats:
-    """Return the (edges, 2) inner Bézier points of the correction for M = 1.
+    """Return the (edges, 2) values of the correction for M = 1, at the two inner Bézier points of each edge.
 
     A cubic that is zero at both ends, with second derivatives a and b there, has the inner points
     -(2 a + b) / 18 and -(a + 2 b) / 18.

@@ -29,7 +29,8 @@ class TigarMesh:
     """A DOLFIN function: 0 in the matrix, 1 in the inclusion, and so on for more materials."""
     markers: Any
     """A facet function: 1 to 4 on bottom, right, top and left; from 5 on each material's side of the interface; and
-    after those a label for each other curve of the outline."""
+    after those a label for each other curve of the outline. A side of which another name takes only a part has such
+    labels instead of its number, so prefer `edge(name)`."""
     edges: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The labels of each named edge."""
     names: Sequence[str] = MATERIALS

@@ -2,6 +2,7 @@
 
 A text DXF file is a list of tags: a line with a group code, and a line with its value. A tag of code 0 starts a record,
 such as an entity or a section. A file that ezdxf's strict reader cannot take goes through its recovery, with a warning.
+Each message begins with a space, since the caller puts the key and the name of the file in front.
 """
 
 import io

@@ -36,7 +36,7 @@ class Load(Record):
     edge: str | None = key(edge_name, None)
     """The load acts on the edge of this name. A pressure may act on "interface", the walls of the designed holes."""
     range: Point | None = key(rules.interval, None)
-    """The load acts only between these two lengths along its edge."""
+    """The load acts only between these two lengths along its edge, counted from its left or lower end."""
     traction: Point | Callable[[Floats], Sequence[float]] | None = key(_traction, None)
     """A traction is a force per area of the edge's face. It may be a function from one point (x, y) to (tx, ty)."""
     pressure: float | None = key(finite, None)
@@ -54,7 +54,7 @@ class Load(Record):
     point: Point | None = key(rules.point, None)
     """The `force` acts at this point, and not on an edge. Inside the domain it is a true point force."""
     width: float | None = key(positive, None)
-    """This length of the outline around `point` takes the force. The default is a fiftieth of the longer side."""
+    """This length of the outline around `point` takes the force. The default is a fiftieth of the part's size."""
     bearing: Point | None = key(rules.point, None)
     """A pin pushes on a round hole with this total force, as a cosine pressure on half of the hole."""
     gravity: Point | None = key(rules.point, None)

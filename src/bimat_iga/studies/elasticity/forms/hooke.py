@@ -4,6 +4,8 @@
 
 where e is the strain less its thermal part. The von Mises stress is their equations 9 to 11. Tensors are 3 × 3, with z
 across the plane. A `Kinematics` says how the body strains along z, and a `MaterialLaw` how stress follows from strain.
+In plane stress εzz is left at zero, and a reduced λ stands for the free thinning. The forms hold neither the thickness
+nor the factor 2π x of a body of revolution, which the mesh's measure puts on every integral.
 
 The forms hold no numbers. A `constant` is a named symbol, to which each element's material later gives a value.
 """
@@ -120,10 +122,14 @@ def elasticity(kinematics: Kinematics = PLANE, law: MaterialLaw = ISOTROPIC, hea
             linear=ufl.dot(kinematics.body_force, v) + ufl.inner(law.hooke(thermal), grad_v),
         ),
         edges={
+            # A traction and a pressure.
             "load": WeakForm(linear=ufl.dot(traction - constant("pressure") * n, v)),
+            # A pin without friction passes on only the normal part of its traction.
             "bearing": WeakForm(linear=ufl.dot(traction, n) * ufl.dot(n, v)),
+            # Where a load lies on a sliding edge, the support takes its normal part, so this cancels that part.
             "taken_by_sliding": WeakForm(linear=(constant("pressure") - ufl.dot(traction, n)) * ufl.dot(n, v)),
             "spring": spring(u),
+            # An edge that cannot move along its normal, enforced by Nitsche's method.
             "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(thermal)), law.modulus),
         },
         quantities={
