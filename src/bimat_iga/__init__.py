@@ -1,4 +1,4 @@
-"""Two-material shape and topology optimization with an exact spline interface.
+"""Shape and topology optimization of several materials, with an exact spline interface.
 
 Only the names in `__all__` are public. Each is imported when first used, so that reading a problem
 or asking for help does not load FEniCS.
@@ -49,11 +49,13 @@ _HOMES = {
     "studies.heat.responses": "MaxTemperature MeanTemperature",
     "state": "Result State",
 }
+"""Each module is listed with the public names that it defines."""
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_MODULES)  # noqa: PLE0605
 
 
 def __getattr__(name: str) -> "Any":
+    """Import a public name from its module."""
     from importlib import import_module
 
     if name not in _MODULES:

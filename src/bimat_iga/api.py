@@ -1,4 +1,7 @@
-"""Analyse, optimize, check."""
+"""The public functions, each of which prepares a problem and hands it to the layers below.
+
+`analyze` solves one design, `optimize` improves it, `show` draws the problem, and `check` verifies its gradients.
+"""
 
 import inspect
 import os
@@ -63,7 +66,7 @@ def show(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
 
 @dataclass
 class _Observer:
-    """What happens after each iteration: the checkpoint is written, and the user's callback is called."""
+    """The observer is called after each iteration. It writes the checkpoint, and calls the user's callback."""
 
     problem: Problem
     folder: Path | None
@@ -81,9 +84,10 @@ class _Observer:
         row, state = dict((log.history or log.layout_history)[-1]), RunningState(self.problem, iteration.solve)
         with hosts_threads():
             ends = _call_back(self.callback, row, state)
-        return any(parallel.gather(ends))
+        return any(parallel.gather(ends))  # The run ends on all ranks if the callback ends it on one.
 
     def _store(self, folder: Path, progress: LayoutProgress | Progress) -> None:
+        """Write the checkpoint. The first one of a run also replaces an earlier run's results and problem file."""
         if self.is_first:
             files.remove_results(folder, self.problem)
         files.write_progress(folder, self.problem, progress)
@@ -205,12 +209,12 @@ def check(
     integral of the square of each unknown of yours. Without a start, it checks them at the first stage's layout.
     """
     model, start, _ = prepare(problem, optimizing=True)
-    if responses is not None and not isinstance(responses, Mapping):
+    if responses is not None and not isinstance(responses, Mapping):  # A lone response is named after its class.
         responses = {type(responses).__name__.strip("_"): responses}
     named = {name: as_response(response, "responses") for name, response in (responses or {}).items()}
     if not problem.design.starts:
         goals = Goals(model.problem)
-        if problem.objective.figure not in named_figures(problem):
+        if problem.objective.figure not in named_figures(problem):  # The first response then serves as the objective.
             goals = replace(goals, own_objective=next(iter(named.values()), None))
         start = first_layout(prepare_run(model, goals, start), start)
     solution = model.solve(start)

@@ -1,4 +1,7 @@
-"""From the arguments of a public function to a model, a start and goals."""
+"""The first step of every public function: from its arguments to a model, a starting design and goals.
+
+A model is a problem made ready for the analysis of many designs. Arguments of the wrong kind are refused here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,14 +26,15 @@ from bimat_iga.studies.registry import model_of
 
 
 def prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, list[str]]:
-    """The model, the starting coefficients, and the warnings about them."""
+    """Return the problem's model, the coefficients of its starting design, and the warnings about both."""
     if not isinstance(problem, Problem):
         raise InputError("problem is not a Problem. Read a file with load_problem, or build one.")
     if problem.solver.engine == "tigar":
         optional.require("tIGAr", 'solver.engine = "tigar"')
     domain, notes = completed(problem.domain)
     design = problem.design
-    if design.picture or (optimizing and not design.starts and not problem.optimizer.nucleate):
+    runs_from_no_start = optimizing and not design.starts and not problem.optimizer.nucleate
+    if design.picture or runs_from_no_start:  # The default knot spans are then chosen to suit the problem.
         design = design.with_default_spans(fitting_spans(problem, chart_of(domain)))
     unchanged = domain is problem.domain and design is problem.design
     model = model_of(problem if unchanged else replace(problem, domain=domain, design=design))

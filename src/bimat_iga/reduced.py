@@ -27,18 +27,18 @@ from bimat_iga.state import State
 
 
 class Reduced:
-    """A problem as functions of a flat vector x, with exact gradients.
+    """This class offers a problem as functions of a flat vector x, with exact gradients.
 
     `objective` and `constraints` are those of `optimize`. The variables are the level sets' coefficients that reach
     into the domain, and mirror images share one. Under MPI, all ranks make the same calls.
     """
 
     x0: Floats
-    """The problem's start, or without one the first stage's layout. It respects the kept regions."""
+    """This is the problem's start, or without one the first stage's layout. It respects the kept regions."""
     bounds: list[tuple[float, float]]
-    """The least and the largest value of each variable."""
+    """Each variable lies between these two values."""
     constraints: list[dict[str, Any]]
-    """Inequalities with `fun(x) >= 0` and `jac(x)`: for each limit, each width and the kept regions."""
+    """Each limit, each least width and the kept regions give an inequality with `fun(x) >= 0` and `jac(x)`."""
 
     @computing()
     def __init__(self, problem: Problem, objective: Response | None = None, constraints: Sequence[Limit] = ()) -> None:
@@ -48,17 +48,18 @@ class Reduced:
         design, warnings = run.admissible(first_layout(run, start))
         self._notes += warnings
 
+        # `ties` has a column for each variable, which marks its coefficients. A variable starts at their mean.
         self.x0 = design.ravel() @ run.ties / run.ties.sum(axis=0)
         self.bounds = [(-1.0, 1.0)] * len(self.x0)
         self._others = np.where(run.ties.sum(axis=1) > 0, 0.0, design.ravel())
-        """The flat coefficients that are no variables, and zeros for the rest."""
+        """These flat coefficients hold the values that no variable changes, and zeros elsewhere."""
 
         # A run's objective is scaled by its start. This one is in the figure's own units.
         scales, origin = goals.scales(self._solve(self.x0)), goals.figure.origin(goals.problem)
         scaled = goals.objective(goals.last_exponent, scales, main=None if goals.has_norm else goals.figure)
         self._objective = scales.figure * scaled + goals.weight * origin
 
-        margins = [
+        margins = [  # A margin is the fraction by which a limit is met, and is negative if it is violated.
             limit.sign / scale * (limit.bound - limit.response)
             for limit, scale in zip(goals.limits, scales.limits, strict=True)
         ]
@@ -77,11 +78,13 @@ class Reduced:
         """Return the kept regions, which fix the sign of φ at their samples, as linear inequalities."""
         regions = self._run.regions
         rows = (regions.rows @ self._run.ties).toarray()
+        # Mirror images give the same inequality twice, which would make the constraints' Jacobian singular.
         distinct = np.unique(np.c_[rows, regions.slack(self._others)].round(12), axis=0)
         rows, offsets = distinct[:, :-1], distinct[:, -1]
         return {"type": "ineq", "fun": lambda x: rows @ x + offsets, "jac": lambda _: rows}
 
     def _solve(self, x: ArrayLike) -> Solution:
+        """Check the variables, expand them into all coefficients, and solve that design."""
         x = np.asarray(x, float)
         if x.shape != self.x0.shape or not np.isfinite(x).all():
             raise InputError(
@@ -103,6 +106,7 @@ class Reduced:
         return self._value(self._objective, x)
 
     def gradient(self, x: ArrayLike) -> Floats:
+        """Return the gradient of `value` by the variables."""
         return self._gradient(self._objective, x)
 
     @computing()
@@ -114,7 +118,7 @@ class Reduced:
 
 @dataclass(frozen=True)
 class _WidthMargin(Response):
-    """The share by which a material is wider than it has to be."""
+    """This response is the fraction by which a material is wider than it has to be."""
 
     material: str
     least: float

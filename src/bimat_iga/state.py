@@ -1,4 +1,7 @@
-"""What `analyze` and `optimize` return."""
+"""What `analyze` and `optimize` return: a `State` is one analysed design, and a `Result` adds how its run went.
+
+Both wrap a solution, and compute each figure, picture or file from it only when it is asked for.
+"""
 
 import html
 import json
@@ -51,11 +54,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GENERAL_PLOTS = "design", "problem", "interface", "tractions"
-"""The kinds of picture that every problem has. The studies add their fields."""
+"""Every problem has these kinds of picture. The studies add their fields."""
+_PICKLED_FIGURES = "compliance", "volume_fraction", "stress_norm", "warnings"
 
 
 class State:
-    """One analysed design. Under MPI all ranks make the same calls, and get the same answers."""
+    """A state is one analysed design. Under MPI all ranks make the same calls, and get the same answers."""
 
     _progress: Progress | None = None
 
@@ -73,10 +77,14 @@ class State:
             return refine_to_tolerance(model_of(self._problem).solve(self._design)).solution
 
     def __getstate__(self) -> dict[str, Any]:
-        """All but the solution, which holds PETSc's objects. The main figures go along, so that reading them
-        solves nothing. Under MPI only those already known do, since one rank may be pickling alone."""
-        names = ("compliance", "volume_fraction", "stress_norm", "warnings") if parallel.size() == 1 else ()
-        figures = {name: getattr(self, name) for name in names}
+        """Pickle everything but the solution, which holds PETSc's objects.
+
+        The main figures go along, so that reading them solves nothing. Under MPI only those already known do, since
+        one rank may be pickling alone.
+        """
+        figures = {}
+        if parallel.size() == 1:
+            figures = {name: getattr(self, name) for name in _PICKLED_FIGURES}
         return {name: value for name, value in vars(self).items() if name != "_solution"} | figures
 
     @property
@@ -85,13 +93,13 @@ class State:
 
     @property
     def design(self) -> Floats:
-        """The level set's coefficients, laid out like design.csv."""
+        """Return the level set's coefficients, laid out like design.csv."""
         return self._design.copy()
 
     @property
     @computing()
     def mesh(self) -> SplineMesh:
-        """Its `control_points`, `extraction`, `nets` and `materials`."""
+        """Return the spline mesh of the design, with its `control_points`, `extraction`, `nets` and `materials`."""
         return self._solution.mesh
 
     def _standard_figure(self, name: str) -> float | None:
@@ -100,7 +108,7 @@ class State:
 
     @cached_property
     def compliance(self) -> float | None:
-        """The compliance, or None if no displacement is solved."""
+        """Return the compliance, or None if no displacement is solved."""
         return self._standard_figure("compliance")
 
     @cached_property
@@ -109,7 +117,7 @@ class State:
 
     @cached_property
     def stress_norm(self) -> float | None:
-        """The measure that the problem's [stress] table names, or None if no displacement is solved."""
+        """Return the measure that the problem's [stress] table names, or None if no displacement is solved."""
         return self._standard_figure("stress_norm")
 
     @cached_property
@@ -123,12 +131,13 @@ class State:
     @cached_property
     @computing()
     def warnings(self) -> list[str]:
+        """List the warnings about the input and the solution, each as a sentence."""
         return [*self.problem.notes, *self._notes, *cautions(self._solution), *self._findings.warnings]
 
     @cached_property
     @computing()
     def summary(self) -> dict[str, Any]:
-        """What result.json holds."""
+        """The summary is the dictionary that result.json holds."""
         figures, estimate = summarize(self._solution) | self._findings.as_tables(), self._estimate
         if self.problem.mesh.estimate_error and not estimate:
             estimate = estimate_error(self._solution, solve_finer(self._solution))
@@ -137,19 +146,25 @@ class State:
         return figures | self._outcome() | {"warnings": self.warnings}
 
     def _outcome(self) -> dict[str, Any]:
+        """Return the summary's entries on how a run went. A single analysis has none."""
         return {}
 
     @computing()
     def value(self, response: Response) -> float:
+        """Evaluate a response, such as `Compliance()`, for this design."""
         return as_response(response, "response").linearize(self._solution).value
 
     @computing()
     def gradient(self, response: Response, method: str | None = None, layers: int | str | None = None) -> Floats:
-        """Shaped like the design. `method` is "discrete", "cea" or "reduced"; by default the problem's."""
+        """Return a response's gradient by the design's coefficients, in the design's shape.
+
+        `method` is "discrete", "cea" or "reduced". By default it is the problem's.
+        """
         linearization = as_response(response, "response").linearize(self._solution)
         return design_gradient(self._solution, linearization, method, layers)
 
     def _one_case(self, case: str | None) -> int:
+        """Return the number of the named load case. The name may be left out if the problem has only one."""
         cases = case_named(self._solution, case)
         if len(cases) > 1:
             raise InputError(
@@ -181,7 +196,8 @@ class State:
     @computing()
     def stress_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
         """Return the (n, 3) stresses σxx, σyy and σxy at (n, 2) points. On the interface, `material` picks the side."""
-        return probe(self._solution, points, material, self._one_case(case), AT.stress)[:, [0, 3, 1]]
+        tensors = probe(self._solution, points, material, self._one_case(case), AT.stress)
+        return tensors[:, [0, 3, 1]]  # Each 2 × 2 tensor is flattened row by row.
 
     @computing()
     def temperature_at(self, points: ArrayLike, material: str = "all") -> Floats:
@@ -203,7 +219,7 @@ class State:
 
     @computing()
     def interface(self) -> dict[str, Floats]:
-        """The columns of interface.csv."""
+        """Return the columns of interface.csv, by their names."""
         return interface_table(self._solution)
 
     @computing()
@@ -216,7 +232,10 @@ class State:
         """
         fields = {name: make for study in STUDIES for name, make in study.plots(self.problem).items()}
         if kind not in fields:
-            kind = option("kind", kind, *_GENERAL_PLOTS, *fields, *(["history"] if self._progress else []))
+            kinds = [*_GENERAL_PLOTS, *fields]
+            if self._progress:
+                kinds.append("history")
+            kind = option("kind", kind, *kinds)
         view = fields[kind](self._solution, **options) if kind in fields else None
         with font_lists():
             from bimat_iga.output.pictures import plots
@@ -245,11 +264,12 @@ class State:
 
     @computing()
     def to_tigar(self, fields: int = 1, zero_on: Sequence[str] = ()) -> TigarMesh:
-        """The mesh as tIGAr's ExtractedSpline, with all fields held at zero on the named edges."""
+        """Return the mesh as tIGAr's ExtractedSpline, with all fields fixed at zero on the named edges."""
         return tigar_mesh(self.mesh, self._solution.outline, self.problem.materials.names, fields, zero_on)
 
     @computing()
     def to_igakit(self) -> IgakitSplines:
+        """Return the design's splines as igakit's NURBS objects."""
         return to_igakit(self._solution)
 
     @computing()
@@ -271,9 +291,11 @@ class State:
         from bimat_iga.output.report.page import report_html
 
         solution, table = self._solution, self.interface()
-        files.remove(path, ["result.json", *(() if self._progress else (files.CHECKPOINT, "history.csv"))])
+        files.remove(path, ["result.json"])
         if self._progress:
             files.write_progress(path, self.problem, self._progress)
+        else:
+            files.remove(path, [files.CHECKPOINT, "history.csv"])
         files.write_problem(path, self.problem)
         files.write_design(path, self.problem, self.design)
         columns = [table["curve"].astype(int).tolist(), *(column.tolist() for column in list(table.values())[1:])]
@@ -300,7 +322,7 @@ class State:
 
 
 class RunningState(State):
-    """The current design of a run, as a callback gets it. It is found and solved only when it is asked for."""
+    """A callback gets the current design of a run as this state. It is found and solved only when it is asked for."""
 
     def __init__(self, problem: Problem, solve: Callable[[], Solution]) -> None:
         self._problem, self._solve, self._estimate, self._notes = problem, solve, None, []
@@ -315,11 +337,12 @@ class RunningState(State):
         return self._solution.coefficients
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as a plain State, since the function that solves cannot be pickled."""
         return object.__new__, (State,), State(self._solution, []).__getstate__()
 
 
 class Result(State):
-    """The best feasible design of a run, or failing that the least infeasible, and how the run went."""
+    """A result is the best feasible design of a run, or failing that the least infeasible, with how the run went."""
 
     _progress: Progress
 
@@ -344,10 +367,12 @@ class Result(State):
 
     @property
     def objective(self) -> float:
+        """Return the weighted, scaled objective by which the run ranked its designs."""
         return self._objective
 
     @property
     def feasible(self) -> bool:
+        """Tell whether the design meets every limit."""
         return all(limit.met for limit in self._limits)
 
     @property
@@ -356,11 +381,12 @@ class Result(State):
 
     @property
     def optimality(self) -> float:
-        """The share of the objective that a further step could gain. A run converges when it is below the tolerance."""
+        """Return the share of the objective that another step could gain. A run converges below its tolerance."""
         return self._progress.optimality
 
     @property
     def stop_reason(self) -> str:
+        """Say in words why the run ended."""
         return REASONS[self._progress.stop]
 
     @property
@@ -369,7 +395,7 @@ class Result(State):
 
     @property
     def history(self) -> list[dict[str, float]]:
-        """The rows of history.csv."""
+        """Return the rows of history.csv."""
         return self._progress.log.rows
 
     def _outcome(self) -> dict[str, Any]:

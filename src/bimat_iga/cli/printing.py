@@ -16,7 +16,7 @@ _COLUMNS = {
     "violation": ("violation", 11, ".1e"),
     "elements": ("elements", 10, "d"),
 }
-"""Those of a history that a run prints, if it has them: each with its head, its width and its digits."""
+"""A run prints these columns of its history, if it has them. Each has a heading, a width and a number format."""
 _ROWS_PER_HEAD = 40  # about a screen
 
 
@@ -26,6 +26,7 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def _limit_line(name: str, limit: Mapping[str, Any]) -> str:
+    """Say in one line whether a limit of result.json is met, and where it applies."""
     line = f"the limit {name} = {limit['bound']:g} is {'met' if limit['met'] else 'NOT met'}"
     if limit["value"] is not None:
         line += f", at {limit['value']:.6g}"
@@ -37,6 +38,7 @@ def _limit_line(name: str, limit: Mapping[str, Any]) -> str:
 
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    """Print the warnings, the main figures and the limits of a result, given the contents of its result.json."""
     print_warnings(summary["warnings"])
     if "stop_reason" in summary:
         print(
@@ -45,7 +47,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         )
     from bimat_iga.output.summary import headline
 
-    # Digits beyond the seventh are the error of the mesh's area.
+    # Digits beyond the seventh are the error of the mesh's area. Adding zero turns −0 into 0.
     shares = {f"share of {name}": round(share, 7) + 0.0 for name, share in summary["volume_fractions"].items()}
     print(", ".join(f"{name} {value:.7g}" for name, value in (headline(summary) | shares).items()))
     for material, peaks in summary["stress"].items():
@@ -61,7 +63,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
 
 @dataclass
 class ProgressTable:
-    """A callback for `optimize` that prints each row of the history."""
+    """This callback for `optimize` prints each row of the history. The first stage's iterations are negative."""
 
     rows_in_stage: int = 0
 

@@ -1,1 +1,1 @@
-"""From gradients to better designs: the first stage in `layout/`, the exact stage of `loop.py`, and checkpoints."""
+"""The optimizer: `layout/` finds a layout with densities, `exact/` finishes it, and `stages.py` runs the two."""

@@ -1,6 +1,7 @@
-"""Checkpoints: a NumPy archive of arrays and one JSON text. Nothing in it is pickled.
+"""Checkpoints, from which a run can be resumed. Each is a NumPy archive of arrays and one JSON text, with no pickle.
 
-docs/command-line.md states the format. Each name here is part of it, so a change needs a new number and a migration.
+The progress is stored as a flat table of named entries, beside the problem that it belongs to. docs/command-line.md
+states the format. Each entry's name is part of it, so a change needs a new format number and a migration.
 """
 
 import io
@@ -44,13 +45,15 @@ _MAY_CHANGE = (
     "mesh.estimate_error",
     "mesh.tolerance",
 )
+"""These keys of the problem may differ when a run is resumed."""
 
 Entries = dict[str, Any]
 
 
 def _entries(progress: LayoutProgress | Progress) -> Entries:
+    """Flatten the progress of either stage into the checkpoint's named entries."""
     entries = {name: getattr(progress.log, name) for name in _OF_LOG}
-    entries["scales"] = progress.scales and asdict(progress.scales)
+    entries["scales"] = asdict(progress.scales) if progress.scales else None
     if isinstance(progress, LayoutProgress):
         return entries | {"stage": "layout"} | {name: getattr(progress, name) for name in _OF_LAYOUT}
     entries |= {"stage": "exact"} | {name: getattr(progress, name) for name in _OF_EXACT_STAGE}
@@ -61,10 +64,13 @@ def _entries(progress: LayoutProgress | Progress) -> Entries:
 
 
 def _progress(entries: Entries) -> LayoutProgress | Progress:
+    """Rebuild the progress of either stage from the checkpoint's named entries."""
+
     def pick(names: tuple[str, ...]) -> Entries:
         return {name: entries[name] for name in names}
 
-    log, scales = Log(**pick(_OF_LOG)), entries["scales"] and Scales(**entries["scales"])
+    log = Log(**pick(_OF_LOG))
+    scales: Any = Scales(**entries["scales"]) if entries["scales"] else None
     if entries["stage"] == "layout":
         return LayoutProgress(log=log, scales=scales, **pick(_OF_LAYOUT))
     bests: Entries = {name: Ranked(entries[name], Rank(*entries[f"{name}_rank"])) for name in _BESTS if name in entries}
@@ -73,6 +79,7 @@ def _progress(entries: Entries) -> LayoutProgress | Progress:
 
 
 def encode(progress: LayoutProgress | Progress, problem: Problem) -> bytes:
+    """Return the bytes of a checkpoint. Arrays are members of the archive, and all else goes into its JSON text."""
     entries = _entries(progress)
     arrays: Entries = {name: value for name, value in entries.items() if isinstance(value, np.ndarray)}
     rest = {name: value for name, value in entries.items() if name not in arrays}
@@ -83,6 +90,7 @@ def encode(progress: LayoutProgress | Progress, problem: Problem) -> bytes:
 
 
 def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
+    """Yield a sentence for each setting under `key` that differs between the stored problem and the present one."""
     if key in _MAY_CHANGE or then == now:
         return
     if isinstance(then, dict) and isinstance(now, dict):
@@ -97,7 +105,7 @@ def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
 
 
 def read_checkpoint(path: Path, problem: Problem) -> LayoutProgress | Progress:
-    """The progress in a checkpoint, if it is whole and belongs to this problem."""
+    """Read the progress in a checkpoint. Raise an InputError if it is damaged or belongs to another problem."""
     cure = "Start again with --force; design.csv beside it holds the best design, for design.values."
     try:
         with np.load(path, allow_pickle=False) as archive:

@@ -1,4 +1,8 @@
-"""The objective and the limits that a problem states, as responses."""
+"""The goals of a run: the objective and the limits, from the problem and from the caller, as responses.
+
+The objective is a weighted sum of a main figure, a stress norm and the interface's length, each over its scale. An
+extreme, such as the largest stress, is not smooth, so the steps use its p-norm, called its aggregate.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +29,7 @@ FEASIBLE = 1e-4
 
 
 def _stated_limits(problem: Problem) -> Iterator[Limit]:
+    """Yield the limits of the problem's [constraints] table. A sign of 1 marks an upper bound, and −1 a lower one."""
     for key, sign in (("max_volume_fraction", 1.0), ("min_volume_fraction", -1.0)):
         for material, bound, name in bounds_by_material(problem, key):
             yield Limit(VolumeFraction(material), bound, sign, name)
@@ -43,33 +48,35 @@ def named_figures(problem: Problem) -> dict[str, Response]:
 
 
 def smoothed(response: Response, p: float) -> Response:
-    """The response itself, or if it is an extreme, its aggregate with this exponent."""
+    """Return an extreme's aggregate with the exponent p, and any other response as it is."""
     return response.smoothed(p) if isinstance(response, Extreme) else response
 
 
 def true_value(response: Response, solution: Solution) -> float | None:
-    """A response's value, which needs no derivative. It is None for an extreme that is taken over nothing."""
+    """Return a response's value without smoothing. It is None for an extreme that is taken over nothing."""
     if isinstance(response, Extreme):
         return response.smoothed(solution.problem.stress.p).peak(solution)
     return response.linearize(solution).value
 
 
 def _size(response: Response, start: Solution) -> float:
-    """Return the size of a figure at the start. Symmetry may leave a probe nothing but rounding."""
+    """Return the magnitude of a figure at the start. It has a floor, since symmetry may make a probe read zero."""
     size = abs(response.linearize(start).value - response.origin(start.problem))
     return max(size, SETTINGS.least_size * response.natural_scale(start))
 
 
 @dataclass(frozen=True)
 class Goals:
+    """The goals join the problem's objective and limits with the caller's own."""
+
     problem: Problem
     own_objective: Response | None = None
-    """One that is given in Python takes the place of objective.minimize."""
+    """An objective that is given in Python takes the place of objective.minimize."""
     own_limits: Sequence[Limit] = ()
 
     @cached_property
     def figure(self) -> Response:
-        """What is minimized or maximized."""
+        """Return the response that is minimized or maximized."""
         if self.own_objective is not None:
             return self.own_objective
         figures = named_figures(self.problem)
@@ -82,14 +89,14 @@ class Goals:
 
     @property
     def weight(self) -> float:
-        """The figure's weight in the objective, which is negative if the figure is maximized."""
+        """Return the figure's weight in the objective, which is negative if the figure is maximized."""
         objective = self.problem.objective
         maximized = self.own_objective is None and objective.maximize
         return (-1 if maximized else 1) * (1 - objective.stress_weight)
 
     @property
     def has_norm(self) -> bool:
-        """Whether the objective holds a norm of the problem's own, whose exponent may rise to stress.p_final."""
+        """Tell whether the objective holds the problem's own stress norm, whose exponent may rise to stress.p_final."""
         return bool(self.problem.objective.stress_weight) or (
             self.own_objective is None and isinstance(self.figure, StressNorm)
         )
@@ -101,17 +108,17 @@ class Goals:
 
     @property
     def responses(self) -> list[Response]:
-        """The figure, and then what each limit bounds."""
+        """List the main figure, and then the response that each limit bounds."""
         return [self.figure, *(limit.response for limit in self.limits)]
 
     @property
     def are_largest_stresses(self) -> Mask:
-        """Which of those responses are largest stresses."""
+        """This mask tells which entries of `responses` are largest stresses."""
         return np.array([isinstance(response, MaxStress) for response in self.responses])
 
     @cached_property
     def stresses(self) -> list[StressNorm]:
-        """A measure for each stress that the objective or a limit reads, which tells where it does."""
+        """Each stress that a goal reads is listed as a norm, which tells where in the part it is read."""
         measures = [response.place if isinstance(response, MaxStress) else response for response in self.responses]
         if self.problem.objective.stress_weight:
             measures.append(stated_norm(self.problem.stress))
@@ -119,12 +126,12 @@ class Goals:
 
     @property
     def may_read_peaks(self) -> bool:
-        """Whether a goal may read the solution at a point, and not only integrals over the part."""
+        """Tell whether a goal may read the solution at a point, and not only integrals over the part."""
         reads_extreme = any(isinstance(response, Extreme) and response.is_pointwise for response in self.responses)
         return bool(self.stresses or reads_extreme or self.own_limits or self.own_objective)
 
     def corners_to_relieve(self, boundary: Boundary) -> Floats:
-        """The (n, 2) sharp corners that a hole should cut away. There are none unless a goal reads a stress."""
+        """Return the (n, 2) sharp corners that a hole should cut away. There are none unless a goal reads a stress."""
         if self.problem.materials.hole is None or not self.stresses:
             return np.empty((0, 2))
         return sharp_corners(self.problem, boundary)
@@ -136,22 +143,24 @@ class Goals:
 
     @property
     def last_exponent(self) -> float:
-        """The exponent p in which a run ends. It starts from stress.p."""
+        """Return the exponent p in which a run ends. It starts from stress.p."""
         stress = self.problem.stress
         if any(isinstance(response, Extreme) for response in self.responses):
             return stress.p_final or max(stress.p, SETTINGS.last_exponent)
         return self._norm_exponent(np.inf) if self.has_norm else stress.p
 
     def _norm_exponent(self, p: float) -> float:
+        """Cap p at the last exponent that the problem states for its stress norm."""
         return min(p, self.problem.stress.p_final or self.problem.stress.p)
 
     def main(self, p: float) -> Response:
-        """The figure, or its aggregate with this exponent."""
+        """Return the main figure as a smooth response, with the exponent p if it is a norm or an extreme."""
         if isinstance(self.figure, StressNorm) and self.own_objective is None:
             return replace(self.figure, p=self._norm_exponent(p))
         return smoothed(self.figure, p)
 
     def _typical_stress(self, start: Solution) -> float:
+        """Return the start's stress norm, or if that is zero its mean stress, or else 1."""
         return _size(stated_norm(self.problem.stress), start) or _size(StressNorm("domain_mean"), start) or 1.0
 
     def scales(self, start: Solution) -> Scales:
@@ -163,7 +172,7 @@ class Goals:
         typical_stress = self._typical_stress(start) if self.has_norm else 1.0
         if self.own_objective is None and isinstance(self.figure, StressNorm):
             figure = figure or typical_stress  # A start may have no tension across its interface.
-        limits = [
+        limits = [  # A limit's scale is its bound, or if that is zero its figure's size at the start.
             abs(limit.bound - limit.response.origin(problem)) or _size(limit.response, start) or 1.0
             for limit in self.limits
         ]
@@ -171,15 +180,13 @@ class Goals:
         return Scales(figure or 1.0, problem.stress.reference or typical_stress, length, limits)
 
     def objective(self, p: float, scales: Scales, main: Response | None = None) -> Response:
-        """The weighted sum that is minimized. `main` takes the place of the figure's aggregate in it."""
+        """Build the weighted sum that is minimized. `main` takes the place of the figure's aggregate in it."""
         weights, zero = self.problem.objective, self.figure.origin(self.problem)
         main = main or self.main(p)
+        stress_norm = replace(stated_norm(self.problem.stress), p=self._norm_exponent(p))
         terms = [
             (self.weight / scales.figure, main - zero if zero else main),
-            (
-                weights.stress_weight / scales.stress,
-                replace(stated_norm(self.problem.stress), p=self._norm_exponent(p)),
-            ),
+            (weights.stress_weight / scales.stress, stress_norm),
             (weights.length_weight / scales.length, InterfaceLength()),
         ]
         first, *rest = (response * weight for weight, response in terms if weight)

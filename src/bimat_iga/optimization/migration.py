@@ -1,4 +1,4 @@
-"""Checkpoints of formats 1 and 2, as the entries of today's.
+"""The conversion of checkpoints of formats 1 and 2 into the entries of the present format.
 
 The designs, the scales and the history carry over. What those releases' optimizer had learned does not, so today's
 starts afresh from the same design.
@@ -25,7 +25,7 @@ def _move_mass_limit(scales: list[float], problem: Problem) -> None:
 
 
 def from_earlier_format(old: Entries, tables: Entries, problem: Problem) -> tuple[Entries, Entries]:
-    """The entries of the progress, and the tables of the problem."""
+    """Convert an old checkpoint's entries of the progress and its tables of the problem, and return both."""
     if not problem.stress.measure_stated and tables["stress"].get("measure") == problem.stress.measure:
         del tables["stress"]["measure"]  # Those formats hold the default as if it had been stated.
     if not problem.objective.figure_stated and tables["objective"].get("minimize") == problem.objective.minimize:
@@ -33,7 +33,7 @@ def from_earlier_format(old: Entries, tables: Entries, problem: Problem) -> tupl
     figure, stress, length, *limits = old["references"]
     _move_mass_limit(limits, problem)
     entries = old | {"scales": asdict(Scales(figure, stress, length, limits))}
-    if "variables" in old:
+    if "variables" in old:  # Only the first stage has this entry.
         renamed = {"asymptote_distances": old["spread"], "layout_history": old["history"]}
         return entries | renamed | {"stage": "layout", "budget": None, "history": [], "warnings": []}, tables
 

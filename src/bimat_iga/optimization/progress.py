@@ -9,12 +9,12 @@ from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.runtime.arrays import Floats
 
 Row = dict[str, float]
-"""One line of history.csv."""
+"""A row is one line of history.csv."""
 
 
 @dataclass(frozen=True)
 class Scales:
-    """What divides each part of the objective, and each limit's excess."""
+    """The scales divide each part of the objective, and each limit's excess, to make them dimensionless."""
 
     figure: float
     stress: float
@@ -23,10 +23,10 @@ class Scales:
 
 
 class Rank(NamedTuple):
-    """Designs are compared by this pair: the smaller, the better."""
+    """Designs are compared by this pair, in this order. The smaller pair is the better."""
 
     excess: float
-    """The violation beyond the tolerance."""
+    """The excess is the violation beyond the tolerance."""
     objective: float
 
     @property
@@ -35,111 +35,120 @@ class Rank(NamedTuple):
 
 
 class Ranked(NamedTuple):
+    """A design's coefficients are kept together with its rank."""
+
     design: Floats
     rank: Rank
 
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """What the method has learned about the problem so far. Arrays over the coefficients are flat."""
+    """The strategy holds the SQP method's adaptive parameters. Arrays over the coefficients are flat."""
 
     p: float
-    """The exponent of the aggregates."""
+    """The exponent of the aggregates, which are the p-norms that stand for largest and least values."""
     last_p: float
     """The exponent in which the run is to end."""
     offsets: Floats
-    """(limits,) what is added to each smooth figure, to stand for the true extreme."""
+    """These (limits,) offsets are added to the smooth violations, so that a step aims at the true limits."""
     overshoots: Floats
-    """(limits,) by how much each figure exceeded its linear prediction in the last accepted step."""
+    """In the last accepted step, the violations exceeded their linear predictions by these (limits,) amounts."""
     penalties: Floats
-    """(limits,) on each one's violation."""
+    """A step may violate the limits at these (limits,) ℓ₁ penalties."""
     multipliers: Floats
-    """(limits,) the guess for the next step."""
+    """These (limits,) Lagrange multipliers are the guess for the next step."""
     damping: Floats
-    """(coefficients,) the factor on the metric, which is raised where the interface swings to and fro."""
+    """These (coefficients,) factors on the step's metric are raised where the interface oscillates."""
     last_step: Floats
-    """(coefficients,) the latest that was accepted."""
+    """The latest accepted step made this (coefficients,) change."""
     secants: Floats
-    """(pairs, 2, coefficients) the latest steps, each with the change of the gradient of the Lagrangian, less its
-    largest stresses."""
+    """The (pairs, 2, coefficients) BFGS pairs hold steps and gradient changes, without the largest stresses."""
     radius: float = SETTINGS.largest_motion
-    """The trust radius, in knot spans."""
+    """The trust radius is in knot spans."""
 
     @staticmethod
     def untrained(p: float, last_p: float, limits: int, coefficients: int) -> "Strategy":
-        per_limit = np.zeros(limits), np.zeros(limits), np.zeros(limits), np.ones(limits)
+        """Return the strategy with which a run starts, for these numbers of limits and coefficients."""
         return Strategy(
-            p, last_p, *per_limit, np.ones(coefficients), np.zeros(coefficients), np.empty((0, 2, coefficients))
+            p,
+            last_p,
+            offsets=np.zeros(limits),
+            overshoots=np.zeros(limits),
+            penalties=np.zeros(limits),
+            multipliers=np.ones(limits),
+            damping=np.ones(coefficients),
+            last_step=np.zeros(coefficients),
+            secants=np.empty((0, 2, coefficients)),
         )
 
 
 @dataclass(eq=False)
 class Log:
-    """What a run remembers for its user."""
+    """The log holds what a run remembers for its user."""
 
     frames: Floats
-    """(frames, rows, columns) a selection of the designs so far, for the report."""
+    """The report shows this (frames, rows, columns) selection of the designs so far."""
     frame_iterations: list[int] = field(default_factory=list)
     layout_history: list[Row] = field(default_factory=list)
-    """The first stage's rows, if the run has one."""
+    """These are the first stage's rows, if the run has one."""
     history: list[Row] = field(default_factory=list)
-    """The exact stage's rows."""
+    """These are the exact stage's rows."""
     warnings: list[str] = field(default_factory=list)
 
     @property
     def rows(self) -> list[Row]:
-        """The history of both stages. A figure that the first stage lacks is NaN."""
+        """Return the history of both stages. A figure that the first stage lacks is NaN."""
         blank = dict.fromkeys(self.history[0] if self.history else (), np.nan)
         return [blank | row for row in self.layout_history] + self.history
 
 
 @dataclass(eq=False)
 class Progress:
-    """The state in the exact stage."""
+    """This is the state of a run in the exact stage, which optimizes the level sets' coefficients."""
 
     design: Floats
-    """The accepted coefficients."""
+    """The design is the array of the latest accepted coefficients."""
     scales: Scales
     strategy: Strategy
     log: Log
     iteration: int = 0
     coarse: bool = False
-    """Whether the run is still on the coarse mesh."""
+    """This flag tells whether the run is still on the coarse mesh."""
     best: Ranked | None = None
-    """The best feasible design on the user's mesh, or failing that the least infeasible one."""
+    """This is the best feasible design on the user's mesh, or failing that the least infeasible one."""
     coarse_best: Ranked | None = None
-    """The best design on the coarse mesh."""
+    """This is the best design on the coarse mesh."""
     unranked: Floats | None = None
-    """The best design of an earlier release's checkpoint, until it has been analysed again."""
+    """The best design of an earlier release's checkpoint waits here until it has been analysed again."""
     failure: str = ""
-    """Why the latest trial could not be analysed, as a key of `stopping.REASONS`; empty if it could."""
+    """This key of `stopping.REASONS` says why the latest trial could not be analysed. It is empty if it could."""
     removals: list[list[float]] = field(default_factory=list)
-    """The chart point of each removal that was tried since the topology or the exponent last changed."""
+    """Removals of thin features were tried at these chart points since the topology or the exponent last changed."""
     stop: str = ""
-    """Empty while the run goes on; else a key of `stopping.REASONS`."""
+    """This key of `stopping.REASONS` says why the run has ended. It is empty while the run goes on."""
     optimality: float = np.inf
-    """The accepted design's optimality."""
+    """The optimality is the share of the objective that a step from the accepted design could gain."""
     multipliers: Floats = field(default_factory=lambda: np.empty(0))
-    """(limits,) the accepted design's multipliers."""
+    """The accepted design has these (limits,) Lagrange multipliers."""
 
     @property
     def best_design(self) -> Floats:
-        """The best on the mesh in use."""
+        """Return the best design on the mesh in use."""
         best = self.coarse_best if self.coarse else self.best
         return best.design if best else self.design
 
 
 @dataclass(eq=False)
 class LayoutProgress:
-    """The state in the first stage."""
+    """This is the state of a run in the first stage, which optimizes densities by the method of moving asymptotes."""
 
     variables: Floats
-    """(densities, variables); the next two arrays have the same shape."""
+    """The unfiltered densities have the shape (densities, variables), as do MMA's two arrays below."""
     asymptote_distances: Floats
     last_step: Floats
     log: Log
     iteration: int
-    """It counts up to −1."""
+    """The first stage's iterations count up to −1."""
     scales: Scales | None = None
     budget: float | None = None
-    """The volume or the mass that is allowed, as a share of the first one."""
+    """The budget is the volume or the mass that is allowed, as a share of the first one."""

@@ -1,4 +1,7 @@
-"""What stays the same throughout the exact stage."""
+"""What stays the same throughout a run: the problem on its meshes, its goals, and its geometric constraints.
+
+A design is the array of the level sets' spline coefficients, from −1 to 1, and x is that array flattened.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,12 +28,14 @@ from bimat_iga.splines.levelset import LevelSets
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A run holds a problem's model and goals, and solves and measures designs for both stages."""
+
     model: Model
-    """The problem on the user's mesh."""
+    """The model is the problem on the user's mesh."""
     goals: Goals
     regions: Regions
     shape: tuple[int, ...]
-    """The shape of a design's array."""
+    """A design's array has this shape."""
     _latest_solutions: dict[Model, Solution] = field(default_factory=dict, init=False)
     _latest_narrow_places: dict[bytes, list[NarrowPlaces]] = field(default_factory=dict, init=False)
 
@@ -40,12 +45,12 @@ class Run:
 
     @property
     def largest_motion(self) -> float:
-        """How far the interface may move in one step, in knot spans."""
+        """Return how far the interface may move in one step, in knot spans."""
         return RAMP * self.options.move_limit if self.options.move_limit else SETTINGS.largest_motion
 
     @property
     def span(self) -> float:
-        """The shorter side of a knot span."""
+        """Return the shorter side of a knot span."""
         return float(np.divide(self.model.boundary.chart.size, self.model.problem.design.spans).min())
 
     @cached_property
@@ -57,13 +62,13 @@ class Run:
         return list(supported_edges(self.model.problem, self.model.boundary, self.levelsets(np.zeros(self.shape))))
 
     def attachments(self, x: Floats) -> Inequalities:
-        """The flat design's contacts with its supports are to be as long as the thinnest solid is wide."""
+        """Constrain the flat design's contacts with its supports to be as long as the thinnest solid is wide."""
         least = min(width.least for width in self.widths if width.solid)
         return Inequalities.stacked([edge.attachments(x, least) for edge in self._supported_edges], len(x))
 
     @cached_property
     def ties(self) -> sparse.csr_array:
-        """(coefficients, groups) for the groups of tied coefficients that reach into the domain."""
+        """This (coefficients, groups) matrix joins what symmetry or a seam keeps equal, for groups in the domain."""
         ties = tie_matrix(self.shape, self.model.problem.design.symmetry, self.model.boundary.chart.seam)
         return ties[:, self.regions.free @ ties > 0]
 
@@ -73,13 +78,13 @@ class Run:
 
     @cached_property
     def adjoint_model(self) -> Model:
-        """The model in which the pieces of a maximum are differentiated."""
+        """Return the cheap model in which each piece of a largest stress gets its own adjoint."""
         return for_many_adjoints(self.coarse_model)
 
     def admissible(self, start: Floats) -> tuple[Floats, list[str]]:
-        """The start, changed as little as symmetry and the kept regions demand, and warnings where that shows."""
+        """Change the start as little as symmetry and the kept regions demand. Return it with any warnings."""
         problem, mirror, warnings = self.model.problem, self.regions.mirror, []
-        unnoticed = CUSHION / 2 / RAMP
+        unnoticed = CUSHION / 2 / RAMP  # This change of φ moves the interface by half of the thinnest kept layer.
         x = np.clip(start, -1, 1).ravel()
         if np.abs(mirror @ x - x).max() > unnoticed / 2:
             # The union of the mirror images keeps the inclusions that their mean would erase.
@@ -90,13 +95,15 @@ class Run:
             warnings.append(
                 "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
             )
-        return kept.reshape(start.shape), [*(() if finds_layout(problem) else warnings), *self.regions.warnings]
+        if finds_layout(problem):  # The start is the first stage's, so its changes are not the user's concern.
+            warnings = []
+        return kept.reshape(start.shape), [*warnings, *self.regions.warnings]
 
     def levelsets(self, x: Floats) -> LevelSets:
         return self.model.boundary.mesher.levelsets(x.reshape(self.shape))
 
     def solve(self, x: Floats, model: Model) -> Solution:
-        """Each model's latest solution is remembered, since the one that ends a run is usually the one reported."""
+        """Solve a design. Each model's latest solution is cached, since a run's last is usually the one reported."""
         latest = self._latest_solutions
         if model not in latest or not np.array_equal(latest[model].coefficients, self.levelsets(x).coefficients):
             latest.pop(model, None)
@@ -104,7 +111,7 @@ class Run:
         return latest[model]
 
     def narrow_places(self, x: Floats) -> list[NarrowPlaces]:
-        """A flat design's narrow places for each width. The latest are remembered, since a step finds its trial's."""
+        """Find where a flat design is nearly too thin, for each least width. The latest answer is cached."""
         if (key := x.tobytes()) not in self._latest_narrow_places:
             chart, symmetry = self.model.boundary.chart, self.model.problem.design.symmetry
             levelsets = self.levelsets(x)
@@ -117,5 +124,6 @@ class Run:
 
 
 def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
+    """Set up a run for designs of the start's shape, with the regions that it has to keep."""
     corners = goals.corners_to_relieve(model.boundary)
     return Run(model, goals, find_regions(model.problem, model.boundary, start.shape, corners), start.shape)

@@ -1,6 +1,10 @@
-"""A whole run: the first stage where the problem leaves the layout open, and then the exact one."""
+"""A whole run, in two stages.
 
-from collections.abc import Callable, Iterator
+Where the problem leaves the layout open, the first stage finds one with densities. The exact stage then optimizes level
+sets, on meshes that follow their interface.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -22,9 +26,11 @@ from bimat_iga.studies.registry import studies_of
 
 
 def _has_first_stage(problem: Problem) -> bool:
-    """Densities have no walls. If a pressure on those is all the load, a run begins from the holes that it is given."""
-    if not finds_layout(problem) or any(study.drives_mixture(problem) for study in studies_of(problem)):
-        return finds_layout(problem)
+    """Tell whether a run begins with densities. It cannot if all loads act on walls of holes, which densities lack."""
+    if not finds_layout(problem):
+        return False
+    if any(study.drives_mixture(problem) for study in studies_of(problem)):
+        return True
     materials, design = problem.materials, problem.design
     if not design.starts and all(materials.numbers(keep.material) != (materials.hole,) for keep in design.keep):
         raise InputError(
@@ -34,7 +40,7 @@ def _has_first_stage(problem: Problem) -> bool:
 
 
 def first_layout(run: Run, start: Floats) -> Floats:
-    """The design that the first stage finds."""
+    """Run the first stage alone, and return its design. A problem without that stage keeps its start."""
     if not _has_first_stage(run.model.problem):
         return start
     stage = prepare_stage(run.model, run.goals)
@@ -43,14 +49,15 @@ def first_layout(run: Run, start: Floats) -> Floats:
 
 
 class Iteration(NamedTuple):
-    """A run after one iteration of either stage."""
+    """An iteration holds the state of a run after one iteration of either stage."""
 
     progress: LayoutProgress | Progress
     solve: Callable[[], Solution]
-    """It analyses the current design. In the first stage, that is the exact design fitted to the densities."""
+    """This function analyses the current design. In the first stage, that is the design fitted to the densities."""
 
 
 def _fitted_solution(run: Run, stage: Stage, densities: LayoutProgress) -> Solution:
+    """Fit level sets to the densities, and solve that design on the user's mesh."""
     return run.solve(run.admissible(fitted_design(run, stage, densities))[0], run.model)
 
 
@@ -60,18 +67,12 @@ def _first_stage(
     """Return the design that the first stage finds, its log, and whether `on_iteration` ended the run."""
     stage = prepare_stage(run.model, run.goals)
     densities = resumed or gray_start(stage, start)
-    ended = any(
-        on_iteration(Iteration(progress, partial(_fitted_solution, run, stage, replace(progress))))
-        for progress in descend(stage, densities)
-    )
+    ended = False
+    for progress in descend(stage, densities):
+        snapshot = replace(progress)  # The callback may ask for its solution after the run has gone on.
+        if ended := on_iteration(Iteration(progress, partial(_fitted_solution, run, stage, snapshot))):
+            break
     return fitted_design(run, stage, densities), densities.log, ended
-
-
-def _exact_iterations(run: Run, iterations: Iterator[Progress]) -> Iterator[Iteration]:
-    for progress in iterations:
-        yield Iteration(
-            progress, partial(run.solve, progress.design, run.coarse_model if progress.coarse else run.model)
-        )
 
 
 def run_stages(
@@ -92,6 +93,11 @@ def run_stages(
         iterations = iterate(run, progress)
     if ended:
         next(iterations)  # It finds the design's optimality and multipliers.
-    if ended or any(map(on_iteration, _exact_iterations(run, iterations))):
+    else:
+        for _ in iterations:
+            model = run.coarse_model if progress.coarse else run.model
+            if ended := on_iteration(Iteration(progress, partial(run.solve, progress.design, model))):
+                break
+    if ended:
         progress.stop = progress.stop or "callback"
     return progress

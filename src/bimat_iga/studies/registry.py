@@ -1,4 +1,7 @@
-"""The list of all studies, and the questions that are put to them together."""
+"""The list of all studies, and the questions that are put to them together.
+
+A study is one kind of physics, such as elasticity or heat conduction. A problem may ask for several.
+"""
 
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.meshing.frame.sizing import HotSpots
@@ -14,7 +17,7 @@ from bimat_iga.studies.rubber.study import Rubber
 from bimat_iga.studies.study import Key, PeakSearch, Study
 
 STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), Conduction(), OwnEquations())
-"""In the order in which results list their figures. A problem's first study decides which solid belongs to the part."""
+"""Results list their figures in this order. A problem's first study decides which solid belongs to the part."""
 
 
 def studies_of(problem: Problem) -> list[Study]:
@@ -35,6 +38,7 @@ def standard_responses(problem: Problem) -> dict[str, Response]:
 
 
 def find_singularities(solution: Solution) -> Singularities:
+    """Collect the points at which any study's exact solution is singular."""
     points = [point for study in studies_of(solution.problem) for point in study.singular_points(solution)]
     return singularities_at(solution, points)
 

@@ -25,41 +25,41 @@ from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 
 Key = tuple[str, ...]
-"""The way to a figure in result.json, such as ("stress", "matrix", "max")."""
+"""A key is the path to a figure in result.json, such as ("stress", "matrix", "max")."""
 
 
 class Caption(NamedTuple):
-    """What the report calls a figure, and how it explains it."""
+    """A caption holds what the report calls a figure, and how it explains it."""
 
     name: str
     quantity: str
-    """The kind of its unit, as `Units` knows it."""
+    """The quantity is the kind of the figure's unit, as `Units` knows it."""
     meaning: str
 
 
 class Reading(NamedTuple):
-    """One figure, as the error estimate compares it between two meshes."""
+    """A reading is one figure, as the error estimate compares it between two meshes."""
 
     value: float | None
     energy: Expr = None
-    """A vector of a flux and then of the gradient that drives it. The mesh is refined where their product errs."""
+    """This vector holds a flux and then the gradient that drives it. The mesh is refined where their product errs."""
     least_scale: float = 0.0
     """The error of a figure that may be zero counts against at least this size."""
     at: Point | None = None
-    """Where the figure lies, if it is a largest stress."""
+    """A largest stress lies at this point."""
     converges: bool = True
     rounding: float = 0.0
     """A value below this size may be a zero that rounding has disturbed."""
 
 
 class PeakSearch(Protocol):
-    """A search for the largest value of a field, outside some shapes."""
+    """A peak search finds the largest value of a field, outside some shapes."""
 
     def largest(self, solution: Solution, outside: Any = None) -> Peak | None: ...
 
 
 class EdgeMark(NamedTuple):
-    """A condition on an edge, which the pictures draw as a wavy band."""
+    """An edge mark shows a boundary condition in the pictures, as a wavy band."""
 
     tag: str
     text: str
@@ -68,6 +68,8 @@ class EdgeMark(NamedTuple):
 
 
 class Study(BaseStudy):
+    """A study answers the package's questions about one kind of physics. `BaseStudy` has `applies` and `solve`."""
+
     # ---- The goals of a run
 
     def standard_responses(self, problem: Problem) -> dict[str, Response]:
@@ -99,13 +101,13 @@ class Study(BaseStudy):
         return ()
 
     def supported_edges(self, problem: Problem, boundary: Boundary) -> Iterable[Ranges]:
-        """List the edges that hold the field. The design may use any part of them, or none."""
+        """List the edges on which the field is supported. The design may use any part of them, or none."""
         return ()
 
-    # ---- The first stage
+    # ---- The first stage, in which each element holds a mixture of the materials, given by densities
 
     load_path: ClassVar[Response | None] = None
-    """A response that grows without bound as a load is cut off. A little of it keeps a layout in one piece."""
+    """This response grows without bound as a load is cut off. A little of it keeps a layout in one piece."""
 
     def drives_mixture(self, problem: Problem) -> bool:
         """Tell whether anything acts on a mixture, which has no walls of holes to act on."""
@@ -122,9 +124,9 @@ class Study(BaseStudy):
     # ---- The figures of a result
 
     captions: ClassVar[Mapping[str, Caption]] = {}
-    """The report's rows, by their keys in result.json. A dot leads into a table, and a list gives many rows."""
+    """The report's rows are listed by their keys in result.json. A dot leads into a table; a list gives many rows."""
     limited_figures: ClassVar[Mapping[str, str]] = {}
-    """For a key of [constraints], the key of the figure that it bounds."""
+    """This table maps a key of [constraints] to the key of the figure that it bounds."""
 
     def blank_figures(self, problem: Problem) -> dict[str, Any]:
         """Return the study's entries of result.json for a problem that does not ask for it."""
@@ -161,6 +163,7 @@ class Study(BaseStudy):
     # ---- The accuracy of those figures
 
     def singular_points(self, solution: Solution) -> list[SingularPoint]:
+        """List the points at which the exact solution is singular, so that no mesh converges there."""
         return []
 
     def peaks(self, solution: Solution) -> Mapping[Key, PeakSearch]:
@@ -178,6 +181,7 @@ class Study(BaseStudy):
     # ---- Pictures and files
 
     def edge_marks(self, problem: Problem, boundary: Boundary) -> Iterable[EdgeMark]:
+        """List the study's boundary conditions that the pictures mark."""
         return ()
 
     def views(self, solution: Solution) -> Iterable[View]:

@@ -1,7 +1,8 @@
 """The trial design of a step, with a second-order correction (Nocedal and Wright, section 15.6).
 
-Widths and kept regions are far from linear in a step, but need no analysis. So they are measured at once, and the least
-further motion gives them what the step promised, while it leaves the active limits as they are.
+Least widths and kept regions are far from linear in a step, but measuring them needs no analysis. So they are measured
+at the trial at once. A further quadratic program finds the least motion that brings them to what the step predicted,
+and that does not worsen the active limits.
 """
 
 import numpy as np
@@ -26,15 +27,16 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.inequalities import Inequalities
 
 
-def _beyond_promise(step: Step, before: NarrowPlaces, after: NarrowPlaces) -> Inequalities:
-    """A width's constraints after the step. Each may stay as violated as the step foresaw for the nearest before it."""
-    foreseen = np.maximum(before.constraints.after(step.change), 0)
+def _beyond_prediction(step: Step, before: NarrowPlaces, after: NarrowPlaces) -> Inequalities:
+    """Return a width's constraints after the step, each loosened by the violation that the step predicted near it."""
+    predicted = np.maximum(before.constraints.after(step.change), 0)
     _, nearest = KDTree(before.discs.x.points).query(after.discs.x.points, distance_upper_bound=step.start.run.span)
-    return after.constraints.loosened(np.r_[foreseen, 0][nearest])
+    # A sample with no earlier one within a knot span gets the index past the end, and so is not loosened.
+    return after.constraints.loosened(np.r_[predicted, 0][nearest])
 
 
 def trial_design(step: Step) -> Floats:
-    """The flat design that the step leads to."""
+    """Take the step, correct it until the widths and the kept regions are met, and return the flat coefficients."""
     current, motion, reach, run = step.start, step.motion, step.reach, step.start.run
     x = np.clip(motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current))
     limits, penalties = step.limits
@@ -45,13 +47,13 @@ def trial_design(step: Step) -> Floats:
     for _ in range(SETTINGS.corrections):
         regions = run.regions.constraints(x, reach)
         pairs = zip(current.narrow_places, run.narrow_places(x), strict=True)
-        widths = {after.width: _beyond_promise(step, before, after) for before, after in pairs}
+        widths = {after.width: _beyond_prediction(step, before, after) for before, after in pairs}
         widths_met = all((own.values < width.tolerance / 2).all() for width, own in widths.items())
         if widths_met and (regions.values < MET).all():
             break
         blocks = {
             LIMITS: unchanged,
-            BOX: box(motion, reach / 2),
+            BOX: box(motion, reach / 2),  # A correction stays smaller than its step.
             "regions": geometric(regions, motion, reach),
             "bounds": geometric(within_bounds(current, x), motion, reach),
             **{width.name: of_width(width, own, motion, reach) for width, own in widths.items()},

@@ -1,4 +1,4 @@
-"""The curvature of a stress aggregate, after Gauss and Newton.
+"""The Hessian of the p-norm that stands for a largest stress, in Gauss and Newton's approximation.
 
 With sᵢ the logarithm of the stress on a piece of the border, and wᵢ that piece's share in the sum of σᵖ, the logarithm
 of the p-norm has the gradient ā = Σ wᵢ ∇sᵢ and the Hessian
@@ -6,9 +6,9 @@ of the p-norm has the gradient ā = Σ wᵢ ∇sᵢ and the Hessian
     p Σ wᵢ (∇sᵢ − ā)(∇sᵢ − ā)ᵀ + terms that do not grow with p.
 
 That Hessian has a stiff mode for each piece, far more than secants can learn. It also leaves soft ones, such as the
-shift of a whole member, in which the design has far to go. So each piece gets an adjoint of its own. Ripples that are
-shorter than a piece are modelled as on a half plane, where a wave V of wavenumber k changes the stress by the share 2 k
-V.
+shift of a whole member, in which the design has far to go. So the border is cut into short pieces, and each gets an
+adjoint of its own for ∇sᵢ. Ripples that are shorter than a piece are modelled as on a half plane, where a normal
+motion V of wavenumber k changes the stress by the fraction 2 k V.
 """
 
 from collections.abc import Iterator
@@ -38,16 +38,18 @@ _ON_SIDES = {quantity: ufl.as_vector([square, *POSITION, *NORMAL, 1.0]) for quan
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
+    """The Hessian of an aggregate's logarithm has a low-rank part from the pieces, and a part from the ripples."""
+
     vectors: Floats
-    """(pieces, coefficients). The Hessian holds the sum of each row's outer product with itself."""
+    """The Hessian holds the outer product of each of these (pieces, coefficients) rows with itself."""
     points: Floats
-    """(n, 2) the points of the domain at which the stress was sampled."""
+    """The stress was sampled at these (n, 2) points of the domain."""
     ripple_stiffnesses: Floats
-    """(n,) the multiple of V″² that the Hessian holds at each point, with lengths in knot spans."""
+    """The Hessian holds V″² times these (n,) factors at those points, with lengths in knot spans."""
 
 
 def _clusters(places: Floats, order: Ints, radii: Floats) -> Ints:
-    """(n,) a piece for each of the (n, k) places. Centres are picked in this order, outside the earlier ones' radii."""
+    """Number the cluster of each of the (n, k) places. Centres are picked in `order`, outside earlier ones' radii."""
     tree, covered, centers = KDTree(places), np.zeros(len(places), bool), []
     for number in order:
         if not covered[number]:
@@ -62,19 +64,19 @@ class _StressSamples(NamedTuple):
     batch: ElementBatch
     case: int
     places: Floats
-    """(n, 2) in the reference square."""
+    """The points have these (n, 2) coordinates in their elements' reference squares."""
     table: Floats
-    """(6, n) the stress's square, the position, the normal, and the length for which each point stands."""
+    """The (6, n) rows are σ², x, y, the normal's two components, and the length for which each point stands."""
 
 
 def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_StressSamples]:
-    """Along the border and the rims of the places that are left out, wherever the stress is not far below its peak."""
+    """Sample the stress where it is near its peak: along the border, and around the regions in which it is ignored."""
     quantity, left_out = aggregate.maximum.place.quantity, aggregate.maximum.left_out(solution)
     least = (SETTINGS.piece_threshold * (aggregate.peak(solution) or 0)) ** 2
     for case in solution.cases:
         sides = solution.sides(aggregate.border(solution), case)
         table = sample(_ON_SIDES[quantity], _RULE, sides.unweighted())
-        table[:-1] /= table[-1]
+        table[:-1] /= table[-1]  # Each row came multiplied by the length element, which is the last row.
         table[-1] *= _RULE.weights
         counts = clearance(left_out, solution.outline.size, np.moveaxis(table[1:3], 0, -1)) > 0
         rows, columns = np.nonzero(counts & (table[0] > least))
@@ -90,31 +92,34 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Stress
 
 
 def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float) -> Curvature | None:
-    """The Hessian of the aggregate's logarithm, or None if there is no stress. All ranks call this together."""
+    """Return the Hessian of the aggregate's logarithm, or None without stress. All ranks call this together."""
     quantity, p = aggregate.maximum.place.quantity, aggregate.p
     sources = [samples for samples in _samples(solution, aggregate) if len(samples.batch)]
     if not sources:
         return None
-    squares, x, y, nx, ny, sizes = np.hstack([samples.table for samples in sources])
+    squares, x, y, nx, ny, arc_lengths = np.hstack([samples.table for samples in sources])
     source_of = np.repeat(np.arange(len(sources)), [len(samples.batch) for samples in sources])
     points, largest = np.c_[x, y], squares.max()
-    depths = -p / 2 * np.log(squares / largest)
+    depths = -p / 2 * np.log(squares / largest)  # how far each sample lies below the peak
+    powers = np.exp(-depths)  # (σ / largest σ)ᵖ
+    total = arc_lengths @ powers
     # A piece below the peak has no weight yet, but gains it fast. So its weight falls off more slowly than its share.
-    powers = np.exp(-depths)
-    total = sizes @ powers
-    weights = sizes * np.maximum(powers, SETTINGS.foresight / (1 + depths) ** 2) / total
+    weights = arc_lengths * np.maximum(powers, SETTINGS.foresight / (1 + depths) ** 2) / total
 
-    # The two walls of a thin member are different pieces, and so are the load cases.
-    lengths = np.clip((100 * span * weights / sizes) ** -0.33, *SETTINGS.piece_lengths)
+    # A piece's radius is one knot span where a span holds 1% of the weight, and falls with the weight's cube root.
+    radii = np.clip((100 * span * weights / arc_lengths) ** -0.33, *SETTINGS.piece_lengths)
+    # Further coordinates keep apart the two walls of a thin member, and by more than any radius the load cases.
     places = np.c_[points / span, max(SETTINGS.piece_lengths) / 2 * np.c_[nx, ny], 10 * source_of]
-    pieces = _clusters(places, np.argsort(depths.astype(np.float32), kind="stable"), lengths)
+    highest_first = np.argsort(depths.astype(np.float32), kind="stable")  # Single precision hides rounding in ties.
+    pieces = _clusters(places, highest_first, radii)
     of_pieces = np.bincount(pieces, weights)
+    # A piece's ∇s is the weighted mean over its samples of ∇ log σ = ∇σ² / (2 σ²).
     means = sparse.csr_array((weights / of_pieces[pieces] / (2 * squares), (pieces, np.arange(len(pieces)))))
     parts = [
         PointValues(SQUARES[quantity], batch, places, case, means[:, source_of == number])
         for number, (batch, case, places, _) in enumerate(sources)
     ]
     gradients = pointwise_gradients(solution, parts)
-    mean = np.bincount(pieces, sizes * powers) @ gradients / total
+    mean = np.bincount(pieces, arc_lengths * powers) @ gradients / total
     vectors = np.sqrt(p * of_pieces)[:, None] * (gradients - mean)
-    return Curvature(vectors, points, p * weights * SETTINGS.ripple * lengths**2)
+    return Curvature(vectors, points, p * weights * SETTINGS.ripple * radii**2)

@@ -1,4 +1,4 @@
-"""What a run notes for its user: a row for each iteration, and frames for the report."""
+"""The exact stage's record for the user: a row of history.csv for each iteration, and designs for the report's film."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _MOST_FRAMES = 60
 
 
 def _limited_figures(current: Iterate) -> Row:
-    """What the limits bound. A run measures only the widths that one step could make too narrow, so NaN means ample."""
+    """Name the figures that limits bound, except those that every row has. A width is NaN if nothing is nearly thin."""
     figures = {}
     for limit, measured in zip(current.run.goals.limits, current.limits, strict=True):
         if not limit.name.endswith(("fraction", "compliance")):
@@ -23,10 +23,10 @@ def _limited_figures(current: Iterate) -> Row:
 
 
 def record(progress: Progress, current: Iterate, trial: Iterate | None) -> None:
-    """Go on from `current`, which is the trial if that was accepted."""
-    solution, kept, iteration = current.solution, progress.log, progress.iteration
+    """Log an iteration, and make `current` the run's design. It is `trial` itself if the trial was accepted."""
+    solution, log, iteration = current.solution, progress.log, progress.iteration
     named = standard_responses(solution.problem)
-    kept.history.append(
+    log.history.append(
         {
             "iteration": iteration,
             "objective": current.objective,
@@ -41,8 +41,9 @@ def record(progress: Progress, current: Iterate, trial: Iterate | None) -> None:
         }
     )
     progress.design = solution.coefficients
-    stride = 1 << (iteration // _MOST_FRAMES).bit_length()
+    # The stride between frames doubles whenever there would be too many, and every other earlier frame then goes.
+    stride = 2 ** (iteration // _MOST_FRAMES).bit_length()
     if iteration % stride == 0:
-        staying = [k for k, number in enumerate(kept.frame_iterations) if number % stride == 0]
-        kept.frames = np.concatenate([kept.frames[staying], progress.design[None].astype(np.float32)])
-        kept.frame_iterations = [*(kept.frame_iterations[k] for k in staying), iteration]
+        staying = [k for k, number in enumerate(log.frame_iterations) if number % stride == 0]
+        log.frames = np.concatenate([log.frames[staying], progress.design[None].astype(np.float32)])
+        log.frame_iterations = [*(log.frame_iterations[k] for k in staying), iteration]

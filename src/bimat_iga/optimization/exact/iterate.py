@@ -1,4 +1,8 @@
-"""An analysed design as the optimizer sees it: its objective, its limits, and their derivatives."""
+"""An analysed design as the optimizer sees it: its objective, its limits, and their derivatives.
+
+A largest or least value, called an extreme, is not differentiable. So each goal has a true value, which ranks designs,
+and a smooth one, which steers the steps. In the smooth one a p-norm, called the aggregate, stands for the extreme.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,12 +27,14 @@ from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
 
 class Measured(NamedTuple):
+    """This pair holds a response's true value, and the smooth figure that can be differentiated in its place."""
+
     value: float
     smooth: Linearization
-    """The same figure, or if it is an extreme, its aggregate."""
 
 
 def measure(response: Response, solution: Solution, p: float) -> Measured:
+    """Evaluate a response, and its smooth form with the exponent p."""
     smooth = smoothed(response, p).linearize(solution)
     if isinstance(response, Extreme):
         return Measured(true_value(response, solution) or 0.0, smooth)
@@ -37,25 +43,27 @@ def measure(response: Response, solution: Solution, p: float) -> Measured:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
+    """An iterate is one design with its solution. Each figure is computed when it is first asked for."""
+
     run: Run
     solution: Solution
     scales: Scales
     p: float
-    """The exponent of the aggregates."""
+    """The aggregates have this exponent."""
 
     @property
     def x(self) -> Floats:
-        """The flat coefficients."""
+        """Return the level sets' coefficients as a flat vector."""
         return self.solution.coefficients.ravel()
 
     @cached_property
     def smooth_objective(self) -> Linearization:
-        """The objective that the steps lower, in which an aggregate stands for an extreme."""
+        """Linearize the objective that the steps lower, in which an aggregate stands for an extreme."""
         return self.run.goals.objective(self.p, self.scales).linearize(self.solution)
 
     @cached_property
     def objective(self) -> float:
-        """The objective by which designs are ranked. It has the true extreme, and any norm's last exponent."""
+        """Return the objective by which designs are ranked. It has the true extreme, and any norm's last exponent."""
         goals, extreme = self.run.goals, None
         if isinstance(goals.figure, Extreme):
             extreme = Constant(true_value(goals.figure, self.solution) or 0.0)
@@ -65,17 +73,18 @@ class Iterate:
 
     @property
     def size(self) -> float:
-        """What a change of the objective is relative to."""
+        """Return the magnitude of the objective, by which its changes are divided."""
         return max(abs(self.smooth_objective.value), SETTINGS.least_size)
 
     @cached_property
     def limits(self) -> list[Measured]:
+        """Measure each limit's figure, both true and smooth."""
         return [measure(limit.response, self.solution, self.p) for limit in self.run.goals.limits]
 
     def _excess(self, number: int, figure: Linearization) -> Linearization:
-        """How far a figure is beyond that limit.
+        """Return by what fraction a figure exceeds the limit of this number.
 
-        For a largest stress, which can be many times too high, it is the logarithm.
+        A largest stress can be many times too high, so its excess is log(stress / bound).
         """
         limit, scale = self.run.goals.limits[number], self.scales.limits[number]
         if isinstance(limit.response, MaxStress) and min(limit.sign, limit.bound, figure.value) > 0:
@@ -88,26 +97,29 @@ class Iterate:
 
     @property
     def violations(self) -> Floats:
-        """(limits,) as shares of their bounds, and negative for those that are met."""
+        """The (limits,) true violations are fractions of the bounds, and negative for limits that are met."""
         return np.array([self._excess(k, Linearization(own.value)).value for k, own in enumerate(self.limits)])
 
     @property
     def smooth_violations(self) -> Floats:
-        """(limits,) the violations of the smooth figures."""
+        """The (limits,) smooth violations have the aggregates in place of the extremes."""
         return np.array([excess.value for excess in self._smooth_excesses])
 
     @cached_property
     def narrow_places(self) -> list[NarrowPlaces]:
+        """Find the places that are nearly too thin, for each least width."""
         return self.run.narrow_places(self.x)
 
     @cached_property
     def violation(self) -> float:
-        """The largest share by which a limit or a stated width is missed."""
+        """Return the largest share by which a limit or a stated width is missed."""
         shortfalls = [places.shortfall for places in self.narrow_places if places.width.stated]
-        return float(np.r_[self.violations, np.subtract(shortfalls, widths.TOLERANCE)].max(initial=0))
+        width_violations = np.subtract(shortfalls, widths.TOLERANCE)
+        return float(np.r_[self.violations, width_violations].max(initial=0))
 
     @property
     def rank(self) -> Rank:
+        """Return the key by which designs are compared: first their violation, and then their objective."""
         return Rank(max(self.violation - FEASIBLE, 0), self.objective)
 
     @cached_property
@@ -115,7 +127,7 @@ class Iterate:
         return regularization(self.run.goals, self.solution)
 
     def on_mesh_of(self, other: "Iterate") -> "Iterate | None":
-        """This design on the other's mesh, if that is another one and can follow it here."""
+        """Solve this design on the other's mesh, moved to fit. Return None if it is this mesh, or cannot be moved."""
         model, own, others = self.solution.model, self.solution.meshing, other.solution.meshing
         if own.fitted.mesh.connectivity is others.fitted.mesh.connectivity:
             return None
@@ -123,31 +135,34 @@ class Iterate:
         return replace(self, solution=model.solve_on(moved)) if moved else None
 
     def changes_from(self, start: "Iterate") -> Floats:
-        """(1 + limits,) the relative change of the regularized objective, and the change of each smooth violation."""
+        """Return the (1 + limits,) changes of the regularized objective, as a fraction, and each smooth violation."""
         of_objective = (self.smooth_objective.value - start.smooth_objective.value) / start.size
         of_regularization = self.regularization.value - start.regularization.value
         return np.r_[of_objective + of_regularization, self.smooth_violations - start.smooth_violations]
 
     @cached_property
     def gradients(self) -> Floats:
-        """(1 + limits, coefficients) the gradients of those changes."""
+        """The (1 + limits, coefficients) gradients belong to the figures of `changes_from`, in the same order."""
         parts = [chain(0.0, (1 / self.size, self.smooth_objective), (1.0, self.regularization))]
         parts += self._smooth_excesses
-        methods = map(self._method_for, self.run.goals.responses)
-        return np.array([design_gradient(self.solution, *both).ravel() for both in zip(parts, methods, strict=True)])
+        gradients = []
+        for part, response in zip(parts, self.run.goals.responses, strict=True):
+            gradients.append(design_gradient(self.solution, part, self._method_for(response)).ravel())
+        return np.array(gradients)
 
     def _method_for(self, response: Response) -> str | None:
-        """Céa's method takes no integral along a border, so the discrete one serves the largest stress in a solid."""
+        """Override the problem's sensitivity method where Céa's cannot serve: for the largest stress in a solid."""
         in_solid = isinstance(response, MaxStress) and not response.place.on_interface
         return "discrete" if in_solid and self.run.options.sensitivity == "cea" else None
 
     def curvature(self, maximum: MaxStress) -> Curvature | None:
-        """The Hessian of the logarithm of a largest stress's aggregate. A coarse mesh is accurate enough for it."""
+        """Return the Hessian of the logarithm of a largest stress's aggregate. A coarse mesh is accurate enough."""
         solution = self.run.solve(self.x, self.run.adjoint_model)
         return solution.once(stress_curvature, maximum.smoothed(self.p), self.run.span)
 
 
 def assess(run: Run, solution: Solution, scales: Scales, p: float) -> Iterate:
+    """Make an iterate of a solution. Raise an error if its load path is cut, or if a goal is not finite."""
     run.goals.require_whole(solution)
     assessed = Iterate(run, solution, scales, p)
     if not np.isfinite([assessed.objective, *assessed.violations]).all():

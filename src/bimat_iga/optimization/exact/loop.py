@@ -35,7 +35,7 @@ from bimat_iga.studies.registry import studies_of
 
 
 def first_progress(run: Run, start: Floats, earlier: Log) -> Progress:
-    """The state at iteration 0. A user's start is recorded on the user's mesh."""
+    """Analyse the start, and return the state at iteration 0. A user's start is analysed on the user's mesh."""
     design, warnings = run.admissible(start)
     own_start = finds_layout(run.model.problem)
     solution = run.solve(design, run.coarse_model if own_start else run.model)
@@ -57,11 +57,10 @@ def first_progress(run: Run, start: Floats, earlier: Log) -> Progress:
 
 
 def iterate(run: Run, progress: Progress) -> Iterator[Progress]:
-    """The run's state as it is given, and then after each further iteration."""
-    if progress.unranked is not None:
-        _keep_if_best(
-            progress, assess(run, run.solve(progress.unranked, run.model), progress.scales, progress.strategy.p)
-        )
+    """Yield the run's state as it is given, and then after each further iteration. `progress` changes in place."""
+    if progress.unranked is not None:  # The checkpoint is an earlier release's, whose best design has no rank yet.
+        solution = run.solve(progress.unranked, run.model)
+        _keep_if_best(progress, assess(run, solution, progress.scales, progress.strategy.p))
         progress.unranked, progress.strategy = None, replace(progress.strategy, last_p=run.goals.last_exponent)
     current = analysed(run, progress, progress.design)
     _keep_if_best(progress, current)
@@ -70,7 +69,7 @@ def iterate(run: Run, progress: Progress) -> Iterator[Progress]:
     while True:
         step = find_step(current, progress.strategy)
         progress.optimality = step.optimality if step else 0.0
-        removal = step and next_removal(step, progress.removals, _removal_is_due(current, progress))
+        removal = next_removal(step, progress.removals, _removal_is_due(current, progress)) if step else None
         reason = "" if removal else stop_reason(current, progress)
         progress.stop = "" if progress.coarse else reason
         progress.multipliers = step.multipliers[LIMITS] if step else np.zeros(len(current.limits))
@@ -91,34 +90,35 @@ def iterate(run: Run, progress: Progress) -> Iterator[Progress]:
 
 
 def analysed(run: Run, progress: Progress, design: Floats) -> Iterate:
-    """The design on the mesh in use."""
+    """Solve and assess a design on the mesh that the run is using."""
     solution = run.solve(design, run.coarse_model if progress.coarse else run.model)
     return assess(run, solution, progress.scales, progress.strategy.p)
 
 
 def _removal_is_due(current: Iterate, progress: Progress) -> bool:
-    """Thin features are tried without now and then, and before the run stops.
-
-    The user's mesh only finishes a design.
-    """
+    """Tell whether to try removing a thin feature: at intervals and before stopping, but not after the coarse mesh."""
     if not progress.coarse and current.run.coarse_model is not current.run.model:
         return False
     return is_stationary(current, progress) or progress.iteration % SETTINGS.removal_interval == 0
 
 
 def _keep_if_best(progress: Progress, candidate: Iterate) -> None:
-    name = "best" if candidate.solution.model is candidate.run.model else "coarse_best"
-    if (best := getattr(progress, name)) is None or candidate.rank < best.rank:
-        setattr(progress, name, Ranked(candidate.solution.coefficients, candidate.rank))
+    """Remember the candidate if it ranks best on its mesh. Figures from the two meshes are not compared."""
+    ranked = Ranked(candidate.solution.coefficients, candidate.rank)
+    if candidate.solution.model is candidate.run.model:
+        if progress.best is None or ranked.rank < progress.best.rank:
+            progress.best = ranked
+    elif progress.coarse_best is None or ranked.rank < progress.coarse_best.rank:
+        progress.coarse_best = ranked
 
 
 def _on_users_mesh(coarse: Iterate, progress: Progress) -> Iterate:
-    """Change the mesh, and take the last exponent. If the run has left a clearly better design, it returns to that."""
+    """Go over to the user's mesh and the last exponent, from the coarse mesh's best design if it is clearly better."""
     design, best = coarse.x, progress.coarse_best
     if best and best.rank.feasible and best.rank.objective < coarse.objective - SETTINGS.removal_cost * coarse.size:
         design = best.design
     progress.coarse, progress.failure = False, ""
-    radius = max(progress.strategy.radius, SETTINGS.largest_motion / SETTINGS.growth**2)
+    radius = max(progress.strategy.radius, SETTINGS.largest_motion / SETTINGS.growth**2)  # It may have collapsed.
     progress.strategy = replace(progress.strategy, p=progress.strategy.last_p, radius=radius)
     current = analysed(coarse.run, progress, design)
     progress.strategy = fitted_to(progress.strategy, current)
@@ -141,7 +141,7 @@ def _try_step(step: Step, progress: Progress) -> Iterate:
 
 
 def _try_removal(removal: Removal, progress: Progress) -> Iterate:
-    """Return the design from which the run goes on. A removal leaves stubs with peaks, so it blunts the aggregates."""
+    """Analyse the design without a feature, and return the design from which the run goes on."""
     start = removal.step.start
     progress.removals.append(removal.place)
     trial, _ = _trial(start, progress, removal.x, may_leave_support=True)
@@ -149,7 +149,9 @@ def _try_removal(removal: Removal, progress: Progress) -> Iterate:
     record(progress, current, trial)
     if current is trial:
         progress.removals = [removal.place]
-        current = replace(current, p=min(max(current.p / 4, current.solution.problem.stress.p), current.p))
+        # A removal leaves stubs with stress peaks, so the aggregates' exponent goes back by two doublings.
+        lower_p = max(current.p / 4, current.solution.problem.stress.p)
+        current = replace(current, p=min(lower_p, current.p))
         radius = max(progress.strategy.radius, SETTINGS.largest_motion)
         afresh = replace(progress.strategy, radius=radius, secants=progress.strategy.secants[:0])
         progress.strategy = fitted_to(afresh, current)
@@ -167,7 +169,7 @@ def _unused_supports(iterate: Iterate) -> dict[str, bool]:
 def _trial(
     current: Iterate, progress: Progress, x: Floats, may_leave_support: bool = False
 ) -> tuple[Iterate | None, str]:
-    """The analysed design, or else None and a key of `stopping.REASONS`."""
+    """Analyse a trial design. Return it with an empty reason, or else None with a key of `stopping.REASONS`."""
     try:
         trial = analysed(current.run, progress, x)
     except LoadPathError:
@@ -176,8 +178,9 @@ def _trial(
         if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.log.warnings:
             progress.log.warnings.append(warning)
         return None, "analysis"
-    unused, before = _unused_supports(trial), _unused_supports(current)
-    if not all(may_leave_support and unused[support] for support in unused.keys() - before.keys()):
+    is_optional = _unused_supports(trial)
+    newly_cut_off = is_optional.keys() - _unused_supports(current).keys()
+    if not all(may_leave_support and is_optional[support] for support in newly_cut_off):
         return None, "load_path"
     _keep_if_best(progress, trial)
     return trial, ""

@@ -2,8 +2,8 @@
 
     f + Σ λ c + ½ ρ max(c − c₀, 0)²,
 
-where c₀ is the violation that a limit already has. Widths and regions are corrected before the analysis, so they count
-as the step predicted them.
+Here f is the objective, c is each limit's violation, and c₀ is the violation at the step's start, or zero if the limit
+was met. Least widths and kept regions are corrected before the analysis, so they count as the step predicted them.
 """
 
 import numpy as np
@@ -15,28 +15,30 @@ from bimat_iga.runtime.arrays import Floats
 
 
 def merit_change(step: Step, changes: Floats) -> float:
-    """The merit's change, given the (1 + limits,) changes of the objective and of each violation."""
+    """Return the merit's change, given the (1 + limits,) changes of the objective and of each violation."""
     violations, multipliers = step.limits.constraints.values, step.multipliers[LIMITS]
-    excesses = np.maximum(np.minimum(violations, 0) + changes[1:], 0)
-    penalties = SETTINGS.merit_penalty * np.maximum(multipliers, step.guess) + 1
+    excesses = np.maximum(np.minimum(violations, 0) + changes[1:], 0)  # max(c − c₀, 0)
+    penalties = SETTINGS.merit_penalty * np.maximum(multipliers, step.guess) + 1  # ρ, which is 1 if λ is zero
     return float(changes[0] + multipliers @ changes[1:] + penalties @ excesses**2 / 2)
 
 
 def _decrease(step: Step, changes: Floats) -> float:
+    """Return the merit's decrease, with the geometric constraints' terms λ c to first order."""
     return -merit_change(step, changes) - float(step.geometric_gradient @ step.variables)
 
 
 def predicted_decrease(step: Step) -> float:
-    """The merit's decrease by the gradients at the step's start."""
+    """Predict the merit's decrease from the gradients at the step's start."""
     return _decrease(step, step.start.gradients @ step.change)
 
 
 def actual_decrease(step: Step, trial: Iterate) -> float:
+    """Return the merit's decrease from the step's start to the analysed trial."""
     return _decrease(step, trial.changes_from(step.start))
 
 
 def gain_ratio(step: Step, trial: Iterate) -> float:
-    """The merit's actual decrease over the predicted one.
+    """Divide the merit's actual decrease by the predicted one. A trial is accepted if this ratio is positive.
 
     Each trial is meshed anew, and the figures jump with the mesh, at a singular point by several per cent. So a trial
     that seems poor is judged again on the mesh of the step's start.

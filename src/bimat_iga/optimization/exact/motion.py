@@ -1,4 +1,4 @@
-"""The motion of the contours, in which a step is measured and taken.
+"""The motion of the zero contours of the spline level sets φ, in which a step is measured and taken.
 
 Changing the coefficients by d moves a contour along its normal by V = −δφ/|∇φ|. Most changes move it hardly at all, and
 where φ is flat a small one moves it far. So a step is measured by the Sobolev norm
@@ -32,27 +32,26 @@ from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSets
 
 _SPACING = 1 / 4
-"""Between the samples of a contour. A cubic piece has four coefficients."""
+"""The samples of a contour lie this many knot spans apart, since a cubic piece has four coefficients."""
 
 
 class _Local(NamedTuple):
+    """At n samples: φ, the slope |∇φ|, and the (n, 2) normals. The slope has a floor, since it vanishes at a saddle."""
+
     values: Floats
-    """(n,) φ."""
     slopes: Floats
-    """(n,) |∇φ|, with a floor, since at a saddle it vanishes."""
     normals: Floats
-    """(n, 2)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Contours:
-    """Samples of all zero contours of a design, the hidden ones too."""
+    """The zero contours of a design are sampled at n points, also where a later level set's material hides them."""
 
     levelsets: LevelSets
     sets: Ints
-    """(n,) the number of each one's level set."""
+    """Each of the n samples belongs to the level set of this number."""
     points: Floats
-    """(n, 2)."""
+    """The samples lie at these (n, 2) points, in knot spans."""
 
     @property
     def span_size(self) -> Floats:
@@ -61,47 +60,54 @@ class Contours:
     @cached_property
     def local(self) -> _Local:
         values, gradients = self.levelsets.slopes(self.sets, self.points * self.span_size)
-        slopes = np.maximum(np.hypot(*(gradients * self.span_size).T), SETTINGS.least_slope / 2 / RAMP)
+        floor = SETTINGS.least_slope / 2 / RAMP  # half of the slope that `steepness` asks for
+        slopes = np.maximum(np.hypot(*(gradients * self.span_size).T), floor)
         return _Local(values, slopes, gradients * self.span_size / slopes[:, None])
 
     @cached_property
     def values(self) -> sparse.csr_array:
-        """(n, coefficients): from a flat design to φ at the samples."""
+        """This (n, coefficients) matrix takes a flat design to φ at the samples."""
         return value_rows(self.levelsets, self.sets, self.points * self.span_size)
 
     @cached_property
     def velocities(self) -> sparse.csr_array:
-        """(n, coefficients): from a flat change of the design to V."""
+        """This (n, coefficients) matrix takes a flat change of the design to the normal motion V."""
         return scaled(self.values, rows=-1 / self.local.slopes)
 
     def moved(self, along_normals: Floats | float = 0.0, along_tangents: float = 0.0) -> "Contours":
+        """Move the samples by these distances, but not out of the level sets' rectangle."""
         normals = self.local.normals
-        offsets = np.reshape(along_normals, (-1, 1)) * normals + along_tangents * normals[:, ::-1] * [-1, 1]
+        tangents = normals[:, ::-1] * [-1, 1]
+        offsets = np.reshape(along_normals, (-1, 1)) * normals + along_tangents * tangents
         return Contours(self.levelsets, self.sets, np.clip(self.points + offsets, 0, self.levelsets.each[0].spans))
 
     def thinned(self) -> "Contours":
-        """About one sample to a knot span. The two walls of a thin member both keep theirs."""
+        """Keep about one sample to a knot span. The two walls of a thin member differ in normal, so both keep one."""
         _, kept = np.unique(np.round(np.c_[self.points, self.local.normals, self.sets]), axis=0, return_index=True)
         return Contours(self.levelsets, self.sets[kept], self.points[kept])
 
     def gathered(self, places: Floats, amounts: Floats) -> Floats:
-        """(samples,) the sums of (n,) amounts at (n, 2) chart points. Those that lie on no contour are dropped."""
+        """Sum (n,) amounts at (n, 2) chart points onto the nearest samples. Those on no contour are dropped."""
         _, nearest = KDTree(self.points).query(places / self.span_size, distance_upper_bound=_SPACING)
         return np.bincount(nearest, amounts, len(self.points) + 1)[:-1]
 
     def projected(self) -> "Contours":
-        """The samples after one of Newton's steps toward φ = 0."""
+        """Move the samples by one of Newton's steps toward φ = 0."""
         values, slopes, _ = self.local
         return self.moved(np.clip(-values / slopes, -_SPACING, _SPACING))
 
 
 def steepness(contours: Contours) -> Inequalities:
-    """Away from its contour, φ keeps a share of a distance function's rise. Where it went flat, specks would appear."""
+    """Constrain φ to rise away from its contour by a fraction of what a distance function does.
+
+    Where φ went flat, specks would appear. A distance function is scaled to rise by 1 over RAMP knot spans.
+    """
     levelsets, span_size, rows, floors = contours.levelsets, contours.span_size, [], []
-    grid = np.mgrid[tuple(slice(0, spans, (3 * spans + 1) * 1j) for spans in levelsets.each[0].spans)].reshape(2, -1).T
+    axes = tuple(slice(0, spans, (3 * spans + 1) * 1j) for spans in levelsets.each[0].spans)  # three points to a span
+    grid = np.mgrid[axes].reshape(2, -1).T
     for number, levelset in enumerate(levelsets.each):
         values = levelset(grid * span_size)
-        low = np.flatnonzero(np.abs(values) < 0.5 / RAMP)
+        low = np.flatnonzero(np.abs(values) < 0.5 / RAMP)  # Half a span's rise is ample.
         own = np.flatnonzero(contours.sets == number)
         distances, nearest = KDTree(contours.points[own]).query(grid[low], distance_upper_bound=RAMP)
         apart = (distances > _SPACING) & (distances < RAMP)
@@ -124,9 +130,10 @@ def separation(contours: Contours) -> Inequalities:
         points = contours.points[on_wall]
         beneath = Contours(levelsets, np.full(len(points), hidden), points)
         values, slopes, normals = beneath.local
-        to_crossing = np.ones(len(points))
+        to_crossing = np.ones(len(points))  # the distance to the nearest point at which the hidden φ has the other sign
         for side in (values < 0, values >= 0):
             to_crossing[side], _ = KDTree(points[~side]).query(points[side], distance_upper_bound=1)
+        # The least |φ| is zero within one sample of a crossing, and reaches its full value half a span farther on.
         floors = SETTINGS.least_slope * np.clip(2 * (to_crossing - _SPACING), 0, 1) / RAMP
 
         # The hidden level set changes at a point of the wall, and that point moves with the wall.
@@ -138,57 +145,60 @@ def separation(contours: Contours) -> Inequalities:
 
 
 def contours_of(levelsets: LevelSets) -> Contours:
+    """Sample the zero contours of all level sets. Three of Newton's steps put the samples on them."""
     span_size = levelsets.each[0].span_size
-    each = [sample_contour(levelset, _SPACING * span_size.min() * 1.001) / span_size for levelset in levelsets.each]
+    spacing = _SPACING * span_size.min() * 1.001  # A little more keeps rounding from doubling the samples.
+    each = [sample_contour(levelset, spacing) / span_size for levelset in levelsets.each]
     sets = np.repeat(np.arange(len(each)), [len(points) for points in each])
     return Contours(levelsets, sets, np.concatenate(each)).projected().projected().projected()
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """The variables of one step, and the metric on them."""
+    """A motion defines the variables of one step, the metric on them, and how a step changes the design."""
 
     contours: Contours
     ties: sparse.csr_array
-    """(coefficients, groups) for all free groups of tied coefficients."""
+    """This (coefficients, groups) matrix joins the free coefficients that symmetry or a seam keeps equal."""
     sensitivity: Floats
-    """(coefficients,) the size of each entry of the objective's gradient."""
+    """The entries of the objective's gradient have these (coefficients,) magnitudes."""
     damping: Floats
-    """(coefficients,) factors on the metric."""
-    urgency: float
-    """The largest multiplier of a limit, or 1 if that is more."""
+    """These (coefficients,) factors raise the metric locally."""
+    largest_multiplier: float
+    """This is the largest Lagrange multiplier of any limit, or 1 if that is more."""
 
     @property
     def gain(self) -> float:
-        """About the most that the Lagrangian can change if the contours move by a span."""
-        return self.urgency * float(self.weights.sum())
+        """Estimate the most that the Lagrangian can change if the contours move by a span."""
+        return self.largest_multiplier * float(self.weights.sum())
 
     @cached_property
     def basis(self) -> sparse.csr_array:
-        """(coefficients, variables). The variables are the groups that reach a contour."""
+        """This (coefficients, variables) matrix has a column for each group of ties that can move a contour."""
         return self.ties[:, (self.contours.values @ self.ties).sum(axis=0) > 0]
 
     @cached_property
     def weights(self) -> Floats:
-        """(samples,) w ds: about what the objective changes if the contour moves by a span at this sample alone."""
+        """Each sample's weight w ds is about what the objective changes if that sample alone moves by a span."""
         values = self.contours.values
         density = (values @ self.sensitivity) / (values @ abs(self.contours.velocities).sum(axis=0))
         return density + SETTINGS.least_weight * (density.mean() or 1 / len(density))
 
     @cached_property
     def _derivatives(self) -> list[sparse.csr_array]:
-        """(samples, variables) V, V′ and V″."""
+        """Three (samples, variables) matrices give V, and by central differences along the contour V′ and V″."""
         here = self.contours.velocities
         ahead, behind = (self.contours.moved(0, way * _SPACING).projected().velocities for way in (1, -1))
         terms = [here, (ahead - behind) / (2 * _SPACING), (ahead - 2 * here + behind) / _SPACING**2]
         return [term @ self.basis for term in terms]
 
     def bending(self, stiffnesses: Floats) -> sparse.csr_array:
-        """The matrix of the sum of V″² times these (samples,) stiffnesses."""
+        """Return the matrix of the quadratic form Σ stiffness · V″², for (samples,) stiffnesses."""
         return self._derivatives[2].T @ scaled(self._derivatives[2], rows=stiffnesses)
 
     @cached_property
     def metric(self) -> sparse.csr_array:
+        """Return the (variables, variables) matrix of the Sobolev norm ‖d‖²."""
         roots = np.sqrt(self.weights * (self.contours.values @ self.damping))
         weighted = sparse.vstack(
             [scaled(term, rows=SETTINGS.smoothing_length**k * roots) for k, term in enumerate(self._derivatives)]
@@ -206,22 +216,24 @@ class Motion:
         return products @ contours.values / (np.abs(products) @ contours.values + TINY)
 
     def distance(self, step: Floats) -> float:
-        """How far a step of the variables moves a contour at most."""
+        """Return the farthest that a step of the variables moves a contour."""
         return float(np.abs(self.contours.velocities @ (self.basis @ step)).max(initial=0))
 
     def taken(self, step: Floats, move_limit: float | None) -> Floats:
-        """The flat design whose contours have moved by a step of the variables.
+        """Take a step of the variables, and return the flat design whose contours have moved by it.
 
         A long step also takes φ toward a signed distance, so that it neither flattens nor roughens.
         """
         contours, change = self.contours, self.basis @ step
         moved = contours.moved(contours.velocities @ change)
         linear = contours.levelsets.coefficients.ravel() + change
-        share = SETTINGS.reinitialization * min(self.distance(step) / SETTINGS.largest_motion, 1) ** 2
-        wanted = share * (_signed_distance(moved, linear) - linear)
-        if move_limit:
+        fraction = SETTINGS.reinitialization * min(self.distance(step) / SETTINGS.largest_motion, 1) ** 2
+        wanted = fraction * (_signed_distance(moved, linear) - linear)
+        if move_limit:  # The other half of the limit is left for the step itself.
             wanted = np.clip(wanted, -move_limit / 2, move_limit / 2)
 
+        # Two least-squares fits correct the linear step. `refit` gives φ its old values at the moved samples, and
+        # `reinit` comes near the wanted change while it keeps those values.
         inside = ((moved.points > 0) & (moved.points < contours.levelsets.each[0].spans)).all(axis=1)
         values = moved.values[inside]
         misses = values @ linear - contours.local.values[inside]
@@ -234,7 +246,7 @@ class Motion:
 
 
 def _signed_distance(contours: Contours, x: Floats) -> Floats:
-    """Flat coefficients with the signs of the flat design x, which reach 1 at RAMP spans from the contours."""
+    """Return the flat coefficients of a signed distance from the contours, with the signs of x and 1 at RAMP spans."""
     levelsets = LevelSets(x.reshape(contours.levelsets.coefficients.shape), contours.levelsets.size)
     each = []
     for number, levelset in enumerate(levelsets.each):

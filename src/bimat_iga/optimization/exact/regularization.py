@@ -1,4 +1,4 @@
-"""Small terms beside the objective, for what no goal counts. They steer the steps, and are no part of a design's rank.
+"""Small terms that are added to the objective to keep shapes clean. They steer the steps, but do not rank designs.
 
 Material that carries nothing would stay wherever no limit on the volume binds. A weight on the solid's area and on the
 interface's length removes it.
@@ -27,7 +27,7 @@ _LEFT_OUT_SQUARE = (1 - COUNTED) * VON_MISES_SQUARED
 
 
 def _stress_bounds(goals: Goals, solution: Solution) -> Iterator[tuple[MaxStress, Linearization]]:
-    """Each largest stress in the solid that is bounded or minimized, and the level that it is to have."""
+    """Yield each largest stress that is bounded or minimized, with its bound or else its present aggregate."""
     for limit in goals.limits:
         if isinstance(limit.response, MaxStress) and limit.sign > 0:
             yield limit.response, Linearization(limit.bound)
@@ -36,21 +36,24 @@ def _stress_bounds(goals: Goals, solution: Solution) -> Iterator[tuple[MaxStress
 
 
 def _left_out_stress(solution: Solution, maximum: MaxStress) -> Linearization:
-    """The integral of σ² over the places that the maximum leaves out, summed over the load cases."""
+    """Integrate σ² over the places that the maximum leaves out, and sum that over the load cases."""
     terms, left_out = [], maximum.left_out(solution)
     for case in solution.cases:
         batch = with_clearance(solution, maximum.place.batch(solution, case), left_out)
-        terms.append(Term(_LEFT_OUT_SQUARE, COARSE_AREA, batch[(batch.net("clearance") < 0).any(axis=(1, 2))], case))
+        reaches_in = (batch.net("clearance") < 0).any(axis=(1, 2))  # The clearance is negative in those places.
+        terms.append(Term(_LEFT_OUT_SQUARE, COARSE_AREA, batch[reaches_in], case))
+    # The discs that are left out around singular points move with the design, which adds to the derivative.
     of_discs = [one for term in terms for one in moving_discs.through_term(solution, left_out, term).terms]
     return Linearization(sum(term.value(solution) for term in terms), (*terms, *of_discs))
 
 
 def _logarithm(part: Linearization, shift: float = 0.0) -> Linearization:
+    """Linearize log(part + shift), whose change is the part's relative change."""
     return chain(np.log(part.value + shift), (1 / (part.value + shift), part))
 
 
 def regularization(goals: Goals, solution: Solution) -> Linearization:
-    """The terms' sum, as a share of the objective. A user's own layout of solids alone gets none."""
+    """Sum the terms, as fractions of the objective. A user's own start without holes gets none."""
     problem, terms = solution.problem, []
     with_holes = problem.materials.hole is not None
     if with_holes or finds_layout(problem):
@@ -63,7 +66,7 @@ def regularization(goals: Goals, solution: Solution) -> Linearization:
             if maximum.left_out(solution) and not maximum.place.on_interface and level.value > 0:
                 squares = _left_out_stress(solution, maximum)
                 divisor = solid.value * level.value**2
-                share = squares.value / divisor
-                slopes = (1 / divisor, squares), (-share / solid.value, solid), (-2 * share / level.value, level)
-                terms.append((1.0, chain(share, *slopes)))
+                ratio = squares.value / divisor  # ∫ σ² / (the solid's volume · level²)
+                partials = (1 / divisor, squares), (-ratio / solid.value, solid), (-2 * ratio / level.value, level)
+                terms.append((1.0, chain(ratio, *partials)))
     return chain(sum(weight * term.value for weight, term in terms), *terms)

@@ -18,9 +18,11 @@ from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.stages import Iteration
 from bimat_iga.runtime.arrays import Floats
 
+_ROUNDS = 2  # The design hardly moves in a round, so the first round's mesh nearly always still serves.
+
 
 def _best_design(run: Run, progress: Progress) -> Floats:
-    """The best on the user's mesh, among which the coarse mesh's best is tried if it may be."""
+    """Return the best design on the user's mesh. The coarse mesh's best is analysed there too, if it seems better."""
     best, of_coarse = progress.best, progress.coarse_best
     if of_coarse and (best is None or of_coarse.rank < best.rank):
         tried = assess(run, run.solve(of_coarse.design, run.model), progress.scales, run.goals.last_exponent)
@@ -31,15 +33,12 @@ def _best_design(run: Run, progress: Progress) -> Floats:
 
 
 def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], bool]) -> Refined:
+    """Refine the mesh of the run's best design, and iterate on the refined mesh if a limit is missed there."""
     refined = refine_to_tolerance(run.solve(_best_design(run, progress), run.model))
-    # The design hardly moves in a round, so the first round's mesh nearly always still serves.
-    for _ in ("first round", "second round"):
+    for _ in range(_ROUNDS):
         model, stop = refined.solution.model, progress.stop
-        if (
-            model is run.model
-            or stop not in ("converged", "stalled")
-            or progress.iteration >= run.options.max_iterations
-        ):
+        may_go_on = stop in ("converged", "stalled") and progress.iteration < run.options.max_iterations
+        if model is run.model or not may_go_on:
             break
         run = replace(run, model=model)
         current = assess(run, refined.solution, progress.scales, progress.strategy.last_p)
@@ -50,7 +49,7 @@ def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], b
         strategy = replace(progress.strategy, radius=max(progress.strategy.radius, SETTINGS.largest_motion))
         progress.strategy = fitted_to(strategy, current)
         iterations = iterate(run, progress)
-        next(iterations)
+        next(iterations)  # The first item is the state as it was given.
         for _ in iterations:
             if on_iteration(Iteration(progress, partial(run.solve, progress.design, model))):
                 progress.stop = "callback"

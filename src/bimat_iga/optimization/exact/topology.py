@@ -1,7 +1,8 @@
-"""Topology change: the removal of a thin feature.
+"""Topology change: the removal of an island, a thin member or a thin gap.
 
-Steps keep every feature at its least width, so one that wants to vanish has multipliers there. Of those that are nearly
-idle or untenable, the one with the largest multipliers is tried without. It stays out if the merit is hardly worse.
+The steps keep every feature at its least width, so the width constraints of one that wants to vanish have positive
+Lagrange multipliers. The candidates are those that hardly help, or that cannot keep their width. The one with the
+largest multipliers is removed on trial, and stays out if the merit function is hardly worse.
 """
 
 from collections.abc import Iterator
@@ -22,17 +23,18 @@ from bimat_iga.runtime.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Removal:
+    """A removal is a trial design without one feature, which takes the place of `step` for one iteration."""
+
     step: Step
-    """The step that it takes the place of."""
     x: Floats
-    """The flat design without the feature."""
+    """These flat coefficients describe the design without the feature."""
     place: list[float]
     allowed_cost: float
-    """What it may add to the merit."""
+    """The removal is accepted if it adds no more than this to the merit."""
 
 
 def _is_idle(step: Step, feature: Feature) -> bool:
-    """Whether, to first order, what thinning the feature gains clearly outweighs what it costs.
+    """Tell whether, to first order, what thinning the feature gains clearly outweighs what it costs.
 
     Taking out a member costs more than its first order says, since its load has to go round. Filling a gap with
     something stiffer opens a new path, and gains more.
@@ -43,11 +45,12 @@ def _is_idle(step: Step, feature: Feature) -> bool:
         return True
     thinning = holding(current.run.levelsets(current.x), feature.filler, feature.points).sum(axis=0)
     effects = step.lagrangian_weights * (current.gradients @ thinning)
-    return bool(-effects[effects < 0].sum() >= SETTINGS.idle_ratio * effects[effects > 0].sum())
+    gains, costs = -effects[effects < 0].sum(), effects[effects > 0].sum()
+    return bool(gains >= SETTINGS.idle_ratio * costs)
 
 
 def _candidates(step: Step) -> Iterator[tuple[float, float, Feature]]:
-    """Each thin feature that wants to vanish, after the sum of its multipliers and the cost of widening it."""
+    """Yield (the sum of its multipliers, the cost of widening it, the feature) for each that wants to vanish."""
     for places in step.start.narrow_places:
         multipliers = step.multipliers[places.width.name]
         costs = multipliers * np.maximum(places.constraints.values, 0)
@@ -57,7 +60,7 @@ def _candidates(step: Step) -> Iterator[tuple[float, float, Feature]]:
 
 
 def next_removal(step: Step, tried: list[list[float]], thin_ones_too: bool) -> Removal | None:
-    """The removal to try next, away from the chart points at which one was `tried`. Islands come first."""
+    """Choose the removal to try next, away from the chart points at which one was `tried`. Islands come first."""
     current, run = step.start, step.start.run
     candidates = [(np.inf, 0.0, island) for island in islands(current.solution)]
     if thin_ones_too:
@@ -78,9 +81,9 @@ def next_removal(step: Step, tried: list[list[float]], thin_ones_too: bool) -> R
 
 
 def is_worthwhile(removal: Removal, trial: Iterate) -> bool:
-    """Whether the merit rises by no more than is allowed.
+    """Tell whether the merit rises by no more than is allowed.
 
-    The aggregates are blunt for this, since the stubs will go.
+    The stress peaks at the feature's stubs will go, so both designs are compared at the p-norms' lowest exponent.
     """
     p = trial.solution.problem.stress.p
     changes = replace(trial, p=p).changes_from(replace(removal.step.start, p=p))

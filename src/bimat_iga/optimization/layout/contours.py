@@ -1,4 +1,8 @@
-"""Between densities and level sets: the first stage's result as the start of the exact stage, and the way back."""
+"""Conversions between the first stage's densities and the exact stage's level sets.
+
+The densities are thresholded on a fine grid of pixels, at the level that keeps each material's volume. That is called a
+cut. Its thin members are widened, its specks are dropped, and spline level sets are fitted to what is left.
+"""
 
 from collections.abc import Iterator
 
@@ -22,36 +26,39 @@ from bimat_iga.studies.registry import studies_of
 
 _GENTLE = Interpolation(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
 _CUTS = (1, 1), (1.25, 1), (1.6, 1), (2.2, 1), (2.2, 2.2), (5, 5), (np.inf, np.inf)
-"""These are tried in turn, as multiples of the solid's volume: where members are looked for, and what the cut keeps."""
+"""These cuts are tried in order. Each has the two volumes of `_cut`, as multiples of the mixture's volume of solid."""
 
 
 def densities_of(grid: Grid, design: Floats) -> Floats:
-    """(densities, variables) zeros and ones that describe the design."""
+    """Return the (densities, variables) zeros and ones that describe a design of level sets."""
     materials = np.zeros(len(grid.places), int)
     for number, coefficients in enumerate(design.reshape(-1, *design.shape[-2:]), 1):
         materials[LevelSet(coefficients, grid.pixels.chart.size)(grid.places) < 0] = number
     ranks = np.argsort(ranked(grid.problem))[materials]
-    return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])
+    return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])  # Density j is 1 where the material's rank exceeds j.
 
 
 def _cut(pixels: Pixels, values: Floats, within: Mask, volumes: Floats, width: float) -> Mask:
-    """(pixels,) the region of the lowest values that has the second of two volumes.
+    """Mark the pixels of the lowest values inside `within`, given two volumes: one to search and one to keep.
 
-    It holds every member of the region that has the first, and none is thinner than the width.
+    The members of the searched volume are kept as strips of the given width. The lowest values fill the kept volume.
     """
-    areas, known, (searched, kept) = pixels.areas * within, pixels.inside & within, volumes
+    searched, kept = volumes
+    areas, known = pixels.areas * within, pixels.inside & within
     members = pixels.strips(known & (values <= level_below(values, areas, searched)), width)
     level = level_below(values, areas * ~members, kept - areas[members].sum())
     return within & pixels.extended(members | (values <= level), known)
 
 
 def _cuts(stage: Stage, pixels: Pixels, variables: Floats) -> Iterator[Ints]:
-    """(pixels,) materials: first with the mixture's volumes, and then with more and more of its faint solid."""
+    """Yield each cut's (pixels,) materials: first with the mixture's volumes, then with more of its faint solid."""
     grid, problem = stage.grid, stage.grid.problem
-    volumes = np.cumprod(stage.interpolation(1.0).step(stage.filter(variables)), axis=0) @ stage.areas
+    projected = stage.interpolation(1.0).step(stage.filter(variables))
+    volumes = np.cumprod(projected, axis=0) @ stage.areas  # of each rank of material together with all stiffer ones
     filtered = np.zeros((len(variables), len(pixels.areas)))
     filtered[:, pixels.inside] = grid.filter_at(pixels.centers[pixels.inside])(variables)
-    for multiples in _CUTS[: 1 if problem.materials.hole is None else None]:
+    cuts = _CUTS[:1] if problem.materials.hole is None else _CUTS  # Only a hole can cut a load path.
+    for multiples in cuts:
         ranks = np.zeros(len(pixels.areas), int)
         for rank, (density, volume) in enumerate(zip(filtered, volumes, strict=True)):
             wanted = max(volume, TINY) * np.array(multiples)
@@ -60,7 +67,7 @@ def _cuts(stage: Stage, pixels: Pixels, variables: Floats) -> Iterator[Ints]:
 
 
 def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:
-    """The (pixels,) materials, with each piece that is tiny, or thin all over, given to its neighbours."""
+    """Give each piece of the (pixels,) materials that is tiny, or thin all over, to its neighbours."""
     stays = np.ones(len(materials), bool)
     for number, name in enumerate(grid.problem.materials.names):
         region, scale = materials == number, max(grid.span, grid.problem.design.width_of(name) or 0)
@@ -68,15 +75,16 @@ def _without_specks(grid: Grid, pixels: Pixels, materials: Ints) -> Ints:
         deep = np.isin(pieces, pieces[pixels.depth(region) > SETTINGS.thinnest / 2 * scale])
         large = np.bincount(pieces)[pieces] * pixels.size.prod() > np.pi * (SETTINGS.thinnest * grid.span) ** 2
         stays &= ~region | (deep & large)
-    return pixels.extended(materials, stays | shapely.contains_xy(grid.reliefs, pixels.chart.map(pixels.centers)[0]))
+    in_relief = shapely.contains_xy(grid.reliefs, pixels.chart.map(pixels.centers)[0])  # the holes at sharp corners
+    return pixels.extended(materials, stays | in_relief)
 
 
 def rough_design(grid: Grid, variables: Floats, shape: tuple[int, ...]) -> Floats:
-    """A design of this shape that is good enough for a picture: each coefficient is read off the nearest variables."""
+    """Make level sets of this shape that are good enough for a picture, from the variables nearest each coefficient."""
     places = LevelSet(np.zeros(shape[-2:]), grid.pixels.chart.size).greville_points.reshape(-1, 2)
     shares = Mixture(grid.problem.materials, ranked(grid.problem), _GENTLE, variables[:, grid.nearest(places)]).shares
-    covered = np.cumsum(shares, axis=0)[:-1]
-    return (covered - shares[1:]).reshape(shape)
+    earlier_shares = np.cumsum(shares, axis=0)[:-1]
+    return (earlier_shares - shares[1:]).reshape(shape)  # φ is negative where its material outweighs the earlier ones.
 
 
 def _softening(run: Run, design: Floats, progress: LayoutProgress) -> float:
@@ -89,10 +97,8 @@ def _softening(run: Run, design: Floats, progress: LayoutProgress) -> float:
         run.goals.require_whole(solution)
     except (LoadPathError, ComputationError):
         return np.inf
-    compliance, of_mixture = (
-        studies_of(solution.problem)[0].load_path,
-        progress.log.layout_history[-1].get("compliance"),
-    )
+    compliance = studies_of(solution.problem)[0].load_path
+    of_mixture = progress.log.layout_history[-1].get("compliance")
     if compliance is None or not of_mixture:
         return 0.0
     return (compliance.linearize(solution).value - of_mixture) / abs(of_mixture)

@@ -2,6 +2,9 @@
 
 The exact mesh finishes a shape well, but cannot open a hole, so it keeps much of whatever layout it starts from.
 Densities can change anywhere. Their iterations count up to −1, so that 0 is the start of the exact stage.
+
+Under a limit such as a stress, minimizing the volume directly would collapse the layout. So objective and limits change
+places: the tightest limit is minimized under a budget of volume, and the budget moves until that limit just binds.
 """
 
 from collections.abc import Iterator
@@ -28,35 +31,36 @@ from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressNorm
 from bimat_iga.studies.registry import standard_responses, studies_of
 
 _FRAMES = 10
-"""The number of layouts that the report shows."""
+"""The report shows this many layouts of the first stage."""
 
 
 class _Excess(NamedTuple):
-    """A limit as a mixture feels it."""
+    """An excess is one limit's violation by a mixture of materials, as a fraction of the limit's scale."""
 
     violation: float
     part: Linearization
-    """Its change is the violation's."""
+    """This linearization gives the violation's gradient. Its value is not used."""
     is_local: bool
-    """Whether its figure sees too little of the part to lay that out from gray."""
+    """A local figure, such as a stress, sees too little of the part to lay it out from gray."""
 
 
 def gray_start(stage: Stage, start: Floats) -> LayoutProgress:
-    """Gray, or halfway from there to the start if the problem gives one."""
+    """Start from uniform gray densities, or halfway from there to the problem's start if it gives one."""
     grid = stage.grid
     gray = np.full(grid.fixed.shape, 0.5)
     variables = (gray + densities_of(grid, start)) / 2 if grid.problem.design.starts else gray
     variables = np.where(np.isnan(grid.fixed), variables, grid.fixed)
     log = Log(np.empty((0, *start.shape), np.float32))
-    return LayoutProgress(variables, gray.copy(), np.zeros(gray.shape), log, -SETTINGS.iterations - 1)
+    asymptote_distances = np.full(gray.shape, 0.5)  # Svanberg starts them at half of the variables' range.
+    return LayoutProgress(variables, asymptote_distances, np.zeros(gray.shape), log, -SETTINGS.iterations - 1)
 
 
 def descend(stage: Stage, progress: LayoutProgress) -> Iterator[LayoutProgress]:
-    """The state after each of the remaining iterations."""
+    """Run the remaining iterations, and yield the state after each."""
     log = progress.log
     while progress.iteration < -1:
         progress.iteration += 1
-        _advance(stage, progress, 1 + progress.iteration / SETTINGS.iterations)
+        _advance(stage, progress, time=1 + progress.iteration / SETTINGS.iterations)
         if progress.iteration % (SETTINGS.iterations // _FRAMES) == 0:
             frame = rough_design(stage.grid, progress.variables, log.frames.shape[1:]).astype(np.float32)
             log.frames = np.concatenate([log.frames, frame[None]])
@@ -65,32 +69,33 @@ def descend(stage: Stage, progress: LayoutProgress) -> Iterator[LayoutProgress]:
 
 
 def _scales(analysis: Analysis) -> Scales:
-    """The goals' scales, with that of the figure from its surrogate."""
+    """Take the goals' scales from the first analysis, and the main figure's from its surrogate for mixtures."""
     goals = analysis.stage.goals
     figure = abs(analysis.linearize(goals.main(SETTINGS.exponent)).value)
     return replace(goals.scales(analysis.solution), figure=figure or 1.0)
 
 
-def _excesses(analysis: Analysis, scales: Scales, holds_up_volume: bool) -> Iterator[_Excess]:
-    """A limit on the interface's stress is left to the exact stage, unless it holds up the volume against the
-    objective."""
+def _excesses(analysis: Analysis, scales: Scales, minimizes_amount: bool) -> Iterator[_Excess]:
+    """Yield the excess of each limit that depends on the densities.
+
+    A limit on the interface's stress is left to the exact stage, unless it has to oppose a least volume or mass.
+    """
     for limit, scale in zip(analysis.stage.goals.limits, scales.limits, strict=True):
-        stress = limit.response.place if isinstance(limit.response, MaxStress) else limit.response
-        if isinstance(stress, StressNorm) and stress.on_interface and not holds_up_volume:
+        figure = limit.response.place if isinstance(limit.response, MaxStress) else limit.response
+        if isinstance(figure, StressNorm) and figure.on_interface and not minimizes_amount:
             continue
         response = analysis.surrogate(smoothed(limit.response, SETTINGS.exponent))
         part = response.linearize(analysis.solution)
         value, slope = part.value, limit.sign / scale
-        if isinstance(response, Smoothed):
+        if isinstance(response, Smoothed):  # The value is the true peak, and the slope is its p-norm's, scaled to it.
             value = response.peak(analysis.solution) or 0.0
             slope *= response.peak_over_norm(value, part.value)
         if part.terms or part.work:
-            is_local = stress.is_local
-            yield _Excess(limit.sign * (value - limit.bound) / scale, chain(0.0, (slope, part)), is_local)
+            yield _Excess(limit.sign * (value - limit.bound) / scale, chain(0.0, (slope, part)), figure.is_local)
 
 
 def _with_stiffness(analysis: Analysis, objective: Linearization, is_local: bool, time: float) -> Linearization:
-    """The objective and some compliance, as relative changes. That keeps every load joined to a support.
+    """Add some compliance to the objective's gradient, which keeps every load joined to a support.
 
     A little of the solid's volume is added too, so that what carries nearly nothing goes.
     """
@@ -108,20 +113,21 @@ def _with_stiffness(analysis: Analysis, objective: Linearization, is_local: bool
 
 
 def _tightest(excesses: list[_Excess]) -> Linearization:
-    """A smooth maximum of the limits' values over their bounds."""
+    """Return the largest ratio of a limit's value to its bound, with the gradient of a smooth maximum."""
     ratios = np.maximum([1 + excess.violation for excess in excesses], TINY**0.1)
     shares = (ratios / ratios.max()) ** SETTINGS.exponent
     return chain(ratios.max(), *zip(shares / shares.sum(), (excess.part for excess in excesses), strict=True))
 
 
 def _next_budget(budget: float | None, amount: float, tightest: float) -> float:
-    """The budget moves until the tightest limit binds. It never runs far ahead of the amount that is in use."""
-    in_use = min(budget or amount, amount * (1 + SETTINGS.budget_step))
-    return max(in_use * np.exp(SETTINGS.budget_step * np.tanh(4 * np.log(tightest))), SETTINGS.least_budget)
+    """Raise the budget of volume or mass while the `tightest` limit's ratio is above 1, and lower it otherwise."""
+    in_use = min(budget or amount, amount * (1 + SETTINGS.budget_step))  # It never runs far ahead of the amount used.
+    direction = np.tanh(4 * np.log(tightest))  # from −1 to 1, and nearly full for a ratio that is off by half
+    return max(in_use * np.exp(SETTINGS.budget_step * direction), SETTINGS.least_budget)
 
 
 def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearization, excesses: list[_Excess]) -> None:
-    """Take MMA's step on the free variables."""
+    """Take one step of the method of moving asymptotes on the free variables, which minimizes `lowered`."""
     x, free = progress.variables, np.isnan(analysis.stage.grid.fixed)
     gradients = np.array([analysis.gradient(part) for part in (lowered, *(excess.part for excess in excesses))])
     violations = np.array([excess.violation for excess in excesses])
@@ -138,23 +144,19 @@ def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearizat
 
 
 def _advance(stage: Stage, progress: LayoutProgress, time: float) -> None:
-    """Analyse the variables, take a step from them, and note both."""
+    """Analyse the variables, take a step from them, and log both. `time` runs from 0 to 1 over the stage."""
     goals = stage.goals
-    analysis = stage.solve(
-        Mixture(
-            goals.problem.materials, ranked(goals.problem), stage.interpolation(time), stage.filter(progress.variables)
-        )
-    )
+    filtered = stage.filter(progress.variables)
+    analysis = stage.solve(Mixture(goals.problem.materials, ranked(goals.problem), stage.interpolation(time), filtered))
     progress.scales = progress.scales or _scales(analysis)
     objective = analysis.linearize(goals.objective(SETTINGS.exponent, progress.scales))
+    # A geometric response needs no solved field. One that is minimized is an amount: a volume or a mass.
     is_amount = is_geometric(objective) and bool(objective.terms) and goals.weight > 0
     excesses = list(_excesses(analysis, progress.scales, is_amount))
     violation = max((excess.violation for excess in excesses), default=0.0)
 
     physical = [excess for excess in excesses if not is_geometric(excess.part)]
-    if is_amount and physical:
-        # Least volume would collapse, and the layout would be whatever grows back. So objective and limits change
-        # places.
+    if is_amount and physical:  # Objective and limits change places.
         lowered, is_local = _tightest(physical), any(excess.is_local for excess in physical)
         budget = progress.budget = _next_budget(progress.budget, objective.value, lowered.value)
         over_budget = _Excess(objective.value / budget - 1, chain(0.0, (1 / budget, objective)), is_local=False)

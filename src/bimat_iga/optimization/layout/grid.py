@@ -23,38 +23,41 @@ from bimat_iga.runtime.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """The filtered densities at some points."""
+    """A filter takes the variables to the filtered densities at some points."""
 
     weights: sparse.csr_array
-    """(points, variables of one density)."""
+    """This (points, variables) matrix holds the cone's weights, and serves each density."""
     fixed: Floats
-    """(densities, points) the value in a kept region, and NaN elsewhere."""
+    """These (densities, points) values are prescribed in kept regions, and NaN elsewhere."""
 
     def __call__(self, variables: Floats) -> Floats:
-        """(densities, points) from (densities, variables)."""
+        """Filter (densities, variables) values into (densities, points) densities."""
         return np.where(np.isnan(self.fixed), np.clip(variables @ self.weights.T, 0, 1), self.fixed)
 
     def pull_back(self, gradient: Floats) -> Floats:
+        """Convert a (densities, points) gradient into a (densities, variables) one, by the chain rule."""
         return (gradient * np.isnan(self.fixed)) @ self.weights
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """The grid of variables covers the chart, which is the rectangle on which the level sets are defined."""
+
     problem: Problem
     boundary: Boundary
     pixels: Pixels
     radius: float
-    """The filter's radius."""
+    """The filter's cone has this radius."""
     corners: Floats
-    """(n, 2) the sharp inner corners that are cut away."""
+    """Small holes cut away these (n, 2) sharp inner corners, at which the stress would be singular."""
 
     @cached_property
     def reliefs(self) -> shapely.Geometry:
-        """The holes around those corners. They give way to every kept region."""
+        """Return the holes around the sharp inner corners. They give way to every kept region."""
         return shapely.MultiPoint(self.corners).buffer(SETTINGS.relief * self.radius)
 
     def _mirrored(self, points: Floats) -> Floats:
-        """(images, n, 2) the chart points themselves, and then their mirror images."""
+        """Return (images, n, 2) points: the given chart points, and then their mirror images."""
         images = [points]
         for axis, name in enumerate("xy"):
             if name in self.problem.design.symmetry:
@@ -63,7 +66,7 @@ class Grid:
 
     @cached_property
     def _in_use(self) -> Ints:
-        """The pixels that reach into the domain."""
+        """Return the numbers of the pixels that reach into the domain."""
         chart, centers = self.pixels.chart, self.pixels.centers
         near = self.pixels.inside.copy()
         if not near.all():
@@ -72,7 +75,7 @@ class Grid:
 
     @cached_property
     def _sharing(self) -> tuple[Ints, Ints]:
-        """For each variable one of the pixels in use, and for each of those its variable."""
+        """The first array gives a pixel in use for each variable, and the second a variable for each pixel in use."""
         columns, rows = np.moveaxis(self._mirrored(self.pixels.centers[self._in_use]) // self.pixels.size, 2, 0)
         lowest_image = (rows * self.pixels.counts[0] + columns).min(axis=0)
         _, first, variables = np.unique(lowest_image, return_index=True, return_inverse=True)
@@ -84,34 +87,35 @@ class Grid:
 
     @cached_property
     def places(self) -> Floats:
-        """(variables, 2) in the chart."""
+        """The variables lie at these (variables, 2) chart points."""
         return self.pixels.centers[self._in_use[self._sharing[0]]]
 
     @cached_property
     def fixed(self) -> Floats:
-        """(densities, variables) the value in a kept region, and NaN elsewhere."""
+        """These (densities, variables) values are prescribed in kept regions, and NaN elsewhere."""
         return self.fixed_at(self.places)
 
     def nearest(self, points: Floats) -> Ints:
-        """(n,) the variable that is nearest each chart point."""
+        """Return the number of the variable that is nearest each of (n, 2) chart points."""
         return self._sharing[1][self._centers.query(points)[1]]
 
     def filter_at(self, points: Floats) -> Filter:
-        """For (n, 2) chart points in the domain."""
+        """Build the filter for (n, 2) chart points in the domain."""
         pairs = KDTree(points).sparse_distance_matrix(self._centers, self.radius, output_type="ndarray")
-        cone = 1 - pairs["v"] / self.radius
-        weights = cone / np.bincount(pairs["i"], cone)[pairs["i"]]
-        entries = weights, (pairs["i"], self._sharing[1][pairs["j"]])
+        point, pixel, distance = pairs["i"], pairs["j"], pairs["v"]
+        cone = 1 - distance / self.radius
+        weights = cone / np.bincount(point, cone)[point]
+        entries = weights, (point, self._sharing[1][pixel])
         return Filter(sparse.csr_array(entries, (len(points), len(self.places))), self.fixed_at(points))
 
     @cached_property
     def span(self) -> float:
-        """The shorter side of a knot span."""
+        """Return the shorter side of a knot span."""
         return float((np.array(self.pixels.chart.size) / self.problem.design.spans).min())
 
     @cached_property
     def _kept(self) -> list[Kept]:
-        """The kept regions, the weakest first. The cushion under a load grows to a skin that the elements can see."""
+        """List the kept regions in rising priority. The thin solid under a load is widened for the elements to see."""
         materials, design = self.problem.materials, self.problem.design
         named = zip(materials.names, materials.listed, strict=True)
         skin = max(
@@ -123,16 +127,16 @@ class Grid:
         return [region if region.firm else replace(region, shape=region.shape.buffer(skin)) for region in regions]
 
     def fixed_at(self, points: Floats) -> Floats:
-        """(densities, n) the value at each chart point that is kept, or whose mirror image is; NaN elsewhere."""
+        """Return (densities, n) values for the chart points that lie in a kept region or its image; NaN elsewhere."""
         materials = self.problem.materials
         rank_of, holes = np.argsort(ranked(self.problem)), sum(material.void for material in materials.listed)
         images = self.pixels.chart.map(self._mirrored(points).reshape(-1, 2))[0]
         fixed = np.full((len(rank_of) - 1, len(points)), np.nan)
         for region in self._kept:
             kept = shapely.contains_xy(region.shape, images).reshape(-1, len(points)).any(axis=0)
-            if region.material is None:
+            if region.material is None:  # Any solid will do.
                 fixed[:holes, kept] = 1
-            else:
+            else:  # The densities below the material's rank are 1, and the next one is 0.
                 rank = rank_of[region.material]
                 fixed[:rank, kept], fixed[rank : rank + 1, kept] = 1, 0
         return fixed

@@ -1,4 +1,4 @@
-"""The order of the materials from the softest up, in which a mixture stacks them."""
+"""The order of the materials from the softest up. In the first stage, density j blends rank j with stiffer ranks."""
 
 import numpy as np
 

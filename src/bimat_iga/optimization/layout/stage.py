@@ -1,4 +1,8 @@
-"""What stays the same throughout the first stage: the uncut mesh, the variables, and where stress counts."""
+"""The set-up of the first stage, which is a density method (SIMP), and the analysis of one field of densities.
+
+The mesh is "uncut": it follows no interface, and so stays the same in all iterations. Each element holds a mixture of
+the materials, whose SIMP penalty and Heaviside projection sharpen as the stage goes on.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,23 +32,25 @@ from bimat_iga.studies.registry import model_of
 
 @dataclass(frozen=True, eq=False)
 class Stage:
+    """The stage holds what stays the same in all iterations on the densities."""
+
     goals: Goals
     grid: Grid
     model: Model
     meshing: Meshing
-    """The uncut mesh."""
+    """The meshing holds the uncut mesh."""
 
     @cached_property
     def centers(self) -> Floats:
-        """(elements, 2) in the chart."""
+        """The elements' centres lie at these (elements, 2) points of the chart, the level sets' rectangle."""
         fitted = self.meshing.fitted
         return fitted.centers(np.ones(len(fitted.mesh.materials), bool))
 
     @cached_property
     def areas(self) -> Floats:
-        """(elements,) about what each adds to the domain's area, as a share of it."""
+        """Each element has about this share of the domain's area, judging by its corners."""
         mesh = self.meshing.fitted.mesh
-        corners = mesh.node_points[mesh.connectivity.corners]
+        corners = mesh.node_points[mesh.connectivity.corners]  # The cross product of the diagonals is twice the area.
         areas = np.abs(np.linalg.det(corners[:, 2:] - corners[:, :2]))
         return areas / areas.sum()
 
@@ -54,7 +60,7 @@ class Stage:
 
     @cached_property
     def stressed(self) -> Ints:
-        """The elements in which stress counts: all that reach out of the places that are left out."""
+        """List the elements in which stress counts: all that reach out of the places that are left out."""
         stress, chart = self.goals.problem.stress, self.grid.pixels.chart
         element = float(self.grid.pixels.size.max())
         counts = not_ignored(stress, chart, self.centers, element / 2)
@@ -64,7 +70,7 @@ class Stage:
         return np.flatnonzero(counts)
 
     def _singular_points(self) -> Floats:
-        """(n, 2) where a load or a support acts at a point, or ends."""
+        """Return the (n, 2) points at which a load or a support is concentrated, or ends."""
         boundary = self.grid.boundary
         places = [*boundary.places_of("supports"), *boundary.places_of("loads")]
         ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple) and place]
@@ -72,12 +78,13 @@ class Stage:
         return np.concatenate([np.reshape(points, (-1, 2)), *ends])
 
     def interpolation(self, time: float) -> Interpolation:
-        """The material law after this share of the iterations.
+        """Return the material interpolation after this share of the iterations.
 
         With a penalty of 1, least compliance is a convex problem. With 3, a mixture is no stiffer than a real one could
         be. For a frequency the penalty is full from the start, since without one a part gains most by falling apart.
         """
-        early, late = min(2 * time, 1), float(np.interp(time, SETTINGS.sharpening, (0, 1)))
+        early = min(2 * time, 1)  # The penalty rises from 1 to 3 over the first half.
+        late = float(np.interp(time, SETTINGS.sharpening, (0, 1)))
         first, last = SETTINGS.sharpness
         sharpness = first * (last / first) ** late
         if self.goals.figure.favours_gray:
@@ -85,13 +92,13 @@ class Stage:
         return Interpolation(1 + 2 * early, sharpness, SETTINGS.erosion * late)
 
     def solve(self, mixture: Mixture) -> "Analysis":
-        """All ranks call this together."""
+        """Analyse a mixture on the uncut mesh. All ranks call this together."""
         return Analysis(self, mixture, self.model.solve_on(self.meshing, mixture.constants))
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """One mixture, solved."""
+    """An analysis is one mixture with its solution. It evaluates each response through a surrogate for mixtures."""
 
     stage: Stage
     mixture: Mixture
@@ -104,15 +111,18 @@ class Analysis:
         return self.surrogate(response).linearize(self.solution)
 
     def gradient(self, part: Linearization) -> Floats:
-        """(densities, variables)."""
+        """Return the (densities, variables) gradient of a linearized response by the unfiltered variables."""
         return self.stage.filter.pull_back(density_gradient(self.solution, part, len(self.mixture.filtered)))
 
 
 def prepare_stage(model: Model, goals: Goals) -> Stage:
+    """Choose the uncut mesh, the grid of variables and the filter's radius to suit the level sets' knot spans."""
     problem, chart = model.problem, model.boundary.chart
     box, spans = np.array(chart.size), problem.design.spans
-    area, span = box.prod() if chart.surface else chart.area, np.sqrt((box / spans).prod())
-    element = np.sqrt(area / np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements))
+    area = box.prod() if chart.surface else chart.area
+    span = np.sqrt((box / spans).prod())
+    element_count = np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements)
+    element = np.sqrt(area / element_count)
 
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
     uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1)))

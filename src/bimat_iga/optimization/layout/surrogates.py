@@ -1,4 +1,4 @@
-"""Responses of a mixture, and their gradients by its densities.
+"""Responses of a mixture, which is the first stage's field of densities, and their gradients by those densities.
 
 A response that reads only the solved fields, as compliance and the probes do, serves as it is. One that asks where a
 material lies gets a surrogate that weighs each element by that material's share. What lives on the interface has none,
@@ -36,6 +36,7 @@ def surrogate(response: Response, relaxation: Relaxation, model: Model) -> Respo
             return Amount(mixture, np.array(mixture.materials.densities))
         case Integral():
             return SharedIntegral(mixture, response)
+    # Any other response, such as a sum, is rebuilt from the surrogates of its operands.
     if not is_dataclass(response):
         return response
     operands = {part.name: getattr(response, part.name) for part in fields(response)}
@@ -48,7 +49,7 @@ def surrogate(response: Response, relaxation: Relaxation, model: Model) -> Respo
 
 
 def density_gradient(solution: Solution, response: Linearization, densities: int) -> Floats:
-    """(densities, elements) by the filtered densities: the adjoint gradient, taken by the constants."""
+    """Return the (densities, elements) adjoint gradient by the filtered densities, through the material constants."""
     elements, terms = len(solution.mesh.materials), list(response.terms)
     if not is_geometric(response):
         terms += equilibrium_terms(solution, response, solve_adjoint(solution, response), np.ones(elements, bool))

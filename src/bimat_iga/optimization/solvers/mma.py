@@ -16,11 +16,11 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TINY
 
 _PENALTY = 100.0
-"""On breaking a constraint by all that a step can change it, relative to all that a step can gain."""
+"""The multipliers have this bound, which is the cost of a violation once all functions are scaled by their ranges."""
 _CONVEXITY = 1e-3
-"""The share of the largest slope that is added to each p and q, which makes the approximations strictly convex."""
+"""This share of the largest slope is added to each p and q, which makes the approximations strictly convex."""
 _ASYMPTOTE_FACTORS = 0.7, 1.0, 1.2
-"""On an asymptote's distance, if a variable's last two steps disagree, if one was zero, and if they agree."""
+"""An asymptote's distance gets these factors if a variable's last two steps disagree, include a zero, or agree."""
 
 
 class MmaStep(NamedTuple):
@@ -29,15 +29,16 @@ class MmaStep(NamedTuple):
 
 
 def adapt_asymptotes(distances: Floats, last_step: Floats, step_before: Floats, width: float) -> Floats:
-    """The asymptotes' next (n,) distances from x, for variables whose range has this width."""
+    """Return the asymptotes' next (n,) distances from x, for variables whose range has this width."""
     agreement = np.sign((last_step * step_before / width**2).round(16)).astype(int)  # Rounding is no step.
-    return np.clip(distances * np.take(_ASYMPTOTE_FACTORS, agreement + 1), _CONVEXITY * width, 10 * width)
+    factors = np.take(_ASYMPTOTE_FACTORS, agreement + 1)
+    return np.clip(distances * factors, _CONVEXITY * width, 10 * width)  # The upper bound is Svanberg's.
 
 
 def mma_step(
     x: Floats, gradients: Floats, constraints: Floats, distances: Floats, low: Floats, high: Floats
 ) -> MmaStep:
-    """The next (n,) point between `low` and `high`, and the constraints' (m,) multipliers.
+    """Return the next (n,) point between `low` and `high`, and the constraints' (m,) multipliers.
 
     `gradients`, (1 + m, n), holds the objective's and then those of the (m,) `constraints`.
     """
@@ -51,10 +52,12 @@ def mma_step(
     p, q = np.maximum(slopes, 0) + convex, np.maximum(-slopes, 0) + convex
 
     def minimizer(multipliers: Floats) -> Floats:
+        """Return the t that minimizes the Lagrangian of the approximations."""
         root_p, root_q = np.sqrt(np.r_[1, multipliers] @ p), np.sqrt(np.r_[1, multipliers] @ q)
         return np.clip((root_q - root_p) / (root_q + root_p), t_low, t_high)
 
     def negative_dual(multipliers: Floats) -> tuple[float, Floats]:
+        """Return the dual function and its gradient, both negated for a minimizer."""
         t = minimizer(multipliers)
         approximations = values + p @ (t / (1 - t)) - q @ (t / (1 + t))
         return -np.r_[1, multipliers] @ approximations, -approximations[1:]

@@ -1,5 +1,4 @@
-"""A convex quadratic program with elastic constraints, solved through its dual (Nocedal and Wright, chapters 16 and
-18):
+"""A convex quadratic program with elastic constraints, solved by its dual (Nocedal and Wright, chapters 16 and 18):
 
     minimize  gᵀd + ½ dᵀH d + νᵀs    subject to  c + A d ≤ s  and  s ≥ 0.
 
@@ -24,18 +23,17 @@ from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
 
 _ACCURACY = 1e-9
-"""The duality gap at which a program counts as solved, relative to its largest constraint."""
+"""A program counts as solved at this duality gap, relative to its largest constraint."""
 _TO_BOUNDARY = 0.995
-"""The share of the way to a bound that an interior point's step may go."""
+"""An interior point's step goes at most this share of the way to a bound."""
 _MOST_NEWTON_STEPS = 60
-"""About 15 are usual."""
+"""The interior-point method takes at most this many steps, and usually about 15."""
 _MOST_JOINING = 200
-"""The most constraints that join the working set in one round. The cost of a round grows with the cube of their
-number."""
+"""At most this many constraints join the working set in one round, whose cost grows with the cube of their number."""
 
 
 class Elastic(NamedTuple):
-    """Constraints, and the (m,) penalties at which they may be broken."""
+    """Elastic constraints may be violated, at these (m,) penalties for each unit of violation."""
 
     constraints: Inequalities
     penalties: Floats
@@ -44,7 +42,7 @@ class Elastic(NamedTuple):
 class QpSolution(NamedTuple):
     step: Floats
     multipliers: dict[str, Floats]
-    """For each named block of constraints; zero for those that are not active."""
+    """The multipliers are listed by the name of their block of constraints, and are zero for inactive ones."""
 
 
 def solve_qp(
@@ -56,8 +54,9 @@ def solve_qp(
     penalties = np.concatenate([block.penalties for block in blocks.values()])
     movable = abs(rows).sum(axis=1) > 0
 
-    free_step = -inverse_hessian(gradient[:, None])[:, 0]
+    free_step = -inverse_hessian(gradient[:, None])[:, 0]  # the minimum without constraints
     step, multipliers = free_step, np.zeros(len(values))
+    # For the rows A of the working set, `directions` is H⁻¹Aᵀ and `dual_hessian` is A H⁻¹Aᵀ.
     working, directions, dual_hessian = np.empty(0, int), np.empty((len(gradient), 0)), np.empty((0, 0))
     while True:
         change = rows @ step
@@ -66,11 +65,11 @@ def solve_qp(
         waiting[working] = False
         if not (waiting & (excesses > _ACCURACY**0.5)).any():
             break
-        # Those that the step nearly breaks are likely to be needed next. Neighbours are alike, so a sample of them
-        # serves.
+        # Constraints that a quarter more of the step would violate join too. Neighbours are alike, so a sample serves.
         candidates = np.flatnonzero(waiting & (excesses > -1 / 4))
         candidates = candidates[np.argsort(-excesses[candidates], kind="stable")]
         joining = candidates[:: 1 + len(candidates) // _MOST_JOINING]
+        # A constraint leaves the working set only if its multiplier is zero and it is clearly met.
         stays = (multipliers[working] > 0) | (excesses[working] > -(_ACCURACY**0.25))
         working, directions, dual_hessian = working[stays], directions[:, stays], dual_hessian[np.ix_(stays, stays)]
 
@@ -93,7 +92,6 @@ def _solve_in_box(hessian: Floats, target: Floats, upper: Floats) -> Floats:
     hessian, target, upper = hessian / norms / norms[:, None], target / norms / size, upper * norms / size
 
     # Row 0 of these arrays belongs to the lower bounds, and row 1 to the upper ones.
-    sides = np.array([[1.0], [-1.0]])
     start = np.minimum(upper / 2, 1 / len(target))
     slacks = np.array([start, upper - start])
     duals = start / slacks
@@ -104,14 +102,25 @@ def _solve_in_box(hessian: Floats, target: Floats, upper: Floats) -> Floats:
             break
         factors = cho_factor(hessian + np.diag((duals / slacks).sum(axis=0) + _ACCURACY), check_finite=False)
 
-        products = np.zeros(slacks.shape)  # The predictor aims at zero, and the corrector at the central path.
-        for _ in ("predictor", "corrector"):
-            pulls = products / slacks - duals
-            to_slacks = sides * cho_solve(factors, pulls[0] - pulls[1] - residual, check_finite=False)
-            to_duals = pulls - duals / slacks * to_slacks
-            length = _TO_BOUNDARY / max(-(to_slacks / slacks).min(), -(to_duals / duals).min(), _TO_BOUNDARY)
-            reached = ((slacks + length * to_slacks) * (duals + length * to_duals)).mean()
-            products = gap * (reached / gap) ** 3 - length * to_slacks * to_duals
+        # The predictor aims at zero complementarity. The corrector aims at the central path, with Mehrotra's cubic
+        # rule for the centring, and makes up for the predictor's second-order term.
+        to_slacks, to_duals, length = _newton_step(factors, residual, slacks, duals, np.zeros(slacks.shape))
+        predicted_gap = ((slacks + length * to_slacks) * (duals + length * to_duals)).mean()
+        products = gap * (predicted_gap / gap) ** 3 - length * to_slacks * to_duals
+        to_slacks, to_duals, length = _newton_step(factors, residual, slacks, duals, products)
         slacks += length * to_slacks
         duals += length * to_duals
-    return np.where(slacks[0] > _ACCURACY * duals[0] ** 0.5 + _ACCURACY, slacks[0], 0) * size / norms
+    is_positive = slacks[0] > _ACCURACY * duals[0] ** 0.5 + _ACCURACY  # An interior point never reaches zero itself.
+    return np.where(is_positive, slacks[0], 0) * size / norms
+
+
+def _newton_step(
+    factors: tuple[Floats, bool], residual: Floats, slacks: Floats, duals: Floats, products: Floats
+) -> tuple[Floats, Floats, float]:
+    """Aim at slacks · duals = products. Return the changes of both, and a step length that keeps them positive."""
+    pulls = products / slacks - duals
+    to_x = cho_solve(factors, pulls[0] - pulls[1] - residual, check_finite=False)
+    to_slacks = np.array([to_x, -to_x])
+    to_duals = pulls - duals / slacks * to_slacks
+    fastest_fall = max(-(to_slacks / slacks).min(), -(to_duals / duals).min(), _TO_BOUNDARY)
+    return to_slacks, to_duals, _TO_BOUNDARY / fastest_fall
