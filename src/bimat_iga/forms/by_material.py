@@ -58,16 +58,21 @@ def by_material(**values: Any) -> Expr:
     expressions = {name: _as_expression(name, value) for name, value in values.items()}
     if len({expression.ufl_shape for expression in expressions.values()}) > 1:
         raise InputError("by_material has values of different shapes. Give all as numbers, vectors or matrices.")
-    indicators = {name: _symbol(tuple((other, float(other == name)) for other in values)) for name in values}
-    first, *rest = (indicators[name] * expression for name, expression in expressions.items())
-    return sum(rest, first)
+    terms = []
+    for name, expression in expressions.items():
+        indicator = _symbol(tuple((other, float(other == name)) for other in values))
+        terms.append(indicator * expression)
+    return sum(terms[1:], terms[0])
 
 
 def _values(symbol: ByMaterialSymbol, materials: Materials) -> Floats:
+    """Return the (materials,) values of a coefficient. A hole needs none, and then has zero."""
     values = np.full(len(materials.names), np.nan)
     for name, value in symbol.stated:
         if (number := number_of(name, materials.names)) is None:
             raise InputError(f"by_material: a material's name{unknown(name, materials.names)}")
+        if not np.isnan(values[number]):
+            raise InputError(f"by_material names {name} twice, in different letter case. Keep one.")
         values[number] = value
     for number in materials.solids:
         if np.isnan(values[number]):

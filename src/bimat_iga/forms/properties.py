@@ -1,7 +1,7 @@
-"""Tests of an integrand's algebra: whether it vanishes, and whether it is bilinear and symmetric.
+"""Tests of an integrand's algebra: whether it vanishes, its degree in a field, and whether it is symmetric.
 
-Vanishing is decided symbolically. The other properties are decided numerically, by integrating with random functions on
-one distorted element: an identity that holds for random data almost surely holds for all.
+The first two are decided symbolically. Symmetry is decided numerically, by integrating with random functions on one
+distorted element.
 """
 
 from functools import lru_cache
@@ -10,8 +10,10 @@ import numpy as np
 
 from bimat_iga.forms.batch import ElementBatch, Form
 from bimat_iga.forms.language import Expr, expand, substitute, ufl
+from bimat_iga.forms.operations import OPERATIONS
 from bimat_iga.forms.quadrature import assembly_rule, integrate
 from bimat_iga.forms.symbols import ConstantSymbol, FieldSymbol, symbols_in
+from bimat_iga.forms.tape import tape_of
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import NODES, square_grid
 
@@ -27,6 +29,39 @@ def vanishes(form: Form) -> bool:
     """Tell whether the integrand simplifies to zero, once the constants that are zero everywhere are put in."""
     not_zero = frozenset(name for name, values in form.batch.constants.items() if np.any(values))
     return _vanishes(form.integrand, not_zero)
+
+
+def _degrees_of_operation(kind: str, operands: list[set[float]]) -> set[float]:
+    """Return the degrees of the terms of one scalar operation's result, from those of its operands."""
+    is_free_of_field = [degrees <= {0} for degrees in operands]
+    if kind in ("Sum", "CellAvg"):
+        return set().union(*operands)
+    if kind == "Product":
+        return {left + right for left in operands[0] for right in operands[1]}
+    if kind == "Division" and is_free_of_field[1]:
+        return operands[0]
+    if kind == "Conditional" and is_free_of_field[0]:
+        return operands[1] | operands[2]
+    return {0} if all(is_free_of_field) else {np.inf}
+
+
+def degrees_in(symbol: FieldSymbol, integrand: Expr, on_sides: bool) -> set[float]:
+    """Return the degrees of an integrand's terms, as a polynomial in a field and its gradient.
+
+    A linear integrand gives {1}, an affine one {0, 1}, and zero the empty set. What is no polynomial has the degree ∞.
+    """
+    tape = tape_of(integrand, "points", on_sides)
+    of_step: list[set[float]] = []
+    for kind, argument in tape.steps:
+        if kind in OPERATIONS:
+            of_step.append(_degrees_of_operation(kind, [of_step[slot] for slot in argument]))
+        elif kind == "field" and argument.name == symbol.name:
+            of_step.append({1})
+        elif kind == "number" and argument == 0:
+            of_step.append(set())
+        else:
+            of_step.append({0})
+    return of_step[tape.outputs[0]]
 
 
 class TrialElement:
@@ -48,25 +83,11 @@ class TrialElement:
         batch = self._batch.with_fields(**{self._name: trial}, test=test).with_constants(**constants)
         return float(integrate(self._integrand, assembly_rule(batch), batch)[0])
 
-    def is_negligible(self, value: float) -> bool:
-        """Tell whether a value is mere rounding beside the integral's usual size. NaN counts as negligible."""
-        u, v, w = self.functions
-        return not abs(value) > 1e-9 * (abs(self(u, v)) + abs(self(w, v)) + abs(self(u, w)))
-
-    @property
-    def is_affine_in_trial(self) -> bool:
-        u, v, w = self.functions
-        return self.is_negligible(self(3 * u - 2 * w, v) - 3 * self(u, v) + 2 * self(w, v))
-
-    @property
-    def is_linear_in_test(self) -> bool:
-        u, v, w = self.functions
-        return self.is_negligible(self(u, v - 2 * w) - self(u, v) + 2 * self(u, w))
-
 
 @lru_cache(maxsize=64)
 def is_symmetric(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> bool:
     """Tell whether a bilinear form has a(u, v) = a(v, u)."""
     a = TrialElement(integrand, on_sides, unknown)
-    u, v, _ = a.functions
-    return a.is_negligible(a(u, v) - a(v, u))
+    u, v, w = a.functions
+    usual_size = abs(a(u, v)) + abs(a(w, v)) + abs(a(u, w))
+    return not abs(a(u, v) - a(v, u)) > 1e-9 * usual_size

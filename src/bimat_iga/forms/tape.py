@@ -196,7 +196,8 @@ class _Recorder:
 
 def _unsupported(kind: str) -> InputError:
     return InputError(
-        f"An integrand holds a UFL {kind}, which is not supported. Build it from the fields passed in and numbers."
+        f"An integrand holds a UFL {kind}, which is not supported. Build it from numbers, the solved fields and the "
+        "position at.x, as in ufl.sin(at.x[0])."
     )
 
 

@@ -154,6 +154,10 @@ class Limit:
     sign: float
     name: str = ""
 
+    def __bool__(self) -> bool:
+        """Refuse `a <= response <= b`, of which Python would keep only the second limit."""
+        raise InputError("A limit is neither true nor false. For a range, give two: [response >= a, response <= b].")
+
 
 @dataclass(frozen=True)
 class Constant(Response):

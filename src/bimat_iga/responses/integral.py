@@ -119,10 +119,15 @@ class Integral(Response):
             batch = select(where, case)
             batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
             terms.append(Term(expression, rule, batch, case))
-        value = sum(term.value(solution) for term in terms)
-        if not np.isfinite(value):
-            raise ComputationError(
-                f"An integrand is not finite somewhere over {self.over!r}. Guard its roots, logarithms and "
-                "divisions with ufl.conditional."
-            )
-        return Linearization(value, tuple(terms))
+        return sum_of_terms(solution, terms, repr(self.over))
+
+
+def sum_of_terms(solution: Solution, terms: list[Term], place: str) -> Linearization:
+    """Add up the terms of a user's integral over some place, and refuse a sum that is not finite."""
+    value = sum(term.value(solution) for term in terms)
+    if not np.isfinite(value):
+        raise ComputationError(
+            f"An integrand is not finite somewhere over {place}. Guard its roots, logarithms and "
+            "divisions with ufl.conditional."
+        )
+    return Linearization(value, tuple(terms))

@@ -84,6 +84,12 @@ def _without_wall_pressure(solution: Solution, terms: Iterable[Term]) -> Iterato
 
 def _along_walls(solution: Solution, term: Term) -> Floats:
     """Return the gradient of an integral of values over the holes' walls, whose area grows with their curvature."""
+    nodes = nodes_of(expand(term.integrand), ufl.core.expr.Expr)
+    if any(node is NORMAL or isinstance(node, ufl.classes.Grad | ufl.SpatialCoordinate) for node in nodes):
+        raise InputError(
+            "Céa's method has no formula for a condition on the walls of holes that reads the position, the normal "
+            'or a gradient. Use optimizer.sensitivity = "discrete".'
+        )
     growth = _divergence(NORMAL, solution.mesh.measure.revolved) * ufl.dot(_VELOCITY, NORMAL)
     form = Form(term.integrand * growth, solution.share(term.batch))
     return assemble_vector(form, _VELOCITY, solution.mesh.connectivity)

@@ -253,6 +253,11 @@ def solving(form, **fixed):
 
 w, z = bi.unknown("w")
 MISTAKES = {
+    "quadrature is fixed": solving(lambda: LAPLACE * ufl.dx(degree=1) == v * dx),
+    "dx takes .* leave out degree": solving(lambda: LAPLACE * dx(degree=4) == v * dx),
+    "ds takes .* leave out degree": solving(lambda: LAPLACE * dx == v * ds("top", degree=4)),
+    "names Matrix twice": solving(lambda: bi.by_material(matrix=1, inclusion=2, Matrix=3) * LAPLACE * dx == v * dx),
+    "For a range, give two": lambda: 1 <= bi.Integral(u) <= 3,
     "no equation between two forms": solving(lambda: LAPLACE * dx),
     "not linear in u": solving(lambda: (1 + u) * LAPLACE * dx == v * dx),
     "not linear in the test function": solving(lambda: LAPLACE * dx == 1 * dx),

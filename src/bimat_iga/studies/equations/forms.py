@@ -32,6 +32,7 @@ _WALL_STIFFNESS = constant("wall stiffness")
 
 
 def _in_region(region: Region, side: str) -> Expr:
+    """Return the constant that is 1 in a region's materials. `side` says how it mixes: as "modulus" or "amount"."""
     return constant(f"{side} in {region.material}")
 
 
@@ -49,23 +50,23 @@ def _added(forms: list[WeakForm]) -> WeakForm:
 
 
 def _times(weak: WeakForm, of_bilinear: Expr, of_linear: Expr) -> WeakForm:
-    pairs = (weak.bilinear, of_bilinear), (weak.linear, of_linear)
-    return WeakForm(*(None if part is None else factor * part for part, factor in pairs))
+    bilinear = None if weak.bilinear is None else of_bilinear * weak.bilinear
+    linear = None if weak.linear is None else of_linear * weak.linear
+    return WeakForm(bilinear, linear)
 
 
 def _mismatch(unknown: FieldSymbol, fixed: Fixed) -> WeakForm:
-    """Return the weak form of (u − value) · v, over the components that a condition fixes."""
-    u, v = (symbol if symbol.ufl_shape else [symbol] for symbol in (unknown, test_function(unknown)))
-    return _added([WeakForm(u[k] * v[k], value * v[k]) for k, value in fixed.values.items()])
+    """Return the weak form of (u − value) v, in the component that a condition fixes."""
+    u, v = unknown, test_function(unknown)
+    if unknown.ufl_shape:
+        u, v = u[fixed.component], v[fixed.component]
+    return WeakForm(u * v, fixed.value * v)
 
 
 def _written_out(weak: WeakForm, before: tuple[Physics, ...]) -> WeakForm:
+    """Replace each quantity that a weak form reads by its formula in the fields that were solved before."""
     parts = weak.bilinear, weak.linear
     return WeakForm(*(None if part is None else in_plane_terms(part, before, None) for part in parts))
-
-
-def varies(fixed: Fixed) -> bool:
-    return not all(isinstance(value, float) for value in fixed.values.values())
 
 
 def lifting_field(statement: WeakStatement) -> FieldSymbol:
@@ -79,7 +80,7 @@ def lifting_physics(statement: WeakStatement, before: tuple[Physics, ...]) -> Ph
     edges = {
         str(number): _written_out(_mismatch(lifting, fixed), before)
         for number, fixed in enumerate(statement.fixed)
-        if varies(fixed)
+        if fixed.varies
     }
     return Physics(lifting, WeakForm(), edges)
 
@@ -94,23 +95,27 @@ def _in_holes(statement: WeakStatement) -> Iterable[WeakForm]:
     for region, weak in statement.integrals:
         if region.edge and is_on_walls(region.edge) and not _reads_normal(weak):
             yield _times(weak, _WALLS, _WALLS)
-    for fixed in statement.fixed:
-        if is_on_walls(fixed.place):
-            yield _times(_mismatch(statement.unknown, fixed), _WALL_STIFFNESS, _WALL_STIFFNESS)
+    last_of_component = {fixed.component: fixed for fixed in statement.fixed if is_on_walls(fixed.place)}
+    for fixed in last_of_component.values():
+        mismatch = _mismatch(statement.unknown, fixed)
+        if not _reads_normal(mismatch):
+            yield _times(mismatch, _WALL_STIFFNESS, _WALL_STIFFNESS)
 
 
 @lru_cache(maxsize=32)
 def own_physics(statement: WeakStatement, before: tuple[Physics, ...], in_mixture: bool) -> Physics:
     """Make the physics of an equation. Each edge's condition is named by its number in `statement.integrals`."""
     unknown = statement.unknown
-    lifting = lifting_field(statement) if any(map(varies, statement.fixed)) else None
+    lifting = lifting_field(statement) if any(fixed.varies for fixed in statement.fixed) else None
 
     def finished(weak: WeakForm) -> WeakForm:
+        """Move a(g, v) of the lifting g to the right side, and write out the quantities."""
         if lifting is not None and weak.bilinear is not None:
             weak = WeakForm(weak.bilinear, _sum([weak.linear, -substitute(weak.bilinear, {unknown: lifting})]))
         return _written_out(weak, before)
 
-    in_area, edges = list(_in_holes(statement)) if in_mixture else [], {}
+    in_area = list(_in_holes(statement)) if in_mixture else []
+    edges = {}
     for number, (region, weak) in enumerate(statement.integrals):
         of_linear = _in_region(region, "modulus" if _is_like_modulus(weak.linear) else "amount")
         confined = _times(weak, _in_region(region, "modulus"), of_linear)
@@ -124,7 +129,7 @@ def own_physics(statement: WeakStatement, before: tuple[Physics, ...], in_mixtur
 
 def own_constants(statement: WeakStatement, materials: Materials) -> dict[str, MaterialConstant]:
     """Collect the constants of the regions, and the user's own. One that is in a(u, v) mixes as a modulus does."""
-    stated = [value for fixed in statement.fixed for value in fixed.values.values() if not isinstance(value, float)]
+    stated = [fixed.value for fixed in statement.fixed if fixed.varies]
     linear = [weak.linear for _, weak in statement.integrals if weak.linear is not None]
     bilinear = [weak.bilinear for _, weak in statement.integrals if weak.bilinear is not None]
     penalized = [*bilinear, *filter(_is_like_modulus, linear)]
@@ -150,11 +155,12 @@ def stiffnesses(statement: WeakStatement, materials: Materials) -> list[float]:
     )
     a = TrialElement(with_plain_fields(principal), False, u)
     laplacian = TrialElement(ufl.inner(ufl.grad(u), ufl.grad(v)), False, u)
-    w, constants, found = a.functions[0], own_constants(statement, materials), []
-    for number in range(len(materials.names)):
+    w, constants = a.functions[0], own_constants(statement, materials)
+    found = np.zeros(len(materials.names))
+    for number in materials.solids:
         own = {name: constant.values[number] for name, constant in constants.items()}
-        found.append(0.0 if number == materials.hole else abs(a(w, w, **own)) / laplacian(w, w))
-    return found
+        found[number] = abs(a(w, w, **own)) / laplacian(w, w)
+    return np.nan_to_num(found).tolist()  # A factor such as sqrt(1 − x²) may be undefined on the trial element.
 
 
 def wall_constants(statement: WeakStatement, materials: Materials, depth: float) -> ByMaterial:

@@ -12,6 +12,7 @@ from bimat_iga.forms.quadrature import AREA, FINE_LENGTH
 from bimat_iga.geometry.edges import select_place
 from bimat_iga.problem.places import on_outline
 from bimat_iga.responses.algebra import Linearization, Response, Term
+from bimat_iga.responses.integral import sum_of_terms
 from bimat_iga.responses.of_mixtures import SHARE
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.equations.language import Region, TestSymbol, integrals_of
@@ -19,6 +20,7 @@ from bimat_iga.studies.equations.regions import indicator, material_number, side
 
 
 def _batch(solution: Solution, region: Region, case: int) -> ElementBatch:
+    """Make the batch of a region's sides, or of all elements. The caller confines it to the region's material."""
     if region.edge is None:
         return solution.everywhere(case)
     ranges = select_place(solution.outline, region.edge) if on_outline(region.edge) else ()
@@ -33,7 +35,7 @@ def _batch(solution: Solution, region: Region, case: int) -> ElementBatch:
 
 @dataclass(frozen=True, eq=False)
 class Functional(Response):
-    """Like an `Integral`, it is per unit of thickness, and the load cases add."""
+    """A functional is the value of a form. As in an `Integral`, it is per unit of thickness, and load cases add."""
 
     form: Any
 
@@ -48,7 +50,7 @@ class Functional(Response):
                 batch = _batch(solution, region, case)
                 batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
                 terms.append(Term(SHARE * integrand, FINE_LENGTH if batch.on_sides else AREA, batch, case))
-        return Linearization(sum(term.value(solution) for term in terms), tuple(terms))
+        return sum_of_terms(solution, terms, "its measure")
 
 
 def as_response(given: Any, argument: str) -> Response:

@@ -14,6 +14,7 @@ from bimat_iga.runtime.errors import InputError
 
 _MOST_COMPONENTS = 6
 """The compiled form has a factor for each pair of components, so its size grows as their square."""
+_FIXED_QUADRATURE = "The quadrature is fixed, so leave out degree, scheme and metadata."
 
 
 class TestSymbol(QuantitySymbol):
@@ -44,10 +45,10 @@ def unknown(name: str, components: int = 1) -> tuple[Expr, Expr]:
 
 
 class _AreaMeasure(ufl.Measure):  # type: ignore[name-defined]
-    def __call__(self, material: str = ALL) -> Any:
+    def __call__(self, material: str = ALL, **options: Any) -> Any:
         """Return the measure of one material's area."""
-        if not isinstance(material, str):
-            raise InputError(f'dx takes the name of a material, as in dx("matrix"), and not {material!r}.')
+        if options or not isinstance(material, str):
+            raise InputError(f'dx takes the name of a material, as in dx("matrix"). {_FIXED_QUADRATURE}')
         return _AreaMeasure("dx", domain=SQUARE, metadata={"material": material})
 
 
@@ -57,8 +58,8 @@ class _EdgeMeasure(ufl.Measure):  # type: ignore[name-defined]
 
         With `material`, only that material's side counts.
         """
-        if not isinstance(edge, str | None):
-            raise InputError(f'ds takes the name of an edge, as in ds("left"), and not {edge!r}.')
+        if not isinstance(edge, str | None) or place.keys() & {"degree", "scheme", "metadata"}:
+            raise InputError(f'ds takes the name of an edge, as in ds("left"). {_FIXED_QUADRATURE}')
         with rules.under("ds: "):
             stated = EquationEdge.from_table({"edge": edge, **place})
         if stated.point or (stated.range and not on_outline(stated)):
@@ -74,11 +75,11 @@ ds = _EdgeMeasure("ds", domain=SQUARE)
 
 @dataclass(frozen=True)
 class Region:
-    """What one integral of a form is taken over."""
+    """A region is the area or the edge over which one integral of a form is taken."""
 
     material: str
     edge: EquationEdge | None
-    """None for an integral over the area."""
+    """The edge is None for an integral over the area."""
 
 
 def region_of(measure: Any) -> Region:
@@ -89,6 +90,8 @@ def region_of(measure: Any) -> Region:
             'A form has a measure that this mesh lacks. Use bi.dx, bi.dx("matrix"), bi.ds("left") or '
             'bi.ds("interface"): regions have names and no numbers, and the fields are continuous, so there is no dS.'
         )
+    if metadata.keys() - {"material", "place"}:
+        raise InputError(f"A measure has options. {_FIXED_QUADRATURE}")
     edge = None if kind == "cell" else metadata.get("place", EquationEdge())
     return Region(metadata.get("material", ALL), edge)
 

@@ -32,6 +32,7 @@ from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.integral import Integral
 from bimat_iga.responses.peaks import with_position
 from bimat_iga.responses.sampling import at_element_nodes, in_space
+from bimat_iga.responses.selection import case_named
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats, Ints
@@ -91,16 +92,17 @@ class _Extremes(NamedTuple):
     """Where the largest lies."""
 
 
-def _extremes(solution: Solution, statement: WeakStatement) -> _Extremes:
-    """Find a field's extremes among dense samples of all load cases."""
-    samples = [sample(with_position(_shown(statement)), DENSE, solution.everywhere(case)) for case in solution.cases]
+def _extremes(solution: Solution, statement: WeakStatement, case: str | None) -> _Extremes:
+    """Find a field's extremes among dense samples of the named load case, or of all."""
+    batches = [solution.everywhere(number) for number in case_named(solution, case)]
+    samples = [sample(with_position(_shown(statement)), DENSE, batch) for batch in batches]
     values, x, y = np.concatenate(samples, axis=1).reshape(3, -1)
     top = values.argmax()
     return _Extremes(float(values.min()), float(values[top]), (float(x[top]), float(y[top])))
 
 
-def _view(statement: WeakStatement, solution: Solution) -> View:
-    extremes, name = solution.once(_extremes, statement), statement.name
+def _view(statement: WeakStatement, solution: Solution, case: str | None = None) -> View:
+    extremes, name = solution.once(_extremes, statement, case), statement.name
     return View(
         name=f"Field {name}",
         case=None,
@@ -108,7 +110,7 @@ def _view(statement: WeakStatement, solution: Solution) -> View:
         quantity="",
         explanation=f"The solution of the problem's own equation for {name}.",
         value=_shown(statement),
-        batches=[solution.everywhere(case) for case in solution.cases],
+        batches=[solution.everywhere(number) for number in case_named(solution, case)],
         peak=extremes.largest,
         at=extremes.at,
         top=extremes.largest,
@@ -124,6 +126,8 @@ class OwnEquations(Study):
     def place(self, problem: Problem, placing: Placing) -> Places:
         places: dict[str, Any] = {}
         for index, equation in enumerate(problem.equations):
+            if isinstance(equation, Equation):
+                equation.require_unchanged()
             places |= placing.each(_table(index), equation.edges, _place)
         return places
 
@@ -155,7 +159,7 @@ class OwnEquations(Study):
     def figures(self, solution: Solution) -> dict[str, Any]:
         fields = {}
         for statement in _statements(solution.problem):
-            least, largest, at = solution.once(_extremes, statement)
+            least, largest, at = solution.once(_extremes, statement, None)
             fields[statement.name] = {"min": least, "max": largest, "at": list(at)}
         return {"fields": fields}
 
@@ -174,7 +178,7 @@ class OwnEquations(Study):
 
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
         for statement in _statements(solution.problem):
-            least, largest, _ = solution.once(_extremes, statement)
+            least, largest, _ = solution.once(_extremes, statement, None)
             gradient = ufl.grad(_symbol(statement))
             energy = ufl.as_vector(2 * [gradient[index] for index in np.ndindex(gradient.ufl_shape)])
             for key, value in (("min", least), ("max", largest)):
@@ -194,7 +198,7 @@ class OwnEquations(Study):
         return {statement.name: partial(_view, statement) for statement in _statements(problem)}
 
     def point_data(self, solution: Solution) -> dict[str, Floats]:
-        """With several load cases, each field's name ends in the case's number, from 1."""
+        """Sample each field for ParaView. With several load cases, its name ends in the case's number, from 1."""
         data = {}
         for statement, case in product(_statements(solution.problem), solution.cases):
             values = at_element_nodes(solution, _symbol(statement), case)
