@@ -117,7 +117,7 @@ def _call_back(callback: Callable[..., object], row: dict[str, float], state: St
 
 def _resumed(folder: Path, problem: Problem, resume: bool, force: bool) -> LayoutProgress | Progress | None:
     """Take the folder for this run, and read its checkpoint if the run is to go on from one."""
-    files.claim(folder, problem, force, resume)
+    files.require_free(folder, problem, force, resume)
     checkpoint = folder / files.CHECKPOINT
     return read_checkpoint(checkpoint, problem) if resume and checkpoint.exists() else None
 
@@ -149,7 +149,7 @@ def optimize(
     path = None if folder is None else Path(folder)
     resumed = parallel.on_root(partial(_resumed, path, model.problem, resume, force)) if path else None
     if resumed and resumed.log.frames.shape[1:] != start.shape:
-        # The run goes on with its own knot spans, whatever the default has become.
+        # The checkpoint was written with other default knot spans, and the run must go on with those.
         along, up = LevelSet(np.zeros(resumed.log.frames.shape[-2:]), model.boundary.chart.size).spans
         model, start, _ = prepare(replace(model.problem, design=replace(model.problem.design, spans=(along, up))))
         goals = replace(goals, problem=model.problem)

@@ -276,7 +276,7 @@ class State:
     def save(self, folder: str | os.PathLike[str], force: bool = False, gradients: bool = False) -> None:
         """Write the result files. An earlier run in the folder is replaced only with `force`."""
         path = Path(folder)
-        parallel.on_root(lambda: files.claim(path, self.problem, force))
+        parallel.on_root(lambda: files.require_free(path, self.problem, force))
         summary = self.summary
         if gradients:
             found, lacking = standard_gradients(self._solution)

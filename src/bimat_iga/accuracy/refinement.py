@@ -4,9 +4,13 @@
       ↑                                                                            many: split every element
       └─────────────────────────────────────────────────────────────────────────────┘
 
-To refine locally, the mesher is given hot spots, around which it makes its background cells smaller. That brings
-extraordinary points, which cost accuracy where the solution is smooth. So it pays only where the error is concentrated,
-as at a singular point or a small fillet.
+A figure is a number that the result reports, such as the compliance or a peak stress. Its change on the finer mesh
+estimates its error.
+
+The mesher starts from a grid of background cells, which it cuts along the interface. To refine locally, it is given hot
+spots, around which it makes those cells smaller. That brings extraordinary points: vertices at which other than four
+elements meet. They cost accuracy where the solution is smooth. So local refinement pays only where the error is
+concentrated, as at a small fillet, or at a singular point, where the exact stress is infinite.
 """
 
 from collections.abc import Iterator
@@ -31,7 +35,7 @@ from bimat_iga.studies.study import Key
 _SAFETY = 2  # The error is at most this many times the change on the finer mesh.
 _DOERFLER_SHARE = 0.7  # The marked elements hold this share of the error's energy.
 _FEW_ELEMENTS = 0.03  # Two more levels on this share of the elements add half as many elements again.
-_LOCAL_SIZE = 0.3  # A marked element shrinks to this share: by two levels, or by one where smoothing has stretched it.
+_LOCAL_SIZE = 0.3  # A marked element is asked to shrink to this share of its size, which usually takes two halvings.
 _PEAK_RINGS = 2  # So many rings of elements around a peak are marked, which is the support of a cubic spline.
 _MOST_RIVAL_PEAKS = 8  # This is twice the number of a peak's images in two mirrors.
 _LEAST_PROGRESS = 0.7  # A local step is taken back if it leaves more than this share of the worst change.
@@ -82,7 +86,8 @@ def _assess(solution: Solution, tolerance: float) -> _Assessed:
 
 def _sizes(elements: ElementBatch) -> Floats:
     """Return the (elements,) volumes, or for an unweighted batch the areas."""
-    return sample(ufl.as_ufl(1.0), AREA, elements)[0] @ AREA.weights
+    ones = sample(ufl.as_ufl(1.0), AREA, elements)[0]  # The samples at the Gauss points include the Jacobian.
+    return ones @ AREA.weights
 
 
 def _error_energies(solution: Solution, finer: Solution, flux_and_gradient: Expr) -> Floats:
@@ -94,7 +99,8 @@ def _error_energies(solution: Solution, finer: Solution, flux_and_gradient: Expr
     densities = np.zeros(len(mesh.materials))
     for material in np.unique(mesh.materials):
         elements = np.flatnonzero(mesh.materials == material)
-        points = (_QUARTER_POINTS.tables[0] @ mesh.nets[elements]).reshape(-1, 2)
+        basis_values, control_points = _QUARTER_POINTS.tables[0], mesh.nets[elements]
+        points = (basis_values @ control_points).reshape(-1, 2)
         fine_elements, places, _ = nearest_in_solid(finer, points, np.flatnonzero(finer.mesh.materials == material))
         for case in solution.cases:
             coarse = sample(flux_and_gradient, _QUARTER_POINTS, solution.elements(elements, case))
@@ -113,8 +119,13 @@ def _doerfler_marking(energies: Floats) -> Mask:
 
 
 def _rival_peaks(solution: Solution, key: Key, change: float) -> Iterator[Point]:
-    """List where a peak lies, and where the others do that are within its error of it, such as its mirror images."""
-    search, singular = peak_searches(solution)[key], solution.once(judge_peaks)
+    """List where a peak lies, and where the others do that are within its error of it, such as its mirror images.
+
+    Each search leaves out a disc around the peaks found so far. It also leaves out the singular points, since no
+    refinement settles a stress there.
+    """
+    search = peak_searches(solution)[key]
+    singular = solution.once(judge_peaks)  # The solution caches its singular points, and the radius of their discs.
     left_out = singular.left_out_of_estimate(key)
     highest = search.largest(solution, left_out)
     for _ in range(_MOST_RIVAL_PEAKS):
@@ -129,10 +140,10 @@ def _mark(assessed: _Assessed) -> Mask:
     """Mark the (elements,) around each inexact peak, and for any other figure those that hold the error's energy."""
     solution, finer, estimate, unmet = assessed
     peaks: list[Point] = []
-    energies = []
+    energies: list[Expr] = []  # Each is the expression of a flux and its gradient, whose product is an energy.
     for key, change in unmet.items():
         reading = estimate.readings[key]
-        if reading.at:
+        if reading.at:  # Only a peak has a place.
             peaks += _rival_peaks(solution, key, change)
         else:
             energies.append(reading.energy)
@@ -154,9 +165,10 @@ def _refine_locally(solution: Solution, marked: Mask) -> Solution | None:
     corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
     element_sizes = np.sqrt(_sizes(solution.everywhere().unweighted())[marked])
     cell_sizes = _LOCAL_SIZE * element_sizes * 2**model.boundary.mesher.refine  # The mesher halves a cell so often.
-    spots = HotSpots(model.boundary.chart.locate(corners), np.repeat(cell_sizes, 4))
-    try:
-        return model_of(model.problem, (*model.hot_spots, spots), model.splits).solve(solution.coefficients)
+    on_grid = model.boundary.chart.locate(corners)  # The chart maps the part to the grid's coordinates.
+    hot_spots = (*model.hot_spots, HotSpots(on_grid, np.repeat(cell_sizes, 4)))
+    try:  # The new model keeps the earlier steps, both the local ones and the splits of every element.
+        return model_of(model.problem, hot_spots, model.splits).solve(solution.coefficients)
     except ComputationError:
         return None
 

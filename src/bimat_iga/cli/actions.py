@@ -48,7 +48,7 @@ def _init(arguments: Namespace) -> int:
 @contextmanager
 def _problem(arguments: Namespace) -> Iterator[Any]:
     """Load the problem and reserve the output folder. A refusal within the block is led by the problem file's name."""
-    from bimat_iga.output.folder import claim
+    from bimat_iga.output.folder import require_free
     from bimat_iga.problem.problem_file import parse_overrides
 
     faults: list[str] = []
@@ -59,7 +59,9 @@ def _problem(arguments: Namespace) -> Iterator[Any]:
         faults += error.messages
     try:
         if folder:
-            parallel.on_root(lambda: claim(folder, problem, arguments.force, getattr(arguments, "resume", False)))
+            parallel.on_root(
+                lambda: require_free(folder, problem, arguments.force, getattr(arguments, "resume", False))
+            )
     except InputError as error:
         faults += error.messages
     if faults:

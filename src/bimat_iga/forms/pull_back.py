@@ -5,7 +5,10 @@ It has two steps. `in_plane_terms` writes out named quantities such as the stres
 
 With the geometry x(ξ, η) and its Jacobian J, gradients become ∇f = ∇ξf J⁻¹, and the area element is det J. For an
 integral over a side, the element is rotated so that the side is η = 0. There ∂x/∂ξ is the tangent, and has the element
-on its left.
+on its left. The curvature is positive where the side bulges outward. `DEPTH` is the element's size across the side.
+
+A chain lists the physics of a problem in the order in which they are solved, such as heat and then elasticity. Each
+defines the meaning of some named quantities.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from bimat_iga.splines.measure import Measure
 
 GEOMETRY = field("x", 2)
 QUADRATURE_DEGREE = 7
-"""Four Gauss points each way, which is exact for the patch test on curved elements."""
+"""The engines integrate with this degree: four Gauss points each way. That passes the patch test on curved elements."""
 
 _JACOBIAN = ufl.grad(GEOMETRY)
 _AREA = ufl.det(_JACOBIAN)
@@ -29,6 +32,7 @@ _TANGENT = _JACOBIAN[:, 0] / _LENGTH
 _OUTWARD = -ufl.perp(_TANGENT)
 _CURVATURE = -ufl.dot(ufl.grad(_JACOBIAN)[:, 0, 0], _OUTWARD) / _LENGTH**2
 _ON_SIDES = {NORMAL: _OUTWARD, ufl.grad(NORMAL): _CURVATURE * ufl.outer(_TANGENT, _TANGENT), DEPTH: _AREA / _LENGTH}
+"""These symbols have a meaning only on a side."""
 _JACOBIANS = {"area": _AREA, "length": _LENGTH, "points": 1}
 
 
@@ -57,7 +61,10 @@ def defined_quantities(chain: Sequence[Physics]) -> dict[str, Expr]:
 
 @lru_cache(maxsize=512)
 def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], measure: Measure | None) -> Expr:
-    """Write out each quantity of an integrand as the chain defines it, and multiply by the measure's weight."""
+    """Write out each quantity of an integrand as the chain defines it, and multiply by the measure's weight.
+
+    Without a measure there is no weight. That serves values at points, and forms that get their weight later.
+    """
     defined = defined_quantities(chain)
     meanings = {}
     for symbol in nodes_of(integrand, QuantitySymbol):
@@ -80,7 +87,10 @@ def in_plane_terms(integrand: Expr, chain: tuple[Physics, ...], measure: Measure
 
 @lru_cache(maxsize=256)
 def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
-    """Rewrite an integrand in the square's coordinates, times the Jacobian of an "area", a "length" or "points"."""
+    """Rewrite an integrand in the square's coordinates, times the Jacobian of what it is summed over.
+
+    That is an "area", a "length", or "points", at which the integrand is only sampled and has no Jacobian.
+    """
     physical = expand(integrand)
     fields = [symbol for symbol in symbols_in(physical) if isinstance(symbol, FieldSymbol)]
     if _has_second_derivatives(physical):

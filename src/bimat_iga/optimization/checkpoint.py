@@ -123,7 +123,7 @@ def read_checkpoint(path: Path, problem: Problem) -> LayoutProgress | Progress:
         raise InputError(
             f"{path}: the checkpoint has format {version}, and this version reads {FORMAT}. Upgrade bimat-iga."
         )
-    if not problem.design.spans_stated:  # The run goes on with its own, whatever the default has become.
+    if not problem.design.spans_stated:  # The default spans may have changed since. That is no change by the user.
         tables["design"]["spans"] = list(problem.design.spans)
     if differences := list(_differences(tables, as_tables(problem), "")):
         cure = "Change it back, or start again with --force."

@@ -1,4 +1,9 @@
-"""The state of a run between two iterations. `checkpoint.py` states how it is stored."""
+"""The state of a run between two iterations. `checkpoint.py` states how it is stored.
+
+A run's first stage finds a layout with densities, and its state is a `LayoutProgress`. The exact stage then moves the
+interface by sequential quadratic programming (SQP), first on a coarse mesh and then on the user's. Its state is a
+`Progress`. A design is the array of the level sets' spline coefficients, and a limit is a constraint that the user set.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,16 +22,20 @@ class Scales:
     """The scales divide each part of the objective, and each limit's excess, to make them dimensionless."""
 
     figure: float
+    """This is the size, at the start, of the figure that is minimized or maximized, such as the mass."""
     stress: float
+    """This divides the stress norm that the objective may add."""
     length: float
+    """This divides the length of the interface, which the objective may add."""
     limits: list[float]
+    """Each limit's scale is its bound, or if that is zero its figure's size at the start."""
 
 
 class Rank(NamedTuple):
     """Designs are compared by this pair, in this order. The smaller pair is the better."""
 
     excess: float
-    """The excess is the violation beyond the tolerance."""
+    """The excess is the share by which the worst limit is missed, less the share that is tolerated."""
     objective: float
 
     @property
@@ -48,7 +57,7 @@ class Strategy:
     p: float
     """The exponent of the aggregates, which are the p-norms that stand for largest and least values."""
     last_p: float
-    """The exponent in which the run is to end."""
+    """The exponent rises during a run, and is to end at this value."""
     offsets: Floats
     """These (limits,) offsets are added to the smooth violations, so that a step aims at the true limits."""
     overshoots: Floats
@@ -127,7 +136,7 @@ class Progress:
     stop: str = ""
     """This key of `stopping.REASONS` says why the run has ended. It is empty while the run goes on."""
     optimality: float = np.inf
-    """The optimality is the share of the objective that a step from the accepted design could gain."""
+    """A further step could gain this share of the objective. The run has converged once it is below the tolerance."""
     multipliers: Floats = field(default_factory=lambda: np.empty(0))
     """The accepted design has these (limits,) Lagrange multipliers."""
 
@@ -148,7 +157,7 @@ class LayoutProgress:
     last_step: Floats
     log: Log
     iteration: int
-    """The first stage's iterations count up to −1."""
+    """The first stage's iterations are negative and count up to −1, so that the exact stage begins at 0."""
     scales: Scales | None = None
     budget: float | None = None
     """The budget is the volume or the mass that is allowed, as a share of the first one."""

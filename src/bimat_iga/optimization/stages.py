@@ -2,6 +2,9 @@
 
 Where the problem leaves the layout open, the first stage finds one with densities. The exact stage then optimizes level
 sets, on meshes that follow their interface.
+
+A design is an array of the level sets' coefficients. Each stage keeps its state in one progress object, which its
+generator changes in place: `descend` for the first stage, and `iterate` for the exact one.
 """
 
 from collections.abc import Callable
@@ -27,12 +30,13 @@ from bimat_iga.studies.registry import studies_of
 
 def _has_first_stage(problem: Problem) -> bool:
     """Tell whether a run begins with densities. It cannot if all loads act on walls of holes, which densities lack."""
-    if not finds_layout(problem):
+    if not finds_layout(problem):  # The user has drawn the start, and wants its layout kept.
         return False
-    if any(study.drives_mixture(problem) for study in studies_of(problem)):
+    if any(study.drives_mixture(problem) for study in studies_of(problem)):  # Some load acts on the densities.
         return True
     materials, design = problem.materials, problem.design
-    if not design.starts and all(materials.numbers(keep.material) != (materials.hole,) for keep in design.keep):
+    keeps_a_hole = any(materials.numbers(keep.material) == (materials.hole,) for keep in design.keep)
+    if not design.starts and not keeps_a_hole:
         raise InputError(
             "design has no hole, and every load acts on the walls of holes. Draw one in design.shapes or design.keep."
         )
@@ -58,7 +62,8 @@ class Iteration(NamedTuple):
 
 def _fitted_solution(run: Run, stage: Stage, densities: LayoutProgress) -> Solution:
     """Fit level sets to the densities, and solve that design on the user's mesh."""
-    return run.solve(run.admissible(fitted_design(run, stage, densities))[0], run.model)
+    design, _ = run.admissible(fitted_design(run, stage, densities))  # It gains the symmetry and the kept regions.
+    return run.solve(design, run.model)
 
 
 def _first_stage(
@@ -68,9 +73,9 @@ def _first_stage(
     stage = prepare_stage(run.model, run.goals)
     densities = resumed or gray_start(stage, start)
     ended = False
-    for progress in descend(stage, densities):
-        snapshot = replace(progress)  # The callback may ask for its solution after the run has gone on.
-        if ended := on_iteration(Iteration(progress, partial(_fitted_solution, run, stage, snapshot))):
+    for _ in descend(stage, densities):
+        snapshot = replace(densities)  # The callback may ask for its solution after the run has gone on.
+        if ended := on_iteration(Iteration(densities, partial(_fitted_solution, run, stage, snapshot))):
             break
     return fitted_design(run, stage, densities), densities.log, ended
 
@@ -82,18 +87,21 @@ def run_stages(
 
     A run that is ended in its first stage still fits an exact design to its densities, so that it has a result.
     """
+    ended = False
     if isinstance(resumed, Progress):
-        progress, iterations, ended = resumed, iterate(run, resumed), False
-        next(iterations)  # The checkpoint holds that state already.
+        progress = resumed
     else:
-        log, ended = Log(np.empty((0, *start.shape), np.float32)), False
+        no_frames = np.empty((0, *start.shape), np.float32)  # The log keeps some designs, for the report's film.
+        log = Log(no_frames)
         if _has_first_stage(run.model.problem):
             start, log, ended = _first_stage(run, start, resumed, on_iteration)
         progress = first_progress(run, start, log)
-        iterations = iterate(run, progress)
-    if ended:
-        next(iterations)  # It finds the design's optimality and multipliers.
-    else:
+
+    # The first item is the given design, analysed. The callback has seen it already if the run is resumed.
+    iterations = iterate(run, progress)
+    if ended or progress is resumed:
+        next(iterations)
+    if not ended:
         for _ in iterations:
             model = run.coarse_model if progress.coarse else run.model
             if ended := on_iteration(Iteration(progress, partial(run.solve, progress.design, model))):

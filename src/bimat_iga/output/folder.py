@@ -35,7 +35,7 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write to this folder ({error.strerror}). Choose another with -o.") from None
 
 
-def claim(folder: Path, problem: Problem | None, force: bool, resume: bool = False) -> None:
+def require_free(folder: Path, problem: Problem | None, force: bool, resume: bool = False) -> None:
     """Refuse a folder that cannot be written, or whose files a run of the problem would replace."""
     require_writable(folder)
     names = problem.materials.names if problem else ()

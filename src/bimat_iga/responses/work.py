@@ -14,7 +14,11 @@ from bimat_iga.runtime.arrays import Floats, Mask
 
 
 def form_term(state: SolvedField, form: Form, case: int, test: Floats, weight: float) -> Term:
-    """Make the term of one form of a field's equation, with u from this load case and v from `test`."""
+    """Make the term of one form of a field's equation, with u from this load case and v from `test`.
+
+    A term is a weighted integral over a batch of elements or sides. It is marked as work for Céa's method, which
+    treats the work of loads and supports on edges apart from the other terms.
+    """
     batch = form.batch.with_fields(**{state.name: state.at_nodes[case]}, test=test)
     return Term(form.integrand, assembly_rule(batch), batch, case, weight, is_work=True)
 
@@ -26,9 +30,11 @@ def internal_work(state: SolvedField, case: int, test: Floats, elements: Mask, w
 
 
 def external_work(state: SolvedField, case: int, test: Floats, elements: Mask, weight: float) -> Iterator[Term]:
-    """List the terms whose change is that of weight · l(v), on the marked (elements,).
+    """List terms whose sum has the same derivative by the geometry as weight · l(v), on the marked (elements,).
 
-    A point force at a fixed vertex has no term, since its work does not change with the geometry.
+    Their sum need not have the value of l(v), for two reasons. A point force at a fixed vertex has no term, since its
+    work does not change with the geometry. And a load that is given as a total force has a second, negative term. That
+    term stands for the fall of the traction as its edge grows, which the first term's derivative does not see.
     """
     for form in state.equation.linear[case]:
         yield form_term(state, form.within(elements), case, test, weight)

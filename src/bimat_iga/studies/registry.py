@@ -17,18 +17,22 @@ from bimat_iga.studies.rubber.study import Rubber
 from bimat_iga.studies.study import Key, PeakSearch, Study
 
 STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), Conduction(), OwnEquations())
-"""Results list their figures in this order. A problem's first study decides which solid belongs to the part."""
+"""Results list their figures in this order. A problem's first study decides which pieces of solid belong to the part:
+for elasticity those that a support holds. Any other piece is an island, and is left out of the analysis."""
 
 
 def studies_of(problem: Problem) -> list[Study]:
-    """List the studies that a problem asks for. One that is a subclass of another takes that one's place."""
+    """List the studies that a problem asks for. A subclass takes its base's place, as Rubber takes Elasticity's."""
     asked = [study for study in STUDIES if study.applies(problem)]
-    replaced = {base for study in asked for base in type(study).__mro__[1:]}
-    return [study for study in asked if type(study) not in replaced]
+    base_classes = {base for study in asked for base in type(study).__mro__[1:]}
+    return [study for study in asked if type(study) not in base_classes]
 
 
 def model_of(problem: Problem, hot_spots: tuple[HotSpots, ...] = (), splits: int = 0) -> Model:
-    """Make a problem ready for the analysis of many designs."""
+    """Make a problem ready for the analysis of many designs.
+
+    Its meshes are finer around the hot spots, and each of their elements is split into four `splits` times.
+    """
     return Model(problem, studies_of(problem), hot_spots, splits)
 
 
@@ -49,6 +53,10 @@ def peak_searches(solution: Solution) -> dict[Key, PeakSearch]:
 
 
 def views_of(solution: Solution) -> list[View]:
-    """List the views in the order in which their fields are solved. Drawing one then needs no other rank."""
+    """List the views, which are the fields that can be drawn. All MPI processes call this together.
+
+    A study's `position` is its place in the order of solving. Listing a view solves its field, so one process can then
+    draw it alone.
+    """
     studies = sorted(studies_of(solution.problem), key=lambda study: study.position)
     return [view for study in studies for view in study.views(solution)]

@@ -1,6 +1,10 @@
-"""Find the half of a round hole on which a pin pushes. A bearing load puts a cosine pressure on that half."""
+"""Find the half of a round hole on which a pin pushes. A bearing load puts a cosine pressure on that half.
 
-from itertools import groupby, pairwise
+A range is a piece of one curve of the outline, between two arc lengths. The outline's normals point into the solid, and
+its curvature is negative in a hole. So the pin presses where the normal has a positive component along the force.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -13,12 +17,12 @@ from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
-_SAMPLES = 17  # on each curve: a full circle turns by an eighth of π between two
-_PIECES = 4 * _SAMPLES  # of each range, in a sum along it
+_SAMPLES = 17  # With so many samples on a curve, a full circle turns by an eighth of π between two.
+_PIECES = 4 * _SAMPLES  # A sum along a range divides it into so many pieces.
 _GRAZING = 1e-6  # A wall whose normal has less than this along the force is not pushed.
-_STEADY = 0.05  # of the curvature: a curve whose curvature varies by less is an arc
-_SHORTEST_ARC = 1.0  # radians: a shorter piece of almost any curve lies near some circle
-_SIDEWAYS = 1e-3  # of the force: what the rounded ends of a drawn half circle may leave
+_STEADY = 0.05  # A curve is an arc if its curvature varies by less than this share.
+_SHORTEST_ARC = 1.0  # Over fewer radians than these, almost any curve lies near some circle.
+_SIDEWAYS = 1e-3  # Rounding in the ends of a drawn half circle may leave this share of the force sideways.
 
 
 def _midpoint_rule(outline: Outline, ranges: Ranges) -> tuple[OutlinePoints, Floats]:
@@ -43,10 +47,11 @@ def _facing(outline: Outline, part: EdgeRange, direction: Floats) -> list[EdgeRa
     cuts = [part.start, part.end, *places[cosines == 0]]
     for k in np.flatnonzero(cosines[:-1] * cosines[1:] < 0):
         cuts.append(scipy.optimize.brentq(lambda s: cosine(s)[0], places[k], places[k + 1], xtol=1e-14 * part.end))
+    shortest = TOUCH * outline.size  # Two points that are closer than this count as one.
     return [
         EdgeRange(part.edge, float(start), float(end))
         for start, end in pairwise(np.unique(cuts))
-        if end - start > TOUCH * outline.size and cosine((start + end) / 2)[0] > _GRAZING
+        if end - start > shortest and cosine((start + end) / 2)[0] > _GRAZING
     ]
 
 
@@ -72,14 +77,18 @@ def pushed_half(outline: Outline, ranges: Ranges, force: Point) -> Ranges:
     pushed = tuple(piece for part in ranges for piece in _facing(outline, part, direction))
     if not pushed:
         raise InputError("bearing pulls away from all of its edge. Name the whole hole, or turn the force.")
-    for _, of_one_hole in groupby(pushed, key=lambda part: outline.loop_of[part.edge]):
-        if not _is_round_seat(outline, tuple(of_one_hole)):
-            raise InputError("bearing needs a round hole, and its edge is none. Name such a hole, or use force.")
+    for loop in {outline.loop_of[part.edge] for part in pushed}:
+        of_one_hole = tuple(part for part in pushed if outline.loop_of[part.edge] == loop)
+        if not _is_round_seat(outline, of_one_hole):
+            raise InputError("bearing needs a round hole, and its edge is not one. Name such a hole, or use force.")
     return pushed
 
 
 def is_lopsided(outline: Outline, pushed: Ranges, force: Point) -> bool:
-    """Tell whether a cosine pressure on these ranges also pushes sideways, as in a model of half a lug."""
+    """Tell whether a cosine pressure on these ranges also pushes sideways, as in a model of half a lug.
+
+    Such a load is scaled to its total along the force alone, and the user is warned.
+    """
     middles, lengths = _midpoint_rule(outline, pushed)
     pressures = middles.normals @ force
     resultant = (lengths * pressures) @ middles.normals

@@ -26,7 +26,7 @@ from bimat_iga.studies.equations.regions import indicator, is_on_walls
 from bimat_iga.studies.equations.statement import Fixed, WeakStatement, with_plain_fields
 
 _WALLS = constant("walls per area")
-"""A mixture has no walls, so what acts on them acts in its holes, as if those held this much wall."""
+"""A mixture has no walls, so what acts on them acts in its holes, as if those contained this much wall."""
 _WALL_STIFFNESS = constant("wall stiffness")
 """A value that is fixed on the walls is there enforced by this penalty."""
 
