@@ -104,9 +104,12 @@ def _show_domain_alone(source: Path, overrides: dict[str, Any], target: Path, fa
         domain = domain_in(source, overrides)
         warnings = show_domain(domain, target)
     except InputError as error:
-        if domain and show_parts(domain, target) and domain.part is None:
+        shows_parts = domain and show_parts(domain, target)  # The picture helps with a wrong `part` too.
+        if domain and shows_parts and domain.part is None:
             return list(error.within(source).messages)
-        raise error.within(source) if unfinished else faults from None
+        if unfinished:  # Its missing supports and loads are expected, so only the domain's own fault is told.
+            raise error.within(source) from None
+        raise faults from None
     if not unfinished:
         raise InputError(*faults.messages, f"{target} shows the domain alone, with its edges' names.")
     return [*warnings, f"{source} has no supports or loads yet, so the picture shows the domain alone."]

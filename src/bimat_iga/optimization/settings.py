@@ -59,7 +59,7 @@ class Settings:
     """Until the last exponent p, an extreme may exceed its limit by up to this share over p."""
     margin: float = 5e-4
     """A step aims this far inside a limit on an extreme, since the next design's extreme lies a little elsewhere."""
-    piece_lengths: tuple[float, float] = (0.35, 3.0)
+    piece_radii: tuple[float, float] = (0.35, 3.0)
     """A piece of border with an adjoint of its own has these radii, at the peak and far below it."""
     piece_threshold: float = 0.4
     """Stress below this share of the peak gets no piece."""

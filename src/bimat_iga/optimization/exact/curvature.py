@@ -1,14 +1,18 @@
 """The Hessian of the p-norm that stands for a largest stress, in Gauss and Newton's approximation.
 
-With sᵢ the logarithm of the stress on a piece of the border, and wᵢ that piece's share in the sum of σᵖ, the logarithm
-of the p-norm has the gradient ā = Σ wᵢ ∇sᵢ and the Hessian
+The p-norm is taken along the border of the solid: its interfaces, and its part of the outline. With sᵢ the logarithm of
+the stress on a piece of that border, and wᵢ that piece's share in the sum of σᵖ, the logarithm of the p-norm has the
+gradient ā = Σ wᵢ ∇sᵢ and the Hessian
 
     p Σ wᵢ (∇sᵢ − ā)(∇sᵢ − ā)ᵀ + terms that do not grow with p.
 
-That Hessian has a stiff mode for each piece, far more than secants can learn. It also leaves soft ones, such as the
-shift of a whole member, in which the design has far to go. So the border is cut into short pieces, and each gets an
-adjoint of its own for ∇sᵢ. Ripples that are shorter than a piece are modelled as on a half plane, where a normal
-motion V of wavenumber k changes the stress by the fraction 2 k V.
+That Hessian has a large eigenvalue for each piece, far more than BFGS updates can learn. It also has small ones, such
+as for the shift of a whole member, along which steps must stay long. So the border is cut into short pieces, and each
+gets an adjoint of its own for ∇sᵢ.
+
+A piece's mean stress does not see ripples that are shorter than the piece. They are modelled as on a half plane, where
+a normal motion V of wavenumber k changes the stress by the fraction 2 k V. Only short waves should be charged, so the
+square (k V)² is replaced by (k² V r)² = V″² r², with the piece's radius r. The two agree for waves of the piece's size.
 """
 
 from collections.abc import Iterator
@@ -78,10 +82,10 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Stress
         table = sample(_ON_SIDES[quantity], _RULE, sides.unweighted())
         table[:-1] /= table[-1]  # Each row came multiplied by the length element, which is the last row.
         table[-1] *= _RULE.weights
-        counts = clearance(left_out, solution.outline.size, np.moveaxis(table[1:3], 0, -1)) > 0
-        rows, columns = np.nonzero(counts & (table[0] > least))
+        is_watched = clearance(left_out, solution.outline.size, np.moveaxis(table[1:3], 0, -1)) > 0
+        rows, columns = np.nonzero(is_watched & (table[0] > least))
         yield _StressSamples(sides[rows], case, _RULE.points[columns], table[:, rows, columns])
-        if left_out:
+        if left_out:  # The stress may also peak on the rim of an ignored region, between the points that are sampled.
             rims = find_rims(
                 solution, SQUARES[quantity], solution.elements(aggregate.elements(solution), case), left_out
             )
@@ -92,7 +96,10 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Stress
 
 
 def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float) -> Curvature | None:
-    """Return the Hessian of the aggregate's logarithm, or None without stress. All ranks call this together."""
+    """Return the Hessian of the aggregate's logarithm, or None without stress. All ranks call this together.
+
+    `span` is the length of a knot span of the design's level sets.
+    """
     quantity, p = aggregate.maximum.place.quantity, aggregate.p
     sources = [samples for samples in _samples(solution, aggregate) if len(samples.batch)]
     if not sources:
@@ -100,18 +107,20 @@ def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float
     squares, x, y, nx, ny, arc_lengths = np.hstack([samples.table for samples in sources])
     source_of = np.repeat(np.arange(len(sources)), [len(samples.batch) for samples in sources])
     points, largest = np.c_[x, y], squares.max()
-    depths = -p / 2 * np.log(squares / largest)  # how far each sample lies below the peak
+    depths = -p / 2 * np.log(squares / largest)  # A sample's depth below the peak is p log(largest σ / σ).
     powers = np.exp(-depths)  # (σ / largest σ)ᵖ
     total = arc_lengths @ powers
     # A piece below the peak has no weight yet, but gains it fast. So its weight falls off more slowly than its share.
     weights = arc_lengths * np.maximum(powers, SETTINGS.foresight / (1 + depths) ** 2) / total
 
     # A piece's radius is one knot span where a span holds 1% of the weight, and falls with the weight's cube root.
-    radii = np.clip((100 * span * weights / arc_lengths) ** -0.33, *SETTINGS.piece_lengths)
-    # Further coordinates keep apart the two walls of a thin member, and by more than any radius the load cases.
-    places = np.c_[points / span, max(SETTINGS.piece_lengths) / 2 * np.c_[nx, ny], 10 * source_of]
+    radii = np.clip((100 * span * weights / arc_lengths) ** -0.33, *SETTINGS.piece_radii)
+    # Samples join one piece if they are near in place and in normal, which keeps the walls of a thin member apart.
+    # Samples of different load cases, or of a rim and the border, lie farther apart than any piece is wide.
+    largest_radius = max(SETTINGS.piece_radii)
+    coordinates = np.c_[points / span, largest_radius / 2 * np.c_[nx, ny], 4 * largest_radius * source_of]
     highest_first = np.argsort(depths.astype(np.float32), kind="stable")  # Single precision hides rounding in ties.
-    pieces = _clusters(places, highest_first, radii)
+    pieces = _clusters(coordinates, highest_first, radii)
     of_pieces = np.bincount(pieces, weights)
     # A piece's ∇s is the weighted mean over its samples of ∇ log σ = ∇σ² / (2 σ²).
     means = sparse.csr_array((weights / of_pieces[pieces] / (2 * squares), (pieces, np.arange(len(pieces)))))
@@ -122,4 +131,5 @@ def stress_curvature(solution: Solution, aggregate: StressAggregate, span: float
     gradients = pointwise_gradients(solution, parts)
     mean = np.bincount(pieces, arc_lengths * powers) @ gradients / total
     vectors = np.sqrt(p * of_pieces)[:, None] * (gradients - mean)
-    return Curvature(vectors, points, p * weights * SETTINGS.ripple * radii**2)
+    ripple_stiffnesses = p * weights * SETTINGS.ripple * radii**2
+    return Curvature(vectors, points, ripple_stiffnesses)

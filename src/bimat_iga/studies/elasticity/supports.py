@@ -61,11 +61,13 @@ def _restraint(
         nodes.append(own)
         points.append(mesh.node_points[own])
         directions.append(np.tile(np.eye(2)[axis], (len(own), 1)))
-        fixed[connectivity.functions_on(own), axis] = spring is None
+        if spring is None:
+            fixed[connectivity.functions_on(own), axis] = True
     if sliding.any():
         # The outline's own normals tell exactly whether a sliding circle is left free to rotate.
         own = connectivity.curve_nodes(connectivity.boundary[sliding]).ravel()
-        feet = outline.foot(mesh.node_points[own], np.repeat(connectivity.boundary_edges[sliding], 4))
+        curves = np.repeat(connectivity.boundary_edges[sliding], 4)  # A cubic side has four nodes.
+        feet = outline.foot(mesh.node_points[own], curves)  # These are the nearest points of the outline.
         nodes.append(own)
         points.append(feet.points)
         directions.append(feet.normals)
@@ -74,18 +76,21 @@ def _restraint(
 
 
 def _restrained_axes(outline: Outline, support: Support, part: EdgeRange) -> tuple[int, ...]:
-    """List the axes along which a support restrains a part of its edge. A slanted or curved sliding edge has none."""
+    """List the axes along which a support restrains a part of its edge. A slanted or curved sliding edge has none.
+
+    A support that states no axes slides: it acts along the normal, which may happen to be an axis.
+    """
     curve = outline.curves[part.edge]
     if support.axes or not curve.straight:
         return support.axes
-    tangent = curve.tangents[0]
+    tangent = curve.tangents[0]  # The outline writes a vector as x + iy.
     return tuple(axis for axis, along in enumerate((tangent.real, tangent.imag)) if abs(along) < _ALONG_AXIS)
 
 
 def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
     connectivity = mesh.connectivity
     sliding = np.zeros(len(connectivity.boundary), bool)
-    if isinstance(place, int):
+    if isinstance(place, int):  # The support acts at a point, where the mesher has put a vertex.
         node = connectivity.hard_points[[place]]
         node = node[node >= 0]  # A point in a hole has no node.
         return _restraint(outline, mesh, [(node, axis) for axis in support.axes], sliding, spring=None)
@@ -130,7 +135,7 @@ def unrestrained_part(restraints: Sequence[Restraint], nodes: Ints, forces: Floa
 
 def _is_torn(node: int, restraints: Sequence[Restraint], shifts: Floats) -> bool:
     """Tell whether no displacement of a node follows all its restraints, which move by these (restraints, 2) shifts."""
-    relative = shifts - shifts[0]
+    relative = shifts - shifts[0]  # A motion that all share tears nothing, and must not widen the tolerance.
     directions = [restraint.directions[restraint.nodes == node] for restraint in restraints]
     prescribed = np.concatenate([own @ shift for own, shift in zip(directions, relative, strict=True)])
     matrix = np.concatenate(directions)
@@ -176,7 +181,11 @@ def fixed_values(problem: Problem, restraints: Sequence[Restraint], case: str) -
 
 
 def _taken_by_sliding(loads: Sequence[EdgeCondition], sides: Ints, shift: Constants) -> Iterator[EdgeCondition]:
-    """State, for each load on these sliding sides, the force by which the support balances its normal part."""
+    """State, for each load on these sliding sides, the force by which the support balances its normal part.
+
+    A fixed coefficient simply ignores its load. Nitsche's method fixes none, so the load's normal part would push the
+    edge into its support. This condition has the same load, and its form subtracts that part again.
+    """
     for load in loads:
         shared = np.isin(load.sides, sides)
         if shared.any():
@@ -188,7 +197,10 @@ def _taken_by_sliding(loads: Sequence[EdgeCondition], sides: Ints, shift: Consta
 def weak_support(
     problem: Problem, boundary: Boundary, number: int, sides: Ints, case: str, loads: Sequence[EdgeCondition]
 ) -> list[EdgeCondition]:
-    """State a spring or a sliding edge under the loads of a case. A spring loses what holes take of its edge."""
+    """State a spring or a sliding edge under the loads of a case.
+
+    A spring's stiffness is the total over its whole edge. It acts only where there is solid, so holes weaken it.
+    """
     support = problem.supports[number]
     shift_x, shift_y = support.shift(case)
     constants = {"shift_x": shift_x, "shift_y": shift_y}

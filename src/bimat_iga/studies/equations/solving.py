@@ -1,4 +1,11 @@
-"""A user's equation on one mesh: its Dirichlet values, its edges and its load cases."""
+"""A user's equation on one mesh: its Dirichlet values, its edges and its load cases.
+
+The chain holds the fields that are solved on the mesh so far, and an equation may read any of them. Dirichlet values
+that vary along an edge are first projected on a field of their own, the lifting. The equation then finds that field in
+the chain by its name, and solves for the rest of the unknown.
+
+A place is where a condition acts: some ranges of the outline, or the number of a point at which the mesh has a vertex.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -147,12 +154,13 @@ def solve_equation(chain: Chain, statement: WeakStatement, places: Sequence[Plac
 
     `places` has the place of each of the statement's edges.
     """
-    mesh, materials, before = chain.mesh, chain.problem.materials, chain.physics
+    mesh, materials = chain.mesh, chain.problem.materials
+    before = chain.physics  # These define the quantities that the user's forms may read.
     _require_known_names(chain, statement)
     place_of = dict(zip(statement.edges, places, strict=True))
 
     by_material = own_constants(statement, materials)
-    if chain.wall_depth:
+    if chain.wall_depth:  # In the first stage's mixture of densities, the holes stand in for the walls that they lack.
         by_material |= wall_constants(statement, materials, chain.wall_depth)
     constants = chain.per_element(by_material)
 
@@ -161,16 +169,18 @@ def solve_equation(chain: Chain, statement: WeakStatement, places: Sequence[Plac
     if any(fixed.varies for fixed in statement.fixed):
         physics = lifting_physics(statement, before)
         cases = _load_cases(chain, physics, LoadCase(constants, dirichlet.varying, values))
-        chain.solve(_Projection(physics, mesh, dirichlet.by_number | ~dirichlet.fixed, cases))
-        values = np.zeros(values.shape)
+        known = dirichlet.by_number | ~dirichlet.fixed  # The lifting takes the fixed numbers, and is zero inside.
+        chain.solve(_Projection(physics, mesh, known, cases))
+        values = np.zeros(values.shape)  # The rest of the unknown vanishes wherever a value is fixed.
 
     edges = []
     for number, (region, _) in enumerate(statement.integrals):
         if region.edge:
             ranges = cast(Ranges, place_of[statement.with_condition(region.edge)])
             sides = sides_of(mesh, region.edge, ranges, material_number(region, materials))
-            edges.append(EdgeCondition(str(number), sides))
-    physics = own_physics(statement, before, chain.is_mixture and materials.hole is not None)
+            edges.append(EdgeCondition(str(number), sides))  # The physics names each edge's form by its number too.
+    holes_stand_for_walls = chain.is_mixture and materials.hole is not None
+    physics = own_physics(statement, before, holes_stand_for_walls)
     cases = _load_cases(chain, physics, LoadCase(constants, edges, values))
     equation = DiscreteEquation(physics, mesh, dirichlet.fixed, cases)
     _refuse_free_constant(equation, statement.name)
