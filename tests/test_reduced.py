@@ -73,6 +73,20 @@ def test_a_callback_gets_the_state_and_ends_the_run():
         assert of_state == copy.compliance == pytest.approx(in_row, rel=1e-12)
 
 
+def test_every_kind_of_callback_gets_its_arguments():
+    problem = plate(TILTED, **COARSE, **{"optimizer.max_iterations": 0})
+    seen = []
+    callbacks = (
+        lambda *, state: seen.append(state.compliance),
+        lambda row, *, state: seen.append(state.compliance),
+        lambda state, row: seen.append(row["compliance"]),
+        lambda state, into=seen: into.append(dict(state)["compliance"]),  # It expects the row under that name.
+    )
+    for callback in callbacks:
+        bi.optimize(problem, callback)
+    assert seen == pytest.approx([bi.analyze(problem).compliance] * 4, rel=1e-3)
+
+
 def test_a_run_that_is_ended_in_its_first_stage_has_a_result():
     states = []
 

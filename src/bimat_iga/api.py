@@ -81,8 +81,9 @@ class _Observer:
         if not self.callback:
             return False
         log = iteration.progress.log
-        row, state = dict((log.history or log.layout_history)[-1]), RunningState(self.problem, iteration.solve)
-        with hosts_threads():
+        row = dict((log.history or log.layout_history)[-1])
+        state = RunningState(self.problem, iteration.solve, row)
+        with hosts_threads():  # The callback runs with the thread settings of the user's program.
             ends = _call_back(self.callback, row, state)
         return any(parallel.gather(ends))  # The run ends on all ranks if the callback ends it on one.
 
@@ -98,18 +99,21 @@ class _Observer:
 def _call_back(callback: Callable[..., object], row: dict[str, float], state: State) -> bool:
     """Give the callback the row, the state or both, as its parameters ask. Return whether it ends the run."""
     try:
-        parameters = list(inspect.signature(callback).parameters)
+        parameters = list(inspect.signature(callback).parameters.values())
     except ValueError:  # A built-in function, such as print, has no signature.
         parameters = []
+    names = [parameter.name for parameter in parameters]
     try:
-        if "state" not in parameters:
+        if "state" not in names:
             callback(row)
-        elif parameters == ["state"]:
-            callback(state)
-        elif parameters[0] == "state":
+        elif names[0] != "state":
+            callback(row, state=state)
+        elif parameters[0].kind is inspect.Parameter.KEYWORD_ONLY:
+            callback(state=state)
+        elif len(parameters) > 1 and parameters[1].default is inspect.Parameter.empty:
             callback(state, row)
         else:
-            callback(row, state=state)
+            callback(state)
     except StopIteration:
         return True
     return False
@@ -137,7 +141,7 @@ def optimize(
 
     `objective` takes the place of objective.minimize, and `constraints`, such as `[response <= 3.0]`, add to the
     problem's. With a `folder`, every iteration writes a checkpoint there, and the result is saved at the end. `resume`
-    continues from that checkpoint.
+    continues from that checkpoint, and `force` replaces an earlier run in the folder.
 
     `callback` gets each row of the history; those of the first stage have negative iterations. If it has a parameter
     named `state`, that gets the current `State`. It may raise `StopIteration` to end the run with a result.
@@ -207,6 +211,9 @@ def check(
 
     By default it checks the problem's objective, its limits, its standard figures such as the compliance, and the
     integral of the square of each unknown of yours. Without a start, it checks them at the first stage's layout.
+
+    `method` is "discrete", "cea" or "reduced", and `layers` counts the rings of elements around the interface that the
+    reduced gradient takes. Both default to the problem's [optimizer] table.
     """
     model, start, _ = prepare(problem, optimizing=True)
     if responses is not None and not isinstance(responses, Mapping):  # A lone response is named after its class.

@@ -54,9 +54,12 @@ class Reduced:
         self._others = np.where(run.ties.sum(axis=1) > 0, 0.0, design.ravel())
         """These flat coefficients hold the values that no variable changes, and zeros elsewhere."""
 
-        # A run's objective is scaled by its start. This one is in the figure's own units.
+        # The figure is the quantity that is optimized. A run minimizes weight · (figure − origin) / scale, plus any
+        # other terms. The weight is negative for a maximum, and the origin is zero but for a temperature. This
+        # objective undoes the scale and the origin, so that it is in the figure's own units.
         scales, origin = goals.scales(self._solve(self.x0)), goals.figure.origin(goals.problem)
-        scaled = goals.objective(goals.last_exponent, scales, main=None if goals.has_norm else goals.figure)
+        main = None if goals.has_norm else goals.figure  # A stated stress norm takes the run's last exponent.
+        scaled = goals.objective(goals.last_exponent, scales, main)
         self._objective = scales.figure * scaled + goals.weight * origin
 
         margins = [  # A margin is the fraction by which a limit is met, and is negative if it is violated.
@@ -84,7 +87,7 @@ class Reduced:
         return {"type": "ineq", "fun": lambda x: rows @ x + offsets, "jac": lambda _: rows}
 
     def _solve(self, x: ArrayLike) -> Solution:
-        """Check the variables, expand them into all coefficients, and solve that design."""
+        """Check the variables, expand them into all coefficients, and solve that design. The last one is cached."""
         x = np.asarray(x, float)
         if x.shape != self.x0.shape or not np.isfinite(x).all():
             raise InputError(

@@ -6,7 +6,7 @@ Both wrap a solution, and compute each figure, picture or file from it only when
 import html
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -321,11 +321,24 @@ class State:
         )
 
 
-class RunningState(State):
-    """A callback gets the current design of a run as this state. It is found and solved only when it is asked for."""
+class RunningState(State, Mapping[str, float]):
+    """A callback gets the current design of a run as this state. It is found and solved only when it is asked for.
 
-    def __init__(self, problem: Problem, solve: Callable[[], Solution]) -> None:
+    It also reads as the history's row, for a callback that expects the row and happens to call its parameter `state`.
+    """
+
+    def __init__(self, problem: Problem, solve: Callable[[], Solution], row: Mapping[str, float]) -> None:
         self._problem, self._solve, self._estimate, self._notes = problem, solve, None, []
+        self._row = row
+
+    def __getitem__(self, column: str) -> float:
+        return self._row[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._row)
+
+    def __len__(self) -> int:
+        return len(self._row)
 
     @cached_property
     def _solution(self) -> Solution:

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.kept import CUSHION, MARGIN
-from bimat_iga.design.regions import Regions, holding
+from bimat_iga.design.regions import Regions, occupation_rows
 from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import NarrowPlaces
 from bimat_iga.geometry.chart import Chart
@@ -111,7 +111,7 @@ def without(feature: Feature, levelsets: LevelSets, regions: Regions) -> Floats 
     points = feature.points[regions.clear_of_others(feature.points, feature.filler, clearance)]
     if not len(points):
         return None
-    rows = holding(levelsets, feature.filler, points)
+    rows = occupation_rows(levelsets, feature.filler, points)
     lower_bounds = np.full(rows.shape[0], CUSHION / RAMP)  # φ has this size at CUSHION spans from its contour.
     return regions.nearest(levelsets.coefficients.ravel(), rows, lower_bounds)
 

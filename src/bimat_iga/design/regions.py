@@ -68,7 +68,7 @@ def solid_signs(problem: Problem) -> dict[int, float]:
     return {number: sign for number, sign in first_solid.items() if sign < 0 or is_void[number + 1]}
 
 
-def holding(levelsets: LevelSets, material: int, points: Floats) -> sparse.csr_array:
+def occupation_rows(levelsets: LevelSets, material: int, points: Floats) -> sparse.csr_array:
     """Build rows for which rows @ x > 0 says that the material lies at all the (n, 2) chart points."""
     signs = _material_signs(material, len(levelsets.each))
     blocks = [sign * value_rows(levelsets, number, points) for number, sign in signs.items()]
@@ -209,7 +209,7 @@ def _corner_ring(problem: Problem, chart: Chart, levelsets: LevelSets, corner: F
     """Build rows that are positive if a hole covers a small ring around the corner. A wider ring would cost mass."""
     angles, radius = np.linspace(0, 2 * np.pi, 16, endpoint=False), CUSHION / 3 * levelsets.each[0].span_size.min()
     points = chart.locate(corner[None]) + radius * np.c_[np.cos(angles), np.sin(angles)]
-    return holding(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
+    return occupation_rows(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
 
 
 def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, span: float) -> Regions:

@@ -2,6 +2,9 @@
 
 `assemble` fills the nonzero values of a known sparsity pattern, and `petsc_matrix` hands those to PETSc. The element
 integrals are left to an engine, which is either DOLFIN's compiled kernels or tIGAr.
+
+Neither engine can take a mean over an element, as the B-bar method for rubber needs. `means.py` assembles such forms:
+the method's own term quickly, as a product of sparse matrices, and any other by differentiating it on each element.
 """
 
 from collections.abc import Iterable
@@ -27,7 +30,7 @@ def assemble(forms: Iterable[Form], unknown: FieldSymbol, sparsity: Sparsity, en
     """Return the (entries,) nonzero values of the sum of the forms, in this rank's rows."""
     values = np.zeros(len(sparsity.columns.members))
     for form in forms:
-        own = form.within(sparsity.numbering.assembled)
+        own = form.within(sparsity.numbering.assembled)  # These elements touch this rank's rows.
         if isinstance(own, means.AveragedForm):
             means.assemble_matrix(own, sparsity, values)
         elif means.holds_mean(own.integrand):
@@ -43,8 +46,9 @@ def petsc_matrix(sparsity: Sparsity, values: Floats, reuse: Any = None) -> Any:
     A sparsity that holds only the upper triangle gives PETSc's symmetric format, SBAIJ.
     """
     petsc, columns = backend.petsc(), sparsity.columns
-    csr = columns.starts, columns.members, values
-    rows = columns.count, sparsity.components * len(sparsity.numbering.order)  # on this rank, and in all
+    csr = columns.starts, columns.members, values  # `columns` lists the column indices of each of this rank's rows.
+    rows_here, rows_in_all = columns.count, sparsity.components * len(sparsity.numbering.order)
+    rows = rows_here, rows_in_all
     if sparsity.triangle and parallel.size() == 1:
         # petsc4py wraps arrays only as a general matrix. Copying from that is far quicker than inserting entries.
         wrapped = petsc.Mat().createAIJWithArrays((rows, rows), csr, comm=petsc.COMM_SELF)

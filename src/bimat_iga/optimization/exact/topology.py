@@ -1,8 +1,9 @@
 """Topology change: the removal of an island, a thin member or a thin gap.
 
-The steps keep every feature at its least width, so the width constraints of one that wants to vanish have positive
-Lagrange multipliers. The candidates are those that hardly help, or that cannot keep their width. The one with the
-largest multipliers is removed on trial, and stays out if the merit function is hardly worse.
+The optimizer's steps keep every feature at its least width, so the width constraints of one that wants to vanish have
+positive Lagrange multipliers. The candidates are those that hardly help, or that cannot keep their width. The one with
+the largest multipliers is removed on trial, and stays out if the merit function is hardly worse. The filler is the
+material that takes its place.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bimat_iga.design.features import NEIGHBOURHOOD, Feature, changes_topology, islands, thin_features, without
-from bimat_iga.design.regions import holding
+from bimat_iga.design.regions import occupation_rows
 from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.exact.merit import merit_change
 from bimat_iga.optimization.exact.step import Step
@@ -37,20 +38,26 @@ def _is_idle(step: Step, feature: Feature) -> bool:
     """Tell whether, to first order, what thinning the feature gains clearly outweighs what it costs.
 
     Taking out a member costs more than its first order says, since its load has to go round. Filling a gap with
-    something stiffer opens a new path, and gains more.
+    something stiffer opens a new path, and gains more. So such a gap is always worth a trial.
     """
     current = step.start
     softest_first = ranked(current.solution.problem).tolist()
     if softest_first.index(feature.filler) > softest_first.index(feature.material):
         return True
-    thinning = holding(current.run.levelsets(current.x), feature.filler, feature.points).sum(axis=0)
+    # Each row is the change of the coefficients that moves one of the feature's points toward the filler.
+    toward_filler = occupation_rows(current.run.levelsets(current.x), feature.filler, feature.points)
+    thinning = toward_filler.sum(axis=0)
+    # The objective and each limit change at these rates. A limit counts with its Lagrange multiplier.
     effects = step.lagrangian_weights * (current.gradients @ thinning)
     gains, costs = -effects[effects < 0].sum(), effects[effects > 0].sum()
     return bool(gains >= SETTINGS.idle_ratio * costs)
 
 
 def _candidates(step: Step) -> Iterator[tuple[float, float, Feature]]:
-    """Yield (the sum of its multipliers, the cost of widening it, the feature) for each that wants to vanish."""
+    """Yield (the sum of its multipliers, the cost of widening it, the feature) for each that wants to vanish.
+
+    A width constraint asks that a disc fits into the material at one place, and is positive where none does.
+    """
     for places in step.start.narrow_places:
         multipliers = step.multipliers[places.width.name]
         costs = multipliers * np.maximum(places.constraints.values, 0)

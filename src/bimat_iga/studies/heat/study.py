@@ -2,6 +2,9 @@
 
 It solves the temperature of a problem that has [[heat]] entries, once for all load cases. It offers the mean and the
 largest temperature as objectives, limits and figures, and the field for pictures. `Study` documents each method.
+
+A run's first stage works on a mixture, in which each element holds a share of every material, and holes have no walls.
+Convection on those walls then acts inside the holes, within `wall_depth`. A surrogate is a response's stand-in there.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -60,7 +63,7 @@ def _temperature_view(solution: Solution) -> View:
 
 
 class Conduction(Study):
-    position = 0
+    position = 0  # Heat is solved first, since the other studies read the temperature.
     captions = {
         "temperature.max": Caption("Largest temperature", "temperature", "Anywhere in the solid."),
         "temperature.mean": Caption("Mean temperature", "temperature", "Over the volume of the solid."),
@@ -74,11 +77,13 @@ class Conduction(Study):
         return placing.each("heat", problem.heat, _place)
 
     def loaded_pieces(self, problem: Problem, boundary: Boundary, whole: SplineMesh, pieces: Ints) -> Loaded:
+        """Name the connected pieces of solid that take in heat."""
         return dict(heated_pieces(problem, boundary, whole, pieces))
 
     def solve(self, chain: Chain) -> None:
         problem, boundary, mesh = chain.problem, chain.boundary, chain.mesh
-        if not chain.is_mixture:
+        """Add the temperature to the fields that are solved on this mesh."""
+        if not chain.is_mixture:  # In a mixture even the holes conduct a little, so heat always finds a sink.
             refuse_trapped_heat(problem, boundary, mesh)
         constants = chain.per_element(thermal_constants(problem, chain.wall_depth))
         chain.solve(state_conduction(problem, boundary, mesh, constants))
@@ -94,15 +99,17 @@ class Conduction(Study):
             yield Limit(MaxTemperature(), problem.constraints.max_temperature, 1.0, "max_temperature")
 
     def needs_solid(self, problem: Problem, boundary: Boundary) -> Iterator[tuple[str, Ranges]]:
+        """List the edges with a flux, which a hole must not take away."""
         for index, (entry, ranges) in enumerate(zip(problem.heat, boundary.ranges_of("heat"), strict=True)):
             if entry.flux and ranges:
                 yield f"heat[{index}]", ranges
 
     def stiffnesses(self, problem: Problem) -> list[float]:
+        """Rank the materials of a mixture by their conductivity."""
         return [max(material.conductivities) for material in problem.materials.listed]
 
     def surrogate(self, response: Response, relaxation: Relaxation) -> Response | None:
-        if isinstance(response, MeanTemperature):
+        if isinstance(response, MeanTemperature):  # Each element counts with its share of the material.
             heat = SharedIntegral(relaxation.mixture, Integral(AT.temperature, response.material))
             return heat / SharedIntegral(relaxation.mixture, Integral(lambda _: 1, response.material))
         if isinstance(response, MaxTemperature | TemperatureNorm):
@@ -123,6 +130,7 @@ class Conduction(Study):
         return ["Heat conduction is steady, and meets no contact resistance between materials."]
 
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
+        """List the figures whose error is estimated. It counts as a share of at least the rise in temperature."""
         temperature = self.figures(solution)["temperature"]
         rise = temperature["max"] - coldest(solution.problem.heat)
         for name in ("max", "mean"):
