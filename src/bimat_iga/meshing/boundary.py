@@ -3,6 +3,9 @@
 A range is the part of one curve of the outline on which a support or a load acts, between two arc lengths. Its ends are
 hard points: the mesh must have a vertex there. The stress is singular at such an end, so the cells are graded toward
 it. A grading of g makes them g times smaller than a coarse cell, or than twice the range if that is shorter.
+
+The mesher also splits a cell while the interface turns by more than the turning angle within it. The interface is
+either exact, or smoothed as in the paper of Kosta and Amir, where subdivision rounds off the level set's contour.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,20 +24,21 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
 
 Ranges = tuple[EdgeRange, ...]
-SHORTEST_RANGE = 1e-4  # The quadtrees are not deep enough for a range below this fraction of a coarse cell.
+SHORTEST_RANGE = 1e-4  # Cells cannot be split finely enough for a range below this fraction of a coarse cell.
 _SMOOTHED_TURNING_ANGLE = 2.5 * TURNING_ANGLE
-"""The paper's smoothed interface rounds off tight bends, so it may bend this far in a cell. Finer cells are no use."""
+"""The smoothed interface has this larger turning angle. It rounds off tight bends, however fine the cells."""
 _LEAST_TURNING = 0.5
-"""More cells than usual reduce the angle by which a contour may bend in one, down to this fraction of the usual angle,
-so that sharp bends also converge."""
+"""If the user asks for more cells than the default, the turning angle falls in proportion, so that sharp bends get
+finer too. It falls no further than to this fraction."""
 _LOAD_GRADING = 2  # The ends of a load have this grading, and those of a support a higher one.
 _SKEWED_CORNER_GRADING = 32
-"""A roller is no plane of symmetry if fibres meet it at a slant, so a support's corners then get this grading."""
+"""If fibres meet a support at a slant, the stress is singular at its corners, even on a roller. This grades them."""
 
 
 def covered(mesh: SplineMesh, ranges: Sequence[EdgeRange]) -> Mask:
     """Mark the boundary edges of the mesh that lie on the ranges."""
-    curves, middles = mesh.connectivity.boundary_edges, mesh.boundary_places
+    curves = mesh.connectivity.boundary_edges  # Each edge lies on this curve of the outline,
+    middles = mesh.boundary_places  # and has its middle at this arc length.
     found = np.zeros(len(curves), bool)
     for part in ranges:
         found |= (curves == part.edge) & (middles > part.start) & (middles < part.end)
@@ -91,7 +95,8 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
     cells = mesh.cells or usual_cells
     exact = mesh.interface == "exact"
     if exact:
-        turning_angle = TURNING_ANGLE * float(np.clip(usual_cells / cells, _LEAST_TURNING, 1))
+        fraction = float(np.clip(usual_cells / cells, _LEAST_TURNING, 1))
+        turning_angle = fraction * TURNING_ANGLE
     else:
         turning_angle = _SMOOTHED_TURNING_ANGLE
 

@@ -1,4 +1,9 @@
-"""The numbers that tune the first stage, each with its reason. `benchmarks/designs.py` is their measure."""
+"""The numbers that tune the first stage, each with its reason. `benchmarks/designs.py` is their measure.
+
+The first stage finds a layout with densities (SIMP), from a uniform gray start. Level sets are then fitted to it, and
+the exact stage refines those. A run for the least volume or mass is turned round here: it lowers its tightest limit
+within a budget of material. The budget shrinks while all limits are met, and grows while one is missed.
+"""
 
 from dataclasses import dataclass
 
@@ -19,7 +24,8 @@ class LayoutSettings:
     sharpness: tuple[float, float] = (2.0, 8.0)
     """The Heaviside projection's β rises between these. With 8 no gray member is left, and more gives staircases."""
     erosion: float = 0.05
-    """The moduli's projection threshold ends this far above ½. Members that are nearly washed out thicken or go."""
+    """The stiffness is projected at a threshold that ends this far above ½, and the volume at ½. So a faint member
+    costs material and carries nothing, and it thickens or goes."""
     move_limit: float = 0.2
     """A density changes by at most this in a step. The limit falls as β rises, since β magnifies each step."""
 
@@ -28,20 +34,23 @@ class LayoutSettings:
     stiffness_weight: float = 0.03
     """Compliance has this relative weight beside any other objective. It keeps every load joined to a support."""
     local_stiffness_weights: tuple[float, float] = (3.0, 0.3)
-    """Compliance weighs more beside a stress or a buckling factor: this much at first, and once sharpening begins."""
+    """A stress or a buckling factor depends on one spot, and says little of a layout. Beside those, the compliance has
+    the first weight at the start, and the second once sharpening begins."""
     idle_energy: float = 0.3
-    """The added compliance does not keep solid whose strain energy is below this share of the mean."""
+    """The added compliance would reward any solid, however idle. So solid is also charged for, at a price that cancels
+    the reward where the strain energy is this share of the mean."""
     budget_step: float = 0.04
-    """The budget of volume or mass moves by at most this share in one iteration. A layout cannot follow faster."""
+    """The budget of volume or mass changes by at most this share of itself in a step. No layout follows faster."""
     least_budget: float = 0.15
     """The budget stays above this share of the gray start's. Less gives members too faint for the filter to show."""
 
     relief: float = 0.6
-    """The hole around a sharp inner corner has this radius, in filter radii. A deeper one would be a notch."""
+    """Where stress counts, a hole of so many filter radii cuts away each sharp inner corner. More would be a notch."""
     thinnest: float = 0.7
     """A member thinner than this many knot spans is widened, or the level set would break it. Smaller pieces go."""
     lost_stiffness: float = 1.0
-    """A thresholded layout serves if its compliance exceeds the densities' by less than this share."""
+    """Several thresholds are tried on the densities. The first is taken whose layout's compliance exceeds theirs by
+    less than this share, or failing that the stiffest."""
 
 
 SETTINGS = LayoutSettings()

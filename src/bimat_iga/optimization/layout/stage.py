@@ -2,6 +2,9 @@
 
 The mesh is "uncut": it follows no interface, and so stays the same in all iterations. Each element holds a mixture of
 the materials, whose SIMP penalty and Heaviside projection sharpen as the stage goes on.
+
+The variables are densities on a grid of pixels, which covers the chart: the rectangle of the level sets. A filter
+averages them at the centre of each element. The mesh and the pixels are about equally fine, but need not line up.
 """
 
 from dataclasses import dataclass, replace
@@ -28,6 +31,11 @@ from bimat_iga.responses.of_mixtures import Relaxation
 from bimat_iga.responses.singularities import reach_of_singular_points
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.studies.registry import model_of
+
+
+def _only_on_interface(goals: Goals) -> bool:
+    """Tell whether no goal reads the stress off the interface. Singular points on the outline then do not matter."""
+    return all(stress.on_interface for stress in goals.stresses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +72,7 @@ class Stage:
         stress, chart = self.goals.problem.stress, self.grid.pixels.chart
         element = float(self.grid.pixels.size.max())
         counts = not_ignored(stress, chart, self.centers, element / 2)
-        if not stress.counts_singular_points or all(measure.on_interface for measure in self.goals.stresses):
+        if not stress.counts_singular_points or _only_on_interface(self.goals):
             distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
             counts &= distances > reach_of_singular_points(chart) - element / 2
         return np.flatnonzero(counts)
@@ -73,6 +81,7 @@ class Stage:
         """Return the (n, 2) points at which a load or a support is concentrated, or ends."""
         boundary = self.grid.boundary
         places = [*boundary.places_of("supports"), *boundary.places_of("loads")]
+        # A place is a tuple of ranges of the outline, or the number of a point.
         ends = [range_ends(boundary.chart.outline, place) for place in places if isinstance(place, tuple) and place]
         points = [boundary.position(place) for place in places if isinstance(place, int)]
         return np.concatenate([np.reshape(points, (-1, 2)), *ends])
@@ -110,9 +119,9 @@ class Analysis:
     def linearize(self, response: Response) -> Linearization:
         return self.surrogate(response).linearize(self.solution)
 
-    def gradient(self, part: Linearization) -> Floats:
+    def gradient(self, linearized: Linearization) -> Floats:
         """Return the (densities, variables) gradient of a linearized response by the unfiltered variables."""
-        return self.stage.filter.pull_back(density_gradient(self.solution, part, len(self.mixture.filtered)))
+        return self.stage.filter.pull_back(density_gradient(self.solution, linearized, len(self.mixture.filtered)))
 
 
 def prepare_stage(model: Model, goals: Goals) -> Stage:
@@ -127,12 +136,12 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
     uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1)))
     background, _ = starting_design(Design(spans), chart, problem.materials.names)
-    meshing = uncut.boundary.mesher(background)
+    meshing = uncut.boundary.mesher(background)  # That design is all of one material, so nothing cuts its mesh.
 
     along, up = np.maximum(np.round(box / element), 1)
     pixels = Pixels(chart, (int(along), int(up)))
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
     radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
-    on_interface = all(norm.on_interface for norm in goals.stresses)
-    corners = np.empty((0, 2)) if on_interface else goals.corners_to_relieve(model.boundary)
+    # Where the stress on the outline counts, a small hole cuts away each sharp inner corner.
+    corners = np.empty((0, 2)) if _only_on_interface(goals) else goals.corners_to_relieve(model.boundary)
     return Stage(goals, Grid(problem, model.boundary, pixels, radius, corners), uncut, meshing)

@@ -63,7 +63,7 @@ def stress_view(solution: Solution, material: str, case: int | None) -> View | N
 
 def largest_motion(solution: Solution, batch: ElementBatch, case: int) -> tuple[Peak, float]:
     """Find the largest displacement on a batch of elements, and a round magnification that draws it well."""
-    peak = find_peak(solution, DISPLACEMENT_SQUARED, [Samples(DENSE, batch, case)])
+    peak = find_peak(solution, DISPLACEMENT_SQUARED, [Samples(DENSE, batch, case)])  # It takes the square's root.
     assert peak
     magnification = _DRAWN_MOTION * solution.outline.size / peak.value if peak.value else 1.0
     return peak, float(f"{magnification:.2g}")
