@@ -57,6 +57,26 @@ def test_everywhere_leaves_out_the_ends_of_supports_and_loads_and_names_them():
     assert limit["value"] < 0.9 * state.summary["stress"]["steel"]["max"]
 
 
+def test_the_end_of_a_roller_stays_in_the_solid_once_a_disc_is_left_out_there():
+    def bridge(hole_center):
+        return cantilever(
+            supports=[
+                {"edge": "bottom", "range": (0, 0.3), "fix": "xy"},
+                {"edge": "bottom", "range": (1.6, 2), "fix": "y"},
+            ],
+            loads=[{"edge": "top", "range": (0.9, 1.1), "force": (0, -1)}],
+            design={"shapes": [circle(0.3, (hole_center, 0))]},
+            objective={"minimize": "volume"},
+            constraints={"max_stress": 40},
+            optimizer={"max_iterations": 6},
+        )
+
+    assert not len(MaxStressAway().points_to_keep(bi.analyze(bridge(1.4))._solution))
+    result = bi.optimize(bridge(1.27))
+    assert result.volume_fraction > 2 * bi.analyze(bridge(1.27)).volume_fraction
+    assert MaxStressAway().points_to_keep(result._solution) == pytest.approx(np.array([[1.6, 0]]))
+
+
 def test_a_sharp_inner_corner_counts():
     bent = {"outline": [(0, 0), (2, 0), (2, 0.7), (1, 0.7), (1, 1), (0, 1)]}
     summary = bi.analyze(cantilever(domain=bent, design={})).summary

@@ -75,6 +75,16 @@ def occupation_rows(levelsets: LevelSets, material: int, points: Floats) -> spar
     return sparse.csr_array(sparse.vstack(blocks))
 
 
+def staying_solid(problem: Problem, levelsets: LevelSets, points: Floats) -> Inequalities:
+    """Constrain a change of the design to leave a thin layer of solid around the (n, 2) chart points."""
+    x = levelsets.coefficients.ravel()
+    blocks = []
+    for number, sign in solid_signs(problem).items() if len(points) else ():
+        rows = sign * value_rows(levelsets, number, points)
+        blocks.append(Inequalities(CUSHION / RAMP - rows @ x, -rows))
+    return Inequalities.stacked(blocks, len(x))
+
+
 class _Samples(NamedTuple):
     """Points of the kept regions. A point is listed once for each level set whose sign is fixed there."""
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design import widths
+from bimat_iga.design.regions import staying_solid
 from bimat_iga.design.widths import NarrowPlaces
 from bimat_iga.optimization.exact.curvature import Curvature, stress_curvature
 from bimat_iga.optimization.exact.regularization import regularization
@@ -22,6 +23,7 @@ from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.responses.algebra import Constant, Extreme, Linearization, Response, chain
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
+from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.sensitivity.gradient import design_gradient
 from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
@@ -109,6 +111,14 @@ class Iterate:
     def narrow_places(self) -> list[NarrowPlaces]:
         """Find the places that are nearly too thin, for each least width."""
         return self.run.narrow_places(self.x)
+
+    @cached_property
+    def kept_points(self) -> Inequalities:
+        """Constrain the solid to stay at the points where a largest stress would jump without it."""
+        stresses = [response for response in self.run.goals.responses if isinstance(response, MaxStress)]
+        points = np.concatenate([np.empty((0, 2)), *(stress.points_to_keep(self.solution) for stress in stresses)])
+        in_chart = self.run.model.boundary.chart.locate(np.unique(points, axis=0))
+        return staying_solid(self.solution.problem, self.run.levelsets(self.x), in_chart)
 
     @cached_property
     def violation(self) -> float:

@@ -192,6 +192,7 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         BOX: box(motion, reach),
         "regions": geometric(run.regions.constraints(x, reach), motion, reach),
         "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
+        "kept points": geometric(current.kept_points, motion, reach, SETTINGS.stated_penalty),
         "bounds": geometric(within_bounds(current, x), motion, reach),
         "steepness": geometric(steepness(motion.contours), motion, reach, SETTINGS.mild_penalty),
         "separation": geometric(separation(motion.contours), motion, reach, SETTINGS.mild_penalty),

@@ -21,7 +21,7 @@ from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.responses.singularities import Singularities, SingularPoint, singularities_at
-from bimat_iga.runtime.arrays import Ints, Mask
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.studies.elasticity import wedge
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.responses.reactions import carries_point_force
@@ -182,3 +182,9 @@ class MaxStressAway(MaxStress):
     def left_out(self, solution: Solution) -> Sequence[Shape]:
         singular = solution.once(elastic_singularities)
         return *singular.ignored, *singular.discs(singular.imposed)
+
+    def points_to_keep(self, solution: Solution) -> Floats:
+        """Return the ends of rollers that lie in the solid. The disc that is left out at one would go with it."""
+        rim = Rim(solution)
+        is_end = (rim.is_mirror != rim.is_mirror[rim.previous]) & rim.is_smooth
+        return solution.mesh.node_points[rim.vertices[is_end]]

@@ -30,7 +30,7 @@ from bimat_iga.responses.ignored import COUNTED, with_clearance
 from bimat_iga.responses.peaks import Peak, Samples, find_peak
 from bimat_iga.responses.selection import elements_of, interface_of, materials_named
 from bimat_iga.runtime import parallel
-from bimat_iga.runtime.arrays import Ints
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 
 # The measures work with each quantity's square, which is smooth where the stress is zero.
@@ -195,6 +195,10 @@ class MaxStress(Extreme):
     def left_out(self, solution: Solution) -> Sequence[Shape]:
         """List the shapes inside which the stress does not count."""
         return solution.problem.stress.ignore
+
+    def points_to_keep(self, solution: Solution) -> Floats:
+        """Return the (n, 2) points of the solid at which this stress would jump if a hole took them."""
+        return np.empty((0, 2))
 
     def largest(self, solution: Solution) -> Peak | None:
         return self.place.largest(solution, self.left_out(solution))
