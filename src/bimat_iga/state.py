@@ -158,7 +158,8 @@ class State:
     def gradient(self, response: Response, method: str | None = None, layers: int | str | None = None) -> Floats:
         """Return a response's gradient by the design's coefficients, in the design's shape.
 
-        `method` is "discrete", "cea" or "reduced". By default it is the problem's.
+        `method` is "discrete", "cea" or "reduced". `layers` counts the rings of elements around the interface that the
+        reduced gradient takes. Both default to the problem's.
         """
         linearization = as_response(response, "response").linearize(self._solution)
         return design_gradient(self._solution, linearization, method, layers)
@@ -374,7 +375,7 @@ class Result(State):
         super().__init__(solution, notes, estimate=estimate)
         self._limits = limits
         self._objective = objective
-        self._figure = figure
+        self._figure = figure  # It has the name and the value of the quantity that was optimized, in its own units.
         self._progress = progress
         self.resumed_from = resumed_from
 

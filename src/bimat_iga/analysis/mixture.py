@@ -109,13 +109,13 @@ class Mixture:
         """Mix a constant by its own rule, into complex (densities, elements) values."""
         values, solid = constant.values, self.solid
         match constant.mixing:
-            case Mixing.AMOUNT:
+            case Mixing.AMOUNT:  # A density or a body force is proportional to each solid's share.
                 return (values * solid) @ self._shares
-            case Mixing.IN_HOLES:
+            case Mixing.IN_HOLES:  # Convection on walls acts in holes alone. The penalty keeps it out of gray elements.
                 return values @ (self._shares**self.interpolation.penalty + HOLE)
-            case Mixing.RATIO | Mixing.PENALIZED_RATIO:
+            case Mixing.RATIO | Mixing.PENALIZED_RATIO:  # A ratio such as Poisson's does not weaken with the solid.
                 shares = self._shares if constant.mixing is Mixing.RATIO else self._stiffness_shares
-                of_solids = shares[:, solid] + HOLE
+                of_solids = shares[:, solid] + HOLE  # The tiny addition gives a pure hole a mean too.
                 return values[solid] @ of_solids / of_solids.sum(axis=1)
         # What remains is a modulus.
         softest = next(number for number in self.ranking if solid[number])

@@ -3,6 +3,9 @@
 Moving the interface cannot remove a feature, since the minimum width keeps it open. The optimizer therefore tries
 removals as steps of their own. Widths are measured by the largest disc that touches the material's border at a point x
 and fits inside the material. The disc touches the border again at y, and the chord joins x to y.
+
+A member is a thin bar of solid, and a strip is a sliver along the outline. The filler is the material that takes a
+feature's place. A feature's points lie in the chart, which is the rectangle on which the level sets are defined.
 """
 
 from collections.abc import Iterator
@@ -86,7 +89,7 @@ def thin_features(places: NarrowPlaces) -> Iterator[Feature]:
         x, y = discs.x[members], discs.y[members]
         # A strip has to go all the way to the outline, so the walls count as well as the centres.
         points = border.chart.locate(np.r_[discs.centers[members], x.points, y.points])
-        just_outside = border.shifted(x, -MARGIN * border.span * x.normals)
+        just_outside = border.shifted(x, -MARGIN * border.span * x.normals)  # The normals point into the material.
         filler = _commonest(border.levelsets.materials(just_outside))
         is_far_too_narrow = bool((_THIN * discs.diameters[members] < places.required[members]).any())
         length = np.hypot(*np.ptp(discs.centers[members], axis=0))
@@ -106,11 +109,15 @@ def _count_pieces(feature: Feature, levelsets: LevelSets, chart: Chart) -> list[
 
 
 def without(feature: Feature, levelsets: LevelSets, regions: Regions) -> Floats | None:
-    """Find the nearest flat design with the filler at the feature's points, or None if kept regions forbid that."""
+    """Change the design as little as possible so that the filler lies at the feature's points.
+
+    Return the coefficients as one vector, or None if the regions that the user keeps as they are forbid the change.
+    """
     clearance = NEIGHBOURHOOD * float(levelsets.each[0].span_size.min())
     points = feature.points[regions.clear_of_others(feature.points, feature.filler, clearance)]
     if not len(points):
         return None
+    # The filler lies at the points, with a thin layer of it around each, if rows @ coefficients ≥ lower_bounds.
     rows = occupation_rows(levelsets, feature.filler, points)
     lower_bounds = np.full(rows.shape[0], CUSHION / RAMP)  # φ has this size at CUSHION spans from its contour.
     return regions.nearest(levelsets.coefficients.ravel(), rows, lower_bounds)

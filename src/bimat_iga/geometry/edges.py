@@ -1,8 +1,14 @@
 """Find the parts of an outline on which supports, loads and other entries act.
 
-An entry picks an edge by its name or by a point, and may limit it to a `range` of lengths along it. An edge can consist
-of several stretches, as a side does that a notch interrupts. The gaps between them count as length, so that a notch
-moves nothing. Messages start with the key at fault, so that a caller can put the entry's table in front.
+The outline consists of closed loops of curves. An edge is a set of those curves, which an entry picks by their name or
+by a point. A stretch is a connected part of an edge, and a rim is a stretch that closes. A leg is one curve of an edge,
+with the direction in which it is measured.
+
+An entry may limit its edge to a `range` of lengths along it. So that a notch moves no range, two kinds of gap between
+stretches count as length: one that a cutout has made in an open edge, and one between two legs of one straight line.
+Any other stretches follow each other without a gap.
+
+Messages start with the key at fault, so that a caller can put the entry's table in front.
 """
 
 from collections.abc import Iterable, Sequence
@@ -135,7 +141,7 @@ def _stretches(outline: Outline, curves: Sequence[int]) -> list[list[Leg]]:
 
 
 def _gap_in_line(outline: Outline, before: Leg, after: Leg) -> float:
-    """Measure the gap between two legs of one loop that lie on one straight line. No other gap counts."""
+    """Measure the gap between two legs of one loop that lie on one straight line. For other legs it is zero."""
     both = [before.curve, after.curve]
     if not outline.straight[both].all() or np.ptp(outline.loop_of[both]):
         return 0.0

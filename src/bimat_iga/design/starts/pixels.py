@@ -79,16 +79,18 @@ class Pixels:
         return np.maximum(to_others - self.size.min() / 2, 0)
 
     def strips(self, region: Mask, width: float) -> Mask:
-        """Mark the pixels in strips of this width along a region's middle lines.
+        """Mark the pixels in strips of this width along a region's middle lines. Adding them widens its thin members.
 
         A middle line ends half a member's width short of the member's end. Where that end lies on the outline, as on a
         support, the line has to reach it. So the region is thinned a second time, continued beyond the outline.
         """
+        # Thinning eats as deep into the continuation as the region is thick, so the margin exceeds that.
         margin = 2 * int(min(self.depth(region).max() / self.size.min(), max(self.shape))) + 2
         continued = np.pad(self.extended(region, self.inside).reshape(self.shape), margin, mode="edge")
         to_outline = skeleton(continued)[margin:-margin, margin:-margin]
         middle_lines = region & (skeleton(region.reshape(self.shape)) | to_outline).ravel()
-        return self.depth(~middle_lines) < (width - self.size.max()) / 2
+        each_side = (width - self.size.max()) / 2  # The middle line itself is one pixel wide.
+        return self.depth(~middle_lines) < each_side
 
 
 def pixels_for(chart: Chart, spans: tuple[int, int]) -> Pixels:

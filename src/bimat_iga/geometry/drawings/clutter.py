@@ -1,7 +1,8 @@
 """Find the curves of a drawing that are no part of the outline, where their shape alone tells so safely.
 
-Most functions read the drawing's plane graph, an `Arrangement`. Its links are the pieces of curve between vertices, and
-a vertex's degree is the number of links that end there.
+Most functions read the drawing's plane graph, an `Arrangement`. A fragment is the piece of one curve between two
+vertices, and fragments are numbered along each curve in turn. Fragments that were drawn over each other are one link:
+`graph.link` gives each fragment's link, and `graph.links` lists the links. A vertex's degree counts the links at it.
 """
 
 import numpy as np
@@ -13,12 +14,12 @@ from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.geometry.segments import as_pairs
 from bimat_iga.runtime.arrays import Complexes, Ints, Mask
 
-_OVERSHOOT = 0.02  # of the drawing's longer side: a line that runs further past a corner was meant to
-_LARGEST_CELL = 0.1  # of the sheet's area
-_FEWEST_CELLS = 3  # with text, side by side: two might be a sheet-metal part's labelled flanges
-_SMALLEST_FRAME = 0.5  # of the sheet's area
-_SHARES = np.linspace(0, 1, 33)  # along a link, for a polyline that tells its faces; one is its middle
-_POLYLINE_ERROR = 0.01  # of a view's size: twice as far as such a polyline strays from a full circle
+_OVERSHOOT = 0.02  # A line that passes a corner by more than this share of the drawing's size does so on purpose.
+_LARGEST_CELL = 0.1  # A table's cell covers at most this share of the sheet.
+_FEWEST_CELLS = 3  # A table has so many cells with text. Two might be a sheet-metal part's labelled flanges.
+_SMALLEST_FRAME = 0.5  # A frame encloses at least this share of the sheet.
+_SHARES = np.linspace(0, 1, 33)  # A link's polyline has its points at these shares, which include the middle.
+_POLYLINE_ERROR = 0.01  # This share of its size is twice as far as such a polyline strays from a full circle.
 
 
 def _faces(lines: shapely.Geometry, grid: float) -> np.ndarray:

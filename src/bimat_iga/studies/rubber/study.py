@@ -2,6 +2,10 @@
 
 It first solves the displacement with forms that do not lock, and then a smooth pressure in each rubber. `forms.py` has
 both equations. All figures, limits and views are those of plain elasticity.
+
+A material's rim is its border: the outline and its interfaces. Most of the bulk stiffness acts on each element's mean
+change of volume. In the layers along a rim it also acts on the slopes of that change, since a pressure in steps would
+spoil the stress across the interface. The pressure's equation has a term on its rubber's rim too.
 """
 
 import numpy as np
@@ -61,6 +65,7 @@ def _pressure_equation(chain: Chain, material: int, statics: DiscreteEquation) -
         LoadCase({**case.constants, **constants}, rim, fields=chain.known(number))
         for number, case in enumerate(statics.cases)
     ]
+    # The smooth pressure corrects the stress in this rubber, and keeps the corrections of the rubbers before it.
     physics = pressure_in(material, kinematics_of(problem), statics.physics, previous=chain.physics[-1])
     return DiscreteEquation(physics, mesh, fixed, cases)
 
@@ -71,6 +76,7 @@ class Rubber(Elasticity):
 
     def solid_constants(self, problem: Problem, number: int, case: str) -> dict[str, float]:
         constants = super().solid_constants(problem, number, case)
+        # In a rubber, a moderate part of Lamé's λ acts at each point, and the rest on the element's mean.
         return split_lambda(constants) if number in _rubbers_of(problem) else constants
 
     def solve(self, chain: Chain) -> None:
