@@ -101,6 +101,16 @@ def after_trial(strategy: Strategy, step: Step, trial: Iterate | None, ratio: fl
     return strategy
 
 
+def _room_within(current: Iterate) -> Floats:
+    """Return how far a step may aim inside the (limits,): at most halfway to an opposite limit on a figure."""
+    limits = current.run.goals.limits
+    gaps = []
+    for limit in limits:
+        opposite = [other for other in limits if other.sign != limit.sign and other.response == limit.response]
+        gaps.append(min((abs(other.bound - limit.bound) for other in opposite), default=np.inf))
+    return np.divide(gaps, current.scales.limits) / 2
+
+
 def fitted_to(strategy: Strategy, current: Iterate) -> Strategy:
     """Give the strategy the design's exponent, and offsets that shift each limit's aggregate toward its true extreme.
 
@@ -114,6 +124,7 @@ def fitted_to(strategy: Strategy, current: Iterate) -> Strategy:
         of_extremes = gaps - np.clip(gaps, 0, SETTINGS.optimism / current.p)
     # Any other limit is approached from within, so that a run that is cut short has a feasible design to show.
     of_others = SETTINGS.growth**3 * strategy.overshoots  # The next step may be longer, and so overshoot more.
+    of_others = np.minimum(of_others, _room_within(current))
     are_extremes = [isinstance(limit.response, Extreme) for limit in current.run.goals.limits]
     offsets = np.where(are_extremes, of_extremes, of_others)
     return replace(strategy, p=current.p, offsets=offsets)
