@@ -78,8 +78,10 @@ def occupation_rows(levelsets: LevelSets, material: int, points: Floats) -> spar
 def staying_solid(problem: Problem, levelsets: LevelSets, points: Floats) -> Inequalities:
     """Constrain a change of the design to leave a thin layer of solid around the (n, 2) chart points."""
     x = levelsets.coefficients.ravel()
+    if not len(points):
+        return Inequalities.stacked([], len(x))
     blocks = []
-    for number, sign in solid_signs(problem).items() if len(points) else ():
+    for number, sign in solid_signs(problem).items():
         rows = sign * value_rows(levelsets, number, points)
         blocks.append(Inequalities(CUSHION / RAMP - rows @ x, -rows))
     return Inequalities.stacked(blocks, len(x))

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import circle, needs_tigar
+from cases import needs_tigar
 from launch import python, succeeds
+from strips import WITH_HOLE, strip
 
 import bimat_iga as bi
 from bimat_iga import ds, dx, ufl
@@ -22,18 +23,6 @@ k = bi.by_material(matrix=1.0, inclusion=5.0)
 LAPLACE = ufl.inner(ufl.grad(u), ufl.grad(v))
 DIFFUSION = bi.Equation(k * LAPLACE * dx + 0.1 * u * v * ds("right") == v * dx("matrix"), fixed={"left": 0.0})
 POINTS = np.array([[0.3, 0.2], [1.0, 0.5], [1.7, 0.9]])
-WITH_HOLE = {"matrix": {}, "inclusion": {"void": True}}
-
-
-def strip(*equations, **tables):
-    """A strip of 2 by 1 with a round inclusion."""
-    usual = {
-        "domain": {"size": (2, 1)},
-        "materials": {"matrix": {}, "inclusion": {}},
-        "design": {"shapes": [circle(0.3, (0.9, 0.45))]},
-        "mesh": {"refine": 1},
-    }
-    return bi.Problem(**usual | tables, equations=equations)
 
 
 def all_pass(checks):

@@ -2,10 +2,12 @@
 
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from cases import circle
+import strips
+from strips import WITH_HOLE
 
 import bimat_iga as bi
 from bimat_iga import ds, dx, ufl
@@ -18,18 +20,7 @@ LAPLACE = ufl.inner(ufl.grad(u), ufl.grad(v))
 ELASTIC = ufl.inner(ufl.sym(ufl.grad(w)), ufl.grad(z))
 LEFT = {"left": 0.0}
 POINTS = np.array([[0.3, 0.2], [1.7, 0.9]])
-WITH_HOLE = {"matrix": {}, "inclusion": {"void": True}}
-
-
-def strip(*equations, **tables):
-    """A coarse strip of 2 by 1 with a round inclusion."""
-    usual = {
-        "domain": {"size": (2, 1)},
-        "materials": {"matrix": {}, "inclusion": {}},
-        "design": {"shapes": [circle(0.3, (0.9, 0.45))]},
-        "mesh": {"refine": 1, "cells": 6},
-    }
-    return bi.Problem(**usual | tables, equations=equations)
+strip = partial(strips.strip, mesh={"refine": 1, "cells": 6})
 
 
 def solved(form, fixed, **tables):

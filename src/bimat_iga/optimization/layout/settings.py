@@ -37,7 +37,7 @@ class LayoutSettings:
     """A stress or a buckling factor depends on one spot, and says little of a layout. Beside those, the compliance has
     the first weight at the start, and the second once sharpening begins."""
     idle_energy: float = 0.3
-    """The added compliance would reward any solid, however idle. So solid is also charged for, at a price that cancels
+    """The added compliance would reward any solid, however idle. So solid also has a penalty, which cancels
     the reward where the strain energy is this share of the mean."""
     budget_step: float = 0.04
     """The budget of volume or mass changes by at most this share of itself in a step. No layout follows faster."""

@@ -4,7 +4,7 @@ It solves the temperature of a problem that has [[heat]] entries, once for all l
 largest temperature as objectives, limits and figures, and the field for pictures. `Study` documents each method.
 
 A run's first stage works on a mixture, in which each element holds a share of every material, and holes have no walls.
-Convection on those walls then acts inside the holes, within `wall_depth`. A surrogate is a response's stand-in there.
+Convection on those walls then acts inside the holes, within `wall_depth`. A surrogate replaces a response there.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
