@@ -46,6 +46,7 @@ class Boundary:
     """The domain's outline, with the map to it from the rectangle on which the level set is defined."""
     places: Places
     mesher: Mesher
+    measure: Measure
 
     def places_of(self, table: str) -> Sequence[Place]:
         return self.places.get(table, ())
@@ -63,8 +64,12 @@ class Boundary:
         return self.chart.map(self.mesher.hard_points[[hard_point]])[0][0]
 
     @property
-    def measure(self) -> Measure:
-        return Measure(self.chart.domain.thickness, self.chart.domain.revolved)
+    def even_thickness(self) -> dict[str, float]:
+        """The constant that gives an edge the domain's thickness, whichever materials lie along it.
+
+        A total that is divided by `face_area`, such as a carried mass, needs it to add up to that total again.
+        """
+        return {"thickness": self.measure.thickness}
 
     @cached_property
     def volume(self) -> float:
@@ -75,7 +80,7 @@ class Boundary:
         return swept_volume(outline, tuple(EdgeRange(k, 0.0, length) for k, length in enumerate(outline.lengths)))
 
     def face_area(self, ranges: Ranges) -> float:
-        """Return the area of the part's side face along these ranges."""
+        """Return the area of the part's side face along these ranges, at the domain's thickness."""
         if self.measure.revolved:
             return swept_area(self.chart.outline, ranges)
         return self.measure.thickness * sum(part.end - part.start for part in ranges)
@@ -167,4 +172,8 @@ def locate_conditions(problem: Problem, placers: Iterable[Callable[[Problem, Pla
         places |= place(problem, placing)
     if placing.faults:
         raise InputError(*placing.faults)
-    return Boundary(chart, places, mesher_for(problem, chart, placing.graded, np.array(placing.hard_points)))
+    mesher = mesher_for(problem, chart, placing.graded, np.array(placing.hard_points))
+    thickness = chart.domain.thickness
+    thicknesses = problem.thicknesses
+    steps = () if set(thicknesses) == {thickness} else thicknesses
+    return Boundary(chart, places, mesher, Measure(thickness, chart.domain.revolved, steps))

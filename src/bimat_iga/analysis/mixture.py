@@ -8,6 +8,9 @@ rank j or stiffer is tⱼ = ρ₁ ⋯ ρⱼ, and a modulus is
 A penalty p above 1 makes a mixture less stiff than in proportion to its shares. Each ρ is a filtered design variable,
 pushed toward 0 or 1 by a smooth Heaviside projection.
 
+Where the materials differ in thickness h, an element has the mean h̄ of its solids, and its integrals are weighted by
+that. What has to mix is the product c h, a stiffness or a mass per area. So the element's c is that mixture over h̄.
+
 Derivatives by the filtered densities, called slopes here, come from the complex-step method. So the private arrays are
 complex, and their first axis tells which density has taken the imaginary step.
 """
@@ -54,7 +57,8 @@ def slope_name(name: str, density: int) -> str:
 
 def varying(batch: ElementBatch) -> Iterable[str]:
     """List the names of the batch's constants that depend on the densities."""
-    return (name for name in batch.constants if slope_name(name, 0) in batch.constants)
+    constants = batch.constants  # One number for all elements has replaced a mixed constant, whatever slopes are left.
+    return (name for name, values in constants.items() if slope_name(name, 0) in constants and np.ndim(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,8 @@ class Mixture:
     interpolation: Interpolation
     filtered: Floats
     """The (materials − 1, elements) filtered densities, before the projection."""
+    thicknesses: Floats | float = 1.0
+    """The (materials,) thicknesses over the domain's, or 1 if all materials have the domain's."""
 
     @cached_property
     def solid(self) -> Mask:
@@ -106,6 +112,13 @@ class Mixture:
         return _with_slopes(name, values @ self._shares)
 
     def _mix(self, constant: MaterialConstant) -> Floats:
+        """Mix a constant into complex (densities, elements) values. All but ratios mix per area, and not per volume."""
+        if np.ndim(self.thicknesses) == 0 or constant.mixing in (Mixing.RATIO, Mixing.PENALIZED_RATIO):
+            return self._by_rule(constant)
+        per_area = self._by_rule(constant._replace(values=constant.values * self.thicknesses))
+        return per_area / self._by_rule(MaterialConstant(np.asarray(self.thicknesses), Mixing.RATIO))
+
+    def _by_rule(self, constant: MaterialConstant) -> Floats:
         """Mix a constant by its own rule, into complex (densities, elements) values."""
         values, solid = constant.values, self.solid
         match constant.mixing:

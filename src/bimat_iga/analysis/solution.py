@@ -15,7 +15,7 @@ import numpy as np
 from bimat_iga.analysis.body import Body, Loaded, body_of
 from bimat_iga.analysis.chain import BaseStudy, Chain
 from bimat_iga.analysis.conditions import Boundary, locate_conditions
-from bimat_iga.analysis.constants import PerElement, by_element
+from bimat_iga.analysis.constants import MaterialConstant, Mixing, PerElement, by_element
 from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.solve import SolvedField
 from bimat_iga.fem.solvers.system import System
@@ -78,6 +78,9 @@ class Model:
         whole = meshing.fitted.mesh
         _, body, numbering, systems = self._prepare(whole)
         mesh = body.of(whole)
+        if mix and mesh.measure.steps:
+            thicknesses = MaterialConstant(np.array(mesh.measure.steps), Mixing.RATIO)
+            mesh = replace(mesh, mixed_thickness=mix({"thickness": thicknesses}))
         wall_depth = meshing.cell if mix else None
         per_element = mix or by_element(mesh)
         chain = Chain(self.problem, self.boundary, body, mesh, per_element, wall_depth, numbering, systems)

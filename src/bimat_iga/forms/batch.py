@@ -91,8 +91,7 @@ class ElementBatch:
 
 
 def _on_mesh(mesh: SplineMesh, elements: Ints, nodes: Ints, on_sides: bool) -> ElementBatch:
-    geometry, constants = {"x": mesh.node_points}, {"thickness": mesh.measure.thickness}
-    return ElementBatch(elements, nodes, on_sides, geometry, constants, measure=mesh.measure)
+    return ElementBatch(elements, nodes, on_sides, {"x": mesh.node_points}, mesh.thickness, measure=mesh.measure)
 
 
 def on_elements(mesh: SplineMesh, elements: Ints | None = None) -> ElementBatch:

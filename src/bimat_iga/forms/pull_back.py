@@ -16,7 +16,7 @@ from functools import lru_cache
 
 from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl, weigh_means
 from bimat_iga.forms.physics import Physics
-from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, FieldSymbol, QuantitySymbol, constant, field, symbols_in
+from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, THICKNESS, FieldSymbol, QuantitySymbol, field, symbols_in
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.measure import Measure
 
@@ -51,7 +51,7 @@ def not_solved(name: str) -> InputError:
 
 def weight_of(measure: Measure) -> Expr:
     """Return the factor that turns an integral over the plane into one over the part."""
-    return 2 * ufl.pi * POSITION[0] if measure.revolved else constant("thickness")
+    return 2 * ufl.pi * POSITION[0] if measure.revolved else THICKNESS
 
 
 def defined_quantities(chain: Sequence[Physics]) -> dict[str, Expr]:

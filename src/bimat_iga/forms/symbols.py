@@ -125,6 +125,8 @@ def in_our_symbols(expression: Expr) -> Expr:
 
 
 POSITION = ufl.SpatialCoordinate(SQUARE)
+THICKNESS = constant("thickness")
+"""The element's thickness, which every batch supplies. The measure already puts it once on each integral."""
 NORMAL = field("normal", 2)
 """On an edge, the unit normal out of the element. Its gradient is its change along the edge."""
 DEPTH = field("depth")

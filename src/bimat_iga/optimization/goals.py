@@ -44,6 +44,10 @@ def named_figures(problem: Problem) -> dict[str, Response]:
     figures = {name: own for study in studies_of(problem) for name, own in study.objectives(problem).items()}
     hole = problem.materials.hole
     volume = VolumeFraction() if hole is None else 1 - VolumeFraction(problem.materials.names[hole])
+    if problem.is_stepped:  # Each solid counts with its thickness, as a share of the thickest.
+        names, shares = problem.materials.names, np.divide(problem.thicknesses, max(problem.thicknesses))
+        first, *others = (float(shares[number]) * VolumeFraction(names[number]) for number in problem.materials.solids)
+        volume = sum(others, first)
     return figures | {"volume": volume, "mass": Mass()}
 
 

@@ -9,21 +9,21 @@ from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.boundary import Ranges, range_ends
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.tables.domain import Domain
 from bimat_iga.problem.wording import Units, number
 from bimat_iga.runtime.arrays import Floats
 
 _SHARES = np.linspace(0, 1, 65)  # of a range, at which its extent is sampled
 
 
-def _part_text(domain: Domain, outline: Outline) -> str:
+def _part_text(problem: Problem, outline: Outline) -> str:
+    domain = problem.domain
     units = Units(domain.units)
     width, height = np.ptp(outline.bounds, axis=0)
     size = f"{number(width, 6)} × {units.text(height, 'length')}"
     if domain.units is None:
         metres = unit_in_metres(domain)
         size += f" in its drawing's unit ({unit_name(metres) or f'{metres:g} m'})" if metres else " in no stated unit"
-    depth = "revolved about the y-axis" if domain.revolved else f"{units.text(domain.thickness, 'length')} thick"
+    depth = "revolved about the y-axis" if domain.revolved else f"{wording.thickness_text(problem, units)} thick"
     return f"part: {size}, {_span_text(outline.bounds, outline)}, {depth}"
 
 
@@ -51,7 +51,7 @@ def _ranges_text(ranges: Ranges, outline: Outline, units: Units) -> str:
 def understood_lines(problem: Problem, boundary: Boundary) -> list[str]:
     """Return one line for the part, and one for each support, load, carried mass and heat entry, as it was placed."""
     outline, units = boundary.chart.outline, Units(problem.domain.units)
-    lines = [_part_text(problem.domain, outline)]
+    lines = [_part_text(problem, outline)]
     for table, texts in wording.entry_texts(problem).items():
         for index, (stated, ranges) in enumerate(zip(texts, boundary.ranges_of(table), strict=True)):
             resolved = f": {_ranges_text(ranges, outline, units)}" if ranges else ""

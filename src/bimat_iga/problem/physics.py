@@ -30,6 +30,11 @@ def _material_faults(problem: Statement) -> Iterator[str]:
     for name, material in problem.materials.entries().items():
         if material.void:
             continue
+        if material.thickness and problem.domain.model in ("plane_strain", "axisymmetric"):
+            yield (
+                f'materials.{name}.thickness does not go with domain.model = "{problem.domain.model}", whose body has '
+                'no faces to step. Remove it, or use "plane_stress".'
+            )
         if problem.heat and material.conductivity is None:
             yield f"materials.{name}.conductivity is missing, and [[heat]] needs it. Add it."
         if not problem.solves_elasticity:

@@ -62,6 +62,17 @@ class Statement(Record):
         return bool(self.heat) and not self.supports
 
     @property
+    def thicknesses(self) -> tuple[float, ...]:
+        """Each material's thickness. A hole has that of the background, from which it is cut."""
+        listed = self.materials.listed
+        return tuple((listed[0] if one.void else one).thickness or self.domain.thickness for one in listed)
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether the solids differ in thickness."""
+        return len(set(self.thicknesses)) > 1
+
+    @property
     def cases(self) -> list[str]:
         """Names of the load cases, in the order in which they first appear: among the loads, then the supports."""
         named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]

@@ -182,6 +182,12 @@ def probe_text(probe: Probe) -> str:
     return f"{reading} along {pair(probe.direction)} {where(probe)}"
 
 
+def thickness_text(problem: Statement, units: Units) -> str:
+    """Give the part's thickness, or the range of its materials' thicknesses."""
+    thickest = units.text(max(problem.thicknesses), "length")
+    return f"{number(min(problem.thicknesses), 6)} to {thickest}" if problem.is_stepped else thickest
+
+
 def entry_texts(problem: Statement) -> dict[str, list[str]]:
     """Describe each support, load, carried mass and heat entry as the user stated it, by the name of its table."""
     units = Units(problem.domain.units)

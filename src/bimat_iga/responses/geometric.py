@@ -29,7 +29,8 @@ def volume(solution: Solution, materials: tuple[int, ...]) -> Linearization:
         # By Gauss's theorem, ∫ x·n dS is 3 times the volume. The factor 2π x raises the degree, hence a finer rule.
         rule, size = FINE_LENGTH, float(integrate(_NORMAL_MOTION, FINE_LENGTH, batch)[0]) / 3
     else:
-        rule, size = LENGTH, mesh.measure.thickness * mesh.enclosed_area(sides)
+        areas = {number: mesh.enclosed_area(mesh.connectivity.outline(number)) for number in materials}
+        rule, size = LENGTH, sum(mesh.measure.thickness_of(number) * area for number, area in areas.items())
     return Linearization(size, (Term(_NORMAL_MOTION, rule, batch, None, by="velocity"),))
 
 
@@ -61,8 +62,10 @@ class VolumeFraction(Response):
             measured, offset, slope = set(materials.solids) - counted, 1, -1 / whole
         else:
             measured, offset, slope = counted, 0, 1 / whole
-        part = volume(solution, tuple(sorted(measured)))
-        return chain(np.clip(offset + slope * part.value, 0, 1), (slope, part))
+        measure, parts = solution.mesh.measure, []
+        for number in sorted(measured):  # A material counts by its area, as if it had the domain's thickness.
+            parts.append((slope * measure.thickness / measure.thickness_of(number), volume(solution, (number,))))
+        return chain(np.clip(offset + sum(weight * part.value for weight, part in parts), 0, 1), *parts)
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class Integral(Response):
 
     `over` is a material's name, "all", an edge's name, or "interface". On an edge or the
     interface, `material` picks the side; "all" adds both. Without a `case`, the load cases add.
-    It is per unit of thickness in a flat part, and over the full turn in an axisymmetric one.
+    It is per unit of `domain.thickness` in a flat part, and over the full turn in an axisymmetric one.
     """
 
     integrand: Integrand
@@ -117,8 +117,8 @@ class Integral(Response):
         for case in case_named(solution, self.case):
             # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.
             batch = select(where, case)
-            batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
-            terms.append(Term(expression, rule, batch, case))
+            batch = replace(batch, constants={**constants, **batch.constants})
+            terms.append(Term(expression, rule, batch, case, 1 / solution.mesh.measure.thickness))
         return sum_of_terms(solution, terms, repr(self.over))
 
 

@@ -39,10 +39,11 @@ class Amount(Response):
 
     mixture: Mixture
     values: Floats
-    """The (materials,) amounts per volume, such as the densities."""
+    """The (materials,) amounts per volume at the domain's thickness, such as the densities."""
 
     def linearize(self, solution: Solution) -> Linearization:
         batch = solution.elements(np.arange(len(solution.mesh.materials)))
+        batch = batch.with_constants(**solution.model.boundary.even_thickness)
         term = Term(SHARE, AREA, batch.with_constants(**self.mixture.amount("share", self.values)), None)
         return Linearization(term.value(solution), (term,))
 

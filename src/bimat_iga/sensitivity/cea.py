@@ -73,6 +73,11 @@ def _without_wall_pressure(solution: Solution, terms: Iterable[Term]) -> Iterato
         if not ("pressure" in batch.constants and _is_on_walls(solution, term)):
             yield term
             continue
+        if solution.problem.is_stepped:
+            raise InputError(
+                "Céa's method has no formula for a pressure in holes whose walls differ in thickness. "
+                'Use optimizer.sensitivity = "discrete".'
+            )
         inside = on_elements(mesh, np.unique(batch.elements)).with_constants(**batch.constants)
         fields = {name: values for name, values in batch.fields.items() if values.ndim == 2}
         density = -constant("pressure") * _divergence(field("test", 2), mesh.measure.revolved)

@@ -10,6 +10,7 @@ A side is an edge as one element sees it: side k of element e has the number 4 e
 materials. Once the elements of a hole are removed, -1 takes the place of their sides and nodes.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -220,6 +221,15 @@ class SplineMesh:
     """The middle of boundary edge k lies at the arc length boundary_places[k] along its curve of the outline."""
     measure: Measure = Measure()
     """The measure turns an integral over the mesh into one over the part."""
+    mixed_thickness: Mapping[str, float | Floats] | None = None
+    """Where each element mixes materials of several thicknesses, these constants hold its thickness and the slopes."""
+
+    @cached_property
+    def thickness(self) -> Mapping[str, float | Floats]:
+        """Return the constant "thickness" that the forms read: one number, or (elements,) numbers."""
+        if not self.measure.steps:
+            return {"thickness": self.measure.thickness}
+        return self.mixed_thickness or {"thickness": np.take(self.measure.steps, self.materials)}
 
     @property
     def materials(self) -> Ints:

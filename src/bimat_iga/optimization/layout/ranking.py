@@ -16,4 +16,4 @@ def ranked(problem: Problem) -> Ints:
     of_objective = [study for study in studies if problem.objective.figure in study.objectives(problem)]
     stiffnesses = next(found for study in (*of_objective, *studies) if (found := study.stiffnesses(problem)))
     is_hole = np.arange(len(stiffnesses)) == problem.materials.hole
-    return np.argsort(np.where(is_hole, -np.inf, stiffnesses), kind="stable")
+    return np.argsort(np.where(is_hole, -np.inf, np.multiply(stiffnesses, problem.thicknesses)), kind="stable")

@@ -102,6 +102,8 @@ class Stage:
 
     def solve(self, mixture: Mixture) -> "Analysis":
         """Analyse a mixture on the uncut mesh. All ranks call this together."""
+        if (measure := self.model.boundary.measure).steps:
+            mixture = replace(mixture, thicknesses=np.divide(measure.steps, measure.thickness))
         return Analysis(self, mixture, self.model.solve_on(self.meshing, mixture.constants))
 
 

@@ -33,7 +33,7 @@ def surrogate(response: Response, relaxation: Relaxation, model: Model) -> Respo
             counted = np.isin(np.arange(len(mixture.solid)), list(response.counted(mixture.materials)))
             return Amount(mixture, counted / model.boundary.volume)
         case Mass():
-            return Amount(mixture, np.array(mixture.materials.densities))
+            return Amount(mixture, np.multiply(mixture.materials.densities, mixture.thicknesses))
         case Integral():
             return SharedIntegral(mixture, response)
     # Any other response, such as a sum, is rebuilt from the surrogates of its operands.

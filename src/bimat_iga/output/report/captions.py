@@ -36,6 +36,7 @@ PROPERTIES = {
     "conductivity": Caption("conductivity", "", ""),
     "density": Caption("density", "density", ""),
     "expansion": Caption("thermal expansion", "expansion", ""),
+    "thickness": Caption("thickness", "length", ""),
 }
 """The captions of a material's properties, by their keys."""
 

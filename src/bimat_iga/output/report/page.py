@@ -16,7 +16,7 @@ from bimat_iga.output.report import charts, tables, verdict
 from bimat_iga.output.report.captions import MODELS
 from bimat_iga.output.report.viewer import viewer
 from bimat_iga.output.understood import understood_lines
-from bimat_iga.problem.wording import Units, plain
+from bimat_iga.problem.wording import Units, plain, thickness_text
 from bimat_iga.responses.views import View
 from bimat_iga.studies.registry import studies_of
 
@@ -40,7 +40,7 @@ def report_html(
         cases=[plain(case) for case in problem.cases],
         units=units,
         size=size_text(problem, outline),
-        model=MODELS[problem.domain.model].format(thickness=units.text(problem.domain.thickness, "length")),
+        model=MODELS[problem.domain.model].format(thickness=thickness_text(problem, units)),
         understood=understood_lines(problem, solution.model.boundary),
         notes=[note for study in studies_of(problem) for note in study.notes(problem)],
         colors=fills(problem),

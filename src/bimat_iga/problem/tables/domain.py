@@ -223,6 +223,8 @@ class Domain(Record):
     """Only these layers of a DXF drawing hold the outline."""
     drawn_in: str | None = key(_unit_among(DRAWING_METRES), None)
     """The drawing's numbers are in this unit, whatever the file says."""
+    flush: bool = key(rules.flag, False)
+    """The materials of a plate share their bottom face if this is true, and otherwise their mid-plane."""
 
     @property
     def seam(self) -> int | None:
@@ -254,6 +256,8 @@ class Domain(Record):
             yield "layers goes with a DXF drawing, and file is a STEP model. Remove it, and pick a body with part."
         if self.revolved and valid(self.thickness) and self.thickness != 1:
             yield 'thickness does not go with model = "axisymmetric", which takes the full turn. Remove it.'
+        if self.flush is True and valid(self.model) and self.model != "plate":
+            yield 'flush needs model = "plate", since a part with pockets on one side bends. Set that, or remove flush.'
         if valid(self.cutouts):
             count = sum(math.prod(cutout.count or (1,)) for cutout in self.cutouts)
             if count > _MOST_CUTOUTS:

@@ -52,6 +52,8 @@ class Material(Record):
     """Degrees from x to axis 1, counter-clockwise; 0 if absent."""
     conductivity: float | Point | None = key(_one_or_two(positive), None)
     """The thermal conductivity: heat per time and area, at a gradient of one degree per length."""
+    thickness: float | None = key(positive, None)
+    """The solid's own thickness, as of a pocket's floor; `domain.thickness` if absent."""
 
     @property
     def moduli(self) -> Point:

@@ -167,15 +167,20 @@ def point_data(solution: Solution) -> dict[str, Floats]:
 
 
 def interface_columns(curve: InterfaceCurve) -> dict[str, Floats]:
-    """Return the stresses along a curve, each from its worst load case. A traction is the mean of both sides."""
+    """Return the stresses along a curve, each from its worst load case.
+
+    A traction is the mean of both sides. At a step it is that on the thinner one, over which the solids are joined.
+    """
     names, cases = curve.solution.problem.materials.names, curve.solution.cases
     columns, normal_by_side, shear_by_side = {}, [], []
+    thicknesses = curve.solution.problem.thicknesses
+    joined = min(thicknesses[solid] for solid in curve.solids)
     for solid in curve.solids:
         # Each of the three is (cases, points).
         von_mises, normal, shear = np.stack([curve.sample(_INTERFACE_VALUES, solid, case) for case in cases], axis=1)
         columns[f"von_mises_{names[solid]}"] = von_mises.max(axis=0)
-        normal_by_side.append(normal)
-        shear_by_side.append(shear)
+        normal_by_side.append(normal * thicknesses[solid] / joined)
+        shear_by_side.append(shear * thicknesses[solid] / joined)
     shear = np.mean(shear_by_side, axis=0)
     worst_case = np.abs(shear).argmax(axis=0)
     columns["normal_traction"] = np.mean(normal_by_side, axis=0).max(axis=0)

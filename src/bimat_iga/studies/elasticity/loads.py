@@ -128,7 +128,8 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
             for carried, under in masses:
                 per_radius = load.spin * total_spin * carried.mass / boundary.face_area(under)
                 traction = partial(_centrifugal_traction, per_radius)
-                yield EdgeLoad(number, case, _distributed(traction, None, mesh, sides_under(mesh, under)))
+                pull = _distributed(traction, None, mesh, sides_under(mesh, under))
+                yield EdgeLoad(number, case, replace(pull, constants={**pull.constants, **boundary.even_thickness}))
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:

@@ -32,7 +32,7 @@ def solid_moduli(problem: Problem) -> list[float]:
 
 def stiffness_of_square(problem: Problem, size: float) -> float:
     """Return the force per displacement of a square of the softest solid. A revolved one is `size` thick."""
-    return min(solid_moduli(problem)) * (size if problem.domain.revolved else problem.domain.thickness)
+    return min(solid_moduli(problem)) * (size if problem.domain.revolved else min(problem.thicknesses))
 
 
 def solid_constants(problem: Problem, number: int, case: str) -> dict[str, float]:

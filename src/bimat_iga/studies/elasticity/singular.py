@@ -9,7 +9,7 @@ point, so a stress limit leaves out a disc around it.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -78,7 +78,9 @@ def _corners_and_support_ends(rim: Rim) -> Iterator[_Found]:
 
 def _material_junctions(rim: Rim) -> Iterator[_Found]:
     """Find where two unlike solids meet the rim, and where three meet each other."""
-    mesh, listed = rim.solution.mesh, rim.solution.problem.materials.listed
+    mesh, problem = rim.solution.mesh, rim.solution.problem
+    paired = zip(problem.materials.listed, problem.thicknesses, strict=True)
+    listed = [replace(material, thickness=thickness) for material, thickness in paired]
     kind_of_material = np.array([listed.index(material) for material in listed])  # Equal materials are of one kind.
     changes_kind = kind_of_material[rim.materials] != kind_of_material[rim.materials[rim.previous]]
 

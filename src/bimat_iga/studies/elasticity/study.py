@@ -175,7 +175,12 @@ class Elasticity(Study):
         return elastic_cautions(solution)
 
     def notes(self, problem: Problem) -> Iterable[str]:
-        return ["Materials are linear elastic, and perfectly bonded along their interface."]
+        yield "Materials are linear elastic, and perfectly bonded along their interface."
+        if problem.is_stepped:
+            yield (
+                "The notch at the foot of a step in thickness is not in the model. It raises the stress within about "
+                "a thickness of the wall, so give the floor a fillet, and allow for that notch in fatigue."
+            )
 
     def singular_points(self, solution: Solution) -> list[SingularPoint]:
         return solution.once(elastic_singularities).points

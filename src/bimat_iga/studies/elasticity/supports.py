@@ -208,4 +208,5 @@ def weak_support(
         return [EdgeCondition("sliding", sides, constants), *_taken_by_sliding(loads, sides, constants)]
     per_area = support.stiffness / boundary.face_area(boundary.ranges_of("supports")[number])
     directions = ["xy"[axis] for axis in support.axes] or ["normal"]
-    return [EdgeCondition("spring", sides, constants | {f"spring_{name}": per_area for name in directions})]
+    constants |= {f"spring_{name}": per_area for name in directions}
+    return [EdgeCondition("spring", sides, constants | boundary.even_thickness)]

@@ -48,8 +48,9 @@ class Functional(Response):
             constants = solution.per_element(by_material)
             for case in solution.cases:
                 batch = _batch(solution, region, case)
-                batch = replace(batch, constants={**constants, **batch.constants, "thickness": 1.0})
-                terms.append(Term(SHARE * integrand, FINE_LENGTH if batch.on_sides else AREA, batch, case))
+                batch = replace(batch, constants={**constants, **batch.constants})
+                rule = FINE_LENGTH if batch.on_sides else AREA
+                terms.append(Term(SHARE * integrand, rule, batch, case, 1 / solution.mesh.measure.thickness))
         return sum_of_terms(solution, terms, "its measure")
 
 

@@ -97,7 +97,7 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
     everywhere = solution.everywhere(0)
     inertia = [Form(INERTIA, everywhere)]
     for carried, ranges in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
-        sides = on_sides(mesh, sides_under(mesh, ranges))
+        sides = on_sides(mesh, sides_under(mesh, ranges)).with_constants(**boundary.even_thickness)
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
     modes = list(_find(solution, inertia, wanted, 0, semidefinite=True)) if has_mass else []

@@ -30,6 +30,7 @@ _RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant(
 def _efficiency(mixture: Mixture) -> Floats:
     """Return the (elements,) ratio of the penalized stiffness to the stiffness that linear mixing would give."""
     moduli = np.array([0.0 if material.void else max(material.moduli) for material in mixture.materials.listed])
+    moduli = moduli * mixture.thicknesses
     return moduli @ mixture.penalized_shares / (moduli @ mixture.shares + HOLE * moduli.max())
 
 
