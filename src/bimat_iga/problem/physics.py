@@ -16,6 +16,9 @@ _LIMITS_WITHOUT_STRESS = ("max_volume_fraction", "min_volume_fraction", "max_mas
 
 
 def _axis_faults(problem: Statement) -> Iterator[str]:
+    for index, support in enumerate(problem.supports):
+        if support.pin and problem.domain.revolved:
+            yield f'supports[{index}].pin is a straight pin, and none goes round an axis. Give fix = "normal".'
     for index, load in enumerate(problem.loads):
         if not problem.domain.revolved:
             if load.spin is not None:

@@ -111,8 +111,10 @@ def where(entry: OnEdge) -> str:
 
 def support_text(support: Support, units: Units) -> str:
     """Describe a support: its kind, its place, and any prescribed displacement."""
-    along = {"xy": "x and y", "normal": "the normal"}.get(support.fix, support.fix)
-    if support.stiffness:
+    along = {"xy": "x and y", "normal": "the normal"}.get(support.fix or "", support.fix)
+    if support.pin:
+        kind = f"pin held along {pair(support.pin)}" if isinstance(support.pin, tuple) else "pin"
+    elif support.stiffness:
         kind = f"spring of {units.text(support.stiffness, 'stiffness')} along {along}"
     elif support.fix == "xy":
         kind = "fixed point" if support.point else "clamp"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,25 @@ from bimat_iga.problem.places import edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, choice, key, positive, valid
 from bimat_iga.problem.tables.domain import EDGES, Domain, sides_of
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 
 _ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no rotation
 _PARALLEL = 1e-4  # radians: the normals of a drawn line or circle are no more exact than this
 
 
+def _pin(value: Any) -> bool | Point | None:
+    """Check the value of `pin`, which is true or a direction. False means that there is no pin."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return rules.direction(value)
+    try:
+        return rules.flag(value) or None
+    except InputError:
+        raise rules.refuse(value, "true, or the one direction along which the pin is held, such as [1, 0]") from None
+
+
 @dataclass(frozen=True)
 class Support(Record):
-    """A support fixes components of the displacement on an edge or at a point, rigidly or through a spring."""
+    """A support fixes components of the displacement, rigidly or through a spring, or puts a pin in round holes."""
 
     edge: str | None = key(edge_name, None)
     """The support acts on the edge of this name."""
@@ -25,7 +37,7 @@ class Support(Record):
     """The support acts only between these two lengths along its edge."""
     point: Point | None = key(rules.point, None)
     """The support acts at this point, on the boundary or inside, and not on an edge."""
-    fix: str = key(choice("x", "y", "xy", "normal"))
+    fix: str | None = key(choice("x", "y", "xy", "normal"), None)
     """These components of the displacement are fixed. With "normal" the edge slides without friction."""
     near: Point | None = key(rules.point, None)
     """The support acts on the smooth edge, from corner to corner, that is nearest this point."""
@@ -37,16 +49,22 @@ class Support(Record):
     """The support is a spring with this total force per displacement. By default it is rigid."""
     segment: Point | None = key(rules.point, None)
     """The support acts on the one line, arc or spline that is nearest this point."""
+    pin: bool | Point | None = key(_pin, None)
+    """Each round hole of the edge has a rigid, snug pin without friction, which only pushes.
+
+    With true the pin stays in its place. With a direction it is held along that alone, as by a link."""
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The support fixes these axes, 0 for x and 1 for y. A support along the normal has none."""
+        """The support fixes these axes, 0 for x and 1 for y. A pin, or a support along the normal, has none."""
         return tuple(axis for axis, name in enumerate("xy") if self.fix in (name, "xy"))
 
     @property
     def moves(self) -> bool:
         """This is true if the support has a prescribed displacement along a direction that it may fix."""
-        axes = (0, 1) if self.fix == "normal" else self.axes
+        if isinstance(self.pin, tuple):
+            return bool(np.dot(self.pin, self.shift()))
+        axes = (0, 1) if self.fix == "normal" or self.pin else self.axes
         return any(self.shift()[axis] for axis in axes)
 
     def shift(self, case: str | None = None) -> Point:
@@ -56,12 +74,27 @@ class Support(Record):
 
     def _conflicts(self) -> Iterator[str]:
         yield from place_conflicts(self, self.point)
+        if self.pin is not None:
+            yield from self._pin_conflicts()
+        elif self.fix is None:
+            yield "fix is missing. Add it, or give pin = true."
         if self.fix == "normal" and self.point is not None:
             yield 'fix is "normal", but a point has no normal. Give an edge and a short range.'
         if self.case is not None and self.displacement is None:
             yield "case goes with displacement, since a support holds in every load case. Remove it."
-        if valid(self.fix, self.displacement) and any(self.shift()) and not self.moves:
-            yield f'displacement is only along the axis that fix = "{self.fix}" leaves free. Fix that axis.'
+        if valid(self.fix, self.pin, self.displacement) and any(self.shift()) and not self.moves:
+            if self.pin:
+                yield "displacement is only across the direction along which the pin is held. Give one along it."
+            elif self.fix:
+                yield f'displacement is only along the axis that fix = "{self.fix}" leaves free. Fix that axis.'
+
+    def _pin_conflicts(self) -> Iterator[str]:
+        if self.fix is not None:
+            yield "pin and fix exclude each other. For a pin that is held along one direction, give pin = [dx, dy]."
+        if self.point is not None:
+            yield "pin needs a round hole, and a point is none. Name the hole with edge or near."
+        if self.stiffness is not None:
+            yield "stiffness does not go with pin, which is rigid. Remove it, or give fix for a spring."
 
 
 def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> str | None:
