@@ -80,6 +80,7 @@ class Reduced:
     def _kept_regions(self) -> dict[str, Any]:
         """Return the kept regions, which fix the sign of φ at their samples, as linear inequalities."""
         regions = self._run.regions
+        regions = regions.without_rings(regions.unused_rings(self._run.ties @ self.x0 + self._others))
         rows = (regions.rows @ self._run.ties).toarray()
         # Mirror images give the same inequality twice, which would make the constraints' Jacobian singular.
         distinct = np.unique(np.c_[rows, regions.slack(self._others)].round(12), axis=0)

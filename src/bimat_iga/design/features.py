@@ -49,6 +49,8 @@ class Feature:
     """Whether it is longer than a rounded tip."""
     discs: Ints
     """The numbers of its discs among its material's narrow places."""
+    rings: tuple[int, ...] = ()
+    """The kept regions of these numbers are optional rings that go with it."""
 
     @property
     def place(self) -> list[float]:
@@ -68,6 +70,30 @@ def islands(solution: Solution) -> Iterator[Feature]:
         dropped = (fitted.mesh.materials != hole) & ~solution.body.elements
         points, material = fitted.centers(dropped), _commonest(fitted.mesh.materials[dropped])
         yield Feature(points, material, filler=hole, is_untenable=True, is_slender=False, discs=np.empty(0, int))
+
+
+def lone_rings(solution: Solution, regions: Regions) -> Iterator[Feature]:
+    """Yield one feature for all the pieces of solid that lie around an optional support and carry no load."""
+    fitted, problem, hole = solution.meshing.fitted, solution.problem, solution.problem.materials.hole
+    if not regions.optional_rims or hole is None:
+        return
+    solid = fitted.mesh.materials != hole
+    all_pieces = fitted.mesh.connectivity.components(solid)
+    pieces, centers = all_pieces[solid], fitted.centers(solid)
+    loaded = solution.model.studies[0].loaded_pieces(problem, solution.model.boundary, fitted.mesh, all_pieces)
+    extents = [np.ptp(centers[pieces == piece], axis=0).sum() for piece in range(pieces.max() + 1)]
+    needed = np.concatenate([[np.argmax(extents)], *loaded.values()])  # A weight alone loads no piece in particular.
+
+    tree, piece_of_ring = KDTree(centers), {}
+    for ring in regions.optional_rims.keys() - regions.unused_rings(fitted.levelsets.coefficients.ravel()):
+        _, nearest = tree.query(regions.samples.places[regions.samples.regions == ring])
+        if len(nearest) and not np.isin(pieces[nearest], needed).any():
+            piece_of_ring[ring] = _commonest(pieces[nearest])
+    if rings := tuple(sorted(piece_of_ring)):
+        is_lone = np.isin(pieces, list(piece_of_ring.values()))
+        points = np.r_[centers[is_lone], regions.samples.places[np.isin(regions.samples.regions, rings)]]
+        material = _commonest(fitted.mesh.materials[solid][is_lone])
+        yield Feature(points, material, hole, is_untenable=True, is_slender=False, discs=np.empty(0, int), rings=rings)
 
 
 def thin_features(places: NarrowPlaces) -> Iterator[Feature]:
@@ -113,14 +139,16 @@ def without(feature: Feature, levelsets: LevelSets, regions: Regions) -> Floats 
 
     Return the coefficients as one vector, or None if the regions that the user keeps as they are forbid the change.
     """
-    clearance = NEIGHBOURHOOD * float(levelsets.each[0].span_size.min())
-    points = feature.points[regions.clear_of_others(feature.points, feature.filler, clearance)]
-    if not len(points):
+    x, clearance = levelsets.coefficients.ravel(), NEIGHBOURHOOD * float(levelsets.each[0].span_size.min())
+    regions = regions.without_rings([*regions.unused_rings(x), *feature.rings])
+    is_clear = regions.clear_of_others(feature.points, feature.filler, clearance)
+    points = feature.points[is_clear]
+    if not len(points) or (feature.rings and not is_clear.all()):  # A ring goes wholly or not at all.
         return None
     # The filler lies at the points, with a thin layer of it around each, if rows @ coefficients ≥ lower_bounds.
     rows = occupation_rows(levelsets, feature.filler, points)
     lower_bounds = np.full(rows.shape[0], CUSHION / RAMP)  # φ has this size at CUSHION spans from its contour.
-    return regions.nearest(levelsets.coefficients.ravel(), rows, lower_bounds)
+    return regions.nearest(x, rows, lower_bounds)
 
 
 def changes_topology(feature: Feature, before: LevelSets, after: LevelSets, chart: Chart) -> bool:

@@ -1,7 +1,8 @@
 """The regions that the optimizer must keep for one material, as polygons that do not conflict.
 
 They come from `design.keep`, from the clearance of `design.enclosed`, and, with holes, from the solid that loads and
-point supports need. The optimizer later constrains the sign of the level set φ at samples in each region.
+point supports need, and the closed ring around each cutout that is loaded or supported. The optimizer later constrains
+the sign of the level set φ at samples in each region.
 
 Regions of different materials may touch, but not overlap. Where they touch, a smooth interface could not run exactly
 along their border. So the region of higher priority stays whole, and the other is trimmed, which leaves the interface a
@@ -33,6 +34,8 @@ SPACING = 1 / 12
 """Samples lie this far apart on a border. A bend of radius 0.2 then strays by less than the margin."""
 CUSHION = 0.1
 """The least depth of a material at a point that it has to cover, so that the interface does not end right beside it."""
+_RING = 0.5
+"""A ring is this deep if no least width is stated. That is about the thinnest member that a level set can draw."""
 _GAP = 0.017
 """The trimmed region stays this far from the other, so that the interface is within 2% of their border."""
 _RUN_OUT = 0.5
@@ -52,6 +55,10 @@ class Kept:
     """The shape in the domain's coordinates. It may reach beyond the outline."""
     firm: bool = True
     """A region that is not firm is trimmed by any other, however much they overlap."""
+    depth: float = 0.0
+    """A ring reaches this far from its cutout."""
+    optional_rim: shapely.Geometry | None = None
+    """A ring with this rim is kept only while the solid touches the rim. The design may do without its support."""
 
 
 def points_along(chart: Chart, part: EdgeRange, spacing: float) -> Floats:
@@ -95,6 +102,28 @@ def _needing_solid(problem: Problem, boundary: Boundary, span: float) -> Iterato
             yield key, _line(boundary.chart, place, span) if isinstance(place, tuple) else shapely.Point(place)
 
 
+def _rings(
+    problem: Problem, boundary: Boundary, domain: shapely.Geometry, corners: shapely.Geometry, span: float
+) -> Iterator[Kept]:
+    """List a closed ring of solid around each cutout that is loaded or supported, as deep as the solid's least width.
+
+    The ring goes around the small holes that cut away the sharp `corners` of its cutout.
+    """
+    materials, loop_of = problem.materials, boundary.chart.outline.loop_of
+    widths = [problem.design.width_of(name) for name in materials.names]
+    depth = min(widths[number] or _RING * span for number in materials.solids)
+    entries = [entry for study in studies_of(problem) for entry in study.needs_ring(problem, boundary)]
+    for loop, rim in enumerate(domain.interiors, 1):
+        on_rim = {key: optional for key, ranges, optional in entries if loop in loop_of[[part.edge for part in ranges]]}
+        if on_rim:
+            reliefs = corners.intersection(rim.buffer(MARGIN * span)).buffer(
+                max(span, widths[materials.hole or 0] or 0)
+            )
+            shape = shapely.Polygon(rim).union(reliefs).buffer(depth).difference(reliefs)
+            optional_rim = rim if all(on_rim.values()) else None
+            yield Kept(f"the ring at {next(iter(on_rim))}", None, shape, False, depth, optional_rim)
+
+
 def _trimmed_at(corner: shapely.Point, region: Kept, domain: shapely.Geometry, span: float) -> Kept:
     """Trim a thin strip off a region's border near a corner, so that a fillet can run out past that corner."""
     border = region.shape.intersection(domain).boundary.intersection(corner.buffer(RAMP * span))
@@ -106,7 +135,7 @@ def _by_priority(
 ) -> Iterator[Kept]:
     """List all regions, from the highest priority down.
 
-    The order is: places that need solid, the clearance, sharp corners, kept solids, kept holes, and cushions.
+    The order is: places that need solid, the clearance, sharp corners, kept solids, kept holes, cushions, and rings.
     """
     design, materials, chart = problem.design, problem.materials, boundary.chart
     solid = [] if materials.hole is None else list(_needing_solid(problem, boundary, span))
@@ -122,15 +151,17 @@ def _by_priority(
         with under(f"design.keep[{index}]."):
             shape = _kept_shape(keep, chart, span)
         kept.append(Kept(f"design.keep[{index}]", materials.number(keep.material), shape))
-    for corner in shapely.points(corners):
-        if any(corner.dwithin(shape, CUSHION * span) for _, shape in solid):
-            continue
+    needing_solid = shapely.union_all([shape for _, shape in solid])
+    free_corners = [corner for corner in shapely.points(corners) if not corner.dwithin(needing_solid, CUSHION * span)]
+    for corner in free_corners:
         for number, region in enumerate(kept):
             if region.material != materials.hole and corner.dwithin(region.shape.boundary, MARGIN * span):
                 kept[number] = _trimmed_at(corner, region, domain, span)
                 yield Kept("a sharp corner", materials.hole, corner)
     yield from sorted(kept, key=lambda region: materials.listed[region.material or 0].void)
     yield from (Kept(name, None, shape.buffer(CUSHION * span), firm=False) for name, shape in solid)
+    if materials.hole is not None:
+        yield from _rings(problem, boundary, domain, shapely.MultiPoint(free_corners), span)
 
 
 def _images(region: Kept, chart: Chart, domain: shapely.Geometry, symmetry: str, span: float) -> list[Kept]:
@@ -203,7 +234,7 @@ def kept_regions(problem: Problem, boundary: Boundary, corners: Floats, span: fl
             shape = shape.difference(_corridor(region, other, domain, span))
         settled.append(replace(region, shape=shape))
         if region.firm:
-            earlier += _images(region, chart, padded, problem.design.symmetry, span)
+            earlier += _images(region, chart, padded, problem.design.mirrors, span)
     if faults:
         raise InputError(*faults)
     return settled

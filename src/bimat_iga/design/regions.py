@@ -118,6 +118,8 @@ class Regions:
     """Which flat coefficients reach into the domain. The others are no design variables."""
     mirror: sparse.csr_array
     """The (coefficients, coefficients) matrix that takes x to the mean of its mirror images."""
+    optional_rims: dict[int, sparse.csr_array]
+    """For each ring that a design may do without, by its region, rows that are positive if a hole covers its rim."""
     warnings: tuple[str, ...] = ()
 
     def slack(self, x: Floats) -> Floats:
@@ -128,6 +130,14 @@ class Regions:
         rows, lower_bounds, bins = self.rows[chosen], self.lower_bounds[chosen], self.bins[chosen]
         return replace(self, rows=rows, lower_bounds=lower_bounds, samples=samples, bins=bins)
 
+    def unused_rings(self, x: Floats) -> list[int]:
+        """List the regions of the optional rings whose rims lie wholly in a hole of the flat design x."""
+        return [region for region, rows in self.optional_rims.items() if (rows @ x).min() > 0]
+
+    def without_rings(self, rings: list[int]) -> "Regions":
+        """Drop the rings with these region numbers."""
+        return self.with_samples(~np.isin(self.samples.regions, rings)) if rings else self
+
     def clear_of_others(self, points: Floats, material: int, distance: float) -> Mask:
         """Tell which of the (n, 2) chart points lie this far from every region that keeps another material."""
         others = self.samples.places[self.samples.materials != material]
@@ -136,13 +146,16 @@ class Regions:
 
     def constraints(self, x: Floats, reach: float) -> Inequalities:
         """Select the inequalities that a step from x could violate, if it changes φ by up to `reach`."""
-        slack = self.slack(x)
-        near = np.flatnonzero(slack < reach)
+        slack, unused = self.slack(x), self.unused_rings(x)
+        near = np.flatnonzero((slack < reach) & ~np.isin(self.samples.regions, unused))
         watched = near[tightest_in_bins(self.bins[near], slack[near])]
         # A corner's ring counts once a hole covers it, or nearly does.
         rings = [rows for rows in self.corner_rings if (rows @ x).min() > -CUSHION / RAMP]
-        slacks = np.concatenate([slack[watched], *(rows @ x for rows in rings)])
-        return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *rings], "csr"))
+        # The solid keeps clear of an unused rim, since a mere touch would use the support without a ring.
+        rims = [self.optional_rims[region] for region in unused]
+        of_rims = [rows @ x - CUSHION / RAMP for rows in rims]
+        slacks = np.concatenate([slack[watched], *(rows @ x for rows in rings), *of_rims])
+        return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *rings, *rims], "csr"))
 
     def nearest(self, x: Floats, rows: sparse.csr_array, lower_bounds: Floats) -> Floats | None:
         """Find the nearest design that also has rows @ x ≥ lower_bounds, or None if the regions forbid that."""
@@ -224,6 +237,19 @@ def _corner_ring(problem: Problem, chart: Chart, levelsets: LevelSets, corner: F
     return occupation_rows(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
 
 
+def _optional_rims(
+    problem: Problem, kept: list[Kept], chart: Chart, levelsets: LevelSets
+) -> dict[int, sparse.csr_array]:
+    """Build, for each optional ring by its region's number, rows that are positive if a hole covers its whole rim."""
+    rims, spacing = {}, _FINEST_DETAIL * levelsets.each[0].span_size.min()
+    for number, region in enumerate(kept):
+        if rim := region.optional_rim:
+            samples = shapely.line_interpolate_point(rim, np.arange(0, rim.length, min(spacing, rim.length / 8)))
+            points = chart.locate(shapely.get_coordinates(samples))
+            rims[number] = occupation_rows(levelsets, problem.materials.hole or 0, points)
+    return rims
+
+
 def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, span: float) -> Regions:
     """Drop the samples that no design can meet, and warn. They lie where rival regions touch in a sharp corner."""
     mirror, corners = regions.mirror, list[str]()
@@ -248,7 +274,7 @@ def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, spa
 
 def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], corners: Floats) -> Regions:
     """State the kept regions for coefficients of this shape. The solid is to stay clear of the (n, 2) sharp corners."""
-    chart, mirror = boundary.chart, mirror_matrix(shape, problem.design.symmetry)
+    chart, mirror = boundary.chart, mirror_matrix(shape, problem.design.mirrors)
     levelsets = LevelSets(np.zeros(shape), chart.size)
     span = float(levelsets.each[0].span_size.min())
     kept, domain = kept_regions(problem, boundary, corners, span), domain_polygon(chart, span)
@@ -267,6 +293,7 @@ def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], c
         corner_rings=[_corner_ring(problem, chart, levelsets, corner) for corner in corners[is_unkept]],
         free=mirror @ reaching > 0,
         mirror=mirror,
+        optional_rims=_optional_rims(problem, kept, chart, levelsets),
     )
     if len(set(samples.signs)) < 2:  # Inequalities of one sign cannot conflict.
         return regions

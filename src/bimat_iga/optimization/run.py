@@ -69,7 +69,7 @@ class Run:
     @cached_property
     def ties(self) -> sparse.csr_array:
         """This (coefficients, groups) matrix joins what symmetry or a seam keeps equal, for groups in the domain."""
-        ties = tie_matrix(self.shape, self.model.problem.design.symmetry, self.model.boundary.chart.seam)
+        ties = tie_matrix(self.shape, self.model.problem.design.mirrors, self.model.boundary.chart.seam)
         return ties[:, self.regions.free @ ties > 0]
 
     @cached_property
@@ -88,9 +88,9 @@ class Run:
         x = np.clip(start, -1, 1).ravel()
         if np.abs(mirror @ x - x).max() > unnoticed / 2:
             # The union of the mirror images keeps the inclusions that their mean would erase.
-            x = x[mirror_images(start.shape, problem.design.symmetry)].min(axis=0)
+            x = x[mirror_images(start.shape, problem.design.mirrors)].min(axis=0)
             warnings.append("The start lacks design.symmetry, so it was united with its mirror image.")
-        kept = self.regions.imposed(mirror @ x)
+        kept = self.regions.without_rings(self.regions.unused_rings(mirror @ x)).imposed(mirror @ x)
         if np.abs(kept - x).max() > unnoticed:
             warnings.append(
                 "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."
@@ -113,7 +113,7 @@ class Run:
     def narrow_places(self, x: Floats) -> list[NarrowPlaces]:
         """Find where a flat design is nearly too thin, for each least width. The latest answer is cached."""
         if (key := x.tobytes()) not in self._latest_narrow_places:
-            chart, symmetry = self.model.boundary.chart, self.model.problem.design.symmetry
+            chart, symmetry = self.model.boundary.chart, self.model.problem.design.mirrors
             levelsets = self.levelsets(x)
             found = [
                 find_narrow_places(width, levelsets, chart, symmetry, SETTINGS.largest_motion) for width in self.widths

@@ -100,6 +100,10 @@ class Study(BaseStudy):
         """List the ranges and the (2,) points that no hole may reach, each with the key of its entry."""
         return ()
 
+    def needs_ring(self, problem: Problem, boundary: Boundary) -> Iterable[tuple[str, Ranges, bool]]:
+        """List the edges whose holes must stay closed, each with its key and whether a design may leave it unused."""
+        return ()
+
     def supported_edges(self, problem: Problem, boundary: Boundary) -> Iterable[Ranges]:
         """List the edges on which the field is supported. The design may use any part of them, or none."""
         return ()

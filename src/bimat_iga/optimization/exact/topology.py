@@ -12,7 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from bimat_iga.design.features import NEIGHBOURHOOD, Feature, changes_topology, islands, thin_features, without
+from bimat_iga.design.features import (
+    NEIGHBOURHOOD,
+    Feature,
+    changes_topology,
+    islands,
+    lone_rings,
+    thin_features,
+    without,
+)
 from bimat_iga.design.regions import occupation_rows
 from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.exact.merit import merit_change
@@ -69,7 +77,8 @@ def _candidates(step: Step) -> Iterator[tuple[float, float, Feature]]:
 def next_removal(step: Step, tried: list[list[float]], thin_ones_too: bool) -> Removal | None:
     """Choose the removal to try next, away from the chart points at which one was `tried`. Islands come first."""
     current, run = step.start, step.start.run
-    candidates = [(np.inf, 0.0, island) for island in islands(current.solution)]
+    loose = [*lone_rings(current.solution, run.regions), *islands(current.solution)]
+    candidates = [(np.inf, 0.0, feature) for feature in loose]
     if thin_ones_too:
         candidates += sorted(_candidates(step), key=lambda candidate: -candidate[0])
     earlier = KDTree(np.reshape(tried, (-1, 2)))

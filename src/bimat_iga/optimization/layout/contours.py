@@ -11,6 +11,7 @@ import shapely
 from scipy import ndimage
 
 from bimat_iga.analysis.mixture import Interpolation, Mixture
+from bimat_iga.design.features import lone_rings, without
 from bimat_iga.design.starts.pixels import Pixels, fit_pixels, level_below, pixels_for
 from bimat_iga.optimization.layout.grid import Grid
 from bimat_iga.optimization.layout.ranking import ranked
@@ -104,6 +105,15 @@ def _softening(run: Run, design: Floats, progress: LayoutProgress) -> float:
     return (compliance.linearize(solution).value - of_mixture) / abs(of_mixture)
 
 
+def _without_lone_rings(run: Run, design: Floats) -> Floats:
+    """Remove the rings around the supports that the layout does not use. The densities had to keep them all."""
+    solution = run.solve(run.admissible(design)[0], run.coarse_model)
+    for feature in lone_rings(solution, run.regions):
+        if (x := without(feature, solution.meshing.fitted.levelsets, run.regions)) is not None:
+            return x.reshape(design.shape)
+    return design
+
+
 def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:
     """Fit level sets to the layout.
 
@@ -117,7 +127,7 @@ def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:
         design = fit_pixels(pixels, materials, len(problem.materials.names), problem.design.spans)
         softening = _softening(run, design, progress)
         if softening < SETTINGS.lost_stiffness:
-            return design
+            return _without_lone_rings(run, design)
         tried.append((softening, design))
     _, least_bad = min(tried, key=lambda trial: trial[0])
     return least_bad

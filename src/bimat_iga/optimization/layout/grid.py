@@ -60,7 +60,7 @@ class Grid:
         """Return (images, n, 2) points: the given chart points, and then their mirror images."""
         images = [points]
         for axis, name in enumerate("xy"):
-            if name in self.problem.design.symmetry:
+            if name in self.problem.design.mirrors:
                 images += [np.where(np.arange(2) == axis, self.pixels.chart.size - image, image) for image in images]
         return np.array(images)
 
@@ -124,7 +124,9 @@ class Grid:
         regions = kept_regions(self.problem, self.boundary, self.corners, self.span)[::-1]
         if len(self.corners):
             regions.insert(0, Kept("the corners", materials.hole, self.reliefs))
-        return [region if region.firm else replace(region, shape=region.shape.buffer(skin)) for region in regions]
+        widenings = [0.0 if region.firm else max(skin - region.depth, 0.0) for region in regions]
+        pairs = zip(regions, widenings, strict=True)
+        return [replace(region, shape=region.shape.buffer(by)) if by else region for region, by in pairs]
 
     def fixed_at(self, points: Floats) -> Floats:
         """Return (densities, n) values for the chart points that lie in a kept region or its image; NaN elsewhere."""

@@ -19,6 +19,7 @@ from bimat_iga.runtime.errors import InputError
 
 _DEGREE = 3  # the level set is bicubic, so n spans have n + 3 coefficients
 _MOST_SPANS = 500  # each way: the default mesh then reaches the limit on elements
+_MOST_SECTORS = 360  # a sector of one degree is narrower than any level set can resolve
 _LARGEST_COEFFICIENT = 1.01  # the slack lets a finite difference start from a coefficient on its bound of 1
 START_KEYS = ("values", "shapes", "picture")
 """Each of these keys gives a starting design, and at most one may be present."""
@@ -69,6 +70,14 @@ class _DefaultSpans(tuple[int, int]):
 
 def _spans(value: Any) -> tuple[int, int]:
     return value if isinstance(value, _DefaultSpans) else span_counts(value)
+
+
+def _symmetry(value: Any) -> str | int:
+    """Check `symmetry`, which names the mirrored axes or counts the equal sectors."""
+    if isinstance(value, str) and not value.strip().isdigit():
+        return choice("none", "x", "y", "xy")(value)
+    wanted = f'"x", "y", "xy", "none", or a whole number of equal sectors from 1 to {_MOST_SECTORS}'
+    return int(rules.number(wanted, lambda count: count in range(1, _MOST_SECTORS + 1))(value))
 
 
 def _rows(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -122,14 +131,27 @@ class Design(Record):
     """If this is true, inclusions keep off the boundary."""
     clearance: float | None = key(rules.not_negative, None)
     """Enclosed inclusions keep this far off the boundary. The default is half the shorter knot span."""
-    symmetry: str = key(choice("none", "x", "y", "xy"), "none")
-    """With "x" the left mirrors the right, and with "y" the bottom mirrors the top."""
+    symmetry: str | int = key(_symmetry, "none")
+    """With "x" the left mirrors the right, and with "y" the bottom mirrors the top. A number N repeats the design N
+    times around `center`."""
     keep: Sequence[Keep] = key(rules.tables(Keep), ())
     """Each of these regions stays one material."""
     picture: Picture | None = key(picture, None)
     """A PNG, JPEG, CSV or NPY file or an array gives the start, over the bounding box. Dark, or 1, is matrix."""
     min_width: float | Mapping[str, float] | None = key(number_or_by_material(positive), None)
     """A disc of this diameter must fit everywhere in a material. It is one number, or a table by material."""
+    center: Point | None = key(rules.point, None)
+    """A rotational symmetry is about this point. The default is the middle of the bounding box."""
+
+    @property
+    def mirrors(self) -> str:
+        """This names the mirrored axes, as "", "x", "y" or "xy"."""
+        return self.symmetry if isinstance(self.symmetry, str) and self.symmetry != "none" else ""
+
+    @property
+    def sectors(self) -> int:
+        """The design repeats this many times around its centre. Without rotational symmetry, that is once."""
+        return self.symmetry if isinstance(self.symmetry, int) else 1
 
     @property
     def spans_stated(self) -> bool:
@@ -197,6 +219,8 @@ class Design(Record):
             )
 
     def _conflicts(self) -> Iterator[str]:
+        if self.center is not None and isinstance(self.symmetry, str):
+            yield "center goes with a number of sectors, such as symmetry = 6. A mirror lies in the middle of the box."
         if len(self.starts) > 1:
             yield f"{self.starts[0]} and {self.starts[1]} both give a start. Remove one."
         if self._level_sets and not self.spans_stated:  # The default spans then follow from the shape of `values`.

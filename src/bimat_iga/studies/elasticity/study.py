@@ -144,6 +144,11 @@ class Elasticity(Study):
     def needs_solid(self, problem: Problem, boundary: Boundary) -> Iterable[tuple[str, Ranges | Floats]]:
         return places_needing_solid(problem, boundary)
 
+    def needs_ring(self, problem: Problem, boundary: Boundary) -> Iterator[tuple[str, Ranges, bool]]:
+        for table in ("loads", "masses", "supports"):
+            for index, ranges in enumerate(boundary.ranges_of(table)):
+                yield f"{table}[{index}]", ranges, table == "supports" and may_go_unused(problem.supports[index])
+
     def supported_edges(self, problem: Problem, boundary: Boundary) -> Iterable[Ranges]:
         return boundary.ranges_of("supports")
 
