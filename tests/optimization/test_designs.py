@@ -28,6 +28,14 @@ def test_papers_plate_beats_the_best_ellipse():
     assert result.objective <= min(row["objective"] for row in result.history if row["violation"] <= 1e-4)
 
 
+def test_the_smoothed_interface_ends_near_the_exact_ones_optimum():
+    """Its jumps must not make the run wander. The exact interface reaches 36.50."""
+    result = bi.optimize(bi.example("plate", {"mesh.interface": "smoothed"}))
+    assert result.feasible
+    assert result.iterations < 60
+    assert result.compliance < 36.50 * 1.01
+
+
 def test_a_stated_move_limit_bounds_every_step():
     result = run(**steps(6), **{"optimizer.move_limit": 0.02})
     assert 0.01 < max(row["step"] for row in result.history) <= 0.02 + 1e-12

@@ -52,12 +52,12 @@ def for_many_adjoints(model: Model) -> Model:
 def coarsened(model: Model, for_peaks: bool) -> Model:
     """Return a coarse model for peak values, or a still coarser one for integrals.
 
-    A model is returned unchanged if it has one level already, or if its interface is smoothed and so depends on the
-    mesh.
+    A model is returned unchanged if it has one level and the exact interface already. The smoothed interface jumps
+    with the mesh and does not feel ripples of the level set, so it can finish a design but not find one.
     """
     problem = model.problem
-    if problem.mesh.refine == 1 or problem.mesh.interface != "exact":
+    with_one_level = replace(problem, mesh=replace(problem.mesh, refine=1, interface="exact"))
+    if with_one_level.mesh == problem.mesh:
         return model
-    with_one_level = replace(problem, mesh=replace(problem.mesh, refine=1))
     coarse_model = _ModelForPeaks if for_peaks else _ModelForIntegrals
     return coarse_model(with_one_level, model.studies)

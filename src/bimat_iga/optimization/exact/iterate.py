@@ -136,12 +136,16 @@ class Iterate:
     def regularization(self) -> Linearization:
         return regularization(self.run.goals, self.solution)
 
+    def shares_mesh_with(self, other: "Iterate") -> bool:
+        """Tell whether the two designs' meshes have the same connectivity."""
+        return self.solution.meshing.fitted.mesh.connectivity is other.solution.meshing.fitted.mesh.connectivity
+
     def on_mesh_of(self, other: "Iterate") -> "Iterate | None":
         """Solve this design on the other's mesh, moved to fit. Return None if it is this mesh, or cannot be moved."""
-        model, own, others = self.solution.model, self.solution.meshing, other.solution.meshing
-        if own.fitted.mesh.connectivity is others.fitted.mesh.connectivity:
+        if self.shares_mesh_with(other):
             return None
-        moved = model.boundary.mesher.follow(others, own)
+        model = self.solution.model
+        moved = model.boundary.mesher.follow(other.solution.meshing, self.solution.meshing)
         return replace(self, solution=model.solve_on(moved)) if moved else None
 
     def changes_from(self, start: "Iterate") -> Floats:

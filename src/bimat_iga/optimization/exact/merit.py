@@ -41,12 +41,15 @@ def gain_ratio(step: Step, trial: Iterate) -> float:
     """Divide the merit's actual decrease by the predicted one. A trial is accepted if this ratio is positive.
 
     Each trial is meshed anew, and the figures jump with the mesh, at a singular point by several per cent. So a trial
-    that seems poor is judged again on the mesh of the step's start.
+    that seems poor is judged again on the mesh of the step's start. The smoothed interface itself jumps with the mesh,
+    which no gradient foresees. A trial across such a jump is accepted only if it is the better design outright.
     """
     predicted = predicted_decrease(step)
     if predicted <= 0:
         return 0.0
     ratio = actual_decrease(step, trial) / predicted
+    if not trial.solution.model.boundary.mesher.exact and not trial.shares_mesh_with(step.start):
+        return ratio if trial.rank < step.start.rank else 0.0
     if ratio < SETTINGS.poor_ratio and (on_one_mesh := trial.on_mesh_of(step.start)):
         return actual_decrease(step, on_one_mesh) / predicted
     return ratio
