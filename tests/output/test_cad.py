@@ -291,3 +291,37 @@ def test_export_solves_nothing(tmp_path, monkeypatch, capsys):
         == 0
     )
     assert all(word in (tmp_path / "part.step").read_text() for word in ("MANIFOLD_SOLID_BREP", "'INCH'"))
+
+
+ALLOY = {"young": 200, "poisson": 0.3, "density": 3}
+MILLED = {
+    # A round boss with a hole through its wall, and a boss in a corner.
+    "materials": {"web": ALLOY | {"thickness": 1}, "rib": ALLOY | {"thickness": 4}, "air": {"void": True}},
+    "design.shapes": [circle(2.2), circle(2.5, (10, 10)), circle(0.9, (7.1, 4.4)) | {"material": "air"}],
+}
+
+
+@pytest.fixture(scope="module")
+def milled():
+    return bi.analyze(plate(**MILLED, **COARSE))
+
+
+@needs_gmsh
+def test_materials_that_differ_only_in_thickness_are_one_solid(tmp_path, milled):
+    (found,) = gmsh_reads(*milled.export(tmp_path / "milled.step", solid=True), task="measure")
+    assert found["regions"] == [["rib", pytest.approx(milled.summary["mass"] / 3, rel=1e-6)]]
+
+
+def test_a_stepped_body_is_one_closed_surface_about_its_mid_plane(tmp_path, milled):
+    (path,) = milled.export(tmp_path / "milled.stl")
+    for body in (trimesh.load(path), *bodies_in_3mf(*milled.export(tmp_path / "milled.3mf")).values()):
+        assert body.is_volume and body.body_count == 1 and body.euler_number == 0
+        assert body.volume == pytest.approx(milled.summary["mass"] / 3, rel=2e-4)
+        assert set(body.vertices[:, 2]) == {0, 1.5, 2.5, 4}
+
+
+def test_unlike_materials_stay_apart_each_with_its_thickness(tmp_path):
+    state = bi.analyze(plate(circle(2.2), **THICK, **COARSE, **{"materials.inclusion.thickness": 3}))
+    bodies = bodies_in_3mf(*state.export(tmp_path / "boss.3mf"))
+    volumes = {name: body.volume for name, body in bodies.items()}
+    assert volumes == pytest.approx({"matrix": 2 * (100 - np.pi * 2.2**2), "inclusion": 3 * np.pi * 2.2**2}, rel=2e-3)

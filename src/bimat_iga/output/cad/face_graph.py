@@ -66,7 +66,7 @@ class FaceGraph:
     def volume(self, face: Face) -> float:
         if self.problem.domain.revolved:
             return 2 * np.pi * self._moment(face, power=1)
-        return self.problem.domain.thickness * self.area(face)
+        return self.problem.thicknesses[self.problem.materials.number(face.material)] * self.area(face)
 
     def _moment(self, face: Face, power: int) -> float:
         """Integrate xᵖ over the face. By Green's theorem, that is ∮ xᵖ⁺¹ / (p + 1) dy around its loops."""

@@ -5,29 +5,32 @@ which the part is some hundred long, and the file's writer scales them back.
 """
 
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from OCP.BRep import BRep_Builder
-from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge
+from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_Sewing, BRepBuilderAPI_Transform
 from OCP.BRepGProp import BRepGProp
 from OCP.BRepPrimAPI import BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
 from OCP.collections import Array1_double, Array1_gp_Pnt, Array1_int
 from OCP.Geom import Geom_BSplineCurve, Geom_Circle, Geom_Plane
-from OCP.gp import gp, gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
+from OCP.gp import gp, gp_Ax2, gp_Dir, gp_Pnt, gp_Trsf, gp_Vec
 from OCP.GProp import GProp_GProps
 from OCP.ShapeFix import ShapeFix_Solid
+from OCP.ShapeUpgrade import ShapeUpgrade_UnifySameDomain
 from OCP.TopoDS import TopoDS, TopoDS_Compound, TopoDS_Face, TopoDS_Shell, TopoDS_Vertex, TopoDS_Wire
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bimat_iga.geometry.curves import Curve
+from bimat_iga.output.cad.bodies import bodies_of, heights, touching
 from bimat_iga.output.cad.face_graph import FaceGraph, with_short_splines
 from bimat_iga.output.outlines import as_bspline
+from bimat_iga.runtime.errors import ComputationError
 
 _TOLERANCE = 1e-7  # OpenCASCADE allows no smaller distance between distinct points.
 _PIECES_PER_EDGE = (64, 32, 16, 8, 4, 2, 1)  # Its longest Gauss rule has 61 points, so a longer edge never serves.
 _MEASURING_ERROR = 1e-7  # It must measure each face's area, or each solid's volume, to this relative error.
+_SEWING_ERROR = 1e-5  # A sewn solid whose volume is further off than this has lost or flipped a face.
 
 
 def _array(array_type: Any, values: list[Any]) -> Any:
@@ -73,9 +76,9 @@ def _container(container_type: Any, initialize: Any, parts: list[Any]) -> Any:
     return container
 
 
-def _faces(graph: FaceGraph, scale: float) -> list[Any]:
-    """Build the graph's faces in the x-y plane. They share their edges and vertices as in the graph."""
-    builder, plane = BRep_Builder(), Geom_Plane(gp.Origin_s(), gp.DZ_s())
+def _edges(graph: FaceGraph, scale: float) -> list[Any]:
+    """Build the graph's edges in the x-y plane. They share their vertices as in the graph."""
+    builder = BRep_Builder()
 
     @cache
     def vertex_at(point: complex) -> Any:
@@ -83,7 +86,12 @@ def _faces(graph: FaceGraph, scale: float) -> list[Any]:
         builder.MakeVertex(vertex, _point(scale * point), _TOLERANCE)
         return vertex
 
-    edges = [_edge(curve.moved(0, scale), vertex_at(curve.start), vertex_at(curve.end)) for curve, _ in graph.edges]
+    return [_edge(curve.moved(0, scale), vertex_at(curve.start), vertex_at(curve.end)) for curve, _ in graph.edges]
+
+
+def _faces(graph: FaceGraph, edges: list[Any]) -> list[Any]:
+    """Build the graph's faces in the x-y plane, from its edges."""
+    builder, plane = BRep_Builder(), Geom_Plane(gp.Origin_s(), gp.DZ_s())
     shapes = []
     for face in graph.faces:
         shape = TopoDS_Face()
@@ -95,11 +103,23 @@ def _faces(graph: FaceGraph, scale: float) -> list[Any]:
     return shapes
 
 
-def _solid(graph: FaceGraph, face: Any, scale: float) -> Any:
-    """Extrude the face along z, or revolve it about the y-axis."""
-    domain = graph.problem.domain
-    if not domain.revolved:
-        return BRepPrimAPI_MakePrism(face, gp_Vec(0, 0, scale * domain.thickness)).Shape()
+def _raised(shape: Any, z: float) -> Any:
+    """Copy a shape of the x-y plane to the height z."""
+    if not z:
+        return shape
+    motion = gp_Trsf()
+    motion.SetTranslation(gp_Vec(0, 0, z))
+    return BRepBuilderAPI_Transform(shape, motion, True).Shape()
+
+
+def _extruded(shape: Any, bottom: float, top: float) -> Any:
+    return BRepPrimAPI_MakePrism(_raised(shape, bottom), gp_Vec(0, 0, top - bottom)).Shape()
+
+
+def _solid(graph: FaceGraph, material: str, face: Any, scale: float) -> Any:
+    """Extrude the face over its material's thickness, or revolve it about the y-axis."""
+    if not graph.problem.domain.revolved:
+        return _extruded(face, *(scale * z for z in heights(graph.problem, material)))
     # A cavity on the axis comes out as part of the outer shell, and must become a shell of its own.
     repair = ShapeFix_Solid(TopoDS.Solid(BRepPrimAPI_MakeRevol(face, gp.OY_s()).Shape()))
     repair.Perform()
@@ -113,18 +133,37 @@ def _volume_or_area(shape: Any, solid: bool) -> float:
     return properties.Mass()
 
 
-def _shells(graph: FaceGraph, faces: list[Any]) -> list[Any]:
-    """Group the faces that hang together into shells, because STEP keeps an edge shared only within one shell."""
-    has_edge = sparse.lil_array((len(graph.faces), len(graph.edges)))
-    for number, face in enumerate(graph.faces):
-        has_edge[number, [edge for loop in face.loops for edge, _ in loop]] = 1
-    count, shell_of_face = connected_components(has_edge @ has_edge.T)
-    groups = [[faces[k] for k in np.flatnonzero(shell_of_face == shell)] for shell in range(count)]
-    return [_container(TopoDS_Shell, BRep_Builder.MakeShell, group) for group in groups]
+def _stepped_solid(graph: FaceGraph, edges: list[Any], faces: dict[int, Any], scale: float) -> Any:
+    """Sew one solid from the bottom and top of each of these faces, by their numbers, and from the walls between.
+
+    A boolean union of prisms would have to find that their curved walls coincide, which is slow and may fail.
+    """
+    sewing = BRepBuilderAPI_Sewing(_TOLERANCE)
+    heights_at_edge: dict[int, list[float]] = {}
+    for number, shape in faces.items():
+        face = graph.faces[number]
+        for z in heights(graph.problem, face.material):
+            sewing.Add(_raised(shape, scale * z))
+            for edge, _ in chain(*face.loops):
+                heights_at_edge.setdefault(edge, []).append(scale * z)
+    for edge, ends in heights_at_edge.items():
+        # A wall stands where only one side has solid: between the two bottoms, and between the two tops.
+        for bottom, top in np.sort(ends).reshape(-1, 2).tolist():
+            if top > bottom:
+                sewing.Add(_extruded(edges[edge], bottom, top))
+    sewing.Perform()
+    solid = ShapeFix_Solid().SolidFromShell(TopoDS.Shell(sewing.SewedShape()))
+    # Faces that lie in one plane, as those of a flush bottom do, become one.
+    merging = ShapeUpgrade_UnifySameDomain(solid, UnifyEdges=False, UnifyFaces=True)
+    merging.Build()
+    exact = scale**3 * sum(graph.volume(graph.faces[number]) for number in faces)
+    if sewing.NbFreeEdges() or abs(_volume_or_area(merging.Shape(), solid=True) / exact - 1) > _SEWING_ERROR:
+        raise ComputationError("OpenCASCADE cannot close this stepped solid. Export it as 3MF, or without --solid.")
+    return merging.Shape()
 
 
 def shapes_of(graph: FaceGraph, scale: float, solid: bool) -> tuple[Any, list[Any]]:
-    """Build the whole part as a compound. Return it, and the face or solid in it for each of the graph's faces.
+    """Build the whole part as a compound. Return it, and in it each of the graph's faces, or else each of its bodies.
 
     Programs built on OpenCASCADE measure with one Gauss rule for each edge, which loses digits across many knots.
     Splines are therefore cut into ever shorter edges, until OpenCASCADE finds the exact areas or volumes.
@@ -132,11 +171,19 @@ def shapes_of(graph: FaceGraph, scale: float, solid: bool) -> tuple[Any, list[An
     exact = [scale**3 * graph.volume(face) if solid else scale**2 * graph.area(face) for face in graph.faces]
     for most_pieces in _PIECES_PER_EDGE:
         divided = with_short_splines(graph, most_pieces)
-        regions = _faces(divided, scale)
+        edges = _edges(divided, scale)
+        regions = flat = _faces(divided, edges)
         if solid:
-            regions = [_solid(graph, face, scale) for face in regions]
+            regions = [_solid(graph, face.material, own, scale) for face, own in zip(graph.faces, flat, strict=True)]
         measured = [_volume_or_area(region, solid) for region in regions]
         if np.allclose(measured, exact, rtol=_MEASURING_ERROR, atol=0):
             break
-    parts = regions if solid else _shells(divided, regions)
-    return _container(TopoDS_Compound, BRep_Builder.MakeCompound, parts), regions
+    if not solid:  # STEP keeps an edge shared only within one shell.
+        groups = [[flat[number] for number in group] for group in touching(divided, range(len(flat)))]
+        shells = [_container(TopoDS_Shell, BRep_Builder.MakeShell, group) for group in groups]
+        return _container(TopoDS_Compound, BRep_Builder.MakeCompound, shells), flat
+    solids = [
+        _stepped_solid(divided, edges, {number: flat[number] for number in own}, scale) if own[1:] else regions[own[0]]
+        for _, own in bodies_of(graph)
+    ]
+    return _container(TopoDS_Compound, BRep_Builder.MakeCompound, solids), solids

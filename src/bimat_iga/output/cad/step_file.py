@@ -21,6 +21,7 @@ from OCP.TDocStd import TDocStd_Document
 from OCP.XCAFDoc import XCAFDoc_ColorType, XCAFDoc_DocumentTool
 
 from bimat_iga.geometry.drawings.step import quiet
+from bimat_iga.output.cad.bodies import bodies_of
 from bimat_iga.output.cad.face_graph import FaceGraph
 from bimat_iga.output.cad.shapes import shapes_of
 from bimat_iga.output.cad.units import file_unit
@@ -29,6 +30,11 @@ from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.errors import ComputationError
 
 _LONGEST_TITLE = 60  # CAD programs make a part's name, and so a file's name, of these characters.
+
+
+def _materials(graph: FaceGraph, solid: bool) -> list[str]:
+    """Name the material of each solid, or of each face."""
+    return [body.material for body in bodies_of(graph)] if solid else [face.material for face in graph.faces]
 
 
 def _document(graph: FaceGraph, solid: bool, metres: float) -> TDocStd_Document:
@@ -42,18 +48,18 @@ def _document(graph: FaceGraph, solid: bool, metres: float) -> TDocStd_Document:
     product = shape_tool.AddShape(whole, False)
     TDataStd_Name.Set_s(product, TCollection_ExtendedString("name 0"))
     colors = material_colors(graph.problem.materials.names)
-    for number, (face, region) in enumerate(zip(graph.faces, regions, strict=True), start=1):
+    for number, (material, region) in enumerate(zip(_materials(graph, solid), regions, strict=True), start=1):
         label, color = shape_tool.AddSubShape(product, region), Quantity_Color()
         TDataStd_Name.Set_s(label, TCollection_ExtendedString(f"name {number}"))
-        Quantity_Color.ColorFromHex_s(colors[face.material], color)
+        Quantity_Color.ColorFromHex_s(colors[material], color)
         color_tool.SetColor(label, color, XCAFDoc_ColorType.XCAFDoc_ColorSurf)
     return document
 
 
-def _with_names(text: str, graph: FaceGraph) -> str:
+def _with_names(text: str, graph: FaceGraph, solid: bool) -> str:
     """Replace the placeholders by the title and the materials' names. STEP doubles backslashes and apostrophes."""
     title = plain(graph.problem.title)[:_LONGEST_TITLE].strip() or "design"
-    names = [title, *(face.material for face in graph.faces)]
+    names = [title, *_materials(graph, solid)]
     escaped = [name.replace("\\", "\\\\").replace("'", "''") for name in names]
     return re.sub(r"'name (\d+)'", lambda placeholder: f"'{escaped[int(placeholder[1])]}'", text)
 
@@ -89,8 +95,10 @@ def write_step(path: Path, graph: FaceGraph, solid: bool, metres: float | None) 
             transferred = writer.Transfer(_document(graph, solid, metres or unit.metres))
             written = transferred and writer.WriteStream(content) == IFSelect_ReturnStatus.IFSelect_RetDone
         reason = "it gives no reason"
+    except ComputationError:
+        raise
     except Exception as error:  # OpenCASCADE's failures share no base class in Python.
         written, reason = False, type(error).__name__
     if not written:
         raise ComputationError(f"OpenCASCADE cannot write this design as STEP ({reason}). Export it as DXF.")
-    path.write_bytes(_with_names(content.getvalue().decode(), graph).encode())
+    path.write_bytes(_with_names(content.getvalue().decode(), graph, solid).encode())

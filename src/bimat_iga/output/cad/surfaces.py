@@ -12,6 +12,7 @@ import shapely
 from bimat_iga.geometry.curve_set import CurveSet
 from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.geometry.segments import as_complex, as_pairs
+from bimat_iga.output.cad.bodies import bodies_of, heights
 from bimat_iga.output.cad.face_graph import Face, FaceGraph
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 from bimat_iga.runtime.errors import ComputationError
@@ -90,16 +91,31 @@ def _wall_triangles(lower: Ints, upper: Ints) -> Ints:
     return np.concatenate([first, second])
 
 
-def _extruded(polygon: shapely.Polygon, thickness: float) -> TriangleSurface:
-    """Extrude the polygon along z. The bottom's vertices come first, and then the top's."""
-    corners, sides = _corners_and_sides(polygon)
-    count = len(corners)
-    vertices = np.concatenate([np.column_stack([corners, np.full(count, z)]) for z in (0, thickness)])
-    triangulation = shapely.orient_polygons(shapely.constrained_delaunay_triangles(polygon))
-    closed_rings = as_complex(shapely.get_coordinates(triangulation)).reshape(-1, 4)
-    triangles = np.searchsorted(as_complex(corners), closed_rings[:, :3])
-    bottom, top = triangles[:, ::-1], triangles + count
-    return TriangleSurface(vertices, np.concatenate([bottom, top, _wall_triangles(sides, sides + count)]))
+def _extruded(polygons: list[shapely.Polygon], spans: Ints, levels: Floats) -> TriangleSurface:
+    """Extrude touching polygons into one body. Each reaches between two of the `levels` of z, by its row of `spans`."""
+    corners = np.unique(as_complex(shapely.get_coordinates(polygons)))
+    count = len(corners)  # Corner c on level k is the vertex k · count + c.
+    triangles = []
+    layers: list[set[tuple[int, int]]] = [set() for _ in levels[1:]]  # Each holds the sides of the polygons within it.
+    for polygon, (bottom, top) in zip(polygons, spans.tolist(), strict=True):
+        triangulation = shapely.orient_polygons(shapely.constrained_delaunay_triangles(polygon))
+        closed_rings = as_complex(shapely.get_coordinates(triangulation)).reshape(-1, 4)
+        flat = np.searchsorted(corners, closed_rings[:, :3])
+        triangles += [flat[:, ::-1] + bottom * count, flat + top * count]
+        own_corners, sides = _corners_and_sides(polygon)
+        for layer in layers[bottom:top]:
+            layer.update(map(tuple, np.searchsorted(corners, as_complex(own_corners))[sides].tolist()))
+    for level, layer in enumerate(layers):
+        # A side that two polygons share lies within the body.
+        walls = np.array([side for side in sorted(layer) if side[::-1] not in layer], int).reshape(-1, 2)
+        triangles.append(_wall_triangles(walls + level * count, walls + (level + 1) * count))
+    vertices = np.concatenate([np.column_stack([as_pairs(corners), np.full(count, z)]) for z in levels])
+    return _without_unused(vertices, np.concatenate(triangles))
+
+
+def _without_unused(vertices: Floats, triangles: Ints) -> TriangleSurface:
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    return TriangleSurface(vertices[used], renumbered.reshape(-1, 3))
 
 
 def _revolved(polygon: shapely.Polygon) -> TriangleSurface:
@@ -114,8 +130,7 @@ def _revolved(polygon: shapely.Polygon) -> TriangleSurface:
     at_next_step = np.roll(numbers, -1, axis=0)
     triangles = _wall_triangles(numbers[:, sides].reshape(-1, 2), at_next_step[:, sides].reshape(-1, 2))
     has_area = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
-    used, renumbered = np.unique(triangles[has_area], return_inverse=True)
-    return TriangleSurface(vertices.reshape(-1, 3)[used], renumbered.reshape(-1, 3))
+    return _without_unused(vertices.reshape(-1, 3), triangles[has_area])
 
 
 def joined(surfaces: list[TriangleSurface]) -> TriangleSurface:
@@ -126,10 +141,16 @@ def joined(surfaces: list[TriangleSurface]) -> TriangleSurface:
 
 
 def material_surfaces(graph: FaceGraph) -> dict[str, TriangleSurface]:
-    """Return the surface of each material that the design holds, by its name."""
-    domain = graph.problem.domain
+    """Return the surface of each material that the design holds, by its name. A stepped body counts as one."""
+    polygons = _valid_polygons(graph)
+    ends = [heights(graph.problem, face.material) for face in graph.faces]
+    levels = np.unique(ends)
     pieces: dict[str, list[TriangleSurface]] = {}
-    for face, polygon in zip(graph.faces, _valid_polygons(graph), strict=True):
-        piece = _revolved(polygon) if domain.revolved else _extruded(polygon, domain.thickness)
-        pieces.setdefault(face.material, []).append(piece)
+    for material, faces in bodies_of(graph):
+        own = [polygons[number] for number in faces]
+        if graph.problem.domain.revolved:
+            piece = _revolved(own[0])
+        else:
+            piece = _extruded(own, np.searchsorted(levels, ends)[faces], levels)
+        pieces.setdefault(material, []).append(piece)
     return {name: joined(own) for name, own in pieces.items()}
