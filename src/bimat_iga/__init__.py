@@ -43,6 +43,7 @@ _HOMES = {
     "reduced": "Reduced",
     "studies.elasticity.responses.displacement": "Displacement MaxDisplacement",
     "studies.modes.responses": "BucklingFactor Frequency",
+    "studies.plate.lateral": "LateralBucklingFactor",
     "studies.elasticity.responses.reactions": "Reaction",
     "studies.elasticity.responses.stress": "MaxStress StressNorm",
     "responses.width": "MinWidth",

@@ -228,8 +228,8 @@ class State:
         """Draw a picture on Matplotlib axes.
 
         The kinds are "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
-        `case`), "temperature", "vibration" and "buckling" (option `mode`), "interface", "tractions", the name of an
-        unknown of yours, and a result's "history".
+        `case`), "temperature", "vibration", "buckling" and "lateral_buckling" (option `mode`), "interface",
+        "tractions", the name of an unknown of yours, and a result's "history".
         """
         fields = {name: make for study in STUDIES for name, make in study.plots(self.problem).items()}
         if kind not in fields:

@@ -14,7 +14,7 @@ from bimat_iga.responses.singularities import Singularities
 from bimat_iga.studies.registry import STUDIES, find_singularities, model_of, peak_searches, studies_of
 from bimat_iga.studies.study import Key, Reading
 
-LISTS = "frequencies", "buckling_factors"
+LISTS = "frequencies", "buckling_factors", "lateral_buckling_factors"
 """These figures of result.json are lists. The key of one entry ends in its index."""
 _ERRATIC = 0.1  # Rounding noise changes by more than this share from one mesh to the next, and a true figure by less.
 _LAST_DIGITS = 1e-5  # A change below this share of a reading's `rounding` lies in the last digits of the arithmetic.

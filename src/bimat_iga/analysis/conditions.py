@@ -152,6 +152,14 @@ def sides_under(mesh: SplineMesh, ranges: Ranges) -> Ints:
     return mesh.connectivity.boundary[covered(mesh, ranges)]
 
 
+def nodes_at(mesh: SplineMesh, place: Place) -> Ints:
+    """List the Bézier nodes on some ranges of the outline, or the one at a hard point."""
+    if isinstance(place, int):
+        node = mesh.connectivity.hard_points[[place]]
+        return node[node >= 0]  # A point in a hole has no node.
+    return mesh.connectivity.curve_nodes(sides_under(mesh, place)).ravel()
+
+
 def hole_walls(mesh: SplineMesh) -> Ints:
     """List the sides of the interface that face a hole."""
     interface = mesh.connectivity.interface

@@ -16,7 +16,17 @@ from functools import lru_cache
 
 from bimat_iga.forms.language import Expr, expand, nodes_of, substitute, ufl, weigh_means
 from bimat_iga.forms.physics import Physics
-from bimat_iga.forms.symbols import DEPTH, NORMAL, POSITION, THICKNESS, FieldSymbol, QuantitySymbol, field, symbols_in
+from bimat_iga.forms.symbols import (
+    DEPTH,
+    ELEMENT_AREA,
+    NORMAL,
+    POSITION,
+    THICKNESS,
+    FieldSymbol,
+    QuantitySymbol,
+    field,
+    symbols_in,
+)
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.measure import Measure
 
@@ -98,5 +108,5 @@ def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
     if not on_side and any(symbol in _ON_SIDES for symbol in fields):
         raise InputError('An integrand uses the normal n inside a material. Integrate over an edge or "interface".')
     gradients = {ufl.grad(symbol): ufl.dot(ufl.grad(symbol), _INVERSE) for symbol in fields}
-    pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY})
+    pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY, ELEMENT_AREA: _AREA})
     return expand(weigh_means(pulled, _AREA) * _JACOBIANS[over])

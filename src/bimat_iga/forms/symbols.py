@@ -129,5 +129,7 @@ THICKNESS = constant("thickness")
 """The element's thickness, which every batch supplies. The measure already puts it once on each integral."""
 NORMAL = field("normal", 2)
 """On an edge, the unit normal out of the element. Its gradient is its change along the edge."""
+ELEMENT_AREA = field("element area")
+"""The Jacobian of the element's map, which is about its area."""
 DEPTH = field("depth")
 """On an edge, the element's size across it."""

@@ -18,7 +18,7 @@ from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.responses.peaks import Peak
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.studies.elasticity.responses.stress import StressNorm
-from bimat_iga.studies.registry import peak_searches
+from bimat_iga.studies.registry import peak_searches, studies_of
 from bimat_iga.studies.study import Key
 
 _MOST_PLACES = 4  # The note names so many singular points for each cause.
@@ -42,11 +42,14 @@ class Findings:
     """For each largest stress that lies at a singular point, this holds the largest away from all such points."""
     note: str
     """This text lists the singular points. It is empty if there are none."""
+    alarms: dict[str, str]
+    """Each failure that no limit need state, such as lateral buckling, has a sentence for the verdict and a warning."""
 
     @property
     def warnings(self) -> list[str]:
         """List what the user must act on. Nearly every part has singular points, so they count only under a peak."""
-        warnings = [excess.text for excess in self.excesses if not excess.is_intended]
+        warnings = list(self.alarms.values())
+        warnings += [excess.text for excess in self.excesses if not excess.is_intended]
         if self.away:
             warnings.append(self.note)
         return warnings
@@ -146,4 +149,5 @@ def examine(solution: Solution, limits: Sequence[LimitCheck]) -> Findings:
         away[key] = peak.value if peak else None
     on_stress = [limit for limit in limits if limit.name.startswith("max_stress")]
     excesses = [excess for limit in on_stress for excess in _excesses(solution, limit, singular)]
-    return Findings(limits, excesses, singular, away, _note(singular, solution.outline.size))
+    alarms = dict(alarm for study in studies_of(solution.problem) for alarm in study.alarms(solution))
+    return Findings(limits, excesses, singular, away, _note(singular, solution.outline.size), alarms)

@@ -48,7 +48,8 @@ def _place_faults(problem: Statement) -> Iterator[str]:
 def _load_faults(problem: Statement) -> Iterator[str]:
     """Check that something loads the part, unless only its vibration is asked for."""
     vibrates = problem.asking_for("vibration", "frequency")
-    only_vibrates = vibrates and not problem.asking_for("buckling", "buckling_factor")
+    buckles = problem.asking_for("buckling", "buckling_factor") or problem.steers_lateral_buckling
+    only_vibrates = vibrates and not buckles
     if not problem.is_loaded and not only_vibrates:
         yield (
             "loads apply no load. Add [[loads]] with a force that is not zero, a temperature_change or [[heat]] "

@@ -89,6 +89,28 @@ def _needing_supports(problem: Statement) -> Iterator[str]:
             yield f"constraints.{name}"
 
 
+def lateral_fault(problem: Statement) -> str | None:
+    """Say why the problem has no lateral buckling factor, in words that follow the name of what asks for one."""
+    if problem.domain.model in ("plane_strain", "axisymmetric"):
+        return f'needs a part with free faces, and domain.model is "{problem.domain.model}". Use "plane_stress".'
+    if not problem.states_thickness:
+        return "depends on the part's thickness, which is not stated. Add domain.thickness."
+    return None
+
+
+def _lateral_faults(problem: Statement) -> Iterator[str]:
+    for index, support in enumerate(problem.supports):
+        if support.out_of_plane and problem.domain.model in ("plane_strain", "axisymmetric"):
+            yield f"supports[{index}].out_of_plane {lateral_fault(problem)}"
+    if not (key := problem.steers_lateral_buckling):
+        return
+    is_still_to_be_read = problem.domain.model == "plane_stress" and problem.domain.file is not None
+    if not is_still_to_be_read and (fault := lateral_fault(problem)):  # A STEP plate brings its own thickness.
+        yield f"{key} {fault}"
+    if valid(problem.buckling) and problem.buckling and problem.buckling.lateral is False:
+        yield f"{key} asks for lateral buckling, which buckling.lateral = false turns off. Remove one of them."
+
+
 def physics_faults(problem: Statement) -> Iterator[str]:
     if not valid(problem.domain, problem.materials, problem.supports, problem.loads, problem.heat):
         return
@@ -98,6 +120,7 @@ def physics_faults(problem: Statement) -> Iterator[str]:
         yield from _heat_faults(problem)
     if not valid(problem.objective, problem.constraints):
         return
+    yield from _lateral_faults(problem)
     if not problem.heat:
         for key in _needing_heat(problem):
             yield f"{key} needs a solved temperature. Add [[heat]], or remove it."

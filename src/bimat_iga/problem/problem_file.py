@@ -162,6 +162,8 @@ def as_tables(value: Any) -> Any:
 def format_problem(problem: Problem) -> str:
     """Format the problem file of a run's folder. It names the copies of its start and its drawing in that folder."""
     entries = as_tables(problem)
+    if not problem.domain.thickness_stated:  # A stated thickness would ask for the check of lateral buckling.
+        del entries["domain"]["thickness"]
     if "values" in entries["design"]:
         files = design_files("start", problem.materials.names)
         entries["design"]["values"] = files if len(files) > 1 else next(iter(files.values()))

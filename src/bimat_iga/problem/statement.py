@@ -78,9 +78,9 @@ class Statement(Record):
         named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]
         return list(dict.fromkeys(named)) or [DEFAULT_CASE]
 
-    def asking_for(self, table: str, figure: str) -> str | None:
+    def asking_for(self, table: str | None, figure: str) -> str | None:
         """Name the key that asks for a kind of modes: their own table, the objective, or a limit. Else return None."""
-        if getattr(self, table) is not None:
+        if table and getattr(self, table) is not None:
             return table
         if valid(self.objective) and self.objective.figure == figure:
             return f"objective.{self.objective.sense}"
@@ -100,6 +100,29 @@ class Statement(Record):
         if self.buckling:
             return self.buckling.modes
         return 1 if self.asking_for("buckling", "buckling_factor") else 0
+
+    @property
+    def steers_lateral_buckling(self) -> str | None:
+        """The key of the objective or the limit that names the lateral buckling factor, if one does."""
+        return self.asking_for(None, "lateral_buckling_factor")
+
+    @property
+    def states_thickness(self) -> bool:
+        return self.domain.thickness_stated or any(material.thickness for material in self.materials.listed)
+
+    @property
+    def lateral_modes(self) -> int:
+        """The number of lateral buckling modes to report. A part in plane stress that has a thickness gets one."""
+        is_checked = self.domain.model == "plane_stress" and self.states_thickness and self.is_loaded
+        is_turned_off = self.buckling is not None and self.buckling.lateral is False
+        if is_turned_off or not (is_checked or self.steers_lateral_buckling):
+            return 0
+        return max(self.buckling_modes, 1)
+
+    @property
+    def asks_for_lateral_modes(self) -> bool:
+        """Whether the lateral modes are reported because some key asks for buckling, and not only by default."""
+        return bool(self.lateral_modes and (self.buckling_modes or self.steers_lateral_buckling))
 
     @property
     def is_loaded(self) -> bool:

@@ -118,8 +118,12 @@ def support_text(support: Support, units: Units) -> str:
         kind = f"spring of {units.text(support.stiffness, 'stiffness')} along {along}"
     elif support.fix == "xy":
         kind = "fixed point" if support.point else "clamp"
-    else:
+    elif support.fix:
         kind = f"roller that holds {along}"
+    else:
+        kind = "support"
+    if support.out_of_plane:
+        kind += f", {support.out_of_plane} out of the plane,"
     if not support.moves:
         return f"{kind} {where(support)}"
     in_case = f" in case “{plain(support.case)}”" if support.case else ""

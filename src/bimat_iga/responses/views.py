@@ -50,5 +50,7 @@ class View:
         rule, shape = inside(np.linspace(0, 1, count)), (len(first), count, count)
         values = np.max([sample(self.value, rule, batch)[0] for batch in self.batches], axis=0)
         points = rule.tables[0] @ first.net("x")
-        moved = points + self.magnification * (rule.tables[0] @ first.net("u")) if self.magnification else points
+        moved = points
+        if self.magnification:
+            moved = points + self.magnification * (rule.tables[0] @ first.net("u")[..., :2])
         return points.reshape(*shape, 2), moved.reshape(*shape, 2), values.reshape(shape)

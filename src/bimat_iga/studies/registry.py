@@ -13,10 +13,11 @@ from bimat_iga.studies.elasticity.study import Elasticity
 from bimat_iga.studies.equations.study import OwnEquations
 from bimat_iga.studies.heat.study import Conduction
 from bimat_iga.studies.modes.study import Modes
+from bimat_iga.studies.plate.lateral_study import LateralBuckling
 from bimat_iga.studies.rubber.study import Rubber
 from bimat_iga.studies.study import Key, PeakSearch, Study
 
-STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), Conduction(), OwnEquations())
+STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), LateralBuckling(), Conduction(), OwnEquations())
 """Results list their figures in this order. A problem's first study decides which pieces of solid belong to the part:
 for elasticity those that a support holds. Any other piece is an island, and is left out of the analysis."""
 

@@ -160,6 +160,10 @@ class Study(BaseStudy):
         """List the warnings that a reader of the result must be given."""
         return ()
 
+    def alarms(self, solution: Solution) -> Iterable[tuple[str, str]]:
+        """List the failures that no limit need state, each as a sentence for the report's verdict and as a warning."""
+        return ()
+
     def notes(self, problem: Problem) -> Iterable[str]:
         """List the sentences in which the report says what the study assumes. They need no action, unlike warnings."""
         return ()

@@ -143,7 +143,7 @@ def _point_support(pen: _Pen, support: Support) -> Point:
     """Draw a support at a point as a triangle, along the fixed axis that leads most directly out of the part."""
     assert support.point
     station = _station_at(pen.outline, support.point)
-    ways = [_outward(1j**axis, station.normals) for axis in support.axes]
+    ways = [_outward(1j**axis, station.normals) for axis in support.axes] or [station.normals]
     heading = max(reversed(ways), key=lambda way: round(float((way / station.normals).real[0]), 3))
     pen.stamp(symbols.FIXED_POINT if support.fix == "xy" else symbols.POINT_ROLLER, station, heading)
     return pen.tag_place(station._replace(normals=heading), 2.6)
@@ -153,6 +153,10 @@ def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
     """Draw a support on an edge: hatching for a clamp, or else springs, rollers or triangles for each axis."""
     pen.trace(ranges)
     clamped = support.fix == "xy" and not support.stiffness
+    if not support.acts_in_plane:
+        clamped = support.across == "clamped"
+        if not clamped:  # The heavy line alone stands for a hinge.
+            return pen.tag_place(stations_along(pen.outline, ranges, np.inf, 1), 1.2)
     spacing = 3.0 if support.stiffness else 0.4 if clamped else 1.2
     stations = stations_along(pen.outline, ranges, spacing * pen.size, 3 if clamped else 1)
     if clamped:

@@ -22,7 +22,7 @@ def common_frame(box: Floats, views: Sequence[View]) -> Floats:
     points = [box]
     for view in views:
         if view.magnification:
-            points.append(view.batches[0].fields["x"] + view.magnification * view.batches[0].fields["u"])
+            points.append(view.batches[0].fields["x"] + view.magnification * view.batches[0].fields["u"][:, :2])
     corners = np.concatenate(points)
     return padded(np.array([corners.min(axis=0), corners.max(axis=0)]), 0.01)
 

@@ -89,7 +89,7 @@ def limit_rows(problem: Problem, findings: Findings) -> list[LimitRow]:
     return rows
 
 
-def headline(findings: Findings) -> dict[str, Any]:
+def _of_limits(findings: Findings) -> dict[str, Any]:
     """Sum up the limits in one sentence, and give its tone: "good", "mixed", "bad" or "plain"."""
     count, missed = len(findings.limits), sum(not check.met for check in findings.limits)
     if not count:
@@ -101,6 +101,14 @@ def headline(findings: Findings) -> dict[str, Any]:
     if findings.excesses:
         return {"tone": "mixed", "text": f"{which} met, but the stress is higher where no limit applies."}
     return {"tone": "good", "text": f"{which} met."}
+
+
+def headline(findings: Findings) -> dict[str, Any]:
+    """Return the verdict's text and tone. A failure that no limit states comes first."""
+    of_limits = _of_limits(findings)
+    if not findings.alarms:
+        return of_limits
+    return {"tone": "bad", "text": " ".join([*findings.alarms, of_limits["text"]])}
 
 
 def run_text(summary: dict[str, Any]) -> str:

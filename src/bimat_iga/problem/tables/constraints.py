@@ -58,6 +58,8 @@ class Constraints(Record):
     """The lowest buckling factor of any load case must be at least this."""
     max_temperature: float | None = key(rules.finite, None)
     """The temperature of the solid may nowhere exceed this."""
+    min_lateral_buckling_factor: float | None = key(positive, None)
+    """The lowest factor of any load case at which the part buckles out of its plane must be at least this."""
 
     def bounds(self, name: str) -> dict[str | None, float]:
         """Return a limit of `BY_MATERIAL` as a dict from material to bound. A plain number has the key None."""

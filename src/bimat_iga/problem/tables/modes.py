@@ -20,6 +20,8 @@ class Vibration(Record):
 class Buckling(Record):
     modes: int = key(whole(1, MOST_MODES), 6)
     """This many positive buckling factors are found, from the lowest of all load cases."""
+    lateral: bool | None = key(rules.flag, None)
+    """If this is false, a plane part is not checked for buckling out of its plane, as when walls guide it."""
 
 
 @dataclass(frozen=True)

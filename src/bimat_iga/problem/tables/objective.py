@@ -15,7 +15,8 @@ from bimat_iga.problem.rules import Record, Unstated, between, key
 TRACTIONS = ("normal_traction", "shear_traction")
 TEMPERATURES = ("mean_temperature", "max_temperature")
 OF_GEOMETRY = ("volume", "mass")
-FIGURES = ("compliance", *OF_GEOMETRY, *TRACTIONS, "stress", *TEMPERATURES, "frequency", "buckling_factor")
+_OF_MODES = ("frequency", "buckling_factor", "lateral_buckling_factor")
+FIGURES = ("compliance", *OF_GEOMETRY, *TRACTIONS, "stress", *TEMPERATURES, *_OF_MODES)
 """What an objective may name, besides a probe."""
 
 

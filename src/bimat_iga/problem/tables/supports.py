@@ -53,6 +53,18 @@ class Support(Record):
     """Each round hole of the edge has a rigid, snug pin without friction, which only pushes.
 
     With true the pin stays in its place. With a direction it is held along that alone, as by a link."""
+    out_of_plane: str | None = key(choice("clamped", "hinged", "free", "symmetric"), None)
+    """A clamp fixes the deflection and both slopes, a hinge the deflection, and symmetry the slope across the edge."""
+
+    @property
+    def across(self) -> str:
+        """This is `out_of_plane`, or its default. A point resists no moment, so it is a hinge whatever it fixes."""
+        is_clamp = self.fix == "xy" and not self.stiffness and self.point is None
+        return self.out_of_plane or ("clamped" if is_clamp else "hinged")
+
+    @property
+    def acts_in_plane(self) -> bool:
+        return bool(self.fix or self.pin)
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -76,8 +88,13 @@ class Support(Record):
         yield from place_conflicts(self, self.point)
         if self.pin is not None:
             yield from self._pin_conflicts()
+        elif self.fix is None and self.out_of_plane in (None, "free"):
+            yield 'fix is missing. Add it, or give pin = true, or out_of_plane = "hinged" or "clamped".'
         elif self.fix is None:
-            yield "fix is missing. Add it, or give pin = true."
+            for name in self._given(("stiffness", "displacement")):
+                yield f"{name} acts in the plane, along what fix names. Add fix, or remove it."
+        if self.point is not None and self.out_of_plane in ("clamped", "symmetric"):
+            yield f'out_of_plane is "{self.out_of_plane}", but a point resists no moment. Give an edge and a range.'
         if self.fix == "normal" and self.point is not None:
             yield 'fix is "normal", but a point has no normal. Give an edge and a short range.'
         if self.case is not None and self.displacement is None:
@@ -103,6 +120,8 @@ def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> s
     The directions have unit length. The result is None if no motion is left. A `revolved` body can only slide along
     its axis, since any other motion of its section stretches its rings.
     """
+    is_restrained = directions.any(axis=1)  # A support that acts only out of the plane has no direction in it.
+    points, directions = points[is_restrained], directions[is_restrained]
     x_fixed, y_fixed = (np.abs(directions) > _PARALLEL).any(axis=0)
     if revolved:
         return None if y_fixed else "slide along its axis. Fix y at a point or along an edge"

@@ -88,7 +88,7 @@ class Rim:
         normals = np.full(self.nodes.shape, NORMAL)
         fixed = []
         for support, ranges in zip(problem.supports, boundary.ranges_of("supports"), strict=True):
-            if ranges and not support.stiffness:
+            if ranges and support.acts_in_plane and not support.stiffness:
                 along_axes = [degrees_from(self.tangents, 1j**axis) for axis in support.axes]
                 fixed += [(self.under(ranges), direction) for direction in along_axes or [normals]]
         if problem.domain.revolved:

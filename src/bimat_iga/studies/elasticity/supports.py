@@ -9,11 +9,11 @@ not depend on how the part lies to the axes read those.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.analysis.conditions import Boundary, nodes_at
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.forms.batch import Constants
@@ -44,7 +44,7 @@ class Restraint:
     points: Floats
     """The nodes have these (n, 2) positions."""
     directions: Floats
-    """The nodes are restrained along these (n, 2) unit vectors."""
+    """The nodes are restrained along these (n, 2) unit vectors, which are zero if it acts only out of the plane."""
 
 
 def _restraint(
@@ -90,9 +90,12 @@ def _restrained_axes(outline: Outline, support: Support, part: EdgeRange) -> tup
 def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
     connectivity = mesh.connectivity
     sliding = np.zeros(len(connectivity.boundary), bool)
+    if not support.acts_in_plane:
+        nodes = nodes_at(mesh, place)
+        nothing = _restraint(outline, mesh, [], sliding, spring=None)
+        return replace(nothing, nodes=nodes, points=mesh.node_points[nodes], directions=np.zeros((len(nodes), 2)))
     if isinstance(place, int):  # The support acts at a point, where the mesher has put a vertex.
-        node = connectivity.hard_points[[place]]
-        node = node[node >= 0]  # A point in a hole has no node.
+        node = nodes_at(mesh, place)
         return _restraint(outline, mesh, [(node, axis) for axis in support.axes], sliding, spring=None)
 
     along_axes = []

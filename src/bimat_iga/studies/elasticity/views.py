@@ -9,7 +9,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.language import ufl
+from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.quadrature import DENSE
 from bimat_iga.problem import wording
 from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
@@ -61,9 +61,11 @@ def stress_view(solution: Solution, material: str, case: int | None) -> View | N
     )
 
 
-def largest_motion(solution: Solution, batch: ElementBatch, case: int) -> tuple[Peak, float]:
+def largest_motion(
+    solution: Solution, batch: ElementBatch, case: int, square: Expr = DISPLACEMENT_SQUARED
+) -> tuple[Peak, float]:
     """Find the largest displacement on a batch of elements, and a round magnification that draws it well."""
-    peak = find_peak(solution, DISPLACEMENT_SQUARED, [Samples(DENSE, batch, case)])  # It takes the square's root.
+    peak = find_peak(solution, square, [Samples(DENSE, batch, case)])  # It takes the square's root.
     assert peak
     magnification = _DRAWN_MOTION * solution.outline.size / peak.value if peak.value else 1.0
     return peak, float(f"{magnification:.2g}")

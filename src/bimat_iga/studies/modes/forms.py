@@ -9,9 +9,14 @@ where a is the elastic stiffness, springs and sliding edges included.
 """
 
 from bimat_iga.forms.language import ufl
-from bimat_iga.forms.symbols import POSITION, constant, field, quantity, test_function
+from bimat_iga.forms.symbols import POSITION, FieldSymbol, constant, field, quantity, test_function
 
-MODE = field("mode", 2)
+
+def mode_symbol(components: int) -> FieldSymbol:
+    return field("mode", components)
+
+
+MODE = mode_symbol(2)
 v = test_function(MODE)
 
 INERTIA = constant("density") * ufl.dot(MODE, v)

@@ -14,7 +14,9 @@ import numpy as np
 
 from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.solvers.eigen import Wanted, largest_eigenpairs
+from bimat_iga.fem.solvers.system import System
 from bimat_iga.forms.batch import Form, on_sides
 from bimat_iga.forms.language import Expr, substitute, ufl
 from bimat_iga.forms.quadrature import AREA, sample
@@ -22,8 +24,8 @@ from bimat_iga.forms.symbols import FieldSymbol, constant, test_function
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
-from bimat_iga.studies.modes.forms import INERTIA, MODE, SOFTENING, SOFTENING_OF_RINGS, STRESS
+from bimat_iga.studies.elasticity.statics import displacement_of
+from bimat_iga.studies.modes.forms import INERTIA, SOFTENING, SOFTENING_OF_RINGS, STRESS, mode_symbol
 
 MOST_STRAIN = 0.5
 """A load factor at which the mean strain exceeds this is not reported as buckling. The equations have such roots
@@ -42,7 +44,7 @@ class Mode:
 
     eigenvalue: float
     at_nodes: Floats
-    """The (nodes, 2) Bézier coefficients of φ."""
+    """The (nodes, 2 or 3) Bézier coefficients of the displacement in φ."""
     resisting: Sequence[Form]
     """The terms of a(φ, φ)."""
     driving: Sequence[Form]
@@ -60,14 +62,16 @@ class Mode:
 
     @property
     def shape(self) -> Floats:
-        """The (nodes, 2) mode, scaled for display: its longest vector has length 1, and a positive larger component."""
-        longest = self.at_nodes[np.hypot(*self.at_nodes.T).argmax()]
-        return self.at_nodes * np.sign(longest[np.abs(longest).argmax()]) / np.hypot(*longest)
+        """The (nodes, 3) mode, scaled for display: its longest vector has length 1, and a positive largest entry."""
+        in_space = np.pad(self.at_nodes, [(0, 0), (0, 3 - self.at_nodes.shape[1])])
+        longest = in_space[np.linalg.norm(in_space, axis=1).argmax()]
+        return in_space * np.sign(longest[np.abs(longest).argmax()]) / np.linalg.norm(longest)
 
 
 @lru_cache(maxsize=32)
 def _quadratic(integrand: Expr, unknown: FieldSymbol) -> Expr:
-    return substitute(integrand, {unknown: MODE, test_function(unknown): MODE})
+    mode = mode_symbol(unknown.components)
+    return substitute(integrand, {unknown: mode, test_function(unknown): mode})
 
 
 def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) -> list[Form]:
@@ -75,14 +79,16 @@ def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) ->
     return [Form(_quadratic(form.integrand, unknown), form.batch.with_fields(mode=at_nodes)) for form in forms]
 
 
-def _find(solution: Solution, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool) -> Iterator[Mode]:
-    """Solve the eigenproblem whose form b is `driving`, with the stiffness and the factors of the static solve."""
-    equation = statics_of(solution)
-    pairs = largest_eigenpairs(equation, displacement_of(solution).system, driving, MODE, wanted, semidefinite)
-    for value, vector in zip(*pairs, strict=True):
-        at_nodes = solution.mesh.connectivity.to_nodes @ vector
-        a, b = _with_mode(equation.bilinear, equation.physics.unknown, at_nodes), _with_mode(driving, MODE, at_nodes)
-        yield Mode(float(value), at_nodes, a, b, case)
+def _find(
+    equation: DiscreteEquation, system: System, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool
+) -> Iterator[Mode]:
+    """Solve the eigenproblem whose form b is `driving`, with the equation's stiffness and the system's factors."""
+    unknown = equation.physics.unknown
+    mode = mode_symbol(unknown.components)
+    for value, vector in zip(*largest_eigenpairs(equation, system, driving, mode, wanted, semidefinite), strict=True):
+        at_nodes = equation.mesh.connectivity.to_nodes @ vector
+        a, b = _with_mode(equation.bilinear, unknown, at_nodes), _with_mode(driving, mode, at_nodes)
+        yield Mode(float(value), at_nodes[:, :3], a, b, case)
 
 
 def _lowest_first(modes: list[Mode]) -> list[Mode]:
@@ -100,7 +106,8 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
         sides = on_sides(mesh, sides_under(mesh, ranges)).with_constants(**boundary.even_thickness)
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
-    modes = list(_find(solution, inertia, wanted, 0, semidefinite=True)) if has_mass else []
+    static = displacement_of(solution)
+    modes = list(_find(static.equation, static.system, inertia, wanted, 0, semidefinite=True)) if has_mass else []
     if not modes:
         raise InputError("Nothing that can move has mass, so there is no frequency. Give a material a density above 0.")
     return _lowest_first(modes)
@@ -133,10 +140,11 @@ def highest_factor(solution: Solution) -> float:
     return MOST_STRAIN / max(strain, _NO_STRAIN)
 
 
-def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
-    """Find the lowest buckling modes among all load cases that compress the part."""
+def buckle(
+    solution: Solution, wanted: Wanted, stiffness: DiscreteEquation, system: System, softening: Expr
+) -> list[Mode]:
+    """Find the lowest buckling modes among all load cases that compress the part. `softening` is the integrand of b."""
     modes: list[Mode] = []
-    softening = SOFTENING_OF_RINGS if solution.mesh.measure.revolved else SOFTENING
     for case in solution.cases:
         strain, compression = strains(solution, case)
         if compression:
@@ -144,9 +152,15 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
             floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.everywhere(case))]
-            found = _find(solution, driving, wanted._replace(floor=max(floors)), case, semidefinite=False)
+            found = _find(stiffness, system, driving, wanted._replace(floor=max(floors)), case, semidefinite=False)
             modes = _lowest_first([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
+
+
+def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
+    static = displacement_of(solution)
+    softening = SOFTENING_OF_RINGS if solution.mesh.measure.revolved else SOFTENING
+    return buckle(solution, wanted, static.equation, static.system, softening)
 
 
 def _cached(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:

@@ -12,21 +12,28 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Limit, Response
 from bimat_iga.responses.of_mixtures import Relaxation
-from bimat_iga.responses.sampling import in_space
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import LoadPathError
-from bimat_iga.splines.bezier import TO_NODES
 from bimat_iga.studies.elasticity.figures import ELASTIC_ENERGY, has_only_spread_forces
 from bimat_iga.studies.elasticity.statics import statics_of
 from bimat_iga.studies.modes.faded import FadedBuckling
 from bimat_iga.studies.modes.responses import BucklingFactor, Frequency, SmoothMinimum
 from bimat_iga.studies.modes.search import buckling_modes, natural_modes, strains
-from bimat_iga.studies.modes.views import chosen_buckling, chosen_vibration, mode_views
+from bimat_iga.studies.modes.views import chosen_buckling, chosen_vibration, mode_point_data, mode_views
 from bimat_iga.studies.study import Caption, Key, Reading, Study
 
 _LARGE_STRAIN = 0.2  # At twice this strain, the linear equations let the material itself buckle.
+
+
+def _rests_on_edges(problem: Problem) -> bool:
+    """Tell whether no rigid support acts at a point. A mode pushes on such a support, even if the loads do not."""
+    return not any(support.point and not support.stiffness for support in problem.supports)
+
+
+def buckling_converges(problem: Problem, singular: Singularities) -> bool:
+    return _rests_on_edges(problem) and has_only_spread_forces(singular)
 
 
 class Modes(Study):
@@ -111,7 +118,7 @@ class Modes(Study):
                 yield (
                     f"At the lowest buckling factor, the most compressed spot has a strain of {strain:.2g}. A linear "
                     "analysis does not hold there, and the factor may depend on the mesh: the part is too stocky to "
-                    "buckle."
+                    "buckle in that way."
                 )
             if any(load.pressure and load.case == problem.cases[mode.case] for load in problem.loads):
                 yield (
@@ -124,11 +131,10 @@ class Modes(Study):
             yield "The loads do not count in the natural frequencies: no prestress or spin stiffens or softens a mode."
 
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
-        # A mode pushes on a point support, even if the loads do not.
-        on_edges = not any(support.point and not support.stiffness for support in solution.problem.supports)
+        on_edges = _rests_on_edges(solution.problem)
         for number, mode in enumerate(natural_modes(solution)):
             yield ("frequencies", str(number)), Reading(mode.frequency, ELASTIC_ENERGY, converges=on_edges)
-        converges = on_edges and has_only_spread_forces(singular)
+        converges = buckling_converges(solution.problem, singular)
         for number, mode in enumerate(buckling_modes(solution)):
             yield ("buckling_factors", str(number)), Reading(mode.factor, ELASTIC_ENERGY, converges=converges)
 
@@ -139,8 +145,5 @@ class Modes(Study):
         return {"vibration": chosen_vibration, "buckling": chosen_buckling}
 
     def point_data(self, solution: Solution) -> dict[str, Floats]:
-        nodes, data = solution.mesh.connectivity.nodes, {}
-        for kind, modes in (("vibration", natural_modes(solution)), ("buckling", buckling_modes(solution))):
-            for number, mode in enumerate(modes, 1):
-                data[f"{kind}_mode_{number}"] = in_space(*(TO_NODES @ mode.shape[nodes]).reshape(-1, 2).T)
-        return data
+        vibration = mode_point_data(solution, "vibration", natural_modes(solution))
+        return vibration | mode_point_data(solution, "buckling", buckling_modes(solution))
