@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.accuracy.estimate import Estimate, estimate_error, judge_peaks, solve_finer
+from bimat_iga.accuracy.positions import at_worst_positions
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.forms.language import Expr, ufl
@@ -195,7 +196,11 @@ def _shortfall_warning(assessed: _Assessed, tolerance: float) -> str:
 
 
 def refine_to_tolerance(solution: Solution) -> Refined:
-    """Solve the design on a mesh that meets the problem's tolerance, if it has one. All ranks call this together."""
+    """Solve the design with any travelling load at its worst, and on a mesh that meets the problem's tolerance, if any.
+
+    All ranks call this together.
+    """
+    solution = at_worst_positions(solution)
     tolerance = solution.problem.mesh.tolerance
     if tolerance is None:
         return Refined(solution, None, [])

@@ -122,7 +122,11 @@ class Placing:
 
     def on_face(self, entry: OnEdge, grading: int) -> Ranges:
         """Place an entry that is distributed over the area of its edge. The axis of a revolved part has no area."""
-        ranges = self.on_edge(entry, grading)
+        return self.on_area(select_place(self.chart.outline, entry), grading, "range" if entry.range else "edge")
+
+    def on_area(self, ranges: Ranges, grading: int, key: str) -> Ranges:
+        """Place an entry that is distributed over the area of these ranges."""
+        self.mesh_ranges(ranges, grading, key)
         if self.chart.domain.revolved and lies_on_axis(self.chart.outline, ranges):
             raise InputError("edge lies on the axis, which has no area. Name an edge off the axis.")
         return ranges

@@ -122,6 +122,8 @@ class Solution:
     """The solved fields, in the order of solving."""
     per_element: PerElement
     """The function that turns constants given per material into constants per element."""
+    only_cases: tuple[int, ...] = field(default=(), kw_only=True)
+    """If any are given, the largest values are taken over just these load cases."""
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[..., T], *arguments: Hashable) -> T:
@@ -151,8 +153,8 @@ class Solution:
         return self.meshing.fitted.levelsets.coefficients
 
     @property
-    def cases(self) -> range:
-        return range(max(len(solved.values) for solved in self.fields))
+    def cases(self) -> Sequence[int]:
+        return self.only_cases or range(max(len(solved.values) for solved in self.fields))
 
     @property
     def mesh(self) -> SplineMesh:

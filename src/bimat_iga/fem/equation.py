@@ -62,11 +62,11 @@ class DiscreteEquation:
         batch = on_sides(self.mesh, edge.sides).with_fields(**case.fields, **edge.fields).following(**edge.follows)
         return batch.with_constants(**{**case.constants, **edge.constants})
 
-    def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
+    def load_corrections(self, case: int, test: Floats) -> Iterator[Form]:
         """List the terms to subtract from the shape derivative of l(v), for loads that are scaled by the geometry.
 
-        A total force is such a load: its traction falls as its edge grows. Each term is a form, with the uniform
-        (components,) test function at which it is taken. `test` holds the (nodes, components) coefficients of v.
+        A total force is such a load: its traction falls as its edge grows. Each term is a form, whose batch has
+        the test function at which it is taken. `test` holds the (nodes, components) coefficients of v.
         Subclasses with such loads override this.
         """
         return iter(())

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from bimat_iga.geometry.build import outline_of
 from bimat_iga.geometry.outline import Outline
+from bimat_iga.problem.rules import Point
 from bimat_iga.problem.tables.domain import Domain
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import gauss, square_grid
@@ -136,6 +137,11 @@ class Chart:
             on_seam = to_next[:, self.seam] == 0
             curves[on_seam] = len(self.outline.curves) + np.where(corners[on_seam, self.seam] > 0, 1, 0)
         return corners, curves
+
+
+def center_of(domain: Domain, stated: Point | None) -> Floats:
+    """Return the (2,) centre of a rotation: the stated point, or else the middle of the domain's bounding box."""
+    return np.array(stated) if stated else chart_of(domain).outline.bounds.mean(axis=0)
 
 
 @lru_cache(maxsize=8)

@@ -5,19 +5,22 @@ from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
+import shapely
 
 from bimat_iga.geometry.edges import curves_before_cutouts, measured_legs, select_place, total_length
 from bimat_iga.geometry.naming import edge_names, smooth_edge
 from bimat_iga.geometry.outline import TOUCH, Outline, coordinates_text
 from bimat_iga.problem.consistency import placed_entries
-from bimat_iga.problem.places import OnEdge
+from bimat_iga.problem.places import OnEdge, on_outline
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.domain import edge_key
+from bimat_iga.problem.tables.loads import DEFAULT_CASE
 from bimat_iga.runtime.errors import InputError
 
 _CORNER = np.radians(30)  # An edge that turns by less than this in all is still one side of the part.
 _NEW_CURVE = 0.1  # of the larger curvature: a smaller jump at a joint is a drawing's rounding
 _STRAIGHT = 1e-3  # radians: a spline is straight where, at its curvature, all of it would turn by less than this
+_OFF_CENTRE = 1e-3  # of the part's size: a centroid that is nearer the middle than this lies in it
 _SHARES = (np.arange(64) + 0.5) / 64  # of a curve's length, at which its curvature is sampled
 
 
@@ -31,10 +34,35 @@ def _twins(names: Iterable[str]) -> list[str]:
 
 def _name_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
     alike = "differ only in letter case or spacing"
-    for cases in _twins(problem.cases):
+    for cases in _twins(problem.stated_cases):
         yield f"The load cases {cases} {alike}, but are solved apart. If their loads act together, spell them alike."
     for edges in _twins(curve.name for curve in outline.curves if curve.name):
         yield f"The edges or layers {edges} {alike}, so they act as one edge. Spell them alike, or rename one."
+
+
+def _load_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
+    """Warn of a weight or a spin that is left out of the named cases, and of a spin whose centre is a guess."""
+    unnamed = {index: load for index, load in enumerate(problem.loads) if load.case == DEFAULT_CASE and not load.always}
+    has_edge_load = any(on_outline(load) or load.edge or load.point for load in unnamed.values())
+    if len(problem.stated_cases) > 1 and not has_edge_load:
+        for index, load in unnamed.items():
+            for name in ("gravity", "body_force", "spin"):
+                if getattr(load, name):
+                    yield (
+                        f"loads[{index}].{name} forms a load case of its own, so the named cases do not feel it. "
+                        "Add always = true to make it act in every case, or name its case."
+                    )
+    if not problem.domain.revolved and not problem.design.center:
+        for index, load in enumerate(problem.loads):
+            if load.spin and not load.center and not _is_centred(outline):
+                middle = coordinates_text(outline.bounds.mean(axis=0), outline.size)
+                yield f"loads[{index}].spin is about {middle}, the middle of the bounding box. Give center to be sure."
+
+
+def _is_centred(outline: Outline) -> bool:
+    """Tell whether the area within the outer loop has its centroid in the middle of the bounding box."""
+    within = shapely.Polygon(outline.polygon(_OFF_CENTRE / 10 * outline.size).exterior)
+    return within.centroid.dwithin(shapely.Point(outline.bounds.mean(axis=0)), _OFF_CENTRE * outline.size)
 
 
 def _has_rounded_corner(outline: Outline, run: list[int]) -> bool:
@@ -100,8 +128,8 @@ def _range_doubts(outline: Outline, entry: OnEdge) -> Iterator[str]:
 
 
 def doubts(problem: Problem, outline: Outline) -> list[str]:
-    """Return the warnings about twin names, a `near` that runs around corners, and a `range` on an interrupted edge."""
-    warnings = list(_name_doubts(problem, outline))
+    """Return the warnings about twin names, doubtful loads, and places that may not be the ones that were meant."""
+    warnings = [*_name_doubts(problem, outline), *_load_doubts(problem, outline)]
     kept = [(f"design.keep[{index}]", keep) for index, keep in enumerate(problem.design.keep)]
     for key, entry in (*placed_entries(problem), *kept):
         # A faulty place of a kept region is refused only by the optimizer, which alone uses it.

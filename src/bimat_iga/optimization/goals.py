@@ -56,13 +56,6 @@ def smoothed(response: Response, p: float) -> Response:
     return response.smoothed(p) if isinstance(response, Extreme) else response
 
 
-def true_value(response: Response, solution: Solution) -> float | None:
-    """Return a response's value without smoothing. It is None for an extreme that is taken over nothing."""
-    if isinstance(response, Extreme):
-        return response.smoothed(solution.problem.stress.p).peak(solution)
-    return response.linearize(solution).value
-
-
 def _size(response: Response, start: Solution) -> float:
     """Return the magnitude of a figure at the start. It has a floor, since symmetry may make a probe read zero."""
     size = abs(response.linearize(start).value - response.origin(start.problem))

@@ -10,10 +10,10 @@ from typing import Any
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.design import widths
-from bimat_iga.optimization.goals import FEASIBLE, Goals, true_value
+from bimat_iga.optimization.goals import FEASIBLE, Goals
 from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.stress import EVERYWHERE, INTERFACE
-from bimat_iga.responses.algebra import Response
+from bimat_iga.responses.algebra import Response, true_value
 from bimat_iga.responses.singularities import SingularPoint
 from bimat_iga.responses.width import stated_widths
 from bimat_iga.runtime.arrays import Floats

@@ -60,6 +60,22 @@ def _load_faults(problem: Statement) -> Iterator[str]:
         yield f"constraints.max_compliance is {limit:g}. Give a number above 0."
 
 
+def _case_faults(problem: Statement) -> Iterator[str]:
+    """Check that each load case has at most one travelling load, and spins about one point."""
+    for case in problem.stated_cases:
+        loads = [(index, load) for index, load in enumerate(problem.loads) if load.acts_in(case)]
+        travelling = [index for index, load in loads if load.travel]
+        if len(travelling) > 1:
+            yield (
+                f"loads[{travelling[1]}].travel is in the case {case!r}, as that of loads[{travelling[0]}] is. "
+                "A case can have one travelling load. Give each its own case, or a fixed range."
+            )
+        spin_by_center = {load.center: index for index, load in loads if load.spin}
+        if len(spin_by_center) > 1:
+            one, other, *_ = spin_by_center.values()
+            yield f"loads[{other}].center differs from that of loads[{one}], which spins in the same case. Give one."
+
+
 def _probe_faults(problem: Statement) -> Iterator[str]:
     names = [probe.name for probe in problem.probes]
     if len(names) > MOST_PROBES:
@@ -68,7 +84,7 @@ def _probe_faults(problem: Statement) -> Iterator[str]:
     for index, probe in enumerate(problem.probes):
         if probe.name.casefold() in map(str.casefold, names[:index]):
             yield f"probes[{index}].name is {probe.name!r}, like that of an earlier probe. Give each its own."
-        if valid(problem.supports, problem.loads) and (fault := case_fault(probe.case, problem.cases)):
+        if valid(problem.supports, problem.loads) and (fault := case_fault(probe.case, problem.stated_cases)):
             yield f"probes[{index}].{fault}"
     if valid(problem.objective) and (figure := problem.objective.figure) not in (*FIGURES, *names):
         yield f"objective.{problem.objective.sense} is {rules.shown(figure)}. {nearest(figure, [*FIGURES, *names])}"
@@ -142,6 +158,7 @@ def faults_across_tables(problem: Statement) -> Iterator[str]:
     yield from _equation_faults(problem)
     if valid(problem.supports, problem.loads) and problem.solves_elasticity:
         yield from _load_faults(problem)
+        yield from _case_faults(problem)
     if valid(problem.probes):
         yield from _probe_faults(problem)
     if valid(problem.domain, problem.design, problem.mesh) and problem.domain.size:

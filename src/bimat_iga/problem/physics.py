@@ -19,10 +19,15 @@ def _axis_faults(problem: Statement) -> Iterator[str]:
     for index, support in enumerate(problem.supports):
         if support.pin and problem.domain.revolved:
             yield f'supports[{index}].pin is a straight pin, and none goes round an axis. Give fix = "normal".'
+    if not problem.domain.revolved:
+        return
+    if valid(problem.design) and problem.design.sectors > 1:
+        yield "design.symmetry counts sectors in the plane, but this part is a section through its axis. Remove it."
     for index, load in enumerate(problem.loads):
-        if not problem.domain.revolved:
-            if load.spin is not None:
-                yield f'loads[{index}].spin needs an axis to spin about. Set domain.model = "axisymmetric".'
+        if load.torque is not None:
+            yield f"loads[{index}].torque acts in the plane. An axisymmetric part cannot be twisted about its axis."
+        elif load.center is not None:
+            yield f"loads[{index}].center does not go with an axisymmetric part, which spins about x = 0. Remove it."
         elif load.bearing:
             yield f"loads[{index}].bearing is a pin's force, and no pin goes round an axis. Give a pressure or a force."
         elif load.gravity and load.gravity[0]:

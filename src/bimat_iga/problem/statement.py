@@ -14,7 +14,7 @@ from bimat_iga.problem.tables.design import Design
 from bimat_iga.problem.tables.domain import Domain
 from bimat_iga.problem.tables.equations import EquationEntry
 from bimat_iga.problem.tables.heat import Heat
-from bimat_iga.problem.tables.loads import DEFAULT_CASE, Load
+from bimat_iga.problem.tables.loads import DEFAULT_CASE, Case, Load, solved_cases
 from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.problem.tables.modes import Buckling, CarriedMass, Vibration
@@ -73,10 +73,16 @@ class Statement(Record):
         return len(set(self.thicknesses)) > 1
 
     @property
-    def cases(self) -> list[str]:
+    def stated_cases(self) -> list[str]:
         """Names of the load cases, in the order in which they first appear: among the loads, then the supports."""
-        named = [load.case for load in self.loads] + [s.case for s in self.supports if s.case is not None]
+        named = [load.case for load in self.loads if not load.always]
+        named += [support.case for support in self.supports if support.case is not None]
         return list(dict.fromkeys(named)) or [DEFAULT_CASE]
+
+    @property
+    def cases(self) -> list[Case]:
+        """The load cases that are solved. They are the stated ones, each at every position of its travelling load."""
+        return [case for name in self.stated_cases for case in solved_cases(name, self.loads)]
 
     def asking_for(self, table: str | None, figure: str) -> str | None:
         """Name the key that asks for a kind of modes: their own table, the objective, or a limit. Else return None."""

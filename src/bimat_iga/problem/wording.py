@@ -133,6 +133,7 @@ def support_text(support: Support, units: Units) -> str:
 _ON_EDGES = {
     "force": ("force", "force"),
     "bearing": ("pin force", "force"),
+    "torque": ("torque", "work"),
     "pressure": ("pressure", "stress"),
     "traction": ("traction", "stress"),
 }
@@ -170,8 +171,18 @@ def load_text(load: Load, units: Units) -> str:
     if on_edge := _values_text(load, _ON_EDGES, units):
         texts.append(f"{on_edge} {where(load)}")
     if everywhere := _values_text(load, _EVERYWHERE, units):
-        texts.append(everywhere)
+        texts.append(f"{everywhere} about {pair(load.center)}" if load.spin and load.center else everywhere)
+    if load.travel and load.width:
+        first, last = (number(length, 6) for length in load.travel)
+        texts[0] += f", {units.text(load.width, 'length')} wide, anywhere from {first} to {last}"
     return "; ".join(texts)
+
+
+def case_text(load: Load, problem: Statement) -> str:
+    """Say in which cases a load acts, as the end of its description. With only one case, that needs no words."""
+    if len(problem.stated_cases) == 1:
+        return ""
+    return ", in every case" if load.always else f", in case “{plain(load.case)}”"
 
 
 def heat_text(heat: Heat, units: Units) -> str:
@@ -197,9 +208,7 @@ def thickness_text(problem: Statement, units: Units) -> str:
 def entry_texts(problem: Statement) -> dict[str, list[str]]:
     """Describe each support, load, carried mass and heat entry as the user stated it, by the name of its table."""
     units = Units(problem.domain.units)
-    loads = [load_text(load, units) for load in problem.loads]
-    if len(problem.cases) > 1:
-        loads = [f"{text}, in case “{plain(load.case)}”" for text, load in zip(loads, problem.loads, strict=True)]
+    loads = [load_text(load, units) + case_text(load, problem) for load in problem.loads]
     return {
         "supports": [support_text(support, units) for support in problem.supports],
         "loads": loads,

@@ -48,8 +48,8 @@ class Linearization:
 
     value: float
     terms: tuple[Term, ...] = ()
-    work: float = 0.0
-    """The weight of one more term, the compliance 2 l(u) − a(u, u), which needs no adjoint solve."""
+    work: Floats | float = 0.0
+    """The (cases,) weights of one more term, the compliance 2 l(u) − a(u, u), which needs no adjoint solve."""
     by_design: Floats | float = 0.0
     """The gradient of what depends on the level sets' coefficients directly, and not through the mesh."""
 
@@ -143,6 +143,13 @@ class Extreme(Response):
     @abstractmethod
     def smoothed(self, p: float) -> Smoothed:
         """Return the aggregate, which approaches the extreme as the exponent p grows."""
+
+
+def true_value(response: Response, solution: Solution) -> float | None:
+    """Return a response's value without smoothing. It is None for an extreme that is taken over nothing."""
+    if isinstance(response, Extreme):
+        return response.smoothed(solution.problem.stress.p).peak(solution)
+    return response.linearize(solution).value
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from bimat_iga.problem.places import edge_name
 from bimat_iga.problem.rules import argument
 from bimat_iga.responses.algebra import Linearization, Response, Term
 from bimat_iga.responses.fields import AT, Fields, Integrand
-from bimat_iga.responses.selection import case_named, elements_of, interface_of, materials_named
+from bimat_iga.responses.selection import elements_of, interface_of, materials_named, weights_of_cases
 from bimat_iga.runtime.arrays import Ints
 from bimat_iga.runtime.errors import ComputationError, InputError
 
@@ -114,11 +114,11 @@ class Integral(Response):
             {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
         )
         terms = []
-        for case in case_named(solution, self.case):
+        for case, weight in weights_of_cases(solution, self.case).items():
             # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.
             batch = select(where, case)
             batch = replace(batch, constants={**constants, **batch.constants})
-            terms.append(Term(expression, rule, batch, case, 1 / solution.mesh.measure.thickness))
+            terms.append(Term(expression, rule, batch, case, weight / solution.mesh.measure.thickness))
         return sum_of_terms(solution, terms, repr(self.over))
 
 

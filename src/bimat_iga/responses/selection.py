@@ -29,16 +29,23 @@ def bounds_by_material(problem: Problem, key: str) -> Iterator[tuple[str | None,
 
 
 def case_named(solution: Solution, name: str | None) -> list[int]:
-    """List the number of the named load case, or the numbers of all cases if the name is None."""
+    """List the numbers of the load cases of this name, at any position of a travelling load. None names all cases."""
+    problem = solution.problem
+    numbers = [k for k, case in enumerate(problem.cases) if name in (None, case, case.stated)]
+    if name is not None and not numbers:
+        raise InputError(f"case is {name!r}. {nearest(name, problem.cases)}")
+    return numbers
+
+
+def weights_of_cases(solution: Solution, name: str | None = None) -> dict[int, float]:
+    """Weigh the cases of this name, or all, so that the positions of a travelling load count as their mean."""
     cases = solution.problem.cases
-    if name is not None and name not in cases:
-        raise InputError(f"case is {name!r}. {nearest(name, cases)}")
-    return [k for k, case in enumerate(cases) if name in (None, case)]
+    return {k: 1.0 if name == cases[k] else cases[k].weight for k in case_named(solution, name)}
 
 
 def one_case(solution: Solution, name: str | None) -> int:
     """Return the number of the named load case. None picks the only case, or the one that has no name."""
-    cases = solution.problem.cases
+    cases: list[str] = list(solution.problem.cases)
     if fault := case_fault(name, cases):
         raise InputError(fault)
     return cases.index(name or DEFAULT_CASE) if len(cases) > 1 else 0

@@ -7,7 +7,7 @@ derivatives of these integrals by the geometry, and so do the compliance and the
 from collections.abc import Iterator
 
 from bimat_iga.fem.solve import SolvedField
-from bimat_iga.forms.batch import Form, uniform
+from bimat_iga.forms.batch import Form
 from bimat_iga.forms.quadrature import assembly_rule
 from bimat_iga.responses.algebra import Term
 from bimat_iga.runtime.arrays import Floats, Mask
@@ -38,6 +38,6 @@ def external_work(state: SolvedField, case: int, test: Floats, elements: Mask, w
     """
     for form in state.equation.linear[case]:
         yield form_term(state, form.within(elements), case, test, weight)
-    for form, uniform_test in state.equation.load_corrections(case, test):
+    for form in state.equation.load_corrections(case, test):
         part = form.within(elements)
-        yield form_term(state, part, case, uniform(uniform_test, part.batch), -weight)
+        yield form_term(state, part, case, part.batch.fields["test"], -weight)

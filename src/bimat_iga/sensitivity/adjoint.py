@@ -28,13 +28,13 @@ Adjoints = dict[str, Floats]
 
 def is_geometric(response: Linearization) -> bool:
     """Tell whether the response depends on no solved field, so that it needs no adjoint."""
-    return not response.work and all(term.case is None for term in response.terms)
+    return not np.any(response.work) and all(term.case is None for term in response.terms)
 
 
 def _compliance_adjoint(state: SolvedField, response: Linearization) -> Floats:
     """Return the adjoint of the response's compliance: a multiple of the displacement, and zero for other fields."""
     weight = response.work if state.equation.physics.is_displacement else 0.0
-    return weight * state.at_nodes
+    return np.reshape(weight, (-1, 1, 1)) * state.at_nodes
 
 
 def _adjoint_of_terms(solution: Solution, state: SolvedField, terms: Sequence[Term]) -> Floats:

@@ -84,6 +84,10 @@ class Study(BaseStudy):
         """List the study's limits that the problem states."""
         return ()
 
+    def worst_figures(self, problem: Problem) -> Iterable[Limit]:
+        """List the figures for which a travelling load's worst position is searched. Only a limit's sense counts."""
+        return self.limits(problem)
+
     def require_sensible_run(self, solution: Solution, figure: Response) -> None:
         """Refuse, at its first analysis, a run for this figure that could find nothing."""
 

@@ -162,7 +162,9 @@ def test_gradients_are_exact():
         ({"supports": [{"edge": "top", "fix": "xy", "displacement": [1, 0]}]}, "moves a point of the axis"),
         ({"loads": [{"spin": 3}]}, r"density is missing, and loads\[0\].spin needs it"),
         (ONE_SOLID | {"loads": [{"gravity": [1, 0]}]}, "gravity across the axis"),
-        (ONE_SOLID | {"loads": [{"spin": 3}], "domain.model": "plane_strain"}, "spin needs an axis"),
+        ({"loads": [{"spin": 1.0, "center": [1, 0]}]}, "spins about x = 0"),
+        ({"loads": [{"edge": "right", "torque": 1.0}]}, "cannot be twisted"),
+        ({"design.symmetry": 6}, "counts sectors in the plane"),
     ],
 )
 def test_what_cannot_be_solved_is_refused(changes, cause):

@@ -16,11 +16,11 @@ from bimat_iga.design.regions import staying_solid
 from bimat_iga.design.widths import NarrowPlaces
 from bimat_iga.optimization.exact.curvature import Curvature, stress_curvature
 from bimat_iga.optimization.exact.regularization import regularization
-from bimat_iga.optimization.goals import FEASIBLE, smoothed, true_value
+from bimat_iga.optimization.goals import FEASIBLE, smoothed
 from bimat_iga.optimization.progress import Rank, Scales
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
-from bimat_iga.responses.algebra import Constant, Extreme, Linearization, Response, chain
+from bimat_iga.responses.algebra import Constant, Extreme, Linearization, Response, chain, true_value
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.runtime.inequalities import Inequalities

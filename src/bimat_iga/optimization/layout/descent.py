@@ -90,7 +90,7 @@ def _excesses(analysis: Analysis, scales: Scales, minimizes_amount: bool) -> Ite
         if isinstance(response, Smoothed):  # The value is the true peak, and the slope is its p-norm's, scaled to it.
             value = response.peak(analysis.solution) or 0.0
             slope *= response.peak_over_norm(value, part.value)
-        if part.terms or part.work:
+        if part.terms or np.any(part.work):
             yield _Excess(limit.sign * (value - limit.bound) / scale, chain(0.0, (slope, part)), figure.is_local)
 
 

@@ -28,7 +28,6 @@ from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.loads import Load
 from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.tables.supports import Support
-from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.arrays import Complexes, Floats
 from bimat_iga.studies.registry import studies_of
 
@@ -187,6 +186,8 @@ def _tractions(load: Load, stations: Stations) -> Complexes:
     """Return (n,) vectors in proportion to the load at each station."""
     if load.bearing:
         return stations.normals * (complex(*load.bearing) / stations.normals).real
+    if load.torque:
+        return 1j * load.torque * (stations.points - stations.points.mean())
     given = load.force or load.traction or (0, 0)
     vectors = [given(point) if callable(given) else given for point in as_pairs(stations.points)]
     return as_complex(np.array(vectors, float)) - (load.pressure or 0) * stations.normals
@@ -204,6 +205,8 @@ def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point 
         pen.trace(ranges)
     if load.point:
         stations = _station_at(pen.outline, load.point)
+    elif ranges and load.travel:  # The heavy line shows the track, and one arrow the load.
+        stations = stations_along(pen.outline, ranges, np.inf, 1)
     elif ranges:
         stations = stations_along(pen.outline, ranges, 1.6 * pen.size, 7 if load.bearing else 2)
     else:
@@ -247,8 +250,8 @@ def draw_conditions(ax: Axes, problem: Problem, boundary: Boundary, walls: Float
         at = _support(_Pen(ax, outline, INK), support, place)
         marks.append(Mark(f"S{number}", at, INK, wording.support_text(support, units)))
     for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True), 1):
-        color = CASE_COLORS[problem.cases.index(load.case) % len(CASE_COLORS)]
-        in_case = f", in case “{plain(load.case)}”" if len(problem.cases) > 1 else ""
+        case = len(problem.stated_cases) if load.always else problem.stated_cases.index(load.case)
+        color, in_case = CASE_COLORS[case % len(CASE_COLORS)], wording.case_text(load, problem)
         acts_at = _load(_Pen(ax, outline, color), load, ranges, walls)
         marks.append(Mark(f"L{number}", acts_at, color, wording.load_text(load, units) + in_case))
     for study in studies_of(problem):

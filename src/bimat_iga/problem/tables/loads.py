@@ -1,19 +1,55 @@
 """`[[loads]]`: what acts on the part, in one or more load cases."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from bimat_iga.problem import rules
 from bimat_iga.problem.places import EDGE_KEYS, edge_name, place_conflicts
-from bimat_iga.problem.rules import Point, Record, case_name, finite, key, positive
+from bimat_iga.problem.rules import Point, Record, case_name, finite, flag, key, positive, valid
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
 
 DEFAULT_CASE = "default"
-_ON_EDGES = ("traction", "pressure", "force", "bearing")
+_ON_EDGES = ("traction", "pressure", "force", "bearing", "torque")
 _EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
-_PLACES = (*EDGE_KEYS, "range", "point", "width")
+_PLACES = (*EDGE_KEYS, "range", "point", "width", "travel")
+_INTERVALS = 4, 24
+"""A travelling load is first solved at positions one width apart, but with this many intervals at least and at most."""
+_LONGEST_TRAVEL = 500  # in widths: the mesh and the search for the worst position both grow with it
+
+
+class Case(str):
+    """A case is the name of one load case that is solved. A travelling load makes one at each of its positions."""
+
+    stated: str
+    """The loads and the supports call it by this name, which is the same at all positions."""
+    position: float | None = None
+    """The middle of the travelling load is at this length along its edge."""
+    weight: float = 1.0
+    """A sum over the cases counts it with this weight, so that the positions of a load count as their mean."""
+
+
+def stated_name(case: str) -> str:
+    """Return the name by which a problem's entries refer to a load case."""
+    return case.stated if isinstance(case, Case) else case
+
+
+def solved_cases(name: str, loads: Sequence["Load"]) -> Iterator[Case]:
+    """List the cases that are solved for one stated name: itself, or one for each position of its travelling load."""
+    positions = next((load.positions for load in loads if load.travel and load.acts_in(name)), ())
+    if not positions:
+        case = Case(name)
+        case.stated = name
+        yield case
+    borders = np.convolve([*positions[:1], *positions, *positions[-1:]] or [0.0], [0.5, 0.5], "valid")
+    for position, length in zip(positions, np.diff(borders), strict=False):  # This is the trapezoidal rule.
+        case = Case(f"{name} at {position:.6g}")
+        case.stated, case.position, case.weight = name, position, length / np.ptp(borders) if length else 1.0
+        yield case
 
 
 def case_fault(name: str | None, cases: Sequence[str]) -> str | None:
@@ -31,7 +67,7 @@ def _traction(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Load(Record):
-    """A load acts on an edge, at a point or on all solid, in one load case."""
+    """A load acts on an edge, at a point or on all solid, in one load case or in all."""
 
     edge: str | None = key(edge_name, None)
     """The load acts on the edge of this name. A pressure may act on "interface", the walls of the designed holes."""
@@ -54,26 +90,67 @@ class Load(Record):
     point: Point | None = key(rules.point, None)
     """The `force` acts at this point, and not on an edge. Inside the domain it is a true point force."""
     width: float | None = key(positive, None)
-    """This length of the outline around `point` takes the force. The default is a fiftieth of the part's size."""
+    """This length of the outline around `point` takes the force. The default is a fiftieth of the part's size.
+    A travelling load must state it."""
     bearing: Point | None = key(rules.point, None)
     """A pin pushes on a round hole with this total force, as a cosine pressure on half of the hole."""
     gravity: Point | None = key(rules.point, None)
     """This acceleration acts on each material in proportion to its density."""
     spin: float | None = key(finite, None)
-    """An axisymmetric part rotates about its axis with this angular velocity, in radians per time."""
+    """The part rotates with this angular velocity, in radians per time: about `center`, or about its own axis."""
     segment: Point | None = key(rules.point, None)
     """The load acts on the one line, arc or spline that is nearest this point."""
+    torque: float | None = key(finite, None)
+    """This counter-clockwise moment acts on the edge, with no net force. Its traction grows with the distance from the
+    edge's centroid."""
+    center: Point | None = key(rules.point, None)
+    """A plane part spins about this point. The default is `design.center`, or the middle of the bounding box.
+    A torque has the same moment about every point, so this does not change it."""
+    always: bool = key(flag, False)
+    """If this is true, the load acts in every load case."""
+    travel: Point | None = key(rules.interval, None)
+    """The middle of the `force` may stand anywhere between these two lengths along its edge."""
+    solved_positions: tuple[float, ...] = field(default=(), compare=False, repr=False)
+    """The search for a travelling load's worst positions sets these. They are no key of the problem."""
+
+    def acts_in(self, case: str) -> bool:
+        return self.always or self.case == stated_name(case)
+
+    @property
+    def positions(self) -> tuple[float, ...]:
+        """A travelling load is solved with its middle at these rising lengths along its edge."""
+        if not self.travel or not self.width:
+            return ()
+        first, last = self.travel
+        if self.solved_positions and first <= self.solved_positions[0] and self.solved_positions[-1] <= last:
+            return self.solved_positions
+        intervals = int(np.clip(2 * math.ceil((last - first) / self.width / 2), *_INTERVALS))  # One is in the middle.
+        return tuple(np.linspace(first, last, intervals + 1).tolist())
 
     @property
     def has_force(self) -> bool:
         """This is true if the entry applies a force that is not zero. A change of temperature does not count."""
-        if self.pressure or self.spin or callable(self.traction):
+        if self.pressure or self.spin or self.torque or callable(self.traction):
             return True
         vectors = self.traction, self.body_force, self.force, self.bearing, self.gravity
         return any(any(vector) for vector in vectors if vector is not None)
 
+    def _travel_conflicts(self) -> Iterator[str]:
+        if self._given((*_ON_EDGES, *_EVERYWHERE)) != ["force"]:
+            yield "travel goes with force alone. Give any other load its own [[loads]]."
+        for name in self._given(("range", "point")):
+            yield f"{name} does not go with travel, which says where on an edge the load may stand. Remove it."
+        if self.width is None:
+            yield "width is missing. Say how long a stretch of the edge the travelling force presses on."
+        elif self.travel and valid(self.travel, self.width) and np.ptp(self.travel) > _LONGEST_TRAVEL * self.width:
+            yield f"width is too small for its travel. Give at least {np.ptp(self.travel) / _LONGEST_TRAVEL:.6g}."
+
     def _conflicts(self) -> Iterator[str]:
         kinds, places = self._given(_ON_EDGES), self._given(_PLACES)
+        if self.always is True and self.case != DEFAULT_CASE:
+            yield "case does not go with always = true, which acts in every case. Remove one of them."
+        if self.center is not None and not self._given(("spin", "torque")):
+            yield "center goes with spin or torque. Remove it."
         if not kinds and not self._given(_EVERYWHERE):
             yield f"traction is missing. Give one of: {', '.join(_ON_EDGES + _EVERYWHERE)}."
         elif not kinds:
@@ -88,9 +165,12 @@ class Load(Record):
             yield from place_conflicts(self, self.point)
             if self.point is not None and kinds != ["force"]:
                 yield "point goes with force alone. Give the total force there, or an edge instead of the point."
-            if self.width is not None and self.point is None:
-                yield "width goes with point. Remove it, or limit an edge with range."
+            if self.travel is not None:
+                yield from self._travel_conflicts()
+            elif self.width is not None and self.point is None:
+                yield "width goes with point or travel. Remove it, or limit an edge with range."
             if self.bearing is not None and len(kinds) > 1:
-                yield f"bearing acts on half of the hole, and {kinds[0]} on all of it. Give each its own [[loads]]."
+                other = next(kind for kind in kinds if kind != "bearing")
+                yield f"bearing acts on half of the hole, and {other} on all of it. Give each its own [[loads]]."
             if self.bearing == (0, 0):
                 yield "bearing is zero, so it has no half of the hole to push on. Give a force, or remove the load."

@@ -10,6 +10,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.places import edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, choice, key, positive, valid
 from bimat_iga.problem.tables.domain import EDGES, Domain, sides_of
+from bimat_iga.problem.tables.loads import stated_name
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
@@ -81,7 +82,7 @@ class Support(Record):
 
     def shift(self, case: str | None = None) -> Point:
         """Return the prescribed displacement in a load case. Without a case, return it as it was stated."""
-        applies = case is None or self.case in (None, case)
+        applies = case is None or self.case in (None, stated_name(case))
         return self.displacement if self.displacement and applies else (0.0, 0.0)
 
     def _conflicts(self) -> Iterator[str]:

@@ -22,7 +22,12 @@ def _nodal_forces(solution: Solution) -> dict[int, Floats]:
     for number, hard_point in solution.model.boundary.hard_points_of("loads").items():
         forces[number] = zero.copy()
         forces[number][mesh.connectivity.hard_points[hard_point]] = solution.problem.loads[number].force
+    first_cases: dict[int, int] = {}
     for load in equation.edge_loads:
+        if first_cases.setdefault(load.number, load.case) != load.case:  # A load is the same in its further cases.
+            continue
+        if solution.problem.loads[load.number].travel:  # It may stand on a support at some of its positions.
+            continue
         sides = equation.edge_batch(equation.cases[load.case], load.condition).with_fields(test=zero)
         work = equation.physics.edges[load.condition.kind].linear
         by_test = differentiate(work, LENGTH, sides, ("test",))["test"]
@@ -50,8 +55,9 @@ def _idle_cases(solution: Solution, forces: dict[int, Floats]) -> Iterator[str]:
     for case, forms in zip(problem.cases, statics_of(solution).linear, strict=True):
         has_moving_support = any(support.moves and any(support.shift(case)) for support in problem.supports)
         has_volume_load = not all(form.batch.on_sides for form in forms)
-        loads = [own for number, own in forces.items() if problem.loads[number].case == case]
-        if not has_moving_support and not has_volume_load and _strain_nothing(solution, loads):
+        loads = [own for number, own in forces.items() if problem.loads[number].acts_in(case)]
+        is_fixed = case.position is None
+        if is_fixed and not has_moving_support and not has_volume_load and _strain_nothing(solution, loads):
             yield case
 
 
@@ -66,7 +72,7 @@ def idle_loads(solution: Solution) -> list[str]:
     warnings, explained_cases = [], set()
     for number, own in forces.items():
         if _strain_nothing(solution, [own]):
-            explained_cases.add(solution.problem.loads[number].case)
+            explained_cases |= set(filter(solution.problem.loads[number].acts_in, solution.problem.cases))
             warnings.append(
                 f"loads[{number}] strains nothing: it acts where and in the direction that the part is fixed, so the "
                 "supports take all of it. Move the load or the support."

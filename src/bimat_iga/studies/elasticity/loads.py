@@ -2,6 +2,7 @@
 
 A total force F becomes a traction that is linear in a vector c: c itself if it is distributed evenly, and (c·n) n in a
 bearing. Its resultant on the mesh is G c, so c = G⁻¹F gives the total exactly, however well the mesh follows a curve.
+A torque has a third component of c, for a traction that goes around the edge's centroid.
 
 A traction along a side is stored as a net, which is the 16 Bézier coefficients of the side's element. The first four
 lie on the side, and only they matter.
@@ -19,19 +20,28 @@ from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.forms.batch import ElementBatch, on_sides, uniform
 from bimat_iga.forms.physics import Physics
 from bimat_iga.forms.quadrature import LENGTH, integrate
+from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.tables.domain import INTERFACE
+from bimat_iga.problem.tables.loads import Case, Load
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein
 from bimat_iga.splines.mesh import SplineMesh
 from bimat_iga.studies.elasticity.bearing import is_lopsided
+from bimat_iga.studies.elasticity.materials import spin_in
+from bimat_iga.studies.elasticity.travel import Footprint, footprint_at
 
 _TO_SAMPLES = bernstein(NODES)  # This matrix takes a cubic's four Bézier coefficients to its values at four points.
 _TO_COEFFICIENTS = np.linalg.inv(_TO_SAMPLES)
 _DIFFERENCE_STEP = 1e-4  # With this share of a side as their step, central differences are good to about 1e-9.
+_AXES = np.eye(2)
+_QUARTER_TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])  # It turns row vectors counter-clockwise.
+
+MeanMotion = Callable[[ElementBatch, Floats], ElementBatch]
+"""This function gives the batch of a load's sides, as its test function, the mean rigid motion of a (nodes, 2) one."""
 
 
 class EdgeLoad(NamedTuple):
@@ -41,8 +51,8 @@ class EdgeLoad(NamedTuple):
     """This is the load's index in the problem."""
     case: int
     condition: EdgeCondition
-    traction_per_force: Floats | None = None
-    """A total force has this (2, 2) matrix G⁻¹."""
+    mean_motion: MeanMotion | None = None
+    """A total force or a torque has this function."""
 
 
 def _evaluate(traction: Callable[..., Any], points: Floats) -> Floats:
@@ -79,57 +89,120 @@ def _distributed(traction: Any, pressure: float | None, mesh: SplineMesh, sides:
     return EdgeCondition("load", sides, constants, {"traction": net}, pull_backs)
 
 
-def work_of_unit_tractions(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, test: Floats) -> Floats:
-    """Return the (2,) work that a total force's traction does on a test function, for c = (1, 0) and c = (0, 1)."""
-    batch = on_sides(mesh, condition.sides).with_fields(test=test)
-    work = physics.edges[condition.kind].linear
-    return np.array([integrate(work, LENGTH, batch.with_fields(traction=uniform(c, batch)))[0] for c in np.eye(2)])
+def _work(physics: Physics, kind: str, sides: ElementBatch, traction: Floats, test: Floats) -> float:
+    """Return the work that a traction does on a test function."""
+    return integrate(physics.edges[kind].linear, LENGTH, sides.with_fields(traction=traction, test=test))[0]
 
 
-def _traction_per_force(physics: Physics, mesh: SplineMesh, condition: EdgeCondition, directions: Floats) -> Floats:
-    """Return the (2, 2) matrix G⁻¹. Its c gives the total along the (1 or 2, 2) directions, and lies in their span."""
-    resultants = [work_of_unit_tractions(physics, mesh, condition, uniform(e, condition.sides)) for e in directions]
-    return directions.T @ np.linalg.solve(resultants @ directions.T, directions)
+def _rotation_pull_back(angle: float, sides: ElementBatch, by_net: Floats) -> Floats:
+    """Turn an (n, 16, 2) gradient by the net of a rotation through this small angle into one by the geometry's net."""
+    return angle * by_net @ _QUARTER_TURN.T
 
 
-def _centrifugal_traction(per_radius: float, point: Floats) -> Point:
-    return per_radius * point[0], 0.0
+def _total_force(
+    physics: Physics, kind: str, sides: ElementBatch, force: Point, directions: Floats, shape: Floats | float = 1.0
+) -> tuple[Floats, MeanMotion]:
+    """Find the (2,) vector c for which the traction `shape` · c has this total along the (1 or 2, 2) directions."""
+    motions = [uniform(direction, sides) for direction in directions]
+    G = np.array([[_work(physics, kind, sides, shape * unit, motion) for unit in motions] for motion in motions])
+
+    def mean_motion(batch: ElementBatch, test: Floats) -> ElementBatch:
+        works = [_work(physics, kind, sides, shape * unit, test) for unit in motions]
+        return batch.with_fields(test=uniform(np.linalg.solve(G.T, works) @ directions, batch))
+
+    return np.linalg.solve(G, directions @ force) @ directions, mean_motion
+
+
+def _even_force(
+    physics: Physics, mesh: SplineMesh, kind: str, ranges: Ranges, force: Point, directions: Floats = _AXES
+) -> tuple[EdgeCondition, MeanMotion]:
+    """State a total force whose vector c is the same all along these ranges."""
+    sides = sides_under(mesh, ranges)
+    c, mean_motion = _total_force(physics, kind, on_sides(mesh, sides), force, directions)
+    return EdgeCondition(kind, sides, fields={"traction": uniform(c, sides)}), mean_motion
+
+
+def _travelling_force(
+    physics: Physics, mesh: SplineMesh, track: Ranges, footprint: Footprint, force: Point
+) -> tuple[EdgeCondition, MeanMotion]:
+    """State a total force that is distributed evenly over its footprint."""
+    sides, shape = footprint.shape(mesh, track)
+    c, mean_motion = _total_force(physics, "load", on_sides(mesh, sides), force, _AXES, shape)
+    follows = {"traction": partial(footprint.pull_back, c)}
+    return EdgeCondition("load", sides, fields={"traction": shape * c}, follows=follows), mean_motion
+
+
+def _torque(physics: Physics, mesh: SplineMesh, ranges: Ranges, torque: float) -> tuple[EdgeCondition, MeanMotion]:
+    """State a torque, as the traction in the shape of a rigid motion that has this moment and no net force."""
+    sides = sides_under(mesh, ranges)
+    on_edge = on_sides(mesh, sides)
+    arms = on_edge.net("x") - on_edge.net("x").mean(axis=(0, 1))
+    motions = np.array([*(uniform(axis, sides) for axis in _AXES), arms @ _QUARTER_TURN])
+    G = np.array([[_work(physics, "load", on_edge, one, other) for one in motions] for other in motions])
+
+    def mean_motion(batch: ElementBatch, test: Floats) -> ElementBatch:
+        mean = np.linalg.solve(G, [_work(physics, "load", on_edge, motion, test) for motion in motions])
+        batch = batch.with_fields(test=np.tensordot(mean, motions, 1))
+        return batch.following(test=partial(_rotation_pull_back, mean[2]))
+
+    c = np.linalg.solve(G, [0.0, 0.0, torque])
+    traction, follows = {"traction": np.tensordot(c, motions, 1)}, {"traction": partial(_rotation_pull_back, c[2])}
+    return EdgeCondition("load", sides, fields=traction, follows=follows), mean_motion
+
+
+def _centrifugal_traction(per_radius: Floats, center: Floats, point: Floats) -> Floats:
+    return per_radius * (point - center)
+
+
+def _on_its_edge(
+    load: Load, ranges: Ranges, case: Case, outline: Outline, physics: Physics, mesh: SplineMesh
+) -> Iterator[tuple[EdgeCondition, MeanMotion | None]]:
+    """List what a load puts on its own ranges of the outline."""
+    if load.traction is not None or load.pressure is not None:
+        yield _distributed(load.traction, load.pressure, mesh, sides_under(mesh, ranges)), None
+    if load.force and load.travel and case.position is not None:
+        yield _travelling_force(physics, mesh, ranges, footprint_at(outline, load, case.position), load.force)
+    elif load.force:
+        yield _even_force(physics, mesh, "load", ranges, load.force)
+    if load.bearing:
+        # A bearing on only a part of its half hole also pushes sideways, so only its total along the force is set.
+        directions = np.array([load.bearing]) if is_lopsided(outline, ranges, load.bearing) else _AXES
+        yield _even_force(physics, mesh, "bearing", ranges, load.bearing, directions)
+    if load.torque:
+        yield _torque(physics, mesh, ranges, load.torque)
+
+
+def _on_masses(
+    load: Load, problem: Problem, case: Case, boundary: Boundary, physics: Physics, mesh: SplineMesh
+) -> Iterator[tuple[EdgeCondition, MeanMotion | None]]:
+    """List the pull of a load's gravity and spin on the carried masses."""
+    for carried, under in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
+        if load.gravity:
+            weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
+            yield _even_force(physics, mesh, "load", under, weight)
+        if load.spin:
+            # The spins of a case add before they are squared, so each load takes its share of that square.
+            total_spin, center = spin_in(problem, case)
+            outward = np.array([1.0, 0.0] if problem.domain.revolved else [1.0, 1.0])
+            per_radius = outward * load.spin * total_spin * carried.mass / boundary.face_area(under)
+            pull = _distributed(
+                partial(_centrifugal_traction, per_radius, center), None, mesh, sides_under(mesh, under)
+            )
+            yield replace(pull, constants={**pull.constants, **boundary.even_thickness}), None
 
 
 def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: SplineMesh) -> Iterator[EdgeLoad]:
-    """List what the loads put on the outline and on the walls of the holes. Gravity and spin pull on carried masses."""
-
-    def total_force(kind: str, force: Point, ranges: Ranges) -> tuple[EdgeCondition, Floats]:
-        condition = EdgeCondition(kind, sides_under(mesh, ranges))
-        # A bearing on only a part of its half hole also pushes sideways, so only its total along the force is set.
-        is_one_sided = kind == "bearing" and is_lopsided(boundary.chart.outline, ranges, force)
-        per_force = _traction_per_force(physics, mesh, condition, np.array([force]) if is_one_sided else np.eye(2))
-        traction = uniform(per_force @ force, condition.sides)
-        return replace(condition, fields={"traction": traction}), per_force
-
-    masses = list(zip(problem.masses, boundary.ranges_of("masses"), strict=True))
+    """List what the loads put on the outline and on the walls of the holes, in each case in which they act."""
+    cases = problem.cases
     for number, (load, ranges) in enumerate(zip(problem.loads, boundary.ranges_of("loads"), strict=True)):
-        case = problem.cases.index(load.case)
-        if load.edge == INTERFACE:
-            yield EdgeLoad(number, case, _distributed(None, load.pressure, mesh, hole_walls(mesh)))
-        if ranges and (load.traction is not None or load.pressure is not None):
-            yield EdgeLoad(number, case, _distributed(load.traction, load.pressure, mesh, sides_under(mesh, ranges)))
-        if ranges and load.force:
-            yield EdgeLoad(number, case, *total_force("load", load.force, ranges))
-        if ranges and load.bearing:
-            yield EdgeLoad(number, case, *total_force("bearing", load.bearing, ranges))
-        if load.gravity:
-            for carried, under in masses:
-                weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
-                yield EdgeLoad(number, case, *total_force("load", weight, under))
-        if load.spin:
-            # The spins of a case add before they are squared, so each load takes its share of that square.
-            total_spin = sum(other.spin or 0.0 for other in problem.loads if other.case == load.case)
-            for carried, under in masses:
-                per_radius = load.spin * total_spin * carried.mass / boundary.face_area(under)
-                traction = partial(_centrifugal_traction, per_radius)
-                pull = _distributed(traction, None, mesh, sides_under(mesh, under))
-                yield EdgeLoad(number, case, replace(pull, constants={**pull.constants, **boundary.even_thickness}))
+        for index, case in enumerate(cases):
+            if not load.acts_in(case):
+                continue
+            if load.edge == INTERFACE:
+                yield EdgeLoad(number, index, _distributed(None, load.pressure, mesh, hole_walls(mesh)))
+            parts = list(_on_its_edge(load, ranges, case, boundary.chart.outline, physics, mesh)) if ranges else []
+            for condition, mean_motion in (*parts, *_on_masses(load, problem, case, boundary, physics, mesh)):
+                yield EdgeLoad(number, index, condition, mean_motion)
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:

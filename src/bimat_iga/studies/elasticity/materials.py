@@ -3,7 +3,9 @@
 import numpy as np
 
 from bimat_iga.analysis.constants import ByMaterial, Mixing, tabulated
+from bimat_iga.geometry.chart import center_of
 from bimat_iga.problem.problem import Problem
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.studies.elasticity.forms.axisymmetry import AXISYMMETRIC
 from bimat_iga.studies.elasticity.forms.hooke import ISOTROPIC, PLANE, Kinematics, MaterialLaw
 from bimat_iga.studies.elasticity.forms.orthotropy import ORTHOTROPIC
@@ -35,17 +37,26 @@ def stiffness_of_square(problem: Problem, size: float) -> float:
     return min(solid_moduli(problem)) * (size if problem.domain.revolved else min(problem.thicknesses))
 
 
+def spin_in(problem: Problem, case: str) -> tuple[float, Floats]:
+    """Return the sum of a load case's spins, and the (2,) point about which they turn."""
+    spinning = [load for load in problem.loads if load.spin and load.acts_in(case)]
+    spin = sum(load.spin or 0.0 for load in spinning)
+    if not spinning or problem.domain.revolved:
+        return spin, np.zeros(2)
+    return spin, center_of(problem.domain, spinning[0].center or problem.design.center)
+
+
 def solid_constants(problem: Problem, number: int, case: str) -> dict[str, float]:
     """Return the constants of one solid in one load case: those of its law, and the loads that act on its volume."""
     solid = problem.materials.listed[number]
-    loads = [load for load in problem.loads if load.case == case]
+    loads = [load for load in problem.loads if load.acts_in(case)]
     warming = sum(load.temperature_change or 0.0 for load in loads) - (problem.domain.stress_free_temperature or 0.0)
-    spin = sum(load.spin or 0.0 for load in loads)
+    spin, center = spin_in(problem, case)
     body_force = sum((np.array(load.body_force) for load in loads if load.body_force), np.zeros(2))
     gravity = sum((np.array(load.gravity) for load in loads if load.gravity), np.zeros(2))
 
     density = solid.density or 0.0
-    body_x, body_y = body_force + density * gravity
+    body_x, body_y = body_force + density * (gravity - spin**2 * center)
     per_volume = {"density": density, "body_x": body_x, "body_y": body_y, "centrifugal": density * spin**2}
     return law_of(problem).constants(solid, problem.domain.model, warming) | per_volume
 

@@ -30,6 +30,7 @@ from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.bearing import pushed_half
+from bimat_iga.studies.elasticity.travel import place_track
 
 
 def _around_point(placing: Placing, point: Point, key: str) -> Ranges:
@@ -53,6 +54,8 @@ def _place_support(placing: Placing, support: Support) -> Place:
 
 
 def _place_load(placing: Placing, load: Load) -> Place:
+    if load.travel:
+        return place_track(placing, load)
     if load.point is not None:
         if placing.is_inner(load.point):
             return placing.hard_point(load.point)

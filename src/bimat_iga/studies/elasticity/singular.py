@@ -101,7 +101,10 @@ def _tractions(solution: Solution) -> Iterator[_Traction]:
     """List the loads and the springs whose traction stops abruptly at their ends."""
     problem, boundary = solution.problem, solution.model.boundary
     for load, ranges in zip(problem.loads, boundary.ranges_of("loads"), strict=True):
-        if ranges and not load.bearing:  # A pin's pressure fades out toward its ends.
+        # A pin's pressure fades out toward its ends. The stress under a travelling load counts wherever that stands.
+        if ranges and load.torque:
+            yield _Traction(ranges, [1, 1j])  # Its traction may have any direction at an end.
+        elif ranges and not load.bearing and not load.travel:
             vector = load.force or load.traction
             yield _Traction(ranges, [complex(*vector)] if isinstance(vector, tuple) and any(vector) else [])
     softest = _SOFT_SPRING * stiffness_of_square(problem, solution.outline.size)

@@ -19,7 +19,7 @@ from bimat_iga.forms.quadrature import AREA, integrate
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.load_path import AppliedSupports, apply_supports
-from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force, work_of_unit_tractions
+from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.supports import fixed_values, weak_support
 
@@ -38,16 +38,15 @@ class Statics(DiscreteEquation):
     weak_supports: list[dict[int, list[EdgeCondition]]]
     """Each load case has these conditions of springs and sliding edges, by the numbers of their supports."""
 
-    def load_corrections(self, case: int, test: Floats) -> Iterator[tuple[Form, Floats]]:
-        """List what l(v) loses as an edge grows, since the traction of a given total force then falls.
+    def load_corrections(self, case: int, test: Floats) -> Iterator[Form]:
+        """List what l(v) loses as an edge grows, since the traction of a given total force or torque then falls.
 
-        The loss is that traction's work on the mean of the test function over the edge.
+        The loss is that traction's work on the mean rigid motion of the test function over the edge.
         """
         for load in self.edge_loads:
-            if load.case == case and load.traction_per_force is not None:
-                mean = load.traction_per_force @ work_of_unit_tractions(self.physics, self.mesh, load.condition, test)
+            if load.case == case and load.mean_motion:
                 work = self.physics.edges[load.condition.kind].linear
-                yield Form(work, self.edge_batch(self.cases[case], load.condition)), mean
+                yield Form(work, load.mean_motion(self.edge_batch(self.cases[case], load.condition), test))
 
 
 def displacement_of(solution: Solution) -> SolvedField:
@@ -85,7 +84,7 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
             if len(restraint.weak_sides)
         }
         weak_supports.append(weak)
-        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].case == name]
+        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].acts_in(name)]
         cases.append(
             LoadCase(
                 constants={**chain.per_element(by_material[case]), **shared},

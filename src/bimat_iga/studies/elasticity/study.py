@@ -35,8 +35,8 @@ from bimat_iga.studies.elasticity.idle import idle_loads, is_unloaded
 from bimat_iga.studies.elasticity.load_path import may_go_unused, pieces_under_loads, supported_pieces
 from bimat_iga.studies.elasticity.materials import elastic_constants, kinematics_of, law_of, solid_constants
 from bimat_iga.studies.elasticity.placing import place_entries, places_needing_solid
-from bimat_iga.studies.elasticity.responses.compliance import Compliance
-from bimat_iga.studies.elasticity.responses.displacement import Displacement
+from bimat_iga.studies.elasticity.responses.compliance import Compliance, WorstCompliance
+from bimat_iga.studies.elasticity.responses.displacement import Displacement, MaxDisplacement
 from bimat_iga.studies.elasticity.responses.relaxed import relaxed
 from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.studies.elasticity.singular import MaxStressAway, elastic_singularities
@@ -106,8 +106,11 @@ class Elasticity(Study):
 
     def limits(self, problem: Problem) -> Iterator[Limit]:
         constraints = problem.constraints
+        travels = any(load.travel for load in problem.loads)
         if constraints.max_compliance is not None:
-            yield Limit(Compliance(), constraints.max_compliance, _AT_MOST, "max_compliance")
+            yield Limit(
+                WorstCompliance() if travels else Compliance(), constraints.max_compliance, _AT_MOST, "max_compliance"
+            )
         has_holes = problem.materials.hole is not None
         on_interface = problem.stress.limits_hold(with_holes=has_holes) == INTERFACE
         for named_material, bound, name in bounds_by_material(problem, "max_stress"):
@@ -118,10 +121,19 @@ class Elasticity(Study):
             if traction := getattr(constraints, f"max_{quantity}"):
                 yield Limit(MaxOnInterface(quantity=quantity), traction, _AT_MOST, f"max_{quantity}")
         for probe in problem.probes:
-            if probe.max is not None:
-                yield Limit(Displacement(probe.name), probe.max, _AT_MOST, f"probes.{probe.name}.max")
-            if probe.min is not None:
-                yield Limit(Displacement(probe.name), probe.min, _AT_LEAST, f"probes.{probe.name}.min")
+            for key, extent, sign in (("max", probe.max, _AT_MOST), ("min", probe.min, _AT_LEAST)):
+                if extent is not None:
+                    reading = Displacement(probe.name, sign if travels else 0.0)
+                    yield Limit(reading, extent, sign, f"probes.{probe.name}.{key}")
+
+    def worst_figures(self, problem: Problem) -> Iterator[Limit]:
+        yield from self.limits(problem)
+        for number in problem.materials.solids:
+            material = problem.materials.names[number] if len(problem.materials.solids) > 1 else "all"
+            yield _largest_stress(problem, material) <= 0
+        yield MaxDisplacement() <= 0
+        for probe in problem.probes:
+            yield from (Displacement(probe.name, _AT_MOST) <= 0, Displacement(probe.name, _AT_LEAST) >= 0)
 
     def require_sensible_run(self, solution: Solution, figure: Response) -> None:
         if is_unloaded(solution):

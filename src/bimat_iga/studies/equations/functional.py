@@ -47,10 +47,11 @@ class Functional(Response):
             by_material[SHARE.name] = MaterialConstant(indicator(region, materials), mixing_of(integrand))
             constants = solution.per_element(by_material)
             for case in solution.cases:
+                weight = solution.problem.cases[case].weight
                 batch = _batch(solution, region, case)
                 batch = replace(batch, constants={**constants, **batch.constants})
                 rule = FINE_LENGTH if batch.on_sides else AREA
-                terms.append(Term(SHARE * integrand, rule, batch, case, 1 / solution.mesh.measure.thickness))
+                terms.append(Term(SHARE * integrand, rule, batch, case, weight / solution.mesh.measure.thickness))
         return sum_of_terms(solution, terms, "its measure")
 
 

@@ -63,6 +63,10 @@ class Modes(Study):
         if stated.min_buckling_factor:
             yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
 
+    def worst_figures(self, problem: Problem) -> Iterator[Limit]:
+        if problem.buckling_modes:
+            yield BucklingFactor() >= 0
+
     def require_whole(self, solution: Solution, figure: Response) -> None:
         """Refuse a design that falls apart into stubs on the supports. They vibrate faster than any whole part."""
         problem = solution.problem
@@ -120,7 +124,7 @@ class Modes(Study):
                     "analysis does not hold there, and the factor may depend on the mesh: the part is too stocky to "
                     "buckle in that way."
                 )
-            if any(load.pressure and load.case == problem.cases[mode.case] for load in problem.loads):
+            if any(load.pressure and load.acts_in(problem.cases[mode.case]) for load in problem.loads):
                 yield (
                     "Buckling takes each pressure to keep its direction. One that turns with a curved wall, as a "
                     "fluid's does, can buckle it at three quarters of the factor."

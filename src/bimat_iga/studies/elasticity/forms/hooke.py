@@ -16,7 +16,7 @@ from functools import cache
 
 from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.physics import Physics, WeakForm
-from bimat_iga.forms.symbols import NORMAL, constant, constant_vector, field, test_function
+from bimat_iga.forms.symbols import NORMAL, POSITION, constant, constant_vector, field, test_function
 from bimat_iga.problem.tables.materials import Material
 from bimat_iga.studies.elasticity.forms.supports import sliding, spring
 from bimat_iga.studies.heat.forms import T
@@ -73,7 +73,12 @@ def isotropic_constants(material: Material, model: str, warming: float) -> dict[
     }
 
 
-PLANE = Kinematics(strain_across=lambda _: 0, sampled_strain_across=lambda _: 0, body_force=constant_vector("body"))
+PLANE = Kinematics(
+    strain_across=lambda _: 0,
+    sampled_strain_across=lambda _: 0,
+    # A spin about c pulls with ρ ω² (x − c). "centrifugal" is ρ ω², and "body" holds the uniform part, −ρ ω² c.
+    body_force=constant_vector("body") + constant("centrifugal") * POSITION,
+)
 ISOTROPIC = MaterialLaw(
     hooke=lambda e: 2 * mu * e + lam * ufl.tr(e) * ufl.Identity(3),
     free_strain=lambda name: constant(name) * ufl.diag(ufl.as_vector([1, 1, confined])),

@@ -4,6 +4,7 @@ A response returns a `Linearization`: its value, and terms whose change is the r
 fields vary. The terms need not add up to the value.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,12 @@ from bimat_iga.forms.language import ufl
 from bimat_iga.forms.quadrature import DENSE, LENGTH, integrate
 from bimat_iga.forms.symbols import constant, constant_vector
 from bimat_iga.problem.rules import Point, nearest
+from bimat_iga.problem.tables.loads import DEFAULT_CASE
 from bimat_iga.responses.algebra import Linearization, Response, Term
 from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
 from bimat_iga.responses.peaks import Samples, at_point, find_peak
 from bimat_iga.responses.probe import nearest_in_solid
-from bimat_iga.responses.selection import one_case, unit_vector
+from bimat_iga.responses.selection import case_named, unit_vector
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError, LoadPathError
 
@@ -43,24 +45,29 @@ def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) ->
     return Linearization(mean, (term,))
 
 
-def _at_point(solution: Solution, point: Point, case: int, direction: Floats) -> Linearization | None:
-    """Read the displacement along a (2,) direction at a point. Return None if no solid is there."""
+def _at_point(solution: Solution, point: Point, cases: list[int], direction: Floats) -> Iterator[Linearization]:
+    """Read the displacement along a (2,) direction at a point, in each case. Yield nothing if no solid is there."""
     all_elements = np.arange(len(solution.mesh.materials))
     elements, places, misses = nearest_in_solid(solution, np.array([point]), all_elements)
     if misses[0] > _LARGEST_MISS * solution.outline.size:
-        return None
+        return
     rule = at_point(places[0])
-    batch = solution.elements(elements, case).with_constants(direction_x=direction[0], direction_y=direction[1])
-    value, slope_x, slope_y = integrate(_COMPONENT_AND_SLOPE, rule, batch)
-    term = Term(_AT_A_FIXED_POINT, rule, batch.with_constants(slope_x=slope_x, slope_y=slope_y), case, is_work=True)
-    return Linearization(float(value), (term,))
+    for case in cases:
+        batch = solution.elements(elements, case).with_constants(direction_x=direction[0], direction_y=direction[1])
+        value, slope_x, slope_y = integrate(_COMPONENT_AND_SLOPE, rule, batch)
+        batch = batch.with_constants(slope_x=slope_x, slope_y=slope_y)
+        yield Linearization(float(value), (Term(_AT_A_FIXED_POINT, rule, batch, case, is_work=True),))
 
 
 @dataclass(frozen=True)
 class Displacement(Response):
-    """The displacement that the problem's probe of this name reads."""
+    """The displacement that the problem's probe of this name reads.
+
+    Under a travelling load, it is the reading of the largest size. A `sense` of 1 takes the highest, and −1 the lowest.
+    """
 
     probe: str
+    sense: float = 0.0
 
     def linearize(self, solution: Solution) -> Linearization:
         probes = solution.problem.probes
@@ -70,12 +77,18 @@ class Displacement(Response):
             raise InputError(f"probe is {self.probe!r}. {cure}")
         number = names.index(self.probe)
         probe, ranges = probes[number], solution.model.boundary.ranges_of("probes")[number]
-        case, direction = one_case(solution, probe.case), unit_vector(probe.direction)
+        stated, direction = solution.problem.stated_cases, unit_vector(probe.direction)
+        cases = case_named(solution, probe.case or (DEFAULT_CASE if len(stated) > 1 else None))
+        cases = [case for case in cases if case in solution.cases] or cases[:1]
         if ranges and len(sides := sides_under(solution.mesh, ranges)):
-            return _mean_over(solution, sides, case, direction)
-        if probe.point and (reading := _at_point(solution, probe.point, case, direction)):
-            return reading
-        raise LoadPathError(f"probes[{number}] lies in a hole, or on solid that holes cut off. Move it or the hole.")
+            readings = [_mean_over(solution, sides, case, direction) for case in cases]
+        else:
+            readings = list(_at_point(solution, probe.point, cases, direction)) if probe.point else []
+        if not readings:
+            raise LoadPathError(
+                f"probes[{number}] lies in a hole, or on solid that holes cut off. Move it or the hole."
+            )
+        return max(readings, key=lambda reading: self.sense * reading.value or abs(reading.value))
 
     def natural_scale(self, solution: Solution) -> float:
         return MaxDisplacement().linearize(solution).value
