@@ -1,6 +1,5 @@
-# Debian's own Python sees the system's FEniCS; another python3 may come first on PATH.
-SYSTEM_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo test setup lint paper benchmarks
 
@@ -23,14 +22,13 @@ paper: setup
 benchmarks: setup
 	$(BIN)/python benchmarks/run.py
 
-.venv/ready: pyproject.toml scripts/install-system.sh
-	scripts/install-system.sh
-	$(SYSTEM_PYTHON) -m venv --system-site-packages .venv
+.venv/ready: pyproject.toml environment.yml scripts/install-system.sh scripts/make-environment.sh
+	scripts/make-environment.sh
 	$(BIN)/python -m pip install --quiet --editable '.[step]'
 	$(BIN)/bimat-iga doctor
 	touch $@
 
 .venv/tests-ready: .venv/ready
-	scripts/install-system.sh --tests
+	scripts/make-environment.sh --tests
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
 	touch $@

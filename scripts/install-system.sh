@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the system packages that bimat-iga needs. With --tests, also those that its tests need.
+# Installs Debian's packages that bimat-iga needs. With --tests, also those that its tests need.
 set -eu
 
 packages="ca-certificates g++ libgl1 libopenblas0-pthread make openmpi-bin pkg-config python3-dev python3-dolfin python3-venv"
@@ -8,13 +8,8 @@ if [ "${1:-}" = --tests ]; then
     packages="$packages chromium libglu1-mesa libxcursor1 libxft2 libxinerama1"
 fi
 
-if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
-    cat >&2 <<'END'
-This script knows Debian 12 and 13. On another system, do one of these:
-  - use the container: see docs/install.md;
-  - install DOLFIN 2019.2 (legacy FEniCS) with UFL, petsc4py (CHOLMOD and MUMPS), mpi4py and a C++
-    compiler yourself, run `pip install .` with that Python, and then `bimat-iga doctor`.
-END
+if ! grep -qx 'ID=debian' /etc/os-release 2>/dev/null || grep -qx 'VERSION_ID="1[01]"' /etc/os-release; then
+    echo "This system is not Debian 12 or later, so Debian's packages do not serve." >&2
     exit 1
 fi
 
@@ -26,8 +21,9 @@ done
 
 as_root=""
 if [ "$(id -u)" -ne 0 ]; then
-    if ! command -v sudo >/dev/null; then
-        echo "Packages are missing, and there is no sudo. As root, run: apt-get install$missing" >&2
+    # sudo may ask for a password, but only of a user who is in its group.
+    if ! sudo -n true 2>/dev/null && ! { [ -t 0 ] && id -Gn | grep -qw sudo && sudo true; }; then
+        echo "Some of Debian's packages are missing, and only root can install them: apt-get install$missing" >&2
         exit 1
     fi
     as_root=sudo
@@ -36,6 +32,6 @@ echo "Installing:$missing"
 $as_root apt-get update -qq || echo "Some package lists could not be updated; trying with the others." >&2
 # shellcheck disable=SC2086
 if ! $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing; then
-    echo "apt-get could not install these. On anything but Debian 12 or 13, see docs/install.md." >&2
+    echo "apt-get could not install these." >&2
     exit 1
 fi

@@ -33,10 +33,10 @@ def result():
 
 @pytest.fixture(scope="module")
 def browser():
+    if not (program := os.environ.get("CHROMIUM") or shutil.which("chromium")):
+        pytest.skip("Chromium is not on PATH, and $CHROMIUM names none. conda-forge has no such package.")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=os.environ.get("CHROMIUM") or shutil.which("chromium"), args=QUIET
-        )
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from cases import needs_tigar
-from launch import python, succeeds
+from launch import command, python, succeeds
 
 from bimat_iga.problem.examples import example_file
 
@@ -100,3 +100,12 @@ def test_a_run_under_nohup_outlives_its_terminal(tmp_path):
     )
     succeeds(python("-c", script, "analyze", example_file("plate"), "-o", "out", cwd=tmp_path))
     assert json.loads((tmp_path / "out" / "result.json").read_text())["compliance"] == pytest.approx(49.485, abs=1e-3)
+
+
+def test_the_launcher_of_another_mpi_is_refused(tmp_path):
+    """Such a launcher announces its ranks in the environment, where our MPI does not look."""
+    run = command("analyze", example_file("plate"), "-o", tmp_path / "run", PMI_SIZE="2")
+    assert run.returncode != 0
+    assert "mpirun belongs to another MPI" in run.stderr
+    assert "Traceback" not in run.stderr
+    assert not (tmp_path / "run").exists()

@@ -4,16 +4,21 @@ Each probe is a function that returns a line about what it has found, or raises 
 """
 
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from importlib import import_module, metadata
+from pathlib import Path
 from typing import NamedTuple
 
 from bimat_iga.runtime import backend, cache, optional
+from bimat_iga.runtime.host import with_own_programs
 
-_SYSTEM_CURE = (
-    "Run `make setup`, or scripts/install-system.sh, and use a venv of /usr/bin/python3 with --system-site-packages."
+_CONDA_CURE = "Install it into this environment: conda install -c conda-forge {conda}"
+_OTHER_CURE = (
+    "On Debian, run `apt install {debian}`, and use a venv of /usr/bin/python3 with --system-site-packages. Elsewhere, "
+    "use an environment from `conda create -c conda-forge python=3.12 fenics-dolfin=2019.1.0 slepc4py`."
 )
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "meshio", "ezdxf", "shapely")
 _PIP_CURE = "Install bimat-iga again with pip, which brings it."
@@ -25,6 +30,12 @@ class Finding(NamedTuple):
     required: bool
     detail: str
     """What the probe has found, or else its error and the cure."""
+
+
+def _cure(debian: str, conda: str) -> str:
+    """Say how to get a compiled library, given its package's names. The answer suits the environment that runs."""
+    is_conda = Path(sys.prefix, "conda-meta").is_dir()
+    return (_CONDA_CURE if is_conda else _OTHER_CURE).format(debian=debian, conda=conda)
 
 
 def _version(module: str) -> str:
@@ -65,9 +76,14 @@ def _cache() -> str:
 
 
 def _program(name: str) -> str:
-    if not (path := shutil.which(name)):
-        raise FileNotFoundError("not on PATH")
+    with with_own_programs():
+        if not (path := shutil.which(name)):
+            raise FileNotFoundError("not on PATH")
     return path
+
+
+def _dolfin() -> str:
+    return str(backend.dolfin().__version__)
 
 
 def _tigar() -> str:
@@ -87,17 +103,19 @@ def _opencascade() -> str:
 
 def examine() -> Iterator[Finding]:
     """Run every probe. Each row below has its name, its function, whether it must work, and the cure if it fails."""
+    for_fenics = _cure("python3-dolfin", "fenics-dolfin=2019.1.0")
+    for_compiler = _cure("g++ pkg-config python3-dev", "gxx")
     probes: list[tuple[str, Callable[[], str], bool, str]] = [
         *((name, partial(_version, name), True, _PIP_CURE) for name in _LIBRARIES),
-        ("petsc4py", _petsc, True, _SYSTEM_CURE + " On Debian 12 it needs numpy<2."),
-        ("mpi4py", partial(_version, "mpi4py"), True, _SYSTEM_CURE),
-        ("dolfin", partial(_version, "dolfin"), True, _SYSTEM_CURE),
-        ("UFL", _ufl, True, _SYSTEM_CURE),
-        ("compiler", partial(_program, "c++"), True, _SYSTEM_CURE),
+        ("petsc4py", _petsc, True, for_fenics + " On Debian 12 it needs numpy<2."),
+        ("mpi4py", partial(_version, "mpi4py"), True, _cure("python3-mpi4py", "mpi4py")),
+        ("dolfin", _dolfin, True, for_fenics),
+        ("UFL", _ufl, True, for_fenics),
+        ("compiler", partial(_program, "c++"), True, for_compiler),
         ("cache", _cache, True, ""),
-        ("forms", _patch_test, True, _SYSTEM_CURE),
-        ("mpirun", partial(_program, "mpirun"), False, _SYSTEM_CURE),
-        ("slepc4py", _slepc, False, _SYSTEM_CURE),
+        ("forms", _patch_test, True, for_compiler),
+        ("mpirun", partial(_program, "mpirun"), False, _cure("openmpi-bin", "mpich")),
+        ("slepc4py", _slepc, False, _cure("python3-slepc4py", "slepc4py")),
         ("OpenCASCADE", _opencascade, False, ""),
         ("tIGAr", _tigar, False, ""),
         ("igakit", _igakit, False, ""),

@@ -84,7 +84,12 @@ def run(argv: Sequence[str] | None, ctrl_c_pressed: Callable[[], bool]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Only the first MPI rank prints. Another uses its own stderr only for an error that it meets alone.
     own_errors = sys.stderr
-    out, errors = (sys.stdout, sys.stderr) if parallel.rank() == 0 else (io.StringIO(), io.StringIO())
+    try:
+        is_first_rank = parallel.rank() == 0
+    except BimatError as error:
+        print(error, file=own_errors)
+        return _FAILED
+    out, errors = (sys.stdout, sys.stderr) if is_first_rank else (io.StringIO(), io.StringIO())
     with redirect_stdout(out), redirect_stderr(errors):
         arguments = make_parser().parse_args(argv)
         try:

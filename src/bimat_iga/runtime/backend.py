@@ -8,7 +8,7 @@ from typing import Any
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.cache import direct_compiler
 from bimat_iga.runtime.errors import ComputationError
-from bimat_iga.runtime.host import process_kept
+from bimat_iga.runtime.host import process_kept, with_own_programs
 from bimat_iga.runtime.threads import limit_new_libraries
 
 
@@ -16,7 +16,7 @@ from bimat_iga.runtime.threads import limit_new_libraries
 def _loading(what: str) -> Iterator[None]:
     """Load a library in the block. Undo what it changes in the process, and put its BLAS under our limit on threads."""
     try:
-        with process_kept():
+        with process_kept(), with_own_programs():
             yield
     except (ImportError, ValueError) as error:
         raise ComputationError(f"{what} does not load ({error}). Run `bimat-iga doctor`.") from error

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from bimat_iga.runtime.errors import ComputationError
-from bimat_iga.runtime.host import environment_kept
+from bimat_iga.runtime.host import environment_kept, with_own_programs
 
 VARIABLE = "DIJITSO_CACHE_DIR"
 _DIJITSO_FOLDERS = "include", "src", "lib", "log"
@@ -113,7 +113,8 @@ def _announced(build: Callable[..., Any]) -> Callable[..., Any]:
         if content != last_announced:  # A form needs several elements in a row.
             logging.getLogger(__name__).info("Compiling %s, which later runs reuse.", content)
         last_announced = content
-        return build(signature, *rest)
+        with with_own_programs():
+            return build(signature, *rest)
 
     return announce_and_build
 

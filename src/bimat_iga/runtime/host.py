@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import count, takewhile
 
 from bimat_iga.runtime import heap
@@ -44,6 +44,14 @@ def environment_kept(**meanwhile: str) -> Iterator[None]:
             os.unsetenv(variable)
         for variable, value in c_before.items() - c_now.items():
             os.putenv(variable, value)
+
+
+def with_own_programs() -> AbstractContextManager[None]:
+    """Return a context in which the programs beside this Python come first on PATH, as if its environment were active.
+
+    conda-forge's FEniCS needs its own compiler and pkg-config, and an editor or a script may not have activated them.
+    """
+    return environment_kept(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
 
 
 @contextmanager

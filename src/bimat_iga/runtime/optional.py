@@ -28,7 +28,8 @@ def igakit_nurbs() -> Any:
         return import_module("igakit.nurbs").NURBS
     except (ImportError, ValueError) as error:
         raise ComputationError(
-            f"igakit does not load ({error}). Build it again, against this environment's NumPy."
+            f"igakit does not load ({error}). pip has probably built it against another NumPy than this one. "
+            "Install it again from a clean copy, with pip's flag --no-build-isolation."
         ) from error
 
 
@@ -39,7 +40,7 @@ def opencascade(purpose: str) -> None:
     except ImportError as error:
         raise InputError(
             f"{purpose} needs OpenCASCADE, which does not load ({error}). "
-            "Run `make setup`, or `pip install '.[step]'` in bimat-iga's checkout."
+            "Run `pip install 'cadquery-ocp-novtk>=8,<9'`. It needs Debian's libgl1 or conda-forge's libgl too."
         ) from None
 
 

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.runtime.host import environment_kept, process_kept
 
 T = TypeVar("T")
-_LAUNCHER_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")  # mpirun and its kin each set one of these.
+_SIZE_VARIABLES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE"  # Open MPI's and MPICH's mpirun give the number of ranks here.
+_LAUNCHER_VARIABLES = (*_SIZE_VARIABLES, "PMIX_RANK")  # mpirun and its kin each set one of these.
 _WAIT_SECONDS = 5.0  # A rank with an error waits so long for the others to meet one too.
 _SINGLE_PROCESS_SETTINGS = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 """With these variables, Open MPI starts no daemon and looks for no network, which saves a third of a second."""
@@ -55,6 +57,11 @@ def _communicators() -> _Communicators | None:
     if not _is_launched():
         return None
     world = start_mpi().COMM_WORLD
+    if world.size == 1 and any(os.environ.get(name, "1") != "1" for name in _SIZE_VARIABLES):
+        raise ComputationError(
+            "mpirun belongs to another MPI than mpi4py does, so each rank would run alone and write the same files. "
+            "Activate the environment, so that its own mpirun comes first on PATH."
+        )
     return _Communicators(work=world.Dup(), errors=world.Dup()) if world.size > 1 else None
 
 
