@@ -34,8 +34,9 @@ def prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, 
     domain, notes = completed(problem.domain)
     design = problem.design
     runs_from_no_start = optimizing and not design.starts and not problem.optimizer.nucleate
-    if design.picture or runs_from_no_start:  # The default knot spans are then chosen to suit the problem.
-        design = design.with_default_spans(fitting_spans(problem, chart_of(domain)))
+    repeats_shapes = optimizing and design.sectors > 1 and not design.values  # Ten spans would blur a sector's shapes.
+    if design.picture or runs_from_no_start or repeats_shapes:  # The default spans are then chosen to suit the problem.
+        design = design.with_default_spans(fitting_spans(replace(problem, domain=domain), chart_of(domain)))
     unchanged = domain is problem.domain and design is problem.design
     model = model_of(problem if unchanged else replace(problem, domain=domain, design=design))
     start, warnings = given_start(model.problem, model.boundary.chart)

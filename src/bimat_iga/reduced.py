@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Solution
@@ -30,7 +31,8 @@ class Reduced:
     """This class offers a problem as functions of a flat vector x, with exact gradients.
 
     `objective` and `constraints` are those of `optimize`. The variables are the level sets' coefficients that reach
-    into the domain, and mirror images share one. Under MPI, all ranks make the same calls.
+    into the domain, and mirror images share one. Under a rotational symmetry they describe one sector. Under MPI, all
+    ranks make the same calls.
     """
 
     x0: Floats
@@ -48,11 +50,11 @@ class Reduced:
         design, warnings = run.admissible(first_layout(run, start))
         self._notes += warnings
 
-        # `ties` has a column for each variable, which marks its coefficients. A variable starts at their mean.
-        self.x0 = design.ravel() @ run.ties / run.ties.sum(axis=0)
-        self.bounds = [(-1.0, 1.0)] * len(self.x0)
-        self._others = np.where(run.ties.sum(axis=1) > 0, 0.0, design.ravel())
-        """These flat coefficients hold the values that no variable changes, and zeros elsewhere."""
+        self._all_variables = run.regions.symmetry.variables(design.ravel())
+        """These are all the variables of the start. Those that do not reach into the domain keep their values."""
+        self.x0 = self._all_variables[run.in_domain]
+        highest = max(float(abs(self.x0).max()), 1.0)  # Only those of polar splines may exceed 1.
+        self.bounds = [(-highest, highest)] * len(self.x0)
 
         # The figure is the quantity that is optimized. A run minimizes weight · (figure − origin) / scale, plus any
         # other terms. The weight is negative for a maximum, and the origin is zero but for a temperature. This
@@ -78,23 +80,35 @@ class Reduced:
             self.constraints.append(self._kept_regions())
 
     def _kept_regions(self) -> dict[str, Any]:
-        """Return the kept regions, which fix the sign of φ at their samples, as linear inequalities."""
-        regions = self._run.regions
-        regions = regions.without_rings(regions.unused_rings(self._run.ties @ self.x0 + self._others))
-        rows = (regions.rows @ self._run.ties).toarray()
+        """Return the kept regions, which fix the sign of φ at their samples, as inequalities."""
+        start, derivative = self._design(self.x0)
+        regions = self._run.regions.without_rings(self._run.regions.unused_rings(start))
         # Mirror images give the same inequality twice, which would make the constraints' Jacobian singular.
-        distinct = np.unique(np.c_[rows, regions.slack(self._others)].round(12), axis=0)
-        rows, offsets = distinct[:, :-1], distinct[:, -1]
-        return {"type": "ineq", "fun": lambda x: rows @ x + offsets, "jac": lambda _: rows}
+        both = np.c_[(regions.rows @ derivative).toarray(), regions.slack(start)]
+        _, distinct = np.unique(both.round(12), axis=0, return_index=True)
+        return {
+            "type": "ineq",
+            "fun": lambda x: regions.slack(self._design(x)[0])[distinct],
+            "jac": lambda x: (regions.rows[distinct] @ self._design(x)[1]).toarray(),
+        }
 
-    def _solve(self, x: ArrayLike) -> Solution:
-        """Check the variables, expand them into all coefficients, and solve that design. The last one is cached."""
+    def _design(self, x: ArrayLike) -> tuple[Floats, sparse.csr_array]:
+        """Check the variables. Return their flat coefficients, and the (coefficients, variables) derivative."""
         x = np.asarray(x, float)
         if x.shape != self.x0.shape or not np.isfinite(x).all():
             raise InputError(
                 f"x has the shape {x.shape}. Give {len(self.x0)} finite numbers in a flat vector, like x0."
             )
-        return self._run.solve(self._run.ties @ x + self._others, self._run.model)
+        variables = self._all_variables.copy()
+        variables[self._run.in_domain] = x
+        design, derivative = self._run.regions.symmetry.design(variables)
+        scale = 1.0 if self._run.regions.symmetry.is_exact else max(abs(design).max(), 1.0)  # It moves no contour.
+        return design / scale, derivative[:, self._run.in_domain] / scale
+
+    def _solve(self, x: ArrayLike) -> Solution:
+        """Solve the design of these variables. The last one is cached."""
+        design, _ = self._design(x)
+        return self._run.solve(design, self._run.model)
 
     @computing()
     def _value(self, response: Response, x: ArrayLike) -> float:
@@ -103,7 +117,7 @@ class Reduced:
     @computing()
     def _gradient(self, response: Response, x: ArrayLike) -> Floats:
         solution = self._solve(x)
-        return design_gradient(solution, response.linearize(solution)).ravel() @ self._run.ties
+        return design_gradient(solution, response.linearize(solution)).ravel() @ self._design(x)[1]
 
     def value(self, x: ArrayLike) -> float:
         """Return the objective, in its own units. It is negated for a figure that the problem maximizes."""

@@ -10,6 +10,7 @@ corridor of about 1% of a knot span. `span` is the length of a knot span of φ, 
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from shapely import affinity
 
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.design.starts.shapes import RAMP
+from bimat_iga.design.symmetry import Symmetry, symmetry_of
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.edges import EdgeRange, select_place
 from bimat_iga.geometry.outline import place_text
@@ -164,20 +166,16 @@ def _by_priority(
         yield from _rings(problem, boundary, domain, shapely.MultiPoint(free_corners), span)
 
 
-def _images(region: Kept, chart: Chart, domain: shapely.Geometry, symmetry: str, span: float) -> list[Kept]:
-    """Return the part of a region within the domain, and its mirror images under the design's symmetry."""
-    shapes = [region.shape.intersection(domain)]
-
-    def mirrored(points: Floats, axis: int) -> Floats:
-        places = chart.locate(points)
-        places[:, axis] = chart.size[axis] - places[:, axis]
-        return chart.map(places)[0]
-
-    for axis in (axis for axis, name in enumerate("xy") if name in symmetry):
-        dense = shapely.segmentize(shapes, SPACING * span)
-        shapes += [*shapely.make_valid(shapely.transform(dense, lambda points: mirrored(points, axis)))]  # noqa: B023
-    names = [region.name, *[f"the mirror image of {region.name}"] * (len(shapes) - 1)]
-    return [replace(region, name=name, shape=shape) for name, shape in zip(names, shapes, strict=True)]
+def _images(region: Kept, symmetry: Symmetry, domain: shapely.Geometry, span: float) -> list[Kept]:
+    """Return the part of a region within the domain, and its images under the design's symmetry."""
+    within = region.shape.intersection(domain)
+    if within.is_empty or not (symmetry.mirrors or symmetry.sectors > 1):
+        return [replace(region, shape=within)]
+    dense = shapely.segmentize(within, SPACING * span)
+    _, *images = symmetry.images(symmetry.chart.locate(shapely.get_coordinates(dense)))
+    shapes = [shapely.make_valid(shapely.set_coordinates(copy(dense), points)) for points in images]
+    name = f"the {'mirror image' if symmetry.mirrors else 'rotated image'} of {region.name}"
+    return [replace(region, shape=within), *(replace(region, name=name, shape=shape) for shape in shapes)]
 
 
 def _conflict(problem: Problem, one: Kept, other: Kept) -> bool:
@@ -234,7 +232,7 @@ def kept_regions(problem: Problem, boundary: Boundary, corners: Floats, span: fl
             shape = shape.difference(_corridor(region, other, domain, span))
         settled.append(replace(region, shape=shape))
         if region.firm:
-            earlier += _images(region, chart, padded, problem.design.mirrors, span)
+            earlier += _images(region, symmetry_of(problem), padded, span)
     if faults:
         raise InputError(*faults)
     return settled

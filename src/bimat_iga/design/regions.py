@@ -19,7 +19,7 @@ from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.design.kept import CUSHION, MARGIN, SPACING, Kept, domain_polygon, kept_regions
 from bimat_iga.design.projection import nearest_within
 from bimat_iga.design.starts.shapes import RAMP
-from bimat_iga.design.symmetry import mirror_matrix
+from bimat_iga.design.symmetry import Symmetry, symmetry_of
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.outline import place_text
 from bimat_iga.meshing.border import value_rows
@@ -116,8 +116,7 @@ class Regions:
     """For each sharp corner, rows that are positive if a hole covers a small ring around it. Such a hole must stay."""
     free: Mask
     """Which flat coefficients reach into the domain. The others are no design variables."""
-    mirror: sparse.csr_array
-    """The (coefficients, coefficients) matrix that takes x to the mean of its mirror images."""
+    symmetry: Symmetry
     optional_rims: dict[int, sparse.csr_array]
     """For each ring that a design may do without, by its region, rows that are positive if a hole covers its rim."""
     warnings: tuple[str, ...] = ()
@@ -161,7 +160,7 @@ class Regions:
         """Find the nearest design that also has rows @ x ≥ lower_bounds, or None if the regions forbid that."""
         own_bounds = np.minimum(self.lower_bounds, self.rows @ x)  # What x violates already need only get no worse.
         all_rows, all_bounds = sparse.csr_array(sparse.vstack([self.rows, rows])), np.r_[own_bounds, lower_bounds]
-        x = nearest_within(x, self.mirror, all_rows, all_bounds)
+        x = nearest_within(x, self.symmetry, all_rows, all_bounds)
         return x if (all_rows @ x > all_bounds - MET).all() else None
 
     def imposed(self, x: Floats) -> Floats:
@@ -173,8 +172,8 @@ class Regions:
         violated_rows = self.rows[self.slack(x) < -_LEAST_SLOPE]
         is_involved = abs(violated_rows).sum(axis=0) > 0
         has_wrong_sign = x * self.target < 0
-        x = self.mirror @ np.where(is_involved & has_wrong_sign, self.target, x)
-        return nearest_within(x, self.mirror, self.rows, self.lower_bounds)
+        x = self.symmetry.nearest(np.where(is_involved & has_wrong_sign, self.target, x))
+        return nearest_within(x, self.symmetry, self.rows, self.lower_bounds)
 
 
 def _depths(shape: shapely.Geometry, points: Floats) -> Floats:
@@ -252,9 +251,9 @@ def _optional_rims(
 
 def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, span: float) -> Regions:
     """Drop the samples that no design can meet, and warn. They lie where rival regions touch in a sharp corner."""
-    mirror, corners = regions.mirror, list[str]()
+    symmetry, corners = regions.symmetry, list[str]()
     for _ in range(_MOST_ROUNDINGS):
-        best_design = nearest_within(mirror @ regions.target, mirror, regions.rows, regions.lower_bounds)
+        best_design = nearest_within(symmetry.nearest(regions.target), symmetry, regions.rows, regions.lower_bounds)
         violations = -regions.slack(best_design)
         if violations.max(initial=0) <= MET:
             warning = "The interface rounds off the corner of {}. Raise design.spans to make it sharper."
@@ -274,7 +273,7 @@ def _without_sharp_corners(regions: Regions, names: list[str], chart: Chart, spa
 
 def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], corners: Floats) -> Regions:
     """State the kept regions for coefficients of this shape. The solid is to stay clear of the (n, 2) sharp corners."""
-    chart, mirror = boundary.chart, mirror_matrix(shape, problem.design.mirrors)
+    chart = boundary.chart
     levelsets = LevelSets(np.zeros(shape), chart.size)
     span = float(levelsets.each[0].span_size.min())
     kept, domain = kept_regions(problem, boundary, corners, span), domain_polygon(chart, span)
@@ -291,8 +290,8 @@ def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], c
         bins=np.c_[squares, samples.regions, samples.levelsets],
         target=target,
         corner_rings=[_corner_ring(problem, chart, levelsets, corner) for corner in corners[is_unkept]],
-        free=mirror @ reaching > 0,
-        mirror=mirror,
+        free=reaching,
+        symmetry=symmetry_of(problem),
         optional_rims=_optional_rims(problem, kept, chart, levelsets),
     )
     if len(set(samples.signs)) < 2:  # Inequalities of one sign cannot conflict.

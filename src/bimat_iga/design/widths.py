@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bimat_iga.design.regions import tightest_in_bins
 from bimat_iga.design.starts.given import finds_layout
+from bimat_iga.design.symmetry import symmetry_of
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.meshing.border import Border, CurvePoints
 from bimat_iga.meshing.widths import Discs, largest_discs
@@ -62,7 +63,7 @@ class Width:
 
 def widths_of(problem: Problem, span: float) -> Iterator[Width]:
     """Yield each material's stated or default width, for knot spans of this length. A hole may have neither."""
-    materials = problem.materials
+    materials, span = problem.materials, span * symmetry_of(problem).coarseness
     solid_default = _DEFAULT_AMONG_SOLIDS if materials.hole is None else _DEFAULT_AMONG_HOLES
     for number, name in enumerate(materials.names):
         solid = not materials.listed[number].void

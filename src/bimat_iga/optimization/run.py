@@ -16,12 +16,11 @@ from bimat_iga.design.kept import CUSHION
 from bimat_iga.design.regions import Regions, find_regions
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.design.starts.shapes import RAMP
-from bimat_iga.design.symmetry import mirror_images, tie_matrix
 from bimat_iga.design.widths import NarrowPlaces, Width, find_narrow_places, widths_of
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.tables.optimizer import Optimizer
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.levelset import LevelSets
 
@@ -67,10 +66,15 @@ class Run:
         return Inequalities.stacked([edge.attachments(x, least) for edge in self._supported_edges], len(x))
 
     @cached_property
-    def ties(self) -> sparse.csr_array:
-        """This (coefficients, groups) matrix joins what symmetry or a seam keeps equal, for groups in the domain."""
-        ties = tie_matrix(self.shape, self.model.problem.design.mirrors, self.model.boundary.chart.seam)
-        return ties[:, self.regions.free @ ties > 0]
+    def in_domain(self) -> Mask:
+        """Mark those of the symmetry's variables that reach into the domain. The others stay as they are."""
+        return self.regions.free @ self.regions.symmetry.ties > 0
+
+    def ties(self, x: Floats) -> sparse.csr_array:
+        """Return the (coefficients, variables) matrix of the changes of a flat design that keep its symmetry."""
+        symmetry = self.regions.symmetry
+        _, derivative = symmetry.design(symmetry.variables(x))
+        return derivative[:, self.in_domain]
 
     @cached_property
     def coarse_model(self) -> Model:
@@ -83,14 +87,13 @@ class Run:
 
     def admissible(self, start: Floats) -> tuple[Floats, list[str]]:
         """Change the start as little as symmetry and the kept regions demand. Return it with any warnings."""
-        problem, mirror, warnings = self.model.problem, self.regions.mirror, []
+        problem, warnings = self.model.problem, []
         unnoticed = CUSHION / 2 / RAMP  # This change of φ moves the interface by half of the thinnest kept layer.
-        x = np.clip(start, -1, 1).ravel()
-        if np.abs(mirror @ x - x).max() > unnoticed / 2:
-            # The union of the mirror images keeps the inclusions that their mean would erase.
-            x = x[mirror_images(start.shape, problem.design.mirrors)].min(axis=0)
-            warnings.append("The start lacks design.symmetry, so it was united with its mirror image.")
-        kept = self.regions.without_rings(self.regions.unused_rings(mirror @ x)).imposed(mirror @ x)
+        x, was_united = self.regions.symmetry.imposed(np.clip(start, -1, 1).ravel(), unnoticed)
+        if was_united:
+            images = "mirror image" if problem.design.mirrors else "rotated images"
+            warnings.append(f"The start lacks design.symmetry, so it was united with its {images}.")
+        kept = self.regions.without_rings(self.regions.unused_rings(x)).imposed(x)
         if np.abs(kept - x).max() > unnoticed:
             warnings.append(
                 "The start was changed to respect design.keep, the clearance, or the solid under loads and supports."

@@ -4,6 +4,7 @@ import numpy as np
 
 from bimat_iga.design.starts.pixels import picture_design
 from bimat_iga.design.starts.shapes import starting_design
+from bimat_iga.design.symmetry import symmetry_of
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.problem.material_names import number_of
 from bimat_iga.problem.problem import Problem
@@ -46,6 +47,8 @@ def fitting_spans(problem: Problem, chart: Chart) -> tuple[int, int]:
     if widths:
         # A strut that is narrower than a span comes out wavy.
         span *= np.clip(min(widths) / span, *_WIDTH_FACTORS)
+    # The polar splines of a rotational symmetry draw less detail. Making up for all of that would triple the mesh.
+    span /= symmetry_of(problem).coarseness ** 0.5
     span = max(span, box.max() / _MOST_SPANS)
     along_x, along_y = np.maximum(np.round(box / span), _FEWEST_SPANS)
     return int(along_x), int(along_y)

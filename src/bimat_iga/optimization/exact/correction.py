@@ -38,7 +38,9 @@ def _beyond_prediction(step: Step, before: NarrowPlaces, after: NarrowPlaces) ->
 def trial_design(step: Step) -> Floats:
     """Take the step, correct it until the widths and the kept regions are met, and return the flat coefficients."""
     current, motion, reach, run = step.start, step.motion, step.reach, step.start.run
-    x = np.clip(motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current))
+    x = run.regions.symmetry.restored(
+        motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current)
+    )
     limits, penalties = step.limits
     active = step.multipliers[LIMITS] > 0
     unchanged = Elastic(Inequalities(np.zeros(active.sum()), limits.rows[active]), penalties[active])
@@ -59,5 +61,5 @@ def trial_design(step: Step) -> Floats:
             **{width.name: of_width(width, own, motion, reach) for width, own in widths.items()},
         }
         correction, _ = solve_qp(hessian.solve, np.zeros(len(step.variables)), blocks)
-        x = np.clip(x + motion.basis @ correction, *coefficient_bounds(current))
+        x = run.regions.symmetry.restored(x + motion.basis @ correction, *coefficient_bounds(current))
     return x

@@ -159,7 +159,7 @@ class Motion:
 
     contours: Contours
     ties: sparse.csr_array
-    """This (coefficients, groups) matrix joins the free coefficients that symmetry or a seam keeps equal."""
+    """This (coefficients, groups) matrix holds the changes of the free coefficients that symmetry and a seam allow."""
     sensitivity: Floats
     """The entries of the objective's gradient have these (coefficients,) magnitudes."""
     damping: Floats
@@ -206,7 +206,7 @@ class Motion:
         # Changes that move no contour cost a little too, so that the metric is definite.
         near = (self.contours.values > 0).T
         local_weights = (near @ self.weights) / np.maximum(near.sum(axis=1), 1)
-        idle = sparse.diags_array(SETTINGS.idle_weight * (local_weights @ self.basis))
+        idle = sparse.diags_array(SETTINGS.idle_weight * (local_weights @ abs(self.basis)))
         return weighted.T @ weighted + idle
 
     def agreement(self, change: Floats, other: Floats) -> Floats:

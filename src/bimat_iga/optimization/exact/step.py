@@ -185,7 +185,7 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         return None
     largest_multiplier = float(strategy.multipliers.max(initial=1))
     sensitivity = np.abs(current.gradients[0])
-    motion = Motion(contours_of(run.levelsets(x)), run.ties, sensitivity, strategy.damping, largest_multiplier)
+    motion = Motion(contours_of(run.levelsets(x)), run.ties(x), sensitivity, strategy.damping, largest_multiplier)
     reach = min(strategy.radius, run.largest_motion)
     blocks = {
         LIMITS: _limits(current, motion, strategy),
@@ -199,9 +199,10 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
     }
     for places in current.narrow_places:
         blocks[places.width.name] = of_width(places.width, places.constraints, motion, reach)
-    # A variable's step is the mean over its tied coefficients, and its gradient is their sum.
+    # A variable's step is the least-squares fit to its tied coefficients' steps, and its gradient is their sum.
     steps, gradient_changes = strategy.secants.transpose(1, 0, 2)
-    secants = np.stack([steps @ motion.basis / motion.basis.sum(axis=0), gradient_changes @ motion.basis], axis=1)
+    fitted_steps = Quadratic.of(motion.basis.T @ motion.basis).solve((steps @ motion.basis).T).T
+    secants = np.stack([fitted_steps, gradient_changes @ motion.basis], axis=1)
 
     # The Hessian needs the multipliers. Those of the last step serve, unless this step's turn out to be far from them.
     # The program is then solved once more.

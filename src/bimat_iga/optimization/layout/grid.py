@@ -1,7 +1,8 @@
 """The first stage's variables, and the filter that makes smooth densities of them.
 
-There is a variable for each density and each pixel of a regular grid, and mirror images share one. The filtered density
-at any point is the mean of the variables around it, weighted by a cone. In a kept region it is fixed instead.
+There is a variable for each density and each pixel of a regular grid, and mirror images share one. Under a rotational
+symmetry the variables lie on circles instead, and the sectors share them. The filtered density at any point is the mean
+of the variables around it, weighted by a cone. In a kept region it is fixed instead.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,8 @@ from scipy.spatial import KDTree
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.design.kept import Kept, kept_regions
 from bimat_iga.design.starts.pixels import Pixels
+from bimat_iga.design.symmetry import Symmetry, symmetry_of
+from bimat_iga.geometry.segments import as_pairs
 from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
@@ -56,39 +59,50 @@ class Grid:
         """Return the holes around the sharp inner corners. They give way to every kept region."""
         return shapely.MultiPoint(self.corners).buffer(SETTINGS.relief * self.radius)
 
-    def _mirrored(self, points: Floats) -> Floats:
-        """Return (images, n, 2) points: the given chart points, and then their mirror images."""
-        images = [points]
-        for axis, name in enumerate("xy"):
-            if name in self.problem.design.mirrors:
-                images += [np.where(np.arange(2) == axis, self.pixels.chart.size - image, image) for image in images]
-        return np.array(images)
+    @cached_property
+    def _symmetry(self) -> Symmetry:
+        return symmetry_of(self.problem)
+
+    def _on_circles(self) -> tuple[Floats, Ints]:
+        """Lay (n, 2) points of the plane on circles, about a pixel apart. Images of each other share a number."""
+        symmetry, spacing = self._symmetry, self.pixels.size.max()
+        farthest = np.linalg.norm(self.pixels.chart.map(self.pixels.centers)[0] - symmetry.center, axis=1).max()
+        points, groups, first_group = [], [], 0
+        for radius in np.arange(spacing / 2, farthest + spacing, spacing):
+            in_sector = max(round(2 * np.pi * radius / symmetry.sectors / spacing), 1)
+            numbers = np.arange(in_sector * symmetry.sectors)
+            points.append(symmetry.center + as_pairs(radius * np.exp(2j * np.pi * numbers / len(numbers))))
+            groups.append(first_group + numbers % in_sector)
+            first_group += in_sector
+        return np.concatenate(points), np.concatenate(groups)
 
     @cached_property
-    def _in_use(self) -> Ints:
-        """Return the numbers of the pixels that reach into the domain."""
+    def _points(self) -> tuple[Floats, Ints]:
+        """The (n, 2) chart points in and just around the domain carry the variables of these (n,) numbers."""
         chart, centers = self.pixels.chart, self.pixels.centers
-        near = self.pixels.inside.copy()
+        if self._symmetry.sectors > 1:
+            in_plane, groups = self._on_circles()
+            centers = chart.locate(in_plane)
+        else:
+            images = self._symmetry.images(centers)
+            in_plane, (_, pixels) = images[0], KDTree(images[0]).query(images)
+            groups = pixels.min(axis=0)
+        near = chart.outline.contains(in_plane)
         if not near.all():
-            near[~near] = chart.outline.nearest(chart.map(centers[~near])[0]).distances > -self.pixels.size.max() / 2
-        return np.flatnonzero(near)
-
-    @cached_property
-    def _sharing(self) -> tuple[Ints, Ints]:
-        """The first array gives a pixel in use for each variable, and the second a variable for each pixel in use."""
-        columns, rows = np.moveaxis(self._mirrored(self.pixels.centers[self._in_use]) // self.pixels.size, 2, 0)
-        lowest_image = (rows * self.pixels.counts[0] + columns).min(axis=0)
-        _, first, variables = np.unique(lowest_image, return_index=True, return_inverse=True)
-        return first, variables
+            near[~near] = chart.outline.nearest(in_plane[~near]).distances > -self.pixels.size.max() / 2
+        _, variables = np.unique(groups[near], return_inverse=True)
+        return centers[near], variables
 
     @cached_property
     def _centers(self) -> KDTree:
-        return KDTree(self.pixels.centers[self._in_use])
+        return KDTree(self._points[0])
 
     @cached_property
     def places(self) -> Floats:
         """The variables lie at these (variables, 2) chart points."""
-        return self.pixels.centers[self._in_use[self._sharing[0]]]
+        points, variables = self._points
+        _, first = np.unique(variables, return_index=True)
+        return points[first]
 
     @cached_property
     def fixed(self) -> Floats:
@@ -97,7 +111,7 @@ class Grid:
 
     def nearest(self, points: Floats) -> Ints:
         """Return the number of the variable that is nearest each of (n, 2) chart points."""
-        return self._sharing[1][self._centers.query(points)[1]]
+        return self._points[1][self._centers.query(points)[1]]
 
     def filter_at(self, points: Floats) -> Filter:
         """Build the filter for (n, 2) chart points in the domain."""
@@ -105,13 +119,13 @@ class Grid:
         point, pixel, distance = pairs["i"], pairs["j"], pairs["v"]
         cone = 1 - distance / self.radius
         weights = cone / np.bincount(point, cone)[point]
-        entries = weights, (point, self._sharing[1][pixel])
+        entries = weights, (point, self._points[1][pixel])
         return Filter(sparse.csr_array(entries, (len(points), len(self.places))), self.fixed_at(points))
 
     @cached_property
     def span(self) -> float:
-        """Return the shorter side of a knot span."""
-        return float((np.array(self.pixels.chart.size) / self.problem.design.spans).min())
+        """Return the shorter side of a knot span, or of the polar splines' if the design repeats around a centre."""
+        return float((np.array(self.pixels.chart.size) / self.problem.design.spans).min()) * self._symmetry.coarseness
 
     @cached_property
     def _kept(self) -> list[Kept]:
@@ -132,7 +146,7 @@ class Grid:
         """Return (densities, n) values for the chart points that lie in a kept region or its image; NaN elsewhere."""
         materials = self.problem.materials
         rank_of, holes = np.argsort(ranked(self.problem)), sum(material.void for material in materials.listed)
-        images = self.pixels.chart.map(self._mirrored(points).reshape(-1, 2))[0]
+        images = self._symmetry.images(points).reshape(-1, 2)
         fixed = np.full((len(rank_of) - 1, len(points)), np.nan)
         for region in self._kept:
             kept = shapely.contains_xy(region.shape, images).reshape(-1, len(points)).any(axis=0)

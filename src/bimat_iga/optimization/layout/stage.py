@@ -18,6 +18,7 @@ from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.design.corners import not_ignored
 from bimat_iga.design.starts.pixels import Pixels
 from bimat_iga.design.starts.shapes import starting_design
+from bimat_iga.design.symmetry import symmetry_of
 from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.goals import Goals
@@ -131,7 +132,7 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     problem, chart = model.problem, model.boundary.chart
     box, spans = np.array(chart.size), problem.design.spans
     area = box.prod() if chart.surface else chart.area
-    span = np.sqrt((box / spans).prod())
+    span = np.sqrt((box / spans).prod()) * symmetry_of(problem).coarseness
     element_count = np.clip(area * (SETTINGS.elements_per_span / span) ** 2, *SETTINGS.elements)
     element = np.sqrt(area / element_count)
 
