@@ -7,6 +7,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import bimat_iga as bi
+from bimat_iga.sensitivity.verification import values_nearby
 from bimat_iga.splines.levelset import basis
 
 needs_tigar = pytest.mark.skipif(not find_spec("tIGAr"), reason="tIGAr is not installed")
@@ -63,6 +64,17 @@ def random_design(seed):
     """Rough for an even seed, smooth for an odd one."""
     coefficients = gaussian_filter(np.random.default_rng(seed).uniform(-1, 1, (13, 13)), 1.2 * (seed % 2))
     return coefficients / np.abs(coefficients).max()
+
+
+def assert_exact_gradients(problem, responses):
+    """Compare gradients with central differences along one random direction, at a sixth of the cost of `check`."""
+    state = bi.analyze(problem)
+    step = 1e-5 * np.random.default_rng(0).normal(size=state.design.shape)
+    ahead, behind = (values_nearby(state._solution, responses, sign * step) for sign in (1, -1))
+    for response, value, change in zip(responses, ahead, (ahead - behind) / 2, strict=True):
+        gradient = state.gradient(response)
+        error = abs(np.vdot(gradient, step) - change)
+        assert error < 1e-6 * 1e-5 * np.linalg.norm(gradient) + 1e-11 * abs(value), response  # as in `check`
 
 
 def von_mises(stress):

@@ -131,8 +131,6 @@ def test_a_list_of_densities_is_not_taken_for_their_picture(tmp_path):
         ({"loads": [{"temperature_change": 5}]}, "expansion"),
         ({"loads.0.range": [8, 12]}, "loads[0].range runs off the right edge"),
         ({"supports.1.point": [-1, 5]}, "supports[1].point lies outside"),
-        ({"supports.1.fix": "x"}, "free to slide along y"),
-        ({"supports": [{"point": [0, 5], "fix": "xy"}]}, "free to rotate"),
         ({"supports.0.edge": "lfet"}, "Did you mean left?"),
         ({"design.shapes.0.kind": "ellipse"}, "design.shapes[0].radii is missing"),
         ({"design.values": "nowhere.csv"}, "nowhere.csv: cannot read"),

@@ -30,7 +30,7 @@ from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.probe import nearest_in_solid
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import ComputationError
-from bimat_iga.studies.registry import model_of, peak_searches
+from bimat_iga.studies.registry import model_of, peak_searches, studies_of
 from bimat_iga.studies.study import Key
 
 _SAFETY = 2  # The error is at most this many times the change on the finer mesh.
@@ -138,7 +138,10 @@ def _rival_peaks(solution: Solution, key: Key, change: float) -> Iterator[Point]
 
 
 def _mark(assessed: _Assessed) -> Mask:
-    """Mark the (elements,) around each inexact peak, and for any other figure those that hold the error's energy."""
+    """Mark the (elements,) around each inexact peak, and for any other figure those that hold the error's energy.
+
+    The places at which a study knows its solution to be rough, such as the ends of a contact arc, count as peaks.
+    """
     solution, finer, estimate, unmet = assessed
     peaks: list[Point] = []
     energies: list[Expr] = []  # Each is the expression of a flux and its gradient, whose product is an energy.
@@ -148,6 +151,9 @@ def _mark(assessed: _Assessed) -> Mask:
             peaks += _rival_peaks(solution, key, change)
         else:
             energies.append(reading.energy)
+
+    for study in studies_of(solution.problem):
+        peaks += study.rough_points(solution).tolist()
 
     marked = np.zeros(assessed.elements, bool)
     if peaks:

@@ -10,6 +10,7 @@ is that interface. `studies/study.py` extends it with figures, limits and pictur
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -24,6 +25,9 @@ from bimat_iga.forms.physics import Physics
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.mesh import SplineMesh
+
+Method = Callable[[DiscreteEquation, System], SolvedField]
+"""A method solves an equation with a linear system. The usual one knows no constraints but Dirichlet conditions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +61,12 @@ class Chain:
         """Return the (nodes, components) coefficients of each field so far, in one load case."""
         return {solved.name: solved.at_nodes[solved.own_case(case)] for solved in self.fields}
 
-    def solve(self, equation: DiscreteEquation) -> SolvedField:
+    def solve(self, equation: DiscreteEquation, method: Method = solve) -> SolvedField:
         """Solve the next field. All ranks call this together."""
         name = equation.physics.unknown.name
         if name not in self.systems:
             self.systems[name] = System(self.mesh.connectivity, self.problem.solver, self.numbering)
-        self.fields.append(solve(equation, self.systems[name]))
+        self.fields.append(method(equation, self.systems[name]))
         return self.fields[-1]
 
 

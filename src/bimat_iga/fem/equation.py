@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from bimat_iga.fem.means import AveragedForm, where_it_acts
 from bimat_iga.forms.batch import Constants, ElementBatch, Follows, Form, add_at, on_elements, on_sides
@@ -56,6 +57,8 @@ class DiscreteEquation:
     """The (functions, components) mask of the unknowns that have a Dirichlet condition."""
     cases: Sequence[LoadCase]
     """The load cases share a(u, v), which is taken from the first."""
+    coupling: sparse.csr_array | None = field(default=None, kw_only=True)
+    """This symmetric matrix on the flattened unknowns adds to that of a(u, v). It may join any two functions."""
 
     def edge_batch(self, case: LoadCase, edge: EdgeCondition) -> ElementBatch:
         """Make the batch of an edge condition's sides, with the data of the condition and of the load case."""
@@ -112,7 +115,7 @@ class DiscreteEquation:
         """Multiply (functions, components) values by K or Kᵀ, summed over the marked (elements,) only.
 
         K u is the derivative of a(u, v) by v, and Kᵀ u that of a(w, u) by w. This forms the strains first and needs no
-        matrix, so a large rigid motion loses far fewer digits to rounding.
+        matrix, so a large rigid motion loses far fewer digits to rounding. It leaves out the `coupling`.
         """
         connectivity, name = self.mesh.connectivity, self.physics.unknown.name
         at_nodes = connectivity.to_nodes @ values

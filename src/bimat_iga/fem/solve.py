@@ -5,6 +5,7 @@ iterative refinement, with the residual taken from the weak form and not from th
 corrections estimates the error that is left, whatever solver the user has chosen. A large error raises an exception.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from bimat_iga.forms.batch import Form, on_elements
 from bimat_iga.forms.symbols import test_function
 from bimat_iga.problem.tables.solver import Solver
 from bimat_iga.runtime import parallel
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import ComputationError
 
 NEGLIGIBLE = 1e-7
@@ -93,7 +94,11 @@ def _checked_solve(
 
 @dataclass(eq=False)
 class SolvedField:
-    """A solved field holds the solution of one equation in all load cases, and the system for its adjoint solves."""
+    """A solved field holds the solution of one equation in all load cases, and the system for its adjoint solves.
+
+    A subclass may bind the field by constraints, such as contact. Their multipliers are then further unknowns, both of
+    the field and of each adjoint.
+    """
 
     equation: DiscreteEquation
     system: System
@@ -117,6 +122,25 @@ class SolvedField:
         """Map a load case of the problem to one of this field. A field with a single case has that in all of them."""
         return case if len(self.values) > 1 else 0
 
+    @property
+    def multipliers(self) -> Floats:
+        """The (cases, k) multipliers of the constraints."""
+        return np.zeros((len(self.values), 0))
+
+    @property
+    def constraint_forces(self) -> Floats:
+        """The (cases, functions, components) forces that the constraints put on the field."""
+        return np.zeros(self.values.shape)
+
+    def constraint_work(self, of_forces: Floats, of_test: Floats) -> Iterator[Form]:
+        """List the work of one solution's (k,) multipliers on another solution, which is the test function."""
+        return iter(())
+
+    @property
+    def readable(self) -> Mapping[str, int]:
+        """The names by which a response may read this solution, each with its number of components."""
+        return {self.name: self.values.shape[2]}
+
     @cached_property
     def reactions(self) -> Floats:
         """The (cases, functions, components) reactions K u − f, on every rank. They are zero where u is free."""
@@ -124,7 +148,7 @@ class SolvedField:
         supported_nodes = abs(connectivity.to_nodes) @ equation.fixed.any(axis=1) > 0
         supported_elements = supported_nodes[connectivity.nodes].any(axis=1)
         internal = np.array([equation.act_on(values, supported_elements) for values in self.values])
-        return np.where(equation.fixed, internal - self.loads, 0.0)
+        return np.where(equation.fixed, internal - self.loads - self.constraint_forces, 0.0)
 
     @property
     def warning(self) -> str | None:
@@ -136,8 +160,20 @@ class SolvedField:
         self.error = max(self.error, error)
         return adjoint
 
+    def adjoint_in(self, case: int, derivatives: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+        """Return one load case's (functions, components) adjoint, and its (k,) multipliers.
 
-def _load_vectors(equation: DiscreteEquation, system: System) -> Floats:
+        `derivatives` holds this rank's part of a response's (nodes, components) derivatives by all that is `readable`.
+        """
+        forces = parallel.total(self.equation.mesh.connectivity.from_nodes @ derivatives[self.name])
+        return self.solve_adjoint(forces), np.zeros(0)
+
+    def solve_adjoints(self, forces: Floats, cases: Ints) -> Floats:
+        """Solve for (n, functions, components) adjoints at once, in these (n,) load cases. They are not checked."""
+        return self.system.solve_adjoints(self.equation, forces)
+
+
+def load_vectors(equation: DiscreteEquation, system: System) -> Floats:
     """Assemble the (cases, functions, components) load vectors, summed over the ranks."""
     engine, test = engine_named(system.solver.engine), test_function(equation.physics.unknown)
     area, connectivity = equation.physics.area.linear, equation.mesh.connectivity
@@ -152,13 +188,15 @@ def _load_vectors(equation: DiscreteEquation, system: System) -> Floats:
     return parallel.total(loads) + point_loads
 
 
-def solve(equation: DiscreteEquation, system: System | None = None) -> SolvedField:
+def solve(equation: DiscreteEquation, system: System | None = None, loads: Floats | None = None) -> SolvedField:
     """Solve the equation in every load case. All ranks call this together.
 
     A `system` chooses the solver, and carries its work over to the next equation of the same physics and connectivity.
+    Any `loads` replace the equation's own (cases, functions, components) load vectors.
     """
     system = system or System(equation.mesh.connectivity, Solver())
-    loads = _load_vectors(equation, system)
+    if loads is None:
+        loads = load_vectors(equation, system)
     values, errors = np.empty(loads.shape), []
     for number, case in enumerate(equation.cases):
         # The Dirichlet values g move to the right-hand side: u = g + w, with K w = f − K g.

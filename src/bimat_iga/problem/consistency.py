@@ -18,7 +18,6 @@ from bimat_iga.problem.tables.loads import case_fault
 from bimat_iga.problem.tables.mesh import size_faults
 from bimat_iga.problem.tables.objective import FIGURES, TRACTIONS
 from bimat_iga.problem.tables.probes import MOST_PROBES
-from bimat_iga.problem.tables.supports import support_faults
 
 
 def _numbered(entries: Any) -> list[tuple[int, Any]]:
@@ -41,8 +40,6 @@ def _place_faults(problem: Statement) -> Iterator[str]:
         return
     for name, entry in placed_entries(problem):
         yield from placement_faults(problem.domain, name, entry, getattr(entry, "point", None))
-    if valid(problem.supports) and problem.solves_elasticity:
-        yield from support_faults(problem.domain, problem.supports)
 
 
 def _load_faults(problem: Statement) -> Iterator[str]:

@@ -84,7 +84,7 @@ def _needing_heat(problem: Statement) -> Iterator[str]:
 
 def _needing_supports(problem: Statement) -> Iterator[str]:
     """List the stated keys that make sense only if a displacement is solved."""
-    yield from (name for name in ("loads", "probes", "masses", "vibration", "buckling") if getattr(problem, name))
+    yield from (name for name in ("probes", "masses", "buckling") if getattr(problem, name))
     if problem.objective.figure_stated and problem.objective.figure not in (*TEMPERATURES, *OF_GEOMETRY):
         yield f"objective.{problem.objective.sense}"
     if problem.objective.stress_weight:

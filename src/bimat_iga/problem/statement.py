@@ -53,13 +53,13 @@ class Statement(Record):
 
     @property
     def solves_elasticity(self) -> bool:
-        """Whether a displacement is solved. It is unless the problem states other equations and no supports."""
-        return bool(self.supports) or not (self.heat or self.equations)
+        """Whether a displacement is solved. It is unless the problem states only other equations."""
+        return bool(self.supports or self.loads or self.vibration) or not (self.heat or self.equations)
 
     @property
     def only_heat(self) -> bool:
         """Whether heat is solved, and no displacement."""
-        return bool(self.heat) and not self.supports
+        return bool(self.heat) and not self.solves_elasticity
 
     @property
     def thicknesses(self) -> tuple[float, ...]:

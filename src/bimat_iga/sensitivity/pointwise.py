@@ -149,8 +149,8 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Flo
         if not partials[state.name].any():
             continue
         forces = partials.pop(state.name).reshape(count, *state.equation.fixed.shape)
-        adjoints = state.system.solve_adjoints(state.equation, forces).reshape(count, -1)
         own_cases = np.array([state.own_case(case) for case in cases])
+        adjoints = state.solve_adjoints(forces, own_cases).reshape(count, -1)
         for case in np.unique(own_cases):
             sums = own_cases == case
             for name in ("x", *(earlier.name for earlier in solution.fields[:position])):

@@ -9,6 +9,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.singularities import Singularities, singularities_at
 from bimat_iga.responses.views import View
+from bimat_iga.studies.contact.study import Joints
 from bimat_iga.studies.elasticity.study import Elasticity
 from bimat_iga.studies.equations.study import OwnEquations
 from bimat_iga.studies.heat.study import Conduction
@@ -17,7 +18,15 @@ from bimat_iga.studies.plate.lateral_study import LateralBuckling
 from bimat_iga.studies.rubber.study import Rubber
 from bimat_iga.studies.study import Key, PeakSearch, Study
 
-STUDIES: tuple[Study, ...] = (Elasticity(), Rubber(), Modes(), LateralBuckling(), Conduction(), OwnEquations())
+STUDIES: tuple[Study, ...] = (
+    Elasticity(),
+    Rubber(),
+    Modes(),
+    LateralBuckling(),
+    Joints(),
+    Conduction(),
+    OwnEquations(),
+)
 """Results list their figures in this order. A problem's first study decides which pieces of solid belong to the part:
 for elasticity those that a support holds. Any other piece is an island, and is left out of the analysis."""
 

@@ -8,6 +8,8 @@ nothing, so a new study overrides only what it has. It joins the product through
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from bimat_iga.analysis.chain import BaseStudy
 from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.analysis.solution import Solution
@@ -177,6 +179,10 @@ class Study(BaseStudy):
     def singular_points(self, solution: Solution) -> list[SingularPoint]:
         """List the points at which the exact solution is singular, so that no mesh converges there."""
         return []
+
+    def rough_points(self, solution: Solution) -> Floats:
+        """Return (n, 2) points at which the solution is bounded but not smooth. Local refinement includes them."""
+        return np.empty((0, 2))
 
     def peaks(self, solution: Solution) -> Mapping[Key, PeakSearch]:
         """Name the figures that are largest values, and that a singular point would therefore spoil."""

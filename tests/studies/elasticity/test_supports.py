@@ -92,8 +92,14 @@ def test_an_arc_that_slides_does_not_lock():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (RING | {"supports": [{"edge": "right", "fix": "normal"}]}, "sliding on a circle stops no turn"),
-        ({"supports": [{"edge": "left", "fix": "normal"}]}, "slide along y"),
+        (
+            RING | {"supports": [{"edge": "right", "fix": "normal"}], "loads": [{"edge": "top", "force": [1, 0]}]},
+            r"free to rotate about \(0, 0\), and the loads leave a moment of -5.5 over",
+        ),
+        (
+            {"supports": [{"edge": "left", "fix": "normal"}], "loads": [{"edge": "right", "force": [5, 1]}]},
+            r"free to slide along y, and the loads leave a force of \(0, 1\) over",
+        ),
         ({"supports": [*ROLLERS, {"point": [2, 8], "fix": "x", "stiffness": 1}]}, r"supports\[2\].stiffness is at a"),
         (
             {"supports": [{"edge": "left", "fix": "xy"}, {"edge": "top", "fix": "y", "displacement": [0, 1]}]},

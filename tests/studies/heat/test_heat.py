@@ -207,7 +207,7 @@ SINK = {"edge": "left", "temperature": 0}
         ([SINK], {"domain": {"size": [1, 1], "model": "axisymmetric"}}, r"heat\[0\].edge lies on the axis"),
         ([SINK], {"materials": CONDUCTORS | {"matrix": {"young": 1, "poisson": 0}}}, "conductivity is missing"),
         ([SINK], {"supports": ROLLERS}, "materials.matrix.young is missing"),
-        ([SINK], {"loads": [{"edge": "top", "pressure": 1}]}, "loads needs displacements"),
+        ([SINK], {"buckling": {"modes": 1}}, "buckling needs displacements"),
         ([SINK], {"constraints": {"max_stress": 1}}, "max_stress needs displacements"),
     ],
 )

@@ -7,7 +7,8 @@ K is the matrix of an equation. B is symmetric, and may be singular or indefinit
 2. Each pair has a small residual K φ − λ B φ, with K φ from the weak form wherever the matrix's rounding matters.
 
 The first attempt has no shift, so the factors that solved the equation serve here too. If it fails, the second one
-solves with K − σ B, for a shift σ that counts of the eigenvalues have chosen. That one never solves with K alone.
+solves with K − σ B, for a shift σ that counts of the eigenvalues have chosen. That one never solves with K alone,
+so it also serves a singular K, whose rigid motions it leaves out.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 
 from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.solvers.krylov import KrylovSchur, Pair, SearchError
@@ -73,11 +75,13 @@ class _RitzPair(NamedTuple):
 class _Eigenproblem:
     """An equation with a matrix B, and the eigenvalues that are wanted of them."""
 
-    def __init__(self, equation: DiscreteEquation, system: System, b: Any, wanted: Wanted) -> None:
+    def __init__(self, equation: DiscreteEquation, system: System, b: Any, wanted: Wanted, zeros: Floats) -> None:
+        """Set up the problem. `zeros` holds the (k, functions, components) modes whose eigenvalue is zero."""
         self.equation, self.system, self.share = equation, system, wanted.share
         self.ksp = system.solver_of(equation)
         free = ~equation.fixed
-        self.pencil = Pencil(self.ksp.matrix, b, system.vector(free).array_r)
+        self.zeros = [Pair(0.0, system.vector(motion * free)) for motion in zeros]
+        self.pencil = Pencil(self.ksp.matrix, b, system.vector(free).array_r, len(zeros))
         self.modes = min(wanted.modes, int(free.sum()) // 2)
         self.floor = wanted.floor
         self._random = np.random.default_rng(0)
@@ -111,7 +115,7 @@ class _Eigenproblem:
             shift = self._lower_bound(1) / 2
         ksp = self.ksp.for_matrix(self.pencil.shifted(shift, definite=True))
         try:
-            method = KrylovSchur(ksp, self.pencil.b, shift, tolerance=1e-12, spare_vectors=40)
+            method = KrylovSchur(ksp, self.pencil.b, shift, tolerance=1e-12, spare_vectors=40, left_out=self.zeros)
             pairs = method.search(min(self.modes, available), self._start(), [], self.ceiling, share=0.0)
             return self._verified(method, self._completed(method, pairs), _MOST_CORRECTIONS, _WRONG)
         finally:
@@ -185,6 +189,8 @@ class _Eigenproblem:
         if self.pencil.energy_rounding(vector) < _NOISE * vector.dot(product):
             return self._free_values(product)
         forces = parallel.total(self.equation.act_on(phi, self.system.numbering.owned))
+        if self.equation.coupling is not None:
+            forces += (self.equation.coupling @ phi.ravel()).reshape(phi.shape)
         return np.where(self.equation.fixed, 0.0, forces)
 
     def _ritz_pairs(self, basis: Sequence[Floats], ksp: Ksp) -> list[_RitzPair]:
@@ -259,16 +265,25 @@ def largest_eigenpairs(
     unknown: FieldSymbol,
     wanted: Wanted,
     semidefinite: bool,
+    coupling: sparse.csr_array | None = None,
+    rigid: Floats | None = None,
 ) -> Eigenpairs:
     """Return the largest μ for the B of these forms, with their vectors. All ranks call this together.
 
-    `semidefinite` says that B has no negative eigenvalue, as a mass matrix has none.
+    `semidefinite` says that B has no negative eigenvalue, as a mass matrix has none. A `coupling` adds to B, as an
+    equation's does to K. K may leave the (k, functions, components) `rigid` motions free. If B is indefinite, it must
+    be negative on those that the equation does not fix.
     """
-    b = system.matrix_beside(equation, forms, unknown)
+    b = system.matrix_beside(equation, forms, unknown, coupling)
+    is_singular = rigid is not None and len(rigid) > 0
     try:
-        problem = _Eigenproblem(equation, system, b, wanted)
+        problem = _Eigenproblem(
+            equation, system, b, wanted, rigid if rigid is not None and semidefinite else np.zeros(0)
+        )
         if not problem.modes or not problem.pencil.trace_of_b:
             return problem.nothing()
+        if is_singular:
+            return problem.solve_shifted(semidefinite)
         try:
             return problem.solve_unshifted()
         except ComputationError:

@@ -83,6 +83,8 @@ class KrylovSchur:
     """The relative residual at which a pair has converged."""
     spare_vectors: int
     """The least number of vectors in the basis beyond one for each pair."""
+    left_out: Sequence[Pair] = ()
+    """No search returns these pairs, such as those of rigid motions."""
 
     def search(self, count: int, start: Any, known: Sequence[Pair], ceiling: float, share: float) -> list[Pair]:
         """Return up to `count` pairs apart from the known ones, beginning with the PETSc vector `start`.
@@ -91,7 +93,7 @@ class KrylovSchur:
         """
         test = _StoppingTest(1 / (ceiling - self.shift), max(share, _LEAST_SHARE))
         inverse = _Inverse(self.ksp)
-        eps = self._eigensolver(count, known, inverse)
+        eps = self._eigensolver(count, [*self.left_out, *known], inverse)
         eps.setInitialSpace(start)
         eps.setMonitor(test.note)
         eps.setStoppingTest(test.is_done)

@@ -25,9 +25,12 @@ _COUNTING = {
 class Pencil:
     """The PETSc matrices K and B, which share one sparsity. All ranks call each method together."""
 
-    def __init__(self, k: Any, b: Any, free: Floats) -> None:
-        """Take the matrices, and this rank's (rows,) flags: 1 for a free unknown, and 0 for a fixed one."""
-        self.k, self.b = k, b
+    def __init__(self, k: Any, b: Any, free: Floats, zeros: int = 0) -> None:
+        """Take the matrices, and this rank's (rows,) flags: 1 for a free unknown, and 0 for a fixed one.
+
+        So many eigenvalues are known to be zero, and are not counted.
+        """
+        self.k, self.b, self._zeros = k, b, zeros
         self._diagonal = free * k.getDiagonal().array_r
         traces = np.array([self._diagonal.sum(), np.abs(b.getDiagonal().array_r).sum()])
         self.trace_of_k, self.trace_of_b = parallel.total(traces)
@@ -48,7 +51,7 @@ class Pencil:
         """Count the eigenvalues between 0 and the bound."""
         ksp = Ksp(self.shifted(bound, definite=False), _COUNTING)
         try:
-            return ksp.count_negative_pivots()
+            return ksp.count_negative_pivots() - self._zeros
         finally:
             ksp.destroy()
 

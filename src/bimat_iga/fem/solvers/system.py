@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.matrix import assemble, petsc_matrix
@@ -74,8 +75,9 @@ class System:
         if not self._sparsity:
             triangle = equation.symmetric and reads_a_triangle(options)
             join_cuts = factored_by(options) == "mumps"
-            self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts)
+            self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts, equation.coupling)
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
+        values += self._sparsity.entries_of(equation.coupling)
         self._sparsity.apply_dirichlet(values, equation.fixed)
         matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)
         if equation.symmetric:
@@ -115,11 +117,18 @@ class System:
         assert self._ksp
         return self._ksp
 
-    def matrix_beside(self, equation: DiscreteEquation, forms: Iterable[Form], unknown: FieldSymbol) -> Any:
+    def matrix_beside(
+        self,
+        equation: DiscreteEquation,
+        forms: Iterable[Form],
+        unknown: FieldSymbol,
+        coupling: sparse.csr_array | None = None,
+    ) -> Any:
         """Assemble another symmetric matrix, such as the mass, with K's sparsity and zeros at the fixed unknowns."""
         self.solver_of(equation)
         assert self._sparsity
-        matrix = petsc_matrix(self._sparsity, assemble(forms, unknown, self._sparsity, self.solver.engine))
+        values = assemble(forms, unknown, self._sparsity, self.solver.engine) + self._sparsity.entries_of(coupling)
+        matrix = petsc_matrix(self._sparsity, values)
         matrix.setOption(backend.petsc().Mat.Option.SYMMETRIC, True)
         free = self.vector(~equation.fixed)
         matrix.diagonalScale(free, free)
@@ -138,7 +147,8 @@ class System:
 
     def solve_adjoints(self, equation: DiscreteEquation, forces: Floats) -> Floats:
         """Solve with Kᵀ for (n, functions, components) right-hand sides at once. Their accuracy is not checked."""
-        if not equation.symmetric:
+        options = petsc_options(self.solver, equation.symmetric, equation.physics.unknown.components)
+        if not equation.symmetric or options["ksp_type"] != "preonly" or not factored_by(options):
             return np.array([self.solve(equation, one * ~equation.fixed, True).values for one in forces])
         own = np.arange(equation.fixed.size).reshape(equation.fixed.shape)[self.numbering.functions].ravel()
         loads = forces.reshape(len(forces), -1).take(own, axis=1)

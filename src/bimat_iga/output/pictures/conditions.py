@@ -29,6 +29,7 @@ from bimat_iga.problem.tables.loads import Load
 from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Complexes, Floats
+from bimat_iga.studies.contact.seats import seats_of
 from bimat_iga.studies.registry import studies_of
 
 CASE_COLORS = ("#137333", "#8e44ad", "#a86a00", "#00808a", "#b0245a")
@@ -169,16 +170,31 @@ def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
     return pen.tag_place(stations, 3.1 if support.stiffness else 1.7)
 
 
+def _pins(pen: _Pen, support: Support, ranges: Ranges) -> Point:
+    """Draw a pin in each seat: a cross if it stays in its place, or else an arrow along which it is held."""
+    for seat in seats_of(pen.outline, ranges):
+        link = complex(*support.pin) if isinstance(support.pin, tuple) else None
+        symbol, heading = (symbols.LINKED_PIN, link / abs(link)) if link else (symbols.PIN, 1)
+        pen.lines(symbols.placed(symbol, as_complex(seat.center[None]), np.array([seat.radius * heading])), 1.2)
+    station = stations_along(pen.outline, seat.ranges, np.inf, 1)
+    return pen.tag_place(station._replace(room=np.zeros(1)), 1.7)
+
+
 def _support(pen: _Pen, support: Support, place: Ranges | int) -> Point:
     """Draw a support, and beside it an arrow for the displacement that it prescribes, if any."""
-    at = _edge_support(pen, support, place) if isinstance(place, tuple) else _point_support(pen, support)
+    if not isinstance(place, tuple):
+        at = _point_support(pen, support)
+    elif support.pin:
+        at = _pins(pen, support, place)
+    else:
+        at = _edge_support(pen, support, place)
     if support.moves:
         station = _station_at(pen.outline, at)
         beside = station._replace(points=station.points + pen.size * station.normals * (1.5j - 0.9))
         shift, normal = np.array(support.shift()), station.normals[0]
         along_axes = sum(shift[axis] * 1j**axis for axis in support.axes)
         along_normal = normal * (complex(*shift) / normal).real
-        pen.arrows(beside, np.array([along_axes or along_normal]))
+        pen.arrows(beside, np.array([complex(*shift) if support.pin else along_axes or along_normal]))
     return at
 
 

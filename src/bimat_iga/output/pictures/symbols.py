@@ -40,6 +40,14 @@ POINT_ROLLER: Symbol = [
     *(_circle(1.18 + side, 0.18) for side in (-0.35j, 0.35j)),
     *_ground(1.36, 0.9),
 ]
+PIN: Symbol = [_circle(0, 0.8), np.array([-0.8, 0.8]), np.array([-0.8j, 0.8j])]
+"""A pin is drawn about 0, in a hole of radius 1."""
+LINKED_PIN: Symbol = [
+    _circle(0, 0.8),
+    np.array([-0.8, 0.8]),
+    *(end * np.array([0.4 + 0.3j, 0.8, 0.4 - 0.3j]) for end in (-1, 1)),
+]
+"""This pin is held along the real axis alone."""
 WAVE: Symbol = [1.3 * _STEPS + 0.15j * np.sin(4 * np.pi * _STEPS)]
 """A wave marks a thermal condition."""
 BLOCK: Symbol = [np.array([-0.4j, 0.8 - 0.4j, 0.8 + 0.4j, 0.4j, -0.4j, 0.8 + 0.4j])]

@@ -18,9 +18,10 @@ _NEARLY_UNIFORM = 1e-3  # A field that varies by less than this fraction is draw
 
 
 def common_frame(box: Floats, views: Sequence[View]) -> Floats:
-    """Return the (2, 2) corners of a box that holds the given box, and the deformed part in each view."""
+    """Return the (2, 2) corners of a box that holds the given box, and all that each view draws."""
     points = [box]
     for view in views:
+        points.append(view.batches[0].fields["x"].reshape(-1, 2))  # A band around a pin may reach beyond the part.
         if view.magnification:
             points.append(view.batches[0].fields["x"] + view.magnification * view.batches[0].fields["u"][:, :2])
     corners = np.concatenate(points)

@@ -51,6 +51,7 @@ def report_html(
         warnings=[warning for warning in summary["warnings"] if warning not in findings.warnings],
         materials=list(tables.material_rows(problem)),
         reactions=list(tables.reaction_rows(summary)),
+        joints=list(tables.joint_rows(problem, summary, outline.size)),
         viewer=viewer(solution, views, findings.singular),
         figures=list(tables.figure_rows(problem, summary, findings, outline.size)),
         mesh=list(tables.mesh_rows(problem, summary)),

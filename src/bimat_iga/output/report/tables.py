@@ -116,3 +116,28 @@ def reaction_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, Sequence[
         noise = _ROUNDING * np.abs(forces).max(initial=0)
         for tag, force in rows.items():
             yield case, tag, [wording.number(part if abs(part) > noise else 0.0, 5) for part in force]
+
+
+def _joint_remark(joint: dict[str, Any], units: wording.Units) -> str:
+    force = units.text(np.hypot(*joint["force"]), "force", 4)
+    if joint.get("pressure"):
+        pressure = units.text(joint["pressure"], "stress", 4)
+        return f"The pin carries {force}. It presses over {joint['arc']:.0f}°, with up to {pressure}."
+    if joint.get("tension"):
+        return (
+            f"Of {force}, {joint['tension']:.0%} is tension on the glued rim. "
+            "Unless a tight bolt holds it, state the support with pin, which only pushes."
+        )
+    return ""
+
+
+def joint_rows(problem: Problem, summary: dict[str, Any], size: float) -> Iterator[tuple[str, str, Sequence[str], str]]:
+    """List each joint's load case, its support's tag and its place, its force and moment, and a remark."""
+    units = wording.Units(problem.domain.units)
+    for case, joints in (summary["joints"] or {}).items():
+        largest = max((max(np.hypot(*joint["force"]), abs(joint["moment"]) / size) for joint in joints), default=0.0)
+        for joint in joints:
+            values = np.array([*joint["force"], joint["moment"]])
+            values[np.abs(values) <= _ROUNDING * largest * np.array([1, 1, size])] = 0
+            name = f"S{joint['support'] + 1} at {wording.place(joint['at'], size)}"
+            yield case, name, [wording.number(value, 5) for value in values], _joint_remark(joint, units)

@@ -1,6 +1,6 @@
-"""`[[supports]]`: where the part is fixed, and the rigid-body motions that this leaves free."""
+"""`[[supports]]`: where the part is fixed, or hangs on pins."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +9,8 @@ import numpy as np
 from bimat_iga.problem import rules
 from bimat_iga.problem.places import edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, choice, key, positive, valid
-from bimat_iga.problem.tables.domain import EDGES, Domain, sides_of
 from bimat_iga.problem.tables.loads import stated_name
-from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
-
-_ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no rotation
-_PARALLEL = 1e-4  # radians: the normals of a drawn line or circle are no more exact than this
 
 
 def _pin(value: Any) -> bool | Point | None:
@@ -73,6 +68,11 @@ class Support(Record):
         return tuple(axis for axis, name in enumerate("xy") if self.fix in (name, "xy"))
 
     @property
+    def is_glued(self) -> bool:
+        """This is true if the part has to follow the support, which is neither a spring nor a pin."""
+        return not self.stiffness and not self.pin
+
+    @property
     def moves(self) -> bool:
         """This is true if the support has a prescribed displacement along a direction that it may fix."""
         if isinstance(self.pin, tuple):
@@ -113,62 +113,3 @@ class Support(Record):
             yield "pin needs a round hole, and a point is none. Name the hole with edge or near."
         if self.stiffness is not None:
             yield "stiffness does not go with pin, which is rigid. Remove it, or give fix for a spring."
-
-
-def free_motion(points: Floats, directions: Floats, revolved: bool = False) -> str | None:
-    """Describe, with its cure, a rigid-body motion that is left when (n, 2) points are fixed along (n, 2) directions.
-
-    The directions have unit length. The result is None if no motion is left. A `revolved` body can only slide along
-    its axis, since any other motion of its section stretches its rings.
-    """
-    is_restrained = directions.any(axis=1)  # A support that acts only out of the plane has no direction in it.
-    points, directions = points[is_restrained], directions[is_restrained]
-    x_fixed, y_fixed = (np.abs(directions) > _PARALLEL).any(axis=0)
-    if revolved:
-        return None if y_fixed else "slide along its axis. Fix y at a point or along an edge"
-    if not x_fixed:
-        return "slide along x. Fix x at a point or along an edge"
-    if not y_fixed:
-        return "slide along y. Fix y at a point or along an edge"
-    across_first = np.array([-directions[0, 1], directions[0, 0]])
-    if np.abs(directions @ across_first).max() <= _PARALLEL:
-        x, y = across_first * np.sign(across_first[0])
-        return f"slide along ({x:.3g}, {y:.3g}). Hold that direction too"
-
-    # A rotation about some centre is free if a translation can undo what a rotation about the points' mean does.
-    arms = points - points.mean(axis=0)
-    by_rotation = arms[:, 0] * directions[:, 1] - arms[:, 1] * directions[:, 0]
-    translation = np.linalg.lstsq(directions, by_rotation, rcond=None)[0]
-    resisted = np.abs(by_rotation - directions @ translation).max()
-    oblique = (directions != 0).all(axis=1)
-    if oblique.any() and resisted <= _PARALLEL * np.abs(arms[oblique]).max():
-        return "rotate, since sliding on a circle stops no turn about its centre. Hold one more point or edge"
-    if resisted <= _ROUNDING * np.abs(points).max():
-        return "rotate. Fix x at two different heights, or y at two different places along x"
-    return None
-
-
-def _control_net(domain: Domain) -> Floats:
-    """Return the (along u, along v, 2) control points of a patch, or the corners of a rectangle in that form."""
-    if domain.patch:
-        return np.array(domain.patch.points)[..., :2]
-    return np.array([[[0, 0], [0, 1]], [[1, 0], [1, 1]]]) * np.array(domain.size)
-
-
-def support_faults(domain: Domain, supports: Sequence[Support]) -> Iterator[str]:
-    """Yield a fault if the supports leave a rigid-body motion free, as far as that shows without the outline.
-
-    It shows on a whole rectangle or patch whose supports all fix x or y, at points or on named sides.
-    """
-    simple = all(support.axes and (support.point or support.edge in EDGES) for support in supports)
-    if not (domain.four_sided and simple):
-        return
-    sides = sides_of(_control_net(domain))
-    points, directions = [], []
-    for support in supports:
-        own_points = sides[support.edge] if support.edge else [support.point]
-        for axis in support.axes:
-            points += list(own_points)
-            directions += [np.eye(2)[axis]] * len(own_points)
-    if motion := free_motion(np.array(points).reshape(-1, 2), np.reshape(directions, (-1, 2)), domain.revolved):
-        yield f"supports leave the plate free to {motion}."

@@ -42,7 +42,7 @@ def _strain_nothing(solution: Solution, loads: list[Floats]) -> bool:
         return False
     applied = statics_of(solution).supports
     paired = zip(solution.problem.supports, applied.restraints, strict=True)
-    rigid = [restraint for support, restraint in paired if not support.stiffness]
+    rigid = [restraint for support, restraint in paired if support.is_glued]
     total = np.sum(loads, axis=0)
     nodes = np.flatnonzero(total.any(axis=1))
     acting = unrestrained_part([*rigid, applied.axis], nodes, total[nodes])

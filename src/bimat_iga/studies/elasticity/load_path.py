@@ -1,12 +1,14 @@
-"""This module checks that the supports keep the solid from moving rigidly, and applies them to a mesh.
+"""This module finds the solid that the supports hold, and applies them to its mesh.
 
-Holes may cut the solid into several connected pieces. A piece belongs to the part if its supports leave it no rigid
-motion. Any other piece is an island, and is dropped. It is an error if a load acts on one.
+Holes may cut the solid into several connected pieces. A piece belongs to the part if its supports leave it no more
+rigid motions than they leave the whole domain, which is none as a rule. Any other piece is an island, and is dropped.
+It is an error if a load acts on one.
 
 An array named `pieces` gives the number of each element's piece, with −1 in holes. The `whole` mesh still has the
 elements of the holes and the islands.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +17,19 @@ import numpy as np
 from bimat_iga.analysis.body import Attached, Loaded, require_solid
 from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.tables.supports import Support, free_motion
-from bimat_iga.runtime.arrays import Ints, Mask
+from bimat_iga.problem.tables.supports import Support
+from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.splines.mesh import Connectivity, SplineMesh
-from bimat_iga.studies.elasticity.supports import Restraint, axis_restraint, refuse_tearing, restraints_of
+from bimat_iga.studies.contact.motions import Freedom, freedom_of
+from bimat_iga.studies.contact.seats import Pin, pins_of
+from bimat_iga.studies.elasticity.supports import (
+    Restraint,
+    axis_restraint,
+    refuse_shared_seats,
+    refuse_tearing,
+    restraints_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,12 @@ class AppliedSupports:
     """Each support has one restraint, in the problem's order."""
     axis: Restraint
     """The axis of a revolved part acts like one more support."""
+    pins: list[Pin]
+    pieces: Ints
+    freedoms: list[Freedom]
+    """The supports leave each piece these rigid motions, if its pins stay in contact."""
+    without_pins: list[Freedom]
+    """The other supports leave each piece these rigid motions. The stiffness matrix does not resist them."""
 
     @cached_property
     def fixed(self) -> Mask:
@@ -45,10 +61,9 @@ class AppliedSupports:
     @cached_property
     def joins_supports(self) -> bool:
         """Tell whether one piece of the solid reaches every support."""
-        pieces = self.connectivity.components(np.ones(len(self.connectivity.nodes), bool))
-        piece_of_node = _pieces_of_nodes(self.connectivity, pieces)
+        piece_of_node = _pieces_of_nodes(self.connectivity, self.pieces)
         reached = [set(piece_of_node[restraint.nodes].tolist()) for restraint in self.restraints]
-        return bool(set.intersection(*reached))
+        return bool(set(self.pieces.tolist()).intersection(*reached))
 
 
 def _pieces_of_nodes(connectivity: Connectivity, pieces: Ints) -> Ints:
@@ -59,11 +74,15 @@ def _pieces_of_nodes(connectivity: Connectivity, pieces: Ints) -> Ints:
     return piece_of_node
 
 
-def _free_motion(problem: Problem, restraints: list[Restraint], nodes: Mask) -> str | None:
-    """Describe the rigid motion that the restraints leave to the marked (nodes,), with its cure, if they leave one."""
-    points = np.concatenate([own.points[nodes[own.nodes]] for own in restraints])
-    directions = np.concatenate([own.directions[nodes[own.nodes]] for own in restraints])
-    return free_motion(points, directions, problem.domain.revolved)
+def _freedom(problem: Problem, mesh: SplineMesh, restraints: Sequence[Restraint], nodes: Mask) -> Freedom:
+    """Find the rigid motions that the restraints leave to the marked (nodes,)."""
+    points, directions = [np.empty((0, 2))], [np.empty((0, 2))]
+    for own in restraints:
+        points.append(own.points[nodes[own.nodes]])
+        directions.append(own.directions[nodes[own.nodes]])
+    bounds = mesh.node_points[nodes].min(axis=0), mesh.node_points[nodes].max(axis=0)
+    middle = np.mean(bounds, axis=0)
+    return freedom_of(np.concatenate(points), np.concatenate(directions), middle, problem.domain.revolved)
 
 
 def may_go_unused(support: Support) -> bool:
@@ -86,31 +105,58 @@ def pieces_under_loads(boundary: Boundary, whole: SplineMesh, pieces: Ints) -> L
 
 
 def supported_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, pieces: Ints, loaded: Loaded) -> Attached:
-    """Keep the pieces of solid that cannot move rigidly, and refuse a design whose loads act on any other."""
+    """Keep the pieces of solid that the supports hold as well as the whole domain, and refuse loads on any other."""
+    if pieces.max() < 0:
+        raise LoadPathError("Holes leave no solid. Change the design.")
     restraints = restraints_of(problem, boundary, whole)
     piece_of_node = _pieces_of_nodes(whole.connectivity, pieces)
-    motions = [_free_motion(problem, restraints, piece_of_node == piece) for piece in range(pieces.max() + 1)]
-    supported = [piece for piece, motion in enumerate(motions) if motion is None]
+    of_domain = _freedom(problem, whole, restraints, np.ones(len(piece_of_node), bool))
+    freedoms = [_freedom(problem, whole, restraints, piece_of_node == piece) for piece in range(pieces.max() + 1)]
+    supported = [piece for piece, freedom in enumerate(freedoms) if freedom.motions <= of_domain.motions]
 
+    def free_to(freedom: Freedom) -> str:
+        slides_more = len(freedom.slides) > len(of_domain.slides) or freedom.center is None
+        motion = freedom.slide_text if slides_more else freedom.rotation_text(boundary.chart.outline.size)
+        return f"free to {motion}. Hold that motion with a support, or change the design."
+
+    needed = [np.zeros(0, int), *loaded.values()]
     for number, restraint in enumerate(restraints):
-        is_needed = not supported or not may_go_unused(problem.supports[number])
-        if is_needed and (piece_of_node[restraint.nodes] < 0).all():
-            raise LoadPathError(f"supports[{number}] lies in a hole. Move the support or the hole.")
+        if not supported or not may_go_unused(problem.supports[number]):
+            needed.append(piece_of_node[restraint.nodes])
+            if (needed[-1] < 0).all():
+                raise LoadPathError(f"supports[{number}] lies in a hole. Move the support or the hole.")
     require_solid(loaded)
     for key, under_load in loaded.items():
-        for piece in np.unique(under_load):
-            if motions[piece]:
-                raise LoadPathError(f"Holes leave the part under {key} free to {motions[piece]}, or change the design.")
+        for piece in np.setdiff1d(under_load, supported):
+            raise LoadPathError(f"Holes leave the part under {key} {free_to(freedoms[piece])}")
     if not supported:
-        raise LoadPathError(f"Holes leave every piece of solid free to {motions[0]}, or change the design.")
-    return Attached(np.isin(pieces, supported), islands=len(motions) - len(supported))
+        raise LoadPathError(f"Holes leave every piece of solid {free_to(freedoms[0])}")
+    if of_domain.motions:
+        # No support tells the part from an island. The part is what the loads act on, or else the largest piece.
+        areas = np.bincount(pieces[pieces >= 0], _areas(whole)[pieces >= 0])
+        supported = list(np.intersect1d(supported, np.concatenate(needed))) or [max(supported, key=areas.item)]
+    return Attached(np.isin(pieces, supported), islands=len(freedoms) - len(supported))
+
+
+def _areas(mesh: SplineMesh) -> Floats:
+    """Estimate the (elements,) areas from the corners. The cross product of the diagonals is twice the area."""
+    corners = mesh.node_points[mesh.connectivity.corners]
+    return np.abs(np.linalg.det(corners[:, 2:] - corners[:, :2])) / 2
 
 
 def apply_supports(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> AppliedSupports:
-    """Apply the supports to the mesh of the part, and refuse those that leave it free or tear it."""
+    """Apply the supports to the mesh of the part, and refuse those that tear it."""
     restraints = restraints_of(problem, boundary, mesh)
-    if motion := _free_motion(problem, restraints, np.ones(len(mesh.node_points), bool)):
-        raise LoadPathError(f"supports leave the plate free to {motion}.")
     axis = axis_restraint(boundary.chart.outline, mesh)
     refuse_tearing(problem, restraints, axis, mesh)
-    return AppliedSupports(mesh.connectivity, restraints, axis)
+    refuse_shared_seats(problem, boundary, mesh)
+
+    connectivity = mesh.connectivity
+    pieces = connectivity.components(np.ones(len(connectivity.nodes), bool))
+    piece_of_node = _pieces_of_nodes(connectivity, pieces)
+    not_pins = [own for support, own in zip(problem.supports, restraints, strict=True) if not support.pin]
+    freedoms, without_pins = (
+        [_freedom(problem, mesh, acting, piece_of_node == piece) for piece in range(pieces.max() + 1)]
+        for acting in (restraints, not_pins)
+    )
+    return AppliedSupports(connectivity, restraints, axis, pins_of(problem, boundary), pieces, freedoms, without_pins)

@@ -29,6 +29,7 @@ from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.seats import seats_of
 from bimat_iga.studies.elasticity.bearing import pushed_half
 from bimat_iga.studies.elasticity.travel import place_track
 
@@ -50,7 +51,10 @@ def _place_support(placing: Placing, support: Support) -> Place:
         return placing.hard_point(support.point)
     if support.stiffness:
         return placing.on_face(support, NEUMANN_GRADING)
-    return placing.on_edge(support, DIRICHLET_GRADING)
+    ranges = placing.on_edge(support, DIRICHLET_GRADING)
+    if support.pin:
+        list(seats_of(placing.chart.outline, ranges))  # This refuses an edge that is not round.
+    return ranges
 
 
 def _place_load(placing: Placing, load: Load) -> Place:

@@ -22,11 +22,13 @@ from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses.ignored import clearance
 from bimat_iga.responses.singularities import Singularities, SingularPoint, singularities_at
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.studies.contact.solving import ContactField
 from bimat_iga.studies.elasticity import wedge
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.responses.reactions import carries_point_force
 from bimat_iga.studies.elasticity.responses.stress import MaxStress
 from bimat_iga.studies.elasticity.rim import Rim, degrees_from
+from bimat_iga.studies.elasticity.statics import displacement_of
 from bimat_iga.studies.elasticity.wedge import FREE, NORMAL, TANGENTIAL
 
 POINT_FORCE, POINT_SUPPORT = "a force on one point", "a support on one point"
@@ -57,6 +59,15 @@ def _point_forces(solution: Solution) -> Iterator[_Found]:
             yield _Found(POINT_SUPPORT, nodes[[hard_point]])
 
 
+def _untouched_ends_of_seats(rim: Rim) -> Mask:
+    """Mark the vertices at which a pin does not press on its seat, and the solid has no inner corner."""
+    static = displacement_of(rim.solution)
+    if not isinstance(static, ContactField):
+        return np.zeros(len(rim.sides), bool)
+    untouched = static.rims.vertices[~static.touching.any(axis=0)]
+    return np.isin(rim.vertices, untouched) & (rim.angles < 180 + wedge.SLACK)
+
+
 def _corners_and_support_ends(rim: Rim) -> Iterator[_Found]:
     problem = rim.solution.problem
     is_warmed = problem.heat or problem.domain.stress_free_temperature
@@ -68,6 +79,8 @@ def _corners_and_support_ends(rim: Rim) -> Iterator[_Found]:
     for index in np.flatnonzero(~rim.keeps_condition & ~is_singular):
         tip = rim.wedge(index)
         is_singular[index] = wedge.has_singular_mode(tip) or (is_warmed and wedge.is_singular_when_warmed(tip))
+
+    is_singular &= ~_untouched_ends_of_seats(rim)
 
     # The shape is to blame for a corner that has the same kind of face on both sides.
     kinds = np.where(rim.is_clamp, wedge.CLAMPED, rim.faces[:, 0])

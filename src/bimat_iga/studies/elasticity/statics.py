@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from bimat_iga.analysis.chain import Chain
-from bimat_iga.analysis.constants import ByMaterial
+from bimat_iga.analysis.constants import ByMaterial, MaterialConstant, Mixing
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase
@@ -18,6 +19,9 @@ from bimat_iga.forms.pull_back import not_solved
 from bimat_iga.forms.quadrature import AREA, integrate
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.motions import RigidMotions, anchors_for, linear_fields
+from bimat_iga.studies.contact.rims import PinnedRims
+from bimat_iga.studies.contact.solving import solve_in_contact
 from bimat_iga.studies.elasticity.load_path import AppliedSupports, apply_supports
 from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
@@ -95,6 +99,21 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
             )
         )
     return Statics(physics, mesh, supports.fixed, cases, supports, by_material, on_edges, weak_supports)
+
+
+def solve_statics(chain: Chain, statics: Statics) -> SolvedField:
+    """Solve the equilibrium, with the contact on any pins and without any rigid motions that are left free."""
+    supports, mesh, unknown = statics.supports, statics.mesh, statics.physics.unknown
+    if not supports.pins and not any(freedom.motions for freedom in supports.without_pins):
+        return chain.solve(statics)
+    origin = chain.boundary.chart.outline.bounds.mean(axis=0)
+    is_solid = np.array([0.0 if material.void else 1.0 for material in chain.problem.materials.listed])
+    solid = chain.per_element({"solid": MaterialConstant(is_solid, Mixing.MODULUS)})
+    fields = linear_fields(supports.without_pins, origin, unknown.components)
+    motions = RigidMotions(mesh, unknown, supports.pieces, origin, fields, solid)
+    anchors = chain.body.once(anchors_for, motions.stated, statics.fixed)
+    rims = PinnedRims(mesh, supports.pins, unknown)
+    return chain.solve(statics, partial(solve_in_contact, chain.problem, rims, motions, anchors, supports.freedoms))
 
 
 def _work_in_solid(displacement: SolvedField, case: int) -> float:

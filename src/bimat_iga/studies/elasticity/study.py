@@ -40,7 +40,7 @@ from bimat_iga.studies.elasticity.responses.displacement import Displacement, Ma
 from bimat_iga.studies.elasticity.responses.relaxed import relaxed
 from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface, MaxStress, StressNorm, stated_norm
 from bimat_iga.studies.elasticity.singular import MaxStressAway, elastic_singularities
-from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs, state_statics, statics_of
+from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs, solve_statics, state_statics, statics_of
 from bimat_iga.studies.elasticity.views import all_views, chosen_deformation, chosen_stress
 from bimat_iga.studies.study import Caption, Key, PeakSearch, Reading, Study
 
@@ -83,7 +83,7 @@ class Elasticity(Study):
         for case in problem.cases:
             of_solids = {number: self.solid_constants(problem, number, case) for number in problem.materials.solids}
             by_material.append(elastic_constants(problem, of_solids))
-        displacement = chain.solve(state_statics(chain, physics, by_material, of_mesh))
+        displacement = solve_statics(chain, state_statics(chain, physics, by_material, of_mesh))
         refuse_rigid_moving_springs(chain, displacement)
         return displacement
 

@@ -2,7 +2,8 @@
 
 A rigid support along the axes fixes the coefficients of the spline functions on its edge. An edge that slides on a
 slant or on a curve is fixed weakly instead, by Nitsche's method: the mesh only approximates an arc, so n·u = 0 at every
-control point would lock it. Springs and such sliding edges are called weak supports.
+control point would lock it. Springs and such sliding edges are called weak supports. Pins are left to
+`studies/contact/`.
 
 However a support is enforced, its `Restraint` lists the nodes and the directions that it restrains. Checks that must
 not depend on how the part lies to the axes read those.
@@ -10,10 +11,11 @@ not depend on how the part lies to the axes read those.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
-from bimat_iga.analysis.conditions import Boundary, nodes_at
+from bimat_iga.analysis.conditions import Boundary, nodes_at, sides_under
 from bimat_iga.analysis.revolution import ON_AXIS
 from bimat_iga.fem.equation import EdgeCondition
 from bimat_iga.forms.batch import Constants
@@ -25,6 +27,7 @@ from bimat_iga.problem.tables.supports import Support
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.mesh import SplineMesh
+from bimat_iga.studies.contact.seats import Pin, pins_of
 
 _ALONG_AXIS = 1e-12  # Only rounding tilts an edge by so few radians.
 _PARALLEL = 0.01  # Directions count as one while the singular values of their matrix have a smaller ratio.
@@ -87,6 +90,19 @@ def _restrained_axes(outline: Outline, support: Support, part: EdgeRange) -> tup
     return tuple(axis for axis, along in enumerate((tangent.real, tangent.imag)) if abs(along) < _ALONG_AXIS)
 
 
+def _restraint_of_pins(pins: Sequence[Pin], mesh: SplineMesh) -> Restraint:
+    """Restrain each pin's centre, as the pin does at best. It fixes no unknown, since contact is solved apart."""
+    nodes, points, directions = [], [], []
+    for pin in pins:
+        rim = mesh.connectivity.curve_nodes(sides_under(mesh, pin.seat.ranges)).ravel()
+        for direction in pin.held_along:
+            nodes.append(rim)
+            points.append(np.tile(pin.seat.center, (len(rim), 1)))
+            directions.append(np.tile(direction, (len(rim), 1)))
+    fixed = np.zeros(mesh.control_points.shape, bool)
+    return Restraint(fixed, np.zeros(0, int), np.concatenate(nodes), np.concatenate(points), np.concatenate(directions))
+
+
 def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
     connectivity = mesh.connectivity
     sliding = np.zeros(len(connectivity.boundary), bool)
@@ -111,8 +127,22 @@ def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh:
 
 def restraints_of(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Restraint]:
     """Return the restraint of each support, in the problem's order."""
-    placed = zip(problem.supports, boundary.places_of("supports"), strict=True)
-    return [_restraint_of(support, place, boundary.chart.outline, mesh) for support, place in placed]
+    pins, restraints = pins_of(problem, boundary), []
+    for number, (support, place) in enumerate(zip(problem.supports, boundary.places_of("supports"), strict=True)):
+        if support.pin:
+            restraints.append(_restraint_of_pins([pin for pin in pins if pin.support == number], mesh))
+        else:
+            restraints.append(_restraint_of(support, place, boundary.chart.outline, mesh))
+    return restraints
+
+
+def refuse_shared_seats(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> None:
+    """Refuse a pin whose rim has a second pin, or a rigid support. Nothing would tell how they share the force."""
+    supports = problem.supports
+    under = [covered(mesh, ranges) for ranges in boundary.ranges_of("supports")]
+    for pinned, other in permutations(range(len(supports)), 2):
+        if supports[pinned].pin and not supports[other].stiffness and (under[pinned] & under[other]).any():
+            raise InputError(f"supports[{other}] acts on the rim of the pin of supports[{pinned}]. Keep one of them.")
 
 
 def axis_restraint(outline: Outline, mesh: SplineMesh) -> Restraint:
@@ -151,7 +181,7 @@ def refuse_tearing(problem: Problem, restraints: Sequence[Restraint], axis: Rest
     supports = problem.supports
     if not any(support.moves for support in supports):
         return
-    rigid = {number: set(own.nodes.tolist()) for number, own in enumerate(restraints) if not supports[number].stiffness}
+    rigid = {number: set(own.nodes.tolist()) for number, own in enumerate(restraints) if supports[number].is_glued}
     on_axis = set(axis.nodes.tolist())
     at_node = {node: [number for number in rigid if node in rigid[number]] for node in set().union(*rigid.values())}
     for node, numbers in sorted(at_node.items(), key=lambda item: item[1]):

@@ -21,7 +21,7 @@ from bimat_iga.studies.elasticity.singular import elastic_singularities
 
 _DRAWN_MOTION = 0.05
 """The largest displacement is drawn as this share of the part's size."""
-_MOST_CASES = 12
+MOST_CASES = 12
 """So many load cases get views of their own. The worst of all is always shown."""
 DISPLACEMENT_LENGTH = ufl.sqrt(DISPLACEMENT_SQUARED)
 _VON_MISES = "The von Mises stress is the tension that would bring a ductile material as near to yielding."
@@ -92,7 +92,7 @@ def deformed_view(solution: Solution, case: int) -> View:
 
 def all_views(solution: Solution) -> Iterator[View]:
     """List the views of the report: each material's stress, and then the deformed part in each load case."""
-    shown_cases = solution.cases[:_MOST_CASES]
+    shown_cases = solution.cases[:MOST_CASES]
     stress_cases = [None, *shown_cases] if len(solution.cases) > 1 else [None]
     for material in np.unique(solution.mesh.materials):
         for case in stress_cases:

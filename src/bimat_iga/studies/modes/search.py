@@ -8,6 +8,7 @@ lowest modes have the largest μ. Holes have no elements, so there are no spurio
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,10 @@ from bimat_iga.forms.symbols import FieldSymbol, constant, test_function
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.solving import ContactField
 from bimat_iga.studies.elasticity.statics import displacement_of
 from bimat_iga.studies.modes.forms import INERTIA, SOFTENING, SOFTENING_OF_RINGS, STRESS, mode_symbol
+from bimat_iga.studies.modes.on_pins import OnPins
 
 MOST_STRAIN = 0.5
 """A load factor at which the mean strain exceeds this is not reported as buckling. The equations have such roots
@@ -50,7 +53,7 @@ class Mode:
     driving: Sequence[Form]
     """The terms of b(φ, φ)."""
     case: int
-    """The load case that buckles."""
+    """The load case that buckles, or about whose contact the part vibrates."""
 
     @property
     def frequency(self) -> float:
@@ -91,6 +94,28 @@ def _find(
         yield Mode(float(value), at_nodes[:, :3], a, b, case)
 
 
+def _find_in_case(
+    solution: Solution, static: ContactField, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool
+) -> Iterator[Mode]:
+    """Solve the eigenproblem of a part that hangs on pins or is free to move, about the state of one load case."""
+    about, unknown = OnPins(solution, static, case, is_buckling=not semidefinite), static.equation.physics.unknown
+    for value, vector in zip(*about.eigenpairs(driving, wanted), strict=True):
+        at_nodes = solution.mesh.connectivity.to_nodes @ vector
+        a = [*_with_mode(static.equation.bilinear, unknown, at_nodes), *about.resisting(vector)]
+        b = [*_with_mode(driving, mode_symbol(unknown.components), at_nodes), *about.driving(vector)]
+        yield Mode(float(value), at_nodes[:, :3], a, b, case)
+
+
+def _natural_modes_in_contact(
+    solution: Solution, static: ContactField, inertia: Sequence[Form], wanted: Wanted
+) -> list[Mode]:
+    """Find the natural modes about each load case that has a contact of its own, and the lowest of each number."""
+    cases = {OnPins(solution, static, case, False).closed.tobytes(): case for case in solution.cases[::-1]}
+    by_case = [list(_find_in_case(solution, static, inertia, wanted, case, True)) for case in cases.values()]
+    lowest = [_lowest_first([mode for mode in modes if mode])[0] for modes in zip_longest(*by_case)]
+    return [mode for mode in lowest if mode.eigenvalue > wanted.share * lowest[0].eigenvalue]
+
+
 def _lowest_first(modes: list[Mode]) -> list[Mode]:
     return sorted(modes, key=lambda mode: -mode.eigenvalue)
 
@@ -107,7 +132,12 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
         inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
     has_mass = any(form.batch.constant("density").any() for form in inertia)
     static = displacement_of(solution)
-    modes = list(_find(static.equation, static.system, inertia, wanted, 0, semidefinite=True)) if has_mass else []
+    if not has_mass:
+        modes = []
+    elif isinstance(static, ContactField):
+        modes = _natural_modes_in_contact(solution, static, inertia, wanted)
+    else:
+        modes = list(_find(static.equation, static.system, inertia, wanted, 0, semidefinite=True))
     if not modes:
         raise InputError("Nothing that can move has mass, so there is no frequency. Give a material a density above 0.")
     return _lowest_first(modes)
@@ -152,7 +182,11 @@ def buckle(
             floors = [strain / MOST_STRAIN, *(mode.eigenvalue for mode in modes[wanted.modes - 1 :])]
             floors += [wanted.share * mode.eigenvalue for mode in modes[:1]]
             driving = [Form(softening, solution.everywhere(case))]
-            found = _find(stiffness, system, driving, wanted._replace(floor=max(floors)), case, semidefinite=False)
+            above_floors, static = wanted._replace(floor=max(floors)), displacement_of(solution)
+            if isinstance(static, ContactField) and stiffness is static.equation:
+                found = _find_in_case(solution, static, driving, above_floors, case, semidefinite=False)
+            else:
+                found = _find(stiffness, system, driving, above_floors, case, semidefinite=False)
             modes = _lowest_first([*modes, *found])[: wanted.modes]
     return [mode for mode in modes if mode.eigenvalue > wanted.share * modes[0].eigenvalue]
 

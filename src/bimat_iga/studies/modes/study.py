@@ -77,6 +77,8 @@ class Modes(Study):
             raise LoadPathError(
                 "design has no piece of solid that joins all supports, as a run for a frequency needs. Join them."
             )
+        if (is_frequency or unloaded) and not problem.supports and solution.body.islands:
+            raise LoadPathError("design falls into several pieces, and a run for a frequency needs one. Join them.")
 
     def drives_mixture(self, problem: Problem) -> bool:
         return bool(problem.natural_modes)
@@ -133,6 +135,11 @@ class Modes(Study):
     def notes(self, problem: Problem) -> Iterator[str]:
         if problem.natural_modes and problem.is_loaded:
             yield "The loads do not count in the natural frequencies: no prestress or spin stiffens or softens a mode."
+        if (problem.natural_modes or problem.buckling_modes) and any(support.pin for support in problem.supports):
+            yield (
+                "In a mode each pin stays in contact where the loads press it, or all around if it carries nothing, "
+                "and its hole may turn."
+            )
 
     def readings(self, solution: Solution, singular: Singularities) -> Iterator[tuple[Key, Reading]]:
         on_edges = _rests_on_edges(solution.problem)

@@ -2,6 +2,7 @@
 
 At equilibrium a(u, u) is the work of the loads and the reactions, so −2Π = l(u) − (the reactions' work) − 2 E₀. Under
 forces alone that is the usual fᵀu. E₀ is the energy at u = 0, which only springs and sliding edges that move have.
+A pin does no work unless it moves, and the equilibrium on pins still has the least Π, so this holds for them too.
 """
 
 import itertools
@@ -46,7 +47,7 @@ def _of_each_case(solution: Solution) -> list[Linearization]:
     displacement, of_supports = displacement_of(solution), list(_terms_of_moving_supports(solution))
     forces = displacement.loads
     if any(support.moves for support in solution.problem.supports):
-        forces = forces - displacement.reactions
+        forces = forces - displacement.reactions - displacement.constraint_forces
     parts = []
     for case, alone in enumerate(np.eye(len(forces))):
         terms = tuple(term for term in of_supports if term.case == case)

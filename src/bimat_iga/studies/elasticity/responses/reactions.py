@@ -2,17 +2,21 @@
 
 Where a support has Dirichlet conditions, its force along a direction e is the residual a(u, v) − l(v) of the test
 function that is e on those unknowns and zero on all others. A spring or a sliding edge acts through the weak form, and
-its force is its own part of l(v) − a(u, v) for v = e. The spline functions add up to one, so these forces balance the
-loads to rounding.
+its force is its own part of l(v) − a(u, v) for v = e. A pin's force is that of its contact pressure. The spline
+functions add up to one, so these forces balance the loads to rounding. A rotation in place of e gives a moment.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.forms.batch import Form, uniform
+from bimat_iga.fem.equation import fixed_on
+from bimat_iga.forms.batch import Form
+from bimat_iga.forms.symbols import test_function
+from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Point
 from bimat_iga.responses.algebra import Linearization, Response, Term
@@ -20,6 +24,7 @@ from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.responses.work import external_work, form_term, internal_work
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.solving import ContactField
 from bimat_iga.studies.elasticity.statics import displacement_of, moving_weak_supports, statics_of
 from bimat_iga.studies.elasticity.supports import unrestrained_part
 
@@ -32,24 +37,50 @@ def _shares(solution: Solution, support: int) -> Floats:
     return fixed_by[support] / np.maximum(np.sum(fixed_by, axis=0), 1)
 
 
-def _weak_terms(solution: Solution, support: int, case: int, direction: Floats) -> Iterator[Term]:
-    """List the integrals whose sum is the force of a spring or a sliding edge along a (2,) direction."""
+def _pressure_terms(solution: Solution, case: int, test: Floats, weight: float) -> Iterator[Term]:
+    """List the work of all pins on a field that has these (nodes, 2) coefficients."""
+    displacement = displacement_of(solution)
+    if isinstance(displacement, ContactField) and len(displacement.rims.sides):
+        form = displacement.rims.work(displacement.contact_forces(case), test_function(displacement.rims.unknown))
+        yield form_term(displacement, form, case, test, weight)
+
+
+def _on_ranges(solution: Solution, terms: Iterable[Term], ranges: Ranges) -> Iterator[Term]:
+    """Restrict integrals over sides to those that lie on these ranges."""
+    inner_nodes = solution.mesh.connectivity.curve_nodes(sides_under(solution.mesh, ranges))[:, 1]
+    for term in terms:
+        yield replace(term, batch=term.batch[np.isin(term.batch.nodes[:, 1], inner_nodes)])
+
+
+def _weak_terms(solution: Solution, support: int, case: int, motion: Floats) -> Iterator[Term]:
+    """List the integrals whose sum is the work of a spring, a sliding edge or pins on a (nodes, 2) rigid motion."""
     displacement, equation = displacement_of(solution), statics_of(solution)
+    if solution.problem.supports[support].pin:
+        ranges = solution.model.boundary.ranges_of("supports")[support]
+        yield from _on_ranges(solution, _pressure_terms(solution, case, motion, 1.0), ranges)
     for condition in equation.weak_supports[case].get(support, ()):
         weak = equation.physics.edges[condition.kind]
         batch = equation.edge_batch(equation.cases[case], condition)
-        test = uniform(direction, batch)
-        yield form_term(displacement, Form(weak.linear, batch), case, test, 1.0)
+        yield form_term(displacement, Form(weak.linear, batch), case, motion, 1.0)
         if weak.bilinear is not None:
-            yield form_term(displacement, Form(weak.bilinear, batch), case, test, -1.0)
+            yield form_term(displacement, Form(weak.bilinear, batch), case, motion, -1.0)
 
 
-def reaction(solution: Solution, support: int, case: int) -> Floats:
-    """Return the (2,) force of one support on the part."""
-    force = (_shares(solution, support) * displacement_of(solution).reactions[case]).sum(axis=0)
-    for axis, direction in enumerate(np.eye(2)):
-        force[axis] += sum(term.value(solution) for term in _weak_terms(solution, support, case, direction))
-    return force
+def reaction_work(solution: Solution, support: int, case: int, motion: Floats, ranges: Ranges = ()) -> float:
+    """Return a support's work on a rigid motion of (control points, 2) coefficients: all, or that on these ranges."""
+    connectivity = solution.mesh.connectivity
+    at_functions = (_shares(solution, support) * displacement_of(solution).reactions[case] * motion).sum(axis=1)
+    terms = _weak_terms(solution, support, case, connectivity.to_nodes @ motion)
+    if ranges:
+        at_functions = at_functions[fixed_on(solution.mesh, sides_under(solution.mesh, ranges))[:, 0]]
+        terms = _on_ranges(solution, terms, ranges)
+    return float(at_functions.sum() + sum(term.value(solution) for term in terms))
+
+
+def reaction(solution: Solution, support: int, case: int, ranges: Ranges = ()) -> Floats:
+    """Return the (2,) force of one support on the part, or of its part on these ranges."""
+    ones = np.ones((len(solution.mesh.control_points), 1))
+    return np.array([reaction_work(solution, support, case, ones * direction, ranges) for direction in np.eye(2)])
 
 
 def reactions(solution: Solution) -> dict[str, list[list[float]]]:
@@ -81,7 +112,7 @@ def carries_point_force(solution: Solution, support: int) -> bool:
     if not len(own.nodes):
         return False
     paired = zip(solution.problem.supports, applied.restraints, strict=True)
-    edges = [restraint for other, restraint in paired if other.point is None and not other.stiffness]
+    edges = [restraint for other, restraint in paired if other.point is None and other.is_glued]
     for case, at_functions in enumerate(displacement_of(solution).reactions):
         force = np.where(own.fixed, at_functions, 0).sum(axis=0)
         concentrated = unrestrained_part(edges, own.nodes[:1], force[None])
@@ -112,6 +143,7 @@ class Reaction(Response):
         terms = (
             *internal_work(displacement_of(solution), case, test, elements_of_test, 1.0),
             *external_work(displacement_of(solution), case, test, elements_of_test, -1.0),
-            *_weak_terms(solution, self.support, case, direction),
+            *_pressure_terms(solution, case, test, -1.0),
+            *_weak_terms(solution, self.support, case, np.broadcast_to(direction, test.shape)),
         )
         return Linearization(float(reaction(solution, self.support, case) @ direction), terms)

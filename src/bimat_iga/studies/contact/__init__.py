@@ -1,0 +1,1 @@
+"""Pins that only push, parts that their supports leave free to move, and the forces in each joint."""
