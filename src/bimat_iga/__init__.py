@@ -22,7 +22,7 @@ _HOMES = {
     "problem.tables.probes": "Probe",
     "problem.tables.modes": "Buckling CarriedMass Vibration",
     "problem.shapes": "Shape",
-    "problem.tables.design": "Design Keep",
+    "problem.tables.design": "Design Keep Reshape",
     "problem.tables.mesh": "Mesh",
     "problem.tables.stress": "Stress",
     "problem.tables.objective": "Objective",

@@ -219,7 +219,7 @@ def check(
     if responses is not None and not isinstance(responses, Mapping):  # A lone response is named after its class.
         responses = {type(responses).__name__.strip("_"): responses}
     named = {name: as_response(response, "responses") for name, response in (responses or {}).items()}
-    if not problem.design.starts:
+    if not (problem.design.starts or problem.design.reshape):
         goals = Goals(model.problem)
         if problem.objective.figure not in named_figures(problem):  # The first response then serves as the objective.
             goals = replace(goals, own_objective=next(iter(named.values()), None))

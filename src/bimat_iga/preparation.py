@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bimat_iga.analysis.solution import Model
-from bimat_iga.design.starts.given import fitting_spans, given_start
+from bimat_iga.design.starts.given import finds_layout, fitting_spans, given_start
 from bimat_iga.geometry.build import completed
 from bimat_iga.geometry.chart import chart_of
 from bimat_iga.geometry.doubts import doubts
@@ -33,8 +33,9 @@ def prepare(problem: Problem, optimizing: bool = False) -> tuple[Model, Floats, 
         optional.require("tIGAr", 'solver.engine = "tigar"')
     domain, notes = completed(problem.domain)
     design = problem.design
-    runs_from_no_start = optimizing and not design.starts and not problem.optimizer.nucleate
-    repeats_shapes = optimizing and design.sectors > 1 and not design.values  # Ten spans would blur a sector's shapes.
+    runs_from_no_start = optimizing and finds_layout(problem) and not problem.optimizer.nucleate
+    # Ten spans would blur a sector's shapes.
+    repeats_shapes = optimizing and design.sectors > 1 and not (design.values or design.reshape)
     if design.picture or runs_from_no_start or repeats_shapes:  # The default spans are then chosen to suit the problem.
         design = design.with_default_spans(fitting_spans(replace(problem, domain=domain), chart_of(domain)))
     unchanged = domain is problem.domain and design is problem.design

@@ -55,6 +55,9 @@ class Reduced:
         self.x0 = self._all_variables[run.in_domain]
         highest = max(float(abs(self.x0).max()), 1.0)  # Only those of polar splines may exceed 1.
         self.bounds = [(-highest, highest)] * len(self.x0)
+        if problem.design.reshape:
+            low, high = (run.regions.symmetry.variables(bound).tolist() for bound in run.bounds)
+            self.bounds = list(zip(low, high, strict=True))
 
         # The figure is the quantity that is optimized. A run minimizes weight · (figure − origin) / scale, plus any
         # other terms. The weight is negative for a maximum, and the origin is zero but for a temperature. This

@@ -14,8 +14,11 @@ import numpy as np
 from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
 from bimat_iga.geometry.chart import Chart, chart_of
 from bimat_iga.geometry.edges import EdgeRange, around, select_place
+from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, covered, mesher_for
 from bimat_iga.meshing.mesher import Mesher
+from bimat_iga.meshing.reshaping.edges import MovableEdges
+from bimat_iga.meshing.reshaping.mesher import EdgeMesher
 from bimat_iga.problem.places import OFF_DOMAIN, OnEdge
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
@@ -62,6 +65,26 @@ class Boundary:
     def position(self, hard_point: int) -> Floats:
         """Return the (2,) coordinates of a hard point."""
         return self.chart.map(self.mesher.hard_points[[hard_point]])[0][0]
+
+    @property
+    def movable(self) -> MovableEdges | None:
+        """These edges of the outline move with the design, if the problem reshapes any."""
+        return self.mesher.edges if isinstance(self.mesher, EdgeMesher) else None
+
+    def require_staying(self, name: str, place: Place) -> None:
+        """Refuse a place that lies on a reshaped edge. `name` says what acts there."""
+        if not self.movable:
+            return
+        if isinstance(place, int):
+            outline = self.chart.outline
+            point = self.position(place)
+            is_on_outline = outline.nearest(point).distances[0] < ON_OUTLINE * outline.size
+            place = around(outline, tuple(point), 4 * TOUCH * outline.size) if is_on_outline else ()
+        if (entry := self.movable.entry_on(place)) is not None:
+            raise InputError(
+                f"{name} acts on the edge that design.reshape[{entry}] moves. Part the two with range or segment. "
+                'A pressure or a film that is to move with the edge takes edge = "interface".'
+            )
 
     @property
     def even_thickness(self) -> dict[str, float]:
@@ -188,4 +211,8 @@ def locate_conditions(problem: Problem, placers: Iterable[Callable[[Problem, Pla
     thickness = chart.domain.thickness
     thicknesses = problem.thicknesses
     steps = () if set(thicknesses) == {thickness} else thicknesses
-    return Boundary(chart, places, mesher, Measure(thickness, chart.domain.revolved, steps))
+    boundary = Boundary(chart, places, mesher, Measure(thickness, chart.domain.revolved, steps))
+    for table, own in places.items():
+        for index, one in enumerate(own):
+            boundary.require_staying(f"{table}[{index}]", one)
+    return boundary

@@ -150,7 +150,7 @@ class Solution:
 
     @property
     def coefficients(self) -> Floats:
-        return self.meshing.fitted.levelsets.coefficients
+        return self.meshing.fitted.design
 
     @property
     def cases(self) -> Sequence[int]:

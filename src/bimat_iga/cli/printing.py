@@ -54,6 +54,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
         if peaks["max"]:
             on_interface = "" if peaks["interface_max"] is None else f", on the interface {peaks['interface_max']:.6g}"
             print(f"largest stress in the {material} {peaks['max']:.6g}{on_interface}")
+    if (edges := summary.get("reshape")) and edges["stress_before"]:
+        print("largest stress on the reshaped edges {stress_after:.6g}, as drawn {stress_before:.6g}".format(**edges))
     for name, limit in summary["limits"].items():
         print(_limit_line(name, limit))
     if figure := summary.get("figure"):

@@ -81,7 +81,7 @@ def _disc(radius: float, span: float) -> shapely.Geometry:
     return shapely.Point(0, 0).buffer(1, quad_segs=8 + int(np.sqrt(radius / (_CHORD_ERROR * span))))
 
 
-def _kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
+def kept_shape(keep: Keep, chart: Chart, span: float) -> shapely.Geometry:
     """Build the shape of a `design.keep` entry: a band along an edge, a polygon, a box, an ellipse, or a grid."""
     if keep.depth:
         ranges = select_place(chart.outline, keep)
@@ -151,7 +151,7 @@ def _by_priority(
     kept = []
     for index, keep in enumerate(design.keep):
         with under(f"design.keep[{index}]."):
-            shape = _kept_shape(keep, chart, span)
+            shape = kept_shape(keep, chart, span)
         kept.append(Kept(f"design.keep[{index}]", materials.number(keep.material), shape))
     needing_solid = shapely.union_all([shape for _, shape in solid])
     free_corners = [corner for corner in shapely.points(corners) if not corner.dwithin(needing_solid, CUSHION * span)]

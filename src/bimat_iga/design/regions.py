@@ -121,6 +121,15 @@ class Regions:
     """For each ring that a design may do without, by its region, rows that are positive if a hole covers its rim."""
     warnings: tuple[str, ...] = ()
 
+    @staticmethod
+    def none(symmetry: Symmetry) -> "Regions":
+        """Return the regions of a design that has no level set to keep any."""
+        count = int(np.prod(symmetry.shape))
+        rows, no_floats, no_ints = sparse.csr_array((0, count)), np.empty(0), np.empty(0, int)
+        samples = _Samples(np.empty((0, 2)), no_floats, no_floats, no_ints, no_ints, no_ints)
+        target, free = np.zeros(count), np.ones(count, bool)
+        return Regions(rows, no_floats, samples, np.empty((0, 4), int), target, [], free, symmetry, {})
+
     def slack(self, x: Floats) -> Floats:
         return self.rows @ x - self.lower_bounds
 

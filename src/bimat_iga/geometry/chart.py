@@ -53,6 +53,11 @@ class Chart:
         """The domain has this exact boundary, in the plane and not in the chart."""
         return outline_of(self.domain)
 
+    @property
+    def four_sided(self) -> bool:
+        """This tells whether the domain fills the chart."""
+        return self.domain.four_sided
+
     @cached_property
     def seam(self) -> int | None:
         """The chart closes into a ring along this axis, 0 or 1. An open chart has None."""

@@ -17,6 +17,8 @@ from bimat_iga.geometry.edges import EdgeRange
 from bimat_iga.geometry.outline import TOUCH, Outline
 from bimat_iga.meshing.frame.sizing import TURNING_ANGLE
 from bimat_iga.meshing.mesher import Mesher
+from bimat_iga.meshing.reshaping.edges import movable_edges
+from bimat_iga.meshing.reshaping.mesher import EdgeMesher
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.mesh import default_cells, size_faults
 from bimat_iga.runtime.arrays import Floats, Mask
@@ -105,4 +107,7 @@ def mesher_for(problem: Problem, chart: Chart, ranges: Sequence[tuple[Ranges, in
         hard_points.append(ends)
         sizes.append(np.full(len(ends), size))
     in_chart = chart.locate(np.concatenate(hard_points))
-    return Mesher(chart, cells, mesh.refine, mesh.local, exact, in_chart, np.concatenate(sizes), turning_angle)
+    options = chart, cells, mesh.refine, mesh.local, exact, in_chart, np.concatenate(sizes), turning_angle
+    if problem.design.reshape:
+        return EdgeMesher(*options, edges=movable_edges(chart, problem.design))
+    return Mesher(*options)

@@ -86,7 +86,7 @@ class Mesher:
 
     @cached_property
     def frame(self) -> Frame:
-        if self.chart.domain.four_sided:
+        if self.chart.four_sided:
             return grid_frame(self.chart, self.cells, self.hard_points)
         turning_angle = _OUTLINE_TURNING * min(self.turn, TURNING_ANGLE)
         return forest_frame(self.chart, self.cells, self.hard_points, turning_angle)

@@ -64,6 +64,16 @@ class FittedMesh:
     """This takes a (control points, 2) gradient to the gradient by the level sets' coefficients."""
 
     @property
+    def design(self) -> Floats:
+        """Return the coefficients that the mesh was made for."""
+        return self.levelsets.coefficients
+
+    @property
+    def span(self) -> float:
+        """Return the length of the design's shortest knot span."""
+        return float(self.levelsets.each[0].span_size.min())
+
+    @property
     def contours(self) -> Ints:
         """Return the index of the level set that each edge of the interface follows."""
         higher_material = self.mesh.connectivity.between[:, 1]

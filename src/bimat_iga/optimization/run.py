@@ -16,12 +16,16 @@ from bimat_iga.design.kept import CUSHION
 from bimat_iga.design.regions import Regions, find_regions
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.design.starts.shapes import RAMP
+from bimat_iga.design.symmetry import symmetry_of
+from bimat_iga.design.travel import EdgeSymmetry, travel_bounds
 from bimat_iga.design.widths import NarrowPlaces, Width, find_narrow_places, widths_of
+from bimat_iga.meshing.reshaping.edges import MovableEdges
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.tables.optimizer import Optimizer
 from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.inequalities import Inequalities
+from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSets
 
 
@@ -51,6 +55,17 @@ class Run:
     def span(self) -> float:
         """Return the shorter side of a knot span."""
         return float(np.divide(self.model.boundary.chart.size, self.model.problem.design.spans).min())
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Return the lowest and the highest flat coefficients."""
+        ones = np.ones(self.shape).ravel()
+        return -ones, ones
+
+    @property
+    def influence(self) -> float:
+        """Estimate the share of the objective that the design can change."""
+        return 1.0
 
     @cached_property
     def widths(self) -> list[Width]:
@@ -105,10 +120,13 @@ class Run:
     def levelsets(self, x: Floats) -> LevelSets:
         return self.model.boundary.mesher.levelsets(x.reshape(self.shape))
 
+    def _as_meshed(self, x: Floats) -> Floats:
+        return self.levelsets(x).coefficients
+
     def solve(self, x: Floats, model: Model) -> Solution:
         """Solve a design. Each model's latest solution is cached, since a run's last is usually the one reported."""
         latest = self._latest_solutions
-        if model not in latest or not np.array_equal(latest[model].coefficients, self.levelsets(x).coefficients):
+        if model not in latest or not np.array_equal(latest[model].coefficients, self._as_meshed(x)):
             latest.pop(model, None)
             latest[model] = model.solve(x.reshape(self.shape))
         return latest[model]
@@ -126,7 +144,46 @@ class Run:
         return self._latest_narrow_places[key]
 
 
+@dataclass(frozen=True, eq=False)
+class EdgeRun(Run):
+    """This run moves the edges of `design.reshape`. Its only geometric constraints are the coefficients' bounds."""
+
+    edges: MovableEdges
+
+    @property
+    def span(self) -> float:
+        return float(self.edges.span_lengths.min())
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return travel_bounds(self.model.problem, self.model.boundary, self.edges, self.regions.symmetry.ties)
+
+    @cached_property
+    def influence(self) -> float:
+        """A small edge decides a local stress, but only its band's share of a figure such as the mass."""
+        if self.goals.figure.is_local or self.goals.has_norm:
+            return 1.0
+        travels = self.edges.basis(self.edges.samples(1)) @ abs(self.edges.rays)
+        return min(float(travels @ self.edges.span_lengths) / self.edges.drawn.area, 1.0)
+
+    @cached_property
+    def widths(self) -> list[Width]:
+        return []
+
+    def admissible(self, start: Floats) -> tuple[Floats, list[str]]:
+        x = np.clip(self.regions.symmetry.nearest(start.ravel()), *self.bounds)
+        # Zeros stand for the drawing's own curves. The steps start from their spline, of which they have gradients.
+        return (x if x.any() else x + TINY).reshape(start.shape), []
+
+    def _as_meshed(self, x: Floats) -> Floats:
+        return x.reshape(self.shape)
+
+
 def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
     """Set up a run for designs of the start's shape, with the regions that it has to keep."""
+    if edges := model.boundary.movable:
+        usual = symmetry_of(model.problem)
+        symmetry = EdgeSymmetry(usual.chart, usual.mirrors, usual.sectors, usual.center, start.shape, edges)
+        return EdgeRun(model, goals, Regions.none(symmetry), start.shape, edges)
     corners = goals.corners_to_relieve(model.boundary)
     return Run(model, goals, find_regions(model.problem, model.boundary, start.shape, corners), start.shape)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
+from bimat_iga.output.reshaped import reshape_figures
 from bimat_iga.responses.geometric import InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.width import measured_widths
 from bimat_iga.runtime import parallel
@@ -45,6 +46,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "area": solution.model.boundary.chart.area,
         "mass": None if problem.materials.without_density else Mass().linearize(solution).value,
         **of_studies,
+        "reshape": reshape_figures(solution),
         "inclusions": int(whole.components(whole.materials != MATRIX).max()) + 1,
         "interface_length": InterfaceLength().linearize(solution).value,
         "min_width": measured_widths(solution),

@@ -141,6 +141,17 @@ def _hole_faults(problem: Statement) -> Iterator[str]:
         )
 
 
+def _reshape_faults(problem: Statement) -> Iterator[str]:
+    """Check that the rest of a problem suits a part whose edges are reshaped."""
+    names, solids = problem.materials.names, problem.materials.solids
+    if len(solids) > 1:
+        yield f"materials.{names[solids[1]]} has no place, since design.reshape takes a part of one solid. Remove it."
+    if valid(problem.optimizer) and problem.optimizer.nucleate:
+        yield "optimizer.nucleate opens holes, and design.reshape only moves edges. Remove one of them."
+    if valid(problem.mesh) and problem.mesh.interface == "smoothed":
+        yield 'mesh.interface is "smoothed", which is for level sets, and design.reshape has none. Use "exact".'
+
+
 def _equation_faults(problem: Statement) -> Iterator[str]:
     names: list[str] = []
     for index, equation in _numbered(problem.equations):
@@ -164,3 +175,5 @@ def faults_across_tables(problem: Statement) -> Iterator[str]:
         yield from _material_faults(problem)
         yield from _density_faults(problem)
         yield from _hole_faults(problem)
+        if valid(problem.design) and problem.design.reshape:
+            yield from _reshape_faults(problem)

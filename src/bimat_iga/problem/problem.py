@@ -5,7 +5,7 @@ the defaults that depend on other tables, and lists the faults across tables. `v
 own checks, since the others are checked even if it did not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from bimat_iga.problem.consistency import faults_across_tables, placed_entries
@@ -17,6 +17,15 @@ from bimat_iga.problem.tables.domain import EDGES
 @dataclass(frozen=True)
 class Problem(Statement):
     """A problem holds everything in a problem file. A table may be given as its dataclass or as a dict."""
+
+    def __post_init__(self) -> None:
+        # A part that is only reshaped has one solid. The hole around it need not be stated.
+        design, materials = self.design, self.materials
+        keys = design if isinstance(design, Mapping) else getattr(design, "__dict__", {})
+        reshapes = any(str(name).strip().lower() == "reshape" and value for name, value in keys.items())
+        if reshapes and isinstance(materials, Mapping) and len(materials) == 1:
+            object.__setattr__(self, "materials", {**materials, "air": {"void": True}})
+        super().__post_init__()
 
     def _conflicts(self) -> Iterator[str]:
         self._complete()

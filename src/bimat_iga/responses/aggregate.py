@@ -149,7 +149,7 @@ def aggregate(
     solution: Solution, square: Expr, sides: Ints, elements: Ints, left_out: Sequence[Shape], largest: Peak, p: float
 ) -> Linearization:
     """Return the p-norm of σ along these sides and in these elements, over all load cases. `largest` is σ's peak."""
-    span = float(solution.meshing.fitted.levelsets.each[0].span_size.min())
+    span = solution.meshing.fitted.span
     peak = largest.value
     parts = []  # Each is a weight and an integral.
     for case in solution.cases:

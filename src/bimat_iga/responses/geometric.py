@@ -65,7 +65,9 @@ class VolumeFraction(Response):
         measure, parts = solution.mesh.measure, []
         for number in sorted(measured):  # A material counts by its area, as if it had the domain's thickness.
             parts.append((slope * measure.thickness / measure.thickness_of(number), volume(solution, (number,))))
-        return chain(np.clip(offset + sum(weight * part.value for weight, part in parts), 0, 1), *parts)
+        share = offset + sum(weight * part.value for weight, part in parts)
+        # A reshaped part may outgrow its drawing. In any other, only rounding takes a share out of its range.
+        return chain(share if solution.problem.design.reshape else np.clip(share, 0, 1), *parts)
 
 
 @dataclass(frozen=True)

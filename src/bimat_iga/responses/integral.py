@@ -94,6 +94,7 @@ class Integral(Response):
             ranges = select_edge(solution.outline, self.over)
         except InputError as error:
             raise InputError(f"over names no material, so it must name an edge: {error}") from None
+        solution.model.boundary.require_staying(f"An integral over {self.over!r}", ranges)
         return sides_under(solution.mesh, ranges)
 
     def linearize(self, solution: Solution) -> Linearization:

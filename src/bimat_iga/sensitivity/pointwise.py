@@ -23,6 +23,7 @@ from bimat_iga.forms.language import Expr
 from bimat_iga.forms.quadrature import assembly_rule, differentiate_each, differentiate_form, tape_on
 from bimat_iga.meshing.border import contour_points, dot, value_rows
 from bimat_iga.meshing.cut.seam import closed
+from bimat_iga.meshing.reshaping.mesher import ReshapedMesh
 from bimat_iga.runtime.arrays import Floats, Ints, scaled
 from bimat_iga.splines.bezier import bernstein, bernstein_slopes, gauss
 
@@ -100,6 +101,16 @@ class _InterfaceMotion:
         return closed(by_design.reshape(-1, *self._solution.coefficients.shape), seam).reshape(by_design.shape)
 
 
+class _ReshapedMotion:
+    """The motion of a mesh with reshaped edges, which is linear in the design as it is."""
+
+    def __init__(self, solution: Solution, fitted: ReshapedMesh) -> None:
+        self.to_nodes = _by_components(solution.mesh.connectivity.to_nodes, 2) @ fitted.motion
+
+    def pull_back(self, gradients: Floats) -> Floats:
+        return gradients
+
+
 def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: sparse.csr_array) -> sparse.csr_array:
     """Assemble the sparse ∂r/∂z of one field's equation in one load case.
 
@@ -131,7 +142,8 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Flo
     All parts add to the same sums, and each sum reads one load case. All ranks call this together.
     """
     connectivity, node_count = solution.mesh.connectivity, len(solution.mesh.node_points)
-    motion, count = _InterfaceMotion(solution), parts[0].weights.shape[0]
+    fitted, count = solution.meshing.fitted, parts[0].weights.shape[0]
+    motion = _ReshapedMotion(solution, fitted) if isinstance(fitted, ReshapedMesh) else _InterfaceMotion(solution)
     to_nodes = {state.name: _by_components(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
     to_nodes["x"] = motion.to_nodes
 

@@ -6,9 +6,12 @@ from bimat_iga.design.starts.pixels import picture_design
 from bimat_iga.design.starts.shapes import starting_design
 from bimat_iga.design.symmetry import symmetry_of
 from bimat_iga.geometry.chart import Chart
+from bimat_iga.meshing.reshaping.edges import movable_edges
 from bimat_iga.problem.material_names import number_of
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.design import Design
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 
 _SPANS_IN_DOMAIN = 800  # 40 by 20 spans draw the field's standard trusses, and an iteration takes under a second.
 _WIDTH_FACTORS = 0.8, 1.5  # min_width changes a span's length by a factor between these. The lower limits the cost.
@@ -18,7 +21,7 @@ _FEWEST_SPANS, _MOST_SPANS = 4, 120  # These bound each direction, for a slender
 
 def finds_layout(problem: Problem) -> bool:
     """Tell whether a run first finds a layout from densities: it has no start, or may open new holes in its start."""
-    return problem.optimizer.nucleate or not problem.design.starts
+    return problem.optimizer.nucleate or not (problem.design.starts or problem.design.reshape)
 
 
 def _most_solid(problem: Problem) -> float:
@@ -54,9 +57,22 @@ def fitting_spans(problem: Problem, chart: Chart) -> tuple[int, int]:
     return int(along_x), int(along_y)
 
 
+def _edge_start(design: Design, count: int) -> Floats:
+    """Return the (1, count) coefficients of the reshaped edges: `values`, or else the drawing's zeros."""
+    start = np.zeros((1, count)) if design.values is None else np.array(design.values)
+    if start.shape != (1, count):
+        raise InputError(
+            f"design.values has the shape {start.shape}, but the edges of design.reshape need one row of {count}. "
+            "Give the design of a run with the same drawing and the same design.reshape."
+        )
+    return start
+
+
 def given_start(problem: Problem, chart: Chart) -> tuple[Floats, list[str]]:
     """Return the coefficients for `values`, `shapes` or `picture`, or else for the background alone; and warnings."""
     design = problem.design
+    if design.reshape:
+        return _edge_start(design, len(movable_edges(chart, design).points)), []
     if design.picture:
         return picture_design(design.picture, chart, design.spans, len(problem.materials.names))
     return starting_design(design, chart, problem.materials.names)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.exact.merit import predicted_decrease
+from bimat_iga.optimization.exact.motion import Contours
 from bimat_iga.optimization.exact.step import LIMITS, Step
 from bimat_iga.optimization.goals import FEASIBLE
 from bimat_iga.optimization.progress import Strategy
@@ -57,10 +58,11 @@ def _next_secants(secants: Floats, step: Step, trial: Iterate) -> Floats:
     If the level set φ has become much steeper or flatter, the variables have another scale, and all pairs are dropped.
     """
     before = step.motion.contours
-    after = replace(before, levelsets=trial.run.levelsets(trial.x))
-    rescaling = np.median(after.local.slopes / before.local.slopes)
-    if not 1 / SETTINGS.growth < rescaling < SETTINGS.growth:
-        return secants[:0]
+    if isinstance(before, Contours):
+        after = replace(before, levelsets=trial.run.levelsets(trial.x))
+        rescaling = np.median(after.local.slopes / before.local.slopes)
+        if not 1 / SETTINGS.growth < rescaling < SETTINGS.growth:
+            return secants[:0]
     # The curvature of the largest stresses is computed directly, so the pairs leave them out.
     weights = np.where(step.start.run.goals.are_largest_stresses, 0.0, step.lagrangian_weights)
     y = weights @ (trial.gradients - step.start.gradients)

@@ -76,7 +76,7 @@ class Iterate:
     @property
     def size(self) -> float:
         """Return the magnitude of the objective, by which its changes are divided."""
-        return max(abs(self.smooth_objective.value), SETTINGS.least_size)
+        return self.run.influence * max(abs(self.smooth_objective.value), SETTINGS.least_size)
 
     @cached_property
     def limits(self) -> list[Measured]:

@@ -184,11 +184,15 @@ class Motion:
         density = (values @ self.sensitivity) / (values @ abs(self.contours.velocities).sum(axis=0))
         return density + SETTINGS.least_weight * (density.mean() or 1 / len(density))
 
+    def _velocities_at(self, shift: float) -> sparse.csr_array:
+        """Build the (samples, coefficients) matrix of V, this far along the contour from each sample."""
+        return self.contours.moved(0, shift).projected().velocities
+
     @cached_property
     def _derivatives(self) -> list[sparse.csr_array]:
         """Three (samples, variables) matrices give V, and by central differences along the contour V′ and V″."""
         here = self.contours.velocities
-        ahead, behind = (self.contours.moved(0, way * _SPACING).projected().velocities for way in (1, -1))
+        ahead, behind = self._velocities_at(_SPACING), self._velocities_at(-_SPACING)
         terms = [here, (ahead - behind) / (2 * _SPACING), (ahead - 2 * here + behind) / _SPACING**2]
         return [term @ self.basis for term in terms]
 
@@ -203,11 +207,14 @@ class Motion:
         weighted = sparse.vstack(
             [scaled(term, rows=SETTINGS.smoothing_length**k * roots) for k, term in enumerate(self._derivatives)]
         )
-        # Changes that move no contour cost a little too, so that the metric is definite.
+        return weighted.T @ weighted + self._idle
+
+    @property
+    def _idle(self) -> sparse.sparray:
+        """Changes that move no contour have this small cost, so that the metric is definite."""
         near = (self.contours.values > 0).T
         local_weights = (near @ self.weights) / np.maximum(near.sum(axis=1), 1)
-        idle = sparse.diags_array(SETTINGS.idle_weight * (local_weights @ abs(self.basis)))
-        return weighted.T @ weighted + idle
+        return sparse.diags_array(SETTINGS.idle_weight * (local_weights @ abs(self.basis)))
 
     def agreement(self, change: Floats, other: Floats) -> Floats:
         """Compare two flat changes. The (coefficients,) result is 1 where their motions agree, and −1 if opposed."""

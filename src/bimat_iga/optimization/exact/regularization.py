@@ -21,6 +21,7 @@ from bimat_iga.responses.algebra import Linearization, Term, chain
 from bimat_iga.responses.fields import VON_MISES_SQUARED
 from bimat_iga.responses.geometric import InterfaceLength, volume
 from bimat_iga.responses.ignored import COUNTED, with_clearance
+from bimat_iga.runtime.arrays import Floats
 from bimat_iga.studies.elasticity.responses.stress import MaxStress
 
 _LEFT_OUT_SQUARE = (1 - COUNTED) * VON_MISES_SQUARED
@@ -52,9 +53,17 @@ def _logarithm(part: Linearization, shift: float = 0.0) -> Linearization:
     return chain(np.log(part.value + shift), (1 / (part.value + shift), part))
 
 
+def _departure(x: Floats) -> Linearization:
+    """Weigh the mean square of the reshaped edges' coefficients, so that they stay as drawn where nothing is gained."""
+    weight = SETTINGS.length_weight / x.size
+    return Linearization(weight * float((x**2).sum()), by_design=2 * weight * x)
+
+
 def regularization(goals: Goals, solution: Solution) -> Linearization:
     """Sum the terms, as fractions of the objective. A user's own start without holes gets none."""
     problem, terms = solution.problem, []
+    if problem.design.reshape:
+        return _departure(solution.coefficients)
     with_holes = problem.materials.hole is not None
     if with_holes or finds_layout(problem):
         length = InterfaceLength().linearize(solution)

@@ -22,9 +22,11 @@ from scipy import sparse
 
 from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.widths import Width
+from bimat_iga.optimization.exact.edge_motion import EdgeMotion, EdgeSamples
 from bimat_iga.optimization.exact.iterate import Iterate
 from bimat_iga.optimization.exact.motion import Motion, contours_of, separation, steepness
 from bimat_iga.optimization.progress import Strategy
+from bimat_iga.optimization.run import EdgeRun
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.optimization.solvers.bfgs import Quadratic, inverse_hessian
 from bimat_iga.optimization.solvers.qp import Elastic, solve_qp
@@ -147,7 +149,8 @@ def box(motion: Motion, reach: float) -> Elastic:
 def coefficient_bounds(current: Iterate) -> tuple[Floats, Floats]:
     """Return the lowest and the highest flat coefficients that a step may reach."""
     move = current.run.options.move_limit or 2.0  # 2 is the whole range, from −1 to 1.
-    return np.maximum(current.x - move, -1), np.minimum(current.x + move, 1)
+    low, high = current.run.bounds
+    return np.maximum(current.x - move, low), np.minimum(current.x + move, high)
 
 
 def within_bounds(current: Iterate, x: Floats) -> Inequalities:
@@ -185,18 +188,28 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         return None
     largest_multiplier = float(strategy.multipliers.max(initial=1))
     sensitivity = np.abs(current.gradients[0])
-    motion = Motion(contours_of(run.levelsets(x)), run.ties(x), sensitivity, strategy.damping, largest_multiplier)
+    options = run.ties(x), sensitivity, strategy.damping, largest_multiplier
+    if isinstance(run, EdgeRun):
+        motion: Motion = EdgeMotion(EdgeSamples(run.edges, run.model.boundary.chart, x), *options)
+    else:
+        motion = Motion(contours_of(run.levelsets(x)), *options)
     reach = min(strategy.radius, run.largest_motion)
     blocks = {
         LIMITS: _limits(current, motion, strategy),
         BOX: box(motion, reach),
-        "regions": geometric(run.regions.constraints(x, reach), motion, reach),
-        "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
-        "kept points": geometric(current.kept_points, motion, reach, SETTINGS.stated_penalty),
-        "bounds": geometric(within_bounds(current, x), motion, reach),
-        "steepness": geometric(steepness(motion.contours), motion, reach, SETTINGS.mild_penalty),
-        "separation": geometric(separation(motion.contours), motion, reach, SETTINGS.mild_penalty),
     }
+    bounds = geometric(within_bounds(current, x), motion, reach)
+    if isinstance(run, EdgeRun):
+        blocks["bounds"] = bounds
+    else:
+        blocks |= {
+            "regions": geometric(run.regions.constraints(x, reach), motion, reach),
+            "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
+            "kept points": geometric(current.kept_points, motion, reach, SETTINGS.stated_penalty),
+            "bounds": bounds,
+            "steepness": geometric(steepness(motion.contours), motion, reach, SETTINGS.mild_penalty),
+            "separation": geometric(separation(motion.contours), motion, reach, SETTINGS.mild_penalty),
+        }
     for places in current.narrow_places:
         blocks[places.width.name] = of_width(places.width, places.constraints, motion, reach)
     # A variable's step is the least-squares fit to its tied coefficients' steps, and its gradient is their sum.

@@ -19,12 +19,13 @@ from bimat_iga.design.starts.shapes import sample_grid
 from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.edges import select_place
 from bimat_iga.geometry.outline import Outline
+from bimat_iga.meshing.reshaping.edges import movable_edges
 from bimat_iga.output.drawings import material_colors
 from bimat_iga.output.outlines import bounding_sides
 from bimat_iga.output.pictures.canvas import INK, Axes
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.shapes import Shape
-from bimat_iga.problem.tables.design import Keep
+from bimat_iga.problem.tables.design import Keep, Reshape
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import TO_NODES, TURNS
 
@@ -122,6 +123,9 @@ def draw_outline(ax: Axes, outline: Outline, color: str) -> Patch:
 def draw_start(ax: Axes, problem: Problem, chart: Chart, coefficients: Floats) -> None:
     """Draw a design that has not been meshed. Each material covers those before it."""
     background, *others = fills(problem).values()
+    if problem.design.reshape:
+        draw_outline(ax, movable_edges(chart, problem.design).outline(coefficients)[0], background)
+        return
     domain = draw_outline(ax, chart.outline, background)
     for loops, color in zip(contour_loops(chart, coefficients), others, strict=True):
         if loops:
@@ -142,7 +146,7 @@ def _shape_patch(shape: Shape) -> Patch | None:
     return Circle(shape.center, shape.radius or 0)
 
 
-def _band_patch(outline: Outline, keep: Keep) -> Patch:
+def _band_patch(outline: Outline, keep: Keep | Reshape) -> Patch:
     shares = np.linspace(0, 1, _BAND_SAMPLES)
     ranges = select_place(outline, keep)
     lines = [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
@@ -159,6 +163,14 @@ def _hatch(ax: Axes, outline: Outline, shapes: Iterable[Patch | None], label: st
         patch.set(zorder=3, **look)
         ax.add_artist(patch).set_clip_path(rim, ax.transData)
     return [Patch(label=label, **look)] if patches else []
+
+
+def draw_reshaped(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
+    """Shade the bands within which the reshaped edges may move, and return their entry for a legend."""
+    look: dict = {"facecolor": "#e8c35a", "edgecolor": "none", "alpha": 0.5}
+    for entry in problem.design.reshape:
+        ax.add_patch(_band_patch(outline, entry)).set(zorder=1.5, **look)
+    return [Patch(label="an edge may move within this band", **look)] if problem.design.reshape else []
 
 
 def draw_ignored(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:

@@ -196,6 +196,6 @@ def problem_picture(problem: Problem, boundary: Boundary, start: Floats, format:
     layout.draw_start(ax, problem, boundary.chart, start)
     marks = draw_conditions(ax, problem, boundary)
     write_tags(ax, marks)
-    kept = layout.draw_kept(ax, problem, outline)
+    kept = [*layout.draw_kept(ax, problem, outline), *layout.draw_reshaped(ax, problem, outline)]
     keys = [*layout.material_keys(problem), *kept, *layout.draw_ignored(ax, problem, outline), *mark_keys(marks)]
     return _with_edge_names(ax, outline, Units(problem.domain.units), problem.title, keys, format)

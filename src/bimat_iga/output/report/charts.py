@@ -15,6 +15,7 @@ from bimat_iga.output.pictures.canvas import Axes
 from bimat_iga.output.pictures.layout import contour_loops, rim_loops
 from bimat_iga.output.report.verdict import LimitRow
 from bimat_iga.output.report.viewer import data_address
+from bimat_iga.output.reshaped import before_and_after, stress_column
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import Units
 from bimat_iga.responses.views import View
@@ -41,6 +42,39 @@ def _drawn(draw: Callable[[Axes], None]) -> str:
     ax.spines[["top", "right"]].set_visible(False)
     draw(ax)
     return data_address(figure)
+
+
+def _before_and_after(ax: Axes, solution: Solution, stress: bool) -> None:
+    """Plot the stress along the reshaped edges, or else their shape, in the drawing and in the design."""
+    units, tables = Units(solution.problem.domain.units), before_and_after(solution)
+    for (name, table), color in zip(tables.items(), ("#888888", plots.LINE_COLORS[0]), strict=True):
+        starts = 1 + np.flatnonzero(np.diff(table["curve"]))  # A NaN breaks the line between two edges.
+        length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
+        columns = (length, table[stress_column(solution)]) if stress else (table["x"], table["y"])
+        ax.plot(*(np.insert(column, starts, np.nan) for column in columns), color=color, label=name)
+    if stress:
+        ax.set(xlabel=units.label("length along the edge", "length"), ylabel=units.label("von Mises stress", "stress"))
+    else:
+        ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+        ax.set_aspect("equal", "datalim")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def reshape_charts(solution: Solution, summary: Mapping[str, Any]) -> Iterator[ReportChart]:
+    """Chart the reshaped edges and the stress along them, before and after."""
+    if not (figures := summary["reshape"]) or not solution.coefficients.any():
+        return
+    units = Units(solution.problem.domain.units)
+    inward, outward = (units.text(figures[name], "length", 3) for name in ("inward", "outward"))
+    caption = f"They have moved by up to {inward} into the solid, and {outward} out of it."
+    yield ReportChart(
+        "The reshaped edges", caption, _drawn(partial(_before_and_after, solution=solution, stress=False))
+    )
+    if figures["stress_before"]:
+        before, after = (units.text(figures[name], "stress", 4) for name in ("stress_before", "stress_after"))
+        caption = f"In the worst load case, the largest was {before} as drawn, and is now {after}."
+        image = _drawn(partial(_before_and_after, solution=solution, stress=True))
+        yield ReportChart("Stress along the reshaped edges", caption, image)
 
 
 def interface_charts(solution: Solution, views: Sequence[View]) -> Iterator[ReportChart]:
@@ -98,7 +132,16 @@ def history_charts(problem: Problem, progress: Progress, limits: Sequence[LimitR
 def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:
     """Make SVG paths of the domain, and of each level set's region at each stored iteration and in the result."""
     chart = solution.model.boundary.chart
-    (left, _), (_, top) = chart.outline.bounds
+    designs, box, domain = [*progress.log.frames, solution.coefficients], chart.outline.bounds, rim_loops(chart.outline)
+    if edges := solution.model.boundary.movable:  # Each frame covers what lies around its own outline.
+        outlines = [edges.outline(np.asarray(design, float))[0] for design in designs]
+        corners = np.concatenate([outline.bounds for outline in outlines])
+        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        domain = [shapely.get_coordinates(shapely.box(*box.ravel()))]
+        covered = [[[*domain, *rim_loops(outline)]] for outline in outlines]
+    else:
+        covered = [contour_loops(chart, design) for design in designs]
+    (left, _), (_, top) = box
     scale = _FRAME / chart.outline.size
 
     def path(loops: Sequence[Floats]) -> str:
@@ -108,13 +151,10 @@ def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:
     caption = "Iteration {iteration}: objective {objective:.5g}, volume fraction {volume_fraction:.4g}"
     rows = {row["iteration"]: row for row in progress.log.rows}
     labels = [*(caption.format(**rows[iteration]) for iteration in progress.log.frame_iterations), "The result"]
-    frames = [
-        {"label": label, "paths": list(map(path, contour_loops(chart, coefficients)))}
-        for label, coefficients in zip(labels, [*progress.log.frames, solution.coefficients], strict=True)
-    ]
-    width, height = scale * np.ptp(chart.outline.bounds, axis=0)
+    frames = [{"label": label, "paths": list(map(path, loops))} for label, loops in zip(labels, covered, strict=True)]
+    width, height = scale * np.ptp(box, axis=0)
     return {
         "frames": frames,
-        "domain": path(rim_loops(chart.outline)),
+        "domain": path(domain),
         "box": f"-5 -5 {width + 10:.0f} {height + 10:.0f}",
     }

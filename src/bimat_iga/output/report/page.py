@@ -56,6 +56,7 @@ def report_html(
         figures=list(tables.figure_rows(problem, summary, findings, outline.size)),
         mesh=list(tables.mesh_rows(problem, summary)),
         estimate=summary.get("error_estimate"),
+        reshaped=list(charts.reshape_charts(solution, summary)),
         along_interface=list(charts.interface_charts(solution, views)),
         histories=list(charts.history_charts(problem, progress, limits)) if progress else [],
         designs=charts.design_frames(solution, progress) if progress else None,

@@ -12,7 +12,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.files.design_file import read_design
 from bimat_iga.problem.files.picture_file import Picture, picture
 from bimat_iga.problem.material_names import material_name, number_of, number_or_by_material, unknown
-from bimat_iga.problem.places import EDGE_KEYS
+from bimat_iga.problem.places import EDGE_KEYS, edge_name
 from bimat_iga.problem.rules import Point, Record, choice, finite, flag, key, listing, pair, positive, valid, whole
 from bimat_iga.problem.shapes import DIMENSION_KEYS, SHAPE_KEYS, Shape
 from bimat_iga.runtime.errors import InputError
@@ -21,6 +21,8 @@ _DEGREE = 3  # the level set is bicubic, so n spans have n + 3 coefficients
 _MOST_SPANS = 500  # each way: the default mesh then reaches the limit on elements
 _MOST_SECTORS = 360  # a sector of one degree is narrower than any level set can resolve
 _LARGEST_COEFFICIENT = 1.01  # the slack lets a finite difference start from a coefficient on its bound of 1
+MOST_EDGE_SPANS = 120
+"""A reshaped edge has at most this many knot spans, each of which takes some hundred elements."""
 START_KEYS = ("values", "shapes", "picture")
 """Each of these keys gives a starting design, and at most one may be present."""
 span_counts = pair(whole(1, _MOST_SPANS))
@@ -62,6 +64,28 @@ class Keep(Shape):
             yield from super()._conflicts()
             for name in self._given(("depth", "range")):
                 yield f"{name} does not belong to a shape. Remove it."
+
+
+@dataclass(frozen=True)
+class Reshape(Record):
+    """A reshaped edge of the outline moves in the optimization, inward or outward."""
+
+    edge: str | None = key(edge_name, None)
+    """The edge has this name."""
+    depth: float = key(positive)
+    """The edge moves at most this far."""
+    near: Point | None = key(rules.point, None)
+    """The edge is the smooth one, from corner to corner, that is nearest this point."""
+    range: Point | None = key(rules.interval, None)
+    """The edge moves only between these two lengths along it."""
+    segment: Point | None = key(rules.point, None)
+    """The edge is the one line, arc or spline that is nearest this point."""
+    spans: int | None = key(whole(4, MOST_EDGE_SPANS), None)
+    """The edge's spline has this many knot spans. By default they suit its length and its bends."""
+
+    def _conflicts(self) -> Iterator[str]:
+        if len(self._given(EDGE_KEYS)) != 1:
+            yield "edge or near or segment: give exactly one of them."
 
 
 class _DefaultSpans(tuple[int, int]):
@@ -142,6 +166,8 @@ class Design(Record):
     """A disc of this diameter must fit everywhere in a material. It is one number, or a table by material."""
     center: Point | None = key(rules.point, None)
     """A rotational symmetry is about this point. The default is the middle of the bounding box."""
+    reshape: Sequence[Reshape] = key(rules.tables(Reshape), ())
+    """The domain is the part itself, and only these edges move. The design is then one row of their coefficients."""
 
     @property
     def mirrors(self) -> str:
@@ -223,6 +249,11 @@ class Design(Record):
             yield "center goes with a number of sectors, such as symmetry = 6. A mirror lies in the middle of the box."
         if len(self.starts) > 1:
             yield f"{self.starts[0]} and {self.starts[1]} both give a start. Remove one."
+        if self.reshape:
+            for name in ("shapes", "picture", "enclosed", "min_width"):
+                if getattr(self, name):
+                    yield f"{name} does not go with reshape, which only moves edges of the drawing. Remove one of them."
+            return
         if self._level_sets and not self.spans_stated:  # The default spans then follow from the shape of `values`.
             first, *_ = self._level_sets.values()
             implied = len(first[0]) - _DEGREE, len(first) - _DEGREE

@@ -4,11 +4,15 @@ from collections.abc import Iterator
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.studies.elasticity.bearing import is_lopsided
 from bimat_iga.studies.elasticity.idle import idle_loads
+from bimat_iga.studies.elasticity.responses.stress import MaxOnInterface
+from bimat_iga.studies.elasticity.singular import MaxStressAway
 from bimat_iga.studies.elasticity.statics import statics_of
 
 _SAFE_CONTRAST = 1e9  # Up to this ratio of two moduli, the soft material keeps seven of the sixteen digits.
+_NEAR_PEAK = 0.95  # An edge whose stress is above this share of the largest still has a say in that.
 
 
 def _about_loads(solution: Solution) -> Iterator[str]:
@@ -43,10 +47,24 @@ def _about_materials(problem: Problem) -> Iterator[str]:
             )
 
 
+def _about_reshaping(solution: Solution) -> Iterator[str]:
+    """Warn if the largest stress is minimized by moving edges on which it does not lie."""
+    problem = solution.problem
+    if not problem.design.reshape or problem.objective.figure != "stress" or problem.stress.where == INTERFACE:
+        return
+    largest, on_edges = MaxStressAway().largest(solution), MaxOnInterface().largest(solution)
+    if largest and on_edges and on_edges.value < _NEAR_PEAK * largest.value:
+        yield (
+            f"The largest stress, {largest.value:.4g} at ({largest.at[0]:.4g}, {largest.at[1]:.4g}), lies off the "
+            'reshaped edges. Reshape that edge too, or set stress.where = "interface" to lower only their own stress.'
+        )
+
+
 def elastic_cautions(solution: Solution) -> Iterator[str]:
     """List all warnings of the elastic study, each as the text that the user reads."""
     yield from idle_loads(solution)
     yield from _about_loads(solution)
+    yield from _about_reshaping(solution)
     yield from _about_materials(solution.problem)
     for number in statics_of(solution).supports.cut_off:
         yield f"supports[{number}] holds nothing, since holes cut it off from the part."

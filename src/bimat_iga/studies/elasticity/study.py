@@ -97,11 +97,12 @@ class Elasticity(Study):
         return {"compliance": Compliance(), **super().standard_responses(problem), "stress_norm": norm}
 
     def objectives(self, problem: Problem) -> dict[str, Response]:
+        on_edges = problem.design.reshape and problem.stress.where == INTERFACE
         return {
             **{probe.name: Displacement(probe.name) for probe in problem.probes},
             **{name: StressNorm(quantity=name) for name in TRACTIONS},
             "compliance": Compliance(),
-            "stress": _largest_stress(problem, problem.stress.material),
+            "stress": MaxOnInterface() if on_edges else _largest_stress(problem, problem.stress.material),
         }
 
     def limits(self, problem: Problem) -> Iterator[Limit]:

@@ -24,6 +24,7 @@ def _batch(solution: Solution, region: Region, case: int) -> ElementBatch:
     if region.edge is None:
         return solution.everywhere(case)
     ranges = select_place(solution.outline, region.edge) if on_outline(region.edge) else ()
+    solution.model.boundary.require_staying("A form", ranges)
     if region.edge.range and not any(ranges in places for places in solution.model.boundary.places.values()):
         raise InputError(
             "A form is integrated over a range of an edge, at whose ends the mesh has no vertex. Use a range that an "

@@ -1,0 +1,112 @@
+"""What a design of movable edges may be: how far each control point may travel, and which ones symmetry ties.
+
+A control point slides along a fixed ray, so every geometric constraint is a bound on its coefficient. The bounds come
+from casting rays, from many points of the edge, at what lies in the way. A point of the plane is x + iy.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from bimat_iga.analysis.conditions import Boundary
+from bimat_iga.design.kept import kept_shape, points_along
+from bimat_iga.design.symmetry import Symmetry
+from bimat_iga.geometry.segments import as_complex, as_pairs
+from bimat_iga.meshing.reshaping.edges import MovableEdges
+from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.rules import under
+from bimat_iga.runtime.arrays import Complexes, Floats, Ints
+from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.bezier import TINY
+
+_OF_GAP = 0.8
+"""An edge may close this share of a gap or a wall. Two that move toward each other get half of it each."""
+_STEPS = 100  # A ray is searched for the bisector between two edges in this many steps.
+_SAME_POINT = 0.2  # A control point's image may miss its partner by this share of a knot span.
+
+
+def _free_share(starts: Complexes, rays: Complexes, obstacle: shapely.Geometry) -> Floats:
+    """Return the share of each of the (m,) rays that lies before the obstacle. It is infinite if the ray misses it."""
+    lines = shapely.linestrings(np.stack([as_pairs(starts), as_pairs(starts + rays)], axis=1))
+    distances = shapely.distance(shapely.points(as_pairs(starts)), shapely.intersection(lines, obstacle))
+    return np.nan_to_num(distances, nan=np.inf) / (abs(rays) + TINY)
+
+
+def _own_share(starts: Complexes, rays: Complexes, numbers: Ints) -> Floats:
+    """Return the share of each of the (m,) rays that keeps clear of other edges. `numbers` gives its own."""
+    shares, steps = np.ones(len(starts)), np.linspace(0, 1, _STEPS + 1)
+    for number in range(numbers.max() + 1):
+        own = numbers == number
+        travels = rays[own, None] * steps
+        to_others, _ = KDTree(as_pairs(starts[~own])).query(as_pairs(starts[own, None] + travels))
+        is_clear = to_others >= (2 / _OF_GAP - 1) * abs(travels)  # Head on, that is half of the edge's share of a gap.
+        shares[own] = steps[np.logical_and.accumulate(is_clear, axis=1).sum(axis=1) - 1]
+    return shares
+
+
+def travel_bounds(
+    problem: Problem, boundary: Boundary, edges: MovableEdges, ties: sparse.csr_array
+) -> tuple[Floats, Floats]:
+    """Return the lowest and the highest (control points,) coefficients. A positive one adds solid."""
+    chart, samples, span = boundary.chart, edges.samples(), float(edges.span_lengths.min())
+    basis, slopes = edges.basis(samples), edges.basis(samples, slopes=True)
+    whole_rays = np.concatenate([edge.rays for edge in edges.each])
+    starts, rays = basis @ edges.points, basis @ whole_rays
+
+    outline = chart.outline
+    fixed = [shapely.LineString(points_along(chart, part, (part.end - part.start) / 64)) for part in edges.staying]
+    fixed += [shapely.Point(point).buffer(span) for point in chart.map(boundary.mesher.hard_points)[0]]
+    if problem.domain.revolved:  # Nothing may cross the axis.
+        fixed.append(shapely.LineString([(0, y) for y in outline.bounds[:, 1] + [-outline.size, outline.size]]))
+    ends = np.cumsum([len(edge.to_bezier) // 4 for edge in edges.each])
+    numbers = np.searchsorted(ends, samples.spans, "right")
+    moving = shapely.linestrings(as_pairs(starts), indices=numbers)
+
+    bounds = []
+    for sign in (-1, 1):
+        ahead = sign * rays / _OF_GAP
+        shares = [_free_share(starts, ahead, shapely.union_all(fixed)), _own_share(starts, sign * rays, numbers)]
+        # An edge may also face itself, as in a notch. Each of these rays begins a little off it.
+        shares.append(_free_share(starts + ahead / 1000, 2 * ahead, shapely.multilinestrings(moving)))
+        # Where the rays converge, the edge would shrink to a point after this share of them.
+        shrinking = -(sign * (slopes @ whole_rays) / rays).imag / ((slopes @ edges.points) / rays).imag
+        shares.append(_OF_GAP / np.maximum(shrinking, _OF_GAP))
+        for index, keep in enumerate(problem.design.keep):
+            if problem.materials[keep.material].void == (sign > 0):
+                with under(f"design.keep[{index}]."):
+                    shares.append(_free_share(starts, sign * rays, kept_shape(keep, chart, span)))
+        # A control point is bounded by every sample that it, or a point that is tied to it, moves.
+        least, entries = np.ones(len(whole_rays)), (basis + basis @ ties @ ties.T).tocoo()
+        np.minimum.at(least, entries.col, np.min(shares, axis=0)[entries.row])
+        bounds.append(sign * least)
+    return bounds[0], bounds[1]
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeSymmetry(Symmetry):
+    """The symmetry of movable edges ties the control points that are each other's images."""
+
+    edges: MovableEdges
+    is_exact = True
+
+    @cached_property
+    def ties(self) -> sparse.csr_array:
+        """This (control points, variables) matrix copies each variable to its points. Those that stay have none."""
+        points = self.edges.points - as_complex(self.center)
+        images = [points * np.exp(2j * np.pi / self.sectors)]
+        images += [-points.conj() if axis == "x" else points.conj() for axis in self.mirrors]
+        misses, partners = KDTree(as_pairs(points)).query(as_pairs(np.concatenate(images)))
+        if misses.max() > _SAME_POINT * self.edges.span_lengths.min():
+            raise InputError(
+                "design.symmetry does not hold for the edges of design.reshape. Name their images too, or remove it."
+            )
+        count = len(points)
+        links = sparse.coo_array((np.ones(len(partners)), (np.tile(np.arange(count), len(images)), partners)))
+        _, groups = connected_components(links, directed=False)
+        ties = sparse.csr_array((np.ones(count), (np.arange(count), groups)))
+        return ties[:, (self.edges.rays == 0) @ ties == 0]

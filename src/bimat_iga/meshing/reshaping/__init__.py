@@ -1,0 +1,1 @@
+"""This package meshes a drawn part whose named edges move, as `design.reshape` asks. It needs no level set."""
