@@ -91,7 +91,8 @@ def encode(progress: LayoutProgress | Progress, problem: Problem) -> bytes:
 
 def _differences(then: Any, now: Any, key: str) -> Iterator[str]:
     """Yield a sentence for each setting under `key` that differs between the stored problem and the present one."""
-    if key in _MAY_CHANGE or then == now:
+    is_new_flag = then is None and now is False  # An earlier release did not know the key, and ran without it.
+    if key in _MAY_CHANGE or then == now or is_new_flag:
         return
     if isinstance(then, dict) and isinstance(now, dict):
         for name in {**then, **now}:
