@@ -169,6 +169,11 @@ def test_tutorial(tmp_path):
     assert "MANIFOLD_SOLID_BREP('aluminium'" in (tmp_path / "part.step").read_text()
 
 
+def test_the_second_tutorial_prints_its_example():
+    printed = tomllib.loads("".join(blocks("reshaping.md", "toml")))
+    assert printed.items() <= tomllib.loads(example_file("shoulder").read_text()).items()
+
+
 def test_physics_page():
     revolved, heated, ply = (tomllib.loads(block) for block in blocks("physics.md", "toml"))
     assert bi.analyze(bi.Problem(**revolved, mesh={"refine": 1})).compliance > 0

@@ -59,13 +59,13 @@ def test_the_rest_is_exported_as_drawn_and_the_edge_keeps_its_ends(shoulder, tmp
     assert main(["export", str(shoulder[1]), "-o", str(tmp_path / "shaft.dxf")]) == 0
     drawing = ezdxf.readfile(tmp_path / "shaft.dxf").modelspace()
     lines = [(*line.dxf.start.vec2, *line.dxf.end.vec2) for line in drawing.query("LINE")]
-    drawn = [(0, 0, 20, 0), (0, 70, 0, 0), (10, 70, 0, 70), (10, 44, 10, 70), (20, 0, 20, 30)]
+    drawn = [(0, 0, 20, 0), (0, 70, 0, 0), (10, 70, 0, 70), (10, 44, 10, 70), (20, 0, 20, 30), (20, 30, 15, 30)]
     assert {tuple(np.round(line, 4)) for line in lines} == set(drawn)
     assert sum(line[::2] == pytest.approx((10, 10), abs=1e-12) for line in lines) == 1  # The diameter is exact.
     (spline,) = drawing.query("SPLINE")
     points = np.array(spline.control_points)[:, :2]
-    assert points[[0, -1]] == pytest.approx(np.array([[10, 44], [20, 30]]), abs=1e-4)
-    assert points[1, 0] == pytest.approx(10, abs=1e-9)  # It leaves the shaft tangentially.
+    assert points[[0, -1]] == pytest.approx(np.array([[10, 44], [15, 30]]), abs=1e-12)
+    assert (points[1, 0], points[-2, 1]) == pytest.approx((10, 30), abs=1e-9)  # Both ends are still tangent.
 
 
 def test_a_round_hole_becomes_cherepanovs_ellipse():
@@ -82,6 +82,16 @@ def test_a_small_edge_moves_by_its_whole_depth_either_way(sense, radius):
     x, y = wall(result)
     assert np.hypot(x - 100, y - 100) == pytest.approx(radius, abs=0.02)
     assert result.summary["mass"] == pytest.approx(200**2 - np.pi * radius**2, abs=0.7)
+
+
+def test_an_edge_that_gains_from_surface_does_not_fold_into_slits():
+    run = run_of(plate())
+    edges, regions = run.edges, run.regions
+    zigzag, wave = 0.2 * (-1.0) ** np.arange(40), 0.2 * np.cos(np.pi * np.arange(40) / 5)
+    for x, is_allowed in ((zigzag, False), (wave, True)):
+        outline, _ = edges.outline(x)
+        least_radius = 1 / abs(outline.at(np.arange(4, 44), 0).curvatures).max()
+        assert (least_radius > edges.span_lengths.min()) == (regions.slack(x).min() > 0) == is_allowed
 
 
 def test_the_gradients_are_exact():

@@ -49,6 +49,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
 
     # Digits beyond the seventh are the error of the mesh's area. Adding zero turns −0 into 0.
     shares = {f"share of {name}": round(share, 7) + 0.0 for name, share in summary["volume_fractions"].items()}
+    if summary.get("reshape"):  # The first material is the solid.
+        shares = {"volume over the drawing's": next(iter(shares.values()))}
     print(", ".join(f"{name} {value:.7g}" for name, value in (headline(summary) | shares).items()))
     for material, peaks in summary["stress"].items():
         if peaks["max"]:

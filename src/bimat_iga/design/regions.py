@@ -122,13 +122,13 @@ class Regions:
     warnings: tuple[str, ...] = ()
 
     @staticmethod
-    def none(symmetry: Symmetry) -> "Regions":
-        """Return the regions of a design that has no level set to keep any."""
-        count = int(np.prod(symmetry.shape))
-        rows, no_floats, no_ints = sparse.csr_array((0, count)), np.empty(0), np.empty(0, int)
-        samples = _Samples(np.empty((0, 2)), no_floats, no_floats, no_ints, no_ints, no_ints)
-        target, free = np.zeros(count), np.ones(count, bool)
-        return Regions(rows, no_floats, samples, np.empty((0, 4), int), target, [], free, symmetry, {})
+    def of_rows(rows: sparse.csr_array, lower_bounds: Floats, symmetry: Symmetry) -> "Regions":
+        """Wrap the linear inequalities of a design that has no level set. Each has a bin of its own, and no place."""
+        count, coefficients = rows.shape
+        zeros, bins = np.zeros(count, int), np.tile(np.arange(count), (4, 1)).T
+        samples = _Samples(np.zeros((count, 2)), zeros, zeros, zeros, zeros, zeros)
+        target, free = np.zeros(coefficients), np.ones(coefficients, bool)
+        return Regions(rows, lower_bounds, samples, bins, target, [], free, symmetry, {})
 
     def slack(self, x: Floats) -> Floats:
         return self.rows @ x - self.lower_bounds

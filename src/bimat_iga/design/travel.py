@@ -1,7 +1,7 @@
-"""What a design of movable edges may be: how far each control point may travel, and which ones symmetry ties.
+"""What a design of movable edges may be: how far it may travel and bend, and which points symmetry ties.
 
-A control point slides along a fixed ray, so every geometric constraint is a bound on its coefficient. The bounds come
-from casting rays, from many points of the edge, at what lies in the way. A point of the plane is x + iy.
+A control point slides along a fixed ray, so what lies in its way only bounds its coefficient. The bounds come
+from looking, from many points of the edge, along the rays. A point of the plane is x + iy.
 """
 
 from dataclasses import dataclass
@@ -55,12 +55,13 @@ def travel_bounds(
     """Return the lowest and the highest (control points,) coefficients. A positive one adds solid."""
     chart, samples, span = boundary.chart, edges.samples(), float(edges.span_lengths.min())
     basis, slopes = edges.basis(samples), edges.basis(samples, slopes=True)
-    whole_rays = np.concatenate([edge.rays for edge in edges.each])
-    starts, rays = basis @ edges.points, basis @ whole_rays
+    starts, rays = basis @ edges.points, basis @ edges.rays
 
     outline = chart.outline
     fixed = [shapely.LineString(points_along(chart, part, (part.end - part.start) / 64)) for part in edges.staying]
-    fixed += [shapely.Point(point).buffer(span) for point in chart.map(boundary.mesher.hard_points)[0]]
+    hard_points = chart.map(boundary.mesher.hard_points)[0]
+    inner_points = [point for point in hard_points if outline.nearest(point).distances[0] > span]
+    fixed += [shapely.Point(point).buffer(span) for point in inner_points]
     if problem.domain.revolved:  # Nothing may cross the axis.
         fixed.append(shapely.LineString([(0, y) for y in outline.bounds[:, 1] + [-outline.size, outline.size]]))
     ends = np.cumsum([len(edge.to_bezier) // 4 for edge in edges.each])
@@ -74,17 +75,34 @@ def travel_bounds(
         # An edge may also face itself, as in a notch. Each of these rays begins a little off it.
         shares.append(_free_share(starts + ahead / 1000, 2 * ahead, shapely.multilinestrings(moving)))
         # Where the rays converge, the edge would shrink to a point after this share of them.
-        shrinking = -(sign * (slopes @ whole_rays) / rays).imag / ((slopes @ edges.points) / rays).imag
+        shrinking = -(sign * (slopes @ edges.rays) / rays).imag / ((slopes @ edges.points) / rays).imag
         shares.append(_OF_GAP / np.maximum(shrinking, _OF_GAP))
         for index, keep in enumerate(problem.design.keep):
             if problem.materials[keep.material].void == (sign > 0):
                 with under(f"design.keep[{index}]."):
                     shares.append(_free_share(starts, sign * rays, kept_shape(keep, chart, span)))
         # A control point is bounded by every sample that it, or a point that is tied to it, moves.
-        least, entries = np.ones(len(whole_rays)), (basis + basis @ ties @ ties.T).tocoo()
+        least, entries = np.ones(len(edges.rays)), (basis + basis @ ties @ ties.T).tocoo()
         np.minimum.at(least, entries.col, np.min(shares, axis=0)[entries.row])
         bounds.append(sign * least)
     return bounds[0], bounds[1]
+
+
+def bend_limits(edges: MovableEdges) -> tuple[sparse.csr_array, Floats]:
+    """State as rows @ x ≥ lower bounds that no bend gets a radius below a knot span, unless it was drawn so.
+
+    A goal that gains from surface, as cooling does, would otherwise fold the edge into slits. The second derivative of
+    a cubic is largest at its ends, and is taken along the ray at its middle. A row's value changes by at most the
+    distance that the edge moves, in knot spans.
+    """
+    spans = len(edges.span_lengths)
+    second_derivatives = sparse.kron(sparse.eye_array(spans), 6 * np.diff(np.eye(4), 2, axis=0)) @ edges.to_bezier
+    rays = edges.basis(edges.samples(1)) @ edges.rays
+    along_rays = np.repeat(abs(rays) / rays / edges.span_lengths, 2) / 4
+    bends = sparse.diags_array(along_rays) @ second_derivatives
+    drawn, rows = (bends @ edges.points).real, (bends @ sparse.diags_array(edges.rays)).real
+    most = np.maximum(abs(drawn), 1 / 4)
+    return sparse.csr_array(sparse.vstack([rows, -rows])), np.r_[-most - drawn, drawn - most]
 
 
 @dataclass(frozen=True, eq=False)

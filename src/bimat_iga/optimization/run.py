@@ -17,7 +17,7 @@ from bimat_iga.design.regions import Regions, find_regions
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.design.starts.shapes import RAMP
 from bimat_iga.design.symmetry import symmetry_of
-from bimat_iga.design.travel import EdgeSymmetry, travel_bounds
+from bimat_iga.design.travel import EdgeSymmetry, bend_limits, travel_bounds
 from bimat_iga.design.widths import NarrowPlaces, Width, find_narrow_places, widths_of
 from bimat_iga.meshing.reshaping.edges import MovableEdges
 from bimat_iga.optimization.goals import Goals
@@ -146,7 +146,7 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class EdgeRun(Run):
-    """This run moves the edges of `design.reshape`. Its only geometric constraints are the coefficients' bounds."""
+    """This run moves the edges of `design.reshape`. Its `regions` limit their bends, and `bounds` their travel."""
 
     edges: MovableEdges
 
@@ -184,6 +184,6 @@ def prepare_run(model: Model, goals: Goals, start: Floats) -> Run:
     if edges := model.boundary.movable:
         usual = symmetry_of(model.problem)
         symmetry = EdgeSymmetry(usual.chart, usual.mirrors, usual.sectors, usual.center, start.shape, edges)
-        return EdgeRun(model, goals, Regions.none(symmetry), start.shape, edges)
+        return EdgeRun(model, goals, Regions.of_rows(*bend_limits(edges), symmetry), start.shape, edges)
     corners = goals.corners_to_relieve(model.boundary)
     return Run(model, goals, find_regions(model.problem, model.boundary, start.shape, corners), start.shape)

@@ -30,12 +30,12 @@ from bimat_iga.geometry.outline import TOUCH, Outline
 from bimat_iga.geometry.segments import as_pairs, homogeneous
 from bimat_iga.problem.rules import under
 from bimat_iga.problem.tables.design import MOST_EDGE_SPANS, Design
-from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
+from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein, bernstein_slopes
 
 _FEWEST_SPANS = 20
-_SPANS_PER_RADIUS = 6  # A circle then has 40 knot spans. With 32, the stress on Cherepanov's ellipse ripples by 1%.
+_SPANS_PER_RADIUS = 6  # A circle then has 40 knot spans. With 20, Cherepanov's ellipse has 3% more stress.
 _GROWTH = 0.15  # Away from a bend, the spans grow by this share of the distance.
 _CORNER = np.radians(15)  # An outer corner that turns by more stays as drawn. A polyline's facets turn by less.
 _MOST_SLANT = np.radians(60)  # A ray is at most this far off the normal.
@@ -118,8 +118,7 @@ class MovableEdge:
     """This (4 × spans, n) matrix takes the control points to the Bézier points of each knot span."""
     points: Complexes
     rays: Complexes
-    free: Mask
-    """The control points that may move have True among these (n,) flags."""
+    """The control points make these (n,) motions for a coefficient of 1. Those that stay have zero."""
 
 
 def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed: bool) -> MovableEdge:
@@ -165,15 +164,16 @@ def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed
     points[free] = np.linalg.lstsq(basis[:, free], targets - basis[:, ~free] @ points[~free], rcond=None)[0]
     misfit = abs(((basis @ points - targets) / tangents).imag).max()
 
-    # Around a closed rim the angle rises by a whole turn, which must not be averaged.
-    trend = np.linspace(angles[0], angles[-1], len(angles)) if closed else 0.0
-    width, mode = depths.max() / length * _STATIONS, "wrap" if closed else "nearest"
-    averaged = trend + ndimage.gaussian_filter1d(angles - trend, width, mode=mode)
+    # The angle's steady rise is not averaged. What is left repeats around a rim, and is odd about an open edge's ends.
+    trend = np.linspace(angles[0], angles[-1], len(angles))
+    rest = (angles - trend)[:-1] if closed else np.r_[angles - trend, (trend - angles)[-2:0:-1]]
+    averaged = ndimage.gaussian_filter1d(rest, depths.max() / length * _STATIONS, mode="wrap")
+    averaged = trend + np.resize(averaged, len(angles))
     slants = np.clip(np.interp(at_samples, stations, averaged - angles), -_MOST_SLANT, _MOST_SLANT)
     directions = (-1j * tangents * np.exp(1j * slants)) @ basis
     # Each ray has the least depth that its B-spline covers, less what the fit has used up.
     travel = np.where(basis > 0, depths[numbers, None], np.inf).min(axis=0)
-    rays = directions / abs(directions) * np.maximum(travel - misfit, travel / 2)
+    rays = directions / abs(directions) * np.where(free, np.maximum(travel - misfit, travel / 2), 0)
 
     at_nodes = _basis(spans, closed, (np.arange(spans)[:, None] + NODES).ravel()).reshape(spans, 4, -1)
     to_bezier = np.linalg.solve(bernstein(NODES), at_nodes).reshape(4 * spans, -1).round(14)
@@ -181,7 +181,7 @@ def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed
     for curve, count in zip(parts.curves, np.bincount(numbers, minlength=len(ranges)), strict=True):
         cuts = np.linspace(0, curve.length, math.ceil(count / _SAMPLES or 1) + 1)
         drawn += [curve.part(low, high) for low, high in pairwise(cuts)]
-    return MovableEdge(ranges, drawn, to_bezier, points, rays, free)
+    return MovableEdge(ranges, drawn, to_bezier, points, rays)
 
 
 class EdgePlaces(NamedTuple):
@@ -208,8 +208,7 @@ class MovableEdges:
 
     @cached_property
     def rays(self) -> Complexes:
-        """The control points make these (n,) motions for a coefficient of 1. Those that stay have zero."""
-        return np.concatenate([np.where(edge.free, edge.rays, 0) for edge in self.each])
+        return np.concatenate([edge.rays for edge in self.each])
 
     @cached_property
     def span_lengths(self) -> Floats:

@@ -197,13 +197,13 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
     blocks = {
         LIMITS: _limits(current, motion, strategy),
         BOX: box(motion, reach),
+        "regions": geometric(run.regions.constraints(x, reach), motion, reach),
     }
     bounds = geometric(within_bounds(current, x), motion, reach)
     if isinstance(run, EdgeRun):
         blocks["bounds"] = bounds
     else:
         blocks |= {
-            "regions": geometric(run.regions.constraints(x, reach), motion, reach),
             "attachments": geometric(run.attachments(x), motion, reach, SETTINGS.stated_penalty),
             "kept points": geometric(current.kept_points, motion, reach, SETTINGS.stated_penalty),
             "bounds": bounds,

@@ -150,7 +150,7 @@ def _band_patch(outline: Outline, keep: Keep | Reshape) -> Patch:
     shares = np.linspace(0, 1, _BAND_SAMPLES)
     ranges = select_place(outline, keep)
     lines = [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
-    band = shapely.orient_polygons(shapely.multilinestrings(lines).buffer(keep.depth))
+    band = shapely.orient_polygons(shapely.multilinestrings(lines).buffer(keep.depth, cap_style="flat"))
     return PathPatch(_polygons([shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(band))]))
 
 
