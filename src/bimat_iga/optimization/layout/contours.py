@@ -5,6 +5,7 @@ cut. Its thin members are widened, its specks are dropped, and spline level sets
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -23,7 +24,7 @@ from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import ComputationError, LoadPathError
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.levelset import LevelSet
-from bimat_iga.studies.registry import studies_of
+from bimat_iga.studies.registry import model_of, studies_of
 
 _GENTLE = Interpolation(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
 _CUTS = (1, 1), (1.25, 1), (1.6, 1), (2.2, 1), (2.2, 2.2), (5, 5), (np.inf, np.inf)
@@ -121,6 +122,8 @@ def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:
     member gives way to a more generous one.
     """
     problem = run.model.problem
+    if any(load.travel for load in problem.loads):  # The cuts are compared at the positions that the mixture has had.
+        run = replace(run, model=model_of(replace(problem, loads=stage.model.problem.loads)))
     pixels, tried = pixels_for(run.model.boundary.chart, problem.design.spans), []
     for materials in _cuts(stage, pixels, progress.variables):
         materials = _without_specks(stage.grid, pixels, materials)

@@ -137,14 +137,16 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     element = np.sqrt(area / element_count)
 
     cells = round(box.max() / (2 * element))  # One level of subdivision halves them.
-    uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1)))
-    background, _ = starting_design(Design(spans), chart, problem.materials.names)
-    meshing = uncut.boundary.mesher(background)  # That design is all of one material, so nothing cuts its mesh.
-
     along, up = np.maximum(np.round(box / element), 1)
     pixels = Pixels(chart, (int(along), int(up)))
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
     radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
+
+    # Close positions of a travelling load would get a gray fan of faint members, from which no layout can be cut.
+    loads = [load.spaced(SETTINGS.travel_spacing * radius) for load in problem.loads]
+    uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1), loads=loads))
+    background, _ = starting_design(Design(spans), chart, problem.materials.names)
+    meshing = uncut.boundary.mesher(background)  # That design is all of one material, so nothing cuts its mesh.
     # Where the stress on the outline counts, a small hole cuts away each sharp inner corner.
     corners = np.empty((0, 2)) if _only_on_interface(goals) else goals.corners_to_relieve(model.boundary)
     return Stage(goals, Grid(problem, model.boundary, pixels, radius, corners), uncut, meshing)

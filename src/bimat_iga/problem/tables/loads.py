@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ DEFAULT_CASE = "default"
 _ON_EDGES = ("traction", "pressure", "force", "bearing", "torque")
 _EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
 _PLACES = (*EDGE_KEYS, "range", "point", "width", "travel")
-_INTERVALS = 4, 24
+_INTERVALS = 4, 15
 """A travelling load is first solved at positions one width apart, but with this many intervals at least and at most."""
 _LONGEST_TRAVEL = 500  # in widths: the mesh and the search for the worst position both grow with it
 
@@ -124,8 +124,17 @@ class Load(Record):
         first, last = self.travel
         if self.solved_positions and first <= self.solved_positions[0] and self.solved_positions[-1] <= last:
             return self.solved_positions
-        intervals = int(np.clip(2 * math.ceil((last - first) / self.width / 2), *_INTERVALS))  # One is in the middle.
-        return tuple(np.linspace(first, last, intervals + 1).tolist())
+        intervals = int(np.clip(math.ceil((last - first) / self.width), *_INTERVALS))
+        # The inner positions lie a quarter off an even division, so that a symmetric design feels twice as many.
+        inner = first + (last - first) * (np.arange(intervals) + 0.75) / (intervals + 1)
+        return first, *inner.tolist(), last
+
+    def spaced(self, distance: float) -> "Load":
+        """Return the load, with evenly spaced positions about this far apart if it travels. One is in the middle."""
+        if not self.travel:
+            return self
+        intervals = 2 * max(round((self.travel[1] - self.travel[0]) / distance / 2), 1)
+        return replace(self, solved_positions=tuple(np.linspace(*self.travel, intervals + 1).tolist()))
 
     @property
     def has_force(self) -> bool:
