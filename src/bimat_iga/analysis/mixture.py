@@ -31,6 +31,7 @@ HOLE = 1e-6
 _UNPENALIZED = 0.02
 """This fraction of a modulus mixes linearly. Without it, faint solid would sag and vibrate under its own mass."""
 _FAINT = 0.1  # the share of solid below which a mixture loses its stress in buckling
+_LEAST_EFFICIENCY = 0.25  # Half-dense gray keeps this share of its stiffness under the full penalty.
 _COMPLEX_STEP = 1e-30  # f(x + ih) has the imaginary part h f′(x), to rounding
 
 
@@ -106,6 +107,14 @@ class Mixture:
     def penalized_shares(self) -> Floats:
         """The (materials, elements) weights with which the moduli mix."""
         return self._stiffness_shares[0].real
+
+    def faintness(self, areas: Floats) -> float:
+        """Compare the stiffness that the penalty leaves to the solid in these (elements,) areas with what it needs.
+
+        Above 1, the solid is so thinly spread that it stays a gray sheet, and forms no members.
+        """
+        solid, effective = (areas @ shares[self.solid].sum(axis=0) for shares in (self.shares, self.penalized_shares))
+        return float(_LEAST_EFFICIENCY * solid / effective) if effective else 0.0
 
     def amount(self, name: str, values: Floats) -> dict[str, Floats]:
         """Mix (materials,) values by share, the hole's too. The result is a constant of this name, with its slopes."""

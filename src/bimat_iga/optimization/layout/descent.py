@@ -158,7 +158,9 @@ def _advance(stage: Stage, progress: LayoutProgress, time: float) -> None:
     physical = [excess for excess in excesses if not is_geometric(excess.part)]
     if is_amount and physical:  # Objective and limits change places.
         lowered, is_local = _tightest(physical), any(excess.is_local for excess in physical)
-        budget = progress.budget = _next_budget(progress.budget, objective.value, lowered.value)
+        # A lightly loaded part meets its limits with too little solid to form members, so faintness counts as a limit.
+        faintness = analysis.mixture.faintness(stage.areas * np.isnan(stage.filter.fixed[0]))
+        budget = progress.budget = _next_budget(progress.budget, objective.value, max(lowered.value, faintness))
         over_budget = _Excess(objective.value / budget - 1, chain(0.0, (1 / budget, objective)), is_local=False)
         excesses = [over_budget, *(excess for excess in excesses if is_geometric(excess.part))]
     else:

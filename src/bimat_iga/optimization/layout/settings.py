@@ -16,8 +16,6 @@ class LayoutSettings:
     """The number of elements has these bounds. Fewer show no truss, and more take longer than the exact stage gains."""
     filter_radius: float = 2.0
     """The filter reaches this many elements, or a knot span or a stated width if longer. Less leaves staircases."""
-    travel_spacing: float = 12.0
-    """A travelling load stands at positions this many filter radii apart, so that each gets a member of its own."""
 
     iterations: int = 70
     """Layouts have settled after this many iterations, and the exact stage does the rest better."""

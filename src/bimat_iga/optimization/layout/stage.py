@@ -142,8 +142,7 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
     radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
 
-    # Close positions of a travelling load would get a gray fan of faint members, from which no layout can be cut.
-    loads = [load.spaced(SETTINGS.travel_spacing * radius) for load in problem.loads]
+    loads = [load.for_layout(radius) for load in problem.loads]
     uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1), loads=loads))
     background, _ = starting_design(Design(spans), chart, problem.materials.names)
     meshing = uncut.boundary.mesher(background)  # That design is all of one material, so nothing cuts its mesh.

@@ -19,6 +19,9 @@ _EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
 _PLACES = (*EDGE_KEYS, "range", "point", "width", "travel")
 _INTERVALS = 4, 15
 """A travelling load is first solved at positions one width apart, but with this many intervals at least and at most."""
+_BAY = 12
+"""A layout is found for positions that are about this many member widths apart. Closer ones get a gray fan of faint
+members, from which no layout can be cut."""
 _LONGEST_TRAVEL = 500  # in widths: the mesh and the search for the worst position both grow with it
 
 
@@ -129,11 +132,12 @@ class Load(Record):
         inner = first + (last - first) * (np.arange(intervals) + 0.75) / (intervals + 1)
         return first, *inner.tolist(), last
 
-    def spaced(self, distance: float) -> "Load":
-        """Return the load, with evenly spaced positions about this far apart if it travels. One is in the middle."""
+    def for_layout(self, member_width: float) -> "Load":
+        """Return the load as it lays out members of this width. If it travels, it has a few evenly spaced positions."""
         if not self.travel:
             return self
-        intervals = 2 * max(round((self.travel[1] - self.travel[0]) / distance / 2), 1)
+        bays = (self.travel[1] - self.travel[0]) / (_BAY * member_width)
+        intervals = 2 * max(math.ceil(bays / 2 - 0.25), 1)  # One position is in the middle.
         return replace(self, solved_positions=tuple(np.linspace(*self.travel, intervals + 1).tolist()))
 
     @property
