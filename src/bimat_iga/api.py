@@ -17,11 +17,11 @@ from bimat_iga.accuracy.refinement import refine_to_tolerance
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.checkpoint import read_checkpoint
 from bimat_iga.optimization.exact.iterate import assess
-from bimat_iga.optimization.exact.sign_off import sign_off
+from bimat_iga.optimization.exact.travelling import run_and_sign_off
 from bimat_iga.optimization.goals import Goals, named_figures, smoothed
 from bimat_iga.optimization.progress import LayoutProgress, Progress
 from bimat_iga.optimization.run import prepare_run
-from bimat_iga.optimization.stages import Iteration, first_layout, run_stages
+from bimat_iga.optimization.stages import Iteration, first_layout
 from bimat_iga.output import folder as files
 from bimat_iga.output.limits import check_limits, missed_limits, own_figure
 from bimat_iga.preparation import goals_of, prepare, with_design
@@ -164,8 +164,7 @@ def optimize(
     resumed_from = resumed.iteration if resumed else None
 
     run, observer = prepare_run(model, goals, start), _Observer(model.problem, path, callback)
-    progress = run_stages(run, start, resumed, observer)
-    best, estimate, inexact = sign_off(run, progress, observer)
+    progress, (best, estimate, inexact) = run_and_sign_off(run, start, resumed, observer)
     limits = check_limits(goals, best, progress.scales.limits, progress.multipliers)
     result = Result(
         best,

@@ -12,7 +12,7 @@ import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.responses.algebra import Limit, true_value
-from bimat_iga.studies.registry import model_of, studies_of
+from bimat_iga.studies.registry import studies_of
 
 _RISE = 0.5
 """This factor of (h / w)² bounds the rise. It is that of the bending moment in a span which is twice the width."""
@@ -32,7 +32,7 @@ def _solved_at(solution: Solution, positions: dict[int, list[float]]) -> Solutio
     model, loads = solution.model, list(solution.problem.loads)
     for number, own in positions.items():
         loads[number] = replace(loads[number], solved_positions=tuple(sorted(own)))
-    return model_of(replace(model.problem, loads=loads), model.hot_spots, model.splits).solve_on(solution.meshing)
+    return replace(model, problem=replace(model.problem, loads=loads)).solve_on(solution.meshing)
 
 
 def _read(solution: Solution, number: int, position: float, figures: list[Limit]) -> list[float]:
@@ -57,14 +57,22 @@ def _halfway(curve: _Curve, width: float) -> list[float]:
     return middles
 
 
-def _new_peaks(curve: _Curve, solved: tuple[float, ...]) -> list[float]:
-    """List the positions at which the figure peaks above all its values at the solved ones, the highest first."""
+def _new_peaks(curve: _Curve, solved: tuple[float, ...], width: float) -> list[float]:
+    """List the positions at which the figure peaks above all its values at the solved ones, the highest first.
+
+    A peak is left out if a higher one mirrors it in place and nearly in height. In a symmetric part, one serves both.
+    """
     highest = max(curve[position] for position in solved)
     positions = sorted(curve)
     triples = zip(positions, positions[1:], positions[2:], strict=False)
     peaks = [here for left, here, right in triples if curve[left] <= curve[here] > curve[right]]
     higher = [peak for peak in peaks if curve[peak] - highest > _CLEARLY * abs(curve[peak])]
-    return sorted(higher, key=lambda peak: -curve[peak])
+    distinct: list[float] = []
+    for peak in sorted(higher, key=lambda peak: -curve[peak]):
+        mirrored = [other for other in distinct if abs(peak + other - solved[0] - solved[-1]) < 2 * _FINEST * width]
+        if not np.isclose([curve[other] for other in mirrored], curve[peak], rtol=_RISE * _FINEST**2, atol=0).any():
+            distinct.append(peak)
+    return distinct
 
 
 def _worse_positions(solution: Solution, number: int, figures: list[Limit]) -> set[float]:
@@ -85,7 +93,7 @@ def _worse_positions(solution: Solution, number: int, figures: list[Limit]) -> s
                     asking, _read(between, number, position, [figures[k] for k in asking]), strict=True
                 ):
                     curves[k][position] = value
-    return {peak for curve in curves for peak in _new_peaks(curve, solved)[: len(solved)]}
+    return {peak for curve in curves for peak in _new_peaks(curve, solved, width)[: len(solved) // 2]}
 
 
 def at_worst_positions(solution: Solution) -> Solution:

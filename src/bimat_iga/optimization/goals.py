@@ -70,6 +70,8 @@ class Goals:
     own_objective: Response | None = None
     """An objective that is given in Python takes the place of objective.minimize."""
     own_limits: Sequence[Limit] = ()
+    tightenings: Sequence[float] = ()
+    """The bounds of the limits are stricter by these amounts, if any are given."""
 
     @cached_property
     def figure(self) -> Response:
@@ -101,7 +103,10 @@ class Goals:
     @cached_property
     def limits(self) -> list[Limit]:
         own = [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
-        return [*_stated_limits(self.problem), *own]
+        limits = [*_stated_limits(self.problem), *own]
+        for number, amount in enumerate(self.tightenings):
+            limits[number] = replace(limits[number], bound=limits[number].bound - limits[number].sign * amount)
+        return limits
 
     @property
     def responses(self) -> list[Response]:

@@ -36,10 +36,16 @@ def _stress_bounds(goals: Goals, solution: Solution) -> Iterator[tuple[MaxStress
         yield goals.figure, goals.figure.smoothed(solution.problem.stress.p).linearize(solution)
 
 
+def _outermost_cases(solution: Solution) -> list[int]:
+    """List the load cases, but a travelling load only at its two ends. There it presses most on the supports."""
+    ends = {end for load in solution.problem.loads for end in load.travel or ()}
+    return [number for number, case in enumerate(solution.problem.cases) if case.position in (None, *ends)]
+
+
 def _left_out_stress(solution: Solution, maximum: MaxStress) -> Linearization:
     """Integrate σ² over the places that the maximum leaves out, and sum that over the load cases."""
     terms, left_out = [], maximum.left_out(solution)
-    for case in solution.cases:
+    for case in _outermost_cases(solution):
         batch = with_clearance(solution, maximum.place.batch(solution, case), left_out)
         reaches_in = (batch.net("clearance") < 0).any(axis=(1, 2))  # The clearance is negative in those places.
         terms.append(Term(_LEFT_OUT_SQUARE, COARSE_AREA, batch[reaches_in], case))

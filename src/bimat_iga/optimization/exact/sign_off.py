@@ -24,7 +24,7 @@ from bimat_iga.runtime.arrays import Floats
 _ROUNDS = 2  # The design hardly moves in a round, so the first round's mesh nearly always still serves.
 
 
-def _best_design(run: Run, progress: Progress) -> Floats:
+def best_design(run: Run, progress: Progress) -> Floats:
     """Return the best design on the user's mesh. The coarse mesh's best is analysed there too, if it seems better."""
     best, of_coarse = progress.best, progress.coarse_best
     if of_coarse and (best is None or of_coarse.rank < best.rank):
@@ -36,7 +36,7 @@ def _best_design(run: Run, progress: Progress) -> Floats:
     return best.design
 
 
-def _restart_from(current: Iterate, design: Floats, progress: Progress) -> None:
+def restart_from(current: Iterate, design: Floats, progress: Progress) -> None:
     """Make a design on a new mesh the run's current and best one. Ranks from other meshes no longer compare."""
     progress.design = design
     progress.best, progress.coarse_best = Ranked(design, current.rank), None
@@ -44,7 +44,7 @@ def _restart_from(current: Iterate, design: Floats, progress: Progress) -> None:
     progress.strategy = fitted_to(replace(progress.strategy, radius=radius), current)  # It aims at the new violations.
 
 
-def _iterate_until_feasible(run: Run, progress: Progress, on_iteration: Callable[[Iteration], bool]) -> None:
+def iterate_until_feasible(run: Run, progress: Progress, on_iteration: Callable[[Iteration], bool]) -> None:
     """Go on until the best design meets its limits. The run then keeps the reason for which it had ended before."""
     earlier_reason = progress.stop
     iterations = iterate(run, progress)  # It sets `progress.stop` anew in every iteration.
@@ -60,7 +60,7 @@ def _iterate_until_feasible(run: Run, progress: Progress, on_iteration: Callable
 
 def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], bool]) -> Refined:
     """Refine the mesh of the run's best design, and iterate on the refined mesh if a limit is missed there."""
-    refined = refine_to_tolerance(run.solve(_best_design(run, progress), run.model))
+    refined = refine_to_tolerance(run.solve(best_design(run, progress), run.model))
     for _ in range(_ROUNDS):
         was_refined = refined.solution.model is not run.model
         may_go_on = progress.stop in ("converged", "stalled") and progress.iteration < run.options.max_iterations
@@ -70,7 +70,7 @@ def sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], b
         current = assess(run, refined.solution, progress.scales, progress.strategy.last_p)
         if current.rank.feasible:
             break
-        _restart_from(current, refined.solution.coefficients, progress)
-        _iterate_until_feasible(run, progress, on_iteration)
-        refined = refine_to_tolerance(run.solve(_best_design(run, progress), run.model))
+        restart_from(current, refined.solution.coefficients, progress)
+        iterate_until_feasible(run, progress, on_iteration)
+        refined = refine_to_tolerance(run.solve(best_design(run, progress), run.model))
     return refined
