@@ -41,7 +41,7 @@ def _name_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
 
 
 def _load_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
-    """Warn of a weight or a spin that is left out of the named cases, and of a spin whose centre is a guess."""
+    """Warn of a weight or a spin that is left out of the named cases."""
     unnamed = {index: load for index, load in enumerate(problem.loads) if load.case == DEFAULT_CASE and not load.always}
     has_edge_load = any(on_outline(load) or load.edge or load.point for load in unnamed.values())
     if len(problem.stated_cases) > 1 and not has_edge_load:
@@ -52,11 +52,17 @@ def _load_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
                         f"loads[{index}].{name} forms a load case of its own, so the named cases do not feel it. "
                         "Add always = true to make it act in every case, or name its case."
                     )
-    if not problem.domain.revolved and not problem.design.center:
-        for index, load in enumerate(problem.loads):
-            if load.spin and not load.center and not _is_centred(outline):
-                middle = coordinates_text(outline.bounds.mean(axis=0), outline.size)
-                yield f"loads[{index}].spin is about {middle}, the middle of the bounding box. Give center to be sure."
+
+
+def _center_doubts(problem: Problem, outline: Outline) -> Iterator[str]:
+    """Warn of a rotation about the middle of the bounding box, if that is not the middle of the part."""
+    keys = [f"loads[{index}].spin" for index, load in enumerate(problem.loads) if load.spin and not load.center]
+    if problem.design.sectors > 1:
+        keys.append("design.symmetry")
+    if keys and not problem.domain.revolved and not problem.design.center and not _is_centred(outline):
+        middle = coordinates_text(outline.bounds.mean(axis=0), outline.size)
+        for key in keys:
+            yield f"{key} is about {middle}, the middle of the bounding box but not of the part. Give center beside it."
 
 
 def _is_centred(outline: Outline) -> bool:
@@ -129,7 +135,7 @@ def _range_doubts(outline: Outline, entry: OnEdge) -> Iterator[str]:
 
 def doubts(problem: Problem, outline: Outline) -> list[str]:
     """Return the warnings about twin names, doubtful loads, and places that may not be the ones that were meant."""
-    warnings = [*_name_doubts(problem, outline), *_load_doubts(problem, outline)]
+    warnings = [*_name_doubts(problem, outline), *_load_doubts(problem, outline), *_center_doubts(problem, outline)]
     kept = [(f"design.keep[{index}]", keep) for index, keep in enumerate(problem.design.keep)]
     for key, entry in (*placed_entries(problem), *kept):
         # A faulty place of a kept region is refused only by the optimizer, which alone uses it.

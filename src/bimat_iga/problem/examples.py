@@ -14,6 +14,7 @@ NAMES = (
     *("two-solids", "hybrid"),  # three materials
     *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
     *("clamped-beam", "post"),  # vibration and buckling
+    "rotor",  # equal sectors, a torque and a spin
     "shoulder",  # a drawn part, reshaped
 )
 

@@ -68,6 +68,12 @@ def test_a_spin_pulls_the_part_and_its_carried_mass_away_from_its_center():
     assert np.sum(state.summary["reactions"]["default"], axis=0) == pytest.approx(-pull, rel=1e-9)
 
 
+def test_a_rotation_about_a_guessed_center_draws_a_warning(tmp_path):
+    wedge = {"domain": {"outline": [(0, 0), (20, 0), (0, 2)]}, "supports": [{"edge": "left", "fix": "xy"}]}
+    warnings = bi.show(beam([{"spin": 1.0}], **wedge), tmp_path / "wedge.svg")
+    assert any("loads[0].spin is about (10, 1)" in warning for warning in warnings)
+
+
 def test_a_load_of_every_case_adds_to_each_and_a_lone_weight_draws_a_warning():
     named = [{"edge": "top", "force": (0, -k), "case": f"case{k}"} for k in (1, 2)]
     always = bi.analyze(beam([*named, {"gravity": (0, -1), "always": True}]))
@@ -80,9 +86,10 @@ def test_a_load_of_every_case_adds_to_each_and_a_lone_weight_draws_a_warning():
 
 def test_each_position_of_a_travelling_load_is_the_fixed_load_there():
     state = bi.analyze(beam([trolley(0, 13.2, 3.3)]))
-    for position, middle in ((0, 1.65), (6.6, 6.6)):  # At the end of its edge, the load stops short of overhanging.
+    for case in state.problem.cases[0], state.problem.cases[3]:
+        middle = max(case.position, 1.65)  # At the end of its edge, the load stops short of overhanging.
         fixed = bi.analyze(beam([{"point": (middle, 2), "width": 3.3, "force": (0, -1)}]))
-        found = state.displacement_at([[8, 0]], case=f"default at {position}")
+        found = state.displacement_at([[8, 0]], case=case)
         assert found == pytest.approx(fixed.displacement_at([[8, 0]]), rel=2e-3)
 
 
@@ -91,8 +98,26 @@ def test_the_worst_position_is_found_between_the_solved_ones():
     limits = {"max_compliance": 1.0}
     state = bi.analyze(beam([trolley(3, 15, 3.0)], probes=probes, constraints=limits))
     middle = bi.analyze(beam([{"point": (10, 2), "width": 3.0, "force": (0, -1)}], probes=probes))
-    assert state.summary["probes"] == pytest.approx(middle.summary["probes"], rel=2e-3)  # At 9, it is 2.5% less.
+    assert state.summary["probes"] == pytest.approx(middle.summary["probes"], rel=2e-3)
+    assert min(abs(np.subtract(beam([trolley(3, 15, 3.0)]).loads[0].positions, 10))) > 0.3
     assert state.summary["limits"]["max_compliance"]["value"] == pytest.approx(middle.compliance, rel=2e-3)
+
+
+def test_a_run_meets_its_limit_between_the_positions_that_steered_it():
+    window = {"kind": "rectangle", "center": (10, 0), "size": (9, 2.4)}
+    changes = {
+        "materials": {"steel": STEEL, "air": {"void": True}},
+        "design": {"spans": (10, 3), "shapes": [window]},
+        "objective": {"minimize": "volume"},
+        "constraints": {"max_compliance": 0.3},
+        "optimizer": {"max_iterations": 12},
+        "mesh": {"refine": 1, "cells": 12},
+    }
+    result = bi.optimize(beam([trolley(4, 15, 3.0)], **changes))
+    fixed = [{"point": (x, 2), "width": 3.0, "force": (0, -1)} for x in (9, 9.5, 10, 10.5)]
+    worst = max(bi.analyze(beam([load], **changes), result.design).compliance for load in fixed)
+    assert result.feasible
+    assert 0.95 * 0.3 < worst < 1.002 * 0.3
 
 
 def test_a_load_travels_all_around_a_rim():

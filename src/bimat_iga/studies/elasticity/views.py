@@ -3,6 +3,7 @@
 A `View` is one field as a picture shows it: what to sample and where, its peak, and the top of its colour scale.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -92,7 +93,9 @@ def deformed_view(solution: Solution, case: int) -> View:
 
 def all_views(solution: Solution) -> Iterator[View]:
     """List the views of the report: each material's stress, and then the deformed part in each load case."""
-    shown_cases = solution.cases[:MOST_CASES]
+    travels = any(load.travel for load in solution.problem.loads)  # Its first positions would all be at one end.
+    stride = math.ceil(len(solution.cases) / MOST_CASES) if travels else 1
+    shown_cases = solution.cases[::stride][:MOST_CASES]
     stress_cases = [None, *shown_cases] if len(solution.cases) > 1 else [None]
     for material in np.unique(solution.mesh.materials):
         for case in stress_cases:
