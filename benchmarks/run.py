@@ -34,6 +34,7 @@ BENCHMARKS = {
     "outline": "generality.outline_against_rectangle",
     "holes": "generality.two_hundred_holes",
     "materials": "generality.three_materials_against_two",
+    "pins": "pins.against_glued_rims",
     "modes": "modes.cost_of_modes",
     "clamped-beam": "modes.clamped_beam",
 }

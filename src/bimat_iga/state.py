@@ -227,9 +227,9 @@ class State:
     def plot(self, kind: str = "design", ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw a picture on Matplotlib axes.
 
-        The kinds are "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" (option
-        `case`), "temperature", "vibration", "buckling" and "lateral_buckling" (option `mode`), "interface",
-        "tractions", the name of an unknown of yours, and a result's "history".
+        The kinds are "design" (option `mesh`), "problem", "stress" (options `material` and `case`), "deformed" and
+        "contact_pressure" (option `case`), "temperature", "vibration", "buckling" and "lateral_buckling" (option
+        `mode`), "interface", "tractions", the name of an unknown of yours, and a result's "history".
         """
         fields = {name: make for study in STUDIES for name, make in study.plots(self.problem).items()}
         if kind not in fields:

@@ -73,6 +73,10 @@ class CondensedContact:
         slides = np.eye(self.by_slides.shape[1])[:, self._resisted_slides(touching)]
         return scipy.linalg.block_diag(motions, slides)
 
+    @cached_property
+    def _ever_resisted(self) -> Floats:
+        return self._resisted(np.ones(len(self.flexibility), bool))
+
     def _on_all_motions(self, work: Floats) -> Floats:
         """Extend the loads' (..., rigid motions) work to the slides, on which they do none."""
         return np.concatenate([work, np.zeros((*work.shape[:-1], self.by_slides.shape[1]))], axis=-1)
@@ -107,7 +111,7 @@ class CondensedContact:
 
     def carried(self, work: Floats) -> Floats:
         """Return the part of the loads' (rigid motions,) work that forces which only push can balance."""
-        resisted = self._resisted(np.ones(len(self.flexibility), bool))
+        resisted = self._ever_resisted
         # The slides weigh more, so that what is left over falls to the body alone.
         weights = np.where(resisted[: len(work)].any(axis=0), 1.0, 1 / _UNRESISTED)
         rows = resisted.T @ self.openings.T
@@ -117,7 +121,7 @@ class CondensedContact:
 
     def _first_guess(self, gaps: Floats, work: Floats) -> Mask:
         """Mark the places that touch if equilibrium is a penalty. ½ λᵀSλ + g₀·λ is ½ |Lᵀλ + L⁻¹g₀|² less a constant."""
-        resisted = self._resisted(np.ones(len(gaps), bool))
+        resisted = self._ever_resisted
         weight = _EQUILIBRIUM_WEIGHT * self._typical_flexibility**0.5
         matrix = np.vstack([weight * (self.openings @ resisted).T, self._root.T])
         elastic_target = scipy.linalg.solve_triangular(self._root, gaps, lower=True)

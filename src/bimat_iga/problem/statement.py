@@ -54,7 +54,17 @@ class Statement(Record):
     @property
     def solves_elasticity(self) -> bool:
         """Whether a displacement is solved. It is unless the problem states only other equations."""
-        return bool(self.supports or self.loads or self.vibration) or not (self.heat or self.equations)
+        if self.supports or self.loads or self.vibration or not (self.heat or self.equations):
+            return True
+        # A free part that only heat strains is solved if something reads that strain.
+        has_stress_goal = (valid(self.constraints) and self.constraints.max_stress) or (
+            valid(self.objective) and self.objective.figure == "stress"
+        )
+        return bool(self.heat and self._expands and (self.probes or has_stress_goal))
+
+    @property
+    def _expands(self) -> bool:
+        return not valid(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
 
     @property
     def only_heat(self) -> bool:
@@ -133,6 +143,5 @@ class Statement(Record):
     @property
     def is_loaded(self) -> bool:
         """Whether anything can strain the part: a force, a thermal expansion, or a support that moves."""
-        expands = not valid(self.materials) or any(any(m.expansions) and not m.void for m in self.materials.listed)
-        loaded = any(load.has_force or (load.temperature_change and expands) for load in self.loads)
-        return loaded or (expands and bool(self.heat)) or any(support.moves for support in self.supports)
+        loaded = any(load.has_force or (load.temperature_change and self._expands) for load in self.loads)
+        return loaded or (self._expands and bool(self.heat)) or any(support.moves for support in self.supports)

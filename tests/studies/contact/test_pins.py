@@ -1,37 +1,41 @@
 """Pins that only push, against NGSolve, closed forms and statics."""
 
 import json
+import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import tomli_w
 from cases import assert_exact_gradients, needs_tigar
-from launch import command, succeeds
+from launch import ROOT, python, succeeds
 from parts import circle
 
 import bimat_iga as bi
 from bimat_iga.runtime.errors import LoadPathError
+from bimat_iga.studies.contact.joints import joint_figures
+from bimat_iga.studies.elasticity.statics import displacement_of
 
 STEEL = {"young": 210000.0, "poisson": 0.3, "density": 7.85e-9, "expansion": 1.2e-5, "conductivity": 0.05}
 AIR = {"void": True}
+LUG_COMPLIANCE, LEVER_COMPLIANCE = 92.2438 / 5, 618.281 * 8
+"""NGSolve's lug is 5 thick with five times the force, and its lever 8 thick. No thickness spares the lateral check."""
 COARSE = {"cells": 8, "refine": 1}
 LUG = {
     "domain": {
         "outline": [[20, 0], [100, 0], [100, 40], {"at": [20, 40], "through": [0, 20]}],
         "cutouts": [circle(20, 20, 10, edge="eye")],
-        "thickness": 5,
     },
     "materials": {"steel": STEEL, "air": AIR},
     "supports": [{"edge": "eye", "pin": True}, {"edge": "right", "fix": "y"}],
-    "loads": [{"edge": "right", "force": [5000, 0]}],
+    "loads": [{"edge": "right", "force": [1000, 0]}],
     "design": {"shapes": [circle(65, 20, 4)]},
 }
 LEVER = {
     "domain": {
         "outline": [[0, -15], {"at": [120, -15], "through": [135, 0]}, [120, 15], {"at": [0, 15], "through": [-15, 0]}],
         "cutouts": [circle(0, 0, 9, edge="link"), circle(45, 0, 7, edge="pivot"), circle(120, 0, 6, edge="rod")],
-        "thickness": 8,
     },
     "materials": {"aluminium": {"young": 71700.0, "poisson": 0.33, "density": 2.8e-9}, "air": AIR},
     "supports": [{"edge": "pivot", "pin": True}, {"edge": "link", "pin": [0.6, 0.8]}],
@@ -71,17 +75,17 @@ def lever():
 
 
 def test_the_lug_agrees_with_ngsolve(lug):
-    assert lug.compliance == pytest.approx(92.2438, rel=5e-5)
+    assert lug.compliance == pytest.approx(LUG_COMPLIANCE, rel=5e-5)
     assert peak(lug) == pytest.approx(134, rel=0.01)
     assert {point["at"][0] for point in lug.summary["singular"]["points"]} == {100}  # Only the far corners are.
 
 
 def test_the_lever_agrees_with_ngsolve(lever):
-    assert lever.compliance == pytest.approx(618.281, rel=5e-5)
-    assert peak(lever) == pytest.approx(136.31, rel=2e-3)  # It lies on the outer edge, above the pivot.
+    assert lever.compliance == pytest.approx(LEVER_COMPLIANCE, rel=5e-5)
+    assert peak(lever) == pytest.approx(8 * 136.31, rel=2e-3)  # It lies on the outer edge, above the pivot.
     around = 7 * np.exp(2j * np.pi * np.arange(720) / 720)
     xx, yy, xy = lever.stress_at(np.column_stack([45 + around.real, around.imag])).T
-    assert np.sqrt(xx**2 + yy**2 - xx * yy + 3 * xy**2).max() == pytest.approx(125.09, rel=2e-3)
+    assert np.sqrt(xx**2 + yy**2 - xx * yy + 3 * xy**2).max() == pytest.approx(8 * 125.09, rel=2e-3)
 
 
 def test_the_levers_pins_carry_what_statics_gives(lever):
@@ -106,7 +110,7 @@ def ring(warming, **solid):
 
 @pytest.mark.parametrize(("model", "nu"), [("plane_stress", 0.3), ("plane_strain", 0.4999)])
 def test_a_cooled_ring_shrinks_onto_its_pin_as_lame_found(model, nu):
-    (joint,) = bi.analyze(ring(-50, model=model, poisson=nu)).summary["joints"]["default"]
+    (joint,) = joint_figures(bi.analyze(ring(-50, model=model, poisson=nu))._solution)["default"]
     young, strain = 210000, 50 * 1.2e-5
     if model == "plane_strain":
         young, strain, nu = young / (1 - nu**2), strain * (1 + nu), nu / (1 - nu)
@@ -135,7 +139,7 @@ def test_a_pin_that_moves_does_what_the_force_on_it_would():
     state = bi.analyze(replace(moved, mesh=COARSE))
     force = state.summary["reactions"]["default"][0][0]
     assert state.compliance == pytest.approx(0.02 * force, rel=1e-9)
-    assert force == pytest.approx(-0.02 * 5000**2 / 92.2438, rel=0.01)
+    assert force == pytest.approx(-0.02 * 1000**2 / LUG_COMPLIANCE, rel=0.01)
 
 
 def test_half_a_lug_on_its_plane_of_symmetry_is_the_whole_one():
@@ -144,12 +148,12 @@ def test_half_a_lug_on_its_plane_of_symmetry_is_the_whole_one():
         LUG,
         domain=LUG["domain"] | {"outline": outline},
         supports=[*LUG["supports"], {"edge": "bottom", "fix": "y"}],
-        loads=[{"edge": "right", "force": [2500, 0]}],
+        loads=[{"edge": "right", "force": [500, 0]}],
         mesh={"refine": 1},
     )
     state = bi.analyze(half)
-    assert 2 * state.compliance == pytest.approx(92.2438, rel=3e-4)
-    np.testing.assert_allclose(np.sum(state.summary["reactions"]["default"], axis=0), [-2500, 0], atol=1e-6)
+    assert 2 * state.compliance == pytest.approx(LUG_COMPLIANCE, rel=3e-4)
+    np.testing.assert_allclose(np.sum(state.summary["reactions"]["default"], axis=0), [-500, 0], atol=1e-6)
     assert_exact_gradients(half, [bi.Reaction(2, (0, 1))])
 
 
@@ -171,6 +175,13 @@ PLY = {"young": [140000, 10000], "shear": 5000, "poisson": 0.3, "angle": 30, "de
 def test_gradients_on_three_pins_are_exact(changes):
     responses = bi.Compliance(), bi.StressNorm("domain"), bi.Displacement("tip"), bi.Reaction(1, (1, 2), "up")
     assert_exact_gradients(problem(THREE_PINS, **changes), responses)
+
+
+def test_many_adjoints_at_once_are_those_of_their_own_cases():
+    """The system is symmetric, so the adjoint of a case's own loads is its displacement."""
+    static = displacement_of(bi.analyze(problem(THREE_PINS))._solution)
+    adjoints = static.solve_adjoints(static.loads[::-1], np.array([1, 0]))
+    np.testing.assert_allclose(adjoints[::-1], static.values, atol=1e-9 * np.abs(static.values).max())
 
 
 def test_gradients_of_modes_on_pins_are_exact():
@@ -222,7 +233,7 @@ def test_the_ends_of_a_contact_arc_are_refined_and_not_singular():
         ({"supports": [{"edge": "eye", "pin": "yes"}]}, "Give true, or the one direction"),
         ({"supports": [{"edge": "eye", "pin": False}]}, "fix is missing"),
         ({"supports": [{"edge": "eye", "pin": True}, {"edge": "eye", "fix": "y"}]}, "acts on the rim of the pin"),
-        ({"supports": [{"edge": "eye", "pin": [0, 1]}]}, r"free to slide along x, .* a force of \(5000, 0\)"),
+        ({"supports": [{"edge": "eye", "pin": [0, 1]}]}, r"free to slide along x, .* a force of \(1000, 0\)"),
     ],
 )
 def test_a_pin_that_cannot_serve_is_refused(changes, message):
@@ -261,8 +272,8 @@ def test_a_glued_eye_is_told_to_be_a_pin(tmp_path):
     angles = np.pi * ((np.arange(200) + 0.5) / 200 - 0.5)
     c, s = np.cos(angles), np.sin(angles)
     xx, yy, xy = state.stress_at(np.column_stack([20 + 10 * c, 20 + 10 * s])).T
-    pulling = 5 * 10 * np.pi * np.mean(np.maximum(xx * c * c + yy * s * s + 2 * xy * c * s, 0) * c)
-    assert joint["tension"] == pytest.approx(pulling / 5000, abs=0.02)
+    pulling = 10 * np.pi * np.mean(np.maximum(xx * c * c + yy * s * s + 2 * xy * c * s, 0) * c)
+    assert joint["tension"] == pytest.approx(pulling / 1000, abs=0.02)
     assert [warning for warning in state.warnings if "is tension" in warning and "pin = true" in warning]
     state.save(tmp_path)
     assert f"{joint['tension']:.0%} is tension on the glued rim" in (tmp_path / "report.html").read_text()
@@ -274,19 +285,36 @@ def test_the_picture_of_the_pressure_has_its_peak_and_its_force(lug):
     (field,) = [drawn for drawn in ax.collections if drawn.get_array() is not None]
     assert field.norm.vmax == pytest.approx(joint["pressure"])
     assert joint["arc"] == pytest.approx(180, abs=5)
-    # Between an even pressure on the half hole and a cosine, the force 5000 takes 50 to 64.
+    # Between an even pressure on the half hole and a cosine, the force takes 50 to 64.
     assert 50 < joint["pressure"] < 70
+
+
+ANALYSIS = """
+import json, sys
+import bimat_iga as bi
+from bimat_iga.runtime import parallel
+state = bi.analyze(bi.load_problem(sys.argv[1]))
+figures = state.summary | {"gradient": state.gradient(bi.StressNorm()).tolist()}
+if parallel.rank() == 0:
+    print(json.dumps(figures))
+"""
 
 
 @pytest.mark.parametrize(("ranks", "engine"), [(2, "dolfin"), pytest.param(1, "tigar", marks=needs_tigar)])
 def test_ranks_and_engines_agree_on_pins(tmp_path, ranks, engine):
-    tables = LEVER | {"mesh": COARSE, "vibration": {"modes": 1}, "buckling": {"modes": 1, "lateral": False}}
+    tables = LEVER | {"mesh": COARSE, "vibration": {"modes": 1}, "buckling": {"modes": 1}}
     one = bi.analyze(problem(tables))
     (tmp_path / "lever.toml").write_text(tomli_w.dumps(tables | {"solver": {"engine": engine}}))
-    succeeds(command("analyze", tmp_path / "lever.toml", "--gradient", "-o", tmp_path / "out", ranks=ranks))
-    other = json.loads((tmp_path / "out" / "result.json").read_text())
+    other = json.loads(succeeds(python("-c", ANALYSIS, tmp_path / "lever.toml", ranks=ranks)).splitlines()[-1])
     for name in ("compliance", "stress_norm", "frequencies", "buckling_factors"):
         assert other[name] == pytest.approx(one.summary[name], rel=1e-7)
     assert other["joints"]["default"][1]["force"] == pytest.approx(one.summary["joints"]["default"][1]["force"])
-    gradient = one.gradient(bi.Compliance())
-    assert np.linalg.norm(other["gradients"]["compliance"] - gradient) < 1e-7 * np.linalg.norm(gradient)
+    gradient = one.gradient(bi.StressNorm())
+    assert np.linalg.norm(other["gradient"] - gradient) < 1e-7 * np.linalg.norm(gradient)
+
+
+def test_the_manuals_lever_carries_what_it_says():
+    (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "joints.md").read_text(), re.DOTALL)
+    state = bi.analyze(problem(tomllib.loads(block), mesh=COARSE))
+    forces = [np.hypot(*joint["force"]) for joint in joint_figures(state._solution)["default"]]
+    assert forces == pytest.approx([4230, 3125], abs=0.5)

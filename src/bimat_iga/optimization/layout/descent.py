@@ -24,7 +24,7 @@ from bimat_iga.optimization.solvers.mma import adapt_asymptotes, mma_step
 from bimat_iga.responses.algebra import Linearization, Smoothed, chain
 from bimat_iga.responses.of_mixtures import Amount
 from bimat_iga.runtime.arrays import Floats
-from bimat_iga.runtime.errors import ComputationError
+from bimat_iga.runtime.errors import ComputationError, LoadPathError
 from bimat_iga.sensitivity.adjoint import is_geometric
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.studies.elasticity.responses.stress import MaxStress, StressNorm
@@ -60,12 +60,25 @@ def descend(stage: Stage, progress: LayoutProgress) -> Iterator[LayoutProgress]:
     log = progress.log
     while progress.iteration < -1:
         progress.iteration += 1
-        _advance(stage, progress, time=1 + progress.iteration / SETTINGS.iterations)
+        try:
+            _advance(stage, progress, time=1 + progress.iteration / SETTINGS.iterations)
+        except (LoadPathError, ComputationError):
+            if not log.layout_history:  # The gray start fails, so the problem itself is at fault.
+                raise
+            _step_back(progress)
         if progress.iteration % (SETTINGS.iterations // _FRAMES) == 0:
             frame = rough_design(stage.grid, progress.variables, log.frames.shape[1:]).astype(np.float32)
             log.frames = np.concatenate([log.frames, frame[None]])
             log.frame_iterations.append(progress.iteration)
         yield progress
+
+
+def _step_back(progress: LayoutProgress) -> None:
+    """Take back half of a step whose mixture could not be analysed, and log the last mixture again."""
+    progress.last_step = progress.last_step / 2
+    progress.variables = progress.variables - progress.last_step
+    history = progress.log.layout_history
+    history.append({**history[-1], "iteration": progress.iteration, "accepted": 0})
 
 
 def _scales(analysis: Analysis) -> Scales:

@@ -17,6 +17,7 @@ from bimat_iga.forms.quadrature import FINE_LENGTH, integrate
 from bimat_iga.forms.symbols import NORMAL
 from bimat_iga.geometry.edges import total_length
 from bimat_iga.geometry.outline import Outline
+from bimat_iga.geometry.segments import as_complex
 from bimat_iga.meshing.boundary import Ranges, range_ends
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.fields import AT
@@ -67,10 +68,9 @@ def joints_of(problem: Problem, boundary: Boundary) -> Iterator[Joint]:
 
 def _contact(solution: Solution, static: ContactField, seat: Seat, case: int) -> dict[str, float]:
     """Return a pin's largest pressure, and the angle in degrees over which it presses."""
-    rims, forces = static.rims, static.contact_forces(case)
-    own = np.isin(rims.sides, sides_under(solution.mesh, seat.ranges))
-    pressures = np.maximum(forces / rims.areas, 0)[rims.ends[own]]
-    starts, ends = (solution.mesh.node_points[rims.vertices[rims.ends[own]]] - seat.center).transpose(1, 0, 2) @ [1, 1j]
+    nodes = solution.mesh.connectivity.end_nodes(sides_under(solution.mesh, seat.ranges))
+    pressures = static.pressure(case)[nodes]
+    starts, ends = as_complex(solution.mesh.node_points[nodes] - seat.center).T
     angles = np.abs(np.angle(ends / starts, deg=True))
     return {"pressure": float(pressures.max(initial=0)), "arc": float(angles @ (pressures > 0).mean(axis=1))}
 

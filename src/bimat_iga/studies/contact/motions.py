@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from bimat_iga.fem import means
-from bimat_iga.forms.batch import Constants, Form, on_elements
+from bimat_iga.forms.batch import Constants, ElementBatch, Form, add_at, on_elements
 from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.quadrature import AREA, sample
 from bimat_iga.forms.symbols import POSITION, FieldSymbol, constant, constant_vector, test_function
 from bimat_iga.geometry.outline import place_text
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -29,6 +29,7 @@ from bimat_iga.splines.mesh import SplineMesh
 
 _ROUNDING = 1e-9  # of the largest coordinate: a shorter lever resists no rotation
 _PARALLEL = 1e-4  # radians: the normals of a drawn line or circle are no more exact than this
+_MOMENTS = constant("solid") * ufl.as_vector([1, *(POSITION - constant_vector("origin"))])
 
 
 class Freedom(NamedTuple):
@@ -113,9 +114,8 @@ def anchors_for(motions: Floats, fixed: Mask) -> Mask:
 @cache
 def _work_of_relief(test: FieldSymbol) -> Expr:
     """Return the work of a force per volume of solid that is linear in x and y. "relief_c_k" are its factors."""
-    factors = [1, *(POSITION - constant_vector("origin"))]
-    forces = [sum(constant(f"relief_{c}_{k}") * factors[k] for k in range(3)) for c in range(test.components)]
-    return constant("solid") * ufl.dot(ufl.as_vector(forces), test)
+    forces = [sum(constant(f"relief_{c}_{k}") * _MOMENTS[k] for k in range(3)) for c in range(test.components)]
+    return ufl.dot(ufl.as_vector(forces), test)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +131,8 @@ class RigidMotions:
     """The motions have these (r, pieces, components, 3) factors, as from `linear_fields`."""
     solid: Constants
     """The constant "solid" is 1, or in a mixture its stiffness share. So nothing acts on what is nearly a hole."""
+    corrections: Floats | float = 0.0
+    """These (r, functions, components) add to the motions where the matrix leaves them only nearly free."""
 
     def __len__(self) -> int:
         return len(self.fields)
@@ -147,29 +149,34 @@ class RigidMotions:
     def stated(self) -> Floats:
         """Return the (r, functions, components) coefficients of the motions as they are given. Splines hold them."""
         factors = np.column_stack([np.ones(len(self.piece_of_function)), self.mesh.control_points - self.origin])
-        return np.einsum("rfck,fk->rfc", self.fields[:, self.piece_of_function], factors)
+        return self._combined(factors)
 
-    def _work_of(self, field: Floats) -> Form:
-        """State the work of a force per volume that has these (pieces, components, 3) factors."""
-        constants = {f"relief_{c}_{k}": field[self.pieces, c, k] for c, k in np.ndindex(field.shape[1:])}
-        batch = on_elements(self.mesh).with_constants(origin_x=self.origin[0], origin_y=self.origin[1])
-        return Form(_work_of_relief(test_function(self.unknown)), batch.with_constants(**self.solid, **constants))
+    @property
+    def _batch(self) -> ElementBatch:
+        return on_elements(self.mesh).with_constants(origin_x=self.origin[0], origin_y=self.origin[1], **self.solid)
+
+    def _moments(self) -> Floats:
+        """Return the (functions, 3) integrals of each function times 1, x and y over the solid."""
+        connectivity = self.mesh.connectivity
+        of_elements = (sample(_MOMENTS, AREA, self._batch) * AREA.weights) @ AREA.tables[0]
+        at_nodes = np.zeros((len(self.mesh.node_points), 3))
+        add_at(at_nodes, connectivity.nodes, of_elements.transpose(1, 2, 0))
+        return connectivity.from_nodes @ at_nodes
+
+    def _combined(self, factors: Floats) -> Floats:
+        """Combine (functions, 3) numbers for 1, x and y into the (r, functions, components) of each motion."""
+        return np.einsum("rfck,fk->rfc", self.fields[:, self.piece_of_function], factors)
 
     @cached_property
     def _normalized(self) -> tuple[Floats, Floats, Floats]:
         """Return the columns of R and of W as flattened rows, and the factors of the force that each row of W is."""
-        test, connectivity = test_function(self.unknown), self.mesh.connectivity
         shape = len(self), len(self.mesh.control_points) * self.unknown.components
-        forces = np.reshape(
-            [means.assemble_vector(self._work_of(one), test, connectivity) for one in self.fields], shape
-        )
-        motions = self.stated.reshape(shape)
-        products = motions @ forces.T
-        combinations = np.linalg.inv(np.linalg.cholesky(products))
-        sizes = np.abs(combinations @ motions).max(axis=1)[:, None]  # Each motion is scaled to a largest value of 1,
-        size = sizes.max(initial=0)  # or less.
-        of_forces = size * combinations
-        return combinations @ motions / size, of_forces @ forces, np.tensordot(of_forces, self.fields, 1)
+        motions, forces = self.stated.reshape(shape), self._combined(self._moments()).reshape(shape)
+        orthonormal = np.linalg.inv(np.linalg.cholesky(motions @ forces.T))
+        size = np.abs(orthonormal @ motions).max(initial=0)  # The motions are scaled to a largest value of 1.
+        of_forces = size * orthonormal
+        weights, corrected = of_forces @ forces, (self.stated + self.corrections).reshape(shape)
+        return np.linalg.solve(corrected @ weights.T, corrected), weights, np.tensordot(of_forces, self.fields, 1)
 
     @property
     def shapes(self) -> Floats:
@@ -191,4 +198,6 @@ class RigidMotions:
 
     def work(self, leftover: Floats) -> Form:
         """State the work of the force −W β, which balances loads that do this (r,) work β on the motions."""
-        return self._work_of(-np.tensordot(leftover, self._normalized[2], 1))
+        field = -np.tensordot(leftover, self._normalized[2], 1)
+        constants = {f"relief_{c}_{k}": field[self.pieces, c, k] for c, k in np.ndindex(field.shape[1:])}
+        return Form(_work_of_relief(test_function(self.unknown)), self._batch.with_constants(**constants))

@@ -49,11 +49,13 @@ def work_of_pressure(test: FieldSymbol) -> Expr:
 
 @dataclass(frozen=True, eq=False)
 class PinnedRims:
-    """These are the rims of all pins on one mesh. Their m vertices are the places that can touch."""
+    """These are the rims of all pins on one mesh. They can touch at m places, as a rule at all their vertices."""
 
     mesh: SplineMesh
     pins: Sequence[Pin]
     unknown: FieldSymbol
+    stride: int = 1
+    """Only one in so many vertices can touch. Each such place costs a solve."""
 
     @cached_property
     def _sides_by_pin(self) -> list[Ints]:
@@ -69,7 +71,7 @@ class PinnedRims:
 
     @cached_property
     def vertices(self) -> Ints:
-        """List the (m,) nodes at the ends of the sides."""
+        """List the nodes at the ends of the sides."""
         return np.unique(self.mesh.connectivity.end_nodes(self.sides))
 
     @cached_property
@@ -78,10 +80,13 @@ class PinnedRims:
         return np.searchsorted(self.vertices, self.mesh.connectivity.end_nodes(self.sides))
 
     @cached_property
-    def pin_of_vertex(self) -> Ints:
-        pin_of_vertex = np.zeros(len(self.vertices), int)
-        pin_of_vertex[self.ends] = self.pin_of_side[:, None]
-        return pin_of_vertex
+    def places(self) -> Ints:
+        """List the (m,) indices among the vertices of those that can touch. The ends of an open seat always can."""
+        connectivity, nodes = self.mesh.connectivity, [np.zeros(0, int)]
+        for chain in connectivity.chains(self.sides):
+            starts, ends = connectivity.end_nodes(chain).T
+            nodes += [starts[:: self.stride], ends[-1:]]
+        return np.searchsorted(self.vertices, np.unique(np.concatenate(nodes)))
 
     def batch(self, pin_motions: Floats | None = None) -> ElementBatch:
         """Make the batch of the sides, with the centres of their pins, and these (pins, 2) displacements of them."""
@@ -95,7 +100,7 @@ class PinnedRims:
 
     @cached_property
     def areas(self) -> Floats:
-        """Return the (m,) integrals of the hat functions over the rims' faces."""
+        """Return the (vertices,) integrals of the hat functions over the rims' faces."""
         weights = sample(ufl.as_ufl(1.0), LENGTH, self.batch())[0] * LENGTH.weights
         along = LENGTH.points[:, 0]
         of_ends = weights @ np.column_stack([1 - along, along])
@@ -109,7 +114,8 @@ class PinnedRims:
         count = len(self.vertices)
         rows, columns = np.r_[self.vertices, nodes.ravel()], np.r_[np.arange(count), vertices.ravel()]
         entries = np.r_[np.ones(count), weights.ravel()], (rows, columns)
-        return scaled(sparse.csr_array(entries, (len(self.mesh.node_points), count)), columns=1 / self.areas)
+        hats = sparse.csr_array(entries, (len(self.mesh.node_points), count))
+        return scaled(hats, columns=1 / self.areas)[:, self.places]
 
     @cached_property
     def _gaps_by_sides(self) -> Floats:
@@ -130,14 +136,14 @@ class PinnedRims:
         entries = self._gaps_by_sides.ravel(), (rows.ravel(), columns.ravel())
         by_nodes = sparse.csr_array(entries, (len(self.vertices), own_unknowns.size))
         extraction = sparse.kron(connectivity.to_nodes[nodes.ravel()], sparse.eye_array(components), format="csr")
-        return sparse.csr_array(by_nodes @ extraction)
+        return sparse.csr_array(by_nodes[self.places] @ extraction)
 
     @cached_property
     def by_pins(self) -> Floats:
         """Return the (m, pins, 2) gaps that a unit displacement of each pin opens."""
         opened = np.zeros((len(self.vertices), len(self.pins), 2))
         np.add.at(opened, (self.ends, self.pin_of_side[:, None]), -self._gaps_by_sides.sum(axis=2)[..., :2])
-        return opened
+        return opened[self.places]
 
     @cached_property
     def slides(self) -> Floats:

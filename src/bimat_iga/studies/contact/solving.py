@@ -12,7 +12,7 @@ The result is not linear in the load. But while the same places touch, it solves
 the closed gaps are constraints. The adjoint solves that system too, and so has multipliers of its own.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,15 +25,13 @@ from bimat_iga.fem.solve import SolvedField, load_vectors, solve
 from bimat_iga.fem.solvers.system import System
 from bimat_iga.forms.batch import Form
 from bimat_iga.forms.symbols import test_function
-from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.studies.contact.balance import is_negligible, lifting_off, require_balance
-from bimat_iga.studies.contact.motions import Freedom, RigidMotions
+from bimat_iga.studies.contact.balance import Balance
+from bimat_iga.studies.contact.motions import RigidMotions
 from bimat_iga.studies.contact.rims import PRESSURE, PinnedRims
 
 _BLOCK = 2**23  # The flexibility is found from so many numbers at a time, which take 64 MiB.
-_LEEWAY = 3  # `require_balance` lets a little pass on each of three motions, and their work may add up on one.
 
 
 class Multipliers(NamedTuple):
@@ -60,7 +58,7 @@ class ContactField(SolvedField):
     """These (functions, components) unknowns of the equation are fixed only to stop the rigid motions."""
 
     def __post_init__(self) -> None:
-        cases, places = len(self.values), len(self.rims.vertices)
+        cases, places = len(self.values), len(self.rims.places)
         self.touching = np.zeros((cases, places), bool)
         """This (cases, m) mask marks the places whose gaps are closed."""
         self._multipliers = np.zeros((cases, places + len(self.motions) + 2 * len(self.rims.pins)))
@@ -70,11 +68,15 @@ class ContactField(SolvedField):
         return self._multipliers
 
     def unpacked(self, multipliers: Floats) -> Multipliers:
-        forces, leftover, of_pins = np.split(multipliers, np.cumsum([len(self.rims.vertices), len(self.motions)]))
+        forces, leftover, of_pins = np.split(multipliers, np.cumsum([len(self.rims.places), len(self.motions)]))
         return Multipliers(forces, leftover, of_pins.reshape(-1, 2))
 
     def contact_forces(self, case: int) -> Floats:
         return self.unpacked(self.multipliers[case]).forces
+
+    def pressure(self, case: int) -> Floats:
+        """Return the (nodes,) Bézier coefficients of the contact pressure, which is zero off the pins' rims."""
+        return self.rims.to_pressure @ np.maximum(self.contact_forces(case), 0)  # Rounding may leave a pull.
 
     def _solve_many(self, forces: Floats) -> Floats:
         """Apply Q to (n, functions × components) forces. Their accuracy is not checked."""
@@ -113,16 +115,16 @@ class ContactField(SolvedField):
         multipliers = Multipliers(contact, leftover, np.tensordot(slides, self.rims.slides, 1))
         return closed.reshape(self.equation.fixed.shape), multipliers
 
-    def settle(self, problem: Problem, case: int) -> None:
+    def settle(self, balance: Balance, case: int) -> None:
         """Find the contact in one load case."""
+        problem = balance.problem
         shifts = [problem.supports[pin.support].shift(problem.cases[case]) for pin in self.rims.pins]
         pin_shifts = np.reshape(shifts, (-1, 2))
         loads, values = self.loads[case].ravel(), self.motions.centered(self.values[case].ravel())
         offsets = np.tensordot(self.rims.by_pins, pin_shifts)
         work = self.motions.shapes @ loads
         carried = self.condensed.carried(work)
-        if not is_negligible(np.abs(work - carried).max(initial=0) / _LEEWAY, self.equation, case, self.loads[case]):
-            raise lifting_off(problem, case, self.loads[case])
+        balance.require_carried(work - carried, self.equation, case, self.loads[case])
         self.touching[case] = self.condensed.touching(self.rims.gaps @ values + offsets, carried)
         self.values[case], found = self._closed(self.touching[case], loads, values, offsets)
         self._multipliers[case] = found._replace(pin_motions=found.pin_motions + pin_shifts).packed()
@@ -161,22 +163,33 @@ class ContactField(SolvedField):
             yield self.motions.work(leftover)
 
 
-def solve_in_contact(
-    problem: Problem,
-    rims: PinnedRims,
-    motions: RigidMotions,
-    anchors: Mask,
-    freedoms: Sequence[Freedom],
-    equation: DiscreteEquation,
-    system: System,
-) -> ContactField:
-    """Solve an equation whose matrix does not resist these motions. `freedoms` is what the pins leave of them."""
-    equation = replace(equation, fixed=equation.fixed | anchors)
-    loads = load_vectors(equation, system)
-    require_balance(problem, equation, loads, freedoms, motions)
-    balanced = motions.balanced(loads.reshape(len(loads), -1)).reshape(loads.shape)
-    anchored = solve(equation, system, balanced)
-    solved = ContactField(equation, system, loads, anchored.values, anchored.error, rims, motions, anchors)
-    for case in range(len(loads)):
-        solved.settle(problem, case)
-    return solved
+@dataclass(frozen=True, eq=False)
+class ContactMethod:
+    """This method solves an equation whose matrix does not resist some rigid motions, nor know of the pins."""
+
+    balance: Balance
+    rims: PinnedRims
+    motions: RigidMotions
+    anchors: Mask
+
+    def _free_in_matrix(self, equation: DiscreteEquation, system: System) -> RigidMotions:
+        """Let the motions follow the mesh. A circle that slides is not quite round on it, and so bends a little."""
+        supported = np.zeros(len(equation.mesh.materials), bool)
+        for form in equation.bilinear:
+            supported[form.batch.elements] |= form.batch.on_sides
+        if not supported.any() or not len(self.motions):
+            return self.motions
+        forces = np.array([equation.act_on(motion, supported) for motion in self.motions.stated])
+        return replace(self.motions, corrections=-system.solve_adjoints(equation, forces))
+
+    def __call__(self, equation: DiscreteEquation, system: System) -> ContactField:
+        equation = replace(equation, fixed=equation.fixed | self.anchors)
+        loads = load_vectors(equation, system)
+        self.balance.require_no_work(equation, loads, self.motions.piece_of_function)
+        motions = self._free_in_matrix(equation, system)
+        balanced = motions.balanced(loads.reshape(len(loads), -1)).reshape(loads.shape)
+        first = solve(equation, system, balanced)
+        solved = ContactField(equation, system, loads, first.values, first.error, self.rims, motions, self.anchors)
+        for case in range(len(loads)):
+            solved.settle(self.balance, case)
+        return solved

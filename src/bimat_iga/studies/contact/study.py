@@ -35,9 +35,8 @@ def _on_pins(solution: Solution) -> ContactField | None:
 
 
 def _pressures(static: ContactField) -> Floats:
-    """Return the (cases, nodes) Bézier coefficients of the contact pressure, which is zero off the pins' rims."""
-    forces = np.array([static.contact_forces(case) for case in range(len(static.values))])
-    return np.maximum(static.rims.to_pressure @ forces.T, 0).T
+    """Return the (cases, nodes) Bézier coefficients of the contact pressure."""
+    return np.array([static.pressure(case) for case in range(len(static.values))])
 
 
 def pressure_view(solution: Solution, case: int | None) -> View | None:

@@ -116,7 +116,7 @@ def _probe_converges(probe: Probe, singular: Singularities) -> bool:
 def _size_of_stress(solution: Solution) -> float:
     """Estimate how large the stresses are, from those in the solid and from the forces of the supports."""
     largest_square = max(sample(_STRESS_SQUARED, CENTERS, solution.everywhere(case)).max() for case in solution.cases)
-    largest_force = np.abs(list(reactions(solution).values())).max()
+    largest_force = np.abs(list(reactions(solution).values())).max(initial=0)
     cross_section = solution.model.boundary.volume / solution.outline.size
     return float(max(largest_square**0.5, largest_force / cross_section))
 

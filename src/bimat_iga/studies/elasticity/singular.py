@@ -64,8 +64,8 @@ def _untouched_ends_of_seats(rim: Rim) -> Mask:
     static = displacement_of(rim.solution)
     if not isinstance(static, ContactField):
         return np.zeros(len(rim.sides), bool)
-    untouched = static.rims.vertices[~static.touching.any(axis=0)]
-    return np.isin(rim.vertices, untouched) & (rim.angles < 180 + wedge.SLACK)
+    is_pressed = np.any([static.pressure(case)[rim.vertices] for case in rim.solution.cases], axis=0)
+    return np.isin(rim.vertices, static.rims.vertices) & ~is_pressed & (rim.angles < 180 + wedge.SLACK)
 
 
 def _corners_and_support_ends(rim: Rim) -> Iterator[_Found]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -19,15 +18,17 @@ from bimat_iga.forms.pull_back import not_solved
 from bimat_iga.forms.quadrature import AREA, integrate
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.balance import LEFT_OVER, LEFT_OVER_IN_MIXTURES, Balance
 from bimat_iga.studies.contact.motions import RigidMotions, anchors_for, linear_fields
 from bimat_iga.studies.contact.rims import PinnedRims
-from bimat_iga.studies.contact.solving import solve_in_contact
+from bimat_iga.studies.contact.solving import ContactMethod
 from bimat_iga.studies.elasticity.load_path import AppliedSupports, apply_supports
 from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.supports import fixed_values, weak_support
 
 _STIFF_SPRING = 1e3  # Up to this many times the solid's stiffness, a spring rounds no worse than the elements do.
+_MIXTURE_STRIDE = 3  # The densities do not resolve a rim, and every vertex would double the time of an iteration.
 _ROUNDING = 10 * np.finfo(float).eps  # A sum over the Gauss points of an edge has about this relative error.
 
 
@@ -112,8 +113,9 @@ def solve_statics(chain: Chain, statics: Statics) -> SolvedField:
     fields = linear_fields(supports.without_pins, origin, unknown.components)
     motions = RigidMotions(mesh, unknown, supports.pieces, origin, fields, solid)
     anchors = chain.body.once(anchors_for, motions.stated, statics.fixed)
-    rims = PinnedRims(mesh, supports.pins, unknown)
-    return chain.solve(statics, partial(solve_in_contact, chain.problem, rims, motions, anchors, supports.freedoms))
+    rims = PinnedRims(mesh, supports.pins, unknown, _MIXTURE_STRIDE if chain.is_mixture else 1)
+    balance = Balance(chain.problem, supports.freedoms, LEFT_OVER_IN_MIXTURES if chain.is_mixture else LEFT_OVER)
+    return chain.solve(statics, ContactMethod(balance, rims, motions, anchors))
 
 
 def _work_in_solid(displacement: SolvedField, case: int) -> float:

@@ -71,7 +71,9 @@ def _tips_over(solution: Solution, elements: Mask, tilts: Floats) -> bool:
 def guided(solution: Solution) -> Guided:
     """Fix what the supports fix. Where they leave a tilt free, hinge the places of the loads that work on it."""
     boundary, mesh = solution.model.boundary, solution.mesh
-    fixed = np.any(fixed_by_supports(solution.problem, boundary, mesh), axis=0)
+    fixed = np.zeros((len(mesh.control_points), 3), bool)
+    for by_support in fixed_by_supports(solution.problem, boundary, mesh):
+        fixed |= by_support
     loads, tips = displacement_of(solution).loads, False
     for motions in list(free_motions(mesh, fixed)):
         in_piece = motions.any(axis=(0, 2))
