@@ -35,7 +35,7 @@ from bimat_iga.output.vtu import point_data, write_vtu
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import option
 from bimat_iga.responses.algebra import Response
-from bimat_iga.responses.fields import AT
+from bimat_iga.responses.fields import AT, IN_SPACE
 from bimat_iga.responses.geometric import VolumeFraction
 from bimat_iga.responses.probe import field_named, probe
 from bimat_iga.responses.selection import case_named
@@ -191,8 +191,9 @@ class State:
 
     @computing()
     def displacement_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:
-        """Return the (n, 2) displacements at (n, 2) points."""
-        return probe(self._solution, points, material, self._one_case(case), AT.u)
+        """Return the (n, 2) displacements at (n, 2) points. Those of a plate are (n, 3), at its mid-thickness."""
+        displacements = probe(self._solution, points, material, self._one_case(case), IN_SPACE)
+        return displacements[:, : self.problem.domain.dimensions]
 
     @computing()
     def stress_at(self, points: ArrayLike, material: str = "all", case: str | None = None) -> Floats:

@@ -108,7 +108,11 @@ def _passes(tape: Tape, rule: Rule, batch: ElementBatch) -> Iterator[tuple[slice
 
 def sample(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
     """Return the (components, n, points) values of the integrand, times the rule's area or length element."""
-    tape = tape_on(integrand, rule, batch)
+    return sample_tape(tape_on(integrand, rule, batch), rule, batch)
+
+
+def sample_tape(tape: Tape, rule: Rule, batch: ElementBatch) -> Floats:
+    """Return the (outputs, n, points) values of a tape."""
     extended = _with_points_of_means(tape, rule)
     found = np.empty((len(tape.outputs), len(extended.points), len(batch)))
     for part, values in _passes(tape, extended, batch):

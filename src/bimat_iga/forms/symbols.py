@@ -23,7 +23,11 @@ def cubics(components: int) -> Expr:
 
 
 class FieldSymbol(ufl.Coefficient):  # type: ignore[name-defined]
-    """A function of the spline space."""
+    """A function of the spline space.
+
+    It reads the first components of the values of its name. So the displacement in the plane is one symbol, whether or
+    not a plate's deflection and slopes follow it.
+    """
 
     def __init__(self, name: str, components: int) -> None:
         super().__init__(cubics(components))

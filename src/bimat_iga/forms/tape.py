@@ -116,7 +116,7 @@ Indices = dict[int, int]
 """The value that each of UFL's free indices has at the moment."""
 
 
-class _Recorder:
+class Recorder:
     """The recorder unrolls a tensor expression into scalar steps. It records equal steps only once."""
 
     def __init__(self) -> None:
@@ -124,7 +124,7 @@ class _Recorder:
         self._slots: dict[Instruction, int] = {}
         self._seen: dict[tuple[Any, ...], int] = {}
 
-    def _emit(self, kind: str, argument: Any) -> int:
+    def emit(self, kind: str, argument: Any) -> int:
         """Record a step and return its slot, after simplifying a + 0, a · 1, a · 0 and a²."""
         if kind in ("Sum", "Product"):
             argument = tuple(sorted(argument))
@@ -134,7 +134,7 @@ class _Recorder:
                 if kind == "Product" and self.steps[own] == _ZERO:
                     return own
         if kind == "Power" and self.steps[argument[1]] == _TWO:
-            return self._emit("Product", (argument[0], argument[0]))
+            return self.emit("Product", (argument[0], argument[0]))
         step = Instruction(kind, argument)
         if step not in self._slots:
             self._slots[step] = len(self.steps)
@@ -156,20 +156,20 @@ class _Recorder:
             raise _unsupported("function of another mesh")
         rank = len(node.ufl_shape)
         derivative = [(), (0,), (1,), (0, 0)].index(component[rank:])
-        return self._emit("field", Input(node.name, component[0] if rank else 0, derivative))
+        return self.emit("field", Input(node.name, component[0] if rank else 0, derivative))
 
     def _translate(self, node: Expr, component: Component, indices: Indices) -> int:
         """Record one component of a node, by the rule for its UFL class."""
         kind, operands = node._ufl_class_.__name__, node.ufl_operands
         match kind:
             case "Zero":
-                return self._emit(*_ZERO)
+                return self.emit(*_ZERO)
             case "FloatValue" | "IntValue":
-                return self._emit("number", float(node))
+                return self.emit("number", float(node))
             case "Identity":
-                return self._emit("number", float(component[0] == component[1]))
+                return self.emit("number", float(component[0] == component[1]))
             case "Coefficient" if isinstance(node, ConstantSymbol):
-                return self._emit("constant", node.name)
+                return self.emit("constant", node.name)
             case "Coefficient" | "Grad":
                 return self._field(node, component)
             case "Variable" | "Conj" | "Real":
@@ -183,14 +183,14 @@ class _Recorder:
                 bound = {index.count(): value for index, value in zip(operands[1], component, strict=True)}
                 return self.scalar(operands[0], (), indices | bound)
             case "IndexSum":
-                summed = self._emit(*_ZERO)
+                summed = self.emit(*_ZERO)
                 for value in range(node.dimension()):
                     term = self.scalar(operands[0], component, indices | {operands[1][0].count(): value})
-                    summed = self._emit("Sum", (summed, term))
+                    summed = self.emit("Sum", (summed, term))
                 return summed
             case _ if kind in OPERATIONS:
                 slots = (self.scalar(operand, component if operand.ufl_shape else (), indices) for operand in operands)
-                return self._emit(kind, tuple(slots))
+                return self.emit(kind, tuple(slots))
         raise _unsupported(kind)
 
 
@@ -204,6 +204,6 @@ def _unsupported(kind: str) -> InputError:
 @lru_cache(maxsize=256)
 def tape_of(integrand: Expr, over: str, on_side: bool) -> Tape:
     """Record the tape of an integrand, after pulling it back to the unit square."""
-    expression, recorder = on_reference(integrand, over, on_side), _Recorder()
+    expression, recorder = on_reference(integrand, over, on_side), Recorder()
     outputs = [recorder.scalar(expression, component, {}) for component in np.ndindex(expression.ufl_shape)]
     return Tape(recorder.steps, outputs)

@@ -13,8 +13,9 @@ NAMES = (
     *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # holes, from no start
     *("two-solids", "hybrid"),  # three materials
     *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
-    *("clamped-beam", "post"),  # vibration and buckling
     "rotor",  # equal sectors, a torque and a spin
+    *("clamped-beam", "post", "thin-bracket"),  # vibration and buckling
+    "ribbed-panel",  # a plate
     "shoulder",  # a drawn part, reshaped
 )
 

@@ -10,6 +10,7 @@ from bimat_iga.problem.places import NO_WALLS
 from bimat_iga.problem.rules import nearest, shown, valid
 from bimat_iga.problem.statement import Statement
 from bimat_iga.problem.tables.domain import INTERFACE
+from bimat_iga.problem.tables.materials import NEARLY_INCOMPRESSIBLE
 from bimat_iga.problem.tables.objective import OF_GEOMETRY, TEMPERATURES
 
 _LIMITS_WITHOUT_STRESS = ("max_volume_fraction", "min_volume_fraction", "max_mass", "max_temperature")
@@ -38,7 +39,7 @@ def _material_faults(problem: Statement) -> Iterator[str]:
     for name, material in problem.materials.entries().items():
         if material.void:
             continue
-        if material.thickness and problem.domain.model in ("plane_strain", "axisymmetric"):
+        if material.thickness and not problem.domain.has_free_faces:
             yield (
                 f'materials.{name}.thickness does not go with domain.model = "{problem.domain.model}", whose body has '
                 'no faces to step. Remove it, or use "plane_stress".'
@@ -49,7 +50,12 @@ def _material_faults(problem: Statement) -> Iterator[str]:
             continue
         if material.young is None:
             yield f"materials.{name}.young is missing. Add it, with poisson: the part is elastic."
-        if material.orthotropic and problem.domain.model != "plane_stress":
+        if problem.domain.is_plate and (material.poisson or 0) > NEARLY_INCOMPRESSIBLE and not material.orthotropic:
+            yield (
+                f"materials.{name}.poisson is {material.poisson:g}, as of a rubber. A rubber sheet stretches "
+                'as it deflects, and model = "plate" does not hold for it. Use "plane_stress" for loads in its plane.'
+            )
+        if material.orthotropic and not problem.domain.has_free_faces:
             yield (
                 f"materials.{name} is orthotropic, which says nothing of how it strains across the plane. "
                 'Use domain.model = "plane_stress", or give one number for young and one for expansion.'
@@ -96,7 +102,7 @@ def _needing_supports(problem: Statement) -> Iterator[str]:
 
 def lateral_fault(problem: Statement) -> str | None:
     """Say why the problem has no lateral buckling factor, in words that follow the name of what asks for one."""
-    if problem.domain.model in ("plane_strain", "axisymmetric"):
+    if not problem.domain.has_free_faces:
         return f'needs a part with free faces, and domain.model is "{problem.domain.model}". Use "plane_stress".'
     if not problem.states_thickness:
         return "depends on the part's thickness, which is not stated. Add domain.thickness."
@@ -105,15 +111,37 @@ def lateral_fault(problem: Statement) -> str | None:
 
 def _lateral_faults(problem: Statement) -> Iterator[str]:
     for index, support in enumerate(problem.supports):
-        if support.out_of_plane and problem.domain.model in ("plane_strain", "axisymmetric"):
+        if support.out_of_plane and not problem.domain.has_free_faces:
             yield f"supports[{index}].out_of_plane {lateral_fault(problem)}"
     if not (key := problem.steers_lateral_buckling):
         return
-    is_still_to_be_read = problem.domain.model == "plane_stress" and problem.domain.file is not None
+    is_still_to_be_read = problem.domain.has_free_faces and problem.domain.file is not None
     if not is_still_to_be_read and (fault := lateral_fault(problem)):  # A STEP plate brings its own thickness.
         yield f"{key} {fault}"
     if valid(problem.buckling) and problem.buckling and problem.buckling.lateral is False:
         yield f"{key} asks for lateral buckling, which buckling.lateral = false turns off. Remove one of them."
+
+
+def _leaving_the_plane(problem: Statement) -> Iterator[str]:
+    """List the stated keys that act or read along z."""
+    for index, load in enumerate(problem.loads):
+        yield from (f"loads[{index}].{name}" for name in ("force", "gravity", "body_force") if load.along_z(name))
+        if load.face_pressure is not None:
+            yield f"loads[{index}].face_pressure"
+    if valid(problem.probes):
+        yield from (f"probes[{k}].direction" for k, probe in enumerate(problem.probes) if len(probe.direction) == 3)
+
+
+def _plate_faults(problem: Statement) -> Iterator[str]:
+    domain = problem.domain
+    if not domain.is_plate:
+        for key in _leaving_the_plane(problem):
+            yield f'{key} points out of the plane, in which a "{domain.model}" part stays. Set domain.model = "plate".'
+        return
+    if problem.solves_elasticity and not problem.states_thickness and domain.file is None:
+        yield "domain.thickness is missing, and a plate's bending depends on it. Add it."
+    if problem.solves_elasticity and valid(problem.solver) and problem.solver.method == "iterative":
+        yield 'solver.method is "iterative", whose multigrid does not converge for a plate. Use "direct".'
 
 
 def physics_faults(problem: Statement) -> Iterator[str]:
@@ -121,6 +149,7 @@ def physics_faults(problem: Statement) -> Iterator[str]:
         return
     yield from _axis_faults(problem)
     yield from _material_faults(problem)
+    yield from _plate_faults(problem)
     if problem.heat:
         yield from _heat_faults(problem)
     if not valid(problem.objective, problem.constraints):

@@ -206,6 +206,17 @@ def direction(value: Any) -> tuple[float, float]:
     return x, y
 
 
+def vector(value: Any) -> tuple[float, ...]:
+    """Accept two components, or three. A z of zero is dropped, so that only what leaves the plane has one."""
+    components = listing(finite, "two values in brackets, such as [2, 1], or three for a plate", 2, 3)(value)
+    return components if any(components[2:]) else components[:2]
+
+
+def direction_in_space(value: Any) -> tuple[float, ...]:
+    components = vector(value)
+    return components if len(components) == 3 else direction(components)
+
+
 def interval(value: Any) -> tuple[float, float]:
     start, end = point(value)
     if not 0 <= start < end:

@@ -142,6 +142,7 @@ _EVERYWHERE = {
     "gravity": ("gravity", "acceleration"),
     "temperature_change": ("temperature change", "temperature"),
     "spin": ("spin", "spin"),
+    "face_pressure": ("pressure on the face", "stress"),
 }
 _OF_HEAT = {
     "temperature": ("temperature", "temperature"),
@@ -172,6 +173,8 @@ def load_text(load: Load, units: Units) -> str:
         texts.append(f"{on_edge} {where(load)}")
     if everywhere := _values_text(load, _EVERYWHERE, units):
         texts.append(f"{everywhere} about {pair(load.center)}" if load.spin and load.center else everywhere)
+    if load.region:
+        texts[-1] += f" within the {load.region.kind}"
     if load.travel and load.width:
         first, last = (number(length, 6) for length in load.travel)
         texts[0] += f", {units.text(load.width, 'length')} wide, anywhere from {first} to {last}"

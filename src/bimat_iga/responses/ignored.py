@@ -34,12 +34,16 @@ COUNTED = _RAMP**3 * (10 - 15 * _RAMP + 6 * _RAMP**2)
 """The weight of a point is 1 outside the shapes and 0 deep inside them, with two continuous derivatives."""
 
 
-def _band(shape: Shape, size: float) -> float:
-    """Return the width of the band over which a polygon, a rectangle, an ellipse or a circle fades out."""
+def least_width(shape: Shape) -> float:
+    """Return the lesser width of a rectangle, an ellipse or a circle, or of the box around a polygon."""
     if shape.points:
-        return min(_BAND * size, _BAND_OF_SHAPE * np.ptp(shape.points, axis=0).min() or _BAND * size)
-    widths = shape.size or 2 * np.array(shape.radii or shape.radius)
-    return min(_BAND * size, _BAND_OF_SHAPE * np.min(widths))
+        return float(np.ptp(shape.points, axis=0).min())
+    return float(np.min(shape.size or 2 * np.array(shape.radii or shape.radius)))
+
+
+def _band(shape: Shape, size: float) -> float:
+    """Return the width of the band over which a shape fades out."""
+    return min(_BAND * size, _BAND_OF_SHAPE * least_width(shape) or _BAND * size)
 
 
 def clearance(shapes: Sequence[Shape], size: float, points: Floats) -> Floats:

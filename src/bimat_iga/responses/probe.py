@@ -84,9 +84,8 @@ def field_named(solution: Solution, name: str) -> Expr:
     """Return the expression of a solved field, or of a quantity that follows from one, such as the stress."""
     defined = defined_quantities(solution.physics)
     if name not in defined:
-        raise InputError(
-            f"name is {name!r}, which this problem does not solve for. {nearest(str(name), list(defined))}"
-        )
+        public = [known for known in defined if " " not in known]
+        raise InputError(f"name is {name!r}, which this problem does not solve for. {nearest(str(name), public)}")
     return defined[name]
 
 

@@ -1,12 +1,13 @@
 """Look-ups that turn the names in a response's arguments into numbers of materials, load cases, elements and sides."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.problem import Problem
-from bimat_iga.problem.rules import Point, nearest
+from bimat_iga.problem.rules import nearest
 from bimat_iga.problem.tables.loads import DEFAULT_CASE, case_fault
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError
@@ -51,8 +52,8 @@ def one_case(solution: Solution, name: str | None) -> int:
     return cases.index(name or DEFAULT_CASE) if len(cases) > 1 else 0
 
 
-def unit_vector(direction: Point) -> Floats:
-    return np.array(direction) / np.hypot(*direction)
+def unit_vector(direction: Sequence[float]) -> Floats:
+    return np.array(direction) / math.hypot(*direction)
 
 
 def elements_of(solution: Solution, materials: tuple[int, ...]) -> Ints:

@@ -15,12 +15,14 @@ from bimat_iga.studies.equations.study import OwnEquations
 from bimat_iga.studies.heat.study import Conduction
 from bimat_iga.studies.modes.study import Modes
 from bimat_iga.studies.plate.lateral_study import LateralBuckling
+from bimat_iga.studies.plate.study import Plate
 from bimat_iga.studies.rubber.study import Rubber
 from bimat_iga.studies.study import Key, PeakSearch, Study
 
 STUDIES: tuple[Study, ...] = (
     Elasticity(),
     Rubber(),
+    Plate(),
     Modes(),
     LateralBuckling(),
     Joints(),

@@ -5,15 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import ellipse
+from mixtures import assert_exact_in_the_first_stage
 
 import bimat_iga as bi
-from bimat_iga.analysis.mixture import Interpolation, Mixture
 from bimat_iga.fem.solvers import eigen
-from bimat_iga.optimization.goals import Goals
-from bimat_iga.optimization.layout.ranking import ranked
-from bimat_iga.optimization.layout.stage import prepare_stage
 from bimat_iga.output.report.verdict import headline
-from bimat_iga.studies.registry import model_of
 
 STEEL = {"young": 210000, "poisson": 0.0, "density": 7.85e-9}
 ALLOY = {"young": 71700, "poisson": 0.33}
@@ -169,23 +165,6 @@ def test_the_gradient_is_exact():
     (check,) = bi.check(SMALL_POCKET, {"factor": bi.LateralBucklingFactor().smoothed(4)})
     assert check.error < 1e-6
     assert check.taylor_order == pytest.approx(2, abs=0.2)
-
-
-def assert_exact_in_the_first_stage(problem, responses):
-    """Compare the gradients by the densities with central differences."""
-    problem = replace(problem, design={"spans": [6, 3]})
-    stage, random = prepare_stage(model_of(problem), Goals(problem)), np.random.default_rng(0)
-    variables = random.uniform(0.2, 0.8, stage.grid.fixed.shape)
-    direction = random.normal(size=variables.shape)
-
-    def analysis(step):
-        filtered = stage.filter(variables + step * direction)
-        return stage.solve(Mixture(problem.materials, ranked(problem), Interpolation(3, 2), filtered))
-
-    here, ahead, behind = analysis(0), analysis(1e-4), analysis(-1e-4)
-    for response in responses:
-        slope = (ahead.linearize(response).value - behind.linearize(response).value) / 2e-4
-        assert np.vdot(here.gradient(here.linearize(response)), direction) == pytest.approx(slope, rel=1e-5), response
 
 
 def test_the_first_stage_has_the_exact_gradient():

@@ -4,8 +4,12 @@ At a Gauss point, a bilinear integrand is a sum of terms C · Dv · D′u, where
 first derivative. We call each C a factor. It is the integrand's value when Dv and D′u are 1, and all else is 0. DOLFIN
 compiles the factors, and the C++ loop multiplies them with the spline functions' own values and derivatives. That takes
 a tenth of the time of DOLFIN's element matrix.
+
+A plate's five components make 225 factors, which would take minutes to compile. Most of them are zero. So for a field
+of more than two components, the tape samples the others.
 """
 
+from collections.abc import Iterator
 from ctypes import byref
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,9 +20,10 @@ import numpy as np
 from bimat_iga.fem.native import compiled
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.forms.batch import ElementBatch, Form, add_at
+from bimat_iga.forms.factors import factor_tape
 from bimat_iga.forms.language import Expr, substitute, ufl
 from bimat_iga.forms.pull_back import QUADRATURE_DEGREE, on_reference
-from bimat_iga.forms.quadrature import AREA, LENGTH
+from bimat_iga.forms.quadrature import AREA, LENGTH, assembly_rule, sample_tape
 from bimat_iga.forms.symbols import (
     POSITION,
     SQUARE,
@@ -35,6 +40,7 @@ from bimat_iga.splines.bezier import TO_NODES
 from bimat_iga.splines.mesh import Connectivity
 
 _ELEMENTS_PER_PASS = 20_000  # bounds the memory that the elements' coefficients take
+_SAMPLED_PER_PASS = 256  # keeps the tape of the factors near the processor's cache
 
 _ENDS_FIRST = np.array([0, 3, 1, 2])  # DOLFIN's order of the four nodes along an axis
 TO_NODAL = TO_NODES[(_ENDS_FIRST[:, None] + 4 * _ENDS_FIRST).ravel()]
@@ -61,7 +67,7 @@ class _CompiledForm:
         def values(symbol: FieldSymbol | ConstantSymbol) -> Floats:
             if isinstance(symbol, ConstantSymbol):
                 return origin[symbol.name] if symbol.name in origin else batch.constant(symbol.name)
-            by_component = batch.net(symbol.name).transpose(0, 2, 1).reshape(-1, 16)
+            by_component = batch.net(symbol.name)[..., : symbol.components].transpose(0, 2, 1).reshape(-1, 16)
             return (by_component @ TO_NODAL.T).reshape(len(batch), -1)
 
         return compiled.Kernel(self.address, [values(symbol) for symbol in self.symbols])
@@ -108,6 +114,11 @@ class _Factors:
     """This (16 moments, 16 points) matrix takes a factor's moments back to its weighted values at the points."""
 
 
+def _tables(on_sides: bool) -> Floats:
+    tables = (LENGTH if on_sides else AREA).tables
+    return np.pad(tables, [(0, 0), (0, 16 - tables.shape[1]), (0, 0)])  # A side has only 4 of the 16 points.
+
+
 @lru_cache(maxsize=64)
 def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> _Factors:
     """Compile the factors of a bilinear form.
@@ -128,8 +139,7 @@ def _compile_bilinear(integrand: Expr, on_sides: bool, unknown: FieldSymbol) -> 
     moments = ufl.TestFunction(cubics(len(factors)))
     paired = ufl.dot(ufl.as_vector(factors), moments) if moments.ufl_shape else factors[0] * moments
 
-    tables = (LENGTH if on_sides else AREA).tables
-    tables = np.pad(tables, [(0, 0), (0, 16 - tables.shape[1]), (0, 0)])  # A side has only 4 of the 16 points.
+    tables = _tables(on_sides)
     duals = np.linalg.pinv(tables[0] @ np.linalg.inv(TO_NODAL))
     return _Factors(_compile(paired, on_sides, " ".join(compiled.flags())), tables[kinds].transpose(2, 0, 1), duals)
 
@@ -141,15 +151,37 @@ def start(area_load: Form | None, test: FieldSymbol) -> None:
         compile_linear(area_load.written_out, False, test)
 
 
-def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
-    """Add a bilinear form to the (entries,) values of this rank's rows."""
-    factors, numbering = _compile_bilinear(form.written_out, form.batch.on_sides, unknown), sparsity.numbering
-    rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
-    to_nodes = numbering.extraction()
+def _compiled_passes(form: Form, unknown: FieldSymbol) -> Iterator[tuple[ElementBatch, compiled.Bilinear]]:
+    factors = _compile_bilinear(form.written_out, form.batch.on_sides, unknown)
     for first in range(0, len(form.batch), _ELEMENTS_PER_PASS):
         batch = form.batch[first : first + _ELEMENTS_PER_PASS]
+        bilinear = compiled.Bilinear(unknown.components, factors.shapes)
+        yield batch, bilinear.compiled_as(factors.moments.on(batch), factors.duals)
+
+
+def _sampled_passes(form: Form, unknown: FieldSymbol) -> Iterator[tuple[ElementBatch, compiled.Bilinear]]:
+    rule, components = assembly_rule(form.batch), unknown.components
+    tape, inputs = factor_tape(tape_of(form.written_out, rule.over, rule.on_side), unknown.name)
+    if not inputs:
+        return
+    kinds = sorted({source.derivative for pair in inputs for source in pair})
+    indices = [(v.component, u.component, kinds.index(v.derivative), kinds.index(u.derivative)) for v, u in inputs]
+    places = np.ravel_multi_index(tuple(np.transpose(indices)), (components, components, len(kinds), len(kinds)))
+    shapes = _tables(rule.on_side)[kinds].transpose(2, 0, 1)
+    for first in range(0, len(form.batch), _SAMPLED_PER_PASS):
+        batch = form.batch[first : first + _SAMPLED_PER_PASS]
+        values = np.zeros((len(batch), len(inputs), 16))
+        values[..., : len(rule.weights)] = (sample_tape(tape, rule, batch) * rule.weights).transpose(1, 0, 2)
+        yield batch, compiled.Bilinear(components, shapes).sampled_as(np.asarray(places), values)
+
+
+def assemble_matrix(form: Form, unknown: FieldSymbol, sparsity: Sparsity, values: Floats) -> None:
+    """Add a bilinear form to the (entries,) values of this rank's rows."""
+    numbering, passes = sparsity.numbering, _compiled_passes if unknown.components <= 2 else _sampled_passes
+    rows = compiled.Rows(numbering.rows, sparsity.triangle, sparsity.neighbours, sparsity.columns.starts, values)
+    to_nodes = numbering.extraction()
+    for batch, bilinear in passes(form, unknown):
         extraction = compiled.Extraction(batch.nodes, to_nodes)
-        bilinear = compiled.Bilinear(factors.moments.on(batch), unknown.components, factors.shapes, factors.duals)
         compiled.loops().assemble_matrix(byref(extraction), byref(bilinear), byref(rows))
 
 

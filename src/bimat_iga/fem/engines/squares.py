@@ -97,7 +97,9 @@ class Squares:
         def function(symbol: FieldSymbol | ConstantSymbol) -> Any:
             if isinstance(symbol, ConstantSymbol):
                 return self.constants(batch.constant(symbol.name))
-            return given[symbol.name] if symbol.name in given else self.field(batch.net(symbol.name))
+            if symbol.name in given:
+                return given[symbol.name]
+            return self.field(batch.net(symbol.name)[..., : symbol.components])
 
         measure = ufl.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
         if batch.on_sides:  # Such a batch has each side at its square's bottom.

@@ -138,15 +138,36 @@ class Bilinear(ctypes.Structure):
 
     The kernel `moments` integrates each factor against 16 cubics, and the (16, 16) `duals` turn those moments into
     weighted values at the 16 quadrature points. `shapes` holds the Bernstein polynomials' values or derivatives there,
-    as (16 polynomials, kinds of derivative, 16 points).
+    as (16 polynomials, kinds of derivative, 16 points). In place of the kernel and the duals, the (elements, factors,
+    16) weighted `values` may be given, for the factors at these `places` in the kernel's order.
     """
 
-    _fields_ = [("moments", Kernel), ("components", _INT), ("kinds", _INT), ("shapes", _POINTER), ("duals", _POINTER)]
+    _fields_ = [
+        ("moments", Kernel),
+        ("components", _INT),
+        ("kinds", _INT),
+        ("shapes", _POINTER),
+        ("duals", _POINTER),
+        ("given", _INT),
+        ("places", _POINTER),
+        ("values", _POINTER),
+    ]
 
-    def __init__(self, moments: Kernel, components: int, shapes: Floats, duals: Floats) -> None:
-        shapes, duals = np.ascontiguousarray(shapes), np.ascontiguousarray(duals)
-        self.kept_alive = moments, shapes, duals
-        super().__init__(moments, components, shapes.shape[1], shapes.ctypes.data, duals.ctypes.data)
+    def __init__(self, components: int, shapes: Floats) -> None:
+        self.kept_alive: list[Any] = [np.ascontiguousarray(shapes)]
+        super().__init__(components=components, kinds=shapes.shape[1], shapes=self.kept_alive[0].ctypes.data)
+
+    def compiled_as(self, moments: Kernel, duals: Floats) -> "Bilinear":
+        duals = np.ascontiguousarray(duals)
+        self.kept_alive += [moments, duals]
+        self.moments, self.duals = moments, duals.ctypes.data
+        return self
+
+    def sampled_as(self, places: Ints, values: Floats) -> "Bilinear":
+        places, values = np.ascontiguousarray(places, np.int32), np.ascontiguousarray(values)
+        self.kept_alive += [places, values]
+        self.given, self.places, self.values = len(places), places.ctypes.data, values.ctypes.data
+        return self
 
 
 class Rows(ctypes.Structure):

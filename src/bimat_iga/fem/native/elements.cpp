@@ -16,6 +16,7 @@
 //
 // Lanes, a vector of eight doubles, comes from lanes.cpp. Lists and Extraction come from sparsity.cpp.
 
+#include <algorithm>
 #include <memory>
 
 #include <ufc.h>
@@ -33,6 +34,10 @@ struct Bilinear {
   int components, kinds;  // The field has this many components, and the form uses this many kinds of D.
   const double* shapes;   // This (16, kinds, 16 points) table has each D of each Bernstein polynomial.
   const double* duals;    // This (16 moments, 16 points) matrix turns moments into values times quadrature weights.
+  // A form that is not compiled gives those weighted values itself, for the factors that are not zero.
+  int given;             // There are this many of them, or none if the form is compiled.
+  const int* places;     // Each has this place in the order d, c, j, i.
+  const double* values;  // These are their (elements, given, 16 points) values.
 };
 
 // These are the CSR rows of the functions first to last - 1, with the pattern that expand_pattern gives them.
@@ -90,7 +95,7 @@ class ElementMatrix {
   ElementMatrix(const Extraction& extraction, const Bilinear& form)
       : extraction(extraction),
         form(form),
-        integrator(form.moments),
+        integrator(form.given ? nullptr : new Integrator(form.moments)),
         pairs(form.components * form.components),
         samples(form.kinds * POINTS),
         local_index(extraction.functions, -1),
@@ -171,7 +176,12 @@ class ElementMatrix {
 
   // Finds the factors' values times the quadrature weights, as (d, c, j, i, points). The 16 points are two vectors.
   void find_factors(std::int64_t e) {
-    integrator.tabulate(e, moments.data());
+    if (form.given) {
+      for (int k = 0; k < form.given; ++k)
+        std::copy_n(form.values + POINTS * (e * form.given + k), POINTS, &factors[POINTS * form.places[k]]);
+      return;
+    }
+    integrator->tabulate(e, moments.data());
     for (std::size_t k = 0; k < factors.size(); k += POINTS) {
       Lanes low, high;
       for (int m = 0; m < 16; ++m) {
@@ -203,7 +213,7 @@ class ElementMatrix {
 
   Extraction extraction;
   Bilinear form;
-  Integrator integrator;
+  std::unique_ptr<Integrator> integrator;
   const int pairs;               // There are this many pairs of components (d, c).
   const int samples;             // Each function has this many shapes: each kind of D at each point.
   int width = 0;                 // This is the number of functions, rounded up to whole vectors.

@@ -84,7 +84,7 @@ class System:
             matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
             matrix.setOption(petsc.Mat.Option.SPD, True)
         self._ksp = self._ksp or Ksp(matrix, options)
-        if equation.physics.is_displacement and not factored_by(options):
+        if equation.physics.is_displacement and unknown.components == 2 and not factored_by(options):
             points = equation.mesh.control_points
             matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(self.vector(points - points.mean(axis=0))))
         self._diagonal, self._equation = np.abs(matrix.getDiagonal().array_r), equation

@@ -21,6 +21,7 @@ from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.output.pictures import symbols
 from bimat_iga.output.pictures.canvas import INK, Axes, write_at
+from bimat_iga.output.pictures.layout import shape_patch
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.rules import Point
@@ -130,6 +131,10 @@ class _Pen:
         self.ax.quiver(*as_pairs(tails).T, *as_pairs(arrows).T, color=self.color, zorder=5, **look, **head)
         self.ax.update_datalim(as_pairs(np.r_[tails, tails + arrows]))
 
+    def along_z(self, points: Complexes, sense: float) -> None:
+        """Draw arrows that point at the viewer, or away if the sense is negative."""
+        self.lines(symbols.placed(symbols.TOWARD if sense > 0 else symbols.AWAY, points, self.size + 0 * points), 1.3)
+
     def tag_place(self, stations: Stations, beyond: float) -> Point:
         """Place a tag `beyond` symbols out from the middle station, or just inside the part if a hole is too small."""
         point, normal, room = (column[len(column) // 2] for column in stations)
@@ -204,7 +209,7 @@ def _tractions(load: Load, stations: Stations) -> Complexes:
         return stations.normals * (complex(*load.bearing) / stations.normals).real
     if load.torque:
         return 1j * load.torque * (stations.points - stations.points.mean())
-    given = load.force or load.traction or (0, 0)
+    given = load.force[:2] if load.force else load.traction or (0, 0)
     vectors = [given(point) if callable(given) else given for point in as_pairs(stations.points)]
     return as_complex(np.array(vectors, float)) - (load.pressure or 0) * stations.normals
 
@@ -216,9 +221,21 @@ def _on_walls(pen: _Pen, walls: Floats) -> Point | None:
     return tuple(walls[0, 0])
 
 
+def _on_face(pen: _Pen, load: Load) -> Point | None:
+    """Draw the rim of a pressure's region, and mark the pressure's direction in its middle."""
+    if not load.region or not (patch := shape_patch(load.region)):
+        return None
+    patch.set(fill=False, edgecolor=pen.color, linestyle="--", zorder=4)
+    pen.ax.add_artist(patch)
+    x, y = load.region.center or np.mean(load.region.points or (), axis=0)
+    pen.along_z(np.array([complex(x, y)]), -(load.face_pressure or 0.0))
+    return x + 1.4 * pen.size, y
+
+
 def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point | None:
     if ranges:
         pen.trace(ranges)
+    at_face = _on_face(pen, load) if load.face_pressure else None
     if load.point:
         stations = _station_at(pen.outline, load.point)
     elif ranges and load.travel:  # The heavy line shows the track, and one arrow the load.
@@ -226,9 +243,11 @@ def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point 
     elif ranges:
         stations = stations_along(pen.outline, ranges, 1.6 * pen.size, 7 if load.bearing else 2)
     else:
-        return _on_walls(pen, walls) if load.edge == INTERFACE else None
+        return _on_walls(pen, walls) if load.edge == INTERFACE else at_face
     tractions = _tractions(load, stations)
     pen.arrows(stations, tractions)
+    if along_z := load.along_z("force"):
+        pen.along_z(stations.points, along_z)
     across = abs((tractions / stations.normals).real).max() / (abs(tractions).max() or 1)
     return pen.tag_place(stations, max(_ARROW * across + 1, 1.8))
 
@@ -238,7 +257,10 @@ def _probe(pen: _Pen, probe: Probe, ranges: Ranges | None) -> Point:
         station = stations_along(pen.outline, ranges, np.inf, 1)
     else:
         station = _station_at(pen.outline, probe.point or (0, 0))
-    heading = complex(*probe.direction) / abs(complex(*probe.direction))
+    if not (in_plane := complex(*probe.direction[:2])):
+        pen.along_z(station.points, probe.direction[2])
+        return pen.tag_place(station._replace(room=np.array([np.inf])), 1.4)
+    heading = in_plane / abs(in_plane)
     pen.lines(symbols.placed(symbols.GAUGE, station.points, np.array([pen.size * heading])), 1.3)
     return pen.tag_place(station._replace(normals=np.array([heading]), room=np.array([np.inf])), 2.4)
 

@@ -133,7 +133,7 @@ def draw_start(ax: Axes, problem: Problem, chart: Chart, coefficients: Floats) -
             ax.add_artist(region).set_clip_path(domain)
 
 
-def _shape_patch(shape: Shape) -> Patch | None:
+def shape_patch(shape: Shape) -> Patch | None:
     if shape.points:
         return Polygon(shape.points)
     if not shape.center:  # a grid
@@ -174,9 +174,9 @@ def draw_reshaped(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
 
 
 def draw_ignored(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
-    return _hatch(ax, outline, map(_shape_patch, problem.stress.ignore), "stress is ignored", "xxx")
+    return _hatch(ax, outline, map(shape_patch, problem.stress.ignore), "stress is ignored", "xxx")
 
 
 def draw_kept(ax: Axes, problem: Problem, outline: Outline) -> list[Patch]:
-    shapes = [_band_patch(outline, keep) if keep.is_band else _shape_patch(keep) for keep in problem.design.keep]
+    shapes = [_band_patch(outline, keep) if keep.is_band else shape_patch(keep) for keep in problem.design.keep]
     return _hatch(ax, outline, shapes, "kept by the optimizer", "...")

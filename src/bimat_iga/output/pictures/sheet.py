@@ -103,6 +103,9 @@ def _chosen(views: Sequence[View]) -> list[View]:
     """Choose the main views that cover all load cases. The largest deformation makes the number of panels even."""
     chosen = [view for view in views if view.case is None and view.main][:_MOST_VIEWS]
     deformed = [view for view in views if view.magnification and view.case is not None]
+    deflected = [view for view in views if view.name == "Deflection" and view.peak]
+    if deflected:  # The deformed part would hardly show a plate's bending.
+        chosen.append(max(deflected, key=lambda view: abs(view.peak)))
     if deformed and len(chosen) % 2 == 0:
         chosen.append(max(deformed, key=lambda view: view.peak))
     return chosen

@@ -54,6 +54,9 @@ BLOCK: Symbol = [np.array([-0.4j, 0.8 - 0.4j, 0.8 + 0.4j, 0.4j, -0.4j, 0.8 + 0.4
 """A block marks a carried mass."""
 GAUGE: Symbol = [0.3 * np.array([1, 1j, -1, -1j, 1]), np.array([0.3, 1.6]), np.array([1.2 + 0.25j, 1.6, 1.2 - 0.25j])]
 """A gauge marks a probe, and points along the direction that is measured."""
+TOWARD: Symbol = [_circle(0, 0.45), _circle(0, 0.07)]
+AWAY: Symbol = [_circle(0, 0.45), 0.32 * np.array([-1 - 1j, 1 + 1j]), 0.32 * np.array([-1 + 1j, 1 - 1j])]
+"""These two are the tip and the feathers of an arrow along z."""
 
 
 def placed(symbol: Symbol, points: Complexes, headings: Complexes) -> Symbol:

@@ -42,6 +42,7 @@ PROPERTIES = {
 
 MODELS = {
     "plane_stress": "Plane stress: a plate {thickness} thick, whose faces are free.",
+    "plate": "A plate {thickness} thick, which stretches and bends after Reissner and Mindlin. z points at the viewer.",
     "plane_strain": "Plane strain: a slice {thickness} thick of a long body, which cannot stretch along its length.",
     "axisymmetric": "Axisymmetric: this section is turned about the y-axis, and forces are totals over the full turn.",
 }

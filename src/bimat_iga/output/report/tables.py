@@ -108,7 +108,7 @@ def material_rows(problem: Problem) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def reaction_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, Sequence[str]]]:
-    """List each reaction's load case, its support's tag or "Sum", and its force along x and y."""
+    """List each reaction's load case, its support's tag or "Sum", and its force along each axis."""
     for case, forces in (summary["reactions"] or {}).items():
         rows = {f"S{number}": force for number, force in enumerate(forces, 1)}
         if len(forces) > 1:
@@ -119,7 +119,7 @@ def reaction_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, Sequence[
 
 
 def _joint_remark(joint: dict[str, Any], units: wording.Units) -> str:
-    force = units.text(np.hypot(*joint["force"]), "force", 4)
+    force = units.text(float(np.linalg.norm(joint["force"])), "force", 4)
     if joint.get("pressure"):
         pressure = units.text(joint["pressure"], "stress", 4)
         return f"The pin carries {force}. It presses over {joint['arc']:.0f}°, with up to {pressure}."
@@ -135,9 +135,11 @@ def joint_rows(problem: Problem, summary: dict[str, Any], size: float) -> Iterat
     """List each joint's load case, its support's tag and its place, its force and moment, and a remark."""
     units = wording.Units(problem.domain.units)
     for case, joints in (summary["joints"] or {}).items():
-        largest = max((max(np.hypot(*joint["force"]), abs(joint["moment"]) / size) for joint in joints), default=0.0)
-        for joint in joints:
-            values = np.array([*joint["force"], joint["moment"]])
-            values[np.abs(values) <= _ROUNDING * largest * np.array([1, 1, size])] = 0
+        forces = [joint["force"] for joint in joints]
+        moments = [[*joint.get("bending_moment", ()), joint["moment"]] for joint in joints]
+        largest = max(np.abs(forces).max(initial=0), np.abs(moments).max(initial=0) / size)
+        for joint, force, moment in zip(joints, forces, moments, strict=True):
+            values = np.array([*force, *moment])
+            values[np.abs(values) <= _ROUNDING * largest * np.repeat([1, size], [len(force), len(moment)])] = 0
             name = f"S{joint['support'] + 1} at {wording.place(joint['at'], size)}"
             yield case, name, [wording.number(value, 5) for value in values], _joint_remark(joint, units)

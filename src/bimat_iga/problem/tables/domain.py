@@ -201,8 +201,8 @@ class Domain(Record):
     """The region is a rectangle of this width and height, which starts at (0, 0)."""
     patch: Patch | None = key(_patch, None)
     """The region is this Patch or igakit NURBS surface, in the x-y plane."""
-    model: str = key(choice("plane_stress", "plane_strain", "axisymmetric"), "plane_stress")
-    """The part is in plane stress or plane strain, or it is a body of revolution about the y-axis."""
+    model: str = key(choice("plane_stress", "plane_strain", "axisymmetric", "plate"), "plane_stress")
+    """The part is in plane stress or plane strain, a body of revolution about the y-axis, or a plate that bends too."""
     thickness: float = key(_thickness, _DefaultThickness(1.0))
     """The part is this thick across its plane. If no thickness is given, a STEP plate brings its own."""
     outline: Sequence[Corner] | None = key(_corners, None)
@@ -234,6 +234,20 @@ class Domain(Record):
     @property
     def revolved(self) -> bool:
         return self.model == "axisymmetric"
+
+    @property
+    def is_plate(self) -> bool:
+        return self.model == "plate"
+
+    @property
+    def has_free_faces(self) -> bool:
+        """This is true if the part is free to thin, so that each of its layers is in plane stress."""
+        return self.model in ("plane_stress", "plate")
+
+    @property
+    def dimensions(self) -> int:
+        """A displacement or a force has this many components."""
+        return 3 if self.is_plate else 2
 
     @property
     def thickness_stated(self) -> bool:

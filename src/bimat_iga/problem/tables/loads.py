@@ -10,12 +10,13 @@ import numpy as np
 from bimat_iga.problem import rules
 from bimat_iga.problem.places import EDGE_KEYS, edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, case_name, finite, flag, key, positive, valid
+from bimat_iga.problem.shapes import Shape
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.runtime.arrays import Floats
 
 DEFAULT_CASE = "default"
 _ON_EDGES = ("traction", "pressure", "force", "bearing", "torque")
-_EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin")
+_EVERYWHERE = ("body_force", "gravity", "temperature_change", "spin", "face_pressure")
 _PLACES = (*EDGE_KEYS, "range", "point", "width", "travel")
 _INTERVALS = 4, 15
 """A travelling load is first solved at positions one width apart, but with this many intervals at least and at most."""
@@ -80,7 +81,7 @@ class Load(Record):
     """A traction is a force per area of the edge's face. It may be a function from one point (x, y) to (tx, ty)."""
     pressure: float | None = key(finite, None)
     """A pressure is a normal force per area of the edge's face. A positive one pushes inward."""
-    body_force: Point | None = key(rules.point, None)
+    body_force: tuple[float, ...] | None = key(rules.vector, None)
     """A body force is a force per volume, on all solid."""
     temperature_change: float | None = key(finite, None)
     """The whole part is this much warmer than in its stress-free state."""
@@ -88,8 +89,8 @@ class Load(Record):
     """Loads of one case act together."""
     near: Point | None = key(rules.point, None)
     """The load acts on the smooth edge, from corner to corner, that is nearest this point."""
-    force: Point | None = key(rules.point, None)
-    """This total force is distributed evenly over the edge, or around `point`."""
+    force: tuple[float, ...] | None = key(rules.vector, None)
+    """This total force is distributed evenly over the edge, or around `point`. In a plate it may have a z."""
     point: Point | None = key(rules.point, None)
     """The `force` acts at this point, and not on an edge. Inside the domain it is a true point force."""
     width: float | None = key(positive, None)
@@ -97,7 +98,7 @@ class Load(Record):
     A travelling load must state it."""
     bearing: Point | None = key(rules.point, None)
     """A pin pushes on a round hole with this total force, as a cosine pressure on half of the hole."""
-    gravity: Point | None = key(rules.point, None)
+    gravity: tuple[float, ...] | None = key(rules.vector, None)
     """This acceleration acts on each material in proportion to its density."""
     spin: float | None = key(finite, None)
     """The part rotates with this angular velocity, in radians per time: about `center`, or about its own axis."""
@@ -115,6 +116,14 @@ class Load(Record):
     """The middle of the `force` may stand anywhere between these two lengths along its edge."""
     solved_positions: tuple[float, ...] = field(default=(), compare=False, repr=False)
     """The search for a travelling load's worst positions sets these. They are no key of the problem."""
+    face_pressure: float | None = key(finite, None)
+    """This pressure pushes on the face of a plate along −z: on all solid, or on that within `region`."""
+    region: Shape | None = key(rules.table(Shape), None)
+    """The `face_pressure` acts only within this shape."""
+
+    def along_z(self, name: str) -> float:
+        """Return the component along z of the `force`, the `gravity` or the `body_force`."""
+        return sum((getattr(self, name) or ())[2:], 0.0)
 
     def acts_in(self, case: str) -> bool:
         return self.always or self.case == stated_name(case)
@@ -143,7 +152,7 @@ class Load(Record):
     @property
     def has_force(self) -> bool:
         """This is true if the entry applies a force that is not zero. A change of temperature does not count."""
-        if self.pressure or self.spin or self.torque or callable(self.traction):
+        if self.pressure or self.face_pressure or self.spin or self.torque or callable(self.traction):
             return True
         vectors = self.traction, self.body_force, self.force, self.bearing, self.gravity
         return any(any(vector) for vector in vectors if vector is not None)
@@ -164,6 +173,10 @@ class Load(Record):
             yield "case does not go with always = true, which acts in every case. Remove one of them."
         if self.center is not None and not self._given(("spin", "torque")):
             yield "center goes with spin or torque. Remove it."
+        if self.region is not None and self.face_pressure is None:
+            yield "region goes with face_pressure. Remove it, or place a load on an edge with edge and range."
+        elif self.region and valid(self.region) and (self.region.kind == "grid" or self.region.material):
+            yield "region is one shape, whatever materials lie in it. Give no grid, and no material."
         if not kinds and not self._given(_EVERYWHERE):
             yield f"traction is missing. Give one of: {', '.join(_ON_EDGES + _EVERYWHERE)}."
         elif not kinds:

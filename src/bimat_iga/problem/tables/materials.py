@@ -19,6 +19,8 @@ from bimat_iga.runtime.errors import InputError
 
 MOST_MATERIALS = 12
 """Each adds a level set to the design, and a cut to the mesher."""
+NEARLY_INCOMPRESSIBLE = 0.48
+"""A solid with a larger Poisson's ratio is a rubber. Without care, its tractions would be off by 0.3% and more."""
 _MOST_CONTRAST = 1e11
 """At this ratio of two moduli, rounding already puts an error of 3% into a stiff inclusion's stress."""
 

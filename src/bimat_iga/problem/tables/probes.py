@@ -25,8 +25,8 @@ class Probe(Record):
 
     name: str = key(_name)
     """The results report the probe under this name, and the objective may name it."""
-    direction: Point = key(rules.direction)
-    """The displacement is read along this vector, whose length does not matter."""
+    direction: tuple[float, ...] = key(rules.direction_in_space)
+    """The displacement is read along this vector, whose length does not matter. In a plate it may have a z."""
     edge: str | None = key(edge_name, None)
     """The mean is taken over the edge of this name."""
     range: Point | None = key(rules.interval, None)

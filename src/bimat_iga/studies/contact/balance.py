@@ -34,7 +34,7 @@ def size_of_loads(equation: DiscreteEquation, case: int) -> float:
         if not any(form.integrand is integrand for integrand in of_supports):
             batch = form.batch.with_fields(test=zero)
             at_nodes = differentiate(form.integrand, assembly_rule(batch), batch, ("test",))["test"]
-            size += np.linalg.norm(at_nodes.sum(axis=1)[:, :2], axis=1).sum()
+            size += np.linalg.norm(at_nodes.sum(axis=1)[:, :3], axis=1).sum()
     return float(size)
 
 

@@ -84,6 +84,14 @@ def _tension(solution: Solution, ranges: Ranges, case: int, force: Floats) -> fl
     return float(np.clip(force @ pulling / (force @ force), 0, 1))
 
 
+def _bending_moment(solution: Solution, joint: Joint, case: int) -> list[float]:
+    """Return the moments about x and y that a joint puts on a plate, as its work on the two tilts."""
+    x, y = (solution.mesh.control_points - joint.at).T
+    zero, one = np.zeros_like(x), np.ones_like(x)
+    tilts = np.c_[zero, zero, y, zero, one], np.c_[zero, zero, -x, -one, zero]
+    return [reaction_work(solution, joint.support, case, tilt, joint.ranges) for tilt in tilts]
+
+
 def _figures_of(solution: Solution, joint: Joint, case: int) -> dict[str, Any]:
     problem, static = solution.problem, displacement_of(solution)
     support = problem.supports[joint.support]
@@ -95,12 +103,14 @@ def _figures_of(solution: Solution, joint: Joint, case: int) -> dict[str, Any]:
         "force": force.tolist(),
         "moment": reaction_work(solution, joint.support, case, rotation, joint.ranges),
     }
+    if problem.domain.is_plate:
+        figures["bending_moment"] = _bending_moment(solution, joint, case)
     if joint.seat and support.pin and isinstance(static, ContactField):
         return figures | _contact(solution, static, joint.seat, case)
     if joint.seat and support.fix and not problem.domain.revolved:
         is_whole_hole = not len(range_ends(solution.outline, joint.ranges))
         if is_whole_hole:
-            figures["tension"] = _tension(solution, joint.ranges, case, force)
+            figures["tension"] = _tension(solution, joint.ranges, case, force[:2])
     return figures
 
 

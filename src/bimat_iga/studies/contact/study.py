@@ -89,8 +89,8 @@ class Joints(Study):
     def cautions(self, solution: Solution) -> Iterator[str]:
         """Warn of each support whose glued rims carry much of their force by pulling."""
         joints = [joint for of_case in solution.once(joint_figures).values() for joint in of_case]
-        largest = max((np.hypot(*joint["force"]) for joint in joints), default=0.0)
-        loaded = [joint for joint in joints if "tension" in joint and np.hypot(*joint["force"]) > _SLIGHT * largest]
+        largest = max((np.hypot(*joint["force"][:2]) for joint in joints), default=0.0)
+        loaded = [joint for joint in joints if "tension" in joint and np.hypot(*joint["force"][:2]) > _SLIGHT * largest]
         for number, support in enumerate(solution.problem.supports):
             own = [joint for joint in loaded if joint["support"] == number]
             worst = max(own, key=lambda joint: joint["tension"], default=None)

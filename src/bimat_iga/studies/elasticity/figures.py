@@ -18,8 +18,8 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.wording import probe_text
-from bimat_iga.responses.fields import AT, NORMAL_TRACTION, SHEAR_TRACTION
-from bimat_iga.responses.sampling import InterfaceCurve, at_element_nodes, in_space
+from bimat_iga.responses.fields import AT, IN_SPACE, NORMAL_TRACTION, SHEAR_TRACTION
+from bimat_iga.responses.sampling import InterfaceCurve, at_element_nodes
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.studies.elasticity.materials import solid_moduli
@@ -44,7 +44,7 @@ ELASTIC_ENERGY = ufl.as_vector([tensor[i, j] for tensor in (AT.stress, AT.strain
 
 _LEAST_SCALE = 0.1
 """A traction or a probe may be zero. Its error counts against at least this share of the largest of its kind."""
-_POINT_VALUES = ufl.as_vector([*AT.u, AT.stress[0, 0], AT.stress[1, 1], AT.stress[0, 1], AT.von_mises])
+_POINT_VALUES = ufl.as_vector([*IN_SPACE, AT.stress[0, 0], AT.stress[1, 1], AT.stress[0, 1], AT.von_mises])
 _STRESS_SQUARED = ufl.inner(AT.stress, AT.stress)
 _INTERFACE_VALUES = ufl.as_vector([AT.von_mises, NORMAL_TRACTION, SHEAR_TRACTION])
 
@@ -153,9 +153,9 @@ def point_data(solution: Solution) -> dict[str, Floats]:
     data: dict[str, Floats] = {}
     has_several_cases = len(solution.cases) > 1
     for case in solution.cases:
-        ux, uy, xx, yy, xy, von_mises = at_element_nodes(solution, _POINT_VALUES, case)
-        fields = {"displacement": in_space(ux, uy), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
-        if solution.problem.domain.model != "plane_stress":
+        *motion, xx, yy, xy, von_mises = at_element_nodes(solution, _POINT_VALUES, case)
+        fields = {"displacement": np.column_stack(motion), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
+        if not solution.problem.domain.has_free_faces:
             name_of_zz = "stress_hoop" if solution.mesh.measure.revolved else "stress_zz"
             fields[name_of_zz] = at_element_nodes(solution, AT.stress_zz, case)[0]
         fields["von_mises"] = von_mises

@@ -15,13 +15,14 @@ _ROUNDING = 1e-10  # What remains of a load is rounding, if it is below this sha
 
 
 def _nodal_forces(solution: Solution) -> dict[int, Floats]:
-    """Return the (nodes, 2) forces at the Bézier nodes of each load on an edge or at a point, by the load's number."""
+    """Return the (nodes, 2 or 3) forces at the Bézier nodes of each load on an edge or at a point, by its number."""
     equation, mesh = statics_of(solution), solution.mesh
-    zero = np.zeros(mesh.node_points.shape)
+    zero = np.zeros((len(mesh.node_points), equation.physics.unknown.components))
     forces: dict[int, Floats] = {}
     for number, hard_point in solution.model.boundary.hard_points_of("loads").items():
         forces[number] = zero.copy()
-        forces[number][mesh.connectivity.hard_points[hard_point]] = solution.problem.loads[number].force
+        force = solution.problem.loads[number].force or ()
+        forces[number][mesh.connectivity.hard_points[hard_point], : len(force)] = force
     first_cases: dict[int, int] = {}
     for load in equation.edge_loads:
         if first_cases.setdefault(load.number, load.case) != load.case:  # A load is the same in its further cases.
@@ -32,7 +33,7 @@ def _nodal_forces(solution: Solution) -> dict[int, Floats]:
         work = equation.physics.edges[load.condition.kind].linear
         by_test = differentiate(work, LENGTH, sides, ("test",))["test"]
         add_at(forces.setdefault(load.number, zero.copy()), sides.nodes, by_test)
-    return dict(sorted(forces.items()))
+    return {number: forces[number][:, :3] for number in sorted(forces)}
 
 
 def _strain_nothing(solution: Solution, loads: list[Floats]) -> bool:

@@ -113,7 +113,7 @@ def _total_force(
     return np.linalg.solve(G, directions @ force) @ directions, mean_motion
 
 
-def _even_force(
+def even_force(
     physics: Physics, mesh: SplineMesh, kind: str, ranges: Ranges, force: Point, directions: Floats = _AXES
 ) -> tuple[EdgeCondition, MeanMotion]:
     """State a total force whose vector c is the same all along these ranges."""
@@ -154,20 +154,27 @@ def _centrifugal_traction(per_radius: Floats, center: Floats, point: Floats) -> 
     return per_radius * (point - center)
 
 
+def placed_force(
+    load: Load, force: Point, ranges: Ranges, case: Case, outline: Outline, physics: Physics, mesh: SplineMesh
+) -> tuple[EdgeCondition, MeanMotion]:
+    """State a total force where a load acts in this case: on all its ranges, or on its footprint if it travels."""
+    if load.travel and case.position is not None:
+        return _travelling_force(physics, mesh, ranges, footprint_at(outline, load, case.position), force)
+    return even_force(physics, mesh, "load", ranges, force)
+
+
 def _on_its_edge(
     load: Load, ranges: Ranges, case: Case, outline: Outline, physics: Physics, mesh: SplineMesh
 ) -> Iterator[tuple[EdgeCondition, MeanMotion | None]]:
     """List what a load puts on its own ranges of the outline."""
     if load.traction is not None or load.pressure is not None:
         yield _distributed(load.traction, load.pressure, mesh, sides_under(mesh, ranges)), None
-    if load.force and load.travel and case.position is not None:
-        yield _travelling_force(physics, mesh, ranges, footprint_at(outline, load, case.position), load.force)
-    elif load.force:
-        yield _even_force(physics, mesh, "load", ranges, load.force)
+    if load.force:
+        yield placed_force(load, (load.force[0], load.force[1]), ranges, case, outline, physics, mesh)
     if load.bearing:
         # A bearing on only a part of its half hole also pushes sideways, so only its total along the force is set.
         directions = np.array([load.bearing]) if is_lopsided(outline, ranges, load.bearing) else _AXES
-        yield _even_force(physics, mesh, "bearing", ranges, load.bearing, directions)
+        yield even_force(physics, mesh, "bearing", ranges, load.bearing, directions)
     if load.torque:
         yield _torque(physics, mesh, ranges, load.torque)
 
@@ -179,7 +186,7 @@ def _on_masses(
     for carried, under in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
         if load.gravity:
             weight = carried.mass * load.gravity[0], carried.mass * load.gravity[1]
-            yield _even_force(physics, mesh, "load", under, weight)
+            yield even_force(physics, mesh, "load", under, weight)
         if load.spin:
             # The spins of a case add before they are squared, so each load takes its share of that square.
             total_spin, center = spin_in(problem, case)
@@ -206,8 +213,10 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
 
 
 def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
-    """Return the (control points, 2) load vector of a point force: each function's value there, times the force."""
+    """Return the (control points, 3) load vector of a point force: each function's value there, times the force."""
     connectivity = mesh.connectivity
     node = connectivity.hard_points[[boundary.hard_points_of("loads")[number]]]
     values = connectivity.to_nodes[node].toarray()[0]
-    return np.outer(values, np.array(problem.loads[number].force))
+    load = problem.loads[number]
+    assert load.force
+    return np.outer(values, [*load.force[:2], load.along_z("force")])

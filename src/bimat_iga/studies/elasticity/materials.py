@@ -11,9 +11,9 @@ from bimat_iga.studies.elasticity.forms.hooke import ISOTROPIC, PLANE, Kinematic
 from bimat_iga.studies.elasticity.forms.orthotropy import ORTHOTROPIC
 
 _MIXING = {
-    **dict.fromkeys(("density", "body_x", "body_y", "centrifugal"), Mixing.AMOUNT),
+    **dict.fromkeys(("density", "body_x", "body_y", "body_z", "centrifugal", "per_thickness"), Mixing.AMOUNT),
     **{name + axes: Mixing.RATIO for name in ("thermal_strain", "expansion") for axes in ("", "_xx", "_yy", "_xy")},
-    "confined": Mixing.RATIO,
+    **dict.fromkeys(("confined", "top", "bottom"), Mixing.RATIO),
 }
 """The optimizer's first stage blends the materials in each element by these rules. Any other constant is a modulus."""
 
@@ -52,8 +52,8 @@ def solid_constants(problem: Problem, number: int, case: str) -> dict[str, float
     loads = [load for load in problem.loads if load.acts_in(case)]
     warming = sum(load.temperature_change or 0.0 for load in loads) - (problem.domain.stress_free_temperature or 0.0)
     spin, center = spin_in(problem, case)
-    body_force = sum((np.array(load.body_force) for load in loads if load.body_force), np.zeros(2))
-    gravity = sum((np.array(load.gravity) for load in loads if load.gravity), np.zeros(2))
+    body_force = sum((np.array(load.body_force[:2]) for load in loads if load.body_force), np.zeros(2))
+    gravity = sum((np.array(load.gravity[:2]) for load in loads if load.gravity), np.zeros(2))
 
     density = solid.density or 0.0
     body_x, body_y = body_force + density * (gravity - spin**2 * center)

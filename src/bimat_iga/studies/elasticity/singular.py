@@ -30,6 +30,7 @@ from bimat_iga.studies.elasticity.responses.stress import MaxStress
 from bimat_iga.studies.elasticity.rim import Rim, degrees_from
 from bimat_iga.studies.elasticity.statics import displacement_of
 from bimat_iga.studies.elasticity.wedge import FREE, NORMAL, TANGENTIAL
+from bimat_iga.studies.plate.rim import BentRim
 
 POINT_FORCE, POINT_SUPPORT = "a force on one point", "a support on one point"
 _SUPPORT_END, _LOAD_END = "the end of a support", "the end of a load or a spring"
@@ -119,7 +120,10 @@ def _tractions(solution: Solution) -> Iterator[_Traction]:
             yield _Traction(ranges, [1, 1j])  # Its traction may have any direction at an end.
         elif ranges and not load.bearing and not load.travel:
             vector = load.force or load.traction
-            yield _Traction(ranges, [complex(*vector)] if isinstance(vector, tuple) and any(vector) else [])
+            if isinstance(vector, tuple) and any(vector[:2]):
+                yield _Traction(ranges, [complex(*vector[:2])])
+            elif not load.along_z("force") or load.pressure or load.traction:  # A force along z leaves moments bounded.
+                yield _Traction(ranges, [])
     softest = _SOFT_SPRING * stiffness_of_square(problem, solution.outline.size)
     for support, ranges in zip(problem.supports, boundary.ranges_of("supports"), strict=True):
         if ranges and support.stiffness and support.stiffness >= softest:
@@ -164,7 +168,12 @@ def _causes(solution: Solution) -> tuple[dict[int, str], set[int]]:
     # Where a hole's wall meets a plane of symmetry at a slant, the whole part has a sharp corner, which is its own.
     mirrored_corners = set(rim.vertices[rim.wall_meets(rim.is_mirror)].tolist())
 
-    searches = _point_forces(solution), _corners_and_support_ends(rim), _material_junctions(rim), _load_ends(rim)
+    searches = [_point_forces(solution), _corners_and_support_ends(rim), _material_junctions(rim), _load_ends(rim)]
+    if solution.problem.domain.is_plate:
+        bent = BentRim(solution)
+        imposed |= set(bent.vertices[_within_conditions(bent)].tolist())
+        mirrored_corners |= set(bent.vertices[bent.wall_meets(bent.is_mirror)].tolist())
+        searches += [_corners_and_support_ends(bent), iter([_Found(_SUPPORT_END, bent.singular_on_hinges)])]
     for cause, nodes in chain(*searches):
         for node in nodes.tolist():
             causes.setdefault(node, cause)

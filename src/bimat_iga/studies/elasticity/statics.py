@@ -95,22 +95,28 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
                 constants={**chain.per_element(by_material[case]), **shared},
                 edges=[*loads, *(condition for own in weak.values() for condition in own)],
                 fixed_values=fixed_values(problem, supports.restraints, name),
-                concentrated=sum(point_force(problem, boundary, mesh, number) for number in at_points),
+                concentrated=sum(point_force(problem, boundary, mesh, number)[:, :2] for number in at_points),
                 fields=chain.known(case),
             )
         )
     return Statics(physics, mesh, supports.fixed, cases, supports, by_material, on_edges, weak_supports)
 
 
-def solve_statics(chain: Chain, statics: Statics) -> SolvedField:
-    """Solve the equilibrium, with the contact on any pins and without any rigid motions that are left free."""
+def solve_statics(chain: Chain, statics: Statics, out_of_plane: Floats | None = None) -> SolvedField:
+    """Solve the equilibrium, with the contact on any pins and without any rigid motions that are left free.
+
+    A plate may be free to make some `out_of_plane` too, which are given as `linear_fields` gives those in it.
+    """
     supports, mesh, unknown = statics.supports, statics.mesh, statics.physics.unknown
-    if not supports.pins and not any(freedom.motions for freedom in supports.without_pins):
+    is_free = out_of_plane is not None or any(freedom.motions for freedom in supports.without_pins)
+    if not supports.pins and not is_free:
         return chain.solve(statics)
     origin = chain.boundary.chart.outline.bounds.mean(axis=0)
     is_solid = np.array([0.0 if material.void else 1.0 for material in chain.problem.materials.listed])
     solid = chain.per_element({"solid": MaterialConstant(is_solid, Mixing.MODULUS)})
     fields = linear_fields(supports.without_pins, origin, unknown.components)
+    if out_of_plane is not None:
+        fields = np.concatenate([fields, out_of_plane])
     motions = RigidMotions(mesh, unknown, supports.pieces, origin, fields, solid)
     anchors = chain.body.once(anchors_for, motions.stated, statics.fixed)
     rims = PinnedRims(mesh, supports.pins, unknown, _MIXTURE_STRIDE if chain.is_mixture else 1)
@@ -138,7 +144,7 @@ def refuse_rigid_moving_springs(chain: Chain, displacement: SolvedField) -> None
             continue
         for case, name in enumerate(problem.cases):
             force_error = _ROUNDING * support.stiffness * np.hypot(*support.shift(name))
-            work_error = force_error * np.hypot(*displacement.values[case].T).max()
+            work_error = force_error * np.hypot(*displacement.values[case, :, :2].T).max()
             if work_error and work_error > DOUBTFUL * _work_in_solid(displacement, case):
                 raise InputError(
                     f"supports[{number}].stiffness = {support.stiffness:g} is as good as rigid, and with a "

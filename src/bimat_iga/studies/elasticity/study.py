@@ -10,6 +10,7 @@ from typing import Any
 from bimat_iga.analysis.body import Attached, Loaded
 from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.conditions import Boundary, Places, Placing
+from bimat_iga.analysis.constants import ByMaterial
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.solve import SolvedField
 from bimat_iga.forms.batch import Constants
@@ -76,14 +77,18 @@ class Elasticity(Study):
         """Return the constants of one solid in one load case. The study of rubber changes them."""
         return solid_constants(problem, number, case)
 
-    def solve_displacement(self, chain: Chain, physics: Physics, of_mesh: Constants) -> SolvedField:
-        """Solve this form of elasticity. `of_mesh` holds any constants of it that do not come from the materials."""
-        problem = chain.problem
+    def constants_by_case(self, problem: Problem) -> list[ByMaterial]:
         by_material = []
         for case in problem.cases:
             of_solids = {number: self.solid_constants(problem, number, case) for number in problem.materials.solids}
             by_material.append(elastic_constants(problem, of_solids))
-        displacement = solve_statics(chain, state_statics(chain, physics, by_material, of_mesh))
+        return by_material
+
+    def solve_displacement(self, chain: Chain, physics: Physics, of_mesh: Constants) -> SolvedField:
+        """Solve this form of elasticity. `of_mesh` holds any constants of it that do not come from the materials."""
+        displacement = solve_statics(
+            chain, state_statics(chain, physics, self.constants_by_case(chain.problem), of_mesh)
+        )
         refuse_rigid_moving_springs(chain, displacement)
         return displacement
 

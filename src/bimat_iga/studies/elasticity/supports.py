@@ -55,7 +55,7 @@ def _restraint(
 ) -> Restraint:
     """Restrain some nodes along an axis each, and the `sliding` boundary sides along their normals.
 
-    `spring` marks the boundary sides of a spring, and is None for a rigid support.
+    `spring` marks the boundary sides of a support that is weak all along, such as a spring, and is otherwise None.
     """
     connectivity = mesh.connectivity
     nodes, points, directions = [np.empty(0, int)], [np.empty((0, 2))], [np.empty((0, 2))]
@@ -103,7 +103,15 @@ def _restraint_of_pins(pins: Sequence[Pin], mesh: SplineMesh) -> Restraint:
     return Restraint(fixed, np.zeros(0, int), np.concatenate(nodes), np.concatenate(points), np.concatenate(directions))
 
 
-def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh) -> Restraint:
+def _acts_at_several_heights(problem: Problem, support: Support) -> bool:
+    """Tell whether an edge support lets a plate with pockets on one side rotate about each material's mid-thickness.
+
+    No single unknown is the displacement there, so that is fixed weakly.
+    """
+    return problem.domain.flush and problem.is_stepped and support.across != "clamped"
+
+
+def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh: SplineMesh, weak: bool) -> Restraint:
     connectivity = mesh.connectivity
     sliding = np.zeros(len(connectivity.boundary), bool)
     if not support.acts_in_plane:
@@ -122,7 +130,7 @@ def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh:
         along_axes += [(nodes, axis) for axis in axes]
         if not axes:
             sliding |= under
-    return _restraint(outline, mesh, along_axes, sliding, spring=covered(mesh, place) if support.stiffness else None)
+    return _restraint(outline, mesh, along_axes, sliding, spring=covered(mesh, place) if weak else None)
 
 
 def restraints_of(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Restraint]:
@@ -132,7 +140,8 @@ def restraints_of(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> lis
         if support.pin:
             restraints.append(_restraint_of_pins([pin for pin in pins if pin.support == number], mesh))
         else:
-            restraints.append(_restraint_of(support, place, boundary.chart.outline, mesh))
+            weak = bool(support.stiffness) or _acts_at_several_heights(problem, support)
+            restraints.append(_restraint_of(support, place, boundary.chart.outline, mesh, weak))
     return restraints
 
 
@@ -156,12 +165,17 @@ def axis_restraint(outline: Outline, mesh: SplineMesh) -> Restraint:
 
 
 def unrestrained_part(restraints: Sequence[Restraint], nodes: Ints, forces: Floats) -> Floats:
-    """Remove from the (n, 2) forces at (n,) nodes what acts along the directions in which those are restrained."""
-    spans = np.zeros((len(nodes), 2, 2))
+    """Remove from the (n, 2) forces at (n,) nodes what acts along the directions in which those are restrained.
+
+    The forces on a plate are (n, 3). A restraint that fixes any deflection fixes that of all its nodes.
+    """
+    spans = np.zeros((len(nodes), 3, 3))
     for restraint in restraints:
         rows, entries = np.nonzero(nodes[:, None] == restraint.nodes)
         directions = restraint.directions[entries]
-        np.add.at(spans, rows, directions[:, :, None] * directions[:, None, :])
+        np.add.at(spans[:, :2, :2], rows, directions[:, :, None] * directions[:, None, :])
+        spans[rows, 2, 2] += restraint.fixed[:, 2:3].any()
+    spans = spans[:, : forces.shape[1], : forces.shape[1]]
     projectors = spans @ np.linalg.pinv(spans, _PARALLEL**2)
     return forces - np.einsum("nij,nj->ni", projectors, forces)
 
@@ -213,18 +227,19 @@ def fixed_values(problem: Problem, restraints: Sequence[Restraint], case: str) -
     return values
 
 
-def _taken_by_sliding(loads: Sequence[EdgeCondition], sides: Ints, shift: Constants) -> Iterator[EdgeCondition]:
-    """State, for each load on these sliding sides, the force by which the support balances its normal part.
+def _nitsche(kind: str, loads: Sequence[EdgeCondition], sides: Ints, shift: Constants) -> Iterator[EdgeCondition]:
+    """State a "sliding" or a "fixed" edge, and for each load on it the force by which it balances the normal part.
 
     A fixed coefficient simply ignores its load. Nitsche's method fixes none, so the load's normal part would push the
     edge into its support. This condition has the same load, and its form subtracts that part again.
     """
+    yield EdgeCondition(kind, sides, shift)
     for load in loads:
         shared = np.isin(load.sides, sides)
         if shared.any():
             traction = {"traction": load.fields["traction"][shared]}
             constants = {**load.constants, **shift}
-            yield EdgeCondition("taken_by_sliding", load.sides[shared], constants, traction, load.follows)
+            yield EdgeCondition(f"taken_by_{kind}", load.sides[shared], constants, traction, load.follows)
 
 
 def weak_support(
@@ -237,8 +252,11 @@ def weak_support(
     support = problem.supports[number]
     shift_x, shift_y = support.shift(case)
     constants = {"shift_x": shift_x, "shift_y": shift_y}
+    if not support.stiffness and not support.axes:
+        return list(_nitsche("sliding", loads, sides, constants))
     if not support.stiffness:
-        return [EdgeCondition("sliding", sides, constants), *_taken_by_sliding(loads, sides, constants)]
+        along_axes = [constants | {f"along_{'xy'[axis]}": 1.0} for axis in support.axes]
+        return [condition for along in along_axes for condition in _nitsche("fixed", loads, sides, along)]
     per_area = support.stiffness / boundary.face_area(boundary.ranges_of("supports")[number])
     directions = ["xy"[axis] for axis in support.axes] or ["normal"]
     constants |= {f"spring_{name}": per_area for name in directions}

@@ -8,8 +8,19 @@ where a is the elastic stiffness, springs and sliding edges included.
     buckling:    b = −∫ σ : (∇φᵀ ∇v) dx,           and the loads that cause the stress σ may grow 1 / μ times.
 """
 
-from bimat_iga.forms.language import ufl
+from typing import NamedTuple
+
+from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.symbols import POSITION, FieldSymbol, constant, field, quantity, test_function
+
+
+class ModeForms(NamedTuple):
+    """These are the integrands of b in one model."""
+
+    inertia: Expr
+    carried_inertia: Expr
+    """This is the inertia of a mass that an edge carries."""
+    softening: Expr
 
 
 def mode_symbol(components: int) -> FieldSymbol:
@@ -27,3 +38,5 @@ SOFTENING = -ufl.inner(STRESS, ufl.grad(MODE).T * ufl.grad(v))
 """The integrand of the negated geometric stiffness: compression softens the part, and tension stiffens it."""
 SOFTENING_OF_RINGS = SOFTENING - quantity("stress_zz") * MODE[0] * v[0] / POSITION[0] ** 2
 """In a body of revolution, the hoop stress adds to the geometric stiffness too."""
+PLANE_MODES = ModeForms(INERTIA, INERTIA, SOFTENING)
+REVOLVED_MODES = ModeForms(INERTIA, INERTIA, SOFTENING_OF_RINGS)

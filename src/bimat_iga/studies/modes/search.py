@@ -18,7 +18,7 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.solvers.eigen import Wanted, largest_eigenpairs
 from bimat_iga.fem.solvers.system import System
-from bimat_iga.forms.batch import Form, on_sides
+from bimat_iga.forms.batch import Form
 from bimat_iga.forms.language import Expr, substitute, ufl
 from bimat_iga.forms.quadrature import AREA, sample
 from bimat_iga.forms.symbols import FieldSymbol, constant, test_function
@@ -27,8 +27,9 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.contact.solving import ContactField
 from bimat_iga.studies.elasticity.statics import displacement_of
-from bimat_iga.studies.modes.forms import INERTIA, SOFTENING, SOFTENING_OF_RINGS, STRESS, mode_symbol
+from bimat_iga.studies.modes.forms import PLANE_MODES, REVOLVED_MODES, STRESS, ModeForms, mode_symbol
 from bimat_iga.studies.modes.on_pins import OnPins
+from bimat_iga.studies.plate.forms import PLATE_MODES
 
 MOST_STRAIN = 0.5
 """A load factor at which the mean strain exceeds this is not reported as buckling. The equations have such roots
@@ -116,6 +117,12 @@ def _natural_modes_in_contact(
     return [mode for mode in lowest if mode.eigenvalue > wanted.share * lowest[0].eigenvalue]
 
 
+def _forms_of(solution: Solution) -> ModeForms:
+    if solution.problem.domain.is_plate:
+        return PLATE_MODES
+    return REVOLVED_MODES if solution.mesh.measure.revolved else PLANE_MODES
+
+
 def _lowest_first(modes: list[Mode]) -> list[Mode]:
     return sorted(modes, key=lambda mode: -mode.eigenvalue)
 
@@ -125,11 +132,13 @@ def _vibrate(solution: Solution, wanted: Wanted) -> list[Mode]:
     problem, boundary, mesh = solution.problem, solution.model.boundary, solution.mesh
     for name in problem.materials.without_density:
         raise InputError(f"materials.{name}.density is missing, and a frequency needs it. Add it.")
-    everywhere = solution.everywhere(0)
-    inertia = [Form(INERTIA, everywhere)]
+    forms = _forms_of(solution)
+    inertia = [Form(forms.inertia, solution.everywhere(0))]
     for carried, ranges in zip(problem.masses, boundary.ranges_of("masses"), strict=True):
-        sides = on_sides(mesh, sides_under(mesh, ranges)).with_constants(**boundary.even_thickness)
-        inertia.append(Form(INERTIA, sides.with_constants(density=carried.mass / boundary.face_area(ranges))))
+        sides = solution.sides(sides_under(mesh, ranges), 0).with_constants(**boundary.even_thickness)
+        inertia.append(
+            Form(forms.carried_inertia, sides.with_constants(density=carried.mass / boundary.face_area(ranges)))
+        )
     has_mass = any(form.batch.constant("density").any() for form in inertia)
     static = displacement_of(solution)
     if not has_mass:
@@ -193,8 +202,7 @@ def buckle(
 
 def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     static = displacement_of(solution)
-    softening = SOFTENING_OF_RINGS if solution.mesh.measure.revolved else SOFTENING
-    return buckle(solution, wanted, static.equation, static.system, softening)
+    return buckle(solution, wanted, static.equation, static.system, _forms_of(solution).softening)
 
 
 def _cached(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:

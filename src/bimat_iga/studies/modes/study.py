@@ -41,7 +41,7 @@ class Modes(Study):
     captions = {
         "frequencies": Caption("Natural frequency", "frequency", "Of a free vibration, in cycles per unit of time."),
         "buckling_factors": Caption(
-            "Buckling factor", "", "The part buckles in its plane at this multiple of the loads."
+            "Buckling factor", "", "The part buckles at this multiple of the loads: in its plane, unless it is a plate."
         ),
     }
     limited_figures = {"min_frequency": "frequencies", "min_buckling_factor": "buckling_factors"}

@@ -22,6 +22,7 @@ from bimat_iga.forms.physics import Physics, WeakForm
 from bimat_iga.forms.symbols import ELEMENT_AREA, constant, field, test_function
 from bimat_iga.problem.problem import Problem
 from bimat_iga.studies.elasticity.forms.hooke import PLANE, MaterialLaw
+from bimat_iga.studies.modes.forms import mode_symbol
 
 SHEAR_FACTOR = 5 / 6
 _LEAST_THICKNESS = 0.2
@@ -74,6 +75,13 @@ def bending(law: MaterialLaw, deflection: Expr, slopes: Expr, test_deflection: E
     slenderness = _LEAST_THICKNESS**2 * ELEMENT_AREA / (12 * GYRATION_SQUARED)
     shear_modulus = constant("transverse_shear") / ufl.sqrt(1 + slenderness**2)
     return GYRATION_SQUARED * curvature_work + shear_modulus * shear_work
+
+
+@cache
+def lateral_softening(stress: Expr, components: int) -> Expr:
+    """Return the integrand −∇w·σ ∇v of buckling out of the plane, for a mode of so many components."""
+    mode = mode_symbol(components)
+    return -ufl.dot(stress * ufl.grad(mode[DEFLECTION]), ufl.grad(test_function(mode)[DEFLECTION]))
 
 
 @cache

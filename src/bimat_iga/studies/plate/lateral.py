@@ -5,14 +5,13 @@ The stress σ in the plane does work on the gradient of the deflection w. A mode
     −∫ ∇w·σ ∇v dx = μ a(w, v)    for all v,
 
 where a is the stiffness of the part as a plate, and the loads may grow 1 / μ times. A plane part needs a matrix of its
-own for a, with the deflection and the two slopes. The loads keep their direction, and act at the mid-plane.
+own for a, with the deflection and the two slopes, and a plate has it already. The loads keep their direction.
 
 The supports may leave a plane part free to tip as a rigid body, as a single straight hinge does. Whatever pushes or
 pulls it in that direction is then taken to keep its own edge in the plane.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,8 @@ from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.equation import DiscreteEquation, LoadCase
 from bimat_iga.fem.solvers.eigen import Wanted
 from bimat_iga.fem.solvers.system import System
-from bimat_iga.forms.language import Expr, ufl
+from bimat_iga.forms.language import ufl
 from bimat_iga.forms.quadrature import AREA, integrate
-from bimat_iga.forms.symbols import test_function
 from bimat_iga.problem.physics import lateral_fault
 from bimat_iga.problem.tables.solver import Solver
 from bimat_iga.runtime import parallel
@@ -31,21 +29,15 @@ from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.materials import law_of
 from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
-from bimat_iga.studies.modes.forms import STRESS, mode_symbol
+from bimat_iga.studies.modes.forms import STRESS
 from bimat_iga.studies.modes.responses import BucklingFactor
 from bimat_iga.studies.modes.search import Mode, buckle
-from bimat_iga.studies.plate.bending import DEFLECTION, bending_alone, section_constants
-from bimat_iga.studies.plate.supports import fixed_by_supports, free_motions, functions_at, without_free_motions
+from bimat_iga.studies.plate.bending import DEFLECTION, bending_alone, lateral_softening, section_constants
+from bimat_iga.studies.plate.forms import MEMBRANE_STRESS, U
+from bimat_iga.studies.plate.supports import fixed_by_supports, free_pieces, functions_at, without_free_motions
 
 _NEGLIGIBLE = 1e-6  # A share of the loads, or of the stress, below this is rounding or the error of a drawn line.
 _STRESS_AND_SIZE = ufl.as_vector([*STRESS[0, :], *STRESS[1, :], ufl.sqrt(ufl.inner(STRESS, STRESS))])
-
-
-@cache
-def lateral_softening(stress: Expr, components: int) -> Expr:
-    """Return the integrand −∇w·σ ∇v, for a mode of so many components."""
-    mode = mode_symbol(components)
-    return -ufl.dot(stress * ufl.grad(mode[DEFLECTION]), ufl.grad(test_function(mode)[DEFLECTION]))
 
 
 class Guided(NamedTuple):
@@ -75,18 +67,16 @@ def guided(solution: Solution) -> Guided:
     for by_support in fixed_by_supports(solution.problem, boundary, mesh):
         fixed |= by_support
     loads, tips = displacement_of(solution).loads, False
-    for motions in list(free_motions(mesh, fixed)):
-        in_piece = motions.any(axis=(0, 2))
-        tilts = motions[:, in_piece.argmax(), :DEFLECTION]
+    for piece in free_pieces(mesh, fixed):
+        tilts = piece.planes[:, 1:]
         if np.abs(tilts).max() * solution.outline.size < _NEGLIGIBLE:
             continue  # The piece can only shift along z, on which no load does work.
         along_tilts = np.abs(loads @ tilts.T).max(axis=(0, 2))
-        works = in_piece & (along_tilts > _NEGLIGIBLE * np.abs(loads).max() * np.abs(tilts).max())
+        works = along_tilts > _NEGLIGIBLE * np.abs(loads).max() * np.abs(tilts).max()
         for place in boundary.places_of("loads"):
-            functions = functions_at(mesh, place)
+            functions = np.intersect1d(functions_at(mesh, place), piece.functions)
             fixed[functions[works[functions]], DEFLECTION] = True
-        elements = (abs(mesh.connectivity.to_nodes) @ in_piece > 0)[mesh.connectivity.nodes].all(axis=1)
-        tips |= _tips_over(solution, elements, tilts)
+        tips |= _tips_over(solution, piece.elements, tilts)
     return Guided(without_free_motions(mesh, fixed), tips)
 
 
@@ -94,6 +84,10 @@ def _buckle_laterally(solution: Solution, wanted: Wanted) -> list[Mode]:
     problem, mesh = solution.problem, solution.mesh
     if fault := lateral_fault(problem):
         raise InputError(f"A lateral buckling factor {fault}")
+    if problem.domain.is_plate:
+        static = displacement_of(solution)
+        softening = lateral_softening(MEMBRANE_STRESS, U.components)
+        return buckle(solution, wanted, static.equation, static.system, softening)
     constants = {**statics_of(solution).cases[0].constants, **solution.per_element(section_constants(problem))}
     stiffness = DiscreteEquation(
         bending_alone(law_of(problem)), mesh, solution.once(guided).fixed, [LoadCase(constants)]

@@ -86,6 +86,10 @@ class LateralBuckling(Study):
         if bound := problem.constraints.min_lateral_buckling_factor:
             yield Limit(LateralBucklingFactor(), bound, -1.0, _LIMIT)
 
+    def worst_figures(self, problem: Problem) -> Iterator[Limit]:
+        if problem.asks_for_lateral_modes:
+            yield LateralBucklingFactor() >= 0
+
     def blank_figures(self, problem: Problem) -> dict[str, Any]:
         return dict.fromkeys(("lateral_buckling_factors", "lateral_buckling_cases"))
 
@@ -129,7 +133,7 @@ class LateralBuckling(Study):
                 f"The lateral buckling factor is {factor}, which is below {its_name}: the part buckles out of its "
                 f"plane at that multiple of {loads}. Thicken it, or brace it with supports.out_of_plane.{cure}",
             )
-        if solution.once(guided).tips:
+        if not problem.domain.is_plate and solution.once(guided).tips:
             yield (
                 "The supports leave the part free to tip out of its plane.",
                 f"The loads would tip the part out of its plane. The lateral buckling factor of {factor} takes it to "
@@ -137,7 +141,7 @@ class LateralBuckling(Study):
             )
 
     def notes(self, problem: Problem) -> Iterator[str]:
-        if problem.lateral_modes:
+        if problem.lateral_modes and not problem.domain.is_plate:
             held = ", ".join(f"S{tag} {support.across}" for tag, support in enumerate(problem.supports, 1))
             yield (
                 f"Lateral buckling is that of a perfectly flat part, with the supports out of the plane: {held}. "

@@ -4,7 +4,7 @@ All arrays here have the three components (θx, θy, w): the two slopes, and the
 three, and a plane of symmetry the slope across it. A rigid motion is w = c + g·x with the slopes θ = g.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -52,33 +52,44 @@ def fixed_by_supports(problem: Problem, boundary: Boundary, mesh: SplineMesh) ->
     return masks
 
 
-def free_motions(mesh: SplineMesh, fixed: Mask) -> Iterator[Floats]:
-    """List the (motions, functions, 3) rigid motions of each connected piece that is free to make some.
+class FreePiece(NamedTuple):
+    """This is a connected piece of solid that can move rigidly out of its plane."""
 
-    `fixed` marks the (functions, 3) unknowns that cannot move. A motion's deflections are of the order of 1.
-    """
-    connectivity = mesh.connectivity
+    number: int
+    elements: Mask
+    functions: Ints
+    planes: Floats
+    """Each motion is a deflection of the order of 1, with these (motions, 3) factors of 1, x and y."""
+
+    def deflections(self, mesh: SplineMesh) -> Floats:
+        """Return the (motions, functions of the piece) coefficients of the deflections."""
+        return self.planes[:, :1] + self.planes[:, 1:] @ mesh.control_points[self.functions].T
+
+
+def free_pieces(mesh: SplineMesh, fixed: Mask) -> list[FreePiece]:
+    """List the pieces that are left some rigid motion when the marked (functions, 3) unknowns are fixed."""
+    connectivity, found = mesh.connectivity, []
     pieces = connectivity.components(np.ones(len(mesh.materials), bool))
-    for piece in range(pieces.max() + 1):
-        functions = connectivity.functions_on(connectivity.nodes[pieces == piece])
+    for number in range(pieces.max() + 1):
+        elements = pieces == number
+        functions = connectivity.functions_on(connectivity.nodes[elements])
         points = mesh.control_points[functions]
-        size = np.ptp(points, axis=0).max()
-        rigid = np.zeros((3, *fixed.shape))
-        rigid[2, functions, DEFLECTION] = 1
-        for axis in (0, 1):
-            rigid[axis, functions, axis] = 1 / size
-            rigid[axis, functions, DEFLECTION] = (points[:, axis] - points[:, axis].mean()) / size
-        resisted = (rigid * [size, size, 1])[:, fixed]
+        (x, y), size = points.mean(axis=0), np.ptp(points, axis=0).max()
+        free = FreePiece(number, elements, functions, np.array([[-x, 1, 0], [-y, 0, 1], [size, 0, 0]]) / size)
+        # The first two motions tilt the piece about its middle. Each has one slope, which counts times the size.
+        of_slopes = np.eye(3)[:, np.nonzero(fixed[functions, :DEFLECTION])[1]]
+        resisted = np.hstack([of_slopes, free.deflections(mesh)[:, fixed[functions, DEFLECTION]]])
         squares, combinations = np.linalg.eigh(resisted @ resisted.T)
         is_free = squares <= _STRAIGHT**2 * squares.max()
         if is_free.any():
-            yield np.tensordot(combinations.T[is_free], rigid, 1)
+            found.append(free._replace(planes=combinations.T[is_free] @ free.planes))
+    return found
 
 
 def without_free_motions(mesh: SplineMesh, fixed: Mask) -> Mask:
     """Fix one more deflection for each free rigid motion, at points that lie far apart."""
     fixed = fixed.copy()
-    for motions in list(free_motions(mesh, fixed)):
-        _, pivots = scipy.linalg.qr(motions[:, :, DEFLECTION], mode="r", pivoting=True)
-        fixed[pivots[: len(motions)], DEFLECTION] = True
+    for piece in free_pieces(mesh, fixed):
+        _, pivots = scipy.linalg.qr(piece.deflections(mesh), mode="r", pivoting=True)
+        fixed[piece.functions[pivots[: len(piece.planes)]], DEFLECTION] = True
     return fixed

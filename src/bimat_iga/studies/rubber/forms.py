@@ -34,8 +34,6 @@ from bimat_iga.studies.elasticity.forms.hooke import (
 )
 from bimat_iga.studies.elasticity.forms.supports import sliding
 
-NEARLY_INCOMPRESSIBLE = 0.48
-"""Above this Poisson's ratio, the raw pressure puts tractions off by more than about 0.3% on the default mesh."""
 RIM_LAYERS = 3
 """The pressure has slopes in so many layers of elements. With one, the stress across the rim is still 2% off."""
 _MOST_POINTWISE = 30

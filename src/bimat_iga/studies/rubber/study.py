@@ -14,12 +14,12 @@ from bimat_iga.analysis.chain import Chain
 from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase
 from bimat_iga.meshing.boundary import coarse_cell
 from bimat_iga.problem.problem import Problem
+from bimat_iga.problem.tables.materials import NEARLY_INCOMPRESSIBLE
 from bimat_iga.runtime.arrays import Mask
 from bimat_iga.splines.mesh import Connectivity
 from bimat_iga.studies.elasticity.materials import kinematics_of
 from bimat_iga.studies.elasticity.study import Elasticity
 from bimat_iga.studies.rubber.forms import (
-    NEARLY_INCOMPRESSIBLE,
     RIM_LAYERS,
     indicator_name,
     pressure_in,
@@ -33,7 +33,7 @@ _FILTER_LENGTH = 2.0
 
 def _rubbers_of(problem: Problem) -> list[int]:
     """List the numbers of the nearly incompressible solids. In plane stress they thin freely, and need no care."""
-    if problem.domain.model == "plane_stress":
+    if problem.domain.has_free_faces:
         return []
     listed = problem.materials.listed
     return [number for number in problem.materials.solids if (listed[number].poisson or 0) > NEARLY_INCOMPRESSIBLE]

@@ -18,7 +18,8 @@ from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.physics import Physics, WeakForm
 from bimat_iga.forms.symbols import NORMAL, POSITION, constant, constant_vector, field, test_function
 from bimat_iga.problem.tables.materials import Material
-from bimat_iga.studies.elasticity.forms.supports import sliding, spring
+from bimat_iga.responses.fields import IN_SPACE, TO_OTHER_FACE
+from bimat_iga.studies.elasticity.forms.supports import ALONG, sliding, spring
 from bimat_iga.studies.heat.forms import T
 
 u = field("u", 2)
@@ -63,7 +64,7 @@ def isotropic_constants(material: Material, model: str, warming: float) -> dict[
     """Return Lamé's constants and the thermal strain. In plane stress, λ is the reduced one that makes σzz zero."""
     young, nu, expansion = material.moduli[0], material.poisson or 0.0, material.expansions[0]
     shear = young / (2 * (1 + nu))
-    is_confined = model != "plane_stress"
+    is_confined = model not in ("plane_stress", "plate")
     return {
         "mu": shear,
         "lam": 2 * shear * nu / (1 - 2 * nu if is_confined else 1 - nu),
@@ -136,10 +137,15 @@ def elasticity(kinematics: Kinematics = PLANE, law: MaterialLaw = ISOTROPIC, hea
             "spring": spring(u),
             # An edge that cannot move along its normal, enforced by Nitsche's method.
             "sliding": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(thermal)), law.modulus),
+            # The same two for an edge that cannot move along a given direction, where no unknown can simply be fixed.
+            "fixed": sliding(u, lambda w: in_plane(stress_of(w)), -in_plane(law.hooke(thermal)), law.modulus, ALONG),
+            "taken_by_fixed": WeakForm(linear=ufl.dot(constant("pressure") * n - traction, ALONG) * ufl.dot(ALONG, v)),
         },
         quantities={
             "u": u,
             "displacement": u,
+            IN_SPACE.name: ufl.as_vector([u[0], u[1], 0]),
+            TO_OTHER_FACE.name: ufl.zero(2, 2),
             "von_mises": ufl.sqrt(von_mises_squared(stress, stress_zz)),
             "strain": in_plane(strain),
             "strain_zz": strain[2, 2],

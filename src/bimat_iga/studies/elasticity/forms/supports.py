@@ -19,6 +19,7 @@ from bimat_iga.forms.symbols import DEPTH, NORMAL, FieldSymbol, constant, consta
 
 SHIFT = constant_vector("shift")
 """This is the support's displacement ū."""
+ALONG = constant_vector("along")
 _NITSCHE_PENALTY = 400
 """The penalty γ is this many times the stiffness across an element. Bicubic squares need 64, distorted ones more."""
 n = NORMAL
@@ -31,18 +32,20 @@ def spring(u: FieldSymbol) -> WeakForm:
     return WeakForm(bilinear=ufl.dot(stiffness * u, v), linear=ufl.dot(stiffness * SHIFT, v))
 
 
-def sliding(u: FieldSymbol, stress_of: Callable[[Expr], Expr], prestress: Expr, modulus: Expr) -> WeakForm:
+def sliding(
+    u: FieldSymbol, stress_of: Callable[[Expr], Expr], prestress: Expr, modulus: Expr, along: Expr = n
+) -> WeakForm:
     """State a sliding edge of a solid whose 2 × 2 stress is stress_of(u) + prestress.
 
-    `modulus` is an upper bound on the solid's stiffness along the normal.
+    `modulus` is an upper bound on the solid's stiffness along the normal. The edge cannot move `along` a unit vector.
     """
     v = test_function(u)
     penalty = _NITSCHE_PENALTY * modulus / DEPTH
 
     def normal_part(stress: Expr) -> Expr:
-        return ufl.dot(n, stress * n)
+        return ufl.dot(along, stress * n)
 
-    u_n, v_n, shift_n = ufl.dot(u, n), ufl.dot(v, n), ufl.dot(SHIFT, n)
+    u_n, v_n, shift_n = ufl.dot(u, along), ufl.dot(v, along), ufl.dot(SHIFT, along)
     return WeakForm(
         bilinear=penalty * u_n * v_n - normal_part(stress_of(u)) * v_n - u_n * normal_part(stress_of(v)),
         linear=penalty * shift_n * v_n + normal_part(prestress) * v_n - shift_n * normal_part(stress_of(v)),

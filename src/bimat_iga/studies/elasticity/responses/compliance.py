@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.forms.language import Expr, expand, substitute
+from bimat_iga.forms.language import Expr, expand, substitute, ufl
 from bimat_iga.forms.physics import WeakForm
 from bimat_iga.forms.quadrature import LENGTH
 from bimat_iga.forms.symbols import FieldSymbol, test_function
@@ -27,7 +27,8 @@ def _twice_the_energy_at_rest(weak: WeakForm, unknown: FieldSymbol) -> Expr:
     """Return the integrand of a support's 2 E₀ = 2 l(ū) − a(ū, ū). Its energy is zero at its own displacement ū."""
     assert weak.linear is not None
     bilinear = 0 if weak.bilinear is None else weak.bilinear
-    at_shift = {unknown: SHIFT, test_function(unknown): SHIFT}
+    shift = ufl.as_vector([*SHIFT, *[0] * (unknown.components - 2)])  # A plate's support moves in its plane.
+    at_shift = {unknown: shift, test_function(unknown): shift}
     return expand(substitute(2 * weak.linear - bilinear, at_shift))
 
 

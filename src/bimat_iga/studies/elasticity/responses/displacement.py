@@ -17,14 +17,14 @@ from bimat_iga.forms.symbols import constant, constant_vector
 from bimat_iga.problem.rules import Point, nearest
 from bimat_iga.problem.tables.loads import DEFAULT_CASE
 from bimat_iga.responses.algebra import Linearization, Response, Term
-from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED
+from bimat_iga.responses.fields import AT, DISPLACEMENT_SQUARED, IN_SPACE
 from bimat_iga.responses.peaks import Samples, at_point, find_peak
 from bimat_iga.responses.probe import nearest_in_solid
 from bimat_iga.responses.selection import case_named, unit_vector
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.errors import InputError, LoadPathError
 
-_COMPONENT = ufl.dot(constant_vector("direction"), AT.u)
+_COMPONENT = ufl.dot(ufl.as_vector([constant(f"direction_{axis}") for axis in "xyz"]), IN_SPACE)
 _COMPONENT_AND_ONE = ufl.as_vector([_COMPONENT, 1.0])
 _COMPONENT_AND_SLOPE = ufl.as_vector([_COMPONENT, *ufl.grad(_COMPONENT)])
 _LESS_ITS_MEAN = _COMPONENT - constant("mean")
@@ -36,9 +36,13 @@ _LARGEST_MISS = 1.5 * ON_OUTLINE
 for the mesh's own error."""
 
 
+def _along(direction: Floats) -> dict[str, float]:
+    return {f"direction_{axis}": part for axis, part in zip("xyz", direction, strict=False)}
+
+
 def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) -> Linearization:
-    """Read the mean displacement along a (2,) direction over some sides."""
-    batch = solution.sides(sides, case).with_constants(direction_x=direction[0], direction_y=direction[1])
+    """Read the mean displacement along a unit vector over some sides."""
+    batch = solution.sides(sides, case).with_constants(**_along(direction))
     total, length = integrate(_COMPONENT_AND_ONE, LENGTH, batch)
     mean = float(total / length)
     term = Term(_LESS_ITS_MEAN, LENGTH, batch.with_constants(mean=mean), case, 1 / length, is_work=True)
@@ -46,14 +50,14 @@ def _mean_over(solution: Solution, sides: Ints, case: int, direction: Floats) ->
 
 
 def _at_point(solution: Solution, point: Point, cases: list[int], direction: Floats) -> Iterator[Linearization]:
-    """Read the displacement along a (2,) direction at a point, in each case. Yield nothing if no solid is there."""
+    """Read the displacement along a unit vector at a point, in each case. Yield nothing if no solid is there."""
     all_elements = np.arange(len(solution.mesh.materials))
     elements, places, misses = nearest_in_solid(solution, np.array([point]), all_elements)
     if misses[0] > _LARGEST_MISS * solution.outline.size:
         return
     rule = at_point(places[0])
     for case in cases:
-        batch = solution.elements(elements, case).with_constants(direction_x=direction[0], direction_y=direction[1])
+        batch = solution.elements(elements, case).with_constants(**_along(direction))
         value, slope_x, slope_y = integrate(_COMPONENT_AND_SLOPE, rule, batch)
         batch = batch.with_constants(slope_x=slope_x, slope_y=slope_y)
         yield Linearization(float(value), (Term(_AT_A_FIXED_POINT, rule, batch, case, is_work=True),))

@@ -18,7 +18,6 @@ from bimat_iga.forms.batch import Form
 from bimat_iga.forms.symbols import test_function
 from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem import rules
-from bimat_iga.problem.rules import Point
 from bimat_iga.responses.algebra import Linearization, Response, Term
 from bimat_iga.responses.selection import one_case, unit_vector
 from bimat_iga.responses.work import external_work, form_term, internal_work
@@ -31,8 +30,14 @@ from bimat_iga.studies.elasticity.supports import unrestrained_part
 _NO_FORCE = 1e-4  # A point support that takes less than this share of all forces only stops a rigid motion.
 
 
+def _padded(solution: Solution, motion: Floats) -> Floats:
+    """Add zeros to the last axis of a motion, for those components of the unknown that it lacks."""
+    lacking = displacement_of(solution).values.shape[2] - motion.shape[-1]
+    return np.pad(motion, [*[(0, 0)] * (motion.ndim - 1), (0, lacking)])
+
+
 def _shares(solution: Solution, support: int) -> Floats:
-    """Return a support's (control points, 2) share of each unknown's reaction. Supports that meet split it evenly."""
+    """Return a support's (control points, components) share of each reaction. Supports that meet split it evenly."""
     fixed_by = [restraint.fixed for restraint in statics_of(solution).supports.restraints]
     return fixed_by[support] / np.maximum(np.sum(fixed_by, axis=0), 1)
 
@@ -67,8 +72,8 @@ def _weak_terms(solution: Solution, support: int, case: int, motion: Floats) -> 
 
 
 def reaction_work(solution: Solution, support: int, case: int, motion: Floats, ranges: Ranges = ()) -> float:
-    """Return a support's work on a rigid motion of (control points, 2) coefficients: all, or that on these ranges."""
-    connectivity = solution.mesh.connectivity
+    """Return a support's work on a rigid motion of (control points, k) coefficients: all, or that on these ranges."""
+    connectivity, motion = solution.mesh.connectivity, _padded(solution, motion)
     at_functions = (_shares(solution, support) * displacement_of(solution).reactions[case] * motion).sum(axis=1)
     terms = _weak_terms(solution, support, case, connectivity.to_nodes @ motion)
     if ranges:
@@ -78,13 +83,13 @@ def reaction_work(solution: Solution, support: int, case: int, motion: Floats, r
 
 
 def reaction(solution: Solution, support: int, case: int, ranges: Ranges = ()) -> Floats:
-    """Return the (2,) force of one support on the part, or of its part on these ranges."""
-    ones = np.ones((len(solution.mesh.control_points), 1))
-    return np.array([reaction_work(solution, support, case, ones * direction, ranges) for direction in np.eye(2)])
+    """Return the (2 or 3,) force of one support on the part, or of its part on these ranges."""
+    ones, axes = np.ones((len(solution.mesh.control_points), 1)), np.eye(solution.problem.domain.dimensions)
+    return np.array([reaction_work(solution, support, case, ones * direction, ranges) for direction in axes])
 
 
 def reactions(solution: Solution) -> dict[str, list[list[float]]]:
-    """Return [fx, fy] of each support, by the name of the load case."""
+    """Return [fx, fy] of each support, or [fx, fy, fz] in a plate, by the name of the load case."""
     supports = range(len(solution.problem.supports))
     return {
         name: [reaction(solution, support, case).tolist() for support in supports]
@@ -95,14 +100,14 @@ def reactions(solution: Solution) -> dict[str, list[list[float]]]:
 def _size_of_forces(solution: Solution, case: int) -> float:
     """Estimate how large the forces on the part are in one load case, from its loads and its reactions."""
     displacement, connectivity = displacement_of(solution), solution.mesh.connectivity
-    loads = displacement.loads[case].copy()
-    sizes = [np.hypot(*displacement.reactions[case].T).sum()]
+    loads = displacement.loads[case, :, :3].copy()
+    sizes = [np.linalg.norm(displacement.reactions[case, :, :3], axis=1).sum()]
     for number in moving_weak_supports(solution, case):
         # Here the load vector holds a stiffness times a displacement, which is far more than any real force.
         elements = statics_of(solution).supports.restraints[number].weak_sides // 4
         loads[connectivity.functions_on(connectivity.nodes[elements])] = 0
-        sizes.append(np.hypot(*reaction(solution, number, case)))
-    return max(*sizes, np.hypot(*loads.T).sum())
+        sizes.append(np.linalg.norm(reaction(solution, number, case)))
+    return max(*sizes, np.linalg.norm(loads, axis=1).sum())
 
 
 def carries_point_force(solution: Solution, support: int) -> bool:
@@ -115,7 +120,7 @@ def carries_point_force(solution: Solution, support: int) -> bool:
     edges = [restraint for other, restraint in paired if other.point is None and other.is_glued]
     for case, at_functions in enumerate(displacement_of(solution).reactions):
         force = np.where(own.fixed, at_functions, 0).sum(axis=0)
-        concentrated = unrestrained_part(edges, own.nodes[:1], force[None])
+        concentrated = unrestrained_part(edges, own.nodes[:1], force[None, :3])
         if np.linalg.norm(concentrated) > _NO_FORCE * _size_of_forces(solution, case):
             return True
     return False
@@ -126,18 +131,20 @@ class Reaction(Response):
     """The force along `direction` that a support puts on the part. `support` is its number, from 0."""
 
     support: int
-    direction: Point
+    direction: tuple[float, ...]
     case: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "support", rules.argument("support", self.support, rules.whole(0, 10**6)))
-        object.__setattr__(self, "direction", rules.argument("direction", self.direction, rules.direction))
+        object.__setattr__(self, "direction", rules.argument("direction", self.direction, rules.direction_in_space))
 
     def linearize(self, solution: Solution) -> Linearization:
         problem, connectivity = solution.problem, solution.mesh.connectivity
         if self.support >= len(problem.supports):
             raise InputError(f"support is {self.support}. Give a number from 0 to {len(problem.supports) - 1}.")
-        case, direction = one_case(solution, self.case), unit_vector(self.direction)
+        if len(self.direction) > problem.domain.dimensions:
+            raise InputError('direction points out of the plane, and only domain.model = "plate" has such a reaction.')
+        case, direction = one_case(solution, self.case), _padded(solution, unit_vector(self.direction))
         test = connectivity.to_nodes @ (_shares(solution, self.support) * direction)
         elements_of_test = test.any(axis=1)[connectivity.nodes].any(axis=1)
         terms = (
@@ -146,4 +153,5 @@ class Reaction(Response):
             *_pressure_terms(solution, case, test, -1.0),
             *_weak_terms(solution, self.support, case, np.broadcast_to(direction, test.shape)),
         )
-        return Linearization(float(reaction(solution, self.support, case) @ direction), terms)
+        force = reaction(solution, self.support, case)
+        return Linearization(float(force @ direction[: len(force)]), terms)
