@@ -151,6 +151,11 @@ def cea_gradient(solution: Solution, response: Linearization) -> Floats:
             "Céa's method has no formula for an equation's integral over the interface between two solids. "
             'Use optimizer.sensitivity = "discrete".'
         )
+    if any(load.region for load in solution.problem.loads):
+        raise InputError(
+            "Céa's method has no formula for a pressure within a region. "
+            'Use optimizer.sensitivity = "discrete" or "reduced".'
+        )
     gradient = np.zeros(mesh.control_points.shape)
     for term in _without_wall_pressure(solution, terms):
         if term.rule.over == "area":
