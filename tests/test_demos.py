@@ -165,7 +165,11 @@ def test_tutorial(tmp_path):
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "bimat-iga"
-        succeeds(command(*arguments, *quick * (arguments[0] in ("analyze", "optimize")), cwd=tmp_path))
+        if arguments[0] in ("analyze", "optimize"):
+            arguments += quick
+        if "--tolerance" in arguments:  # So short a run misses its limits, and could not be signed off.
+            arguments += ["--set=constraints.max_stress=1e4", "--set=probes.0.max=10", "--set=design.min_width=0.1"]
+        succeeds(command(*arguments, cwd=tmp_path))
     assert "MANIFOLD_SOLID_BREP('aluminium'" in (tmp_path / "part.step").read_text()
 
 

@@ -175,6 +175,7 @@ def optimize(
         limits=limits,
         objective=assess(run, best, progress.scales, goals.last_exponent).objective,
         figure=own_figure(goals, best),
+        goals=goals,
     )
     if path:
         result.save(path, force=True)

@@ -5,6 +5,7 @@ Both wrap a solution, and compute each figure, picture or file from it only when
 
 import html
 import json
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -62,6 +63,9 @@ class State:
     """A state is one analysed design. Under MPI all ranks make the same calls, and get the same answers."""
 
     _progress: Progress | None = None
+    _goals: Goals | None = None
+    """A run's goals hold the caller's own responses. A pickle leaves them out, since they may not be picklable."""
+    _run_limits: Sequence[str] = ()
 
     def __init__(self, solution: Solution, notes: list[str], *, estimate: Estimate | None = None) -> None:
         self._solution = solution
@@ -85,7 +89,7 @@ class State:
         figures = {}
         if parallel.size() == 1:
             figures = {name: getattr(self, name) for name in _PICKLED_FIGURES}
-        return {name: value for name, value in vars(self).items() if name != "_solution"} | figures
+        return {name: value for name, value in vars(self).items() if name not in ("_solution", "_goals")} | figures
 
     @property
     def problem(self) -> Problem:
@@ -252,14 +256,19 @@ class State:
         return ax
 
     @computing()
-    def export(self, path: str | os.PathLike[str], solid: bool = False) -> list[Path]:
+    def export(self, path: str | os.PathLike[str], solid: bool = False, tolerance: float | None = None) -> list[Path]:
         """Write a .step, .3mf, .stl, .dxf, .svg or .vtu file, and return the paths: STL takes one for each material.
 
-        With `solid`, STEP holds solids instead of faces."""
+        With `solid`, STEP holds solids instead of faces. With a `tolerance`, the interface becomes few lines, arcs and
+        splines within that distance. That part is analysed again, and a ComputationError says if it misses a limit.
+        """
         from bimat_iga.output.export import export
 
         with font_lists():
-            exported = export(self._solution, Path(path), solid)
+            goals = self._goals or Goals(self.problem)
+            exported = export(self._solution, Path(path), solid, tolerance, goals, self._run_limits)
+        for line in exported.sign_off:
+            logging.getLogger("bimat_iga").info(line)
         for warning in exported.warnings:
             warn(warning, stacklevel=3)
         return exported.paths
@@ -372,9 +381,11 @@ class Result(State):
         limits: list[LimitCheck],
         objective: float,
         figure: dict[str, Any],
+        goals: Goals | None = None,
     ) -> None:
         super().__init__(solution, notes, estimate=estimate)
-        self._limits = limits
+        self._limits, self._goals = limits, goals
+        self._run_limits = [limit.name for limit in limits]
         self._objective = objective
         self._figure = figure  # It has the name and the value of the quantity that was optimized, in its own units.
         self._progress = progress

@@ -168,9 +168,10 @@ def _export(arguments: Namespace) -> int:
     from bimat_iga.runtime.calls import computing
 
     with computing(), font_lists():
-        exported = export_run(arguments.folder, parse_overrides(arguments.set), arguments.output, arguments.solid)
+        overrides = parse_overrides(arguments.set)
+        exported = export_run(arguments.folder, overrides, arguments.output, arguments.solid, arguments.tolerance)
     print_warnings(exported.warnings)
-    print(f"Wrote {', '.join(map(str, exported.paths))}")
+    print(*exported.sign_off, f"Wrote {', '.join(map(str, exported.paths))}", sep="\n")
     return 0
 
 

@@ -48,6 +48,9 @@ def make_parser() -> argparse.ArgumentParser:
     analyze.add_argument("--gradient", action="store_true", help="add the gradients to result.json")
     optimize.add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")
     export.add_argument("--solid", action="store_true", help="STEP solids, extruded or revolved, not faces")
+    export.add_argument(
+        "--tolerance", type=float, metavar="T", help="few lines, arcs and splines within this length, analysed again"
+    )
 
     # These may stand before or after the command, whose own default must not undo one that stood before.
     for command in (parser, *commands):

@@ -69,12 +69,16 @@ class Discs:
         chosen[which[shrinks]] = len(self.x) + np.flatnonzero(shrinks)
         return Discs(self.border, self.x, old_and_new[chosen])
 
+    def partials(self) -> tuple[Floats, Floats]:
+        """Return the (n, 2) derivatives of the diameters by the chords y − x, and by the normals at x."""
+        chords, normals, diameters = self.chords, self.x.normals, self.diameters[:, None]
+        heights = dot(normals, chords)[:, None]
+        return (2 * chords - diameters * normals) / heights, -diameters * chords / heights
+
     def gradients(self) -> sparse.csr_array:
         """Differentiate the diameters, as (n, coefficients). Both x and y move, and the normal at x rotates."""
-        border, x, chords, diameters = self.border, self.x, self.chords, self.diameters[:, None]
-        heights = dot(x.normals, chords)[:, None]
-        by_chord = (2 * chords - diameters * x.normals) / heights
-        by_normal = -diameters * chords / heights
+        border, x = self.border, self.x
+        by_chord, by_normal = self.partials()
 
         # A normal motion V(s) changes the normal by −t dV/ds. That slope is a central difference along the border.
         step = _DIFFERENCE * border.spacing
@@ -97,6 +101,14 @@ def largest_discs(border: Border, x: CurvePoints, solid: bool, reach: float) -> 
             y, centers = discs.y[on_border], discs.centers[on_border]
             slide = np.clip(dot(centers - y.points, y.tangents), -border.spacing, border.spacing)
             discs = _try_offset_partners(discs, on_border, y, slide[:, None] * y.tangents)
+    if solid:
+        discs = _shrink_into_outline(discs)
+    return discs[discs.diameters < _CLEARLY * reach]
+
+
+def discs_among(border: Border, x: CurvePoints, samples: CurvePoints, solid: bool, reach: float) -> Discs:
+    """Do what `largest_discs` does for a curve that lies beside the border, and is known only by dense samples."""
+    discs = _shrink(Discs(border, x, CurvePoints.fixed(x.points + reach * x.normals)), samples, KDTree(samples.points))
     if solid:
         discs = _shrink_into_outline(discs)
     return discs[discs.diameters < _CLEARLY * reach]

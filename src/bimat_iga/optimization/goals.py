@@ -26,6 +26,8 @@ from bimat_iga.studies.registry import studies_of
 
 FEASIBLE = 1e-4
 """A limit counts as met within this share of its bound."""
+OWN_LIMIT = "constraint_"
+"""A limit that is given in Python has this name, followed by its number."""
 
 
 def _stated_limits(problem: Problem) -> Iterator[Limit]:
@@ -102,7 +104,7 @@ class Goals:
 
     @cached_property
     def limits(self) -> list[Limit]:
-        own = [replace(limit, name=f"constraint_{k}") for k, limit in enumerate(self.own_limits)]
+        own = [replace(limit, name=f"{OWN_LIMIT}{k}") for k, limit in enumerate(self.own_limits)]
         limits = [*_stated_limits(self.problem), *own]
         for number, amount in enumerate(self.tightenings):
             limits[number] = replace(limits[number], bound=limits[number].bound - limits[number].sign * amount)

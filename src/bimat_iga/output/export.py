@@ -1,26 +1,30 @@
 """Export one design as a CAD, print or mesh file. The extension of the file's name picks the format."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bimat_iga.accuracy.positions import at_worst_positions
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.geometry.build import unit_in_metres
 from bimat_iga.meshing.frame.sizing import HotSpots
-from bimat_iga.output.cad.face_graph import face_graph
+from bimat_iga.optimization.goals import OWN_LIMIT, Goals
+from bimat_iga.output.cad.face_graph import FaceGraph, face_graph
 from bimat_iga.output.cad.print_files import write_3mf, write_stl
 from bimat_iga.output.cad.surfaces import material_surfaces
 from bimat_iga.output.cad.svg_file import write_svg
+from bimat_iga.output.fitting.simplify import simplify
+from bimat_iga.output.fitting.wording import sign_off_lines
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.vtu import point_data, write_vtu
 from bimat_iga.problem.files.design_file import design_files
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import PYTHON_FUNCTION, read_tables
-from bimat_iga.problem.rules import argument, table
+from bimat_iga.problem.rules import argument, positive, table
 from bimat_iga.problem.tables.domain import METRES
 from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.runtime import optional, parallel
@@ -37,6 +41,8 @@ _SMALLEST_METRES = 0.5e-6  # CAD programs merge points within 1e-10 m, which spo
 class Exported(NamedTuple):
     paths: list[Path]
     warnings: list[str]
+    sign_off: Sequence[str] = ()
+    """With a tolerance, these lines tell the count of curves, and each figure and limit before and after."""
 
 
 def _stored_problem(folder: Path, overrides: Mapping[str, Any], needs_loads: bool) -> Problem:
@@ -59,20 +65,28 @@ def _stored_problem(folder: Path, overrides: Mapping[str, Any], needs_loads: boo
         raise error.within(source) from None
 
 
+def _result_in(folder: Path) -> dict[str, Any]:
+    """Read a run's result.json. A run that is not finished has none."""
+    try:
+        return dict(json.loads((folder / "result.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def _model_of_result(folder: Path, problem: Problem) -> Model:
     """Repeat the refinement that mesh.tolerance gave a finished run, so that the curves are the analysed ones."""
     if problem.mesh.tolerance is None:
         return model_of(problem)
     try:
-        result = json.loads((folder / "result.json").read_bytes())
+        result = _result_in(folder)
         spots = np.array(result["hot_spots"], float).reshape(-1, 3)  # Each row is x, y and a cell's size.
         extra_splits = max(int(result["refine"]) - problem.mesh.refine, 0)
-    except (OSError, ValueError, KeyError, TypeError):  # The run is not finished, and has refined nothing yet.
+    except (ValueError, KeyError, TypeError):  # The run is not finished, and has refined nothing yet.
         return model_of(problem)
     return model_of(problem, (HotSpots(spots[:, :2], spots[:, 2]),), extra_splits)
 
 
-def _require_target(path: Path, solid: bool) -> None:
+def _require_target(path: Path, solid: bool, tolerance: float | None) -> None:
     """Refuse a file that cannot be written, before any work is done."""
     suffix = path.suffix.lower()
     if suffix not in (*_GEOMETRY_FORMATS, ".vtu"):
@@ -81,19 +95,23 @@ def _require_target(path: Path, solid: bool) -> None:
         )
     if solid and suffix not in _SOLID_FORMATS:
         raise InputError(f"{path}: this format holds no solids. Use .step, .3mf or .stl, or leave out --solid.")
+    if tolerance is not None:
+        argument("tolerance", tolerance, positive)
+        if suffix not in _GEOMETRY_FORMATS:
+            raise InputError(f"{path}: this format holds no curves to simplify. Leave out the tolerance.")
     if suffix in _STEP_FORMATS:
         optional.opencascade(f"{path}: writing STEP")
     parallel.on_root(lambda: require_writable(path.parent))
 
 
 def _writers(
-    mesh: SplineMesh, problem: Problem, path: Path, solid: bool, metres: float | None
+    mesh: SplineMesh, problem: Problem, path: Path, solid: bool, metres: float | None, simplified: FaceGraph | None
 ) -> dict[Path, Callable[[Path], None]]:
     """Return each file's path and the function that writes it. OpenCASCADE and ezdxf are slow to import."""
     suffix = path.suffix.lower()
     if suffix == ".svg":
-        return {path: partial(write_svg, mesh=mesh, problem=problem, metres=metres)}
-    graph = face_graph(mesh, problem)
+        return {path: partial(write_svg, mesh=mesh, problem=problem, metres=metres, simplified=simplified)}
+    graph = simplified or face_graph(mesh, problem)
     if suffix == ".dxf":
         from bimat_iga.output.cad.dxf_file import write_dxf
 
@@ -121,11 +139,18 @@ def _size_warnings(mesh: SplineMesh, path: Path, metres: float | None) -> list[s
     return []
 
 
-def _export_geometry(mesh: SplineMesh, problem: Problem, path: Path, solid: bool, metres: float | None) -> Exported:
+def _export_geometry(
+    mesh: SplineMesh,
+    problem: Problem,
+    path: Path,
+    solid: bool,
+    metres: float | None,
+    simplified: FaceGraph | None = None,
+) -> Exported:
     """Write the meshed design's curves or surfaces. `metres` is the length of the problem's unit, if that is known."""
 
     def write_all() -> list[Path]:
-        writers = _writers(mesh, problem, path, solid, metres)
+        writers = _writers(mesh, problem, path, solid, metres, simplified)
         for target, writer in writers.items():
             write(target, writer)
         return list(writers)
@@ -133,8 +158,36 @@ def _export_geometry(mesh: SplineMesh, problem: Problem, path: Path, solid: bool
     return Exported(parallel.on_root(write_all), _size_warnings(mesh, path, metres))
 
 
-def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
-    _require_target(path, solid)
+def _export_simplified(
+    solution: Solution,
+    goals: Goals,
+    tolerance: float,
+    path: Path,
+    solid: bool,
+    metres: float | None,
+    run_limits: Iterable[str],
+) -> Exported:
+    """Simplify the design, sign it off, and write it. `run_limits` names the limits of the run that made it."""
+    part = simplify(solution, goals, float(tolerance))
+    paths, warnings, _ = _export_geometry(solution.mesh, solution.problem, path, solid, metres, part.graph)
+    checked = {before.name for before, _ in part.limits}
+    for name in run_limits:
+        if name.startswith(OWN_LIMIT) and name not in checked:
+            warnings.append(
+                f"{path}: the run's limit {name} was stated in Python, and is not checked here. To have it checked, "
+                "export the result that optimize returns."
+            )
+    return Exported(paths, part.warnings + warnings, sign_off_lines(part))
+
+
+def export(
+    solution: Solution, path: Path, solid: bool, tolerance: float | None, goals: Goals, run_limits: Iterable[str]
+) -> Exported:
+    """Export a solved design. With a tolerance it is simplified, and must meet the limits of the `goals`."""
+    _require_target(path, solid, tolerance)
+    if tolerance is not None:
+        metres = unit_in_metres(solution.problem.domain)
+        return _export_simplified(solution, goals, tolerance, path, solid, metres, run_limits)
     if path.suffix.lower() in _GEOMETRY_FORMATS:
         return _export_geometry(solution.mesh, solution.problem, path, solid, unit_in_metres(solution.problem.domain))
     fields = point_data(solution)
@@ -142,8 +195,10 @@ def export(solution: Solution, path: Path, solid: bool = False) -> Exported:
     return Exported([path], [])
 
 
-def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bool = False) -> Exported:
-    """Export the design in a run's folder. Only a file of fields needs a solve.
+def export_run(
+    folder: Path, overrides: Mapping[str, Any], path: Path, solid: bool = False, tolerance: float | None = None
+) -> Exported:
+    """Export the design in a run's folder. Only a file of fields, or a tolerance, needs a solve.
 
     An override of the unit only names the unit of the run's numbers. If it reached the problem, it would convert a
     drawing, and leave the thickness, the cutouts and the loads as they were.
@@ -153,17 +208,22 @@ def export_run(folder: Path, overrides: Mapping[str, Any], path: Path, solid: bo
         raise InputError("domain.drawn_in would rescale the drawing alone. Set it in the problem file, and run again.")
     without_unit = {key: value for key, value in overrides.items() if keys[key] != "domain.units"}
     has_fields = path.suffix.lower() not in _GEOMETRY_FORMATS
-    problem = _stored_problem(folder, without_unit, needs_loads=has_fields)
-    renamed = _stored_problem(folder, overrides, needs_loads=has_fields) if overrides else problem
-    _require_target(path, solid)
+    needs_loads = has_fields or tolerance is not None
+    problem = _stored_problem(folder, without_unit, needs_loads)
+    renamed = _stored_problem(folder, overrides, needs_loads) if overrides else problem
+    _require_target(path, solid, tolerance)
     metres, run_metres = unit_in_metres(renamed.domain), unit_in_metres(problem.domain)
     model, design = _model_of_result(folder, problem), np.array(problem.design.values)
     if has_fields:
-        return export(model.solve(design), path)
-    paths, warnings = _export_geometry(model.mesh(design), problem, path, solid, metres)
+        return export(model.solve(design), path, solid, None, Goals(problem), ())
+    if tolerance is None:
+        exported = _export_geometry(model.mesh(design), problem, path, solid, metres)
+    else:
+        solution, run_limits = at_worst_positions(model.solve(design)), _result_in(folder).get("limits", ())
+        exported = _export_simplified(solution, Goals(problem), tolerance, path, solid, metres, run_limits)
     if metres and run_metres and not np.isclose(metres / run_metres, 1):
-        warnings.append(
+        exported.warnings.append(
             f"{path}: --set renames the run's unit and converts nothing, so the part is {metres / run_metres:.4g} "
             "times the size that the run or its drawing states. Leave it out to keep that size."
         )
-    return Exported(paths, warnings)
+    return exported

@@ -29,22 +29,39 @@ class InterfaceRun(NamedTuple):
     """The (pieces, 4) numbers of the Bézier points along it."""
 
 
+def _de_boor_point(before: Floats, after: Floats, ratio: float) -> Floats | None:
+    """Return the control point at the joint of two cubics whose spans have this ratio, or None unless they are C²."""
+    from_before = before[2] + (before[2] - before[1]) * ratio
+    from_after = after[1] + (after[1] - after[2]) / ratio
+    rounding = 10.0**-_DIGITS * max(ratio, 1 / ratio) ** 2 * np.linalg.norm(after[1] - before[2])
+    agree = np.linalg.norm(from_after - from_before) < 2 * rounding
+    if not agree:
+        return None
+    return from_before if ratio < 1 else from_after  # The longer span extrapolates less.
+
+
 def as_bspline(pieces: Floats) -> tuple[Floats, Floats]:
     """Join a chain of (pieces, degree + 1, coordinates) Bézier curves into the knots and control points of a B-spline.
 
     A smooth joint lies on the line between its two neighbours, so it needs no control point and one knot fewer.
-    Instead, the knot spans on its two sides take the ratio in which it divides that line.
+    Instead, the knot spans on its two sides take the ratio in which it divides that line. Where a cubic keeps its
+    second derivative too, the lines through the two legs before and after the joint's cross in one control point.
     """
     degree = pieces.shape[1] - 1
     knots, points, span = [0.0] * (degree + 1), list(pieces[0, :-1]), 1.0
     for before, after in pairwise(pieces):
         arriving, leaving = before[-1] - before[-2], after[1] - after[0]
         ratio = round(math.hypot(*leaving) / max(math.hypot(*arriving), TINY), _DIGITS)
-        is_smooth = np.linalg.norm(leaving - ratio * arriving) < 10.0**-_DIGITS * np.linalg.norm(leaving)
+        is_smooth = np.linalg.norm(leaving - ratio * arriving) < 10.0**-_DIGITS * np.linalg.norm([leaving, arriving])
         joint = knots[-1] + span
         if is_smooth and 1 / _MOST_UNEVEN < span * ratio < _MOST_UNEVEN:
-            knots += [joint] * (degree - 1)
-            points += list(after[1:-1])
+            crossing = _de_boor_point(before, after, ratio) if degree == 3 else None
+            if crossing is None:
+                knots += [joint] * (degree - 1)
+                points += list(after[1:-1])
+            else:
+                knots.append(joint)
+                points[-1:] = crossing, after[2]
             span *= ratio
         else:
             knots += [joint] * degree

@@ -10,7 +10,7 @@ same shape. The gradients therefore differ from the exact discrete ones by an er
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -57,6 +57,16 @@ def _at_nodes(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), (count, components * node_count))
 
 
+class MeshMotion(Protocol):
+    """A motion is a linear map from some design variables to the positions of the interface's control points."""
+
+    to_nodes: sparse.csr_array
+    """This (nodes × 2, moving control points × 2) matrix gives the motion of the Bézier nodes."""
+
+    def pull_back(self, gradients: Floats) -> Floats:
+        """Turn (sums, moving control points × 2) gradients into (sums, variables) gradients."""
+
+
 class _InterfaceMotion:
     """The linear map from a change of the level sets to the motion of the interface's control points.
 
@@ -69,7 +79,6 @@ class _InterfaceMotion:
         interface = connectivity.interface_once
         moving = connectivity.functions_on(connectivity.curve_nodes(interface))
         self.to_nodes = _by_components(connectivity.to_nodes[:, moving], 2)
-        """The (nodes × 2, moving control points × 2) matrix that gives the motion of the Bézier nodes."""
 
         points, normals, normal_part, sliding_part = self._sampled(interface)
         off_outline = self._sampled(connectivity.boundary)[2]
@@ -136,14 +145,16 @@ def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: spa
     return derivative
 
 
-def pointwise_gradients(solution: Solution, parts: Sequence[PointValues]) -> Floats:
+def pointwise_gradients(solution: Solution, parts: Sequence[PointValues], motion: MeshMotion | None = None) -> Floats:
     """Return the (sums, coefficients) gradients of weighted sums of point values by the level sets.
 
+    Another `motion` gives them by its own variables.
     All parts add to the same sums, and each sum reads one load case. All ranks call this together.
     """
     connectivity, node_count = solution.mesh.connectivity, len(solution.mesh.node_points)
     fitted, count = solution.meshing.fitted, parts[0].weights.shape[0]
-    motion = _ReshapedMotion(solution, fitted) if isinstance(fitted, ReshapedMesh) else _InterfaceMotion(solution)
+    if motion is None:
+        motion = _ReshapedMotion(solution, fitted) if isinstance(fitted, ReshapedMesh) else _InterfaceMotion(solution)
     to_nodes = {state.name: _by_components(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
     to_nodes["x"] = motion.to_nodes
 

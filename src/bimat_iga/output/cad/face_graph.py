@@ -55,6 +55,8 @@ class FaceGraph:
     outline: Outline
     edges: list[Edge]
     faces: list[Face]
+    simplified: bool = False
+    """The interface was fitted with few curves, for editing."""
 
     def curves(self, loop: list[DirectedEdge]) -> list[Curve]:
         """Return a loop's curves, each in the loop's direction."""
@@ -166,16 +168,24 @@ def face_graph(mesh: SplineMesh, problem: Problem) -> FaceGraph:
 
 def with_short_splines(graph: FaceGraph, most_pieces: int) -> FaceGraph:
     """Cut each spline into edges of at most so many Bézier pieces, and each closed one into two edges at least."""
-    edges: list[Edge] = []
-    new_numbers = []  # For each old edge, this lists the edges that replace it.
-    for curve, on_interface in graph.edges:
+    chains = []
+    for curve, _ in graph.edges:
         if curve.sweep is None:
             fewest = 2 if curve.start == curve.end and len(curve.pieces) > 1 else 1
             count = max(fewest, math.ceil(len(curve.pieces) / most_pieces))
         else:  # A line or a circular arc stays whole.
             count = 1
-        new_numbers.append(range(len(edges), len(edges) + count))
-        edges += [Edge(replace(curve, pieces=pieces), on_interface) for pieces in np.array_split(curve.pieces, count)]
+        chains.append([replace(curve, pieces=pieces) for pieces in np.array_split(curve.pieces, count)])
+    return with_chains(graph, chains)
+
+
+def with_chains(graph: FaceGraph, chains: list[list[Curve]]) -> FaceGraph:
+    """Replace each edge by its chain of curves, which run in the edge's direction."""
+    edges: list[Edge] = []
+    new_numbers = []  # For each old edge, this lists the edges that replace it.
+    for edge, chain in zip(graph.edges, chains, strict=True):
+        new_numbers.append(range(len(edges), len(edges) + len(chain)))
+        edges += [edge._replace(curve=curve) for curve in chain]
 
     def renumbered(loop: list[DirectedEdge]) -> list[DirectedEdge]:
         new_loop = []

@@ -30,6 +30,7 @@ from bimat_iga.runtime.errors import ComputationError
 _TOLERANCE = 1e-7  # OpenCASCADE allows no smaller distance between distinct points.
 _PIECES_PER_EDGE = (64, 32, 16, 8, 4, 2, 1)  # Its longest Gauss rule has 61 points, so a longer edge never serves.
 _MEASURING_ERROR = 1e-7  # It must measure each face's area, or each solid's volume, to this relative error.
+_EDITABLE_ERROR = 1e-3  # This is enough for a simplified part, whose splines should stay whole to be edited.
 _SEWING_ERROR = 1e-5  # A sewn solid whose volume is further off than this has lost or flipped a face.
 
 
@@ -157,7 +158,8 @@ def _stepped_solid(graph: FaceGraph, edges: list[Any], faces: dict[int, Any], sc
     merging = ShapeUpgrade_UnifySameDomain(solid, UnifyEdges=False, UnifyFaces=True)
     merging.Build()
     exact = scale**3 * sum(graph.volume(graph.faces[number]) for number in faces)
-    if sewing.NbFreeEdges() or abs(_volume_or_area(merging.Shape(), solid=True) / exact - 1) > _SEWING_ERROR:
+    allowed = _EDITABLE_ERROR if graph.simplified else _SEWING_ERROR
+    if sewing.NbFreeEdges() or abs(_volume_or_area(merging.Shape(), solid=True) / exact - 1) > allowed:
         raise ComputationError("OpenCASCADE cannot close this stepped solid. Export it as 3MF, or without --solid.")
     return merging.Shape()
 
@@ -176,7 +178,7 @@ def shapes_of(graph: FaceGraph, scale: float, solid: bool) -> tuple[Any, list[An
         if solid:
             regions = [_solid(graph, face.material, own, scale) for face, own in zip(graph.faces, flat, strict=True)]
         measured = [_volume_or_area(region, solid) for region in regions]
-        if np.allclose(measured, exact, rtol=_MEASURING_ERROR, atol=0):
+        if np.allclose(measured, exact, rtol=_EDITABLE_ERROR if graph.simplified else _MEASURING_ERROR, atol=0):
             break
     if not solid:  # STEP keeps an edge shared only within one shell.
         groups = [[flat[number] for number in group] for group in touching(divided, range(len(flat)))]
