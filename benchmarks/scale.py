@@ -84,11 +84,13 @@ def _factored_by(package):
 
 
 def solvers(_):
-    """The default, CHOLMOD, against PETSc's other solvers."""
-    others = {"MUMPS": _factored_by("mumps"), "multigrid": {"method": "iterative"}}
+    """CHOLMOD against PETSc's other solvers."""
+    others = {"MUMPS": _factored_by("mumps"), "multigrid": {"method": "multigrid"}, "GAMG": {"method": "iterative"}}
     for cells, refine, repeats in ((7, 1, 21), (12, 2, 5), (30, 3, 1)):
         size = {"mesh__cells": cells, "mesh__refine": refine, "repeats": repeats}
-        default, *rest = in_turns(3, *(size | {"solver": solver} for solver in ({}, *others.values())))
+        default, *rest = in_turns(
+            3, *(size | {"solver": solver} for solver in ({"method": "direct"}, *others.values()))
+        )
         describe(default)
         for name, runs in zip(others, rest, strict=True):
             print(f"  with {name}: {ratio(runs, default)} times that")
@@ -102,6 +104,6 @@ def ranks(_):
 
 
 def million(_):
-    for method in ("direct", "iterative"):
+    for method in ("direct", "multigrid", "iterative"):
         print(f"{method}: ", end="")
         describe([measured(1, mesh__cells=42, mesh__refine=4, solver__method=method)])

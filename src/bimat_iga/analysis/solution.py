@@ -104,10 +104,12 @@ class Model:
         if self._last and self._last.connectivity is whole.connectivity:
             return self._last
         body = self._find_body(whole)
-        if self._last:
-            for system in self._last.systems.values():
-                system.release()  # The factors of one mesh at a time halve the memory.
-        self._last = _Prepared(whole.connectivity, body, number_functions(body.connectivity), {})
+        earlier = self._last.systems if self._last else {}
+        for system in earlier.values():
+            system.release()  # The factors of one mesh at a time halve the memory.
+        numbering = number_functions(body.connectivity)
+        systems = {name: system.renumbered(numbering) for name, system in earlier.items()}
+        self._last = _Prepared(whole.connectivity, body, numbering, systems)
         return self._last
 
 

@@ -45,8 +45,7 @@ class Numbering:
     @cached_property
     def rows(self) -> range:
         """Return the rows of this rank."""
-        count, rank, ranks = len(self.order), parallel.rank(), parallel.size()
-        return range(count * rank // ranks, count * (rank + 1) // ranks)
+        return parallel.share(len(self.order))
 
     @cached_property
     def functions(self) -> Ints:

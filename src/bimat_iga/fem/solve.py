@@ -5,6 +5,7 @@ iterative refinement, with the residual taken from the weak form and not from th
 corrections estimates the error that is left, whatever solver the user has chosen. A large error raises an exception.
 """
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,6 +82,25 @@ def _checked_solve(
         return forces, 0.0
     if not np.isfinite(forces).all():
         raise ComputationError("A load, or the derivative of a response, is not finite. Check its formula and units.")
+    try:
+        values, error = _refined_solve(equation, system, forces, transposed)
+        if error < DOUBTFUL or system.method != "multigrid":
+            return values, error
+    except ComputationError:
+        if system.method != "multigrid":
+            raise
+    system.avoid_multigrid()
+    system.note = (
+        f"Multigrid did not converge for the field {equation.physics.unknown.name}, so it was solved directly."
+    )
+    logging.getLogger(__name__).info(system.note)
+    return _refined_solve(equation, system, forces, transposed)
+
+
+def _refined_solve(
+    equation: DiscreteEquation, system: System, forces: Floats, transposed: bool
+) -> tuple[Floats, float]:
+    """Solve by the system's present method, refine if need be, and refuse a solution that is wrong."""
     values, residual, rounding = system.solve(equation, forces, transposed)
     if not np.isfinite(values).all():
         raise ComputationError("The solution is not finite. Check the supports, and the units of the moduli and loads.")
@@ -205,4 +225,6 @@ def solve(equation: DiscreteEquation, system: System | None = None, loads: Float
         free_part, error = _checked_solve(equation, system, forces)
         values[number] = given + free_part
         errors.append(error)
+        if free_part.any():
+            system.solved_by = system.method
     return SolvedField(equation, system, loads, values, max(errors))

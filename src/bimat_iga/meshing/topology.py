@@ -32,7 +32,7 @@ from bimat_iga.splines.bezier import CORNERS
 from bimat_iga.splines.control import ControlMesh
 from bimat_iga.splines.ends import end_correction
 from bimat_iga.splines.extract import Blending, Space, extract
-from bimat_iga.splines.hierarchy import extract_locally
+from bimat_iga.splines.hierarchy import extract_locally, local_refinements
 from bimat_iga.splines.mesh import Connectivity
 from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
 
@@ -92,7 +92,8 @@ def build_topology(
     finest = levels[-1]
 
     space = extract_locally(levels, subdivisions) if local else extract(finest, blending)
-    connectivity = _connectivity(space, untrimmed, levels, boundary, curves)
+    to_vertices = local_refinements(subdivisions) if local else subdivisions[::-1]
+    connectivity = _connectivity(space, untrimmed, levels, boundary, curves, to_vertices)
     if chart.left_handed:  # The map to the domain would turn every element over.
         connectivity = connectivity.mirrored()
 
@@ -132,9 +133,17 @@ def _to_boundary_middles(connectivity: Connectivity) -> sparse.csr_array:
 
 
 def _connectivity(
-    space: Space, untrimmed: Untrimmed, levels: list[ControlMesh], boundary: Ints, curves: Ints
+    space: Space,
+    untrimmed: Untrimmed,
+    levels: list[ControlMesh],
+    boundary: Ints,
+    curves: Ints,
+    to_vertices: list[sparse.coo_array],
 ) -> Connectivity:
-    """Add the interface and the boundary to the space, given the finest boundary half-edges and their curves."""
+    """Add the interface and the boundary to the space, given the finest boundary half-edges and their curves.
+
+    The product of `to_vertices` takes the coarsest level's vertices to those from which the space is placed.
+    """
     finest = levels[-1]
     element_of_face = np.full(len(finest.sizes) + 1, -1)  # The spare last entry absorbs the coarser elements' face, -1.
     element_of_face[space.faces] = np.arange(len(space.faces))
@@ -155,6 +164,7 @@ def _connectivity(
         hard_points=untrimmed.lattice.hard_points,
         places=_element_centers(untrimmed.unstretched, levels, space),
         between=finest.materials[finest.face[interface]],
+        refinements=(space.placement, *to_vertices),
     )
 
 

@@ -56,6 +56,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "unknowns": max(state.equation.fixed.size for state in solution.fields),
         "elements_per_rank": np.bincount(solution.numbering.owners, minlength=parallel.size()).tolist(),
         "engine": problem.solver.engine,
+        "solver": max(solution.fields, key=lambda state: state.equation.fixed.size).system.solved_by,
         "min_jacobian": solution.meshing.min_jacobian,
         "interface_error": solution.meshing.interface_error,
     }

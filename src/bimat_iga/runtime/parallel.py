@@ -73,6 +73,11 @@ def rank() -> int:
     return mpi.work.rank if (mpi := _communicators()) else 0
 
 
+def share(count: int) -> range:
+    """Return this rank's run of the numbers up to `count`, when all ranks get equally many."""
+    return range(count * rank() // size(), count * (rank() + 1) // size())
+
+
 def gather(value: T) -> list[T]:
     """Return the list of all ranks' values, on every rank."""
     return mpi.work.allgather(value) if (mpi := _communicators()) else [value]

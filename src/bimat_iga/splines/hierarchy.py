@@ -64,6 +64,21 @@ def extract_locally(levels: list[ControlMesh], subdivisions: list[sparse.coo_arr
     )
 
 
+def local_refinements(subdivisions: list[sparse.coo_array]) -> list[sparse.coo_array]:
+    """Return the matrices, finest first, whose product takes the coarsest vertices to those of all levels at once.
+
+    The first starts from the last uniform level. The levels below that have no functions, so their rows are empty.
+    """
+    uniform_levels = max(len(subdivisions) - _LOCAL_LEVELS, 0)
+    uniform, local = subdivisions[:uniform_levels], subdivisions[uniform_levels:]
+    count = local[0].shape[1]
+    to_levels = [sparse.coo_array((subdivision.shape[1], count)) for subdivision in uniform]
+    to_levels.append(sparse.eye_array(count))
+    for subdivision in local:
+        to_levels.append(subdivision @ to_levels[-1])
+    return [sparse.vstack(to_levels, format="coo"), *uniform[::-1]]
+
+
 def _faces_to_split(mesh: ControlMesh, level: int, depth: int) -> Mask:
     """Mark the faces that are split on this level, when there are `depth` subdivisions in all."""
     uniform_levels = max(depth - _LOCAL_LEVELS, 0)

@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
-from bimat_iga.splines.control import runs
+from bimat_iga.splines.control import runs, sparse_from
 from bimat_iga.splines.measure import Measure
 
 _POINTS, _WEIGHTS = gauss(3)  # This rule is exact for x dy, which is a quintic.
@@ -55,6 +55,9 @@ class Connectivity:
     """The elements have these (elements, 2) centres in the unsmoothed background mesh, in units of its coarse cells."""
     between: Ints
     """Each of the (interface edges, 2) rows has the indices of an edge's two materials, even if one is a hole."""
+    refinements: tuple[sparse.sparray, ...]
+    """The product of these matrices takes values at the coarsest control mesh's vertices to a smooth spline's
+    coefficients. The finest comes first. Multigrid finds its levels among them."""
 
     @cached_property
     def from_nodes(self) -> sparse.csc_array:
@@ -185,6 +188,7 @@ class Connectivity:
 
         interface, boundary = new_side[self.interface], new_side[self.boundary]
         interface_stays, boundary_stays = (interface >= 0).any(axis=1), boundary >= 0
+        selection = sparse_from((len(functions), self.to_nodes.shape[1]), (np.arange(len(functions)), functions, 1.0))
         kept = Connectivity(
             to_nodes=self.to_nodes[used][:, functions],
             nodes=new_node[self.nodes[elements]],
@@ -195,6 +199,7 @@ class Connectivity:
             hard_points=new_node[self.hard_points],
             places=self.places[elements],
             between=self.between[interface_stays],
+            refinements=(selection, *self.refinements),
         )
         return kept, functions, boundary_stays
 

@@ -274,6 +274,7 @@ def largest_eigenpairs(
     equation's does to K. K may leave the (k, functions, components) `rigid` motions free. If B is indefinite, it must
     be negative on those that the equation does not fix.
     """
+    system.avoid_multigrid()  # The search takes dozens of solves, and the count of its modes is a factorization.
     b = system.matrix_beside(equation, forms, unknown, coupling)
     is_singular = rigid is not None and len(rigid) > 0
     try:

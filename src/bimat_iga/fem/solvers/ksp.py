@@ -1,11 +1,12 @@
 """PETSc's linear solver, with options of its own and errors in our words."""
 
 import ctypes
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from bimat_iga.fem.solvers.multigrid import Level
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
@@ -54,8 +55,9 @@ def _was_read(name: str) -> bool:
 class Ksp:
     """A solver for one matrix. PETSc factors the matrix again whenever its values have changed."""
 
-    def __init__(self, matrix: Any, options: Mapping[str, Any]) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Any, options: Mapping[str, Any], levels: Sequence[Level] = ()) -> None:
+        """Make the solver. With coarse `levels`, coarsest first, it serves only the matrix's present values."""
+        self.matrix, self._levels = matrix, levels
         # A viewer takes no truth value: it is named without one, or left out.
         self._options: dict[str, Any] = {}
         for name, value in options.items():
@@ -83,7 +85,17 @@ class Ksp:
             self._ksp.setOperators(self.matrix)
             self._ksp.setOptionsPrefix(_PREFIX)
             self.matrix.setOptionsPrefix(_PREFIX)
+            if self._levels:
+                self._set_levels()
             self._ksp.setFromOptions()
+
+    def _set_levels(self) -> None:
+        cycle = self._ksp.getPC()
+        cycle.setType("mg")
+        cycle.setMGLevels(len(self._levels) + 1)
+        for number, level in enumerate(self._levels):
+            cycle.getMGSmoother(number).setOperators(level.matrix)
+            cycle.setMGInterpolation(number + 1, level.prolongation)
 
     @contextmanager
     def _configured(self) -> Iterator[None]:
@@ -101,7 +113,7 @@ class Ksp:
             if error.ierr in _ZERO_PIVOT:
                 raise ComputationError(_INDEFINITE) from error
             raise ComputationError(
-                f'PETSc failed: {reason}. If memory ran out, try solver.method = "iterative".'
+                f'PETSc failed: {reason}. If memory ran out, try solver.method = "multigrid".'
             ) from error
         finally:
             self.unread = {name for name in self.unread if not _was_read(name)}
@@ -171,7 +183,7 @@ class Ksp:
         if mumps in _OUT_OF_MEMORY:
             return ComputationError(
                 f"The factorization ran out of memory (MUMPS error {mumps}). Use a coarser mesh, or a machine with "
-                'more memory. Solves need less with solver.method = "iterative".'
+                'more memory. Solves need less with solver.method = "multigrid".'
             )
         if mumps == _OVER_MEMORY_LIMIT:
             return ComputationError(

@@ -1,18 +1,36 @@
 """The options for PETSc's linear solver. The user's `solver.petsc_options` override the defaults that are set here.
 
 The direct method uses Cholesky factors for a symmetric matrix, and LU otherwise. CHOLMOD computes Cholesky factors on
-one rank, and MUMPS does all else. The iterative method is CG or GMRES with algebraic multigrid.
+one rank, and MUMPS does all else. The multigrid method is GMRES with a V-cycle on the levels of `multigrid.py`.
+The iterative method is CG or GMRES with algebraic multigrid.
 """
 
 from typing import Any
 
+from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.problem.tables.solver import Solver
 from bimat_iga.runtime import parallel
 
 Options = dict[str, Any]
 _FACTORIZATIONS = "cholesky", "lu"
 
-_MULTIGRID: Options = {
+_FEWEST_FOR_MULTIGRID = 200_000
+"""Multigrid is the quicker from about so many unknowns on one rank, and from half of that on several."""
+
+_GEOMETRIC: Options = {
+    "ksp_type": "gmres",  # CG would need a definite cycle, and incomplete factors give none for many real parts.
+    "ksp_rtol": 1e-11,
+    "ksp_max_it": 60,  # It takes about ten iterations. After so many, the factorization would have been quicker.
+    "pc_type": "mg",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_ksp_richardson_scale": 0.8,  # This damping saves a quarter of the iterations at thin members.
+    "mg_levels_pc_type": "bjacobi",  # Each rank smooths its own rows,
+    "mg_levels_sub_pc_type": "icc",  # with incomplete Cholesky factors. Gauss-Seidel takes thrice the iterations.
+    "mg_coarse_pc_type": "cholesky",
+    "mg_coarse_pc_factor_mat_solver_type": "mumps",
+}
+_ALGEBRAIC: Options = {
     "ksp_rtol": 1e-11,  # Gradients then agree with the direct solver's to about 1e-8.
     "ksp_max_it": 5000,
     "pc_type": "gamg",
@@ -41,11 +59,27 @@ def _factorization(given: Options, symmetric: bool, components: int) -> Options:
     return options if "pc_factor_mat_ordering_type" in given else options | _OUR_ORDER
 
 
-def petsc_options(solver: Solver, symmetric: bool, components: int) -> Options:
-    given = dict(solver.petsc_options)
-    if solver.method == "direct" and given.get("pc_type", "cholesky") in _FACTORIZATIONS:
+def method_for(solver: Solver, equation: DiscreteEquation) -> str:
+    """Choose the method for an equation: the user's if it can serve, and otherwise the one that should be quicker."""
+    if solver.method == "multigrid" and not equation.symmetric:
+        return "direct"
+    if solver.method != "auto":
+        return solver.method
+    # The smoother cannot resolve a stiff constraint, such as rubber's constant volume or a thin plate's lack of shear.
+    is_suited = equation.symmetric and not equation.physics.averaged and equation.physics.unknown.components <= 2
+    is_large = equation.fixed.size * min(parallel.size(), 2) >= _FEWEST_FOR_MULTIGRID
+    return "multigrid" if is_suited and is_large and not solver.petsc_options else "direct"
+
+
+def petsc_options(solver: Solver, method: str, equation: DiscreteEquation) -> Options:
+    """Return all options of a method. The user's own serve only the method that they were written for."""
+    symmetric, components = equation.symmetric, equation.physics.unknown.components
+    given = dict(solver.petsc_options) if solver.method in (method, "auto") else {}
+    if method == "multigrid":
+        return _GEOMETRIC | given
+    if method == "direct" and given.get("pc_type", "cholesky") in _FACTORIZATIONS:
         return _factorization(given, symmetric, components) | given
-    return _MULTIGRID | {"ksp_type": "cg" if symmetric else "gmres"} | given
+    return _ALGEBRAIC | {"ksp_type": "cg" if symmetric else "gmres"} | given
 
 
 def factored_by(options: Options) -> str | None:

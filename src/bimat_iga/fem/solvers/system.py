@@ -15,7 +15,8 @@ from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.matrix import assemble, petsc_matrix
 from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.solvers.ksp import Ksp, free_dropped_objects
-from bimat_iga.fem.solvers.options import factored_by, petsc_options, reads_a_triangle
+from bimat_iga.fem.solvers.multigrid import coarse_levels
+from bimat_iga.fem.solvers.options import Options, factored_by, method_for, petsc_options, reads_a_triangle
 from bimat_iga.fem.sparsity import Sparsity, find_sparsity
 from bimat_iga.forms.batch import Form
 from bimat_iga.forms.symbols import FieldSymbol
@@ -46,7 +47,41 @@ class System:
         self.solver, self.numbering = solver, numbering or number_functions(connectivity)
         self.unread_options = set(solver.petsc_options)
         """The user's options that PETSc has not asked for so far."""
+        self.method = solver.method
+        """The method of the next solve, once an equation has been seen."""
+        self.solved_by = "direct"
+        """The method that solved the last load cases. Their modes or adjoints may have taken another."""
+        self.avoids_multigrid = False
+        """This is set once multigrid has failed, or once so many solves are needed that factors are quicker."""
+        self.note = ""
+        """This says why the direct solver has taken over, if multigrid has failed."""
         self.release()
+
+    def renumbered(self, numbering: Numbering) -> "System":
+        """Return an empty system for the same field on another mesh. It does not try again what has failed here."""
+        system = System(numbering.connectivity, self.solver, numbering)
+        system.avoids_multigrid, system.note = self.avoids_multigrid, self.note
+        return system
+
+    def avoid_multigrid(self) -> None:
+        """Use the direct solver from now on, where multigrid would be used."""
+        self.avoids_multigrid = True
+        if self.method == "multigrid":
+            self.release()
+
+    def expect_many_solves(self) -> None:
+        """Prefer factors, unless the user has chosen the method."""
+        if self.solver.method == "auto":
+            self.avoid_multigrid()
+
+    def _options(self, equation: DiscreteEquation) -> Options:
+        """Choose the method for an equation, and return its options."""
+        self.method = method_for(self.solver, equation)
+        if self.method == "multigrid" and self.avoids_multigrid:
+            self.method = "direct"
+        if self.solver.method not in (self.method, "auto"):  # The user's options are for another method.
+            self.unread_options = set()
+        return petsc_options(self.solver, self.method, equation)
 
     def release(self) -> None:
         """Free the matrix and its factors. A later solve builds them again."""
@@ -71,9 +106,9 @@ class System:
     def _assemble(self, equation: DiscreteEquation) -> None:
         """Assemble K with its Dirichlet conditions. The first call also finds the sparsity and makes the solver."""
         petsc, unknown = backend.petsc(), equation.physics.unknown
-        options = petsc_options(self.solver, equation.symmetric, unknown.components)
+        options = self._options(equation)
         if not self._sparsity:
-            triangle = equation.symmetric and reads_a_triangle(options)
+            triangle = equation.symmetric and (self.method == "multigrid" or reads_a_triangle(options))
             join_cuts = factored_by(options) == "mumps"
             self._sparsity = find_sparsity(self.numbering, unknown.components, triangle, join_cuts, equation.coupling)
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
@@ -83,8 +118,12 @@ class System:
         if equation.symmetric:
             matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
             matrix.setOption(petsc.Mat.Option.SPD, True)
+        if self.method == "multigrid":
+            self._ksp = None  # The last design's levels are freed first.
+            self._ksp = Ksp(matrix, options, coarse_levels(self._sparsity, values, equation.fixed))
         self._ksp = self._ksp or Ksp(matrix, options)
-        if equation.physics.is_displacement and unknown.components == 2 and not factored_by(options):
+        is_algebraic = self.method != "multigrid" and not factored_by(options)
+        if is_algebraic and equation.physics.is_displacement and unknown.components == 2:
             points = equation.mesh.control_points
             matrix.setNearNullSpace(petsc.NullSpace().createRigidBody(self.vector(points - points.mean(axis=0))))
         self._diagonal, self._equation = np.abs(matrix.getDiagonal().array_r), equation
@@ -147,7 +186,8 @@ class System:
 
     def solve_adjoints(self, equation: DiscreteEquation, forces: Floats) -> Floats:
         """Solve with Kᵀ for (n, functions, components) right-hand sides at once. Their accuracy is not checked."""
-        options = petsc_options(self.solver, equation.symmetric, equation.physics.unknown.components)
+        self.expect_many_solves()
+        options = self._options(equation)
         if not equation.symmetric or options["ksp_type"] != "preonly" or not factored_by(options):
             return np.array([self.solve(equation, one * ~equation.fixed, True).values for one in forces])
         own = np.arange(equation.fixed.size).reshape(equation.fixed.shape)[self.numbering.functions].ravel()

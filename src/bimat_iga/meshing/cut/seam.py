@@ -76,6 +76,7 @@ def sew(open_mesh: Connectivity, curve_count: int) -> SewnRing:
         boundary=open_mesh.boundary[on_outline],
         boundary_edges=open_mesh.boundary_edges[on_outline],
         hard_points=new_node[open_mesh.hard_points],
+        refinements=(mean_of_old, *open_mesh.refinements),
     )
     return SewnRing(connectivity, mean_of_old)
 

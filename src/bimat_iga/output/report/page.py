@@ -42,7 +42,8 @@ def report_html(
         size=size_text(problem, outline),
         model=MODELS[problem.domain.model].format(thickness=thickness_text(problem, units)),
         understood=understood_lines(problem, solution.model.boundary),
-        notes=[note for study in studies_of(problem) for note in study.notes(problem)],
+        notes=[note for study in studies_of(problem) for note in study.notes(problem)]
+        + [state.system.note for state in solution.fields if state.system.note],
         colors=fills(problem),
         headline=verdict.headline(findings),
         run=verdict.run_text(summary),

@@ -26,7 +26,8 @@ def _options(value: Any) -> dict[str, Any]:
 class Solver(Record):
     engine: str = key(choice("dolfin", "tigar"), "dolfin")
     """The engine assembles the stiffness matrix and the loads."""
-    method: str = key(choice("direct", "iterative"), "direct")
-    """The direct method is sparse Cholesky, and the iterative one is conjugate gradients with algebraic multigrid."""
+    method: str = key(choice("auto", "direct", "multigrid", "iterative"), "auto")
+    """The direct method is sparse Cholesky. "multigrid" is GMRES with geometric multigrid, and "iterative" is CG with
+    algebraic multigrid. "auto" picks one of the first two by the size, the ranks and the physics."""
     petsc_options: Mapping[str, Any] = key(_options, {})
     """These options are passed to PETSc."""

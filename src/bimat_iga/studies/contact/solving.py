@@ -184,6 +184,8 @@ class ContactMethod:
 
     def __call__(self, equation: DiscreteEquation, system: System) -> ContactField:
         equation = replace(equation, fixed=equation.fixed | self.anchors)
+        if len(self.rims.vertices):  # The flexibility takes a solve for each place that can touch.
+            system.expect_many_solves()
         loads = load_vectors(equation, system)
         self.balance.require_no_work(equation, loads, self.motions.piece_of_function)
         motions = self._free_in_matrix(equation, system)
