@@ -23,6 +23,7 @@ from bimat_iga.meshing.boundary import range_ends
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.optimization.goals import Goals
 from bimat_iga.optimization.layout.grid import Filter, Grid
+from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
 from bimat_iga.optimization.layout.surrogates import density_gradient, surrogate
 from bimat_iga.problem.tables.design import Design
@@ -140,6 +141,9 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     along, up = np.maximum(np.round(box / element), 1)
     pixels = Pixels(chart, (int(along), int(up)))
     widths = [problem.design.width_of(name) or 0 for name in problem.materials.names]
+    for number in set(problem.materials.solids) - {ranked(problem)[-1]}:
+        # A softer solid fills the room between the members, as a pocket does. Its whole width would blur them to gray.
+        widths[number] /= 2
     radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
 
     loads = [load.for_layout(radius) for load in problem.loads]
