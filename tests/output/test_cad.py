@@ -325,3 +325,10 @@ def test_unlike_materials_stay_apart_each_with_its_thickness(tmp_path):
     bodies = bodies_in_3mf(*state.export(tmp_path / "boss.3mf"))
     volumes = {name: body.volume for name, body in bodies.items()}
     assert volumes == pytest.approx({"matrix": 2 * (100 - np.pi * 2.2**2), "inclusion": 3 * np.pi * 2.2**2}, rel=2e-3)
+
+
+def test_a_flush_plate_has_its_pockets_on_one_side(tmp_path):
+    flush = {"domain.model": "plate", "domain.flush": True, "supports": [{"edge": "left", "fix": "xy"}]}
+    (path,) = bi.analyze(plate(**MILLED, **COARSE, **flush)).export(tmp_path / "flush.stl")
+    body = trimesh.load(path)
+    assert body.is_volume and set(body.vertices[:, 2]) == {0, 1, 4}

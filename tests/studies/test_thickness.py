@@ -136,6 +136,11 @@ def test_a_mixture_of_thicknesses_has_exact_gradients(mixed):
         assert np.vdot(here.gradient(here.linearize(response)), direction) == pytest.approx(slope, rel=1e-5)
 
 
+def test_the_first_stage_filters_over_the_cutters_radius_and_not_its_diameter():
+    problem = bar(design={"spans": (20, 4), "min_width": {"rib": 0.3, "web": 1.6}})
+    assert prepare_stage(model_of(problem), Goals(problem)).grid.radius == pytest.approx(1.6 / 2)
+
+
 @pytest.mark.parametrize(
     ("domain", "message"),
     [

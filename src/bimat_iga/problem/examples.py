@@ -12,6 +12,7 @@ NAMES = (
     *("plate", "stress-limit", "cooling", "cantilever", "hole", "debonding"),
     *("cantilever-truss", "mbb", "l-bracket", "inverter", "bolted", "bracket"),  # holes, from no start
     *("two-solids", "hybrid"),  # three materials
+    "rib",  # pockets
     *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
     "rotor",  # equal sectors, a torque and a spin
     *("clamped-beam", "post", "thin-bracket"),  # vibration and buckling
