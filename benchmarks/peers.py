@@ -36,7 +36,7 @@ def with_ngsolve(folder, script, jobs):
     python = Path(os.environ.get("NGSOLVE_PYTHON", folder / "ngsolve" / "bin" / "python"))
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", folder / "ngsolve"], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "ngsolve", "numpy"], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "ngsolve", "numpy", "scipy"], check=True)
     command = [python, Path(__file__).with_name(script)]
     printed = subprocess.run(command, input=json.dumps(jobs), stdout=subprocess.PIPE, text=True, check=True).stdout
     return json.loads(printed.splitlines()[-1])

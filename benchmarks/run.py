@@ -36,6 +36,9 @@ BENCHMARKS = {
     "materials": "generality.three_materials_against_two",
     "pins": "pins.against_glued_rims",
     "modes": "modes.cost_of_modes",
+    "lateral": "plates.cost_of_the_lateral_check",
+    "plates": "plates.against_references",
+    "solids": "plates.examples_as_solids",
     "clamped-beam": "modes.clamped_beam",
 }
 

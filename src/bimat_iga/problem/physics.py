@@ -13,6 +13,7 @@ from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.materials import NEARLY_INCOMPRESSIBLE
 from bimat_iga.problem.tables.objective import OF_GEOMETRY, TEMPERATURES
 
+NO_THICKNESS = "domain.thickness is missing, and a plate's bending depends on it. Add it."
 _LIMITS_WITHOUT_STRESS = ("max_volume_fraction", "min_volume_fraction", "max_mass", "max_temperature")
 
 
@@ -139,7 +140,7 @@ def _plate_faults(problem: Statement) -> Iterator[str]:
             yield f'{key} points out of the plane, in which a "{domain.model}" part stays. Set domain.model = "plate".'
         return
     if problem.solves_elasticity and not problem.states_thickness and domain.file is None:
-        yield "domain.thickness is missing, and a plate's bending depends on it. Add it."
+        yield NO_THICKNESS
     if problem.solves_elasticity and valid(problem.solver) and problem.solver.method == "iterative":
         yield 'solver.method is "iterative", whose multigrid does not converge for a plate. Use "direct".'
 

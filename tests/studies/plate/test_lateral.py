@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import ellipse
+from cases import circle, ellipse
 from mixtures import assert_exact_in_the_first_stage
 
 import bimat_iga as bi
 from bimat_iga.fem.solvers import eigen
 from bimat_iga.output.report.verdict import headline
+from bimat_iga.studies.plate import lateral_study
+from bimat_iga.studies.registry import views_of
 
 STEEL = {"young": 210000, "poisson": 0.0, "density": 7.85e-9}
 ALLOY = {"young": 71700, "poisson": 0.33}
@@ -110,6 +112,30 @@ def test_a_part_that_its_loads_would_tip_is_hinged_under_them_with_a_warning(on_
     state = bi.analyze(strut(supports=supports))
     assert state.summary["lateral_buckling_factors"] == pytest.approx([EULER], rel=2e-3)
     assert any("would tip the part" in warning for warning in state.warnings)
+
+
+def test_a_strut_without_supports_buckles_between_its_loads():
+    loads = [{"edge": "left", "force": [5000, 0]}, {"edge": "right", "force": [-5000, 0]}]
+    factors = bi.analyze(strut(supports=[], loads=loads)).summary["lateral_buckling_factors"]
+    assert factors == pytest.approx([EULER], rel=2e-3)
+
+
+def test_a_pin_holds_its_rim_as_a_hinge_does():
+    domain = {"size": [200, 40], "thickness": 2, "cutouts": [circle(8, (20, 20)) | {"edge": "eye"}]}
+    guide = {"edge": "right", "fix": "y", "out_of_plane": "free"}
+    on_pin, on_hinge = (
+        lowest(strut(domain=domain, supports=[{"edge": "eye"} | eye, guide]))
+        for eye in ({"pin": True}, {"fix": "xy", "out_of_plane": "hinged"})
+    )
+    assert on_pin == pytest.approx(on_hinge, rel=0.02)
+    assert EULER / 4 < on_pin < EULER / 4 * (200 / 172) ** 2  # It nearly clamps a strut of 172.
+
+
+def test_a_large_mesh_is_checked_with_fewer_subdivisions(monkeypatch):
+    monkeypatch.setattr(lateral_study, "_MOST_ELEMENTS", 200)
+    state = bi.analyze(strut(mesh={"cells": 8, "refine": 2}))
+    assert state.summary["lateral_buckling_factors"] == pytest.approx([lowest(strut())], rel=1e-10)
+    assert max(len(view.batches[0]) for view in views_of(state._solution) if "Lateral" in view.name) < 200
 
 
 def test_a_part_in_tension_has_no_factor_and_no_warning():

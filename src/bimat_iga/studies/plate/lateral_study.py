@@ -4,12 +4,13 @@ A plane-stress part that states its thickness is checked without being asked. Th
 reported, and if its search fails it says so and leaves the rest of the result alone.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from bimat_iga.analysis.chain import Chain
-from bimat_iga.analysis.solution import Solution
+from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import number
 from bimat_iga.responses.algebra import Limit, Response
@@ -29,22 +30,36 @@ USUAL_LEAST_FACTOR = 1.5
 """A lower factor draws a warning. A real part is not flat, and buckles before the perfect one does."""
 _LIMIT = "min_lateral_buckling_factor"
 _TITLE = "Lateral buckling"
+_MOST_ELEMENTS = 30_000  # The check then takes about ten seconds.
 _ROUNDING = 1e-4  # A run meets its limits to within this share.
 
 
 class _Checked(NamedTuple):
+    solution: Solution
+    """The modes belong to this solution, whose mesh may be coarser than the result's."""
     modes: list[Mode]
     failure: str = ""
     """If the search failed, this says why."""
 
 
+def _affordable(solution: Solution) -> Solution:
+    """Solve a very large mesh again with fewer subdivisions, for a check that nobody asked for."""
+    model, problem = solution.model, solution.problem
+    levels = math.ceil(math.log(len(solution.mesh.materials) / _MOST_ELEMENTS, 4))
+    levels = min(levels, model.boundary.mesher.refine - 1)
+    if levels <= 0 or problem.asks_for_lateral_modes or not problem.lateral_modes:
+        return solution
+    return Model(problem, model.studies, model.hot_spots, model.splits - levels).solve(solution.coefficients)
+
+
 def _check(solution: Solution) -> _Checked:
     try:
-        return _Checked(lateral_modes(solution))
+        checked = _affordable(solution)
+        return _Checked(checked, lateral_modes(checked))
     except ComputationError as error:
         if solution.problem.steers_lateral_buckling:
             raise
-        return _Checked([], str(error))
+        return _Checked(solution, [], str(error))
 
 
 def _reported_modes(solution: Solution) -> list[Mode]:
@@ -94,7 +109,7 @@ class LateralBuckling(Study):
         return dict.fromkeys(("lateral_buckling_factors", "lateral_buckling_cases"))
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        modes, failure = solution.once(_check)
+        _, modes, failure = solution.once(_check)
         if failure or not solution.problem.lateral_modes:
             return {}
         return {
@@ -116,7 +131,7 @@ class LateralBuckling(Study):
 
     def alarms(self, solution: Solution) -> Iterator[tuple[str, str]]:
         problem = solution.problem
-        modes, failure = solution.once(_check)
+        _, modes, failure = solution.once(_check)
         if failure:
             yield (
                 "Buckling out of the plane could not be checked.",
@@ -142,9 +157,9 @@ class LateralBuckling(Study):
 
     def notes(self, problem: Problem) -> Iterator[str]:
         if problem.lateral_modes and not problem.domain.is_plate:
-            held = ", ".join(f"S{tag} {support.across}" for tag, support in enumerate(problem.supports, 1))
+            across = ", ".join(f"S{tag} {support.across}" for tag, support in enumerate(problem.supports, 1)) or "none"
             yield (
-                f"Lateral buckling is that of a perfectly flat part, with the supports out of the plane: {held}. "
+                f"Lateral buckling is that of a perfectly flat part, with the supports out of the plane: {across}. "
                 "Where these leave it free to tip, it is hinged under its loads too."
             )
 
@@ -157,11 +172,13 @@ class LateralBuckling(Study):
             yield ("lateral_buckling_factors", str(index)), Reading(mode.factor, ELASTIC_ENERGY, converges=converges)
 
     def views(self, solution: Solution) -> Iterator[View]:
-        for count, mode in enumerate(_reported_modes(solution)[:MOST_VIEWS], 1):
-            yield replace(buckling_view(solution, mode, count, _TITLE), main=count == 1)
+        checked, modes, _ = solution.once(_check)
+        for count, mode in enumerate(modes[:MOST_VIEWS], 1):
+            yield replace(buckling_view(checked, mode, count, _TITLE), main=count == 1)
 
     def plots(self, problem: Problem) -> Mapping[str, Callable[..., View | None]]:
         return {"lateral_buckling": _chosen_view}
 
     def point_data(self, solution: Solution) -> dict[str, Floats]:
-        return mode_point_data(solution, "lateral_buckling", _reported_modes(solution))
+        checked, modes, _ = solution.once(_check)
+        return mode_point_data(solution, "lateral_buckling", modes) if checked is solution else {}

@@ -13,6 +13,7 @@ from bimat_iga.analysis.conditions import sides_under
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.symbols import quantity
+from bimat_iga.problem.physics import NO_THICKNESS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import probe
@@ -21,6 +22,7 @@ from bimat_iga.responses.selection import one_case
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs
 from bimat_iga.studies.elasticity.study import Elasticity
 from bimat_iga.studies.elasticity.views import MOST_CASES, largest_motion
@@ -71,6 +73,8 @@ class Plate(Elasticity):
         return constants | faces | {"body_z": body_z, "per_thickness": 1 / thickness}
 
     def solve(self, chain: Chain) -> None:
+        if not chain.problem.states_thickness:  # Only now is it known that the drawing has brought none.
+            raise InputError(NO_THICKNESS)
         refuse_rigid_moving_springs(chain, solve_plate(chain, self.constants_by_case(chain.problem)))
 
     def stiffnesses(self, problem: Problem) -> list[float]:
