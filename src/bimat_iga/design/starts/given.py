@@ -50,8 +50,8 @@ def fitting_spans(problem: Problem, chart: Chart) -> tuple[int, int]:
     if widths:
         # A strut that is narrower than a span comes out wavy.
         span *= np.clip(min(widths) / span, *_WIDTH_FACTORS)
-    # The polar splines of a rotational symmetry draw less detail. Making up for all of that would triple the mesh.
-    span /= symmetry_of(problem).coarseness ** 0.5
+    # Polar splines draw less detail. Making up for all of that triples the mesh, which only a stated width is worth.
+    span /= symmetry_of(problem).coarseness ** (1.0 if widths else 0.5)
     span = max(span, box.max() / _MOST_SPANS)
     along_x, along_y = np.maximum(np.round(box / span), _FEWEST_SPANS)
     return int(along_x), int(along_y)
