@@ -214,7 +214,10 @@ class Motion:
         """Changes that move no contour have this small cost, so that the metric is definite."""
         near = (self.contours.values > 0).T
         local_weights = (near @ self.weights) / np.maximum(near.sum(axis=1), 1)
-        return sparse.diags_array(SETTINGS.idle_weight * (local_weights @ abs(self.basis)))
+        # A variable pays for all its coefficients, or one that only grazes a contour could open holes far from it.
+        sizes = abs(self.basis)
+        mean_weights = (local_weights @ sizes) / ((local_weights > 0) @ sizes)
+        return sparse.diags_array(SETTINGS.idle_weight * mean_weights * sizes.sum(axis=0))
 
     def agreement(self, change: Floats, other: Floats) -> Floats:
         """Compare two flat changes. The (coefficients,) result is 1 where their motions agree, and −1 if opposed."""
