@@ -35,7 +35,8 @@ def read_back(folder, drawing):
             edge = entry.pop("edge")
             entries += [entry | {"near": [own.start.real, own.start.imag]} for own in curves if own.name == edge]
         tables[name] = entries
-    tables["domain"]["file"] = str(drawing)
+    kept = {key: value for key, value in tables["domain"].items() if key in ("model", "thickness", "units")}
+    tables["domain"] = kept | {"file": str(drawing)}
     return bi.analyze(bi.Problem.from_table(tables | {"design": {}, "mesh": {}, "buckling": {"lateral": False}}))
 
 

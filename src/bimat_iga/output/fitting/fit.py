@@ -36,21 +36,21 @@ _FAIRING = 30.0
 _EQUATION_WEIGHT = 1e4  # The residuals of the sketch's equations count so many times as much as offsets.
 _CLOSING_STEPS = 6  # So many steps of Newton's method close the joints to rounding.
 _CLOSED = 1e-6  # An equation is met within this share of the tolerance.
-_MOST_STEPS = 8  # A solve takes at most so many steps.
+_MOST_STEPS = 7  # A solve takes at most so many steps.
 _SETTLED = 0.02  # It ends once a step changes no offset by this share of the tolerance.
 _PENALTY = 100.0
 """A constraint that is violated by its slack pushes back this hard. An offset of the tolerance in one interval between
 two stations pushes with 1."""
-_SOFT_STEPS, _PENALTY_GROWTH = 4, 20.0
+_SOFT_STEPS, _PENALTY_GROWTH = 3, 30.0
 """The penalty grows by this factor in each of so many first steps. In full, it would throw a first guess far off."""
 _SHORTEST = 0.3  # A line or an arc keeps at least this share of its first length.
-_WATCHED_WIDTH = 1.15  # A place is constrained if it is narrower than so many times the stated width.
+_WATCHED_WIDTH = 1.08  # A place is constrained if it is narrower than so many times the stated width.
 _WIDTH_SLACK = 0.2  # A width aims half of so many percent higher, and may miss that aim by all of it.
 _JUMP_LEVER = 1 / 150
 """Where the curvature jumps, a mesh of usual size overstates the stress, by about the jump times this share of the
 part's size. So the jumps are bounded where the stress is near its limit, and the part passes in other programs too."""
 _STRESS_RISE = 5.0  # A fit may raise the design's stress by about so many percent, where the limit leaves room.
-_JUMP_SLACK = 0.2  # A jump that overstates it by so many percent is always allowed.
+_JUMP_SLACK = 0.2  # A jump that overstates it by so many percent is always allowed, and thrice that tightens nothing.
 _NEIGHBOURS = 2  # The tolerance is also halved so many stations to either side of a fault.
 _LEAST_TOLERANCE = 2.0**-9  # It is never lowered below this share.
 _INFLUENTIAL = 0.3  # A limit is blamed on the places where its gradient exceeds this share of the largest.
@@ -176,7 +176,7 @@ class Fitter:
         allowed = np.concatenate([stations.jumps for stations in self._stations])[sketch.intervals(joints)]
         factor = self._percent_per_jump
         for sign in (1, -1):
-            yield _Constraint(joints, factor * (sign * jumps - allowed), factor * sign * rows, _JUMP_SLACK)
+            yield _Constraint(joints, factor * (sign * jumps - allowed), factor * sign * rows, 3 * _JUMP_SLACK)
         for width in self.widths:
             for at, ratios, rows in width.tightness(sketch, values, _WATCHED_WIDTH * width.least):
                 yield _Constraint(at, (ratios - 1) / PERCENT + _WIDTH_SLACK / 2, rows / PERCENT, _WIDTH_SLACK)

@@ -183,7 +183,7 @@ def simplify(design: Solution, goals: Goals, tolerance: float) -> Simplified:
     fitter = Fitter(samples, widths, headrooms(watches, samples))
     limits, signed_off = [], None
     attempts = _MOST_ATTEMPTS if all(check.met for check in before) else _FUTILE_ATTEMPTS
-    for _ in range(attempts):
+    for attempt in range(attempts):
         fit = fitter.fit(linear_limits(watches, len(samples.points)), attempts)
         analysed = _analysed(fit, fitter, morph)
         if analysed is None:
@@ -198,9 +198,10 @@ def simplify(design: Solution, goals: Goals, tolerance: float) -> Simplified:
                 return simplify(worst.model.solve_on(design.meshing), goals, tolerance)
             simplified = redrawn(face_graph(morph.with_junctions_shifted(), problem), fit)
             warnings = _worse(objectives, part)
-            was_signed_off = signed_off is not None
             signed_off = Simplified(simplified, deviation, _figures(goals, design, part), limits, warnings)
-            if not warnings and (was_signed_off or not any(watch.lacks_margin(part) for watch in watches)):
+            # The first fit knew only the design's peaks of stress, and may have raised others close to the limit.
+            is_hasty = attempt == 0 and any(watch.lacks_margin(part) for watch in watches)
+            if not warnings and not is_hasty:
                 break
         for watch in watches:
             watch.update(part, fit.offsets)

@@ -30,7 +30,7 @@ from bimat_iga.sensitivity.pointwise import PointValues, pointwise_gradients
 from bimat_iga.studies.elasticity.responses.stress import SQUARES, MaxStress, StressAggregate
 
 _NEAR = 5.0  # A figure is watched once it is within so many percent of its limit.
-_MOST_NEW_SIDES = 120  # One analysis adds at most so many sides. Each takes an adjoint solve.
+_MOST_NEW_SIDES = 90  # One analysis adds at most so many sides. Each takes an adjoint solve.
 _MARGIN = 0.02  # A fit aims so many percent within a limit.
 _STRESS_MARGIN = 0.2  # The sides aim so many percent below the limit, since a peak may move to one that is not watched.
 _FILLET_MARGIN, _FILLET_RADIUS = 1.0, 1 / 30

@@ -19,7 +19,7 @@ from bimat_iga.output.fitting.samples import LEFT, RIGHT, InterfaceSamples
 from bimat_iga.output.fitting.sketch import Sketch, SpanPoints
 from bimat_iga.runtime.arrays import Floats, scaled
 
-_POINTS_PER_WIDTH = 24  # A partner that is half this spacing off its place overstates a width by 0.04%.
+_POINTS_PER_WIDTH = 16  # A partner that is half this spacing off its place overstates a width by 0.1%.
 _LEAST_SPACING = 1 / 1000  # The points lie at least this share of the part's size apart, which bounds the cost.
 
 
@@ -49,7 +49,7 @@ class SketchWidth:
     def tightness(self, sketch: Sketch, values: Floats, reach: float) -> Iterator[Tightness]:
         """Yield the places that are narrower than `reach`: first by their curvature, and then by a second wall."""
         at = sketch.evenly(self._border.spacing)
-        frames, rates = sketch.frames_and_rates(values, at)
+        frames = sketch.frames(values, at)
         _, nearest = self.samples.tree.query(as_pairs(frames.points))
         is_beside = self.samples.materials[:, nearest] == self.material
         sides = is_beside[LEFT].astype(float) - is_beside[RIGHT]  # This is 1 with the material on the left.
@@ -62,7 +62,8 @@ class SketchWidth:
 
         bent = x.sets[(sides * frames.curvatures)[x.sets] > 2 / reach]
         factors = sides[bent] * self.least / 2
-        by_variables = sketch.jacobian(at.take(bent), factors[:, None] * rates.curvatures[bent])
+        _, rates = sketch.frames_and_rates(values, at.take(bent))
+        by_variables = sketch.jacobian(at.take(bent), factors[:, None] * rates.curvatures)
         yield Tightness(at.take(bent), factors * frames.curvatures[bent], by_variables)
         if not len(x):
             return
@@ -72,9 +73,10 @@ class SketchWidth:
         discs = discs[np.hypot(*discs.chords.T) > self.least / 4]  # A nearer partner only measures the curvature.
         by_chord, by_normal = (as_complex(partial).conj()[:, None] for partial in discs.partials())
         here, there = discs.x.sets, discs.y.sets
+        (_, of_own), (_, of_partner) = (sketch.frames_and_rates(values, at.take(ends)) for ends in (here, there))
         partner_moves = discs.y.normals.any(axis=1)[:, None]  # One on the outline does not.
-        by_own = (by_normal * 1j * normals[here, None] * rates.angles[here] - by_chord * rates.points[here]).real
-        by_partner = np.where(partner_moves, (by_chord * rates.points[there]).real, 0)
+        by_own = (by_normal * 1j * normals[here, None] * of_own.angles - by_chord * of_own.points).real
+        by_partner = np.where(partner_moves, (by_chord * of_partner.points).real, 0)
         jacobian = sketch.jacobian(at.take(here), by_own) + sketch.jacobian(at.take(there), by_partner)
         ratios = self.least / discs.diameters
         yield Tightness(at.take(here), ratios, scaled(jacobian, rows=-ratios / discs.diameters))
