@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline, make_lsq_spline
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from bimat_iga.geometry.segments import Frames, as_complex, as_pairs
 from bimat_iga.output.fitting.strokes import Motif, MotifEnd, Strokes
-from bimat_iga.runtime.arrays import Complexes, Floats, Ints
+from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
 from bimat_iga.splines.bezier import bernstein, bernstein_slopes
 
 LINE, ARC, SPLINE = range(3)
@@ -53,7 +53,9 @@ _JOINT_COST = np.array([[_BARRED, 0.0, 1.5], [0.0, 1.0, 1.5], [0.0, 0.0, 0.0]])
 """This is the cost when the row's kind leads into the column's. It opens a spline, and two lines are never tangent."""
 _MISMATCH_COST = np.array([3.0, 3.0, 1.0])
 """A joint costs the lesser of these two kinds' costs if closing it takes the whole tolerance. A spline can bend."""
-_COST_AT_PEAK = 3.0  # An arc costs this much more if it ends at a peak of stress, which a spline should round.
+_COST_AT_PEAK = 3.0  # A joint costs this much more at a peak of stress, which one spline should round.
+_FOOT_STATIONS, _FOOT_SHARE = 6, 0.2
+"""A joint within so many stations of a fillet counts like a jump by this share of the fillet's curvature."""
 _KINK_LEVER = 1 / 6  # Closing a kink moves the curves by its angle times this share of the shorter one's length.
 _BEAM = 24  # Only so many of the cheapest paths to a station go on from it.
 
@@ -172,6 +174,13 @@ class MotifStations:
         # A joint slides a little in the fit, so the neighbouring intervals count too.
         return minimum_filter1d(in_intervals, 5, mode="nearest" if self.motif.ends else "wrap")
 
+    @cached_property
+    def beside_peak(self) -> Mask:
+        """This marks the intervals at the foot of a fillet whose stress is near its limit."""
+        curvatures = abs(self._table[1].curvatures[: _ROWS_PER_STATION * self.count : _ROWS_PER_STATION])
+        nearby = maximum_filter1d(curvatures, 2 * _FOOT_STATIONS + 1, mode="nearest" if self.motif.ends else "wrap")
+        return _FOOT_SHARE * nearby > self.jumps
+
     def design_along(self, primitive: Primitive) -> tuple[Floats, Frames]:
         """Return the arc lengths and the design's frames at all rows of the table that a primitive covers."""
         places, frames = self._table
@@ -227,7 +236,7 @@ class MotifStations:
         usable = np.flatnonzero(((errors < 1) & (every.counts > 1)) | is_last_resort)
         candidates = _Candidates(*(column[usable] for column in every))
         costs = _costs(candidates, np.minimum(errors[usable], 1), self.strokes.graph.outline.size)
-        path = _Paths(candidates, costs, tolerances, self.jumps).cheapest(self.motif.ends)
+        path = _Paths(candidates, costs, tolerances, self.jumps, self.beside_peak).cheapest(self.motif.ends)
 
         primitives: list[Primitive] = []
         stations = candidates.firsts[path[0]] + np.r_[0, np.cumsum(candidates.counts[path])]
@@ -274,6 +283,7 @@ class _Paths:
     costs: Floats
     tolerances: Floats
     jumps: Floats
+    beside_peak: Mask
 
     @cached_property
     def _starting(self) -> list[Ints]:
@@ -295,7 +305,8 @@ class _Paths:
         jumps = abs(curvatures[before, None] - curvatures[after])
         allowed = self.jumps[firsts[after[0]]]
         tighter = np.maximum(abs(curvatures[before, None]), abs(curvatures[after]))
-        costs += np.where(tighter > allowed, _COST_AT_PEAK, 0)
+        is_knot = (kinds[before, None] == SPLINE) & (kinds[after] == SPLINE)
+        costs += np.where((tighter > allowed) | (self.beside_peak[firsts[after[0]]] & ~is_knot), _COST_AT_PEAK, 0)
         return np.where(are_rigid & (jumps > allowed), _BARRED, costs)
 
     def _end_costs(self, chosen: Ints, end: MotifEnd, side: int) -> Floats:
