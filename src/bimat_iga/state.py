@@ -267,8 +267,8 @@ class State:
         with font_lists():
             goals = self._goals or Goals(self.problem)
             exported = export(self._solution, Path(path), solid, tolerance, goals, self._run_limits)
-        for line in exported.sign_off:
-            logging.getLogger("bimat_iga").info(line)
+        if exported.sign_off and parallel.rank() == 0:
+            logging.getLogger("bimat_iga").info("\n".join(exported.sign_off))
         for warning in exported.warnings:
             warn(warning, stacklevel=3)
         return exported.paths

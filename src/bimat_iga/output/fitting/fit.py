@@ -4,9 +4,9 @@
                     ↑                                                          │
                     └──────────────── halve the tolerance there ───────────────┘
 
-The solve minimizes the squares of the offsets h between the sketch and the design, by Gauss and Newton's method with a
-quadratic program in each step. Its constraints bound h and the widths. The limits that need an analysis come from the
-sign-off, linearized in h. That linearization holds for any sketch, so dividing anew needs no new analysis.
+The solve minimizes the squares of the offsets h between the sketch and the design, by Gauss and Newton's method with
+penalties on the constraints. Those bound h, the widths and the jumps of curvature. The limits that need an analysis
+come from the sign-off, linearized in h. That holds for any sketch, so dividing anew needs no new analysis.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,8 +34,9 @@ control points would slide along the curve at no cost. The share grows from step
 _FAIRING = 30.0
 """A change of a spline's curvature, times the stations' spacing, costs as much as so many tolerances of offset."""
 _EQUATION_WEIGHT = 1e4  # The residuals of the sketch's equations count so many times as much as offsets.
-_CLOSING_STEPS = 6  # So many steps of Newton's method close the joints to rounding.
+_CLOSING_STEPS = 6  # At most so many steps of Newton's method close the joints to rounding.
 _CLOSED = 1e-6  # An equation is met within this share of the tolerance.
+_ROUNDING = 1e-10  # The last closing aims at this share.
 _MOST_STEPS = 7  # A solve takes at most so many steps.
 _SETTLED = 0.02  # It ends once a step changes no offset by this share of the tolerance.
 _PENALTY = 100.0
@@ -63,6 +64,14 @@ class LinearLimits(NamedTuple):
     gradients: Floats
     slacks: Floats
     """The (m,) violations that are no reason to tighten the fit."""
+
+    def at(self, h: Floats) -> Floats:
+        return self.values + self.gradients @ h
+
+    def blamed(self, h: Floats) -> Mask:
+        """Mark the samples that bear most on the limits which these offsets miss."""
+        influences = abs(self.gradients[self.at(h) > self.slacks])
+        return (influences > _INFLUENTIAL * influences.max(axis=1, keepdims=True)).any(axis=0)
 
 
 class Fit(NamedTuple):
@@ -117,7 +126,7 @@ class Fitter:
     def _allowed_jumps(self, points: Complexes) -> Floats:
         """Return by how much the curvature may jump at (n,) points, without a false peak of stress above the limit."""
         _, nearest = self.samples.tree.query(as_pairs(points))
-        return np.maximum(np.minimum(self.headrooms[nearest], 1e6) - _STRESS_RISE, _JUMP_SLACK) / self._percent_per_jump
+        return np.maximum(self.headrooms[nearest] - _STRESS_RISE, _JUMP_SLACK) / self._percent_per_jump
 
     @cached_property
     def _stations(self) -> list[MotifStations]:
@@ -181,67 +190,72 @@ class Fitter:
             for at, ratios, rows in width.tightness(sketch, values, _WATCHED_WIDTH * width.least):
                 yield _Constraint(at, (ratios - 1) / PERCENT + _WIDTH_SLACK / 2, rows / PERCENT, _WIDTH_SLACK)
 
+    def _step(
+        self,
+        squares: list[tuple[Linearized, Floats | float]],
+        damping: sparse.sparray,
+        constraints: list[_Constraint],
+        limits: LinearLimits,
+        penalty: float,
+    ) -> Floats:
+        """Return the change of the variables that minimizes weighted squares, of which the first are the offsets."""
+        hessian, gradient = damping, np.zeros(damping.shape[0])
+        for (residuals, jacobian), weights in squares:
+            weighted = scaled(jacobian, rows=np.broadcast_to(weights, len(residuals)))
+            hessian, gradient = hessian + weighted.T @ jacobian, gradient + weighted.T @ residuals
+        # Each inequality is scaled to push back equally hard once it is violated by its slack.
+        local = []
+        for _, excesses, rows, slack in constraints:
+            factor = self.tolerance * np.sqrt(penalty / slack)
+            local.append(Inequalities(factor * excesses, factor * rows))
+        (h, by_variables), _ = squares[0]
+        factors = self.tolerance * np.sqrt(penalty / limits.slacks)
+        dense_rows = factors[:, None] * (by_variables.T @ limits.gradients.T).T
+        stacked = Inequalities.stacked(local, len(gradient))
+        return minimize_penalized(hessian, gradient, stacked, factors * limits.at(h), dense_rows)
+
     def _solve(self, division: list[list[Primitive]], limits: LinearLimits) -> tuple[Fit, Mask]:
-        """Fit the sketch of the current tolerances. Return it, and a mask of the intervals in which it fails."""
-        is_new = self._last is None or self._last[0] != division
-        if self._last is None or is_new:
-            sketch, guess = sketch_of(
-                self.samples.strokes, list(zip(self._stations, division, strict=True)), self._tolerances
-            )
+        """Fit a sketch of these primitives. Return it, and a mask of the intervals in which it fails."""
+        if self._last and self._last[0] == division:  # The last fit is then a close start.
+            sketch, values, first_step = self._last[1].sketch, self._last[1].values, _SOFT_STEPS - 1
         else:
-            sketch, guess = self._last[1][:2]
-        feet, (h, by_variables) = self._offsets(sketch, guess, sketch.near_places(*self.samples.on_strokes))
+            motifs = list(zip(self._stations, division, strict=True))
+            (sketch, values), first_step = sketch_of(self.samples.strokes, motifs, self._tolerances), 0
+        feet, (h, by_variables) = self._offsets(sketch, values, sketch.near_places(*self.samples.on_strokes))
         intervals = sketch.intervals(feet)
         weights = 1 / np.bincount(intervals)[intervals]  # Each interval between two stations has the same weight.
         stiffness = sparse.diags_array(sketch.stiffnesses**2)
         metric = by_variables.T @ scaled(by_variables, rows=weights) + _FIRST_DAMPING**2 * stiffness
-        values = self._closed(sketch, guess, metric, _SETTLED)
+        values = self._closed(sketch, values, metric, _SETTLED)
 
-        for step in range(0 if is_new else _SOFT_STEPS - 1, _MOST_STEPS + 1):
+        for step in range(first_step, _MOST_STEPS + 1):
             previous = h
             feet, (h, by_variables) = self._offsets(sketch, values, feet)
             constraints = list(self._constraints(sketch, values, feet, (h, by_variables)))
-            of_limits = limits.values + limits.gradients @ h
             if step == _MOST_STEPS or (step > _SOFT_STEPS and abs(h - previous).max() < _SETTLED * self.tolerance):
                 break
-            _, (residuals, of_equations) = self._equations(sketch, values)
-            damping = (_FIRST_DAMPING * _DAMPING_GROWTH**step) ** 2 * stiffness
-            metric = by_variables.T @ scaled(by_variables, rows=weights) + damping
-            hessian = metric + _EQUATION_WEIGHT**2 * of_equations.T @ of_equations
-            gradient = by_variables.T @ (weights * h)
-            ripples, of_ripples = sketch.ripples(values)
-            hessian += (_FAIRING * self.tolerance) ** 2 * of_ripples.T @ of_ripples
-            gradient += (_FAIRING * self.tolerance) ** 2 * of_ripples.T @ ripples
-            gradient += _EQUATION_WEIGHT**2 * of_equations.T @ residuals
-            penalty = _PENALTY * _PENALTY_GROWTH ** min(step - _SOFT_STEPS, 0)
-            # Each inequality is scaled to push back equally hard once it is violated by its slack.
-            factors = [self.tolerance * np.sqrt(penalty / constraint.slack) for constraint in constraints]
-            parts = [
-                Inequalities(factor * own.excesses, factor * own.rows)
-                for factor, own in zip(factors, constraints, strict=True)
+            squares: list[tuple[Linearized, Floats | float]] = [
+                ((h, by_variables), weights),
+                (self._equations(sketch, values)[1], _EQUATION_WEIGHT**2),
+                (sketch.ripples(values), (_FAIRING * self.tolerance) ** 2),
             ]
-            of_dense = self.tolerance * np.sqrt(penalty / limits.slacks)
-            dense_rows = of_dense[:, None] * (by_variables.T @ limits.gradients.T).T
-            change = minimize_penalized(
-                hessian, gradient, Inequalities.stacked(parts, len(values)), of_dense * of_limits, dense_rows
-            )
+            damping = (_FIRST_DAMPING * _DAMPING_GROWTH**step) ** 2 * stiffness
+            penalty = _PENALTY * _PENALTY_GROWTH ** min(step - _SOFT_STEPS, 0)
+            change = self._step(squares, damping, constraints, limits, penalty)
+            metric = by_variables.T @ scaled(by_variables, rows=weights) + damping
             values = self._closed(sketch, values + _shortened(change, sketch), metric, _SETTLED)
 
-        values = self._closed(sketch, values, metric, _CLOSED**2 * 100)
+        values = self._closed(sketch, values, metric, _ROUNDING)
         at, (residuals, _) = self._equations(sketch, values)
         open_joints = at.take(~(abs(residuals) < _CLOSED * self.tolerance))
         feet, (h, _) = self._offsets(sketch, values, feet)
-        influences = abs(limits.gradients[of_limits > limits.slacks])
-        is_blamed = (influences > _INFLUENTIAL * influences.max(axis=1, keepdims=True)).any(axis=0)
+        violations = [own.at.take(own.excesses > own.slack) for own in constraints]
         failing = np.zeros(len(self._tolerances), bool)
-        for faults in (
-            open_joints,
-            feet.take(is_blamed),
-            *(own.at.take(own.excesses > own.slack) for own in constraints),
-        ):
+        for faults in (open_joints, feet.take(limits.blamed(h)), *violations):
             failing[sketch.intervals(faults)] = True
-        self._last = division, Fit(sketch, values, feet, h, is_closed=not len(open_joints.spans))
-        return self._last[1], failing
+        fit = Fit(sketch, values, feet, h, is_closed=not len(open_joints.spans))
+        self._last = division, fit
+        return fit, failing
 
     def tighten(self, intervals: Mask) -> bool:
         """Halve the tolerance in and beside the marked intervals. Return whether any could still be lowered."""
