@@ -13,8 +13,13 @@ from bimat_iga.problem.examples import NAMES
 def draw(result, name):
     problem = result.problem
     width, height = np.ptp(result.mesh.node_points, axis=0)
-    figure, (*before, after, field) = panels(3 if problem.design.starts else 2, min(6 * height / width + 2, 5))
+    has_pins = any(support.pin for support in problem.supports)
+    figure, axes = panels(3 if problem.design.starts or has_pins else 2, min(6 * height / width + 2, 5))
     figure.set_figwidth(13)
+    if has_pins:
+        *axes, last = axes
+        result.plot("contact_pressure", last)
+    *before, after, field = axes
     for ax in before:
         bi.analyze(problem).plot("problem", ax)
     result.plot("design" if before else "problem", after)

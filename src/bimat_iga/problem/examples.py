@@ -14,6 +14,7 @@ NAMES = (
     *("two-solids", "hybrid"),  # three materials
     "rib",  # pockets
     *("heat-sink", "flywheel", "seal"),  # heat, and bodies of revolution
+    *("crank", "hook"),  # pins with contact
     "rotor",  # equal sectors, a torque and a spin
     *("clamped-beam", "post", "thin-bracket"),  # vibration and buckling
     "ribbed-panel",  # a plate
