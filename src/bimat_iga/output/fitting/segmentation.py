@@ -56,6 +56,7 @@ _MISMATCH_COST = np.array([3.0, 3.0, 1.0])
 _COST_AT_PEAK = 3.0  # A joint costs this much more at a peak of stress, which one spline should round.
 _FOOT_STATIONS, _FOOT_SHARE = 6, 0.2
 """A joint within so many stations of a fillet counts like a jump by this share of the fillet's curvature."""
+_COST_AT_CORNER = 6.0  # A spline costs this much more at a corner, where OpenCASCADE may fail to chamfer it.
 _KINK_LEVER = 1 / 6  # Closing a kink moves the curves by its angle times this share of the shorter one's length.
 _BEAM = 24  # Only so many of the cheapest paths to a station go on from it.
 
@@ -316,7 +317,11 @@ class _Paths:
             mismatches += abs(self.candidates.offsets[chosen, side])
         if end.keeps_direction:
             mismatches += 2 * _KINK_LEVER * abs(self.candidates.angles[chosen, side]) * self.candidates.lengths[chosen]
-        return _MISMATCH_COST[self.candidates.kinds[chosen]] * (mismatches / self.tolerances[side]) ** 2
+        kinds = self.candidates.kinds[chosen]
+        costs = _MISMATCH_COST[kinds] * (mismatches / self.tolerances[side]) ** 2
+        if end.keeps_point and not end.keeps_direction:
+            costs += np.where(kinds == SPLINE, _COST_AT_CORNER, 0)
+        return costs
 
     def _search(
         self, first: int, last: int, opening: Callable[[Ints], Floats], closing: Callable[[Ints], Floats]
