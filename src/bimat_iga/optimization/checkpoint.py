@@ -1,7 +1,7 @@
 """Checkpoints, from which a run can be resumed. Each is a NumPy archive of arrays and one JSON text, with no pickle.
 
-The progress is stored as a flat table of named entries, beside the problem that it belongs to. docs/command-line.md
-states the format. Each entry's name is part of it, so a change needs a new format number and a migration.
+The progress is stored as a flat table of named entries, beside the problem that it belongs to. The format is in
+docs/reference/results.md. Each entry's name is part of it, so a change needs a new format number and a migration.
 """
 
 import io
