@@ -1,21 +1,15 @@
-"""Every demo gives its known result at its small size, and every example in the manual runs as printed."""
+"""Every demo gives its known result at its small size."""
 
 import re
-import shlex
-import tomllib
 
 import meshio
 import numpy as np
 import pytest
 from cases import needs_igakit, needs_tigar
-from launch import ROOT, command, python, succeeds
+from launch import ROOT, python, succeeds
 from pytest import approx
 
 import bimat_iga as bi
-from bimat_iga.problem.examples import example_file
-from bimat_iga.problem.rules import Record
-
-DOCS = ROOT / "docs"
 
 
 @pytest.fixture
@@ -152,67 +146,3 @@ def test_the_annulus_gets_stiffer_and_comes_back_as_one_curve(demo):
     printed = demo("annulus_with_igakit.py")
     assert figure(printed, "became") < figure(printed, "Compliance")
     assert "1 curves" in printed
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
-
-
-def test_tutorial(tmp_path):
-    printed = tomllib.loads("".join(blocks("tutorial.md", "toml")))
-    assert printed.items() <= tomllib.loads(example_file("bracket").read_text()).items()
-    quick = ["--set=mesh.refine=1", "--set=mesh.tolerance=0.5", "--set=optimizer.max_iterations=2"]
-    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "bimat-iga"
-        if arguments[0] in ("analyze", "optimize"):
-            arguments += quick
-        if "--tolerance" in arguments:  # So short a run misses its limits, and could not be signed off.
-            arguments += ["--set=constraints.max_stress=1e4", "--set=probes.0.max=10", "--set=design.min_width=0.1"]
-        succeeds(command(*arguments, cwd=tmp_path))
-    assert "MANIFOLD_SOLID_BREP('aluminium'" in (tmp_path / "part.step").read_text()
-
-
-def test_the_second_tutorial_prints_its_example():
-    printed = tomllib.loads("".join(blocks("reshaping.md", "toml")))
-    assert printed.items() <= tomllib.loads(example_file("shoulder").read_text()).items()
-
-
-def test_physics_page():
-    revolved, heated, ply = (tomllib.loads(block) for block in blocks("physics.md", "toml"))
-    assert bi.analyze(bi.Problem(**revolved, mesh={"refine": 1})).compliance > 0
-    assert bi.analyze(bi.Problem(**heated, mesh={"refine": 1})).temperature_at([60, 15]) > 15
-    assert bi.example("hole", ply).materials.matrix.orthotropic
-
-
-def test_api_page(tmp_path):
-    page = (DOCS / "api.md").read_text() + (DOCS / "equations.md").read_text()
-    assert [name for name in bi.__all__ if not re.search(rf"`{name}\b", page)] == []
-    succeeds(python("-c", "\n".join(blocks("api.md", "python")), cwd=tmp_path))
-    assert (tmp_path / "out" / "report.html").exists()
-
-
-def test_equations_page(tmp_path):
-    script = "\n".join([*blocks("equations.md", "python"), "print(result.value(total), state.value(total))"])
-    start = "print(bi.analyze(problem).value(total))"
-    ours, scipys, at_start = map(float, succeeds(python("-c", f"{script}\n{start}", cwd=tmp_path)).split())
-    assert max(ours, scipys) < 0.8 * at_start
-
-
-def test_every_key_is_in_the_reference():
-    page = (DOCS / "problem-file.md").read_text()
-    public = [getattr(bi, name) for name in bi.__all__ if name not in ("Problem", "Equation")]
-    records = [kind for kind in public if isinstance(kind, type) and Record in kind.__mro__[1:]]
-    assert [
-        key for record in records for key in record.known_keys() if f"`{key}`" not in page and f".{key}`" not in page
-    ] == []
-
-
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

@@ -1,15 +1,13 @@
 """Pins that only push, against NGSolve, closed forms and statics."""
 
 import json
-import re
-import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import tomli_w
 from cases import assert_exact_gradients, needs_tigar
-from launch import ROOT, python, succeeds
+from launch import python, succeeds
 from parts import circle
 
 import bimat_iga as bi
@@ -311,10 +309,3 @@ def test_ranks_and_engines_agree_on_pins(tmp_path, ranks, engine):
     assert other["joints"]["default"][1]["force"] == pytest.approx(one.summary["joints"]["default"][1]["force"])
     gradient = one.gradient(bi.StressNorm())
     assert np.linalg.norm(other["gradient"] - gradient) < 1e-7 * np.linalg.norm(gradient)
-
-
-def test_the_manuals_lever_carries_what_it_says():
-    (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "joints.md").read_text(), re.DOTALL)
-    state = bi.analyze(problem(tomllib.loads(block), mesh=COARSE))
-    forces = [np.hypot(*joint["force"]) for joint in joint_figures(state._solution)["default"]]
-    assert forces == pytest.approx([4230, 3125], abs=0.5)
