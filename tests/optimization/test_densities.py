@@ -98,15 +98,16 @@ def test_gradients_of_three_materials_and_of_modes():
 
 
 def test_faint_solid_does_not_buckle_by_itself():
-    """A strip in a plate of holes buckles as Euler's column, clamped at one end."""
+    """A strip in a plate of holes buckles as Euler's column, although it bends and crushes the holes below it."""
     column = {
-        "supports": [{"edge": "left", "fix": "xy"}],
-        "loads": [{"edge": "right", "range": [4.5, 5.5], "pressure": 1}],
+        "supports": [{"edge": "left", "fix": "xy"}, {"edge": "bottom", "fix": "xy"}],
+        "loads": [{"edge": "right", "range": [4.5, 5.5], "traction": [-1, -1]}],
     }
     stage = stage_of(**HOLES, **column, design={"spans": [25, 25]})
     analysis = stage.solve(mixture_of(stage.goals.problem, LAW, 1.0 * (abs(stage.centers[None, :, 1] - 5) < 0.5)))
     euler = np.pi**2 * 200 / 12 / (4 * 10**2)
     assert analysis.surrogate(bi.BucklingFactor()).peak(analysis.solution) == pytest.approx(euler, rel=0.1)
+    assert bi.BucklingFactor().linearize(analysis.solution).value < euler / 2  # With their stress, the holes go first.
 
 
 def test_a_stress_goal_relieves_the_inner_corner():

@@ -10,7 +10,6 @@ from bimat_iga.analysis.mixture import Mixture
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
 from bimat_iga.responses.algebra import Linearization, Smoothed
-from bimat_iga.runtime.arrays import Ints
 from bimat_iga.studies.elasticity.statics import statics_of
 from bimat_iga.studies.modes.responses import SmoothMinimum
 
@@ -21,8 +20,8 @@ class _Faded(Solution):
 
     mixture: Mixture
 
-    def elements(self, elements: Ints, case: int | None = None) -> ElementBatch:
-        batch = super().elements(elements, case)
+    def everywhere(self, case: int | None = None) -> ElementBatch:
+        batch = super().everywhere(case)
         if case is None:
             return batch
         faded = self.mixture.constants(statics_of(self).by_material[case], fading=True)
