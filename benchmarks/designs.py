@@ -9,7 +9,6 @@ twice as long. Names may be patterns:
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import time
@@ -18,10 +17,9 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import tomli_w
+from others import RELEASE, ROOT, importing_from, release_checkout
 from PIL import Image, ImageDraw
-from release import ROOT, release_source
 
-RELEASE = "8760456"
 SEEDS = range(20)
 TILE = 480, 330
 """The pixels of one design on the sheet."""
@@ -84,9 +82,9 @@ def problem_files(folder):
     return files
 
 
-def measured(source, problem_file, output):
-    """The figures of one run of the package in `source`, in a process of its own."""
-    environment = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+def measured(checkout, problem_file, output):
+    """The figures of one run of the package in a checkout, in a process of its own."""
+    environment = importing_from(checkout) | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     line = [sys.executable, __file__, "--one", problem_file, output]
     output.with_suffix(".png").unlink(missing_ok=True)
     if subprocess.run(line, env=environment, stdout=subprocess.DEVNULL).returncode:
@@ -120,13 +118,13 @@ def against_release(folder, patterns=("*",), processes=1):
     now, then = folder / "designs", folder / f"designs-{RELEASE}"
     for path in (now, then):
         path.mkdir(parents=True, exist_ok=True)
-    release = release_source(folder, RELEASE)
+    release = release_checkout(folder)
     files = {name: path for name, path in problem_files(folder).items() if any(fnmatch(name, p) for p in patterns)}
 
     def both(name):
         kept = then / f"{name}.json"
         earlier = json.loads(kept.read_text()) if kept.exists() else measured(release, files[name], then / name)
-        return measured(ROOT / "src", files[name], now / name), earlier
+        return measured(ROOT, files[name], now / name), earlier
 
     head = f"{'objective':>10} {'':20} {'steps':>6} {'time':>9}"
     print(f"{'':20}{'today':^48} | {f'release {RELEASE}':^48}\n{'':20}{head} | {head}")

@@ -7,7 +7,7 @@ volume at the stress that it reached.
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from release import ROOT
+from others import ROOT
 from seeded import lightest_part
 
 import bimat_iga as bi

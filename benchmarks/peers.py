@@ -1,9 +1,7 @@
 """Against NGSolve and tIGAr."""
 
 import json
-import os
 import subprocess
-import sys
 import time
 from importlib.util import find_spec
 from itertools import product
@@ -13,6 +11,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from iteration import ellipse_problem, measure, stepping_model
+from others import peer_python
 
 import bimat_iga as bi
 from bimat_iga.studies.elasticity.statics import displacement_of
@@ -33,11 +32,7 @@ _OUR_SETTINGS = [
 
 def with_ngsolve(folder, script, jobs):
     """Give the jobs to a script beside this one. NGSolve is installed into an environment of its own on first use."""
-    python = Path(os.environ.get("NGSOLVE_PYTHON", folder / "ngsolve" / "bin" / "python"))
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", folder / "ngsolve"], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "ngsolve", "numpy", "scipy"], check=True)
-    command = [python, Path(__file__).with_name(script)]
+    command = [peer_python(folder, "ngsolve", "ngsolve", "numpy", "scipy"), Path(__file__).with_name(script)]
     printed = subprocess.run(command, input=json.dumps(jobs), stdout=subprocess.PIPE, text=True, check=True).stdout
     return json.loads(printed.splitlines()[-1])
 

@@ -11,8 +11,8 @@ from bimat_iga.runtime.threads import one_thread
 BENCHMARKS = {
     "ngsolve": "peers.against_ngsolve",
     "tigar": "peers.against_tigar",
-    "release": "release.against_release",
-    "plate": "whole_runs.plate_against_release",
+    "pymoto": "whole_runs.against_pymoto",
+    "release": "whole_runs.against_release",
     "analyze": "whole_runs.small_analysis",
     "openlsto": "whole_runs.against_openlsto",
     "two-ranks": "whole_runs.two_ranks",
@@ -50,7 +50,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path("results/benchmarks"), help="folder for the plot and NGSolve"
+        "-o", "--output", type=Path, default=Path("results/benchmarks"), help="folder for the results and the peers"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):

@@ -4,15 +4,19 @@ import json
 import subprocess
 import sys
 from itertools import pairwise
-from pathlib import Path
 from statistics import median
 
+from others import RELEASE, ROOT, importing_from, release_checkout
 
-def measured(repeats=3, ranks=1, task="time", **changes):
+QUARTER_MILLION = {"mesh__cells": 41, "mesh__refine": 3, "repeats": 2}
+MILLION = {"mesh__cells": 42, "mesh__refine": 4, "repeats": 2}
+
+
+def measured(repeats=3, ranks=1, task="time", checkout=ROOT, **changes):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     settings = json.dumps({key.replace("__", "."): value for key, value in changes.items()})
-    line = [*launcher, sys.executable, Path(__file__).with_name("iteration.py"), task, str(repeats), settings]
-    run = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True)
+    line = [*launcher, sys.executable, checkout / "benchmarks/iteration.py", task, str(repeats), settings]
+    run = subprocess.run(line, stdout=subprocess.PIPE, text=True, check=True, env=importing_from(checkout))
     return json.loads(run.stdout.splitlines()[-1])
 
 
@@ -97,13 +101,17 @@ def solvers(_):
 
 
 def ranks(_):
-    one, two = in_turns(7, *({"mesh__cells": 31, "mesh__refine": 3, "ranks": n} for n in (1, 2)))
-    describe(one)
-    describe(two)
-    print(f"two ranks are {ratio(one, two)} times as fast as one")
+    for size, rounds in (QUARTER_MILLION, 3), (MILLION, 1):
+        one, two = in_turns(rounds, size, size | {"ranks": 2})
+        describe(one)
+        describe(two)
+        print(f"two ranks are {ratio(one, two)} times as fast as one", flush=True)
 
 
-def million(_):
-    for method in ("direct", "multigrid", "iterative"):
-        print(f"{method}: ", end="")
-        describe([measured(1, mesh__cells=42, mesh__refine=4, solver__method=method)])
+def million(folder):
+    quarter, today, release = in_turns(1, QUARTER_MILLION, MILLION, MILLION | {"checkout": release_checkout(folder)})
+    for runs in quarter, today, release:
+        describe(runs)
+    print(f"{ratio(today, quarter, lambda run: run['unknowns'])} times the unknowns")
+    print(f"take {ratio(today, quarter)} times as long")
+    print(f"release {RELEASE} takes {ratio(release, today)} times as long")

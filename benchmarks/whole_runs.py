@@ -14,12 +14,11 @@ import time
 from pathlib import Path
 from statistics import median
 
-from release import RELEASE, ROOT, release_source
+from others import RELEASE, ROOT, importing_from, peer_python, release_checkout
 
-EXAMPLES = ROOT / "src" / "bimat_iga" / "examples"
+EXAMPLES = Path("src/bimat_iga/examples")
 ROUNDS = 5
 _MOST_TO_TARGET = 30  # iterations
-_AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has its bytecode cached.
 
 
 def _seconds(line, **options):
@@ -31,27 +30,44 @@ def _seconds(line, **options):
     return used() - before
 
 
-def _command(name, example, folder, source=ROOT / "src", flags=("--force",)):
+def _command(name, example, folder, checkout=ROOT, flags=("--force",)):
     """The seconds that a command takes on an example, and its result.json."""
     output = folder / f"{name}-{example}"
-    line = [sys.executable, "-m", "bimat_iga", name, EXAMPLES / f"{example}.toml", "-o", output, *flags]
-    seconds = _seconds(line, env=os.environ | _AS_INSTALLED | {"PYTHONPATH": str(source)})
+    line = [sys.executable, "-m", "bimat_iga", name, checkout / EXAMPLES / f"{example}.toml", "-o", output, *flags]
+    seconds = _seconds(line, env=importing_from(checkout))
     return seconds, json.loads((output / "result.json").read_text())
 
 
-def plate_against_release(folder, rounds=ROUNDS):
-    sources = ROOT / "src", release_source(folder)
-    for source in sources:  # Each version compiles its forms first.
-        _command("analyze", "plate", folder, source)
-    turns = [[_command("optimize", "plate", folder, source) for source in sources] for _ in range(rounds)]
-    for name, runs in zip(("today", RELEASE), zip(*turns, strict=True), strict=True):
-        result = runs[0][1]
-        print(
-            f"{name}: {median(seconds for seconds, _ in runs):.1f} s, {result['iterations']} iterations, "
-            f"compliance {result['compliance']:.4f} on {result['elements']} elements"
-        )
-    ratios = [then[0] / now[0] for now, then in turns]
-    print(f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) times as fast")
+def _describe(name, runs):
+    result = runs[0][1]
+    seconds = median(seconds for seconds, _ in runs)
+    print(f"  {name}: {seconds:.1f} s, {result['iterations']} iterations, compliance {result['compliance']:.4f}")
+
+
+def _compare(ours, theirs, name):
+    _describe("today", ours)
+    _describe(name, theirs)
+    ratios = [our[0] / their[0] for our, their in zip(ours, theirs, strict=True)]
+    print(f"  we take {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}) times as long", flush=True)
+
+
+def against_release(folder):
+    checkouts = ROOT, release_checkout(folder)
+    for example, rounds in ("plate", ROUNDS), ("bracket", 1):
+        print(example)
+        for checkout in checkouts:  # Each version compiles its forms first.
+            _command("optimize", example, folder, checkout, ("--force", "--set=optimizer.max_iterations=1"))
+        turns = [[_command("optimize", example, folder, checkout) for checkout in checkouts] for _ in range(rounds)]
+        _compare(*zip(*turns, strict=True), f"release {RELEASE}")
+
+
+def against_pymoto(folder, rounds=ROUNDS):
+    """The standard cantilever. Our time includes all result files, and pyMOTO writes none."""
+    line = [peer_python(folder, "pymoto", "pymoto==2.0.1", "cvxopt"), Path(__file__).with_name("pymoto_peer.py")]
+    result = json.loads(subprocess.run(line, check=True, stdout=subprocess.PIPE).stdout)
+    _command("optimize", "cantilever-truss", folder)
+    turns = [(_command("optimize", "cantilever-truss", folder), (_seconds(line), result)) for _ in range(rounds)]
+    _compare(*zip(*turns, strict=True), "pyMOTO")
 
 
 def small_analysis(folder, rounds=ROUNDS):
@@ -62,11 +78,12 @@ def small_analysis(folder, rounds=ROUNDS):
 def two_ranks(folder):
     """On the clock, since two ranks share the processor's time. All of the ten steps are on the one large mesh."""
     keys = "mesh.cells=130", "mesh.refine=1", "optimizer.max_iterations=10"
-    line = [sys.executable, "-m", "bimat_iga", "optimize", EXAMPLES / "stress-limit.toml", "-o", folder / "ranks"]
+    problem = ROOT / EXAMPLES / "stress-limit.toml"
+    line = [sys.executable, "-m", "bimat_iga", "optimize", problem, "-o", folder / "ranks"]
     seconds = []
     for launcher in ([], ["mpirun", "-n", "2"]):
         began = time.perf_counter()
-        _seconds([*launcher, *line, "--force", *(f"--set={key}" for key in keys)], env=os.environ | _AS_INSTALLED)
+        _seconds([*launcher, *line, "--force", *(f"--set={key}" for key in keys)], env=importing_from(ROOT))
         seconds.append(time.perf_counter() - began)
     elements = json.loads((folder / "ranks" / "result.json").read_text())["elements"]
     print(f"{elements} elements: {seconds[0]:.0f} s on one rank, {seconds[0] / seconds[1]:.2f} times as fast on two")
