@@ -61,8 +61,12 @@ def test_a_stored_design_gives_its_stored_figures(stored):
     now = dict(leaves(bi.analyze(problem).summary))
     of_the_run = {"format", "objective", "iterations", "converged", "feasible", "stop_reason", "resumed_from"}
     for name in then.keys() - of_the_run - {"warnings"}:
-        expected = pytest.approx(then[name], rel=1e-8) if isinstance(then[name], float) else then[name]
-        assert now[name] == expected, name
+        figures = np.asarray(then[name])
+        if figures.dtype == float and figures.size:
+            # A vector is judged by its size, since a component of a reaction may be mere round-off.
+            np.testing.assert_allclose(now[name], figures, rtol=0, atol=1e-8 * abs(figures).max(), err_msg=name)
+        else:
+            assert now[name] == then[name], name
 
 
 @each("*/runs/*/design.csv")

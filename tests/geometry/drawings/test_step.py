@@ -183,7 +183,7 @@ def test_without_opencascade_the_cure_is_named(modelled, monkeypatch):
     path = modelled(lambda occ: occ.addBox(0, 0, 0, 1, 2, 3))
     monkeypatch.setitem(sys.modules, "OCP.collections", None)
     for attempt in (lambda: outline(file=path), _opencascade):
-        with pytest.raises(bi.InputError, match=r"needs OpenCASCADE.*pip install '\.\[step\]'"):
+        with pytest.raises(bi.InputError, match=r"needs OpenCASCADE.*pip install 'cadquery-ocp"):
             attempt()
 
 
