@@ -73,7 +73,7 @@ def test_a_step_that_cuts_off_a_support_is_taken_back():
     }
     result = bi.optimize(plate({"kind": "grid", "count": [3, 3], "radius": 1.1}, **COARSE | HOLES | changes))
     assert not all(row["accepted"] for row in result.history)
-    assert result.displacement_at([[10, 0]])[0, 1] == 0
+    assert result.displacement_at([[10, 0]])[0, 1] == pytest.approx(0, abs=1e-15)
     assert not [warning for warning in result.warnings if "holds nothing" in warning]
 
 

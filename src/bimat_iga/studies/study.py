@@ -121,7 +121,7 @@ class Study(BaseStudy):
 
     def drives_mixture(self, problem: Problem) -> bool:
         """Tell whether anything acts on a mixture, which has no walls of holes to act on."""
-        return True
+        return False
 
     def stiffnesses(self, problem: Problem) -> list[float] | None:
         """Return a number for each material, by which a mixture ranks them: the modulus, or what corresponds to it."""

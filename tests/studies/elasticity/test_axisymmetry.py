@@ -157,7 +157,7 @@ def test_gradients_are_exact():
     [
         ({"domain": ring(-1, 3, 2)}, "reaches x = -1, but .* x is the radius"),
         ({"domain.thickness": 2}, "domain.thickness does not go with"),
-        ({"supports": [{"edge": "right", "fix": "x"}]}, "slide along its axis"),
+        ({"supports": [{"edge": "right", "fix": "x"}], "loads": [{"edge": "top", "pressure": 1}]}, "slide along y"),
         ({"loads": [{"edge": "left", "force": [0, 1]}]}, r"loads\[0\].edge lies on the axis"),
         ({"supports": [{"edge": "top", "fix": "xy", "displacement": [1, 0]}]}, "moves a point of the axis"),
         ({"loads": [{"spin": 3}]}, r"density is missing, and loads\[0\].spin needs it"),

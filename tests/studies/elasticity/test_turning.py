@@ -5,6 +5,7 @@ where sliding edges act through Nitsche's terms and the mesh is another one. Poi
 """
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -112,13 +113,14 @@ def outcome(seed, image):
 
 
 def gist(message):
-    """Strip a message of its places, and of its directions with their cures."""
-    return re.sub(r"\(.*?\)", "", re.sub(r"free to .*", "free", message))
+    """Strip a message of its places, of its directions with their cures, and of a factor that the mesh may round."""
+    message = re.sub(r"free to .*", "free", message)
+    return re.sub(r"\(.*?\)|factor is [\d.]+", "", message)
 
 
 def warnings_of(summary):
-    """Whether a peak lies at a singular point is for the mesh to decide, so that warning is left out."""
-    return [gist(warning) for warning in summary["warnings"] if "mesh-dependent" not in warning]
+    """Whether a peak lies at a singular point is for the mesh to decide, so those warnings are left out."""
+    return [gist(warning) for warning in summary["warnings"] if not re.search("mesh-dep|on the mesh", warning)]
 
 
 def singular_points(summary, image):
@@ -148,3 +150,10 @@ def test_a_similar_problem_has_the_same_outcome(seed):
     if not any("on one point" in cause for cause, _ in expected):
         for figure, power in (("compliance", 3), ("max_displacement", 1)):
             assert turned[figure] / image.scale**power == pytest.approx(original[figure], rel=0.015, abs=1e-10)
+
+
+def test_a_lateral_factor_that_falls_with_refinement_says_so():
+    """This stocky block slides along an edge that ends in an inner corner, where the stress has no bound."""
+    coarse, fine = (bi.analyze(replace(draw_problem(41, Similarity()), mesh={"refine": n})).summary for n in (1, 2))
+    assert fine["lateral_buckling_factors"][0] < 0.8 * coarse["lateral_buckling_factors"][0]
+    assert any("lowest lateral buckling factor" in warning and "the mesh" in warning for warning in fine["warnings"])

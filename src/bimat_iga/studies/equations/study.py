@@ -150,6 +150,9 @@ class OwnEquations(Study):
     def supported_edges(self, problem: Problem, boundary: Boundary) -> list[Ranges]:
         return [place for _, place in _conditions(problem, boundary, DIRICHLET) if isinstance(place, tuple)]
 
+    def drives_mixture(self, problem: Problem) -> bool:
+        return True
+
     def stiffnesses(self, problem: Problem) -> list[float]:
         return stiffnesses(_statements(problem)[0], problem.materials)
 

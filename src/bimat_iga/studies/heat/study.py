@@ -104,6 +104,9 @@ class Conduction(Study):
             if entry.flux and ranges:
                 yield f"heat[{index}]", ranges
 
+    def drives_mixture(self, problem: Problem) -> bool:
+        return True
+
     def stiffnesses(self, problem: Problem) -> list[float]:
         """Rank the materials of a mixture by their conductivity."""
         return [max(material.conductivities) for material in problem.materials.listed]

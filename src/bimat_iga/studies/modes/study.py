@@ -20,7 +20,7 @@ from bimat_iga.studies.elasticity.figures import ELASTIC_ENERGY, has_only_spread
 from bimat_iga.studies.elasticity.statics import statics_of
 from bimat_iga.studies.modes.faded import FadedBuckling
 from bimat_iga.studies.modes.responses import BucklingFactor, Frequency, SmoothMinimum
-from bimat_iga.studies.modes.search import buckling_modes, natural_modes, strains
+from bimat_iga.studies.modes.search import Mode, buckling_modes, natural_modes, strains
 from bimat_iga.studies.modes.views import chosen_buckling, chosen_vibration, mode_point_data, mode_views
 from bimat_iga.studies.study import Caption, Key, Reading, Study
 
@@ -34,6 +34,15 @@ def _rests_on_edges(problem: Problem) -> bool:
 
 def buckling_converges(problem: Problem, singular: Singularities) -> bool:
     return _rests_on_edges(problem) and has_only_spread_forces(singular)
+
+
+def warn_of_large_strain(solution: Solution, lowest: Mode, figure: str) -> Iterator[str]:
+    """Warn if the mode may be that of the material at one stressed corner, and not that of the part."""
+    if (strain := lowest.factor * strains(solution, lowest.case).compression) > _LARGE_STRAIN:
+        yield (
+            f"At the lowest {figure}, the most compressed spot has a strain of {strain:.2g}. A linear analysis does "
+            "not hold there, and the factor may depend on the mesh: the part is too stocky to buckle in that way."
+        )
 
 
 class Modes(Study):
@@ -120,12 +129,7 @@ class Modes(Study):
                 "it are not, and are often lower."
             )
         for mode in buckling_modes(solution)[:1]:
-            if (strain := mode.factor * strains(solution, mode.case).compression) > _LARGE_STRAIN:
-                yield (
-                    f"At the lowest buckling factor, the most compressed spot has a strain of {strain:.2g}. A linear "
-                    "analysis does not hold there, and the factor may depend on the mesh: the part is too stocky to "
-                    "buckle in that way."
-                )
+            yield from warn_of_large_strain(solution, mode, "buckling factor")
             if any(load.pressure and load.acts_in(problem.cases[mode.case]) for load in problem.loads):
                 yield (
                     "Buckling takes each pressure to keep its direction. One that turns with a curved wall, as a "

@@ -21,7 +21,7 @@ from bimat_iga.runtime.errors import ComputationError
 from bimat_iga.studies.elasticity.figures import ELASTIC_ENERGY
 from bimat_iga.studies.modes.responses import mode_number
 from bimat_iga.studies.modes.search import Mode
-from bimat_iga.studies.modes.study import buckling_converges
+from bimat_iga.studies.modes.study import buckling_converges, warn_of_large_strain
 from bimat_iga.studies.modes.views import MOST_VIEWS, buckling_view, chosen, mode_point_data
 from bimat_iga.studies.plate.lateral import LateralBucklingFactor, guided, lateral_modes
 from bimat_iga.studies.study import Caption, Key, Reading, Study
@@ -154,6 +154,14 @@ class LateralBuckling(Study):
                 f"The loads would tip the part out of its plane. The lateral buckling factor of {factor} takes it to "
                 "be hinged where they act. State what guides it with supports.out_of_plane.",
             )
+
+    def cautions(self, solution: Solution) -> Iterator[str]:
+        problem = solution.problem
+        checked, modes, _ = solution.once(_check)
+        least, _ = _least_factor(problem)
+        # A high factor that nobody asked for is no cause for concern, however it comes about.
+        if modes and (problem.asks_for_lateral_modes or modes[0].factor < least):
+            yield from warn_of_large_strain(checked, modes[0], "lateral buckling factor")
 
     def notes(self, problem: Problem) -> Iterator[str]:
         if problem.lateral_modes and not problem.domain.is_plate:
