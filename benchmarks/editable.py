@@ -26,7 +26,7 @@ COLORS = {"LINE": "#1f5fbf", "ARC": "#1a9850", "CIRCLE": "#1a9850", "SPLINE": "#
 
 
 def read_back(folder, drawing):
-    """Analyse the drawing on the default mesh. Its holes have lost their names, so each is found by a point on it."""
+    """Analyse the drawing on a mesh about as fine as the run's. Its holes have no names, so points find them."""
     tables = tomllib.loads((folder / "problem.toml").read_text())
     curves = outline_of(bi.load_problem(folder / "problem.toml").domain).curves
     for name in ("supports", "loads", "probes"):
@@ -37,7 +37,9 @@ def read_back(folder, drawing):
         tables[name] = entries
     kept = {key: value for key, value in tables["domain"].items() if key in ("model", "thickness", "units")}
     tables["domain"] = kept | {"file": str(drawing)}
-    return bi.analyze(bi.Problem.from_table(tables | {"design": {}, "mesh": {}, "buckling": {"lateral": False}}))
+    # With no interface to follow, the mesher needs one more level to reach as many elements.
+    whole = {"design": {"spans": tables["design"]["spans"]}, "mesh": {"refine": 3}, "buckling": {"lateral": False}}
+    return bi.analyze(bi.Problem.from_table(tables | whole))
 
 
 def draw(drawing):
