@@ -74,8 +74,9 @@ def test_modes_are_found_beside_it():
         ({"solver.method": "direct"}, "direct"),
         ({"solver.petsc_options": {"pc_factor_mat_solver_type": "mumps"}}, "direct"),
         ({"domain.model": "plane_strain", "materials.matrix.poisson": 0.4999}, "direct"),
+        ({"loads": [{"edge": "right", "traction": [10, k], "case": f"pull {k}"} for k in range(5)]}, "direct"),
     ],
-    ids=["large", "small", "stated", "options of a factorization", "rubber"],
+    ids=["large", "small", "stated", "options of a factorization", "rubber", "many load cases"],
 )
 def test_the_default_takes_it_for_large_problems_that_suit_it(monkeypatch, changes, expected):
     monkeypatch.setattr(options, "_FEWEST_FOR_MULTIGRID", bi.analyze(plate(**SMALL)).summary["unknowns"])

@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from cases import needs_tigar
 from launch import command, succeeds
 
 import bimat_iga as bi
@@ -107,6 +108,13 @@ def test_three_materials_are_laid_out_in_their_shares():
     result = bi.optimize(bi.example("two-solids", SHORT | {"optimizer.max_iterations": 0}))
     assert result.summary["volume_fractions"] == pytest.approx({"soft": 0.3, "stiff": 0.2, "air": 0.5}, abs=0.01)
     assert result.compliance < 184 / (0.6 * 0.4 + 0.4 * 1.0)  # the best of one solid with their mean modulus
+
+
+@needs_tigar
+def test_tigar_finishes_the_same_layout(unbroken, file):
+    result = bi.optimize(bi.load_problem(file, SHORT | {"solver.engine": "tigar"}))
+    assert result.summary["engine"] == "tigar"
+    assert result.compliance == pytest.approx(unbroken[0].compliance, rel=1e-6)
 
 
 def test_a_pressure_on_walls_alone_starts_from_the_kept_hole(file):

@@ -30,6 +30,7 @@ DOUBTFUL = 1e-5
 _WRONG = 1e-2  # A solution with a larger relative error is refused.
 _SLOWEST_RATE = 0.8  # Corrections that shrink more slowly count as stalled.
 _MOST_CORRECTIONS = 40
+_MANY_CASES = 5  # With their adjoints, so many load cases cost multigrid about as much as a factorization.
 
 
 def _internal_forces(equation: DiscreteEquation, system: System, values: Floats, transposed: bool = False) -> Floats:
@@ -215,6 +216,8 @@ def solve(equation: DiscreteEquation, system: System | None = None, loads: Float
     Any `loads` replace the equation's own (cases, functions, components) load vectors.
     """
     system = system or System(equation.mesh.connectivity, Solver())
+    if len(equation.cases) >= _MANY_CASES:
+        system.expect_many_solves()
     if loads is None:
         loads = load_vectors(equation, system)
     values, errors = np.empty(loads.shape), []

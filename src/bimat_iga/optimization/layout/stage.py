@@ -147,7 +147,8 @@ def prepare_stage(model: Model, goals: Goals) -> Stage:
     radius = max(SETTINGS.filter_radius * pixels.size.max(), span, *widths)
 
     loads = [load.for_layout(radius) for load in problem.loads]
-    uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1), loads=loads))
+    solver = replace(problem.solver, engine="dolfin")  # tIGAr gives the same matrices, in ten times as long.
+    uncut = model_of(replace(problem, mesh=Mesh(cells, refine=1), loads=loads, solver=solver))
     background, _ = starting_design(Design(spans), chart, problem.materials.names)
     meshing = uncut.boundary.mesher(background)  # That design is all of one material, so nothing cuts its mesh.
     # Where the stress on the outline counts, a small hole cuts away each sharp inner corner.
