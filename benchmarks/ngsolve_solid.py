@@ -1,7 +1,7 @@
 """NGSolve's analysis in three dimensions of an exported STEP solid. This runs in its environment, without bimat-iga.
 
 Reads a JSON list of jobs from standard input, and prints one JSON result for each. A job clamps the side faces that lie
-in the planes of `clamped`, each given as [axis, coordinate].
+in its `planes`, each given as [axis, coordinate], and the holes of its `bolts`, each given as [x, y, radius].
 """
 
 import json
@@ -19,22 +19,23 @@ def faces_in(shape, axis, coordinate):
     return [face for face in shape.faces if all(abs(end[axis] - coordinate) < _FLAT for end in face.bounding_box)]
 
 
+def faces_of_hole(shape, x, y, radius):
+    def is_within(corner):
+        return max(abs(corner[0] - x), abs(corner[1] - y)) < 1.1 * radius  # A box may be larger than its face.
+
+    return [face for face in shape.faces if all(map(is_within, face.bounding_box))]
+
+
 def mesh_of(job):
     shape = occ.OCCGeometry(job["path"]).shape
-    (low, high) = shape.bounding_box
-    if "load" in job:  # The loaded stretch of the right side becomes a face of its own.
-        start, end = job["load"]
-        strip = occ.Box(occ.Pnt(high[0], start, low[2] - 1), occ.Pnt(high[0] + 1, end, high[2] + 1))
-        shape = max(occ.Glue([shape, strip]).solids, key=lambda solid: solid.mass)
-        for face in faces_in(shape, 0, high[0]):
-            if start < face.center[1] < end:
-                face.name = "loaded"
-    else:
-        for face in faces_in(shape, 2, low[2]):
-            face.name = "loaded"
-    for axis, coordinate in job["clamped"]:
-        for face in faces_in(shape, axis, coordinate):
-            face.name = "clamped"
+    low, _ = shape.bounding_box
+    loaded = faces_of_hole(shape, *job["eye"]) if "eye" in job else faces_in(shape, 2, low[2])
+    for face in loaded:
+        face.name = "loaded"
+    clamped = [face for plane in job.get("planes", ()) for face in faces_in(shape, *plane)]
+    clamped += [face for hole in job.get("bolts", ()) for face in faces_of_hole(shape, *hole)]
+    for face in clamped:
+        face.name = "clamped"
     mesh = ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=job["maxh"], curvaturesafety=1))
     mesh.Curve(job["order"])
     return mesh
@@ -61,8 +62,15 @@ def lowest_factor(space, stiffness, inverse, prestress):
     return 1 / eigsh(b, 1, k, Minv=k_inverse, which="LA", tol=1e-6, return_eigenvectors=False)[0]
 
 
+def bearing(mesh, force, x, y, radius):
+    """Return a pin's traction on the lower half of a hole, which falls with the cosine."""
+    outward = ng.CF((ng.x - x, ng.y - y, 0)) / radius
+    area = ng.Integrate(1, mesh.Boundaries("loaded"))
+    return 4 * force / area * ng.IfPos(-outward[1], -outward[1], 0) * outward
+
+
 def solve(job):
-    """Apply a force along y on a stretch of the right side, or else a pressure along −z on the flat face."""
+    """Let a pin push the eye down, or else put a pressure along −z on the flat face."""
     mesh, young, nu = mesh_of(job), job["young"], job["poisson"]
 
     def stress(w):
@@ -72,9 +80,8 @@ def solve(job):
     space = ng.VectorH1(mesh, order=job["order"], dirichlet="clamped")
     u, v = space.TnT()
     a = ng.BilinearForm(ng.InnerProduct(stress(u), ng.Grad(v)).Compile() * ng.dx, symmetric=True).Assemble()
-    area = ng.Integrate(1, mesh.Boundaries("loaded"))
-    work = job["force"] / area * v[1] if "load" in job else -job["pressure"] * v[2]
-    f = ng.LinearForm(work * ng.ds("loaded")).Assemble()
+    traction = bearing(mesh, job["force"], *job["eye"]) if "eye" in job else ng.CF((0, 0, -job["pressure"]))
+    f = ng.LinearForm(traction * v * ng.ds("loaded", bonus_intorder=4)).Assemble()
     solution, inverse = ng.GridFunction(space), a.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
     solution.vec.data = inverse * f.vec
 
@@ -82,7 +89,7 @@ def solve(job):
     samples = mesh.MapToAllElements(ng.IntegrationRule(grid, [0.0] * len(grid)), ng.VOL)
     found = {"unknowns": space.ndof, "compliance": ng.InnerProduct(f.vec, solution.vec)}
     found["displacement"] = float(np.linalg.norm(solution(samples), axis=1).max())
-    if "load" in job:
+    if "eye" in job:
         found["factor"] = lowest_factor(space, a.mat, inverse, stress(solution))
     return found
 

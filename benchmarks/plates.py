@@ -93,8 +93,8 @@ def lightest_even_plate(problem):
 
 
 SOLIDS = {
-    "thin-bracket": {"clamped": [[0, 0]], "load": [32, 48], "force": -1500},
-    "ribbed-panel": {"clamped": [[0, 0], [0, 200], [1, 0], [1, 140]], "pressure": 0.1},
+    "thin-bracket": {"bolts": [[12, 12, 4], [12, 68, 4]], "eye": [148, 40, 4], "force": 1500},
+    "ribbed-panel": {"planes": [[0, 0], [0, 200], [1, 0], [1, 140]], "pressure": 0.1},
 }
 """NGSolve is told these supports and loads, the material, and nothing else."""
 
