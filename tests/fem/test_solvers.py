@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 import bimat_iga as bi
 from bimat_iga.fem.matrix import assemble
 from bimat_iga.fem.solve import solve
+from bimat_iga.fem.solvers.ksp import free_dropped_objects
 from bimat_iga.fem.sparsity import find_sparsity
 from bimat_iga.studies.elasticity.statics import displacement_of
 
@@ -139,3 +140,18 @@ def test_narrower_vector_instructions_pass_the_patch_test(dropped):
         "print(bi.analyze(bi.example('plate', {'materials.inclusion.young': 200, 'mesh.refine': 1})).compliance)"
     )
     assert float(succeeds(python("-c", script)).split()[-1]) == pytest.approx(50, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [{}, {"petsc_options": {"pc_type": "lu"}}, {"method": "multigrid"}, {"method": "iterative"}],
+    ids=["cholesky", "lu", "multigrid", "iterative"],
+)
+def test_a_dropped_solver_is_freed(solver):
+    field = displacement_of(bi.analyze(plate(solver=solver, **COARSE))._solution)
+    ksp = field.system.solver_of(field.equation)
+    matrices = [ksp.matrix, *(level.matrix for level in ksp._levels)]
+    del ksp
+    field.system.release()
+    free_dropped_objects()
+    assert [matrix.getRefCount() for matrix in matrices] == [1] * len(matrices)

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from bimat_iga.fem.solvers.multigrid import Level
-from bimat_iga.runtime import backend, parallel
+from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import ComputationError, InputError
 
@@ -36,7 +36,7 @@ _INDEFINITE = (
 def free_dropped_objects() -> None:
     """Free the objects that Python has dropped, which petsc4py only queues. All ranks call this together."""
     petsc = backend.petsc()
-    for comm in (petsc.COMM_SELF, petsc.COMM_WORLD)[: parallel.size()]:
+    for comm in (petsc.COMM_SELF, petsc.COMM_WORLD):  # Each has its own queue, on a single rank too.
         petsc.garbage_cleanup(comm)
 
 
