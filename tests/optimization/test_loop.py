@@ -1,6 +1,7 @@
 """The rules of the loop that a user sees: the change of mesh, and why a run stops."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -112,3 +113,12 @@ def test_a_start_with_a_flat_level_set_is_not_taken_for_converged():
     changes = {"objective": {"minimize": "volume"}, "optimizer.tolerance": 1e-3, "optimizer.max_iterations": 4}
     result = bi.optimize(bi.example("hole", COARSE | changes))
     assert (result.converged, result.iterations) == (False, 4)
+
+
+def test_steps_shorten_when_a_run_is_about_to_end_infeasible(monkeypatch):
+    far_too_large = plate(circle(4), **COARSE, **{"optimizer.max_iterations": 6})
+    usual = [row["step"] for row in bi.optimize(far_too_large).history]
+    monkeypatch.setattr(loop, "SETTINGS", replace(loop.SETTINGS, fine_iterations=1000))  # Every iteration is late.
+    late = [row["step"] for row in bi.optimize(far_too_large).history]
+    assert late[1] == usual[1]
+    assert late[-1] < usual[-1] / 3

@@ -65,7 +65,8 @@ def iterate(run: Run, progress: Progress) -> Iterator[Progress]:
     current = analysed(run, progress, progress.design)
     _keep_if_best(progress, current)
     # A short run stays coarse: it is the beginning of a default one, and can be resumed as such.
-    last_coarse = max(run.options.max_iterations, Optimizer().max_iterations) - SETTINGS.fine_iterations
+    last = max(run.options.max_iterations, Optimizer().max_iterations)
+    last_coarse = last - SETTINGS.fine_iterations
     while True:
         step = find_step(current, progress.strategy)
         progress.optimality = step.optimality if step else 0.0
@@ -85,6 +86,7 @@ def iterate(run: Run, progress: Progress) -> Iterator[Progress]:
         else:
             assert step
             current = _try_step(step, progress)
+            _shorten_last_steps(progress, step, last - progress.iteration)
         if progress.iteration % SETTINGS.removal_interval == 0:
             return_freed_memory()
 
@@ -93,6 +95,14 @@ def analysed(run: Run, progress: Progress, design: Floats) -> Iterate:
     """Solve and assess a design on the mesh that the run is using."""
     solution = run.solve(design, run.coarse_model if progress.coarse else run.model)
     return assess(run, solution, progress.scales, progress.strategy.p)
+
+
+def _shorten_last_steps(progress: Progress, step: Step, iterations_left: int) -> None:
+    """Shrink the trust radius in a run that is about to end without a feasible design, since long steps overshoot."""
+    has_feasible = progress.best is not None and progress.best.rank.feasible
+    if iterations_left < SETTINGS.fine_iterations / 2 and not has_feasible:
+        radius = min(progress.strategy.radius, step.reach / SETTINGS.growth)
+        progress.strategy = replace(progress.strategy, radius=radius)
 
 
 def _removal_is_due(current: Iterate, progress: Progress) -> bool:
