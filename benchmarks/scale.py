@@ -10,6 +10,7 @@ from others import RELEASE, ROOT, importing_from, release_checkout
 
 QUARTER_MILLION = {"mesh__cells": 41, "mesh__refine": 3, "repeats": 2}
 MILLION = {"mesh__cells": 42, "mesh__refine": 4, "repeats": 2}
+ON_EVERY_RANK = "mesh", "step", "judging and recording"
 
 
 def measured(repeats=3, ranks=1, task="time", checkout=ROOT, **changes):
@@ -100,12 +101,22 @@ def solvers(_):
             print(f"  with {name}: {ratio(runs, default)} times that")
 
 
+def _project(name, share):
+    """Print what Amdahl's law makes of a serial share."""
+    gains = (f"{1 / (share + (1 - share) / ranks):.1f} times on {ranks} ranks" for ranks in (8, 64))
+    print(f"{name}: {share:.0%} of an iteration, which projects to {' and '.join(gains)}", flush=True)
+
+
 def ranks(_):
-    for size, rounds in (QUARTER_MILLION, 3), (MILLION, 1):
+    for size, rounds in (QUARTER_MILLION, 5), (MILLION, 3):
         one, two = in_turns(rounds, size, size | {"ranks": 2})
         describe(one)
         describe(two)
-        print(f"two ranks are {ratio(one, two)} times as fast as one", flush=True)
+        print(f"two ranks are {ratio(one, two)} times as fast as one")
+        repeated = median(sum(run["seconds"][stage] for stage in ON_EVERY_RANK) / total(run) for run in one)
+        _project("the stages that every rank repeats", repeated)
+        gain = median(total(alone) / total(shared) for alone, shared in zip(one, two, strict=True))
+        _project("all that the second rank did not halve", 2 / gain - 1)
 
 
 def million(folder):

@@ -64,7 +64,7 @@ def find_sparsity(
 
     With `join_cuts`, a triangle also gets explicit zeros between the functions of each large separator of the nested
     dissection, where its factor will fill in anyway. PETSc cannot pass an order to MUMPS, but these zeros lead MUMPS's
-    quick minimum degree ordering to ours, which takes under half the arithmetic of the one that it finds alone.
+    quick minimum degree ordering to ours, which saves a third to a half of the factorization's arithmetic.
 
     The pattern also gets the entries of a `coupling`, which is a matrix on the flattened unknowns.
     """

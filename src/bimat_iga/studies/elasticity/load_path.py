@@ -80,8 +80,8 @@ def _freedom(problem: Problem, mesh: SplineMesh, restraints: Sequence[Restraint]
     for own in restraints:
         points.append(own.points[nodes[own.nodes]])
         directions.append(own.directions[nodes[own.nodes]])
-    bounds = mesh.node_points[nodes].min(axis=0), mesh.node_points[nodes].max(axis=0)
-    middle = np.mean(bounds, axis=0)
+    coordinates = (coordinate[nodes] for coordinate in mesh.node_points.T)
+    middle = np.array([(coordinate.min() + coordinate.max()) / 2 for coordinate in coordinates])
     return freedom_of(np.concatenate(points), np.concatenate(directions), middle, problem.domain.revolved)
 
 
