@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from cases import HOLES, RING, TILTED, circle, plate
 from launch import python, succeeds
+from scipy import sparse
 
 import bimat_iga as bi
-from bimat_iga.fem.solvers import options
+from bimat_iga.fem.solvers import blocks, options
 from bimat_iga.studies.elasticity.statics import displacement_of
 
 SMALL = {"mesh.cells": 6, "mesh.refine": 2}
@@ -38,6 +39,17 @@ def test_it_agrees_with_the_direct_solver_in_few_iterations(changes):
     expected = direct.gradient(bi.StressNorm())
     np.testing.assert_allclose(other.gradient(bi.StressNorm()), expected, atol=1e-7 * np.abs(expected).max())
     assert iterations(other) <= 20
+
+
+@pytest.mark.parametrize("components", [1, 2, 5])
+def test_a_coarse_matrix_is_the_dense_galerkin_product(components):
+    rng = np.random.default_rng(0)
+    half, scalar = (rng.normal(size=shape) * (rng.random(shape) < 0.2) for shape in ((12 * components,) * 2, (12, 7)))
+    product = blocks.galerkin_product(sparse.bsr_array(half, blocksize=(components,) * 2), sparse.csr_array(scalar))
+    prolongation = np.kron(scalar, np.eye(components))
+    expected = prolongation.T @ (half + half.T) @ prolongation
+    in_upper_blocks = np.kron(np.triu(np.ones((7, 7))), np.ones((components, components)))
+    np.testing.assert_allclose(blocks.summed_triangle(product).toarray(), in_upper_blocks * expected, atol=1e-12)
 
 
 def test_it_converges_where_the_cycle_is_indefinite():
@@ -83,14 +95,15 @@ def test_the_default_takes_it_for_large_problems_that_suit_it(monkeypatch, chang
     assert bi.analyze(plate(**SMALL | changes)).summary["solver"] == expected
 
 
-def test_two_ranks_agree_with_one():
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_several_ranks_agree_with_one(ranks):
     changes = SMALL | HOLES | {"design.shapes": [TILTED]}
     script = (
         "import json, sys, bimat_iga as bi\n"
         "state = bi.analyze(bi.example('plate', json.loads(sys.argv[1])))\n"
         "print(json.dumps([state.summary['solver'], state.compliance]))"
     )
-    printed = succeeds(python("-c", script, json.dumps(changes | MULTIGRID), ranks=2))
+    printed = succeeds(python("-c", script, json.dumps(changes | MULTIGRID), ranks=ranks))
     solver, compliance = json.JSONDecoder().raw_decode(printed)[0]
     assert solver == "multigrid"
     assert compliance == pytest.approx(bi.analyze(bi.example("plate", changes)).compliance, rel=1e-9)

@@ -24,7 +24,7 @@ from bimat_iga.runtime import backend
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.runtime.cache import library
 
-_SOURCES = "lanes.cpp", "sparsity.cpp", "dissection.cpp", "elements.cpp"
+_SOURCES = "lanes.cpp", "sparsity.cpp", "dissection.cpp", "galerkin.cpp", "elements.cpp"
 """These files are compiled as one text, in which each builds on those before it."""
 _VECTOR_EXTENSIONS = "avx2", "fma", "avx512f"
 
@@ -100,6 +100,17 @@ class Lists(ctypes.Structure):
     def __init__(self, starts: Ints, members: Ints) -> None:
         self.starts, self.members = (np.ascontiguousarray(array, np.int32) for array in (starts, members))
         super().__init__(len(starts) - 1, self.starts.ctypes.data, self.members.ctypes.data)
+
+
+class Sparse(ctypes.Structure):
+    """This is a sparse matrix in CSR form. Each of its entries has `width` values: one number, or a block."""
+
+    _fields_ = [("columns", Lists), ("values", _POINTER), ("width", _INT)]
+
+    def __init__(self, matrix: sparse.csr_array | sparse.bsr_array, width: int) -> None:
+        columns, values = Lists(matrix.indptr, matrix.indices), np.ascontiguousarray(matrix.data, float)
+        self.kept_alive = columns, values
+        super().__init__(columns, values.ctypes.data, width)
 
 
 class Extraction(ctypes.Structure):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.fem.numbering import Numbering
+from bimat_iga.fem.solvers import blocks
 from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, scaled
@@ -51,43 +52,32 @@ def _scalar_prolongations(numbering: Numbering) -> Iterator[sparse.csr_array]:
     yield prolongation[:, _used_columns(prolongation)]
 
 
-def _prolongations(numbering: Numbering, fixed: Mask) -> Iterator[Any]:
-    """Yield PETSc's prolongations, finest first. They leave the (functions, components) fixed unknowns at zero."""
-    petsc, components = backend.petsc(), fixed.shape[1]
-    for number, scalar in enumerate(_scalar_prolongations(numbering)):
-        rows, columns = parallel.share(scalar.shape[0]), parallel.share(scalar.shape[1])
-        own = sparse.kron(scalar[rows.start : rows.stop], sparse.eye_array(components), "csr")
-        if number == 0:
-            own = scaled(own, rows=1.0 * ~fixed[numbering.functions].ravel())
-        own.eliminate_zeros()
-        own.sort_indices()
-        sizes = (own.shape[0], components * scalar.shape[0]), (components * len(columns), own.shape[1])
-        csr = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
-        yield petsc.Mat().createAIJ(sizes, csr=csr, comm=petsc.COMM_WORLD)
+def _petsc_prolongation(scalar: sparse.csr_array, free: Mask) -> Any:
+    """Make PETSc's prolongation of all components. It fills only this rank's (functions, components) free unknowns."""
+    petsc, components = backend.petsc(), free.shape[1]
+    rows, columns = parallel.share(scalar.shape[0]), parallel.share(scalar.shape[1])
+    own = sparse.kron(scalar[rows.start : rows.stop], sparse.eye_array(components), "csr")
+    own = scaled(own, rows=1.0 * free.ravel())
+    own.eliminate_zeros()
+    own.sort_indices()
+    sizes = (own.shape[0], components * scalar.shape[0]), (components * len(columns), own.shape[1])
+    csr = own.indptr.astype(np.int32), own.indices.astype(np.int32), own.data
+    return petsc.Mat().createAIJ(sizes, csr=csr, comm=petsc.COMM_WORLD)
 
 
-def _project_triangle(sparsity: Sparsity, values: Floats, prolongation: Any) -> Any:
-    """Return Pᵀ K P from K's upper triangle U. With its diagonal halved, K = U + Uᵀ, which halves the work."""
-    petsc, columns = backend.petsc(), sparsity.columns
-    halved = values.copy()
-    halved[columns.starts[:-1]] /= 2
-    rows, csr = prolongation.getSizes()[0], (columns.starts, columns.members, halved)
-    create = petsc.Mat().createAIJWithArrays if parallel.size() == 1 else petsc.Mat().createAIJ
-    upper = create((rows, rows), csr=csr, comm=prolongation.comm)
-    half = upper.ptap(prolongation)
-    whole = half.transpose(petsc.Mat())
-    whole.axpy(1.0, half)
-    half.destroy()
-    upper.destroy()
-    return whole
+def hierarchy(sparsity: Sparsity, values: Floats, fixed: Mask) -> tuple[Any, list[Level]]:
+    """Build PETSc's matrix from the (entries,) values of its upper triangle, and the levels below it, coarsest first.
 
-
-def coarse_levels(sparsity: Sparsity, values: Floats, fixed: Mask) -> list[Level]:
-    """Build the levels below a symmetric matrix, coarsest first. `values` are the (entries,) of its upper triangle."""
-    finest, *coarser = _prolongations(sparsity.numbering, fixed)
-    levels = [Level(_project_triangle(sparsity, values, finest), finest)]
-    for prolongation in coarser:
-        levels.append(Level(levels[-1].matrix.ptap(prolongation), prolongation))
-    for level in levels:
-        level.matrix.setOption(backend.petsc().Mat.Option.SPD, True)
-    return levels[::-1]
+    No coarse level moves the (functions, components) fixed unknowns.
+    """
+    half = blocks.upper_triangle(sparsity, values)
+    matrix = blocks.petsc_triangle(half)
+    free = ~fixed[sparsity.numbering.functions]
+    half.data[blocks.diagonal_blocks(half)] *= free[:, None] / 2  # A fixed unknown has no other entry.
+    levels = []
+    for prolongation in _scalar_prolongations(sparsity.numbering):
+        half = blocks.galerkin_product(half, prolongation)
+        coarse = blocks.petsc_triangle(blocks.summed_triangle(half))
+        levels.append(Level(coarse, _petsc_prolongation(prolongation, free)))
+        free = np.ones((len(parallel.share(prolongation.shape[1])), sparsity.components), bool)
+    return matrix, levels[::-1]

@@ -15,7 +15,7 @@ from bimat_iga.fem.equation import DiscreteEquation
 from bimat_iga.fem.matrix import assemble, petsc_matrix
 from bimat_iga.fem.numbering import Numbering, number_functions
 from bimat_iga.fem.solvers.ksp import Ksp, free_dropped_objects
-from bimat_iga.fem.solvers.multigrid import coarse_levels
+from bimat_iga.fem.solvers.multigrid import hierarchy
 from bimat_iga.fem.solvers.options import Options, factored_by, method_for, petsc_options, reads_a_triangle
 from bimat_iga.fem.sparsity import Sparsity, find_sparsity
 from bimat_iga.forms.batch import Form
@@ -114,14 +114,16 @@ class System:
         values = assemble(equation.bilinear, unknown, self._sparsity, self.solver.engine)
         values += self._sparsity.entries_of(equation.coupling)
         self._sparsity.apply_dirichlet(values, equation.fixed)
-        matrix = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix)
+        if self.method == "multigrid":
+            self._ksp = None  # The last design's levels are freed first.
+            free_dropped_objects()
+            matrix, levels = hierarchy(self._sparsity, values, equation.fixed)
+        else:
+            matrix, levels = petsc_matrix(self._sparsity, values, self._ksp and self._ksp.matrix), []
         if equation.symmetric:
             matrix.setOption(petsc.Mat.Option.SYMMETRIC, True)
             matrix.setOption(petsc.Mat.Option.SPD, True)
-        if self.method == "multigrid":
-            self._ksp = None  # The last design's levels are freed first.
-            self._ksp = Ksp(matrix, options, coarse_levels(self._sparsity, values, equation.fixed))
-        self._ksp = self._ksp or Ksp(matrix, options)
+        self._ksp = self._ksp or Ksp(matrix, options, levels)
         is_algebraic = self.method != "multigrid" and not factored_by(options)
         if is_algebraic and equation.physics.is_displacement and unknown.components == 2:
             points = equation.mesh.control_points
