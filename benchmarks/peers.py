@@ -193,7 +193,7 @@ def _stock_tigar(state):
             return 2
 
     generator = t.EqualOrderSpline(t.selfcomm, 2, Net())
-    generator.addZeroDofsGlobal(np.flatnonzero(solution.body.fixed.T).tolist())
+    generator.addZeroDofsGlobal(np.flatnonzero(displacement_of(solution).equation.fixed.T).tolist())
     spline = t.ExtractedSpline(generator, QUADRATURE_DEGREE)
     u, v, answer = t.TrialFunction(spline.V), t.TestFunction(spline.V), t.Function(spline.V)
     a = layout.form(displacement_of(solution).equation.bilinear[0], x=spline.F, u=u, test=v)

@@ -38,6 +38,8 @@ try:
     state.plot("nothing")
 except bi.InputError:
     seen["after an error"] = counts()
+of_blas = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+seen["layers of BLAS"] = [library["threading_layer"] for library in of_blas]
 print(json.dumps(seen))
 """
 
@@ -53,8 +55,10 @@ def _no_choice_of_threads(monkeypatch):
 )
 def test_the_limit_holds_while_we_compute_and_no_longer(choice, blas, openmp):
     seen = json.loads(succeeds(python("-c", COUNTS, **choice)).splitlines()[-1])
+    # A BLAS that is built on OpenMP, as conda-forge's is, has no count of its own.
+    of_blas = {openmp if layer == "openmp" else blas for layer in seen["layers of BLAS"]}
     for moment in ("first call", "method"):
-        assert (set(seen[moment]["blas"]), set(seen[moment]["openmp"])) == ({blas}, {openmp}), moment
+        assert (set(seen[moment]["blas"]), set(seen[moment]["openmp"])) == (of_blas, {openmp}), moment
         assert len(seen[moment]["blas"]) == len(seen["after"]["blas"])
     assert min(seen["after"]["blas"] + seen["after"]["openmp"]) >= 2
     assert seen["callback"] == seen["after an error"] == seen["after"]

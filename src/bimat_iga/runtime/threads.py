@@ -42,16 +42,12 @@ def _limit_threads(library: Any, undo: ExitStack) -> None:
     if before and before > allowed:
         undo.callback(library.set_num_threads, before)
         library.set_num_threads(allowed)
-    if library.user_api != "openmp":
-        return
-    # CHOLMOD's loops ask for four threads by number, which overrides the count above.
-    openmp = ctypes.CDLL(library.filepath)
-    if allowed == 1:
+    # CHOLMOD's loops ask for four threads by number, which overrides the count above. Where several are allowed, they
+    # get those four. OpenMP's dynamic mode would cap them, but an OpenBLAS on OpenMP then waits forever for its own.
+    if library.user_api == "openmp" and allowed == 1:
+        openmp = ctypes.CDLL(library.filepath)
         undo.callback(openmp.omp_set_max_active_levels, openmp.omp_get_max_active_levels())
         openmp.omp_set_max_active_levels(0)  # No loop then runs in parallel.
-    else:
-        undo.callback(openmp.omp_set_dynamic, openmp.omp_get_dynamic())
-        openmp.omp_set_dynamic(1)  # GNU's runtime then gives no loop more than the count.
 
 
 @dataclass

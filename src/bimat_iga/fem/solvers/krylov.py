@@ -6,6 +6,7 @@ what it returns.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -97,16 +98,18 @@ class KrylovSchur:
         eps.setInitialSpace(start)
         eps.setMonitor(test.note)
         eps.setStoppingTest(test.is_done)
+        failures = backend.petsc().Error, SystemError  # slepc4py 3.23 wraps PETSc's error in the second.
         try:
             eps.solve()
             vectors = [self.b.createVecRight() for _ in range(min(eps.getConverged(), count))]
             thetas = [eps.getEigenpair(number, vector).real for number, vector in enumerate(vectors)]
-        except backend.petsc().Error as error:
+        except failures as error:
             raise inverse.error or SearchError("SLEPc broke down") from error
         finally:
             # PETSc loses track of objects that are dropped while it frees others, so it must not own our solver.
             del inverse.ksp
-            eps.destroy()
+            with suppress(*failures):  # After a breakdown, SLEPc may refuse to free a basis that is half built.
+                eps.destroy()
         least = test.least(max(thetas, default=0.0))
         converged = zip(thetas, vectors, strict=True)
         return [Pair(self.shift + 1 / theta, vector) for theta, vector in converged if theta > least]
