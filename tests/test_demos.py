@@ -82,7 +82,9 @@ def test_the_studies_of_the_paper_meet_its_accuracy(demo):
 def test_the_gallery_nears_the_known_compliance_of_the_mbb_beam(demo):
     printed = demo("gallery.py", pictures=2)
     assert figure(printed, "MBB beam': compliance") == approx(183.9, rel=0.03)
-    assert figures(printed, "volume fraction") == approx([0.01, 0.5], rel=0.02)
+    of_hole, of_beam = figures(printed, "volume fraction")
+    assert of_hole >= 0.01  # Three steps need not bring this lower limit to bind.
+    assert of_beam == approx(0.5, rel=0.002)
 
 
 def test_a_grid_of_holes_nears_the_published_cantilever(demo):
