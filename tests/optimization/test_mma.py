@@ -34,3 +34,13 @@ def test_toy(start):
     )
     assert distance == pytest.approx(8.77025, abs=1e-5)
     assert max(excesses) < 1e-8
+
+
+def test_rounding_in_the_gradients_moves_a_step_of_mma_by_rounding_alone():
+    rng = np.random.default_rng(0)
+    x, distances = np.full(500, 0.5), np.full(500, 0.3)
+    for _ in range(100):
+        gradients = np.array([-rng.random(500), np.ones(500), rng.random(500)]) / 500
+        rounded = gradients * (1 + 1e-15 * rng.normal(size=gradients.shape))
+        first, second = (mma_step(x, each, np.zeros(2), distances, x - 0.2, x + 0.2).x for each in (gradients, rounded))
+        assert np.abs(first - second).max() < 1e-12

@@ -62,10 +62,24 @@ def mma_step(
         approximations = values + p @ (t / (1 - t)) - q @ (t / (1 + t))
         return -np.r_[1, multipliers] @ approximations, -approximations[1:]
 
+    def polished(multipliers: Floats) -> Floats:
+        """Take one step of Newton's method on the dual, if that brings the active approximations closer to zero.
+
+        A search that compares the dual's values finds only half the digits. The rest would differ between ranks.
+        """
+        t, active = minimizer(multipliers), (multipliers > 0) & (multipliers < _PENALTY)
+        jacobian = (p / (1 - t) ** 2 - q / (1 + t) ** 2)[1:][active] * ((t_low < t) & (t < t_high))
+        curvatures = 2 * np.r_[1, multipliers] @ (p / (1 - t) ** 3 + q / (1 + t) ** 3)
+        residual = negative_dual(multipliers)[1][active]
+        trial = multipliers.copy()
+        trial[active] -= np.linalg.pinv(jacobian / curvatures @ jacobian.T) @ residual
+        trial = np.clip(trial, 0, _PENALTY)
+        is_closer = np.linalg.norm(negative_dual(trial)[1][active]) < np.linalg.norm(residual)
+        return trial if is_closer else multipliers
+
     multipliers = np.ones(len(constraints))
     if len(multipliers):
         bounds, exactly = [(0, _PENALTY)] * len(multipliers), {"ftol": 0, "gtol": 1e-10}
-        multipliers = minimize(
-            negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=exactly
-        ).x
+        found = minimize(negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=exactly)
+        multipliers = polished(found.x)
     return MmaStep(x + distances * minimizer(multipliers), multipliers * ranges[0] / ranges[1:])
