@@ -16,12 +16,14 @@ _FACTORIZATIONS = "cholesky", "lu"
 
 _FEWEST_FOR_MULTIGRID = 200_000
 """Multigrid is the quicker from about so many unknowns on one rank, and from half of that on several."""
+_MOST_CYCLES = 60
+"""Multigrid takes about ten iterations. After so many, the factorization would have been quicker."""
 
 _GEOMETRIC: Options = {
     "ksp_type": "gmres",  # CG would need a definite cycle, and incomplete factors give none for many real parts.
     "ksp_rtol": 1e-11,
-    "ksp_max_it": 60,  # It takes about ten iterations. After so many, the factorization would have been quicker.
-    "ksp_gmres_restart": 60,  # A restart would forget the slow modes of distorted elements.
+    "ksp_max_it": _MOST_CYCLES,
+    "ksp_gmres_restart": _MOST_CYCLES,  # A restart would forget the slow modes of distorted elements.
     "pc_type": "mg",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,

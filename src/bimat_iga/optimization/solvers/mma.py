@@ -8,6 +8,7 @@ at the distance σ on either side of x, and t = (x′ − x)/σ, each function i
 For given multipliers the minimum has a closed form, so the subproblem is solved through its dual.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,62 @@ class MmaStep(NamedTuple):
     multipliers: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Subproblem:
+    """These are the approximations of the objective and of m constraints, as functions of the (n,) scaled step t."""
+
+    values: Floats
+    """The (1 + m,) values at t = 0 begin with the objective's, as do the rows of the (1 + m, n) p and q."""
+    p: Floats
+    q: Floats
+    t_low: Floats
+    t_high: Floats
+
+    def minimizer(self, multipliers: Floats) -> Floats:
+        """Return the t that minimizes the Lagrangian with these (m,) multipliers."""
+        weights = np.r_[1, multipliers]
+        root_p, root_q = np.sqrt(weights @ self.p), np.sqrt(weights @ self.q)
+        return np.clip((root_q - root_p) / (root_q + root_p), self.t_low, self.t_high)
+
+    def solve_dual(self) -> Floats:
+        """Return the (m,) multipliers that maximize the dual function."""
+        from scipy.optimize import minimize  # It is slow to import, and a run from a given start never needs it.
+
+        start = np.ones(len(self.values) - 1)
+        if not len(start):
+            return start
+        bounds, exactly = [(0, _PENALTY)] * len(start), {"ftol": 0, "gtol": 1e-10}
+        found = minimize(self._negative_dual, start, jac=True, method="L-BFGS-B", bounds=bounds, options=exactly)
+        # A search that compares the dual's values finds only half the digits. The rest would differ between ranks.
+        return self._after_newton_step(found.x)
+
+    def _approximations(self, t: Floats) -> Floats:
+        return self.values + self.p @ (t / (1 - t)) - self.q @ (t / (1 + t))
+
+    def _negative_dual(self, multipliers: Floats) -> tuple[float, Floats]:
+        """Return the dual function and its gradient, both negated for a minimizer."""
+        approximations = self._approximations(self.minimizer(multipliers))
+        return -np.r_[1, multipliers] @ approximations, -approximations[1:]
+
+    def _after_newton_step(self, multipliers: Floats) -> Floats:
+        """Take one step of Newton's method on the dual, if that brings the active constraints closer to zero."""
+        t = self.minimizer(multipliers)
+        active = (multipliers > 0) & (multipliers < _PENALTY)
+        residual = self._approximations(t)[1:][active]
+
+        # The dual's Hessian is −J C⁻¹ Jᵀ, with the constraints' Jacobian J and the Lagrangian's curvatures C in t.
+        is_free = (self.t_low < t) & (t < self.t_high)
+        slopes = self.p / (1 - t) ** 2 - self.q / (1 + t) ** 2
+        jacobian = slopes[1:][active] * is_free
+        curvatures = 2 * np.r_[1, multipliers] @ (self.p / (1 - t) ** 3 + self.q / (1 + t) ** 3)
+
+        trial = multipliers.copy()
+        trial[active] += np.linalg.pinv(jacobian / curvatures @ jacobian.T) @ residual
+        trial = np.clip(trial, 0, _PENALTY)
+        trial_residual = self._approximations(self.minimizer(trial))[1:][active]
+        return trial if np.linalg.norm(trial_residual) < np.linalg.norm(residual) else multipliers
+
+
 def adapt_asymptotes(distances: Floats, last_step: Floats, step_before: Floats, width: float) -> Floats:
     """Return the asymptotes' next (n,) distances from x, for variables whose range has this width."""
     agreement = np.sign((last_step * step_before / width**2).round(16)).astype(int)  # Rounding is no step.
@@ -42,8 +99,6 @@ def mma_step(
 
     `gradients`, (1 + m, n), holds the objective's and then those of the (m,) `constraints`.
     """
-    from scipy.optimize import minimize  # It is slow to import, and a run from a given start never needs it.
-
     # A step goes at most nine tenths of the way to an asymptote. Each function is divided by what a step can change it.
     t_low, t_high = np.clip((np.array([low, high]) - x) / distances, -0.9, 0.9)
     ranges = np.abs(gradients * distances) @ np.maximum(t_high, -t_low) + TINY**0.25
@@ -51,35 +106,6 @@ def mma_step(
     convex = _CONVEXITY * (np.abs(slopes) + np.abs(slopes).max(axis=1, keepdims=True)) + TINY**0.25
     p, q = np.maximum(slopes, 0) + convex, np.maximum(-slopes, 0) + convex
 
-    def minimizer(multipliers: Floats) -> Floats:
-        """Return the t that minimizes the Lagrangian of the approximations."""
-        root_p, root_q = np.sqrt(np.r_[1, multipliers] @ p), np.sqrt(np.r_[1, multipliers] @ q)
-        return np.clip((root_q - root_p) / (root_q + root_p), t_low, t_high)
-
-    def negative_dual(multipliers: Floats) -> tuple[float, Floats]:
-        """Return the dual function and its gradient, both negated for a minimizer."""
-        t = minimizer(multipliers)
-        approximations = values + p @ (t / (1 - t)) - q @ (t / (1 + t))
-        return -np.r_[1, multipliers] @ approximations, -approximations[1:]
-
-    def polished(multipliers: Floats) -> Floats:
-        """Take one step of Newton's method on the dual, if that brings the active approximations closer to zero.
-
-        A search that compares the dual's values finds only half the digits. The rest would differ between ranks.
-        """
-        t, active = minimizer(multipliers), (multipliers > 0) & (multipliers < _PENALTY)
-        jacobian = (p / (1 - t) ** 2 - q / (1 + t) ** 2)[1:][active] * ((t_low < t) & (t < t_high))
-        curvatures = 2 * np.r_[1, multipliers] @ (p / (1 - t) ** 3 + q / (1 + t) ** 3)
-        residual = negative_dual(multipliers)[1][active]
-        trial = multipliers.copy()
-        trial[active] -= np.linalg.pinv(jacobian / curvatures @ jacobian.T) @ residual
-        trial = np.clip(trial, 0, _PENALTY)
-        is_closer = np.linalg.norm(negative_dual(trial)[1][active]) < np.linalg.norm(residual)
-        return trial if is_closer else multipliers
-
-    multipliers = np.ones(len(constraints))
-    if len(multipliers):
-        bounds, exactly = [(0, _PENALTY)] * len(multipliers), {"ftol": 0, "gtol": 1e-10}
-        found = minimize(negative_dual, multipliers, jac=True, method="L-BFGS-B", bounds=bounds, options=exactly)
-        multipliers = polished(found.x)
-    return MmaStep(x + distances * minimizer(multipliers), multipliers * ranges[0] / ranges[1:])
+    subproblem = _Subproblem(values, p, q, t_low, t_high)
+    multipliers = subproblem.solve_dual()
+    return MmaStep(x + distances * subproblem.minimizer(multipliers), multipliers * ranges[0] / ranges[1:])
