@@ -37,6 +37,7 @@ def draw(result, name):
 
 if __name__ == "__main__":
     for name in ("hole", "mbb") if OPTIONS.quick else NAMES:
-        result = bi.optimize(bi.example(name, SIZE), folder=OPTIONS.output / name, resume=True)
+        changes = {} if name == "hole" else SIZE  # The hole is quick anyway, and its area settles only at the end.
+        result = bi.optimize(bi.example(name, changes), folder=OPTIONS.output / name, resume=True)
         print(f"{result} after {result.iterations} iterations: {result.stop_reason}")
         draw(result, name)

@@ -83,7 +83,8 @@ def test_the_gallery_nears_the_known_compliance_of_the_mbb_beam(demo):
     printed = demo("gallery.py", pictures=2)
     assert figure(printed, "MBB beam': compliance") == approx(183.9, rel=0.03)
     of_hole, of_beam = figures(printed, "volume fraction")
-    assert of_hole >= 0.01  # Three steps need not bring this lower limit to bind.
+    assert of_hole >= 0.01
+    assert of_hole == approx(0.01, rel=0.02)
     assert of_beam == approx(0.5, rel=0.002)
 
 
