@@ -11,8 +11,6 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bimat_iga.geometry.curve_set import CurveSet
@@ -21,6 +19,7 @@ from bimat_iga.geometry.outline import place_text
 from bimat_iga.geometry.segments import SAMPLES, Segments, as_pairs, roots
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.indexing import component_labels
 
 MOST_CURVES = 20_000
 """A part with this many takes seconds to read, and more elements than a design loop can afford."""
@@ -180,12 +179,6 @@ def _meetings(source: CurveSet, tolerance: float) -> Complexes:
     zeros = roots(sideways_offset, u[pair, sample], u[pair, sample + 1], short, long)
     offsets, _, crossings = _compare(table, zeros, short, long)
     return np.r_[crossings[abs(offsets) <= _ON * tolerance], points[meets_at_sample]]
-
-
-def component_labels(pairs: Ints, count: int) -> Ints:
-    """Label each of `count` nodes with its connected component, given the (n, 2) pairs of nodes that are joined."""
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def _cluster_leaders(points: Floats, tolerance: float) -> Ints:

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from bimat_iga.geometry.curves import Curve
 from bimat_iga.geometry.segments import Frames, Segments, as_pairs, segments_of
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
-from bimat_iga.splines.control import runs
+from bimat_iga.splines.indexing import numbered_parts
 
 _GUESSES = 512  # along a spline: they tell the two sides of a slot apart until it is 250 times as long as wide
 _MOST_HOPS = 8  # from a guess's segment to its neighbours; one is usual
@@ -36,11 +36,6 @@ def least_of_each(groups: Ints, values: Floats) -> Ints:
     order = np.lexsort((values, groups))
     _, first_of_group = np.unique(groups[order], return_index=True)
     return order[first_of_group]
-
-
-def _numbered_parts(counts: Ints) -> tuple[Ints, Ints]:
-    """List the parts of segments that are divided into these numbers of parts: each one's segment, and rank in it."""
-    return np.repeat(np.arange(len(counts)), counts), runs(np.zeros_like(counts), counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +149,7 @@ class CurveSet:
         table = self.segments
         counts = np.ceil(_GUESSES * table.lengths / self.lengths[table.curve]).astype(int)
         counts[~self._is_spline[table.curve]] = 0
-        segments, rank = _numbered_parts(counts)
+        segments, rank = numbered_parts(counts)
         u = (2 * rank + 1) / counts[segments] - 1
         return KDTree(self._stacked(table.frames(segments, u).points, table.curve[segments])), segments, u
 
@@ -203,7 +198,7 @@ class CurveSet:
         table = self.segments
         # A chord's sag falls with the square of its length. The factor 4 covers an uneven bend.
         counts = np.maximum(1, np.ceil(np.sqrt(4 * table.sags / tolerance))).astype(int)
-        segments, rank = _numbered_parts(counts)
+        segments, rank = numbered_parts(counts)
         points = table.frames(segments, 2 * rank / counts[segments] - 1).points
         first_point_of_segment = np.cumsum(counts) - counts
         points[first_point_of_segment[table.first[:-1]]] = self.ends[:, 0]

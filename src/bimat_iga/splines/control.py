@@ -23,6 +23,7 @@ from scipy import sparse
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import TINY
+from bimat_iga.splines.indexing import following, runs
 
 MATRIX = 0  # This is the index of the background material: the paper's phase 1, where φ > 0.
 
@@ -227,20 +228,6 @@ class ControlMesh:
             straightness = np.maximum(before_x * dx + before_y * dy, 0)
             sines += _STRAIGHT_CORNER_QUALITY * self.smooth[self.origin] * straightness
         return sines
-
-
-def runs(starts: Ints, counts: Ints) -> Ints:
-    """Concatenate the ranges with these starts and lengths: [7, 2] and [2, 3] give [7, 8, 2, 3, 4]."""
-    starts_in_result = np.cumsum(counts) - counts
-    return np.arange(counts.sum()) + np.repeat(starts - starts_in_result, counts)
-
-
-def following(sizes: Ints) -> Ints:
-    """Return each item's successor, for items stored in cycles of the given sizes: [3, 2] gives [1, 2, 0, 4, 3]."""
-    ends = np.cumsum(sizes)
-    successor = np.arange(1, int(sizes.sum()) + 1)
-    successor[ends - 1] = ends - sizes
-    return successor
 
 
 def connect(origin: Ints, sizes: Ints, materials: Ints, fixed: Mask, floating: Ints, fan_centers: Ints) -> ControlMesh:

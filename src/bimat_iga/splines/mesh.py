@@ -16,11 +16,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
-from bimat_iga.splines.control import runs, sparse_from
+from bimat_iga.splines.control import sparse_from
+from bimat_iga.splines.indexing import component_labels, runs
 from bimat_iga.splines.measure import Measure
 
 _POINTS, _WEIGHTS = gauss(3)  # This rule is exact for x dy, which is a quintic.
@@ -131,9 +131,8 @@ class Connectivity:
         """Label each marked element with the index of its connected component, and the other elements with -1."""
         corners, count = self.corners[elements], self.to_nodes.shape[0]
         # Link each element's first corner to its other three.
-        links = np.repeat(corners[:, 0], 3), corners[:, 1:].ravel()
-        graph = sparse.coo_array((np.ones(3 * len(corners)), links), shape=(count, count))
-        _, piece_of_node = connected_components(graph, directed=False)
+        links = np.column_stack([np.repeat(corners[:, 0], 3), corners[:, 1:].ravel()])
+        piece_of_node = component_labels(links, count)
         labels = np.full(len(elements), -1)
         _, labels[elements] = np.unique(piece_of_node[corners[:, 0]], return_inverse=True)
         return labels

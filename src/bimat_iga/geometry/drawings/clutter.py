@@ -8,11 +8,12 @@ vertices, and fragments are numbered along each curve in turn. Fragments that we
 import numpy as np
 import shapely
 
-from bimat_iga.geometry.arrangement import Arrangement, component_labels
+from bimat_iga.geometry.arrangement import Arrangement
 from bimat_iga.geometry.curve_set import CurveSet
 from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.geometry.segments import as_pairs
 from bimat_iga.runtime.arrays import Complexes, Ints, Mask
+from bimat_iga.splines.indexing import component_labels
 
 _OVERSHOOT = 0.02  # A line that passes a corner by more than this share of the drawing's size does so on purpose.
 _LARGEST_CELL = 0.1  # A table's cell covers at most this share of the sheet.

@@ -6,12 +6,11 @@ This goes beyond Kosta and Amir, whose background mesh has no hanging nodes and 
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bimat_iga.meshing.frame.lattice import Lattice
 from bimat_iga.runtime.arrays import Floats, Mask
+from bimat_iga.splines.indexing import component_labels
 
 
 def ambiguous_cells(lattice: Lattice, inside: Mask) -> Mask:
@@ -31,9 +30,7 @@ def without_thin_islands(lattice: Lattice, inside: Mask, contour: Floats, thin: 
     """
     edges = lattice.edges
     uncut = inside[edges.start] == inside[edges.end]
-    links = edges.start[uncut], edges.end[uncut]
-    graph = sparse.coo_array((np.ones(uncut.sum()), links), shape=(len(inside), len(inside)))
-    _, island = connected_components(graph, directed=False)
+    island = component_labels(np.column_stack([edges.start[uncut], edges.end[uncut]]), len(inside))
 
     _, nearest = KDTree(contour).query(lattice.sign_points, distance_upper_bound=reach)
     near_thin_part = np.append(thin, False)[nearest]  # With no sample in reach, `nearest` is one past the last.

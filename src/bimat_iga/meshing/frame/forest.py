@@ -29,7 +29,8 @@ from bimat_iga.meshing.frame.spacing import Division
 from bimat_iga.meshing.frame.walls import Clearance, Wall
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.splines.control import MATRIX, following, runs
+from bimat_iga.splines.control import MATRIX
+from bimat_iga.splines.indexing import following, numbered_parts
 
 ON_OUTLINE = 1e-4  # A point that the user typed may miss a curved edge by this fraction of the part's size.
 _OVERSIZE = 1.25  # A cell counts as being on a level if its longest side is at most this many times the level's.
@@ -138,8 +139,8 @@ class ForestFrame:
         """Sample the outline at the middles of equal parts of each boundary edge."""
         division, spacing = self.root.division, _SAMPLE_SPACING * self.cell
         counts = np.ceil(division.lengths / spacing).astype(int)
-        segments = np.repeat(np.arange(len(counts)), counts)
-        fractions = (runs(np.zeros_like(counts), counts) + 0.5) / counts[segments]
+        segments, rank = numbered_parts(counts)
+        fractions = (rank + 0.5) / counts[segments]
         arc_lengths = division.starts[segments] + fractions * division.lengths[segments]
         samples = self.outline.at(division.curves[segments], arc_lengths)
         return Wall(samples.points, samples.normals, spacing)

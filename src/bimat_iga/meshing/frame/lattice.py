@@ -25,7 +25,7 @@ import numpy as np
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.frame.walls import Clearance
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.splines.control import following
+from bimat_iga.splines.indexing import following
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.meshing.frame.spacing import Division, SizeField, divide, size_field, split_encroached
 from bimat_iga.meshing.place.smooth import jacobi_sweep
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
-from bimat_iga.splines.control import MATRIX, ControlMesh, connect, runs
+from bimat_iga.splines.control import MATRIX, ControlMesh, connect
+from bimat_iga.splines.indexing import numbered_parts
 
 _OVERSIZE = 1.3  # A square of the grid may be this much too large, since its halves would be as much too small.
 _CLEARANCE = 0.55  # An inner vertex keeps this many local sizes from the outline, and from earlier vertices.
@@ -94,8 +95,8 @@ def _fan_points(division: Division) -> Floats:
 
     # A corner with n sectors gets points at 1/n to (n - 1)/n of its angle, counted from the curve that leaves it.
     sectors = np.ceil(angles / _SECTOR).astype(int)
-    fan = np.repeat(np.arange(len(corners)), sectors - 1)
-    rotations = runs(np.ones_like(sectors), sectors - 1) * (angles / sectors)[fan]
+    fan, rank = numbered_parts(sectors - 1)
+    rotations = (rank + 1) * (angles / sectors)[fan]
     offsets = (radii * leaving_tangents)[fan] * np.exp(1j * rotations)
     return division.points[corners[fan]] + as_pairs(offsets)
 

@@ -22,7 +22,7 @@ from bimat_iga.geometry.outline import Outline
 from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.splines.control import runs
+from bimat_iga.splines.indexing import numbered_parts
 
 GROWTH = 0.6  # With this slope, neighbouring segments differ in length by less than a factor of two.
 MOST_SEGMENTS = 100_000  # This many segments would give some three million elements.
@@ -202,8 +202,8 @@ def divide(pieces: Division, size: SizeField) -> Division:
 
     # A piece of n segments gets new vertices at the fractions 1/n to (n - 1)/n of its metric length.
     counts = np.maximum(np.ceil(metric_length - _STRETCH), 1).astype(int)
-    piece = np.repeat(np.arange(len(counts)), counts - 1)
-    fractions = runs(np.ones_like(counts), counts - 1) / counts[piece]
+    piece, rank = numbered_parts(counts - 1)
+    fractions = (rank + 1) / counts[piece]
     arc_lengths = np.interp(metric_start[piece] + fractions * metric_length[piece], metric_table, arc_table)
     return pieces.with_vertices(pieces.curves[piece], arc_lengths - offsets[piece])
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
+from bimat_iga.splines.indexing import component_labels
 
 SLIVER = 0.01  # A sliver is narrower than this fraction of a coarse cell.
 _SLIVER_LENGTH = 1.5  # It is longer than this many cells. A shorter strip that widens is a contour touching the wall.
@@ -123,7 +122,8 @@ def find_slivers(
     found = np.abs(clearance.gaps) < width
     if found.any():
         close = points[found]
-        stretch = _label_stretches(close, link)
+        neighbours = KDTree(close).query_pairs(link, output_type="ndarray")
+        stretch = component_labels(neighbours, len(close))
         is_long = _box_diagonals(close, stretch) > _SLIVER_LENGTH * cell
         to_wider, _ = KDTree(points[visible & ~found]).query(close, distance_upper_bound=link)
         widens = np.bincount(stretch, np.isfinite(to_wider)) > 0
@@ -132,14 +132,6 @@ def find_slivers(
     own_clearance = Clearance(clearance.gaps[found], clearance.normals[found])
     inside_beyond = (normals[found] * own_clearance.normals).sum(axis=1) < 0
     return Slivers(found, points[found], own_clearance, inside_beyond, width, reach=spacing + width)
-
-
-def _label_stretches(points: Floats, link: float) -> Ints:
-    """Label the (n, 2) points by their connected component, where points within `link` of each other are joined."""
-    pairs = KDTree(points).query_pairs(link, output_type="ndarray")
-    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points), len(points)))
-    _, labels = connected_components(graph, directed=False)
-    return labels
 
 
 def _box_diagonals(points: Floats, stretch: Ints) -> Floats:
