@@ -18,6 +18,7 @@ from bimat_iga.problem.rules import Point, shown
 from bimat_iga.problem.tables.domain import edge_key
 from bimat_iga.runtime.arrays import Mask
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.splines.indexing import linked_chains
 
 _SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}
 """Each side of the bounding box passes through its lower (0) or upper (1) corner, and is normal to x (0) or y (1)."""
@@ -41,20 +42,9 @@ def curve_mask(outline: Outline, curves: Iterable[int]) -> Mask:
 
 def runs_among(outline: Outline, chosen: Mask, may_continue: Mask | bool = True) -> list[list[int]]:
     """Group the chosen curves into runs. A run ends before any curve for which `may_continue` is false."""
-    continuing = chosen & chosen[outline.preceding] & may_continue
-    remaining = set(np.flatnonzero(chosen).tolist())
-    # A run that closes on itself has no first curve of its own, so any curve that remains at the end starts one.
-    first_curves = np.flatnonzero(chosen & ~continuing).tolist() + np.flatnonzero(continuing).tolist()
-    runs = []
-    for curve in first_curves:
-        run: list[int] = []
-        while curve in remaining and (not run or continuing[curve]):
-            remaining.remove(curve)
-            run.append(curve)
-            curve = int(outline.following[curve])
-        if run:
-            runs.append(run)
-    return sorted(runs, key=min)
+    continuing = np.flatnonzero(chosen & chosen[outline.preceding] & may_continue)
+    successor = dict(zip(outline.preceding[continuing].tolist(), continuing.tolist(), strict=True))
+    return sorted(linked_chains(np.flatnonzero(chosen).tolist(), successor), key=min)
 
 
 @lru_cache(maxsize=8)

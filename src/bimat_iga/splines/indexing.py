@@ -1,4 +1,6 @@
-"""This module handles items that are known by their numbers: ranges, cycles and components of them."""
+"""This module handles items that are known by their numbers: ranges, cycles, chains and components of them."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +26,25 @@ def following(sizes: Ints) -> Ints:
     successor = np.arange(1, int(sizes.sum()) + 1)
     successor[ends - 1] = ends - sizes
     return successor
+
+
+def linked_chains(items: Sequence[int], successor: Mapping[int, int]) -> list[list[int]]:
+    """Join the items into chains, in which each is followed by its successor, if it has one.
+
+    The open chains come first. The items that they leave over form closed ones, each begun at its earliest item.
+    """
+    has_predecessor = set(successor.values())
+    heads = [item for item in items if item not in has_predecessor]
+    unused, chains = set(items), []
+    for item in [*heads, *items]:
+        chain = []
+        while item in unused:
+            unused.remove(item)
+            chain.append(item)
+            item = successor.get(item, item)
+        if chain:
+            chains.append(chain)
+    return chains
 
 
 def component_labels(pairs: Ints, count: int) -> Ints:

@@ -20,7 +20,7 @@ from scipy import sparse
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.splines.bezier import CORNERS, TURNS, bernstein, bernstein_slopes, gauss
 from bimat_iga.splines.control import sparse_from
-from bimat_iga.splines.indexing import component_labels, runs
+from bimat_iga.splines.indexing import component_labels, linked_chains, runs
 from bimat_iga.splines.measure import Measure
 
 _POINTS, _WEIGHTS = gauss(3)  # This rule is exact for x dy, which is a quintic.
@@ -146,20 +146,9 @@ class Connectivity:
         passes_through = (leaving == 1) & (arriving == 1)
         side_from = np.full(node_count, -1)
         side_from[start] = np.arange(len(sides))
-        successor = np.where(passes_through[end], side_from[end], -1).tolist()
-
-        # Walk from the head of each open chain first. The sides that are then left form closed loops.
-        heads = np.flatnonzero(~passes_through[start]).tolist()
-        unused, chains = set(range(len(sides))), []
-        for side in [*heads, *range(len(sides))]:
-            chain = []
-            while side in unused:
-                unused.remove(side)
-                chain.append(side)
-                side = successor[side]
-            if chain:
-                chains.append(sides[chain])
-        return chains
+        continued = np.flatnonzero(passes_through[end])
+        successor = dict(zip(continued.tolist(), side_from[end[continued]].tolist(), strict=True))
+        return [sides[chain] for chain in linked_chains(range(len(sides)), successor)]
 
     def interface_curves(self) -> list[Ints]:
         """Group the interface's edges into chains between two materials, with the one of higher index on the left."""

@@ -33,6 +33,7 @@ from bimat_iga.problem.tables.design import MOST_EDGE_SPANS, Design
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein, bernstein_slopes
+from bimat_iga.splines.indexing import linked_chains
 
 _FEWEST_SPANS = 20
 _SPANS_PER_RADIUS = 6  # A circle then has 40 knot spans. With 20, Cherepanov's ellipse has 3% more stress.
@@ -60,18 +61,10 @@ def _chains(outline: Outline, named: list[NamedRange]) -> list[tuple[list[NamedR
         is_next = other.edge == outline.following[one.edge] and other.start <= touch
         return bool(is_next and outline.angles[other.edge] > np.pi - _CORNER)
 
-    following = {one: other for one in named for other in named if leads_to(one.range, other.range)}
-    heads = [one for one in named if one not in following.values()]
-    chains, unused = [], set(named)
-    for part in [*heads, *named]:  # What the open chains leave over forms closed ones.
-        chain = []
-        while part in unused:
-            unused.remove(part)
-            chain.append(part)
-            part = following.get(part, part)
-        if chain:
-            chains.append((chain, chain[0] not in heads))
-    return chains
+    parts = dict(enumerate(part for part, _ in named))
+    successor = {one: other for one in parts for other in parts if leads_to(parts[one], parts[other])}
+    chains = linked_chains(list(parts), successor)
+    return [([named[k] for k in chain], chain[0] in successor.values()) for chain in chains]
 
 
 def _origin_of_rim(points: Complexes, design: Design, center: Floats) -> int:
