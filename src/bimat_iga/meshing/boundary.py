@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bimat_iga.geometry.chart import Chart
-from bimat_iga.geometry.edges import EdgeRange
+from bimat_iga.geometry.edges import EdgeRange, total_length
 from bimat_iga.geometry.outline import TOUCH, Outline
 from bimat_iga.meshing.frame.sizing import TURNING_ANGLE
 from bimat_iga.meshing.mesher import Mesher
@@ -77,8 +77,7 @@ def _graded_ends(
         ends = range_ends(outline, parts)
         to_corner = np.linalg.norm(ends[:, None] - corners, axis=2).min(axis=1, initial=np.inf)
         at_corner = to_corner <= TOUCH * outline.size
-        length = sum(part.end - part.start for part in parts)
-        ungraded = min(cell, 2 * length)
+        ungraded = min(cell, 2 * total_length(parts))
         yield ends[~at_corner], ungraded / grading
         is_support = grading > _LOAD_GRADING
         if is_support and has_slanted_fibres:

@@ -21,14 +21,13 @@ from bimat_iga.meshing.cut.cutting import SWEEPS, cut_in_turn, rounded_fractions
 from bimat_iga.meshing.cut.seam import closed
 from bimat_iga.meshing.cut.survey import Survey, survey_design
 from bimat_iga.meshing.cut.untrim import Untrimmed
-from bimat_iga.meshing.fidelity import EXACT, Meshing
+from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.meshing.frame.forest import forest_frame
 from bimat_iga.meshing.frame.grid import grid_frame
 from bimat_iga.meshing.frame.lattice import Frame, Lattice
 from bimat_iga.meshing.frame.sizing import (
     BEND_DEPTH,
     FOLD_DEPTH,
-    THIN,
     TURNING_ANGLE,
     HotSpots,
     Refinement,
@@ -46,8 +45,6 @@ from bimat_iga.runtime.errors import ComputationError, InputError
 from bimat_iga.splines.bezier import scaled_jacobians
 from bimat_iga.splines.extract import Blending
 from bimat_iga.splines.levelset import LevelSets
-
-__all__ = ["EXACT", "THIN", "TURNING_ANGLE", "Mesher", "Meshing"]
 
 MIN_JACOBIAN = 1e-3  # An element counts as folded unless its scaled Jacobian is above this everywhere.
 _FOLLOWING_ERROR = 0.01  # A mesh that is moved to another design may be this many coarse cells further off its contour.

@@ -39,9 +39,8 @@ from bimat_iga.splines.subdivide import halves_of, split_evenly, subdivide
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """A topology holds the control meshes of all levels, coarsest first, and the maps between their points."""
+    """A topology holds the constant maps from the cut mesh to the spline. Its lists begin at the coarsest level."""
 
-    levels: list[ControlMesh]
     sweep: sparse.coo_array
     """This matrix makes one sweep of Laplacian smoothing on the coarsest level."""
     subdivisions: list[sparse.coo_array]
@@ -109,7 +108,6 @@ def build_topology(
 
     ring = None if chart.seam is None else sew(connectivity, len(chart.outline.curves))
     return Topology(
-        levels=levels,
         sweep=sweep_after_cut(untrimmed, everywhere=frame.outline is None),
         subdivisions=subdivisions,
         curved_boundaries=curved_boundaries,

@@ -79,7 +79,7 @@ def _clips_of(insert: Any, matrix: Matrix44) -> tuple[Clip, ...]:
     return (Clip(tuple(matrix.transform_vertices(path.inner_polygon())), path.is_inverted_clip),)
 
 
-def visible_entities(document: Document, chosen_layers: Sequence[str] = ()) -> list[Shown]:
+def visible_entities(document: Document, chosen_layers: Sequence[str]) -> list[Shown]:
     """List the texts and all that could be geometry, in the model space and in the blocks that are inserted there.
 
     Layers that are off or frozen are left out. The `chosen_layers` are always on, and never count as annotation.
