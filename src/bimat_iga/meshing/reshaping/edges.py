@@ -1,8 +1,8 @@
-"""The edges that `design.reshape` names, as cubic B-splines whose control points slide along fixed rays:
+"""This module makes each edge that `design.reshape` names a cubic B-spline, whose control points slide along rays:
 
     c(t) = Σ Bᵢ(t) (Pᵢ + xᵢ rᵢ).
 
-The points Pᵢ fit the drawn edge. The ray rᵢ leads out of the solid and is as long as the depth. So the design is one
+The points Pᵢ fit the drawn edge. The fixed ray rᵢ leads out of the solid, by the depth. So the design is one
 number xᵢ from −1 to 1 for each control point, and no part of the edge moves farther than the depth. The rays follow the
 normal, averaged over that depth, since the normals of a fillet would cross at its centre.
 
@@ -35,17 +35,17 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import NODES, bernstein, bernstein_slopes
 from bimat_iga.splines.indexing import linked_chains
 
-_FEWEST_SPANS = 20
+_FEWEST_SPANS = 20  # Even a straight edge gets this many knot spans.
 _SPANS_PER_RADIUS = 6  # A circle then has 40 knot spans. With 20, Cherepanov's ellipse has 3% more stress.
 _GROWTH = 0.15  # Away from a bend, the spans grow by this share of the distance.
 _CORNER = np.radians(15)  # An outer corner that turns by more stays as drawn. A polyline's facets turn by less.
 _MOST_SLANT = np.radians(60)  # A ray is at most this far off the normal.
-_STATIONS = 2000  # A drawn edge is measured at this many equal steps.
+_STATIONS = 2000  # A drawn edge is measured at this many equal steps, whose ends are its stations.
 _SAMPLES = 8  # Each knot span is sampled at this many points.
 
 
 class NamedRange(NamedTuple):
-    """A range of the outline that the entry of `design.reshape` with this index names."""
+    """This range of the outline is named by the entry of `design.reshape` with this index."""
 
     range: EdgeRange
     entry: int
@@ -76,12 +76,14 @@ def _origin_of_rim(points: Complexes, design: Design, center: Floats) -> int:
 
 
 def _spans_so_far(angles: Floats, length: float, depth: float, closed: bool) -> Floats:
-    """Count the knot spans up to each of an edge's equal steps, at which its tangent has these angles."""
+    """Count the knot spans, with their fractions, up to each station of an edge whose tangent has these angles."""
     step = length / _STATIONS
     radii = step / np.maximum(abs(np.diff(angles)), step / length)
     # A bend that is much tighter than the depth will open, as a sharp corner does, as far as the edge has room.
     opened = min(depth, length / math.tau)
     sizes = np.minimum(np.maximum(radii, opened) / _SPANS_PER_RADIUS, length / _FEWEST_SPANS)
+
+    # Grade the sizes: size(s) = min over t of size(t) + _GROWTH |s - t|. A closed edge is unrolled three times for it.
     laps = np.tile(sizes, 3 if closed else 1)
     rise = _GROWTH * step * np.arange(len(laps))
     from_behind = np.minimum.accumulate(laps - rise) + rise
@@ -102,7 +104,7 @@ def _basis(spans: int, closed: bool, t: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class MovableEdge:
-    """One chain of named ranges, as a spline with n control points."""
+    """A movable edge is one chain of named ranges, fitted by a spline with n control points."""
 
     ranges: list[NamedRange]
     drawn: list[Curve]
@@ -112,6 +114,21 @@ class MovableEdge:
     points: Complexes
     rays: Complexes
     """The control points make these (n,) motions for a coefficient of 1. Those that stay have zero."""
+
+
+def _averaged_angles(angles: Floats, width: float, closed: bool) -> Floats:
+    """Smooth the tangent's angles at an edge's stations, by a Gaussian whose deviation is this share of the edge."""
+    # The filter needs a periodic signal. So the linear trend is taken out, and an open edge gets its odd extension.
+    trend = np.linspace(angles[0], angles[-1], len(angles))
+    period = (angles - trend)[:-1] if closed else np.r_[angles - trend, (trend - angles)[-2:0:-1]]
+    filtered = ndimage.gaussian_filter1d(period, width * _STATIONS, mode="wrap")
+    return trend + np.resize(filtered, len(angles))  # The period is continued or cut, to one value for each station.
+
+
+def _bezier_extraction(spans: int, closed: bool) -> Floats:
+    """Return the (4 × spans, control points) matrix that gives the Bézier points of each knot span."""
+    at_nodes = _basis(spans, closed, (np.arange(spans)[:, None] + NODES).ravel()).reshape(spans, 4, -1)
+    return np.linalg.solve(bernstein(NODES), at_nodes).reshape(4 * spans, -1).round(14)
 
 
 def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed: bool) -> MovableEdge:
@@ -128,20 +145,21 @@ def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed
         frames = parts.at(numbers, wrapped - starts[numbers])
         return frames.points, frames.tangents, numbers
 
+    # The spline's parameter is graded to the bends. It has the values `parameters` at the arc lengths `stations`.
     stations = np.linspace(0, length, _STATIONS + 1)
     if closed:
         stations += stations[_origin_of_rim(along(stations)[0], design, center_of(chart.domain, design.center))]
     angles = np.unwrap(np.angle(along(stations)[1]))
-    counts = _spans_so_far(angles, length, depths.max(), closed)
-    spans = max(entry.spans or 0 for entry in entries) or min(round(counts[-1]), MOST_EDGE_SPANS)
+    parameters = _spans_so_far(angles, length, depths.max(), closed)
+    spans = max(entry.spans or 0 for entry in entries) or min(round(parameters[-1]), MOST_EDGE_SPANS)
     if closed:  # Each quarter or sector of a symmetric rim has the same knots.
         multiple = design.sectors if design.sectors > 1 else 4
         spans = multiple * math.ceil(spans / multiple)
-    counts *= spans / counts[-1]
+    parameters *= spans / parameters[-1]
 
     # The spline is fitted by least squares, but the control points at its ends are set.
     t = (np.arange(spans * _SAMPLES) + 0.5) / _SAMPLES
-    basis, at_samples = _basis(spans, closed, t), np.interp(t, counts, stations)
+    basis, at_samples = _basis(spans, closed, t), np.interp(t, parameters, stations)
     targets, tangents, numbers = along(at_samples)
     points, free = np.zeros(basis.shape[1], complex), np.ones(basis.shape[1], bool)
     if not closed:
@@ -149,32 +167,28 @@ def _movable_edge(chart: Chart, design: Design, ranges: list[NamedRange], closed
         is_smooth = outline.angles == np.pi
         starts_smoothly = first.start > 0 or is_smooth[first.edge]
         ends_smoothly = last.end < outline.lengths[last.edge] or is_smooth[outline.following[last.edge]]
-        legs = np.diff(np.interp([0, 1 / 3, spans - 1 / 3, spans], counts, stations))
+        # The control point next to an end lies on the tangent there, a third of a knot span away.
+        first_leg, _, last_leg = np.diff(np.interp([0, 1 / 3, spans - 1 / 3, spans], parameters, stations))
         start, end = parts.curves[0], parts.curves[-1]
-        points[:2] = start.start, start.start + legs[0] * start.tangents[0]
-        points[-2:] = end.end - legs[2] * end.tangents[1], end.end
+        points[:2] = start.start, start.start + first_leg * start.tangents[0]
+        points[-2:] = end.end - last_leg * end.tangents[1], end.end
         free[[0, 1, -2, -1]] = False, not starts_smoothly, not ends_smoothly, False
     points[free] = np.linalg.lstsq(basis[:, free], targets - basis[:, ~free] @ points[~free], rcond=None)[0]
     misfit = abs(((basis @ points - targets) / tangents).imag).max()
 
-    # The angle's steady rise is not averaged. What is left repeats around a rim, and is odd about an open edge's ends.
-    trend = np.linspace(angles[0], angles[-1], len(angles))
-    rest = (angles - trend)[:-1] if closed else np.r_[angles - trend, (trend - angles)[-2:0:-1]]
-    averaged = ndimage.gaussian_filter1d(rest, depths.max() / length * _STATIONS, mode="wrap")
-    averaged = trend + np.resize(averaged, len(angles))
+    # A ray has the direction of the averaged outward normal, weighted by its B-spline.
+    averaged = _averaged_angles(angles, depths.max() / length, closed)
     slants = np.clip(np.interp(at_samples, stations, averaged - angles), -_MOST_SLANT, _MOST_SLANT)
     directions = (-1j * tangents * np.exp(1j * slants)) @ basis
     # Each ray has the least depth that its B-spline covers, less what the fit has used up.
     travel = np.where(basis > 0, depths[numbers, None], np.inf).min(axis=0)
     rays = directions / abs(directions) * np.where(free, np.maximum(travel - misfit, travel / 2), 0)
 
-    at_nodes = _basis(spans, closed, (np.arange(spans)[:, None] + NODES).ravel()).reshape(spans, 4, -1)
-    to_bezier = np.linalg.solve(bernstein(NODES), at_nodes).reshape(4 * spans, -1).round(14)
     drawn = []
     for curve, count in zip(parts.curves, np.bincount(numbers, minlength=len(ranges)), strict=True):
-        cuts = np.linspace(0, curve.length, math.ceil(count / _SAMPLES or 1) + 1)
+        cuts = np.linspace(0, curve.length, max(math.ceil(count / _SAMPLES), 1) + 1)
         drawn += [curve.part(low, high) for low, high in pairwise(cuts)]
-    return MovableEdge(ranges, drawn, to_bezier, points, rays)
+    return MovableEdge(ranges, drawn, _bezier_extraction(spans, closed), points, rays)
 
 
 class EdgePlaces(NamedTuple):
@@ -186,7 +200,7 @@ class EdgePlaces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MovableEdges:
-    """All movable edges of a part. Their n control points, and their knot spans, are numbered through."""
+    """These are all movable edges of a part. Their n control points and their knot spans are numbered edge by edge."""
 
     drawn: Outline
     each: list[MovableEdge]
@@ -232,7 +246,7 @@ class MovableEdges:
         control_points, samples = self.control_points(x), self.samples()
         _, closest = KDTree(as_pairs(self.basis(samples) @ control_points)).query(as_pairs(points))
         places = EdgePlaces(samples.spans[closest], samples.parameters[closest])
-        for _ in range(3):  # Gauss and Newton's steps converge at once for a point on the edge.
+        for _ in range(3):  # Gauss-Newton steps converge at once for a point on the edge.
             offsets = points - self.basis(places) @ control_points
             steps = (offsets / (self.basis(places, slopes=True) @ control_points)).real
             places = places._replace(parameters=np.clip(places.parameters + steps, 0, 1))
@@ -244,7 +258,8 @@ class MovableEdges:
         staying = []
         for number, length in enumerate(self.drawn.lengths):
             moving = sorted((part.start, part.end) for part, _ in self.ranges if part.edge == number)
-            for low, high in np.reshape([0, *np.ravel(moving), length], (-1, 2)).tolist():
+            between_moving = np.reshape([0, *np.ravel(moving), length], (-1, 2))
+            for low, high in between_moving.tolist():
                 if high - low > TOUCH * self.drawn.size or not moving:
                     staying.append(EdgeRange(number, low, high))
         return staying
@@ -287,6 +302,7 @@ def _entry_on(outline: Outline, named: Sequence[NamedRange], ranges: Sequence[Ed
 
 def movable_edges(chart: Chart, design: Design) -> MovableEdges:
     """Find the edges that the design's `reshape` names on the domain's outline."""
+    # Only these keys matter, so designs that differ in the others share the cached edges.
     return _movable_edges(chart, Design(reshape=design.reshape, symmetry=design.symmetry, center=design.center))
 
 

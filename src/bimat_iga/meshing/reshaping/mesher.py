@@ -1,7 +1,8 @@
-"""The mesher of a part whose edges move. Each design's outline is meshed as any drawing is, with a vertex at each knot.
+"""This module meshes a part whose edges move. Each design's outline is meshed anew, with a vertex at each knot.
 
-The result is then told in the terms of the drawn domain. The sides on a moving edge become the walls of a hole, which
-the analysis, the pictures and the exports know already. All other sides keep their places on the drawn outline.
+The boundary is then relabelled, since supports and loads refer to the drawn outline. The sides on a moving edge become
+the walls of a hole, which the analysis and the output handle already. The others get their curves and arc lengths on
+the drawn outline.
 
 For gradients, and for nearby designs, the mesh moves linearly with the design. The elements' sides follow the edge, and
 the control points behind them follow its nearest point, by a share that falls to zero within a few knot spans.
@@ -35,7 +36,7 @@ _NO_HOLES = np.ones((4, 4))  # A level set with these coefficients is positive e
 
 @dataclass(frozen=True, eq=False)
 class _MovedChart(Chart):
-    """The bounding box of a design's own outline."""
+    """This chart is the bounding box of one design's outline, which takes the place of the drawn one."""
 
     moved: Outline = field(kw_only=True)
     four_sided = False
@@ -47,7 +48,7 @@ class _MovedChart(Chart):
 
 @dataclass(frozen=True, eq=False)
 class ReshapedMesh(FittedMesh):
-    """The mesh of one design of the edges. Its level set is positive everywhere, and plays no part."""
+    """This is the mesh of the edges' design x. Its level set is positive everywhere, and plays no part."""
 
     edges: MovableEdges
     x: Floats
@@ -68,7 +69,7 @@ class ReshapedMesh(FittedMesh):
 
 
 def _with_walls(mesh: SplineMesh, sources: list[EdgeRange | None]) -> SplineMesh:
-    """Make walls of the sides on curves that have no source, and put the others on their ranges of the drawing."""
+    """Relabel the boundary. Curve k of the mesh's outline is the drawn range sources[k], or with None a hole's wall."""
     connectivity = mesh.connectivity
     curves = np.array([source.edge if source else -1 for source in sources])[connectivity.boundary_edges]
     starts = np.array([source.start if source else 0.0 for source in sources])[connectivity.boundary_edges]
@@ -83,12 +84,15 @@ def _with_walls(mesh: SplineMesh, sources: list[EdgeRange | None]) -> SplineMesh
     return SplineMesh(with_walls, mesh.control_points, (starts + mesh.boundary_places)[stays])
 
 
-def _motion(mesh: SplineMesh, edges: MovableEdges, x: Floats, hard_points: int) -> sparse.csr_array:
-    """Build the matrix from a change of the design to the motion of the control points. The first hard points stay."""
+def _motion(mesh: SplineMesh, edges: MovableEdges, x: Floats, anchors: int) -> sparse.csr_array:
+    """Build the matrix from a change of the design to the motion of the control points.
+
+    The drawn boundary does not move. Nor do the first `anchors` hard points, which are those of supports and loads.
+    """
     connectivity, points = mesh.connectivity, mesh.control_points
     walls = connectivity.interface_once
     places, distances = edges.nearest(x, as_complex(points))
-    staying = np.r_[connectivity.curve_nodes(connectivity.boundary).ravel(), connectivity.hard_points[:hard_points]]
+    staying = np.r_[connectivity.curve_nodes(connectivity.boundary).ravel(), connectivity.hard_points[:anchors]]
     shares = np.maximum(1 - distances / (_FOLLOWING_SPANS * edges.span_lengths[places.spans]), 0) ** 2
     if len(staying):
         to_staying, _ = KDTree(points[connectivity.functions_on(staying)]).query(points)
@@ -101,6 +105,8 @@ def _motion(mesh: SplineMesh, edges: MovableEdges, x: Floats, hard_points: int) 
     to_inner = sparse.kron(sparse.eye_array(len(walls)), np.linalg.inv(bernstein(NODES))[1:3])
     to_points = sparse.eye_array(len(points), format="csc")[:, inner] @ to_inner
     weights = sparse.coo_array(scaled(edges.basis(places), rows=shares) + to_points @ edges.basis(on_walls))
+
+    # The weights multiply the rays. Control point p has the row 2 p for its motion in x, and 2 p + 1 for that in y.
     values = weights.data[:, None] * as_pairs(edges.rays)[weights.col]
     rows, columns = 2 * weights.row[:, None] + np.arange(2), weights.col.repeat(2)
     motion = sparse.csr_array((values.ravel(), (rows.ravel(), columns)), (points.size, x.size))
@@ -125,6 +131,7 @@ class EdgeMesher(Mesher):
         def in_chart(points: Floats) -> Floats:
             return self.chart.map(points)[0] - chart.origin
 
+        # A plain mesher with the same settings meshes the moved outline.
         options: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(Mesher)} | {
             "chart": chart,
             "hard_points": in_chart(self.hard_points),
