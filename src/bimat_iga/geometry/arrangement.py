@@ -23,12 +23,12 @@ from bimat_iga.splines.indexing import component_labels
 
 MOST_CURVES = 20_000
 """A part with this many takes seconds to read, and more elements than a design loop can afford."""
-_MOST_PAIRS = 200_000  # of segments that may meet: ten to each curve at that limit
-_BATCH = 500  # segments whose neighbours are sought at once, so that a refusal comes early
-_PARALLEL = 1e-9  # the sine of an angle that is only rounding
-_ON = 1e-3  # of the tolerance: a sample this near another curve is on it, whatever its sign says
-_SHORTEST_LOOP = 10  # tolerances: a shorter fragment from a vertex to itself lies within the vertex
-_COINCIDENT = 4  # tolerances between the middles of two fragments that are one link
+_MOST_PAIRS = 200_000  # This many pairs of segments may meet, which is ten for each curve at that limit.
+_BATCH = 500  # The neighbours of this many segments are sought at once, so that a refusal comes early.
+_PARALLEL = 1e-9  # Two tangents are parallel if the sine of their angle is below this.
+_ON = 1e-3  # A sample within this many tolerances of another curve is on it, whatever the sign of its offset.
+_SHORTEST_LOOP = 10  # A fragment from a vertex to itself is dropped if it is shorter than this many tolerances.
+_COINCIDENT = 4  # Two fragments with the same ends are one link if their middles are within this many tolerances.
 
 
 @dataclass(frozen=True, eq=False)

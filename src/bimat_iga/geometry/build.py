@@ -21,8 +21,8 @@ from bimat_iga.problem.wording import number
 from bimat_iga.runtime import optional
 from bimat_iga.runtime.errors import InputError
 
-_DIGITS = 9  # of a measured thickness: the rest is rounding, which must not differ between a run and its resumption
-_SAME_THICKNESS = 1e-3  # a typed thickness has three or four digits
+_DIGITS = 9  # A measured thickness keeps this many digits, so that a run and its resumption do not differ by rounding.
+_SAME_THICKNESS = 1e-3  # A typed thickness has three or four digits, so it may miss the measured one by this share.
 
 
 def _enclosed(loops: Sequence[Sequence[Curve]]) -> Outline:

@@ -21,10 +21,10 @@ from bimat_iga.splines.bezier import gauss, square_grid
 
 _INSIDE = 1e-6
 """From this share of the chart's size inside its rim, the two faces of a slit can be told apart."""
-_GUESSES = 65  # each way: the grid whose nearest image starts the search for a chart point
-_NEWTON_STEPS = 20  # a few reach rounding from there, but a collapsed side slows them
-_AREA_PIECES = 16  # each way, for the rule that samples the sign of the patch's Jacobian
-_SPEED_SAMPLES = 32  # each way, for the mean lengths of the parameter lines
+_GUESSES = 65  # The inverse map starts from the nearest image of a grid with this many points each way.
+_NEWTON_STEPS = 20  # A few steps from there reach rounding, but a collapsed side of the patch slows them.
+_AREA_PIECES = 16  # The patch's Jacobian is sampled by a Gauss rule on at least this many intervals each way.
+_SPEED_SAMPLES = 32  # The mean lengths of the parameter lines come from this many samples each way.
 
 
 def _quadrature(breaks: Floats, pieces: int) -> tuple[Floats, Floats]:

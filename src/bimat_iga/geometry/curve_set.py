@@ -19,8 +19,9 @@ from bimat_iga.geometry.segments import Frames, Segments, as_pairs, segments_of
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask
 from bimat_iga.splines.indexing import numbered_parts
 
-_GUESSES = 512  # along a spline: they tell the two sides of a slot apart until it is 250 times as long as wide
-_MOST_HOPS = 8  # from a guess's segment to its neighbours; one is usual
+_GUESSES = 512
+"""A projection starts from one of this many points of a spline, enough for a slot 250 times as long as it is wide."""
+_MOST_HOPS = 8  # A projection may move on to a neighbouring segment this many times. Once is usual.
 
 
 def _along(middles: Frames, lengths: Floats) -> Frames:

@@ -22,12 +22,12 @@ from bimat_iga.splines.indexing import linked_chains
 
 _SIDES = {"bottom": (0, 1), "right": (1, 0), "top": (1, 1), "left": (0, 0)}
 """Each side of the bounding box passes through its lower (0) or upper (1) corner, and is normal to x (0) or y (1)."""
-_ON_SIDE = 2e-4  # of the box across that side: a sloppy drawing's edge is still on it, and a thousandth's step is not
-_MOST_SLOPE = 10 * _ON_SIDE  # against that side, of an edge that still runs along it
-_MOST_LISTED = 12  # names in one message
-_FACET_TURN = np.radians(16)  # between lines that stand for a curve: 24 sides are a circle, and 12 are meant as sides
-_FACET_RATIO = 3  # of two such neighbours' lengths: a program that flattens a curve halves some of its steps
-_FEWEST_FACETS = 5  # in a row; fewer may be the sides of a haunch or a taper
+_ON_SIDE = 2e-4  # A line lies on a side within this share of the box. That allows for sloppiness, but for no step.
+_MOST_SLOPE = 10 * _ON_SIDE  # A line that runs along a side has at most this slope against it.
+_MOST_LISTED = 12  # A message lists at most this many names.
+_FACET_TURN = np.radians(16)  # Facets of a curve turn by at most this. So 24 sides are a circle, and 12 are not.
+_FACET_RATIO = 3  # Neighbouring facets may differ in length by this factor, since programs halve some of their steps.
+_FEWEST_FACETS = 5  # A curve has this many facets in a row. Fewer may be the sides of a haunch or a taper.
 
 
 class _NamedEdge(NamedTuple):

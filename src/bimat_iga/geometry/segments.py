@@ -20,16 +20,16 @@ from numpy.typing import ArrayLike
 
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 
-_MOST_TURN = 0.45  # radians along a control polygon: a circle becomes 16 segments
-_NODES, _WEIGHTS = legendre.leggauss(12)  # enough for the speed along a sixteenth of a circle, to rounding
+_MOST_TURN = 0.45  # A flat segment's control polygon turns by at most this many radians, so a circle has 16.
+_NODES, _WEIGHTS = legendre.leggauss(12)  # This rule gives the length of such a segment to rounding.
 # From values at those nodes, these two give the Chebyshev coefficients, and the integral from -1 in powers of u.
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _TO_INTEGRAL = polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1)), lbnd=-1)
-_ROUNDING = 1e-13  # of a length: where iterations and halving stop
-_SPECK = 1e-7  # of a piece: a segment this short is halved no further, as at a cusp
-_STALLED = 1e-9  # of a control polygon: a shorter leg is a repeated point, where the speed is zero
-_NUDGE = 1e-5  # of u: derivatives are taken this far from a stalled end, which is 1e-10 of the length
-_MOST_STEPS = 60  # Newton takes three or four, but near a stalled end only halves the error
+_ROUNDING = 1e-13  # Iterations and halving stop at an error of this share of a length.
+_SPECK = 1e-7  # A segment below this share of its piece is halved no further, as at a cusp.
+_STALLED = 1e-9  # A leg below this share of its control polygon is a repeated point, where the speed is zero.
+_NUDGE = 1e-5  # Derivatives at such an end are taken this far from it in u, which is 1e-10 of the length.
+_MOST_STEPS = 60  # Newton's method takes three or four steps, but near such an end each only halves the error.
 SAMPLES = np.linspace(-1, 1, 9)
 """Between two of these parameters, a smooth function on a flat segment changes its sign at most once."""
 

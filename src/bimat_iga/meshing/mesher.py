@@ -80,6 +80,7 @@ class Mesher:
     hot_spots: tuple[HotSpots, ...] = ()
     """The error estimates of earlier solutions ask for smaller cells at these places."""
     _topologies: dict[bytes, Topology] = field(default_factory=dict)
+    """The keys of this cache hold no settings. So a copy of a used mesher with other settings needs an empty one."""
 
     @cached_property
     def frame(self) -> Frame:

@@ -210,7 +210,7 @@ class SplineMesh:
     measure: Measure = Measure()
     """The measure turns an integral over the mesh into one over the part."""
     mixed_thickness: Mapping[str, float | Floats] | None = None
-    """Where each element mixes materials of several thicknesses, these constants hold its thickness and the slopes."""
+    """Where each element mixes materials of several thicknesses, these constants hold its thickness and derivatives."""
 
     @cached_property
     def thickness(self) -> Mapping[str, float | Floats]:

@@ -20,11 +20,11 @@ GAP = 1e-3
 """A gap below this share of the drawing's longer side is less than a pixel on the screen, and was not meant."""
 UNSEEN = GAP / 10
 """A flaw below this share of the drawing's longer side is rounding, and draws no warning."""
-_STRAY_HANDLE = 0.01  # of its piece's control polygon: a handle that was drawn on purpose is some 30 times longer
-_HOOK = 0.1  # radians between such a handle and the rest of its piece; less is a bend that a mesh can follow
-_SHALLOW = 0.05  # the sine of an angle below which two curves have no well-defined meeting point
-_CANDIDATES = 4  # nearest loose ends among which a partner is sought; the ends of its own curve may be nearer
-_MOST_GAPS = 4  # widest gaps by which an end may run on, since curves at a shallow angle meet far from their gap
+_STRAY_HANDLE = 0.01  # A stray handle is below this share of its control polygon. A meant one is some 30 times longer.
+_HOOK = 0.1  # It makes a hook if it is this many radians off the rest of its piece. A mesh can follow less.
+_SHALLOW = 0.05  # Two curves have no well-defined meeting point if the sine of their angle is below this.
+_CANDIDATES = 4  # A loose end seeks its partner among this many nearest ends, which may include those of its own curve.
+_MOST_GAPS = 4  # An end may move by this many times the widest gap, since curves at a shallow angle meet far away.
 
 
 def unhooked(curve: Curve, size: float) -> list[Curve]:

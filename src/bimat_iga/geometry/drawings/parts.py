@@ -47,7 +47,7 @@ class ReadOptions(NamedTuple):
 
 
 class ListedPart(NamedTuple):
-    """A part that the user may pick has this shape in the problem's unit, and this text of a point that picks it."""
+    """A part that the user may pick has this shape in the problem's unit. The point picks it, and `key` is its TOML."""
 
     shape: shapely.Polygon
     point: Point
@@ -72,9 +72,10 @@ def not_picked(reason: str, shapes: Sequence[shapely.Polygon], options: ReadOpti
     for shape in largest:
         # The solids of a STEP file may overlap in the plane.
         own = shape.difference(shapely.union_all([other for other in largest if other is not shape]))
-        radius = shapely.maximum_inscribed_circle(own if own.area else shape)
+        radius = shapely.maximum_inscribed_circle(own if own.area else shape)  # This is a line from the centre.
         deepest = radius.coords[0]
-        key = f"part = [{place(deepest, 100 * radius.length)[1:-1]}]"
+        coordinates = place(deepest, 100 * radius.length).strip("()")  # They have just the digits to stay inside.
+        key = f"part = [{coordinates}]"
         parts.append(ListedPart(shape, deepest, key))
         low, high = np.reshape(shape.bounds, (2, 2))
         size = " × ".join(number(side) for side in high - low)

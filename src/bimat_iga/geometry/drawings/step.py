@@ -37,10 +37,10 @@ from bimat_iga.problem.files.textfile import decode
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
-_MOST_EDGES = 3 * MOST_CURVES  # a plate has three edges to each curve of its outline
-_LEAN = 1e-4  # radians by which a face may lean; a draft angle is a hundred times more
-_MOST_DIRECTIONS = 100  # tried for the normal, the widest faces' first: a plate's caps are among those
-_SHARES = (0.13, 0.5, 0.91)  # of a face's parameters, at which it is sampled; uneven, so that symmetry hides nothing
+_MOST_EDGES = 3 * MOST_CURVES  # A plate has three edges for each curve of its outline.
+_LEAN = 1e-4  # A face may lean by this many radians. A draft angle is a hundred times more.
+_MOST_DIRECTIONS = 100  # The normals of this many of the widest faces are tried, since a plate's caps are among those.
+_SHARES = (0.13, 0.5, 0.91)  # A face is sampled at these uneven shares each way, so that symmetry hides nothing.
 
 
 class _SampledFace(NamedTuple):

@@ -32,7 +32,8 @@ from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.control import MATRIX
 from bimat_iga.splines.indexing import following, numbered_parts
 
-ON_OUTLINE = 1e-4  # A point that the user typed may miss a curved edge by this fraction of the part's size.
+_ON_OUTLINE = 1e-4  # A hard point that is less than this fraction of the part's size inside the outline moves onto it.
+_POLYGON_ERROR = 1e-4  # The polygon that tells what lies in the domain is this many coarse cells off the outline.
 _OVERSIZE = 1.25  # A cell counts as being on a level if its longest side is at most this many times the level's.
 _SAMPLE_SPACING = 1 / 32  # Gaps to the outline are measured to samples of it that are this many coarse cells apart.
 _SHARPEST = 0.5  # The elements in a tip of fewer degrees would count as folded.
@@ -130,7 +131,7 @@ class ForestFrame:
 
     @cached_property
     def _region(self) -> shapely.Polygon:
-        region = self.outline.polygon(ON_OUTLINE * self.cell)
+        region = self.outline.polygon(_POLYGON_ERROR * self.cell)
         shapely.prepare(region)
         return region
 
@@ -271,7 +272,7 @@ def _divide_at_hard_points(outline: Outline, hard_points: Floats) -> tuple[Divis
     inner_points = np.empty((0, 2))
     for point in hard_points[:, None]:  # Each is a (1, 2) array.
         nearest = outline.nearest(point)
-        on_outline = nearest.distances[0] < ON_OUTLINE * outline.size
+        on_outline = nearest.distances[0] < _ON_OUTLINE * outline.size
         vertex = outline.at(nearest.curves, nearest.places).points if on_outline else point
         earlier = np.concatenate([pieces.points, inner_points])
         if np.hypot(*(earlier - vertex).T).min() <= TOUCH * outline.size:
