@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.forms.batch import Constants
+from bimat_iga.forms.by_material import material_constants
 from bimat_iga.forms.language import Expr, nodes_of, ufl
+from bimat_iga.problem.tables.materials import Materials
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import SplineMesh
 
@@ -49,6 +51,12 @@ ByMaterial = Mapping[str, MaterialConstant]
 """Constants by the names of their symbols."""
 PerElement = Callable[[ByMaterial], Constants]
 """A function of this type turns constants given per material into constants per element."""
+
+
+def stated_constants(expression: Expr, materials: Materials, mixing: Mixing = Mixing.RATIO) -> ByMaterial:
+    """Collect the coefficients that a user's expression has from `by_material`."""
+    stated = material_constants(expression, materials)
+    return {name: MaterialConstant(values, mixing) for name, values in stated.items()}
 
 
 def tabulated(rows: Sequence[Mapping[str, float]], mixing: Mapping[str, Mixing]) -> ByMaterial:

@@ -4,7 +4,6 @@ The expression is checked once, when the response is made. On each design it bec
 those are differentiated automatically.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
@@ -14,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.analysis.conditions import sides_under
-from bimat_iga.analysis.constants import MaterialConstant, Mixing
+from bimat_iga.analysis.constants import stated_constants
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.by_material import material_constants
+from bimat_iga.forms.batch import Constants, ElementBatch
 from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.quadrature import AREA, FINE_LENGTH
 from bimat_iga.forms.symbols import in_our_symbols
@@ -99,28 +97,32 @@ class Integral(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         materials, connectivity = materials_named(solution, self.material), solution.mesh.connectivity
-        select: Callable[[Ints, int], ElementBatch]
         if self.over == "interface":
-            rule, select, where = FINE_LENGTH, solution.sides, interface_of(solution, materials)
+            batch_in = partial(solution.sides, interface_of(solution, materials))
         elif self.over != ALL and number_of(self.over, solution.problem.materials.names) is None:
             sides = self._edge_sides(solution)
             of_material = np.isin(connectivity.materials[sides // 4], materials)
-            rule, select, where = FINE_LENGTH, solution.sides, sides[of_material]
+            batch_in = partial(solution.sides, sides[of_material])
         else:
             both = tuple(set(materials) & set(materials_named(solution, self.over)))
-            rule, select, where = AREA, solution.elements, elements_of(solution, both)
+            batch_in = partial(solution.elements, elements_of(solution, both))
         expression = self.integrand(AT)
-        stated = material_constants(expression, solution.problem.materials)
-        constants = solution.per_element(
-            {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
-        )
-        terms = []
-        for case, weight in weights_of_cases(solution, self.case).items():
-            # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.
-            batch = select(where, case)
-            batch = replace(batch, constants={**constants, **batch.constants})
-            terms.append(Term(expression, rule, batch, case, weight / solution.mesh.measure.thickness))
+        constants = solution.per_element(stated_constants(expression, solution.problem.materials))
+        terms = [
+            stated_term(solution, expression, batch_in(case), constants, case, weight)
+            for case, weight in weights_of_cases(solution, self.case).items()
+        ]
         return sum_of_terms(solution, terms, repr(self.over))
+
+
+def stated_term(
+    solution: Solution, integrand: Expr, batch: ElementBatch, constants: Constants, case: int, weight: float
+) -> Term:
+    """Make the term of a user's integral in one load case, per unit of the domain's thickness."""
+    # The batch's own constants win, so a coefficient that an equation also uses is mixed as it is there.
+    batch = replace(batch, constants={**constants, **batch.constants})
+    rule = FINE_LENGTH if batch.on_sides else AREA
+    return Term(integrand, rule, batch, case, weight / solution.mesh.measure.thickness)
 
 
 def sum_of_terms(solution: Solution, terms: list[Term], place: str) -> Linearization:

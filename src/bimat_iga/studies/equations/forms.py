@@ -13,8 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bimat_iga.analysis.constants import ByMaterial, MaterialConstant, Mixing, mixing_of
-from bimat_iga.forms.by_material import material_constants
+from bimat_iga.analysis.constants import ByMaterial, MaterialConstant, Mixing, mixing_of, stated_constants
 from bimat_iga.forms.language import Expr, substitute, ufl
 from bimat_iga.forms.physics import Physics, WeakForm
 from bimat_iga.forms.properties import TrialElement
@@ -133,11 +132,11 @@ def own_constants(statement: WeakStatement, materials: Materials) -> dict[str, M
     linear = [weak.linear for _, weak in statement.integrals if weak.linear is not None]
     bilinear = [weak.bilinear for _, weak in statement.integrals if weak.bilinear is not None]
     penalized = [*bilinear, *filter(_is_like_modulus, linear)]
-    constants = {}
-    for expressions, mixing in (([*stated, *linear], Mixing.RATIO), (penalized, Mixing.PENALIZED_RATIO)):
-        for expression in expressions:
-            for name, values in material_constants(expression, materials).items():
-                constants[name] = MaterialConstant(values, mixing)
+    constants: dict[str, MaterialConstant] = {}
+    for expression in (*stated, *linear):
+        constants |= stated_constants(expression, materials)
+    for expression in penalized:
+        constants |= stated_constants(expression, materials, Mixing.PENALIZED_RATIO)
     for region, _ in statement.integrals:
         for side, mixing in (("modulus", Mixing.MODULUS), ("amount", Mixing.AMOUNT)):
             constants[_in_region(region, side).name] = MaterialConstant(indicator(region, materials), mixing)

@@ -1,18 +1,16 @@
 """A UFL form without a test function, such as `u**2 * dx`, as a response."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from bimat_iga.analysis.constants import MaterialConstant, Mixing, mixing_of
+from bimat_iga.analysis.constants import MaterialConstant, mixing_of, stated_constants
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.by_material import material_constants
 from bimat_iga.forms.language import nodes_of, ufl
-from bimat_iga.forms.quadrature import AREA, FINE_LENGTH
 from bimat_iga.geometry.edges import select_place
 from bimat_iga.problem.places import on_outline
-from bimat_iga.responses.algebra import Linearization, Response, Term
-from bimat_iga.responses.integral import sum_of_terms
+from bimat_iga.responses.algebra import Linearization, Response
+from bimat_iga.responses.integral import stated_term, sum_of_terms
 from bimat_iga.responses.of_mixtures import SHARE
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.equations.language import Region, TestSymbol, integrals_of
@@ -43,16 +41,12 @@ class Functional(Response):
     def linearize(self, solution: Solution) -> Linearization:
         materials, terms = solution.problem.materials, []
         for region, integrand in integrals_of(self.form):
-            stated = material_constants(integrand, materials)
-            by_material = {name: MaterialConstant(values, Mixing.RATIO) for name, values in stated.items()}
-            by_material[SHARE.name] = MaterialConstant(indicator(region, materials), mixing_of(integrand))
-            constants = solution.per_element(by_material)
+            stated = stated_constants(integrand, materials)
+            share = MaterialConstant(indicator(region, materials), mixing_of(integrand))
+            constants = solution.per_element({**stated, SHARE.name: share})
             for case in solution.cases:
-                weight = solution.problem.cases[case].weight
-                batch = _batch(solution, region, case)
-                batch = replace(batch, constants={**constants, **batch.constants})
-                rule = FINE_LENGTH if batch.on_sides else AREA
-                terms.append(Term(SHARE * integrand, rule, batch, case, weight / solution.mesh.measure.thickness))
+                batch, weight = _batch(solution, region, case), solution.problem.cases[case].weight
+                terms.append(stated_term(solution, SHARE * integrand, batch, constants, case, weight))
         return sum_of_terms(solution, terms, "its measure")
 
 
