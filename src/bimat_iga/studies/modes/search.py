@@ -6,7 +6,7 @@ lowest modes have the largest μ. Holes have no elements, so there are no spurio
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
@@ -83,36 +83,40 @@ def _with_mode(forms: Sequence[Form], unknown: FieldSymbol, at_nodes: Floats) ->
     return [Form(_quadratic(form.integrand, unknown), form.batch.with_fields(mode=at_nodes)) for form in forms]
 
 
+def _as_mode(equation: DiscreteEquation, driving: Sequence[Form], value: float, vector: Floats, case: int) -> Mode:
+    """Make the mode of an eigenvalue and its (functions, components) vector. `driving` is the form b."""
+    unknown = equation.physics.unknown
+    at_nodes = equation.mesh.connectivity.to_nodes @ vector
+    a = _with_mode(equation.bilinear, unknown, at_nodes)
+    b = _with_mode(driving, mode_symbol(unknown.components), at_nodes)
+    return Mode(float(value), at_nodes[:, :3], a, b, case)
+
+
 def _find(
     equation: DiscreteEquation, system: System, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool
 ) -> Iterator[Mode]:
     """Solve the eigenproblem whose form b is `driving`, with the equation's stiffness and the system's factors."""
-    unknown = equation.physics.unknown
-    mode = mode_symbol(unknown.components)
+    mode = mode_symbol(equation.physics.unknown.components)
     for value, vector in zip(*largest_eigenpairs(equation, system, driving, mode, wanted, semidefinite), strict=True):
-        at_nodes = equation.mesh.connectivity.to_nodes @ vector
-        a, b = _with_mode(equation.bilinear, unknown, at_nodes), _with_mode(driving, mode, at_nodes)
-        yield Mode(float(value), at_nodes[:, :3], a, b, case)
+        yield _as_mode(equation, driving, value, vector, case)
 
 
-def _find_in_case(
-    solution: Solution, static: ContactField, driving: Sequence[Form], wanted: Wanted, case: int, semidefinite: bool
-) -> Iterator[Mode]:
-    """Solve the eigenproblem of a part that hangs on pins or is free to move, about the state of one load case."""
-    about, unknown = OnPins(solution, static, case, is_buckling=not semidefinite), static.equation.physics.unknown
-    for value, vector in zip(*about.eigenpairs(driving, wanted), strict=True):
-        at_nodes = solution.mesh.connectivity.to_nodes @ vector
-        a = [*_with_mode(static.equation.bilinear, unknown, at_nodes), *about.resisting(vector)]
-        b = [*_with_mode(driving, mode_symbol(unknown.components), at_nodes), *about.driving(vector)]
-        yield Mode(float(value), at_nodes[:, :3], a, b, case)
+def _find_on_pins(pins: OnPins, driving: Sequence[Form], wanted: Wanted) -> Iterator[Mode]:
+    """Solve the eigenproblem of a part that hangs on pins or is free to move. The pins add terms to a and b."""
+    for value, vector in zip(*pins.eigenpairs(driving, wanted), strict=True):
+        mode = _as_mode(pins.static.equation, driving, value, vector, pins.case)
+        a, b = [*mode.resisting, *pins.resisting(vector)], [*mode.driving, *pins.driving(vector)]
+        yield replace(mode, resisting=a, driving=b)
 
 
 def _natural_modes_in_contact(
     solution: Solution, static: ContactField, inertia: Sequence[Form], wanted: Wanted
 ) -> list[Mode]:
-    """Find the natural modes about each load case that has a contact of its own, and the lowest of each number."""
-    cases = {OnPins(solution, static, case, False).closed.tobytes(): case for case in solution.cases[::-1]}
-    by_case = [list(_find_in_case(solution, static, inertia, wanted, case, True)) for case in cases.values()]
+    """Find the natural modes in each load case's contact. Keep the lowest first mode, the lowest second, and so on."""
+    states = [OnPins(solution, static, case, is_buckling=False) for case in reversed(solution.cases)]
+    # Load cases that close the same gaps have the same modes, so only the first of them is solved.
+    distinct = {pins.closed.tobytes(): pins for pins in states}
+    by_case = [list(_find_on_pins(pins, inertia, wanted)) for pins in distinct.values()]
     lowest = [_lowest_first([mode for mode in modes if mode])[0] for modes in zip_longest(*by_case)]
     return [mode for mode in lowest if mode.eigenvalue > wanted.share * lowest[0].eigenvalue]
 
@@ -193,7 +197,7 @@ def buckle(
             driving = [Form(softening, solution.everywhere(case))]
             above_floors, static = wanted._replace(floor=max(floors)), displacement_of(solution)
             if isinstance(static, ContactField) and stiffness is static.equation:
-                found = _find_in_case(solution, static, driving, above_floors, case, semidefinite=False)
+                found = _find_on_pins(OnPins(solution, static, case, is_buckling=True), driving, above_floors)
             else:
                 found = _find(stiffness, system, driving, above_floors, case, semidefinite=False)
             modes = _lowest_first([*modes, *found])[: wanted.modes]
@@ -205,7 +209,7 @@ def _buckle(solution: Solution, wanted: Wanted) -> list[Mode]:
     return buckle(solution, wanted, static.equation, static.system, _forms_of(solution).softening)
 
 
-def _cached(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:
+def cached_modes(solution: Solution, find: Callable[[Solution, Wanted], list[Mode]], wanted: Wanted) -> list[Mode]:
     return solution.once(find, wanted) if wanted.modes else []
 
 
@@ -214,9 +218,9 @@ def natural_modes(solution: Solution, least: int = 0, share: float = 0.0) -> lis
 
     Modes whose μ is below `share` times the first one's are left out. All ranks make the first call together.
     """
-    return _cached(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), share))
+    return cached_modes(solution, _vibrate, Wanted(max(least, solution.problem.natural_modes), share))
 
 
 def buckling_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
     """Return the lowest buckling modes, chosen as in `natural_modes`. Little compression gives fewer, or none."""
-    return _cached(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), share))
+    return cached_modes(solution, _buckle, Wanted(max(least, solution.problem.buckling_modes), share))

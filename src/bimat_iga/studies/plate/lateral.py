@@ -31,7 +31,7 @@ from bimat_iga.studies.elasticity.materials import law_of
 from bimat_iga.studies.elasticity.statics import displacement_of, statics_of
 from bimat_iga.studies.modes.forms import STRESS
 from bimat_iga.studies.modes.responses import BucklingFactor
-from bimat_iga.studies.modes.search import Mode, buckle
+from bimat_iga.studies.modes.search import Mode, buckle, cached_modes
 from bimat_iga.studies.plate.bending import DEFLECTION, bending_alone, lateral_softening, section_constants
 from bimat_iga.studies.plate.forms import MEMBRANE_STRESS, U
 from bimat_iga.studies.plate.supports import fixed_by_supports, free_pieces, functions_at, without_free_motions
@@ -100,8 +100,7 @@ def _buckle_laterally(solution: Solution, wanted: Wanted) -> list[Mode]:
 
 def lateral_modes(solution: Solution, least: int = 0, share: float = 0.0) -> list[Mode]:
     """Return the lowest lateral buckling modes of all load cases, chosen as in `natural_modes`."""
-    wanted = Wanted(max(least, solution.problem.lateral_modes), share)
-    return solution.once(_buckle_laterally, wanted) if wanted.modes else []
+    return cached_modes(solution, _buckle_laterally, Wanted(max(least, solution.problem.lateral_modes), share))
 
 
 @dataclass(frozen=True)
