@@ -66,6 +66,11 @@ def body_of(whole: SplineMesh, measure: Measure, attached: Attached | None) -> B
     return Body(connectivity, measure, attached.elements, attached.islands, functions, rim)
 
 
+def pieces_of(mesh: SplineMesh) -> Ints:
+    """Number the (elements,) of a body's mesh by their connected piece of solid."""
+    return mesh.connectivity.components(np.ones(len(mesh.materials), bool))
+
+
 def require_solid(loaded: Loaded) -> None:
     """Refuse an entry that acts on a hole."""
     for key, pieces in loaded.items():

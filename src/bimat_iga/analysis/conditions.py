@@ -13,7 +13,7 @@ import numpy as np
 
 from bimat_iga.analysis.revolution import lies_on_axis, refuse_negative_radius, swept_area, swept_volume
 from bimat_iga.geometry.chart import Chart, chart_of
-from bimat_iga.geometry.edges import EdgeRange, around, select_place
+from bimat_iga.geometry.edges import EdgeRange, around, select_place, total_length
 from bimat_iga.geometry.outline import TOUCH
 from bimat_iga.meshing.boundary import SHORTEST_RANGE, Ranges, coarse_cell, covered, mesher_for
 from bimat_iga.meshing.mesher import Mesher
@@ -106,7 +106,7 @@ class Boundary:
         """Return the area of the part's side face along these ranges, at the domain's thickness."""
         if self.measure.revolved:
             return swept_area(self.chart.outline, ranges)
-        return self.measure.thickness * sum(part.end - part.start for part in ranges)
+        return self.measure.thickness * total_length(ranges)
 
 
 @dataclass(eq=False)
@@ -133,7 +133,7 @@ class Placing:
 
     def mesh_ranges(self, ranges: Ranges, grading: int, key: str) -> Ranges:
         """Ask for a vertex at each end of the ranges. `key` is blamed if they are too short for that."""
-        if sum(part.end - part.start for part in ranges) < SHORTEST_RANGE * self.cell:
+        if total_length(ranges) < SHORTEST_RANGE * self.cell:
             raise InputError(f"{key} is shorter than a ten-thousandth of a cell. Lengthen it, or raise mesh.cells.")
         self.graded.append((ranges, grading))
         return ranges

@@ -19,7 +19,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 
-_SHORTEST_ARC = 1.0  # Over fewer radians than these, almost any curve lies near some circle.
+SHORTEST_ARC = 1.0  # Over fewer radians than these, almost any curve lies near some circle.
 
 
 class Seat(NamedTuple):
@@ -61,7 +61,7 @@ def seat_along(outline: Outline, ranges: Ranges) -> Seat | None:
     if circle is None:
         return None
     are_arcs = all(outline.curves[curve].radius for curve in curves)
-    if not are_arcs and total_length(ranges) < _SHORTEST_ARC * circle.radius:
+    if not are_arcs and total_length(ranges) < SHORTEST_ARC * circle.radius:
         return None
     middles = outline.at(curves, [(part.start + part.end) / 2 for part in ranges])
     is_concave = ((middles.points - circle.center) * middles.normals).sum() > 0  # The normals point into the solid.

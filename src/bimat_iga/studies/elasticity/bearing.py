@@ -16,12 +16,12 @@ from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.problem.rules import Point
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+from bimat_iga.studies.contact.seats import SHORTEST_ARC
 
 _SAMPLES = 17  # With so many samples on a curve, a full circle turns by an eighth of π between two.
 _PIECES = 4 * _SAMPLES  # A sum along a range divides it into so many pieces.
 _GRAZING = 1e-6  # A wall whose normal has less than this along the force is not pushed.
 _STEADY = 0.05  # A curve is an arc if its curvature varies by less than this share.
-_SHORTEST_ARC = 1.0  # Over fewer radians than these, almost any curve lies near some circle.
 _SIDEWAYS = 1e-3  # Rounding in the ends of a drawn half circle may leave this share of the force sideways.
 
 
@@ -65,7 +65,7 @@ def _is_round_seat(outline: Outline, ranges: Ranges) -> bool:
     if all(_is_concave_arc(outline, part) for part in ranges):
         return True
     circle = circle_along(outline, ranges)
-    if circle is None or total_length(ranges) < _SHORTEST_ARC * circle.radius:
+    if circle is None or total_length(ranges) < SHORTEST_ARC * circle.radius:
         return False
     middles, _ = _midpoint_rule(outline, ranges)
     return bool(((middles.points - circle.center) * middles.normals).sum() > 0)

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bimat_iga.analysis.body import Attached, Loaded, require_solid
+from bimat_iga.analysis.body import Attached, Loaded, pieces_of, require_solid
 from bimat_iga.analysis.conditions import Boundary, sides_under
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.supports import Support
@@ -151,8 +151,7 @@ def apply_supports(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> Ap
     refuse_tearing(problem, restraints, axis, mesh)
     refuse_shared_seats(problem, boundary, mesh)
 
-    connectivity = mesh.connectivity
-    pieces = connectivity.components(np.ones(len(connectivity.nodes), bool))
+    connectivity, pieces = mesh.connectivity, pieces_of(mesh)
     piece_of_node = _pieces_of_nodes(connectivity, pieces)
     not_pins = [own for support, own in zip(problem.supports, restraints, strict=True) if not support.pin]
     freedoms, without_pins = (

@@ -212,11 +212,12 @@ def edge_loads(problem: Problem, boundary: Boundary, physics: Physics, mesh: Spl
                 yield EdgeLoad(number, index, condition, mean_motion)
 
 
-def point_force(problem: Problem, boundary: Boundary, mesh: SplineMesh, number: int) -> Floats:
-    """Return the (control points, 3) load vector of a point force: each function's value there, times the force."""
+def point_forces(problem: Problem, boundary: Boundary, mesh: SplineMesh, case: Case) -> Iterator[Floats]:
+    """List the (control points, 3) load vector of each point force of a case: the functions' values times the force."""
     connectivity = mesh.connectivity
-    node = connectivity.hard_points[[boundary.hard_points_of("loads")[number]]]
-    values = connectivity.to_nodes[node].toarray()[0]
-    load = problem.loads[number]
-    assert load.force
-    return np.outer(values, [*load.force[:2], load.along_z("force")])
+    for number, hard_point in boundary.hard_points_of("loads").items():
+        load = problem.loads[number]
+        assert load.force
+        if load.acts_in(case):
+            values = connectivity.to_nodes[connectivity.hard_points[[hard_point]]].toarray()[0]
+            yield np.outer(values, [*load.force[:2], load.along_z("force")])

@@ -23,7 +23,7 @@ from bimat_iga.studies.contact.motions import RigidMotions, anchors_for, linear_
 from bimat_iga.studies.contact.rims import PinnedRims
 from bimat_iga.studies.contact.solving import ContactMethod
 from bimat_iga.studies.elasticity.load_path import AppliedSupports, apply_supports
-from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_force
+from bimat_iga.studies.elasticity.loads import EdgeLoad, edge_loads, point_forces
 from bimat_iga.studies.elasticity.materials import stiffness_of_square
 from bimat_iga.studies.elasticity.supports import fixed_values, weak_support
 
@@ -89,13 +89,12 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
             if len(restraint.weak_sides)
         }
         weak_supports.append(weak)
-        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].acts_in(name)]
         cases.append(
             LoadCase(
                 constants={**chain.per_element(by_material[case]), **shared},
                 edges=[*loads, *(condition for own in weak.values() for condition in own)],
                 fixed_values=fixed_values(problem, supports.restraints, name),
-                concentrated=sum(point_force(problem, boundary, mesh, number)[:, :2] for number in at_points),
+                concentrated=sum(forces[:, :2] for forces in point_forces(problem, boundary, mesh, name)),
                 fields=chain.known(case),
             )
         )

@@ -13,6 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from bimat_iga.analysis.body import pieces_of
 from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.conditions import Place
 from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase
@@ -112,8 +113,7 @@ def _load_cases(chain: Chain, physics: Physics, template: LoadCase) -> list[Load
 
 def _refuse_free_constant(equation: DiscreteEquation, name: str) -> None:
     """Refuse an equation to whose solution a constant could be added, on some piece of the solid."""
-    connectivity = equation.mesh.connectivity
-    pieces = connectivity.components(np.ones(len(connectivity.nodes), bool))
+    connectivity, pieces = equation.mesh.connectivity, pieces_of(equation.mesh)
     for piece, component in np.ndindex(pieces.max() + 1, equation.fixed.shape[1]):
         elements = pieces == piece
         functions = connectivity.functions_on(connectivity.nodes[elements])

@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
+from bimat_iga.analysis.body import pieces_of
 from bimat_iga.analysis.conditions import Boundary, hole_walls, sides_under
 from bimat_iga.fem.equation import DiscreteEquation, EdgeCondition, LoadCase, fixed_on
 from bimat_iga.forms.batch import Constants
@@ -23,33 +24,33 @@ from bimat_iga.studies.heat.forms import CONDUCTION
 def heat_sides(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Ints]:
     """List, for each [[heat]] entry, the sides of elements on which it acts. A source has none."""
     return [
-        hole_walls(mesh) if entry.edge == INTERFACE else sides_under(mesh, ranges or ())
+        hole_walls(mesh) if entry.edge == INTERFACE else sides_under(mesh, ranges)
         for entry, ranges in zip(problem.heat, boundary.ranges_of("heat"), strict=True)
     ]
 
 
-def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, piece: Ints) -> Iterator[tuple[str, Ints]]:
+def heated_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, pieces: Ints) -> Iterator[tuple[str, Ints]]:
     """List the entries that need solid under them, each with the pieces that it heats.
 
-    These are the fluxes on the outline, and the sources that heat only some of the solids. `piece` numbers the
+    These are the fluxes on the outline, and the sources that heat only some of the solids. `pieces` numbers the
     (elements,) by their connected piece of solid.
     """
     for index, (entry, ranges) in enumerate(zip(problem.heat, boundary.ranges_of("heat"), strict=True)):
         if entry.flux and ranges:
-            yield f"heat[{index}]", piece[sides_under(whole, ranges) // 4]
+            yield f"heat[{index}]", pieces[sides_under(whole, ranges) // 4]
         elif entry.source and entry.material:
             heats = np.array([entry.heats(name) for name in problem.materials.names])
-            if heats.sum() < sum(not material.void for material in problem.materials.listed):
-                yield f"heat[{index}]", piece[heats[whole.materials]]
+            if heats.sum() < len(problem.materials.solids):
+                yield f"heat[{index}]", pieces[heats[whole.materials]]
 
 
 def refuse_trapped_heat(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> None:
     """Refuse a piece of solid with no way out for its heat, and an edge that is fixed at two temperatures."""
-    piece = mesh.connectivity.components(np.ones(len(mesh.materials), bool))
+    pieces = pieces_of(mesh)
     sides = heat_sides(problem, boundary, mesh)
     # Heat leaves where an entry has an outside temperature: a fixed one, or the ambient of a film.
     outlets = np.concatenate([own for entry, own in zip(problem.heat, sides, strict=True) if entry.outside is not None])
-    if len(trapped := np.flatnonzero(~np.isin(piece, piece[outlets // 4]))):
+    if len(trapped := np.flatnonzero(~np.isin(pieces, pieces[outlets // 4]))):
         x, y = mesh.nets[trapped[0]].mean(axis=0)
         walls = any(entry.edge == INTERFACE for entry in problem.heat) and not len(hole_walls(mesh))
         cure = "The design has no hole whose wall could cool it: give it one, or optimize." if walls else "Give it one."

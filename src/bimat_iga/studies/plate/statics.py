@@ -18,7 +18,7 @@ from bimat_iga.runtime.arrays import Floats, Mask
 from bimat_iga.runtime.errors import LoadPathError
 from bimat_iga.studies.contact.balance import is_negligible, of_case
 from bimat_iga.studies.elasticity.forms.hooke import PLANE, elasticity
-from bimat_iga.studies.elasticity.loads import EdgeLoad, even_force, placed_force, point_force
+from bimat_iga.studies.elasticity.loads import EdgeLoad, even_force, placed_force, point_forces
 from bimat_iga.studies.elasticity.materials import law_of
 from bimat_iga.studies.elasticity.statics import Statics, solve_statics, state_statics
 from bimat_iga.studies.elasticity.supports import Restraint
@@ -113,8 +113,7 @@ def _state_plate(chain: Chain, by_material: Sequence[ByMaterial]) -> PlateStatic
 
     transverse, cases = list(_transverse_loads(chain, plane)), []
     for index, (name, case) in enumerate(zip(problem.cases, flat.cases, strict=True)):
-        at_points = [number for number in boundary.hard_points_of("loads") if problem.loads[number].acts_in(name)]
-        forces = sum(point_force(problem, boundary, mesh, number) for number in at_points)
+        forces = sum(point_forces(problem, boundary, mesh, name))
         cases.append(
             PlateCase(
                 constants=case.constants,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from bimat_iga.analysis.body import pieces_of
 from bimat_iga.analysis.conditions import Boundary, Place, nodes_at
 from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
@@ -69,7 +70,7 @@ class FreePiece(NamedTuple):
 def free_pieces(mesh: SplineMesh, fixed: Mask) -> list[FreePiece]:
     """List the pieces that are left some rigid motion when the marked (functions, 3) unknowns are fixed."""
     connectivity, found = mesh.connectivity, []
-    pieces = connectivity.components(np.ones(len(mesh.materials), bool))
+    pieces = pieces_of(mesh)
     for number in range(pieces.max() + 1):
         elements = pieces == number
         functions = connectivity.functions_on(connectivity.nodes[elements])
