@@ -7,6 +7,7 @@ with a bound gives a `Limit`, which is a constraint for the optimizer.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -20,6 +21,9 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
+
+AT_MOST, AT_LEAST = 1.0, -1.0
+"""These are the signs of an upper and of a lower limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,11 @@ def chain(value: float, *parts: tuple[float, Linearization]) -> Linearization:
     work = sum(slope * part.work for slope, part in parts)
     by_design = sum(slope * part.by_design for slope, part in parts)
     return Linearization(float(value), tuple(terms), work, by_design)
+
+
+def weighted_sum(parts: Sequence[tuple[float, Linearization]]) -> Linearization:
+    """Add up responses. Each part pairs a constant weight with its response."""
+    return chain(sum(weight * part.value for weight, part in parts), *parts)
 
 
 class Response(ABC):
@@ -116,10 +125,10 @@ class Response(ABC):
         return self**-1.0 * other
 
     def __le__(self, bound: "Response | float") -> "Limit":
-        return _limit(self, bound, 1.0)
+        return _limit(self, bound, AT_MOST)
 
     def __ge__(self, bound: "Response | float") -> "Limit":
-        return _limit(self, bound, -1.0)
+        return _limit(self, bound, AT_LEAST)
 
 
 class Smoothed(Response):

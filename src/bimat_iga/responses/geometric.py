@@ -12,7 +12,7 @@ from bimat_iga.forms.symbols import field
 from bimat_iga.problem.material_names import material_name
 from bimat_iga.problem.rules import argument
 from bimat_iga.problem.tables.materials import Materials
-from bimat_iga.responses.algebra import Linearization, Response, Term, chain
+from bimat_iga.responses.algebra import Linearization, Response, Term, chain, weighted_sum
 from bimat_iga.responses.fields import AT
 from bimat_iga.runtime.errors import InputError
 
@@ -79,8 +79,7 @@ class Mass(Response):
         for name in materials.without_density:
             raise InputError(f"materials.{name}.density is missing, and a mass needs it. Add it.")
         densities = [(number, density) for number, density in enumerate(materials.densities) if density]
-        parts = [(density, volume(solution, (number,))) for number, density in densities]
-        return chain(sum(density * part.value for density, part in parts), *parts)
+        return weighted_sum([(density, volume(solution, (number,))) for number, density in densities])
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.domain import INTERFACE as WALLS
 from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.stress import INTERFACE
-from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.algebra import AT_LEAST, AT_MOST, Limit, Response
 from bimat_iga.responses.of_mixtures import Relaxation
 from bimat_iga.responses.sampling import InterfaceCurve
 from bimat_iga.responses.selection import bounds_by_material
@@ -44,8 +44,6 @@ from bimat_iga.studies.elasticity.singular import MaxStressAway, elastic_singula
 from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs, solve_statics, state_statics, statics_of
 from bimat_iga.studies.elasticity.views import all_views, chosen_deformation, chosen_stress
 from bimat_iga.studies.study import Caption, Key, PeakSearch, Reading, Study
-
-_AT_MOST, _AT_LEAST = 1.0, -1.0  # These are the signs of an upper and of a lower limit.
 
 
 def _largest_stress(problem: Problem, material: str) -> MaxStress:
@@ -114,20 +112,19 @@ class Elasticity(Study):
         constraints = problem.constraints
         travels = any(load.travel for load in problem.loads)
         if constraints.max_compliance is not None:
-            yield Limit(
-                WorstCompliance() if travels else Compliance(), constraints.max_compliance, _AT_MOST, "max_compliance"
-            )
+            compliance = WorstCompliance() if travels else Compliance()
+            yield Limit(compliance, constraints.max_compliance, AT_MOST, "max_compliance")
         has_holes = problem.materials.hole is not None
         on_interface = problem.stress.limits_hold(with_holes=has_holes) == INTERFACE
         for named_material, bound, name in bounds_by_material(problem, "max_stress"):
             material = named_material or problem.stress.material
             stress = MaxOnInterface(material) if on_interface else _largest_stress(problem, material)
-            yield Limit(stress, bound, _AT_MOST, name)
+            yield Limit(stress, bound, AT_MOST, name)
         for quantity in TRACTIONS:
             if traction := getattr(constraints, f"max_{quantity}"):
-                yield Limit(MaxOnInterface(quantity=quantity), traction, _AT_MOST, f"max_{quantity}")
+                yield Limit(MaxOnInterface(quantity=quantity), traction, AT_MOST, f"max_{quantity}")
         for probe in problem.probes:
-            for key, extent, sign in (("max", probe.max, _AT_MOST), ("min", probe.min, _AT_LEAST)):
+            for key, extent, sign in (("max", probe.max, AT_MOST), ("min", probe.min, AT_LEAST)):
                 if extent is not None:
                     reading = Displacement(probe.name, sign if travels else 0.0)
                     yield Limit(reading, extent, sign, f"probes.{probe.name}.{key}")
@@ -139,7 +136,7 @@ class Elasticity(Study):
             yield _largest_stress(problem, material) <= 0
         yield MaxDisplacement() <= 0
         for probe in problem.probes:
-            yield from (Displacement(probe.name, _AT_MOST) <= 0, Displacement(probe.name, _AT_LEAST) >= 0)
+            yield from (Displacement(probe.name, AT_MOST) <= 0, Displacement(probe.name, AT_LEAST) >= 0)
 
     def require_sensible_run(self, solution: Solution, figure: Response) -> None:
         if is_unloaded(solution):

@@ -22,7 +22,7 @@ from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.domain import INTERFACE
 from bimat_iga.problem.tables.heat import Heat, coldest
 from bimat_iga.problem.wording import Units, heat_text
-from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.algebra import AT_MOST, Limit, Response
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.integral import Integral
 from bimat_iga.responses.of_mixtures import Relaxation, SharedIntegral
@@ -96,7 +96,7 @@ class Conduction(Study):
 
     def limits(self, problem: Problem) -> Iterator[Limit]:
         if problem.constraints.max_temperature is not None:
-            yield Limit(MaxTemperature(), problem.constraints.max_temperature, 1.0, "max_temperature")
+            yield Limit(MaxTemperature(), problem.constraints.max_temperature, AT_MOST, "max_temperature")
 
     def needs_solid(self, problem: Problem, boundary: Boundary) -> Iterator[tuple[str, Ranges]]:
         """List the edges with a flux, which a hole must not take away."""

@@ -10,7 +10,7 @@ from typing import Any
 from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.problem import Problem
-from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.algebra import AT_LEAST, Limit, Response
 from bimat_iga.responses.of_mixtures import Relaxation
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
@@ -68,9 +68,9 @@ class Modes(Study):
     def limits(self, problem: Problem) -> Iterator[Limit]:
         stated = problem.constraints
         if stated.min_frequency:
-            yield Limit(Frequency(), stated.min_frequency, -1.0, "min_frequency")
+            yield Limit(Frequency(), stated.min_frequency, AT_LEAST, "min_frequency")
         if stated.min_buckling_factor:
-            yield Limit(BucklingFactor(), stated.min_buckling_factor, -1.0, "min_buckling_factor")
+            yield Limit(BucklingFactor(), stated.min_buckling_factor, AT_LEAST, "min_buckling_factor")
 
     def worst_figures(self, problem: Problem) -> Iterator[Limit]:
         if problem.buckling_modes:

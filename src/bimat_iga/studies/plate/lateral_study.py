@@ -13,7 +13,7 @@ from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import number
-from bimat_iga.responses.algebra import Limit, Response
+from bimat_iga.responses.algebra import AT_LEAST, Limit, Response
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
@@ -99,7 +99,7 @@ class LateralBuckling(Study):
 
     def limits(self, problem: Problem) -> Iterator[Limit]:
         if bound := problem.constraints.min_lateral_buckling_factor:
-            yield Limit(LateralBucklingFactor(), bound, -1.0, _LIMIT)
+            yield Limit(LateralBucklingFactor(), bound, AT_LEAST, _LIMIT)
 
     def worst_figures(self, problem: Problem) -> Iterator[Limit]:
         if problem.asks_for_lateral_modes:

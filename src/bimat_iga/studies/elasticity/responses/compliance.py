@@ -5,10 +5,10 @@ forces alone that is the usual fᵀu. E₀ is the energy at u = 0, which only sp
 A pin does no work unless it moves, and the equilibrium on pins still has the least Π, so this holds for them too.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bimat_iga.forms.language import Expr, expand, substitute, ufl
 from bimat_iga.forms.physics import WeakForm
 from bimat_iga.forms.quadrature import LENGTH
 from bimat_iga.forms.symbols import FieldSymbol, test_function
-from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, chain
+from bimat_iga.responses.algebra import Extreme, Linearization, Response, Smoothed, Term, weighted_sum
 from bimat_iga.studies.elasticity.forms.supports import SHIFT
 from bimat_iga.studies.elasticity.statics import displacement_of, moving_weak_supports, statics_of
 
@@ -36,7 +36,7 @@ def _terms_of_moving_supports(solution: Solution) -> Iterator[Term]:
     """List the integrals whose sum is −2 E₀."""
     equation = statics_of(solution)
     for case in range(len(equation.cases)):
-        for condition in itertools.chain(*moving_weak_supports(solution, case).values()):
+        for condition in chain(*moving_weak_supports(solution, case).values()):
             energy = _twice_the_energy_at_rest(equation.physics.edges[condition.kind], equation.physics.unknown)
             batch = solution.sides(condition.sides, case).with_constants(**condition.constants)
             batch = batch.with_fields(**condition.fields).following(**condition.follows)
@@ -58,10 +58,6 @@ def _of_each_case(solution: Solution) -> list[Linearization]:
     return parts
 
 
-def _weighted_sum(parts: list[tuple[float, Linearization]]) -> Linearization:
-    return chain(sum(weight * part.value for weight, part in parts), *parts)
-
-
 @dataclass(frozen=True)
 class Compliance(Response):
     """The loads' work less the reactions' work, thermal load included, summed over the load cases.
@@ -72,7 +68,7 @@ class Compliance(Response):
 
     def linearize(self, solution: Solution) -> Linearization:
         weights = [case.weight for case in solution.problem.cases]
-        return _weighted_sum(list(zip(weights, _of_each_case(solution), strict=True)))
+        return weighted_sum(list(zip(weights, _of_each_case(solution), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -107,4 +103,4 @@ class _ComplianceNorm(Smoothed):
             else:  # A norm is homogeneous, so it is the sum of its arguments, each times its derivative.
                 norm = values.max() * np.linalg.norm(values / values.max(), self.p)
                 weighted += zip((values / norm) ** (self.p - 1), own, strict=True)
-        return _weighted_sum(weighted)
+        return weighted_sum(weighted)
