@@ -26,7 +26,7 @@ from bimat_iga.problem.shapes import Shape
 from bimat_iga.responses import moving_discs
 from bimat_iga.responses.algebra import Linearization, Term, chain
 from bimat_iga.responses.ignored import clearance, clearance_slope, with_clearance
-from bimat_iga.responses.peaks import Peak, neighbours, with_position
+from bimat_iga.responses.peaks import Peak, rim_crossings, with_position
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import NODES
 
@@ -37,7 +37,6 @@ _LEAST_LENGTH = 0.02
 _GRID = inside(NODES)
 _INTERPOLATION = np.linalg.inv(_GRID.tables[0])
 """This matrix takes values on that 4 × 4 grid to the Bézier coefficients that interpolate them."""
-_PAIRS = neighbours(_GRID)
 
 
 @cache
@@ -98,11 +97,10 @@ def find_rims(solution: Solution, square: Expr, solid: ElementBatch, left_out: S
     clearances = clearance(left_out, solution.outline.size, _GRID.tables[0] @ solid.net("x"))
     cut = (clearances.min(axis=1) < 0) & (clearances.max(axis=1) >= 0)
     batch, clearances = solid[cut], clearances[cut]
-    outside = clearances[:, _PAIRS] >= 0
-    rows, crossed = np.nonzero(outside[..., 0] != outside[..., 1])
-    ends = rows[:, None], _PAIRS[crossed]
+    rows, pairs = rim_crossings(clearances, _GRID)
+    ends = rows[:, None], pairs
     squares, x, y = sample(with_position(square), _GRID, batch)
-    return Rims(batch, rows, _PAIRS[crossed], squares[ends], np.stack([x[ends], y[ends]], axis=-1), clearances[ends])
+    return Rims(batch, rows, pairs, squares[ends], np.stack([x[ends], y[ends]], axis=-1), clearances[ends])
 
 
 def _along_rims(

@@ -75,10 +75,16 @@ def _with_motion(square: Expr) -> Expr:
     return square + ufl.dot(constant_vector("by_motion"), POSITION)
 
 
-def neighbours(rule: Rule) -> Ints:
-    """List the (pairs, 2) indices of the rule's points that are neighbours along ξ or η."""
+def rim_crossings(clearances: Floats, rule: Rule) -> tuple[Ints, Ints]:
+    """Find the neighbours along ξ or η between which the (elements, points) clearances change their sign.
+
+    Return the (n,) rows of their elements, and the (n, 2) indices of both neighbours among the rule's points.
+    """
     grid = np.arange(len(rule.points)).reshape(len(np.unique(rule.points[:, 1])), -1)
-    return np.concatenate([np.stack([way[:-1].ravel(), way[1:].ravel()], axis=1) for way in (grid, grid.T)])
+    pairs = np.concatenate([np.stack([way[:-1].ravel(), way[1:].ravel()], axis=1) for way in (grid, grid.T)])
+    outside = clearances[:, pairs] >= 0
+    rows, crossed = np.nonzero(outside[..., 0] != outside[..., 1])
+    return rows, pairs[crossed]
 
 
 def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tuple[float, int, tuple[int, ...]]]:
@@ -89,14 +95,12 @@ def _best(squares: Floats, clearances: Floats | None, rule: Rule) -> Iterator[tu
         yield float(counted[row, point]), int(row), (int(point),)
     if clearances is None:
         return
-    pairs = neighbours(rule)
-    outside = clearances[:, pairs] >= 0
-    rows, crossed = np.nonzero(outside[..., 0] != outside[..., 1])
+    rows, pairs = rim_crossings(clearances, rule)
     if len(rows):
-        ends, gaps = (values[rows[:, None], pairs[crossed]] for values in (squares, clearances))
+        ends, gaps = (values[rows[:, None], pairs] for values in (squares, clearances))
         on_rim = (ends[:, 0] * gaps[:, 1] - ends[:, 1] * gaps[:, 0]) / (gaps[:, 1] - gaps[:, 0])
         best = on_rim.argmax()
-        yield float(on_rim[best]), int(rows[best]), tuple(pairs[crossed[best]].tolist())
+        yield float(on_rim[best]), int(rows[best]), tuple(pairs[best].tolist())
 
 
 def _peak_at(
