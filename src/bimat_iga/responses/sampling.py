@@ -60,6 +60,11 @@ def at_element_nodes(solution: Solution, values: Expr, case: int) -> Floats:
     return found.reshape(len(found), -1)
 
 
+def case_suffix(solution: Solution, case: int) -> str:
+    """Return the end of a field's name for ParaView: the load case's number from 1, if there are several cases."""
+    return f"_{case + 1}" if len(solution.cases) > 1 else ""
+
+
 def in_space(x: Floats, y: Floats) -> Floats:
     """Stack two (n,) components into the (n, 3) vectors that ParaView expects."""
     return np.column_stack([x, y, np.zeros_like(x)])

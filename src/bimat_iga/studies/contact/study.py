@@ -12,6 +12,7 @@ from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
+from bimat_iga.responses.sampling import case_suffix
 from bimat_iga.responses.selection import one_case
 from bimat_iga.responses.views import View
 from bimat_iga.runtime.arrays import Floats
@@ -131,7 +132,5 @@ class Joints(Study):
         if static is None:
             return {}
         by_case = (_pressures(static)[:, solution.mesh.connectivity.nodes] @ TO_NODES.T).reshape(len(static.values), -1)
-        data = {PRESSURE.name: by_case.max(axis=0)}
-        if len(by_case) > 1:
-            data |= {f"{PRESSURE.name}_{number}": values for number, values in enumerate(by_case, 1)}
-        return data
+        of_cases = {PRESSURE.name + case_suffix(solution, case): values for case, values in enumerate(by_case)}
+        return {PRESSURE.name: by_case.max(axis=0), **of_cases}

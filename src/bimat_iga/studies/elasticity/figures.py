@@ -19,7 +19,7 @@ from bimat_iga.problem.tables.objective import TRACTIONS
 from bimat_iga.problem.tables.probes import Probe
 from bimat_iga.problem.wording import probe_text
 from bimat_iga.responses.fields import AT, IN_SPACE, NORMAL_TRACTION, SHEAR_TRACTION
-from bimat_iga.responses.sampling import InterfaceCurve, at_element_nodes
+from bimat_iga.responses.sampling import InterfaceCurve, at_element_nodes, case_suffix
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.studies.elasticity.materials import solid_moduli
@@ -151,7 +151,6 @@ def readings(solution: Solution, singular: Singularities) -> Iterator[tuple[Key,
 def point_data(solution: Solution) -> dict[str, Floats]:
     """Return the fields for ParaView. With several load cases, each name ends in the case's number, from 1."""
     data: dict[str, Floats] = {}
-    has_several_cases = len(solution.cases) > 1
     for case in solution.cases:
         *motion, xx, yy, xy, von_mises = at_element_nodes(solution, _POINT_VALUES, case)
         fields = {"displacement": np.column_stack(motion), "stress_xx": xx, "stress_yy": yy, "stress_xy": xy}
@@ -159,10 +158,9 @@ def point_data(solution: Solution) -> dict[str, Floats]:
             name_of_zz = "stress_hoop" if solution.mesh.measure.revolved else "stress_zz"
             fields[name_of_zz] = at_element_nodes(solution, AT.stress_zz, case)[0]
         fields["von_mises"] = von_mises
-        suffix = f"_{case + 1}" if has_several_cases else ""
-        data |= {name + suffix: values for name, values in fields.items()}
-    if has_several_cases:
-        data["von_mises"] = np.max([data[f"von_mises_{case + 1}"] for case in solution.cases], axis=0)
+        data |= {name + case_suffix(solution, case): values for name, values in fields.items()}
+    if len(solution.cases) > 1:
+        data["von_mises"] = np.max([data["von_mises" + case_suffix(solution, case)] for case in solution.cases], axis=0)
     return data
 
 

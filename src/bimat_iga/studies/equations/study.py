@@ -31,7 +31,7 @@ from bimat_iga.problem.wording import where
 from bimat_iga.responses.algebra import Response
 from bimat_iga.responses.integral import Integral
 from bimat_iga.responses.peaks import with_position
-from bimat_iga.responses.sampling import at_element_nodes, in_space
+from bimat_iga.responses.sampling import at_element_nodes, case_suffix, in_space
 from bimat_iga.responses.selection import case_named
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
@@ -205,6 +205,6 @@ class OwnEquations(Study):
         data = {}
         for statement, case in product(_statements(solution.problem), solution.cases):
             values = at_element_nodes(solution, _symbol(statement), case)
-            suffix = f"_{case + 1}" if len(solution.cases) > 1 else ""
-            data[statement.name + suffix] = in_space(*values) if len(values) == 2 else values.T.squeeze()
+            name = statement.name + case_suffix(solution, case)
+            data[name] = in_space(*values) if len(values) == 2 else values.T.squeeze()
         return data

@@ -17,7 +17,7 @@ from bimat_iga.problem.physics import NO_THICKNESS
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.fields import AT
 from bimat_iga.responses.probe import probe
-from bimat_iga.responses.sampling import at_element_nodes
+from bimat_iga.responses.sampling import at_element_nodes, case_suffix
 from bimat_iga.responses.selection import one_case
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
@@ -121,7 +121,7 @@ class Plate(Elasticity):
     def point_data(self, solution: Solution) -> dict[str, Floats]:
         data = super().point_data(solution)
         for case in solution.cases:
-            suffix = f"_{case + 1}" if len(solution.cases) > 1 else ""
+            suffix = case_suffix(solution, case)
             stresses = at_element_nodes(solution, _FACE_STRESSES, case)
             data |= {name + suffix: values for name, values in zip(_ON_FACES, stresses, strict=True)}
         return data
