@@ -108,7 +108,8 @@ def _peak_at(
 ) -> Peak:
     """Linearize the peak at one sample of a single element, or on the rim between two of its samples."""
     rule, batch, case = samples
-    size, terms = solution.outline.size, list[Term]()
+    size = solution.outline.size
+    terms: list[Term] = []
     squares, *coordinates = sample(with_position(square), rule, batch)[:, 0, list(points)]
     places = np.transpose(coordinates)
     shares, by_motion = np.ones(1), np.zeros((1, 2))

@@ -44,6 +44,7 @@ def is_negligible(force: float, equation: DiscreteEquation, case: int, loads: Fl
 
 
 def of_case(problem: Problem, case: int) -> str:
+    """Name the loads of a load case, for a message."""
     return f"the loads of the case {problem.cases[case]!r}" if len(problem.cases) > 1 else "the loads"
 
 

@@ -99,7 +99,7 @@ def _figures_of(solution: Solution, joint: Joint, case: int) -> dict[str, Any]:
     rotation = (solution.mesh.control_points - joint.at)[:, ::-1] * [-1, 1]
     figures = {
         "support": joint.support,
-        "at": (joint.at + 0.0).tolist(),
+        "at": (joint.at + 0.0).tolist(),  # Adding zero turns −0.0 into 0.0.
         "force": force.tolist(),
         "moment": reaction_work(solution, joint.support, case, rotation, joint.ranges),
     }

@@ -119,7 +119,7 @@ def supported_pieces(problem: Problem, boundary: Boundary, whole: SplineMesh, pi
         motion = freedom.slide_text if slides_more else freedom.rotation_text(boundary.chart.outline.size)
         return f"free to {motion}. Hold that motion with a support, or change the design."
 
-    needed = [np.zeros(0, int), *loaded.values()]
+    needed = [np.zeros(0, int), *loaded.values()]  # These pieces carry a load, or a support that has to be used.
     for number, restraint in enumerate(restraints):
         if not supported or not may_go_unused(problem.supports[number]):
             needed.append(piece_of_node[restraint.nodes])

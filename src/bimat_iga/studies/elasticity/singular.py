@@ -115,9 +115,9 @@ def _tractions(solution: Solution) -> Iterator[_Traction]:
     """List the loads and the springs whose traction stops abruptly at their ends."""
     problem, boundary = solution.problem, solution.model.boundary
     for load, ranges in zip(problem.loads, boundary.ranges_of("loads"), strict=True):
-        # A pin's pressure fades out toward its ends. The stress under a travelling load counts wherever that stands.
         if ranges and load.torque:
             yield _Traction(ranges, [1, 1j])  # Its traction may have any direction at an end.
+        # A bearing's pressure fades out at its ends. The stress under a travelling load counts wherever that stands.
         elif ranges and not load.bearing and not load.travel:
             vector = load.force or load.traction
             if isinstance(vector, tuple) and any(vector[:2]):

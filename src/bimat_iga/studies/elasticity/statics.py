@@ -104,7 +104,7 @@ def state_statics(chain: Chain, physics: Physics, by_material: Sequence[ByMateri
 def solve_statics(chain: Chain, statics: Statics, out_of_plane: Floats | None = None) -> SolvedField:
     """Solve the equilibrium, with the contact on any pins and without any rigid motions that are left free.
 
-    A plate may be free to make some `out_of_plane` too, which are given as `linear_fields` gives those in it.
+    `out_of_plane` holds the further rigid motions of a plate, in the array form that `linear_fields` returns.
     """
     supports, mesh, unknown = statics.supports, statics.mesh, statics.physics.unknown
     is_free = out_of_plane is not None or any(freedom.motions for freedom in supports.without_pins)

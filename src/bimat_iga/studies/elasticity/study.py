@@ -72,7 +72,7 @@ class Elasticity(Study):
         return supported_pieces(problem, boundary, whole, pieces, loaded)
 
     def solid_constants(self, problem: Problem, number: int, case: str) -> dict[str, float]:
-        """Return the constants of one solid in one load case. The study of rubber changes them."""
+        """Return the constants of one solid in one load case. The studies of rubber and of plates add to them."""
         return solid_constants(problem, number, case)
 
     def constants_by_case(self, problem: Problem) -> list[ByMaterial]:
@@ -84,9 +84,8 @@ class Elasticity(Study):
 
     def solve_displacement(self, chain: Chain, physics: Physics, of_mesh: Constants) -> SolvedField:
         """Solve this form of elasticity. `of_mesh` holds any constants of it that do not come from the materials."""
-        displacement = solve_statics(
-            chain, state_statics(chain, physics, self.constants_by_case(chain.problem), of_mesh)
-        )
+        statics = state_statics(chain, physics, self.constants_by_case(chain.problem), of_mesh)
+        displacement = solve_statics(chain, statics)
         refuse_rigid_moving_springs(chain, displacement)
         return displacement
 

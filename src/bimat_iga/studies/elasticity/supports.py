@@ -51,11 +51,11 @@ class Restraint:
 
 
 def _restraint(
-    outline: Outline, mesh: SplineMesh, along_axes: Sequence[tuple[Ints, int]], sliding: Mask, spring: Mask | None
+    outline: Outline, mesh: SplineMesh, along_axes: Sequence[tuple[Ints, int]], sliding: Mask, weak: Mask | None = None
 ) -> Restraint:
     """Restrain some nodes along an axis each, and the `sliding` boundary sides along their normals.
 
-    `spring` marks the boundary sides of a support that is weak all along, such as a spring, and is otherwise None.
+    `weak` marks the boundary sides of a support that is weak all along, such as a spring. It then fixes no unknown.
     """
     connectivity = mesh.connectivity
     nodes, points, directions = [np.empty(0, int)], [np.empty((0, 2))], [np.empty((0, 2))]
@@ -64,7 +64,7 @@ def _restraint(
         nodes.append(own)
         points.append(mesh.node_points[own])
         directions.append(np.tile(np.eye(2)[axis], (len(own), 1)))
-        if spring is None:
+        if weak is None:
             fixed[connectivity.functions_on(own), axis] = True
     if sliding.any():
         # The outline's own normals tell exactly whether a sliding circle is left free to rotate.
@@ -74,7 +74,7 @@ def _restraint(
         nodes.append(own)
         points.append(feet.points)
         directions.append(feet.normals)
-    weak_sides = connectivity.boundary[sliding if spring is None else spring]
+    weak_sides = connectivity.boundary[sliding if weak is None else weak]
     return Restraint(fixed, weak_sides, np.concatenate(nodes), np.concatenate(points), np.concatenate(directions))
 
 
@@ -116,11 +116,11 @@ def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh:
     sliding = np.zeros(len(connectivity.boundary), bool)
     if not support.acts_in_plane:
         nodes = nodes_at(mesh, place)
-        nothing = _restraint(outline, mesh, [], sliding, spring=None)
+        nothing = _restraint(outline, mesh, [], sliding)
         return replace(nothing, nodes=nodes, points=mesh.node_points[nodes], directions=np.zeros((len(nodes), 2)))
     if isinstance(place, int):  # The support acts at a point, where the mesher has put a vertex.
         node = nodes_at(mesh, place)
-        return _restraint(outline, mesh, [(node, axis) for axis in support.axes], sliding, spring=None)
+        return _restraint(outline, mesh, [(node, axis) for axis in support.axes], sliding)
 
     along_axes = []
     for part in place:
@@ -130,7 +130,7 @@ def _restraint_of(support: Support, place: Ranges | int, outline: Outline, mesh:
         along_axes += [(nodes, axis) for axis in axes]
         if not axes:
             sliding |= under
-    return _restraint(outline, mesh, along_axes, sliding, spring=covered(mesh, place) if weak else None)
+    return _restraint(outline, mesh, along_axes, sliding, weak=covered(mesh, place) if weak else None)
 
 
 def restraints_of(problem: Problem, boundary: Boundary, mesh: SplineMesh) -> list[Restraint]:
@@ -161,7 +161,7 @@ def axis_restraint(outline: Outline, mesh: SplineMesh) -> Restraint:
     if mesh.measure.revolved:
         nodes = mesh.connectivity.curve_nodes(boundary)
         along_axes.append((nodes[mesh.node_points[nodes, 0] < ON_AXIS * outline.size], 0))
-    return _restraint(outline, mesh, along_axes, sliding=np.zeros(len(boundary), bool), spring=None)
+    return _restraint(outline, mesh, along_axes, sliding=np.zeros(len(boundary), bool))
 
 
 def unrestrained_part(restraints: Sequence[Restraint], nodes: Ints, forces: Floats) -> Floats:

@@ -28,7 +28,7 @@ def _coolant(problem: Problem, depth: float) -> dict[str, float]:
     return conductivity | {"wall_cooling": film / depth, "wall_heat": heat / depth}
 
 
-def thermal_constants(problem: Problem, wall_depth: float | None = None) -> ByMaterial:
+def thermal_constants(problem: Problem, wall_depth: float | None) -> ByMaterial:
     """Tabulate each material's conductivity and source. The first stage gives a `wall_depth`, to cool its holes."""
     hole = _coolant(problem, wall_depth) if wall_depth else {}
 

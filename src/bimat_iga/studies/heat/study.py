@@ -81,8 +81,8 @@ class Conduction(Study):
         return dict(heated_pieces(problem, boundary, whole, pieces))
 
     def solve(self, chain: Chain) -> None:
-        problem, boundary, mesh = chain.problem, chain.boundary, chain.mesh
         """Add the temperature to the fields that are solved on this mesh."""
+        problem, boundary, mesh = chain.problem, chain.boundary, chain.mesh
         if not chain.is_mixture:  # In a mixture even the holes conduct a little, so heat always finds a sink.
             refuse_trapped_heat(problem, boundary, mesh)
         constants = chain.per_element(thermal_constants(problem, chain.wall_depth))

@@ -103,7 +103,8 @@ class Modes(Study):
         return dict.fromkeys(("frequencies", "buckling_factors", "buckling_cases"))
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        problem, figures = solution.problem, dict[str, Any]()
+        problem = solution.problem
+        figures: dict[str, Any] = {}
         if problem.natural_modes:
             figures["frequencies"] = [mode.frequency for mode in natural_modes(solution)]
         if problem.buckling_modes:

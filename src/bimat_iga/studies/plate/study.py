@@ -33,10 +33,9 @@ from bimat_iga.studies.plate.statics import solve_plate
 from bimat_iga.studies.study import Key, Reading
 
 _DEFLECTION_SQUARED = AT.deflection**2
-_FACES = {face: quantity(f"stress_{face}", 2, 2) for face in ("top", "bottom")}
 _ON_FACES: dict[str, Expr] = {
-    f"stress_{face}_{'xy'[i]}{'xy'[j]}": stress[i, j]
-    for face, stress in _FACES.items()
+    f"stress_{face}_{'xy'[i]}{'xy'[j]}": quantity(f"stress_{face}", 2, 2)[i, j]
+    for face in ("top", "bottom")
     for i, j in ((0, 0), (1, 1), (0, 1))
 }
 _FACE_STRESSES = ufl.as_vector(list(_ON_FACES.values()))

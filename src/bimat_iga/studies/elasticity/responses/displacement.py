@@ -92,7 +92,7 @@ class Displacement(Response):
             raise LoadPathError(
                 f"probes[{number}] lies in a hole, or on solid that holes cut off. Move it or the hole."
             )
-        return max(readings, key=lambda reading: self.sense * reading.value or abs(reading.value))
+        return max(readings, key=lambda reading: self.sense * reading.value if self.sense else abs(reading.value))
 
     def natural_scale(self, solution: Solution) -> float:
         return MaxDisplacement().linearize(solution).value

@@ -23,6 +23,7 @@ from bimat_iga.studies.elasticity.statics import statics_of
 
 PEAK_OVER_MEAN = 1.1
 """A finished shape's largest stress is about this many times the mean stress of the first stage."""
+_LEAST_SHARE = TINY**0.1  # A share divides the stress, and the fourth power of the quotient must stay finite.
 _RELAXED_SQUARE = SHARE * VON_MISES_SQUARED
 _RELAXED_POWER = (_RELAXED_SQUARE / constant("stress_scale") ** 2) ** (constant("p") / 2)
 
@@ -43,10 +44,14 @@ class RelaxedStress(Smoothed):
     p: float
     elements: Ints
 
+    @property
+    def _solids(self) -> list[int]:
+        return [number for number in self.materials if self.mixture.solid[number]]
+
     def _terms(self, solution: Solution) -> list[Term]:
         """Make one term for each solid and load case, with that solid's own constants in every element."""
         terms = []
-        for number in (number for number in self.materials if self.mixture.solid[number]):
+        for number in self._solids:
             share = self.mixture.amount("share", np.eye(len(self.mixture.solid))[number])
             for case, by_material in enumerate(statics_of(solution).by_material):
                 pure = {name: own.values[number] for name, own in by_material.items()}
@@ -66,8 +71,7 @@ class RelaxedStress(Smoothed):
         the estimate is a mean of the eighth power over the solid. It is taken at the strain that the same forces would
         cause without a penalty.
         """
-        solids = [number for number in self.materials if self.mixture.solid[number]]
-        shares = np.maximum(self.mixture.shares[solids].sum(axis=0)[self.elements], TINY**0.1)
+        shares = np.maximum(self.mixture.shares[self._solids].sum(axis=0)[self.elements], _LEAST_SHARE)
         squares = self._squares(solution) / shares * _efficiency(self.mixture)[self.elements] ** 2
         if self.mixture.materials.hole is None:
             return float((squares * shares).max(initial=0) ** 0.5)
