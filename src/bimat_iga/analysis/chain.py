@@ -98,6 +98,5 @@ class BaseStudy(ABC):
         edges = [ranges for table in boundary.places for ranges in boundary.ranges_of(table)]
         return attached_to_edges(whole, pieces, edges, loaded)
 
-    @abstractmethod
-    def solve(self, chain: Chain) -> None:
-        """Add the study's equations to the chain."""
+    def solve(self, chain: Chain) -> None:  # noqa: B027
+        """Add the study's equations to the chain. A study that only reads the fields of others adds none."""

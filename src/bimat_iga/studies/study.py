@@ -1,8 +1,8 @@
 """A study is one kind of physics, with all that the rest of the package needs to know of it.
 
 The code above the studies never asks which physics is solved. It asks each study of the problem for its goals, its
-figures and its views, through the methods of this class. All but `applies` and `solve` have a default that adds
-nothing, so a new study overrides only what it has. It joins the product through the list in `registry.py`.
+figures and its views, through the methods of this class. All but `applies` have a default that adds nothing, so a new
+study overrides only what it has. It joins the product through the list in `registry.py`.
 """
 
 from collections.abc import Callable, Iterable, Mapping

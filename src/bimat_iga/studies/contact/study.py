@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
@@ -77,9 +76,6 @@ class Joints(Study):
 
     def applies(self, problem: Problem) -> bool:
         return problem.solves_elasticity
-
-    def solve(self, chain: Chain) -> None:
-        pass
 
     def blank_figures(self, problem: Problem) -> dict[str, Any]:
         return {"joints": None}

@@ -7,7 +7,6 @@ lowest frequency and buckling factor as objectives, limits and figures. `Study` 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.problem.problem import Problem
 from bimat_iga.responses.algebra import AT_LEAST, Limit, Response
@@ -58,9 +57,6 @@ class Modes(Study):
     def applies(self, problem: Problem) -> bool:
         """Any elastic part has modes, and a script may ask for them although the problem does not."""
         return problem.solves_elasticity
-
-    def solve(self, chain: Chain) -> None:
-        pass
 
     def objectives(self, problem: Problem) -> dict[str, Response]:
         return {"frequency": Frequency(), "buckling_factor": BucklingFactor()}

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bimat_iga.analysis.chain import Chain
 from bimat_iga.analysis.solution import Model, Solution
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import number
@@ -90,9 +89,6 @@ class LateralBuckling(Study):
 
     def applies(self, problem: Problem) -> bool:
         return problem.solves_elasticity
-
-    def solve(self, chain: Chain) -> None:
-        pass
 
     def objectives(self, problem: Problem) -> dict[str, Response]:
         return {"lateral_buckling_factor": LateralBucklingFactor()}
