@@ -1,4 +1,4 @@
-"""The curves of an analysed mesh that bound its materials, as chains of elements' sides and as splines.
+"""The curves that bound a design's materials: as chains of elements' sides, as splines and as polylines.
 
 Side k of element e has the number 4 e + k. It is a cubic Bézier curve, and has its element on its left.
 """
@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.geometry.curves import KINK
+from bimat_iga.geometry.outline import Outline
 from bimat_iga.geometry.segments import as_complex
+from bimat_iga.meshing.boundary import Ranges
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import TINY
 from bimat_iga.splines.mesh import SplineMesh
@@ -27,6 +29,12 @@ class InterfaceRun(NamedTuple):
     """The (pieces, 2) sides of the elements on its right and on its left. A hole has no elements, and gives −1."""
     nodes: Ints
     """The (pieces, 4) numbers of the Bézier points along it."""
+
+
+def points_along(outline: Outline, ranges: Ranges, count: int) -> list[Floats]:
+    """Return (count, 2) evenly spaced points on each of these ranges of the outline, from its start to its end."""
+    shares = np.linspace(0, 1, count)
+    return [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
 
 
 def _de_boor_point(before: Floats, after: Floats, ratio: float) -> Floats | None:

@@ -7,12 +7,13 @@ from bimat_iga.geometry.build import unit_in_metres, unit_name
 from bimat_iga.geometry.edges import total_length
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.boundary import Ranges, range_ends
+from bimat_iga.output.outlines import points_along
 from bimat_iga.problem import wording
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.wording import Units, number
 from bimat_iga.runtime.arrays import Floats
 
-_SHARES = np.linspace(0, 1, 65)  # of a range, at which its extent is sampled
+_SAMPLES = 65  # The box around a range is found from so many of its points.
 
 
 def _part_text(problem: Problem, outline: Outline) -> str:
@@ -38,8 +39,7 @@ def _ranges_text(ranges: Ranges, outline: Outline, units: Units) -> str:
     ends = range_ends(outline, ranges)
     if len(ends) == 2:
         return f"{length}, {_span_text(ends, outline)}"
-    samples = [outline.at(part.edge, part.start + _SHARES * (part.end - part.start)).points for part in ranges]
-    points = np.concatenate(samples)
+    points = np.concatenate(points_along(outline, ranges, _SAMPLES))
     if len(ends):
         pieces = f"in {len(ends) // 2} stretches"
     else:

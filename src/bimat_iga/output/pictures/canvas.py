@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from bimat_iga.problem.wording import Units
 from bimat_iga.runtime.arrays import Floats
 
 Axes = Any
@@ -23,6 +24,10 @@ def padded(box: Floats, share: float) -> Floats:
 
 def set_frame(ax: Axes, box: Floats) -> None:
     ax.set(xlim=box[:, 0], ylim=box[:, 1], aspect="equal")
+
+
+def label_coordinates(ax: Axes, units: Units) -> None:
+    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
 
 
 def write_at(ax: Axes, at: Any, text: str, color: str = INK, **style: Any) -> None:

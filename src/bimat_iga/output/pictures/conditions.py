@@ -19,6 +19,7 @@ from bimat_iga.analysis.conditions import Boundary
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.meshing.boundary import Ranges
+from bimat_iga.output.outlines import points_along
 from bimat_iga.output.pictures import symbols
 from bimat_iga.output.pictures.canvas import INK, Axes, write_at
 from bimat_iga.output.pictures.layout import shape_patch
@@ -108,9 +109,7 @@ class _Pen:
 
     def trace(self, ranges: Ranges) -> None:
         """Draw a heavy line along the ranges, which shows exactly how far they reach."""
-        shares = np.linspace(0, 1, 49)
-        along = (self.outline.at(part.edge, part.start + shares * (part.end - part.start)) for part in ranges)
-        self.lines([as_complex(found.points) for found in along], 2)
+        self.lines([as_complex(points) for points in points_along(self.outline, ranges, count=49)], width=2)
 
     def stamp(self, symbol: symbols.Symbol, stations: Stations, headings: Complexes) -> None:
         """Draw a symbol at each station, pointing along its heading, and smaller where a hole leaves little room."""

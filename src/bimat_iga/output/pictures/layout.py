@@ -21,7 +21,7 @@ from bimat_iga.geometry.edges import select_place
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.reshaping.edges import movable_edges
 from bimat_iga.output.drawings import material_colors
-from bimat_iga.output.outlines import bounding_sides
+from bimat_iga.output.outlines import bounding_sides, points_along
 from bimat_iga.output.pictures.canvas import INK, Axes
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.shapes import Shape
@@ -147,9 +147,7 @@ def shape_patch(shape: Shape) -> Patch | None:
 
 
 def _band_patch(outline: Outline, keep: Keep | Reshape) -> Patch:
-    shares = np.linspace(0, 1, _BAND_SAMPLES)
-    ranges = select_place(outline, keep)
-    lines = [outline.at(part.edge, part.start + shares * (part.end - part.start)).points for part in ranges]
+    lines = points_along(outline, select_place(outline, keep), _BAND_SAMPLES)
     band = shapely.orient_polygons(shapely.multilinestrings(lines).buffer(keep.depth, cap_style="flat"))
     return PathPatch(_polygons([shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(band))]))
 

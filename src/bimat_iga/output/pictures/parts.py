@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from shapely.plotting import patch_from_polygon
 
 from bimat_iga.geometry.drawings.parts import ListedPart
-from bimat_iga.output.pictures.canvas import INK, encoded, padded, set_frame, write_at
+from bimat_iga.output.pictures.canvas import INK, encoded, label_coordinates, padded, set_frame, write_at
 from bimat_iga.problem.wording import Units
 
 
@@ -20,5 +20,6 @@ def parts_picture(parts: Sequence[ListedPart], units: Units, format: str) -> byt
         ax.add_patch(patch_from_polygon(shape, facecolor=(f"C{number}", 0.35), edgecolor=INK))
         write_at(ax, part.point, part.key)
     set_frame(ax, padded(shapely.total_bounds([part.shape for part in parts]).reshape(2, 2), 0.02))
-    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"), title="Pick one part in [domain]")
+    label_coordinates(ax, units)
+    ax.set_title("Pick one part in [domain]")
     return encoded(figure, format, dpi=130, bbox_inches="tight")

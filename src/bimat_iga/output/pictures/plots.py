@@ -13,14 +13,14 @@ from matplotlib.ticker import MaxNLocator
 from bimat_iga.analysis.conditions import hole_walls
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.output.interface_table import interface_table
-from bimat_iga.output.pictures.canvas import Axes, legend, padded, set_frame
+from bimat_iga.output.pictures.canvas import Axes, label_coordinates, legend, padded, set_frame
 from bimat_iga.output.pictures.conditions import CASE_COLORS, Mark, draw_conditions, mark_keys, write_tags
 from bimat_iga.output.pictures.layout import draw_design, draw_ignored, draw_mesh, material_keys
 from bimat_iga.output.pictures.views import draw_view
 from bimat_iga.problem.wording import Units
 from bimat_iga.responses.singularities import Singularities
 from bimat_iga.responses.views import View
-from bimat_iga.runtime.arrays import Floats
+from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.splines.bezier import NODES, bernstein
 from bimat_iga.studies.registry import find_singularities
 
@@ -33,9 +33,8 @@ _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1)}
 
 
 def _frame(ax: Axes, solution: Solution, box: Floats | None = None) -> None:
-    units = Units(solution.problem.domain.units)
     set_frame(ax, padded(solution.outline.bounds if box is None else box, 0.02))
-    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+    label_coordinates(ax, Units(solution.problem.domain.units))
 
 
 def draw_problem(ax: Axes, solution: Solution) -> list[Mark]:
@@ -81,12 +80,19 @@ def plot_view(ax: Axes, solution: Solution, view: View | None) -> None:
     _frame(ax, solution, ax.dataLim.get_points() if view else None)
 
 
+def end_to_end(table: Mapping[str, Floats]) -> tuple[Floats, Ints]:
+    """Lay the curves of an interface table end to end. Return each row's arc length, and the rows where curves join.
+
+    Inserting a NaN before those rows breaks a plotted line between the curves.
+    """
+    length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
+    return length, 1 + np.flatnonzero(np.diff(table["curve"]))
+
+
 def _along_interface(ax: Axes, solution: Solution, lines: Mapping[str, tuple[str, str]], label: str) -> None:
     """Plot columns of the interface's table over its arc length. `lines` gives each column's label and colour."""
     table, units = interface_table(solution), Units(solution.problem.domain.units)
-    # The curves are laid end to end, and a NaN breaks the line at the start of each.
-    starts = 1 + np.flatnonzero(np.diff(table["curve"]))
-    length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
+    length, starts = end_to_end(table)
     for name, (text, color) in lines.items():
         if np.isfinite(table[name]).any():
             ax.plot(np.insert(length, starts, np.nan), np.insert(table[name], starts, np.nan), color=color, label=text)

@@ -22,7 +22,7 @@ from bimat_iga.geometry.outline import Outline
 from bimat_iga.geometry.segments import as_pairs
 from bimat_iga.output.drawings import COLORS
 from bimat_iga.output.pictures import layout
-from bimat_iga.output.pictures.canvas import Axes, encoded, legend, padded, set_frame, write_at
+from bimat_iga.output.pictures.canvas import Axes, encoded, label_coordinates, legend, padded, set_frame, write_at
 from bimat_iga.output.pictures.conditions import draw_conditions, mark_keys, stations_along, write_tags
 from bimat_iga.output.pictures.plots import PEAK, SINGULAR, draw_marked_view, draw_problem
 from bimat_iga.output.pictures.views import common_frame
@@ -182,7 +182,7 @@ def _with_edge_names(ax: Axes, outline: Outline, units: Units, title: str, keys:
     box = padded(ax.dataLim.get_points(), 0.02)
     ax.figure.set_size_inches(*_largest_grid(1, np.ptp(box, axis=0)).panel)
     set_frame(ax, box)
-    ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+    label_coordinates(ax, units)
     ax.tick_params(labelsize=8)
     return _finished(ax.figure, title, [corner, *keys], 0.45, format)
 

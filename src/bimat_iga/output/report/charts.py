@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.optimization.progress import Progress
 from bimat_iga.output.pictures import plots
-from bimat_iga.output.pictures.canvas import Axes
+from bimat_iga.output.pictures.canvas import Axes, label_coordinates
 from bimat_iga.output.pictures.layout import contour_loops, rim_loops
 from bimat_iga.output.report.verdict import LimitRow
 from bimat_iga.output.report.viewer import data_address
@@ -48,14 +48,13 @@ def _before_and_after(ax: Axes, solution: Solution, stress: bool) -> None:
     """Plot the stress along the reshaped edges, or else their shape, in the drawing and in the design."""
     units, tables = Units(solution.problem.domain.units), before_and_after(solution)
     for (name, table), color in zip(tables.items(), ("#888888", plots.LINE_COLORS[0]), strict=True):
-        starts = 1 + np.flatnonzero(np.diff(table["curve"]))  # A NaN breaks the line between two edges.
-        length = np.cumsum(np.maximum(np.diff(table["s"], prepend=0), 0))
+        length, starts = plots.end_to_end(table)
         columns = (length, table[stress_column(solution)]) if stress else (table["x"], table["y"])
         ax.plot(*(np.insert(column, starts, np.nan) for column in columns), color=color, label=name)
     if stress:
         ax.set(xlabel=units.label("length along the edge", "length"), ylabel=units.label("von Mises stress", "stress"))
     else:
-        ax.set(xlabel=units.label("x", "length"), ylabel=units.label("y", "length"))
+        label_coordinates(ax, units)
         ax.set_aspect("equal", "datalim")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
@@ -67,9 +66,8 @@ def reshape_charts(solution: Solution, summary: Mapping[str, Any]) -> Iterator[R
     units = Units(solution.problem.domain.units)
     inward, outward = (units.text(figures[name], "length", 3) for name in ("inward", "outward"))
     caption = f"They have moved by up to {inward} into the solid, and {outward} out of it."
-    yield ReportChart(
-        "The reshaped edges", caption, _drawn(partial(_before_and_after, solution=solution, stress=False))
-    )
+    image = _drawn(partial(_before_and_after, solution=solution, stress=False))
+    yield ReportChart("The reshaped edges", caption, image)
     if figures["stress_before"]:
         before, after = (units.text(figures[name], "stress", 4) for name in ("stress_before", "stress_after"))
         caption = f"In the worst load case, the largest was {before} as drawn, and is now {after}."
@@ -153,8 +151,4 @@ def design_frames(solution: Solution, progress: Progress) -> dict[str, Any]:
     labels = [*(caption.format(**rows[iteration]) for iteration in progress.log.frame_iterations), "The result"]
     frames = [{"label": label, "paths": list(map(path, loops))} for label, loops in zip(labels, covered, strict=True)]
     width, height = scale * np.ptp(box, axis=0)
-    return {
-        "frames": frames,
-        "domain": path(domain),
-        "box": f"-5 -5 {width + 10:.0f} {height + 10:.0f}",
-    }
+    return {"frames": frames, "domain": path(domain), "box": f"-5 -5 {width + 10:.0f} {height + 10:.0f}"}
