@@ -60,7 +60,7 @@ def show(problem: Problem, path: str | os.PathLike[str]) -> list[str]:
     with font_lists():
         from bimat_iga.output.preview import show_problem
 
-        show_problem(model.problem, start, Path(path))
+        show_problem(model, start, Path(path))
     return [*problem.notes, *notes]
 
 

@@ -180,23 +180,27 @@ def _export_simplified(
     return Exported(paths, part.warnings + warnings, sign_off_lines(part))
 
 
-def export(
-    solution: Solution, path: Path, solid: bool, tolerance: float | None, goals: Goals, run_limits: Iterable[str]
-) -> Exported:
-    """Export a solved design. With a tolerance it is simplified, and must meet the limits of the `goals`."""
-    _require_target(path, solid, tolerance)
-    if tolerance is not None:
-        metres = unit_in_metres(solution.problem.domain)
-        return _export_simplified(solution, goals, tolerance, path, solid, metres, run_limits)
-    if path.suffix.lower() in _GEOMETRY_FORMATS:
-        return _export_geometry(solution.mesh, solution.problem, path, solid, unit_in_metres(solution.problem.domain))
+def _export_fields(solution: Solution, path: Path) -> Exported:
     fields = point_data(solution)
     parallel.on_root(lambda: write(path, partial(write_vtu, solution=solution, fields=fields)))
     return Exported([path], [])
 
 
+def export(
+    solution: Solution, path: Path, solid: bool, tolerance: float | None, goals: Goals, run_limits: Iterable[str]
+) -> Exported:
+    """Export a solved design. With a tolerance it is simplified, and must meet the limits of the `goals`."""
+    _require_target(path, solid, tolerance)
+    if path.suffix.lower() not in _GEOMETRY_FORMATS:
+        return _export_fields(solution, path)
+    metres = unit_in_metres(solution.problem.domain)
+    if tolerance is None:
+        return _export_geometry(solution.mesh, solution.problem, path, solid, metres)
+    return _export_simplified(solution, goals, tolerance, path, solid, metres, run_limits)
+
+
 def export_run(
-    folder: Path, overrides: Mapping[str, Any], path: Path, solid: bool = False, tolerance: float | None = None
+    folder: Path, overrides: Mapping[str, Any], path: Path, solid: bool, tolerance: float | None
 ) -> Exported:
     """Export the design in a run's folder. Only a file of fields, or a tolerance, needs a solve.
 
@@ -215,7 +219,7 @@ def export_run(
     metres, run_metres = unit_in_metres(renamed.domain), unit_in_metres(problem.domain)
     model, design = _model_of_result(folder, problem), np.array(problem.design.values)
     if has_fields:
-        return export(model.solve(design), path, solid, None, Goals(problem), ())
+        return _export_fields(model.solve(design), path)
     if tolerance is None:
         exported = _export_geometry(model.mesh(design), problem, path, solid, metres)
     else:

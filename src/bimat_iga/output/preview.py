@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from bimat_iga.analysis.solution import Model
 from bimat_iga.geometry.build import completed, outline_of, parts_to_pick
 from bimat_iga.output.folder import require_writable, write
 from bimat_iga.output.pictures.parts import parts_picture
 from bimat_iga.output.pictures.sheet import domain_picture, problem_picture
-from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import read_tables
 from bimat_iga.problem.rules import under
 from bimat_iga.problem.tables.domain import Domain
@@ -16,7 +16,6 @@ from bimat_iga.problem.wording import Units
 from bimat_iga.runtime import parallel
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
-from bimat_iga.studies.registry import model_of
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -35,9 +34,9 @@ def _write(path: Path, draw: Callable[[str], bytes]) -> None:
     parallel.on_root(lambda: write(path, draw(format)))
 
 
-def show_problem(problem: Problem, start: Floats, path: Path) -> None:
-    boundary = model_of(problem).boundary
-    _write(path, lambda format: problem_picture(problem, boundary, start, format))
+def show_problem(model: Model, start: Floats, path: Path) -> None:
+    boundary = model.boundary  # All ranks find it, and only the first one draws.
+    _write(path, lambda format: problem_picture(model.problem, boundary, start, format))
 
 
 def show_parts(domain: Domain, path: Path) -> bool:

@@ -54,7 +54,7 @@ def place_conflicts(entry: OnEdge, point: Point | None) -> Iterator[str]:
         yield f'edge is "{INTERFACE}", which moves with the design and takes only a pressure. Name a fixed edge.'
 
 
-def placement_faults(domain: Domain, name: str, entry: OnEdge, point: Point | None = None) -> Iterator[str]:
+def placement_faults(domain: Domain, name: str, entry: OnEdge, point: Point | None) -> Iterator[str]:
     """Yield the faults of a place on a whole rectangle or patch. Other domains are checked once their outline is built.
 
     `name` is the entry's key in messages, such as "loads[0]".

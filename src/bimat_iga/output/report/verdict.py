@@ -7,6 +7,7 @@ from bimat_iga.output.findings import Findings, limited_material
 from bimat_iga.output.limits import LimitCheck
 from bimat_iga.output.report.captions import LIMITS, figure_caption, share_caption
 from bimat_iga.problem import wording
+from bimat_iga.problem.material_names import ALL
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.stress import INTERFACE
 from bimat_iga.studies.elasticity.figures import probe_caption
@@ -25,7 +26,7 @@ class LimitRow(NamedTuple):
 
 def _stress_caption(problem: Problem, check: LimitCheck) -> Caption:
     material = limited_material(problem, check.name)
-    within = "in all materials" if material == "all" else f"in {material}"
+    within = "in all materials" if material == ALL else f"in {material}"
     if check.where == INTERFACE:
         walls = "" if problem.materials.hole is None else ", which includes the walls of designed holes"
         reach = f"Only on the interface{walls}, {within}"
@@ -37,7 +38,7 @@ def _stress_caption(problem: Problem, check: LimitCheck) -> Caption:
         reach += ", away from the singular points of supports and loads"
     if check.anywhere:
         reach += f". The largest anywhere is {wording.Units(problem.domain.units).text(check.anywhere, 'stress', 4)}"
-    return Caption("Largest stress" if material == "all" else f"Largest stress {within}", "stress", f"{reach}.")
+    return Caption("Largest stress" if material == ALL else f"Largest stress {within}", "stress", f"{reach}.")
 
 
 def _caption(problem: Problem, check: LimitCheck) -> Caption:
@@ -66,7 +67,7 @@ def _bounded_peaks(problem: Problem, check: LimitCheck) -> list[Key]:
         return [(limit,)]
     key = "interface_max" if check.where == INTERFACE else "max"
     material = limited_material(problem, limit)
-    return [("stress", name, key) for name in problem.materials.names if material in (name, "all")]
+    return [("stress", name, key) for name in problem.materials.names if material in (name, ALL)]
 
 
 def _margin(check: LimitCheck, units: wording.Units, quantity: str) -> str:
