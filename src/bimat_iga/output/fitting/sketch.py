@@ -24,12 +24,12 @@ from scipy.interpolate import BSpline
 from bimat_iga.geometry.curves import Curve, arc, bulged, line
 from bimat_iga.geometry.segments import Frames, homogeneous
 from bimat_iga.output.fitting.segmentation import ARC, LINE, SPLINE, STATION_SPACING, MotifStations, Primitive
-from bimat_iga.output.fitting.strokes import Strokes
+from bimat_iga.output.fitting.strokes import Strokes, setting_out
 from bimat_iga.runtime.arrays import Complexes, Floats, Ints, Mask, scaled
 from bimat_iga.splines.bezier import NODES, bernstein
 
-_SLOTS = 8  # A span reads so many variables.
-_MIDDLE_X, _MIDDLE_Y, _DIRECTION, _SWEEP, _LENGTH = range(5)
+_SLOTS = 8  # A span reads so many variables. A line or an arc has five, and repeats the last in the other slots.
+_LENGTH = 4  # This slot holds that last variable, the length.
 _DIFFERENCE = 1e-8  # Derivatives are forward differences with a step of this share of the part's size.
 _MOST_HOPS = 12  # A foot takes so many steps of Newton's method, in each of which it may pass to the next span.
 _SHORT_SPAN = 4  # A span is short below so many times the spacing of the stations.
@@ -55,17 +55,19 @@ class _Span(NamedTuple):
     """The design is this long between the span's stations."""
     intervals: Ints
     """The span covers (first, count, period, base): the intervals base + (first + k) % period, for k below count."""
-    level: Complexes
-    """A line should run in this direction. Without such a wish it is NaN."""
+    axis: Complexes
+    """A line snaps to this direction, which is 1 or i. It is NaN if the span does not snap."""
     center: Complexes
-    """An arc should have this centre. Without such a wish it is NaN."""
+    """An arc snaps to this centre. It is NaN if the span does not snap."""
     stroke: Ints
     place: Floats
     """The span starts about here along its stroke."""
     forward: Mask
+    """The span's copy of its motif runs in the stroke's own direction."""
     rotation: Complexes
     shift: Complexes
     mirrors: Mask
+    """These three are the `Isometry` that takes the motif to that copy."""
 
 
 class SpanPoints(NamedTuple):
@@ -115,15 +117,15 @@ def _from_middle(direction: Floats | float, sweep: Floats | float, length: Float
     return length * along * np.sinc(half_angle / np.pi) * np.exp(1j * (direction + half_angle))
 
 
-def _wishes(primitive: Primitive, stations: MotifStations, tolerance: float) -> tuple[complex, complex]:
-    """Return the direction that a line should take, and the centre that an arc should share with a drawn one."""
+def _snaps(primitive: Primitive, stations: MotifStations, tolerance: float) -> tuple[complex, complex]:
+    """Return the axis that a line nearly follows, and the centre that an arc nearly shares with a drawn one, or NaN."""
     places, (points, tangents, _) = stations.design_along(primitive)
     length, allowed = places[-1] - places[0], _SNAPPED * tolerance
-    level = center = complex(np.nan)
+    axis = center = complex(np.nan)
     if primitive.kind == LINE:
-        for axis in (1, 1j):
-            if np.ptp((points / axis).imag) < min(allowed, _SNAPPED_SHAPE * length):
-                level = axis
+        for direction in (1, 1j):
+            if np.ptp((points / direction).imag) < min(allowed, _SNAPPED_SHAPE * length):
+                axis = direction
     if primitive.kind == ARC:
         sweep = np.angle(tangents[1:] / tangents[:-1]).sum()
         for curve in stations.strokes.graph.outline.curves:
@@ -132,7 +134,7 @@ def _wishes(primitive: Primitive, stations: MotifStations, tolerance: float) -> 
                 about_center = np.angle(radii[1:] / radii[:-1]).sum()
                 if np.ptp(abs(radii)) < 2 * allowed and abs(about_center - sweep) < 3 * _SNAPPED_SHAPE * abs(sweep):
                     center = complex(*curve.center)
-    return level, center
+    return axis, center
 
 
 def sketch_of(
@@ -148,7 +150,7 @@ def sketch_of(
         for primitive in primitives:
             variables, spans = _first_guess(primitive, stations)
             covered = base + np.arange(primitive.stations[0], primitive.stations[-1]) % stations.count
-            wishes = _wishes(primitive, stations, tolerances[covered].min())
+            snaps = _snaps(primitive, stations, tolerances[covered].min())
             for copy in motif.copies:
                 for (slots, extraction), (first, last) in zip(spans, pairwise(primitive.stations), strict=True):
                     low, high = stations.places([first, last]) - motif.length / 2
@@ -156,9 +158,9 @@ def sketch_of(
                     if strokes.closed[copy.stroke]:
                         place %= strokes.curves.lengths[copy.stroke]
                     intervals = first, last - first, stations.count, base
-                    own = primitive.kind, len(guess) + slots, extraction, high - low, intervals, *wishes
+                    own = primitive.kind, len(guess) + slots, extraction, high - low, intervals, *snaps
                     rows.append((*own, copy.stroke, place, copy.forward, *copy.isometry))
-                wishes = complex(np.nan), complex(np.nan)  # The other copies follow the first.
+                snaps = complex(np.nan), complex(np.nan)  # The other copies follow the first.
             guess = np.r_[guess, variables]
         base += stations.count
     table = _Span(*map(np.array, zip(*rows, strict=True)))
@@ -230,8 +232,9 @@ class Sketch:
         return self._evaluate(values[self.spans.slots[at.spans]], at)[0]
 
     def frames_and_rates(self, values: Floats, at: SpanPoints) -> tuple[Frames, Rates]:
+        """Return the frames at n points, and their derivatives by forward differences."""
         step = _DIFFERENCE * self.strokes.graph.outline.size
-        nudges = step * np.eye(_SLOTS + 1, _SLOTS, -1)[:, None]
+        nudges = step * np.eye(_SLOTS + 1, _SLOTS, -1)[:, None]  # Row 0 changes nothing, and row k + 1 slot k.
         (points, tangents, curvatures), _ = self._evaluate(values[self.spans.slots[at.spans]] + nudges, at)
         changes = points[1:] - points[0], np.angle(tangents[1:] / tangents[0]), curvatures[1:] - curvatures[0]
         return Frames(points[0], tangents[0], curvatures[0]), Rates(*(change.T / step for change in changes))
@@ -245,7 +248,7 @@ class Sketch:
     def near_places(self, strokes: Ints, places: Floats) -> SpanPoints:
         """Estimate the points of the sketch that lie beside these places of the design."""
         (first, last), lengths = self._first_and_last, self.strokes.curves.lengths
-        apart = 2 * lengths.max()
+        apart = 2 * lengths.max()  # This lays the strokes one after another, so that one search serves all.
         spans = np.searchsorted(apart * self.spans.stroke + self.spans.place, apart * strokes + places) - 1
         is_early = spans < first[strokes]  # On a closed stroke, the last span goes on past the stroke's start.
         wraps = is_early & np.array(self.strokes.closed)[strokes]
@@ -258,9 +261,8 @@ class Sketch:
         (preceding, following), spans, t = self._neighbours, guess.spans.copy(), guess.t.copy()
         active = np.arange(len(points))
         for _ in range(_MOST_HOPS):
-            frames, speeds = self._evaluate(
-                values[self.spans.slots[spans[active]]], SpanPoints(spans[active], t[active])
-            )
+            at = SpanPoints(spans[active], t[active])
+            frames, speeds = self._evaluate(values[self.spans.slots[at.spans]], at)
             offsets = (points[active] - frames.points) / frames.tangents
             steps = offsets.real / (speeds * np.maximum(1 - frames.curvatures * offsets.imag, 0.5))
             aimed = t[active] + steps
@@ -306,28 +308,33 @@ class Sketch:
 
     @cached_property
     def _conditions(self) -> dict[str, tuple[SpanPoints, Complexes]]:
-        """This lists, for each kind of equation, the points at which it holds and what it asks for there."""
-        spans, strokes, (_, following) = self.spans, self.strokes, self._neighbours
+        """This gives, for each kind of equation on a single span, the points at which it holds and its target there.
+
+        An open stroke ends at a "point", and in a "direction" if it continues the outline smoothly. A line is
+        "straight", and may snap to an "axis". An arc may snap to a "center".
+        """
+        spans, strokes = self.spans, self.strokes
         found: dict[str, list[tuple[int, float, complex]]] = {"point": [], "direction": []}
         for stroke, (first, last) in enumerate(zip(*self._first_and_last, strict=True)):
-            curve = strokes.curves.curves[stroke]
             if strokes.closed[stroke]:
                 continue
-            for span, t, vertex, leaving in (
-                (first, 0, curve.start, curve.tangents[0]),
-                (last, 1, curve.end, -curve.tangents[1]),
-            ):
+            for span, t in ((first, 0), (last, 1)):
+                vertex, inward = setting_out(strokes.curves.curves[stroke], forward=t == 0)
                 found["point"].append((span, t, strokes.junctions[vertex]))
-                if tangent := strokes.drawn_tangent(vertex, leaving):
+                if tangent := strokes.drawn_tangent(vertex, inward):
                     found["direction"].append((span, t, tangent))
-        is_joint = (following >= 0) & self.ends_primitive
-        found["before"] = [(span, 1, 0) for span in np.flatnonzero(is_joint)]
-        found["after"] = [(span, 0, 0) for span in following[is_joint]]
         found["straight"] = [(span, 0.5, 0) for span in np.flatnonzero(spans.kind == LINE)]
-        for name, wishes in (("level", spans.level), ("center", spans.center)):
-            found[name] = [(span, 0.5, wishes[span]) for span in np.flatnonzero(np.isfinite(wishes))]
+        for name, snaps in (("axis", spans.axis), ("center", spans.center)):
+            found[name] = [(span, 0.5, snaps[span]) for span in np.flatnonzero(np.isfinite(snaps))]
         tables = {name: np.array(rows, complex).reshape(-1, 3).T for name, rows in found.items()}
         return {name: (SpanPoints(at.real.astype(int), t.real), aims) for name, (at, t, aims) in tables.items()}
+
+    @cached_property
+    def _joints(self) -> tuple[SpanPoints, SpanPoints]:
+        """At each joint, one primitive ends at the first of these points, and the next starts at the second."""
+        _, following = self._neighbours
+        ending = np.flatnonzero((following >= 0) & self.ends_primitive)
+        return SpanPoints(ending, np.ones(len(ending))), SpanPoints(following[ending], np.zeros(len(ending)))
 
     @cached_property
     def ends_primitive(self) -> Mask:
@@ -338,7 +345,7 @@ class Sketch:
 
     def curvature_jumps(self, values: Floats) -> tuple[SpanPoints, Linearized]:
         """Return the joints, and the jumps of the curvature there."""
-        (before, _), (after, _) = self._conditions["before"], self._conditions["after"]
+        before, after = self._joints
         (ends, by_end), (starts, by_start) = self.frames_and_rates(values, before), self.frames_and_rates(values, after)
         jacobian = self.jacobian(before, by_end.curvatures) - self.jacobian(after, by_start.curvatures)
         return before, (ends.curvatures - starts.curvatures, jacobian)
@@ -357,14 +364,13 @@ class Sketch:
         on_spline = spans.kind[at.spans] == SPLINE
         weights = np.where(on_spline | on_spline[ahead], np.minimum(spacings, spacings[ahead]), 0)
         jacobian = self.jacobian(at, rates.curvatures)
-        return weights * (frames.curvatures[ahead] - frames.curvatures), scaled(
-            jacobian[ahead] - jacobian, rows=weights
-        )
+        changes = frames.curvatures[ahead] - frames.curvatures
+        return weights * changes, scaled(jacobian[ahead] - jacobian, rows=weights)
 
     def equations(self, values: Floats) -> Iterator[tuple[SpanPoints, Linearized]]:
         """Yield the residuals of the sketch's equations as lengths, with the points at which they hold."""
-        lever = self.station_spacing
-        (before, _), (after, _) = self._conditions["before"], self._conditions["after"]
+        lever = self.station_spacing  # It turns a kink's angle into a length.
+        before, after = self._joints
         (ends, by_end), (starts, by_start) = self.frames_and_rates(values, before), self.frames_and_rates(values, after)
         for part in (np.real, np.imag):
             jacobian = self.jacobian(before, part(by_end.points)) - self.jacobian(after, part(by_start.points))
@@ -376,15 +382,14 @@ class Sketch:
             at = self.at_passed_junctions(values)
             yield at, self.offsets(values, np.array([junction.point for junction in self.strokes.passed]), at)
 
-        for name in ("point", "direction", "straight", "level", "center"):
-            at, aims = self._conditions[name]
+        for name, (at, aims) in self._conditions.items():
             if not len(aims):
                 continue
             (points, tangents, curvatures), rates = self.frames_and_rates(values, at)
             lengths = self.spans.length[at.spans]
             if name == "straight":
                 parts = [(lengths**2 * curvatures, lengths[:, None] ** 2 * rates.curvatures)]
-            elif name in ("direction", "level"):  # The sine vanishes in either sense of the direction.
+            elif name in ("direction", "axis"):  # The sine vanishes in either sense of the direction.
                 parts = [(lengths * (tangents / aims).imag, (lengths * (tangents / aims).real)[:, None] * rates.angles)]
             else:
                 misses, by_variables = points - aims, rates.points

@@ -84,7 +84,7 @@ def stated_symmetry(graph: FaceGraph) -> list[Isometry]:
     """List the isometries of `design.symmetry`, with the identity first."""
     design = graph.problem.design
     center = complex(*center_of(graph.problem.domain, design.center))
-    left_right, bottom_top, half_turn = (-1, True), (1, True), (-1, False)
+    left_right, bottom_top, half_turn = (-1, True), (1, True), (-1, False)  # Each is (rotation, mirrors).
     by_name = {"x": [left_right], "y": [bottom_top], "xy": [left_right, bottom_top, half_turn]}
     turns = [(cmath.rect(1, math.tau * k / design.sectors), False) for k in range(design.sectors)]
     group = []
@@ -93,7 +93,7 @@ def stated_symmetry(graph: FaceGraph) -> list[Isometry]:
     return group
 
 
-def _leaving(curve: Curve, forward: bool) -> tuple[complex, complex]:
+def setting_out(curve: Curve, forward: bool) -> tuple[complex, complex]:
     """Return the point and the direction in which one sets out along a curve, forward or backward."""
     return (curve.start, curve.tangents[0]) if forward else (curve.end, -curve.tangents[1])
 
@@ -116,7 +116,7 @@ class Strokes:
         found: dict[complex, dict[DirectedEdge, complex]] = defaultdict(dict)
         for number, edge in enumerate(self.graph.edges):
             for forward in (True, False):
-                point, direction = _leaving(edge.curve, forward)
+                point, direction = setting_out(edge.curve, forward)
                 found[point][DirectedEdge(number, forward)] = direction
         return found
 
@@ -182,11 +182,8 @@ class Strokes:
         feet, _ = self.curves.foot(points, np.full(len(points), other))
         # Only the distance across counts, since an end that meets the outline at a slant slides far for little.
         across = abs(((points - feet.points) / feet.tangents).imag)
-        return (
-            int(other)
-            if across.max() < _ASYMMETRY * self.tolerance and self.closed[other] == self.closed[stroke]
-            else None
-        )
+        coincides = across.max() < _ASYMMETRY * self.tolerance and self.closed[other] == self.closed[stroke]
+        return int(other) if coincides else None
 
     @cached_property
     def symmetry(self) -> list[Isometry]:
@@ -230,6 +227,7 @@ class Strokes:
 
     @cached_property
     def passed(self) -> list[PassedJunction]:
+        """The strokes pass through these junctions, at which other strokes end."""
         found = []
         for stroke, edges in enumerate(self.edges):
             place = 0.0
@@ -254,8 +252,8 @@ class Strokes:
         reversing = next((image for image in own if not image.forward), None)
         start, length, ends = 0.0, whole / len(own), None
         if not self.closed[stroke]:
-            first = MotifEnd(True, self.drawn_tangent(curve.start, curve.tangents[0]) is not None)
-            last = MotifEnd(True, self.drawn_tangent(curve.end, -curve.tangents[1]) is not None)
+            first = MotifEnd(True, self.drawn_tangent(*setting_out(curve, forward=True)) is not None)
+            last = MotifEnd(True, self.drawn_tangent(*setting_out(curve, forward=False)) is not None)
             if reversing:  # The stroke's middle crosses a mirror squarely, or lies on the centre of a half turn.
                 last = MotifEnd(not reversing.isometry.mirrors, reversing.isometry.mirrors)
             ends = first, last
@@ -267,6 +265,7 @@ class Strokes:
 
     @cached_property
     def motifs(self) -> list[Motif]:
+        """The copies of these motifs cover each stroke once."""
         motifs: list[Motif] = []
         for stroke in range(len(self.edges)):
             if not any(copy.stroke == stroke for motif in motifs for copy in motif.copies):
