@@ -51,7 +51,9 @@ _JUMP_LEVER = 1 / 150
 """Where the curvature jumps, a mesh of usual size overstates the stress, by about the jump times this share of the
 part's size. So the jumps are bounded where the stress is near its limit, and the part passes in other programs too."""
 _STRESS_RISE = 5.0  # A fit may raise the design's stress by about so many percent, where the limit leaves room.
-_JUMP_SLACK = 0.2  # A jump that overstates it by so many percent is always allowed, and thrice that tightens nothing.
+_JUMP_SLACK = 0.2
+"""A jump that overstates the stress by so many percent is always allowed. The tolerance is tightened only where a jump
+passes its bound by thrice that."""
 _NEIGHBOURS = 2  # The tolerance is also halved so many stations to either side of a fault.
 _LEAST_TOLERANCE = 2.0**-9  # It is never lowered below this share.
 _INFLUENTIAL = 0.3  # A limit is blamed on the places where its gradient exceeds this share of the largest.
@@ -106,14 +108,16 @@ def _stacked(parts: Sequence[Linearized]) -> Linearized:
 
 @dataclass(eq=False)
 class Fitter:
-    """A fitter remembers where it has had to tighten the tolerance."""
+    """A fitter fits sketches to one design. It remembers where it has had to tighten the tolerance."""
 
     samples: InterfaceSamples
     widths: Sequence[SketchWidth]
     headrooms: Floats
     """At each sample, the design's stress is so many percent below its limit."""
     _divided: dict[tuple[int, bytes], list[Primitive]] = field(default_factory=dict)
+    """This caches the primitives of a motif, by its number and its tolerances."""
     _last: tuple[list[list[Primitive]], Fit] | None = None
+    """The last division and its fit serve as a warm start."""
 
     @property
     def tolerance(self) -> float:
@@ -130,9 +134,8 @@ class Fitter:
 
     @cached_property
     def _stations(self) -> list[MotifStations]:
-        return [
-            MotifStations(self.samples.strokes, motif, self._allowed_jumps) for motif in self.samples.strokes.motifs
-        ]
+        strokes = self.samples.strokes
+        return [MotifStations(strokes, motif, self._allowed_jumps) for motif in strokes.motifs]
 
     @cached_property
     def _tolerances(self) -> Floats:
@@ -216,7 +219,7 @@ class Fitter:
 
     def _solve(self, division: list[list[Primitive]], limits: LinearLimits) -> tuple[Fit, Mask]:
         """Fit a sketch of these primitives. Return it, and a mask of the intervals in which it fails."""
-        if self._last and self._last[0] == division:  # The last fit is then a close start.
+        if self._last and self._last[0] == division:
             sketch, values, first_step = self._last[1].sketch, self._last[1].values, _SOFT_STEPS - 1
         else:
             motifs = list(zip(self._stations, division, strict=True))

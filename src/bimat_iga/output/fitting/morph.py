@@ -38,10 +38,8 @@ class Morph:
 
         # The extension minimizes the squared changes of the legs of all Bézier nets, so small elements are stiff.
         grid = connectivity.nodes.reshape(-1, 4, 4)
-        starts, ends = (
-            np.r_[grid[:, :, :-1].ravel(), grid[:, :-1].ravel()],
-            np.r_[grid[:, :, 1:].ravel(), grid[:, 1:].ravel()],
-        )
+        starts = np.r_[grid[:, :, :-1].ravel(), grid[:, :-1].ravel()]
+        ends = np.r_[grid[:, :, 1:].ravel(), grid[:, 1:].ravel()]
         legs = connectivity.to_nodes[ends] - connectivity.to_nodes[starts]
         hard_points = connectivity.hard_points[connectivity.hard_points >= 0]
         driven = np.r_[self.moving, on_outline, connectivity.functions_on(hard_points)]
@@ -59,11 +57,8 @@ class Morph:
     def with_junctions_shifted(self) -> SplineMesh:
         """Return the design's mesh with its junctions where every fit has them."""
         mesh = self._samples.design.mesh
-        return replace(
-            mesh,
-            control_points=mesh.control_points
-            + as_pairs(self._samples.strokes.carried(as_complex(mesh.control_points))),
-        )
+        motion = self._samples.strokes.carried(as_complex(mesh.control_points))
+        return replace(mesh, control_points=mesh.control_points + as_pairs(motion))
 
     def onto(self, fit: Fit) -> Meshing:
         """Return the design's meshing with its interface on the fit."""

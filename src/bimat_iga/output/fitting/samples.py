@@ -39,7 +39,7 @@ class InterfaceSamples:
     strokes: Strokes
 
     @property
-    def _span(self) -> float:
+    def _knot_span(self) -> float:
         return self.design.meshing.fitted.span
 
     @cached_property
@@ -113,9 +113,8 @@ class InterfaceSamples:
         chords = shapely.STRtree(shapely.linestrings(as_pairs(np.c_[starts, ends])))
         points, directions = np.tile(self.points, 2), np.r_[self.normals, -self.normals]
         reach = self.strokes.tolerance / _SHARE_OF_GAP * np.array([1e-6, 1])
-        rays, walls = chords.query(
-            shapely.linestrings(as_pairs(points[:, None] + directions[:, None] * reach)), "intersects"
-        )
+        ray_ends = points[:, None] + directions[:, None] * reach  # A ray starts just off its own wall.
+        rays, walls = chords.query(shapely.linestrings(as_pairs(ray_ends)), "intersects")
         along = ends[walls] - starts[walls]
         distances = ((starts[walls] - points[rays]) / along).imag / (directions[rays] / along).imag
         gaps, hit = np.full(len(points), np.inf), np.zeros(len(points), int)
@@ -131,18 +130,17 @@ class InterfaceSamples:
         # A wedge that runs out into a junction is meant to close. It has no narrowest place away from its tip.
         before, after = gaps[:, preceding], gaps[:, self.following]
         to_junctions, _ = KDTree(as_pairs(list(self.strokes.junctions))).query(as_pairs(self.points))
-        is_narrowest = (gaps <= np.minimum(before, after)) & np.isfinite(before + after) & (to_junctions > self._span)
-        faces = abs(np.sin(np.angle((ends - starts)[hit] / self.normals))) > _FACING
+        is_narrowest = (gaps <= np.minimum(before, after)) & np.isfinite(before + after)
+        is_narrowest &= to_junctions > self._knot_span
+        faces_wall = abs(np.sin(np.angle((ends - starts)[hit] / self.normals))) > _FACING
         # The outline does not move, and a hole between it and the solid is no feature of the part.
         on_outline = hit >= len(self.points)
-        counts = is_narrowest & faces & ~(on_outline & (self.materials == materials.hole))
+        counts = is_narrowest & faces_wall & ~(on_outline & (self.materials == materials.hole))
         allowed = np.where(counts, np.where(on_outline, gaps, gaps / 2), np.inf)
         side, sample = np.unravel_index(allowed.argmin(), allowed.shape)
         if self.strokes.tolerance >= allowed[side, sample]:
-            name, place = (
-                materials.names[self.materials[side, sample]],
-                place_text(self.points[sample], 100 * self.design.outline.size),
-            )
+            name = materials.names[self.materials[side, sample]]
+            place = place_text(self.points[sample], 100 * self.design.outline.size)  # The factor drops two digits.
             raise InputError(
                 f"tolerance = {self.strokes.tolerance:g} could close the {name} at {place}, which is "
                 f"{gaps[side, sample]:.3g} wide. Give less than {allowed[side, sample]:.3g}."
@@ -150,7 +148,7 @@ class InterfaceSamples:
 
     def _to_kept_regions(self) -> Floats:
         """Return how far the fit may go to each side before it takes what is kept for the material there."""
-        problem, span = self.design.problem, self._span
+        problem, span = self.design.problem, self._knot_span
         room, points = np.full(self.materials.shape, np.inf), shapely.points(as_pairs(self.points))
         for region in kept_regions(problem, self.design.model.boundary, np.empty((0, 2)), span):
             if region.shape.is_empty:

@@ -50,7 +50,8 @@ _COST_OF_SHORTNESS = np.array([4.0, 4.0, 3.0])
 """These costs are divided by the number of stations. Nobody draws a tiny line between two arcs."""
 _BARRED = 1e3
 _JOINT_COST = np.array([[_BARRED, 0.0, 1.5], [0.0, 1.0, 1.5], [0.0, 0.0, 0.0]])
-"""This is the cost when the row's kind leads into the column's. It opens a spline, and two lines are never tangent."""
+"""A joint costs this much if the row's kind leads into the column's. The last column is the cost of opening a spline.
+Two lines are barred, since they cannot be tangent."""
 _MISMATCH_COST = np.array([3.0, 3.0, 1.0])
 """A joint costs the lesser of these two kinds' costs if closing it takes the whole tolerance. A spline can bend."""
 _COST_AT_PEAK = 3.0  # A joint costs this much more at a peak of stress, which one spline should round.
@@ -353,6 +354,7 @@ class _Paths:
         start, end = ends or (MotifEnd(False, False), MotifEnd(False, False))
 
         def opening(chosen: Ints) -> Floats:
+            """Charge a spline at the start what it costs to open one anywhere else."""
             return self._end_costs(chosen, start, 0) + _JOINT_COST[ARC, SPLINE] * (kinds[chosen] == SPLINE)
 
         path = self._search(0, count, opening, lambda chosen: self._end_costs(chosen, end, -1))

@@ -74,18 +74,19 @@ def _objectives(goals: Goals) -> dict[str, tuple[Response, float]]:
     return parts
 
 
-def _size(response: Response, value: float, design: Solution) -> float:
-    """Return the size of which a figure's changes are a share."""
+def _scale(response: Response, value: float, design: Solution) -> float:
+    """Return the scale by which a figure's changes are divided to give percentages."""
     return abs(value - response.origin(design.problem)) or response.natural_scale(design) or 1.0
 
 
 def _objective_watches(goals: Goals, design: Solution, morph: Morph) -> list[Watch]:
+    """Turn each part of the objective into a limit that is slightly worse than the design's value."""
     watches = []
     for name, (response, sign) in _objectives(goals).items():
         value = true_value(response, design)
         if value and np.isfinite(value):
-            size = max(_size(response, value, design), PERCENT * response.natural_scale(design))
-            watches.append(Watch(Limit(response, value + sign * _OBJECTIVE_AIM * size, sign, name), size, morph))
+            scale = max(_scale(response, value, design), PERCENT * response.natural_scale(design))
+            watches.append(Watch(Limit(response, value + sign * _OBJECTIVE_AIM * scale, sign, name), scale, morph))
     return watches
 
 
@@ -176,7 +177,7 @@ def simplify(design: Solution, goals: Goals, tolerance: float) -> Simplified:
     widths = [SketchWidth(samples, number, least) for number, least in stated.items() if least]
     morph = Morph(samples)
     objectives = _objective_watches(goals, design, morph)
-    watches = [Watch(limit, _size(limit.response, limit.bound, design), morph) for limit in goals.limits] + objectives
+    watches = [Watch(limit, _scale(limit.response, limit.bound, design), morph) for limit in goals.limits] + objectives
 
     for watch in watches:
         watch.update(design, np.zeros(len(samples.points)))
@@ -200,8 +201,8 @@ def simplify(design: Solution, goals: Goals, tolerance: float) -> Simplified:
             warnings = _worse(objectives, part)
             signed_off = Simplified(simplified, deviation, _figures(goals, design, part), limits, warnings)
             # The first fit knew only the design's peaks of stress, and may have raised others close to the limit.
-            is_hasty = attempt == 0 and any(watch.lacks_margin(part) for watch in watches)
-            if not warnings and not is_hasty:
+            needs_refit = attempt == 0 and any(watch.lacks_margin(part) for watch in watches)
+            if not warnings and not needs_refit:
                 break
         for watch in watches:
             watch.update(part, fit.offsets)

@@ -77,9 +77,12 @@ class Watch:
     excess_by_side: Floats | None = None
     """For a largest stress, this holds the excess on each side of each element in the last analysis."""
     _of_whole: list[_Row] = field(default_factory=list)
+    """Each analysis that came near the limit adds one linearization of the whole response."""
     _of_sides: dict[int, _Row] = field(default_factory=dict)
+    """The stress on the watched sides is linearized here. Side k of n, in load case c, has the row c · n + k."""
 
     def excess(self, values: Floats | float) -> Floats:
+        """Return by how many percent the values violate the limit. It is negative where they meet it."""
         return self.limit.sign * (np.asarray(values) - self.limit.bound) / (PERCENT * self.scale)
 
     def lacks_margin(self, solution: Solution) -> bool:
@@ -105,15 +108,14 @@ class Watch:
         new = self._highest(excesses, solution.mesh.curves(border))
         parts = []
         for case, batch in enumerate(batches):
-            sums = np.flatnonzero(new // len(border) == case)
-            if len(sums):
-                rows = new[sums]
-                slopes = 1 / (2 * stresses[rows] * PERCENT * self.scale)
-                weights = sparse.csr_array((slopes, (sums, np.arange(len(sums)))), (len(new), len(sums)))
-                places = DENSE_SIDE.points[squares[rows].argmax(axis=1)]
-                parts.append(
-                    PointValues(SQUARES[stress.place.quantity], batch[rows % len(border)], places, case, weights)
-                )
+            in_case = np.flatnonzero(new // len(border) == case)
+            if not len(in_case):
+                continue
+            rows = new[in_case]
+            slopes = 1 / (2 * stresses[rows] * PERCENT * self.scale)  # These are d(excess) / d(σ²).
+            weights = sparse.csr_array((slopes, (in_case, np.arange(len(rows)))), (len(new), len(rows)))
+            peaks = DENSE_SIDE.points[squares[rows].argmax(axis=1)]
+            parts.append(PointValues(SQUARES[stress.place.quantity], batch[rows % len(border)], peaks, case, weights))
         if parts:
             margins = _stress_margins(solution, border)
             for row, gradient in zip(new.tolist(), pointwise_gradients(solution, parts, self.morph), strict=True):
@@ -133,7 +135,7 @@ class Watch:
         apart = np.ptp(curves)
         places = np.c_[curves[sides].mean(axis=1), apart / 20 * chords / lengths[:, None], 10 * apart * cases]
         radii, tree = 1.5 * lengths * np.where(excesses[near] > 0, 1, 2), KDTree(places)
-        while True:
+        while True:  # Each chosen row covers the lower ones within its radius. The radii grow until few enough remain.
             chosen, covered = [], np.zeros(len(near), bool)
             for number, place in enumerate(places):
                 if not covered[number]:
@@ -144,7 +146,7 @@ class Watch:
             radii *= 1.3
 
     def update(self, solution: Solution, offsets: Floats) -> None:
-        """Learn from the analysis of a fit with these offsets."""
+        """Linearize the limit at the analysed fit that has these offsets."""
         response = self.limit.response
         linearization = response.linearize(solution)
         if np.any(linearization.by_design):

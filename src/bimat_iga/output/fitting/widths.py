@@ -54,7 +54,7 @@ class SketchWidth:
         is_beside = self.samples.materials[:, nearest] == self.material
         sides = is_beside[LEFT].astype(float) - is_beside[RIGHT]  # This is 1 with the material on the left.
         normals = 1j * sides * frames.tangents
-        # In place of a level set's number, each point carries its own.
+        # The field `sets` is meant for a level set's number. Here it holds each point's own index into `at`.
         blank = np.zeros((len(sides), 2))
         every = CurvePoints(blank, as_pairs(frames.points), as_pairs(normals), blank, np.arange(len(sides)))
         own = every[sides != 0]

@@ -24,9 +24,8 @@ def sign_off_lines(part: Simplified) -> list[str]:
     """Tell the count of curves, and then each figure and limit of the design and of the simplified part."""
     curves = [edge.curve for edge in part.graph.edges]
     lines, splines = sum(curve.straight for curve in curves), sum(curve.sweep is None for curve in curves)
-    kinds = (
-        f"{_counted(lines, 'line')}, {_counted(len(curves) - lines - splines, 'arc')} and {_counted(splines, 'spline')}"
-    )
+    arcs = len(curves) - lines - splines
+    kinds = f"{_counted(lines, 'line')}, {_counted(arcs, 'arc')} and {_counted(splines, 'spline')}"
     report = [
         f"{_counted(len(curves), 'curve')} with {sum(map(_control_points, curves))} control points: {kinds}, "
         f"within {part.deviation:.3g} of the design"
