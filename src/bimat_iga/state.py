@@ -66,6 +66,7 @@ class State:
     _goals: Goals | None = None
     """A run's goals hold the caller's own responses. A pickle leaves them out, since they may not be picklable."""
     _run_limits: Sequence[str] = ()
+    """The names of a run's limits do go into a pickle, so that an export can warn of those that it cannot check."""
 
     def __init__(self, solution: Solution, notes: list[str], *, estimate: Estimate | None = None) -> None:
         self._solution = solution
@@ -178,7 +179,7 @@ class State:
         return cases[0]
 
     def _case_of(self, name: str, case: str | None) -> int:
-        """Return the number of the load case. None need be named for a field that is the same in all."""
+        """Return the number of the load case in which to read a field. One that is the same in all needs no case."""
         read = {symbol.name for symbol in symbols_in(field_named(self._solution, name))}
         varies = any(len(solved.values) > 1 for solved in self._solution.fields if solved.name in read)
         return self._one_case(case) if varies or case else 0
@@ -291,6 +292,7 @@ class State:
         summary = self.summary
         if gradients:
             found, lacking = standard_gradients(self._solution)
+            # The summary holds this very list, so it gets the new warnings too.
             self.warnings.extend(warning for warning in lacking if warning not in self.warnings)
             summary = summary | {"gradients": found}
         views, fields = views_of(self._solution), point_data(self._solution)
@@ -309,8 +311,9 @@ class State:
             files.remove(path, [files.CHECKPOINT, "history.csv"])
         files.write_problem(path, self.problem)
         files.write_design(path, self.problem, self.design)
-        columns = [table["curve"].astype(int).tolist(), *(column.tolist() for column in list(table.values())[1:])]
-        files.write(path / "interface.csv", files.format_table(list(table), zip(*columns, strict=True)))
+        table["curve"] = table["curve"].astype(int)
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        files.write(path / "interface.csv", files.format_table(list(table), rows))
         files.write(path / "design.png", design_picture(solution, views, self._findings.singular))
         files.write(path / "report.html", report_html(solution, summary, self._findings, views, self._progress))
         files.write(path / "solution.vtu", lambda partial: write_vtu(partial, solution, fields))

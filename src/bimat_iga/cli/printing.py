@@ -39,14 +39,14 @@ def _limit_line(name: str, limit: Mapping[str, Any]) -> str:
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     """Print the warnings, the main figures and the limits of a result, given the contents of its result.json."""
+    from bimat_iga.output.summary import headline
+
     print_warnings(summary["warnings"])
     if "stop_reason" in summary:
         print(
             f"{'Converged' if summary['converged'] else 'Stopped'} after {summary['iterations']} "
             f"iterations: {summary['stop_reason']}."
         )
-    from bimat_iga.output.summary import headline
-
     # Digits beyond the seventh are the error of the mesh's area. Adding zero turns −0 into 0.
     shares = {f"share of {name}": round(share, 7) + 0.0 for name, share in summary["volume_fractions"].items()}
     if summary.get("reshape"):  # The first material is the solid.

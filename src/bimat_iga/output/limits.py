@@ -133,10 +133,10 @@ def own_figure(goals: Goals, solution: Solution) -> dict[str, Any]:
 
 def missed_limits(checks: Sequence[LimitCheck], stop: str) -> list[str]:
     """Write a warning for each limit that a run's result misses. `stop` is the reason for which the run stopped."""
-    return [
-        f"The limit {check.name} = {check.bound:g} is not met: the design that comes closest has {check.value:.5g}"
-        + (f" on the interface, and {check.anywhere:.5g} anywhere." if check.anywhere else ".")
-        + _CURES.get(stop, "")
-        for check in checks
-        if not check.met
-    ]
+    warnings = []
+    for check in checks:
+        if not check.met:
+            where = f" on the interface, and {check.anywhere:.5g} anywhere" if check.anywhere else ""
+            closest = f"the design that comes closest has {check.value:.5g}{where}"
+            warnings.append(f"The limit {check.name} = {check.bound:g} is not met: {closest}.{_CURES.get(stop, '')}")
+    return warnings

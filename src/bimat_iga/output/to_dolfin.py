@@ -22,14 +22,14 @@ from bimat_iga.splines.bezier import NODES, TO_NODES, square_grid
 
 _CORNERS = np.arange(16).reshape(4, 4)[:3, :3].reshape(-1, 1, 1)
 _TRIANGLES = (_CORNERS + np.array([[0, 1, 5], [0, 5, 4]])).reshape(-1, 3)
-"""(18, 3) the triangles of an element, by the numbers of its nodes."""
+"""An element has these (18, 3) triangles, by the numbers of its nodes."""
 
 
 class _Triangulation(NamedTuple):
     mesh: Any
     """The DOLFIN mesh. Triangle t lies in element t // 18."""
     middles: Floats
-    """(triangles, 2) where each lies in its element's reference square."""
+    """The triangles have these (triangles, 2) centroids in their elements' reference squares."""
 
 
 def _triangulate(solution: Solution) -> _Triangulation:
@@ -57,14 +57,13 @@ def dolfin_function(solution: Solution, name: str, case: int) -> Any:
     """Interpolate a field. One that holds a gradient, such as the stress, may jump between triangles."""
     dolfin, expression = backend.dolfin(), field_named(solution, name)
     mesh, middles = solution.once(_triangulate)
-    is_continuous = all(isinstance(symbol, FieldSymbol) for symbol in symbols_in(expression)) and not nodes_of(
-        expand(expression), ufl.classes.Grad
-    )
+    reads_only_fields = all(isinstance(symbol, FieldSymbol) for symbol in symbols_in(expression))
+    is_continuous = reads_only_fields and not nodes_of(expand(expression), ufl.classes.Grad)
     element, shape = ufl.FiniteElement("CG" if is_continuous else "DG", ufl.triangle, 2), expression.ufl_shape
-    if shape:
-        element = (
-            ufl.VectorElement(element, dim=shape[0]) if len(shape) == 1 else ufl.TensorElement(element, shape=shape)
-        )
+    if len(shape) == 1:
+        element = ufl.VectorElement(element, dim=shape[0])
+    elif shape:
+        element = ufl.TensorElement(element, shape=shape)
     space = dolfin.FunctionSpace(mesh, element)
 
     # A triangle lists its six degrees of freedom for each component in turn, so the first six give the places.

@@ -28,8 +28,9 @@ from bimat_iga.output.outlines import as_bspline
 from bimat_iga.runtime.errors import ComputationError
 
 _TOLERANCE = 1e-7  # OpenCASCADE allows no smaller distance between distinct points.
-_PIECES_PER_EDGE = (64, 32, 16, 8, 4, 2, 1)  # Its longest Gauss rule has 61 points, so a longer edge never serves.
-_MEASURING_ERROR = 1e-7  # It must measure each face's area, or each solid's volume, to this relative error.
+_PIECES_PER_EDGE = (64, 32, 16, 8, 4, 2, 1)
+"""Edges of at most so many Bézier pieces are tried in turn. OpenCASCADE's longest Gauss rule has 61 points."""
+_MEASURING_ERROR = 1e-7  # OpenCASCADE must measure each face's area, or each solid's volume, to this relative error.
 _EDITABLE_ERROR = 1e-3  # This is enough for a simplified part, whose splines should stay whole to be edited.
 _SEWING_ERROR = 1e-5  # A sewn solid whose volume is further off than this has lost or flipped a face.
 
@@ -184,8 +185,8 @@ def shapes_of(graph: FaceGraph, scale: float, solid: bool) -> tuple[Any, list[An
         groups = [[flat[number] for number in group] for group in touching(divided, range(len(flat)))]
         shells = [_container(TopoDS_Shell, BRep_Builder.MakeShell, group) for group in groups]
         return _container(TopoDS_Compound, BRep_Builder.MakeCompound, shells), flat
-    solids = [
-        _stepped_solid(divided, edges, {number: flat[number] for number in own}, scale) if own[1:] else regions[own[0]]
-        for _, own in bodies_of(graph)
-    ]
+    solids = []
+    for _, own in bodies_of(graph):
+        faces = {number: flat[number] for number in own}
+        solids.append(_stepped_solid(divided, edges, faces, scale) if len(own) > 1 else regions[own[0]])
     return _container(TopoDS_Compound, BRep_Builder.MakeCompound, solids), solids

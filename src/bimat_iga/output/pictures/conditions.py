@@ -77,6 +77,10 @@ def stations_along(outline: Outline, ranges: Ranges, spacing: float, fewest: int
     return Stations(as_complex(points), -1j * as_complex(tangents), 1 / np.maximum(-curvatures, 1 / outline.size))
 
 
+def _middle_of(outline: Outline, ranges: Ranges) -> Stations:
+    return stations_along(outline, ranges, np.inf, fewest=1)
+
+
 def _station_at(outline: Outline, point: Point) -> Stations:
     """Make one station at a point, facing the nearest way out of the part. At a corner it bisects the two edges."""
     around = np.add(point, 1e-3 * outline.size * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]))
@@ -132,7 +136,8 @@ class _Pen:
 
     def along_z(self, points: Complexes, sense: float) -> None:
         """Draw arrows that point at the viewer, or away if the sense is negative."""
-        self.lines(symbols.placed(symbols.TOWARD if sense > 0 else symbols.AWAY, points, self.size + 0 * points), 1.3)
+        symbol = symbols.TOWARD if sense > 0 else symbols.AWAY
+        self.lines(symbols.placed(symbol, points, np.full(len(points), self.size)), width=1.3)
 
     def tag_place(self, stations: Stations, beyond: float) -> Point:
         """Place a tag `beyond` symbols out from the middle station, or just inside the part if a hole is too small."""
@@ -160,8 +165,10 @@ def _edge_support(pen: _Pen, support: Support, ranges: Ranges) -> Point:
     if not support.acts_in_plane:
         clamped = support.across == "clamped"
         if not clamped:  # The heavy line alone stands for a hinge.
-            return pen.tag_place(stations_along(pen.outline, ranges, np.inf, 1), 1.2)
-    spacing = 3.0 if support.stiffness else 0.4 if clamped else 1.2
+            return pen.tag_place(_middle_of(pen.outline, ranges), 1.2)
+    spacing = 0.4 if clamped else 1.2
+    if support.stiffness:
+        spacing = 3.0
     stations = stations_along(pen.outline, ranges, spacing * pen.size, 3 if clamped else 1)
     if clamped:
         pen.stamp(symbols.HATCH, stations, stations.normals)
@@ -180,7 +187,7 @@ def _pins(pen: _Pen, support: Support, ranges: Ranges) -> Point:
         link = complex(*support.pin) if isinstance(support.pin, tuple) else None
         symbol, heading = (symbols.LINKED_PIN, link / abs(link)) if link else (symbols.PIN, 1)
         pen.lines(symbols.placed(symbol, as_complex(seat.center[None]), np.array([seat.radius * heading])), 1.2)
-    station = stations_along(pen.outline, seat.ranges, np.inf, 1)
+    station = _middle_of(pen.outline, seat.ranges)  # The tag stands in the solid beside the last seat.
     return pen.tag_place(station._replace(room=np.zeros(1)), 1.7)
 
 
@@ -214,6 +221,7 @@ def _tractions(load: Load, stations: Stations) -> Complexes:
 
 
 def _on_walls(pen: _Pen, walls: Floats) -> Point | None:
+    """Draw a heavy line along the walls of the designed holes, if there are any."""
     if not len(walls):
         return None
     pen.lines(list(as_complex(walls)), 2)
@@ -238,7 +246,7 @@ def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point 
     if load.point:
         stations = _station_at(pen.outline, load.point)
     elif ranges and load.travel:  # The heavy line shows the track, and one arrow the load.
-        stations = stations_along(pen.outline, ranges, np.inf, 1)
+        stations = _middle_of(pen.outline, ranges)
     elif ranges:
         stations = stations_along(pen.outline, ranges, 1.6 * pen.size, 7 if load.bearing else 2)
     else:
@@ -252,10 +260,7 @@ def _load(pen: _Pen, load: Load, ranges: Ranges | None, walls: Floats) -> Point 
 
 
 def _probe(pen: _Pen, probe: Probe, ranges: Ranges | None) -> Point:
-    if ranges:
-        station = stations_along(pen.outline, ranges, np.inf, 1)
-    else:
-        station = _station_at(pen.outline, probe.point or (0, 0))
+    station = _middle_of(pen.outline, ranges) if ranges else _station_at(pen.outline, probe.point or (0, 0))
     if not (in_plane := complex(*probe.direction[:2])):
         pen.along_z(station.points, probe.direction[2])
         return pen.tag_place(station._replace(room=np.array([np.inf])), 1.4)
@@ -271,7 +276,8 @@ def _band(pen: _Pen, symbol: symbols.Symbol, ranges: Ranges | None, walls: Float
     stations = stations_along(pen.outline, ranges, 2.3 * pen.size)
     pen.trace(ranges)
     pen.stamp(symbol, stations, stations.normals)
-    first_half = Stations(*(column[: 1 + len(column) // 2] for column in stations))  # The middle is a support's.
+    # The tag keeps off the middle of the edge, where a support's tag may stand.
+    first_half = Stations(*(column[: 1 + len(column) // 2] for column in stations))
     return pen.tag_place(first_half, 2.2)
 
 

@@ -109,7 +109,7 @@ def draw_design(ax: Axes, solution: Solution) -> None:
 
 
 def draw_mesh(ax: Axes, solution: Solution) -> None:
-    around = np.append(TURNS[:, :3], 0)
+    around = np.append(TURNS[:, :3], 0)  # These nodes lead once around an element.
     ax.add_collection(LineCollection(list(TO_NODES[around] @ solution.mesh.nets), colors="#333333", linewidths=0.15))
 
 

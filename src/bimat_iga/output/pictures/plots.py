@@ -1,6 +1,7 @@
 """The plots of `State.plot`, each on given Matplotlib axes: the design, a field, the interface and the history.
 
-A `plot_` function makes a whole plot. The `draw_` functions make parts, which design.png and the report use too.
+A `plot_` function makes a whole plot, and `State.plot` looks it up by the name of its kind. The `draw_` functions make
+parts, which design.png and the report use too.
 """
 
 from collections.abc import Mapping, Sequence

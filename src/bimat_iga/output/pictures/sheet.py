@@ -115,6 +115,7 @@ def design_picture(solution: Solution, views: Sequence[View], singular: Singular
     """Draw design.png: the layout with its supports and loads, and then the main fields."""
     problem, outline = solution.problem, solution.outline
     shown, units = _chosen(views), Units(problem.domain.units)
+    # The grid depends on how far the symbols reach. So the layout is drawn first, and then moved into its panel.
     figure = Figure()
     first = figure.add_subplot()
     marks = draw_problem(first, solution)
@@ -175,10 +176,10 @@ def _write_edge_names(ax: Axes, outline: Outline) -> None:
 
 
 def _with_edge_names(ax: Axes, outline: Outline, units: Units, title: str, keys: list[Any], format: str) -> bytes:
+    """Finish a picture of `show` with the edges' names, the axes and the legend, and encode it."""
     _write_edge_names(ax, outline)
-    corner = Line2D(
-        [], [], linestyle="", marker=".", color=_NAME_COLOR, label="end of an edge, whose name is in italics"
-    )
+    label = "end of an edge, whose name is in italics"
+    corner = Line2D([], [], linestyle="", marker=".", color=_NAME_COLOR, label=label)
     box = padded(ax.dataLim.get_points(), 0.02)
     ax.figure.set_size_inches(*_largest_grid(1, np.ptp(box, axis=0)).panel)
     set_frame(ax, box)
