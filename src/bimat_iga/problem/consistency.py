@@ -43,7 +43,7 @@ def _place_faults(problem: Statement) -> Iterator[str]:
 
 
 def _load_faults(problem: Statement) -> Iterator[str]:
-    """Check that something loads the part, unless only its vibration is asked for."""
+    """Check that something loads the part, unless it only vibrates, and that a limit on its compliance can be met."""
     vibrates = problem.asking_for("vibration", "frequency")
     buckles = problem.asking_for("buckling", "buckling_factor") or problem.steers_lateral_buckling
     only_vibrates = vibrates and not buckles

@@ -1,4 +1,4 @@
-"""The checks that a problem has what its physics needs: heat, elasticity, axisymmetry and orthotropy.
+"""The checks that a problem suits its physics: heat, elasticity, axisymmetry, plates and lateral buckling.
 
 Each check yields a message for every fault, led by the key at fault. A table that failed its own checks is not `valid`,
 and the checks that need it are skipped.
@@ -116,8 +116,9 @@ def _lateral_faults(problem: Statement) -> Iterator[str]:
             yield f"supports[{index}].out_of_plane {lateral_fault(problem)}"
     if not (key := problem.steers_lateral_buckling):
         return
-    is_still_to_be_read = problem.domain.has_free_faces and problem.domain.file is not None
-    if not is_still_to_be_read and (fault := lateral_fault(problem)):  # A STEP plate brings its own thickness.
+    # A STEP plate brings its own thickness, which is not known until the drawing is read.
+    may_get_thickness = problem.domain.has_free_faces and problem.domain.file is not None
+    if not may_get_thickness and (fault := lateral_fault(problem)):
         yield f"{key} {fault}"
     if valid(problem.buckling) and problem.buckling and problem.buckling.lateral is False:
         yield f"{key} asks for lateral buckling, which buckling.lateral = false turns off. Remove one of them."

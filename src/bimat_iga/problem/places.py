@@ -14,7 +14,7 @@ NO_WALLS = (
     f'edge is "{INTERFACE}", the walls of designed holes, but no material is a hole. '
     "Give one void = true, or name an edge of the outline."
 )
-_ROUNDING = 1e-9  # of a side of a rectangle
+_ROUNDING = 1e-9  # A place may lie beyond a rectangle by this share of its side.
 
 
 class OnEdge(Protocol):

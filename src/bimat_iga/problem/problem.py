@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from bimat_iga.problem.consistency import faults_across_tables, placed_entries
 from bimat_iga.problem.rules import valid
 from bimat_iga.problem.statement import Statement
-from bimat_iga.problem.tables.domain import EDGES
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Problem(Statement):
         # A closed patch is sewn into a ring, unless an entry names one of the two edges that coincide.
         if valid(self.domain) and self.domain.patch and (axis := self.domain.patch.closes_along) is not None:
             named = {entry.edge for _, entry in placed_entries(self)}
-            seam_edges = EDGES[1 - axis :: 2]
+            seam_edges = ("left", "right") if axis == 0 else ("bottom", "top")
             object.__setattr__(self, "domain", replace(self.domain, slit=not named.isdisjoint(seam_edges)))
 
         if valid(self.materials, self.design) and not any(self.design.material_faults(self.materials.names)):

@@ -8,7 +8,7 @@ from bimat_iga.problem.material_names import material_name
 from bimat_iga.problem.rules import Point, Record, choice, finite, key, listing, pair, positive, valid, whole
 
 MOST_CORNERS = 10_000  # far more than a level set can resolve
-_MOST_CIRCLES = 100  # each way: five knot spans to a circle on the finest level set
+_MOST_CIRCLES = 100  # A grid of so many each way has five knot spans to a circle on the finest level set.
 _corners = listing(rules.point, f"from 3 to {MOST_CORNERS:,} points [x, y]", 3, MOST_CORNERS)
 SHAPE_KEYS = {
     "circle": ("center", "radius"),

@@ -1,4 +1,4 @@
-"""Numbers, units and the entries of a problem, in the words that pictures and the report share."""
+"""Numbers, units and the entries of a problem, in the words that the console, pictures and the report share."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _SYSTEMS = {
 }
 """Each unit of length goes with these labels of length, force, stress and mass. Time is in seconds."""
 _PLAIN_RANGE = 1e-3, 1e7  # numbers in between need no exponent
-_PLACE_DIGITS = 4  # of the part's size
+_PLACE_DIGITS = 4  # A point gets the decimals that give the part's size so many significant digits.
 
 
 def plain(text: str) -> str:

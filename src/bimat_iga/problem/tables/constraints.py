@@ -8,7 +8,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.material_names import MATERIALS, number_of, number_or_by_material
 from bimat_iga.problem.rules import Record, key, positive, valid
 
-_ROUNDING = 1e-9  # of shares that are meant to add up to 1
+_ROUNDING = 1e-9  # Shares that are meant to add up to 1 may miss it by this much.
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from bimat_iga.problem.shapes import DIMENSION_KEYS, SHAPE_KEYS, Shape
 from bimat_iga.runtime.errors import InputError
 
 _DEGREE = 3  # the level set is bicubic, so n spans have n + 3 coefficients
-_MOST_SPANS = 500  # each way: the default mesh then reaches the limit on elements
+_MOST_SPANS = 500  # With so many spans each way, the default mesh reaches the limit on elements.
 _MOST_SECTORS = 360  # a sector of one degree is narrower than any level set can resolve
 _LARGEST_COEFFICIENT = 1.01  # the slack lets a finite difference start from a coefficient on its bound of 1
 MOST_EDGE_SPANS = 120

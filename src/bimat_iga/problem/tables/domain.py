@@ -41,8 +41,8 @@ _UNIT_SPELLINGS = {
 _MOST_CUTOUTS = 2500  # a grid of 50 by 50, whose mesh already has some hundred thousand elements
 _HIGHEST_DEGREE = 10  # well above the 2 to 5 of CAD surfaces
 _MOST_ASPECT = 10_000  # a more slender rectangle is most likely a slip of units
-_COINCIDENT = 1e-6  # of a patch's extent: typed points keep about six digits
-_FLAT = 1e-12  # of a surface's extent: z may vary by rounding, and no more
+_COINCIDENT = 1e-6  # Points within this share of a patch's extent coincide, since typed ones keep about six digits.
+_FLAT = 1e-12  # The z of a plane surface may vary by this share of its extent, which is rounding.
 
 
 def _control_point(value: Any) -> tuple[float, ...]:

@@ -49,10 +49,13 @@ def solved_cases(name: str, loads: Sequence["Load"]) -> Iterator[Case]:
         case = Case(name)
         case.stated = name
         yield case
-    borders = np.convolve([*positions[:1], *positions, *positions[-1:]] or [0.0], [0.5, 0.5], "valid")
-    for position, length in zip(positions, np.diff(borders), strict=False):  # This is the trapezoidal rule.
+        return
+    # The weights are those of the trapezoidal rule: each position counts up to halfway to its neighbours.
+    borders = np.convolve([positions[0], *positions, positions[-1]], [0.5, 0.5], "valid")
+    for position, length in zip(positions, np.diff(borders), strict=True):
         case = Case(f"{name} at {position:.6g}")
-        case.stated, case.position, case.weight = name, position, length / np.ptp(borders) if length else 1.0
+        case.stated, case.position = name, position
+        case.weight = length / np.ptp(borders) if length else 1.0
         yield case
 
 
@@ -142,7 +145,7 @@ class Load(Record):
         return first, *inner.tolist(), last
 
     def for_layout(self, member_width: float) -> "Load":
-        """Return the load as it lays out members of this width. If it travels, it has a few evenly spaced positions."""
+        """Return the load for a first stage whose members have this width. If it travels, it gets few positions."""
         if not self.travel:
             return self
         bays = (self.travel[1] - self.travel[0]) / (_BAY * member_width)

@@ -8,13 +8,13 @@ from bimat_iga.problem.rules import Record, between, choice, flag, key, whole
 
 MAX_ELEMENTS = 5_000_000
 MAX_CELLS = 2000
-_BYTES_PER_ELEMENT = 21_000  # a run of half a million elements takes that; for the message that refuses a mesh
+_BYTES_PER_ELEMENT = 21_000  # A refusal estimates the memory by this figure, from a run of half a million elements.
 _CELLS_PER_SPAN = 1.2
-_FEWEST_CELLS = 12  # by default: as many as ten knot spans get
+_FEWEST_CELLS = 12  # The default is never below the cells that ten knot spans get.
 # These only keep the count of elements finite; `size_faults` holds that count to its real limit.
 _MOST_CELLS = 10**9
 _MOST_LEVELS = 30
-_TOLERANCES = 1e-6, 0.5  # below the first, sampling a largest stress errs by more than the mesh
+_TOLERANCES = 1e-6, 0.5  # Below the least tolerance, sampling a largest stress errs by more than the mesh does.
 
 
 @dataclass(frozen=True)

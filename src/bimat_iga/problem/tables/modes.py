@@ -7,7 +7,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.places import edge_name, place_conflicts
 from bimat_iga.problem.rules import Point, Record, key, positive, whole
 
-MOST_MODES = 100  # each takes about five solves, and a field in the ParaView file
+MOST_MODES = 100  # Each mode takes about five solves, and a field in the ParaView file.
 
 
 @dataclass(frozen=True)

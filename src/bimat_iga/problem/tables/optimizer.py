@@ -7,7 +7,7 @@ from bimat_iga.problem import rules
 from bimat_iga.problem.rules import Record, between, choice, flag, key, whole
 
 METHODS = ("discrete", "cea", "reduced")
-_MOST_LAYERS = 1000  # rings of elements: beyond these the reduced gradient saves nothing
+_MOST_LAYERS = 1000  # With more rings of elements, the reduced gradient would save nothing.
 _MOST_ITERATIONS = 10**6  # far beyond the hundreds that a run takes
 
 
