@@ -286,7 +286,9 @@ class Record:
         return [entry.name for entry in fields(cls) if "rule" in entry.metadata]  # type: ignore[arg-type]
 
     def entries(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.known_keys()}
+        """Map the keys to their values. An `Unstated` default gives None, since in a file it would count as stated."""
+        values = {name: getattr(self, name) for name in self.known_keys()}
+        return {name: None if isinstance(value, Unstated) else value for name, value in values.items()}
 
     @classmethod
     def from_table(cls, entries: Mapping[str, Any]) -> Self:

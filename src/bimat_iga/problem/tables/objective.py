@@ -59,10 +59,6 @@ class Objective(Record):
         """The key that names f: "minimize" or "maximize"."""
         return "minimize" if self.maximize is None else "maximize"
 
-    def entries(self) -> dict[str, Any]:
-        """List the keys to write to a file. A default figure is left out, since not every problem has a compliance."""
-        return super().entries() | ({} if self.figure_stated else {"minimize": None})
-
     def _conflicts(self) -> Iterator[str]:
         if (self.minimize is None) == (self.maximize is None):
             yield "minimize or maximize: give exactly one of them."

@@ -54,13 +54,6 @@ class Stress(Record):
             return INTERFACE if self.measure in INTERFACE_MEASURES else EVERYWHERE
         return EVERYWHERE if with_holes else INTERFACE
 
-    def entries(self) -> dict[str, Any]:
-        """Return the keys to be written. A default `measure` is left out, since stating it would move the limits."""
-        entries = super().entries()
-        if not self.measure_stated:
-            entries["measure"] = None
-        return entries
-
     def _conflicts(self) -> Iterator[str]:
         ignored = self.ignore if valid(self.ignore) else ()
         if len(ignored) > _MOST_IGNORED:
