@@ -13,7 +13,7 @@ from ezdxf.lldxf.const import BOUNDARY_PATH_EXTERNAL, BOUNDARY_PATH_OUTERMOST
 from bimat_iga.geometry.curves import Curve
 from bimat_iga.output.cad.face_graph import FaceGraph
 from bimat_iga.output.cad.units import file_unit
-from bimat_iga.output.drawings import material_colors
+from bimat_iga.output.colors import material_colors
 from bimat_iga.output.outlines import as_bspline
 
 _HUES = range(10, 250)  # These are AutoCAD's palette, without its basic colours and its greys.

@@ -15,7 +15,7 @@ import numpy as np
 from bimat_iga.output.cad.face_graph import FaceGraph
 from bimat_iga.output.cad.surfaces import TriangleSurface, joined, material_surfaces
 from bimat_iga.output.cad.units import file_unit
-from bimat_iga.output.drawings import material_colors
+from bimat_iga.output.colors import material_colors
 from bimat_iga.problem.wording import plain
 
 _MATERIALS_ID, _OBJECT_ID = 1, 2

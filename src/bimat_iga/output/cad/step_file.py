@@ -25,7 +25,7 @@ from bimat_iga.output.cad.bodies import bodies_of
 from bimat_iga.output.cad.face_graph import FaceGraph
 from bimat_iga.output.cad.shapes import shapes_of
 from bimat_iga.output.cad.units import file_unit
-from bimat_iga.output.drawings import material_colors
+from bimat_iga.output.colors import material_colors
 from bimat_iga.problem.wording import plain
 from bimat_iga.runtime.errors import ComputationError
 

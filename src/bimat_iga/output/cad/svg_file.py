@@ -11,7 +11,7 @@ import numpy as np
 from bimat_iga.geometry.curves import Curve
 from bimat_iga.geometry.segments import as_pairs, elevated, segments_of
 from bimat_iga.output.cad.face_graph import FaceGraph
-from bimat_iga.output.drawings import COLORS, material_colors
+from bimat_iga.output.colors import COLORS, material_colors
 from bimat_iga.output.outlines import bounding_sides, interface_curves
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.tables.domain import METRES

@@ -20,7 +20,7 @@ from bimat_iga.geometry.chart import Chart
 from bimat_iga.geometry.edges import select_place
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.meshing.reshaping.edges import movable_edges
-from bimat_iga.output.drawings import material_colors
+from bimat_iga.output.colors import material_colors
 from bimat_iga.output.outlines import bounding_sides, points_along
 from bimat_iga.output.pictures.canvas import INK, Axes
 from bimat_iga.problem.problem import Problem

@@ -20,7 +20,7 @@ from bimat_iga.geometry.edges import EdgeRange
 from bimat_iga.geometry.naming import edge_names
 from bimat_iga.geometry.outline import Outline
 from bimat_iga.geometry.segments import as_pairs
-from bimat_iga.output.drawings import COLORS
+from bimat_iga.output.colors import COLORS
 from bimat_iga.output.pictures import layout
 from bimat_iga.output.pictures.canvas import Axes, encoded, label_coordinates, legend, padded, set_frame, write_at
 from bimat_iga.output.pictures.conditions import draw_conditions, mark_keys, stations_along, write_tags
