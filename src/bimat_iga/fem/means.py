@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.fem.sparsity import Sparsity
-from bimat_iga.forms.batch import ElementBatch, Form, add_at
+from bimat_iga.forms.batch import ElementBatch, Form, add_at, per_component, rows_at
 from bimat_iga.forms.language import Expr, nodes_of, ufl
 from bimat_iga.forms.physics import Averaged
 from bimat_iga.forms.quadrature import AREA, CENTERS, assembly_rule, differentiate, differentiate_form, sample
@@ -53,11 +53,7 @@ def assemble_matrix(form: AveragedForm, sparsity: Sparsity, values: Floats) -> N
     volumes = sample(_ONE, AREA, batch)[0] @ AREA.weights
 
     # B is first written for the Bézier nodes. The extraction then takes it to the spline functions.
-    columns = components * batch.nodes[:, :, None] + np.arange(components)
-    row_starts = 16 * components * np.arange(len(batch) + 1)
-    shape = len(batch), components * node_count
-    b_at_nodes = sparse.csr_array((strain_by_nodes.ravel(), columns.ravel(), row_starts), shape)
-    b = b_at_nodes @ sparse.kron(to_nodes, sparse.eye_array(components), format="csr")
+    b = rows_at(batch.nodes, strain_by_nodes, node_count) @ per_component(to_nodes, components)
     w = sparse.diags_array(_moduli(form.averaged, batch) / volumes)
     matrix = sparse.csr_array(b.T @ w @ b).sorted_indices()
     values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
@@ -72,7 +68,7 @@ def assemble_by_elements(form: Form, unknown: FieldSymbol, sparsity: Sparsity, v
     batch = form.batch.with_fields(test=zero, **{unknown.name: zero})
     blocks = differentiate_form(form.integrand, batch, unknown.name).transpose(2, 3, 0, 4, 1)
     by_elements = sparse.block_diag(blocks.reshape(len(batch), 16 * components, -1), format="csr")
-    extraction = sparse.kron(to_nodes[batch.nodes.ravel()], sparse.eye_array(components), format="csr")
+    extraction = per_component(to_nodes[batch.nodes.ravel()], components)
     matrix = sparse.csr_array(extraction.T @ by_elements @ extraction).sorted_indices()
     values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
 

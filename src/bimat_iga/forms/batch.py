@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from bimat_iga.forms.language import Expr
 from bimat_iga.forms.physics import Physics
@@ -133,3 +134,16 @@ def add_at(sums: Floats, nodes: Ints, values: Floats) -> None:
     """Add (n, 16, components) values to the (nodes, components) sums at their (n, 16) nodes."""
     for component in range(sums.shape[1]):
         np.add.at(sums[:, component], nodes.ravel(), values[..., component].ravel())
+
+
+def rows_at(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
+    """Scatter (n, k, components) values at their (n, k) nodes into a sparse (n, nodes × components) matrix."""
+    count, width, components = values.shape
+    columns = components * nodes[:, :, None] + np.arange(components)
+    starts = width * components * np.arange(count + 1)
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (count, components * node_count))
+
+
+def per_component(matrix: sparse.sparray, components: int) -> sparse.csr_array:
+    """Expand a matrix for scalars into one that acts on each component of flattened (points, components) values."""
+    return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(components), format="csr"))

@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 
 from bimat_iga.analysis.solution import Solution
 from bimat_iga.fem.solve import SolvedField
-from bimat_iga.forms.batch import ElementBatch
+from bimat_iga.forms.batch import ElementBatch, per_component, rows_at
 from bimat_iga.forms.language import Expr
 from bimat_iga.forms.quadrature import assembly_rule, differentiate_each, differentiate_form, tape_on
 from bimat_iga.meshing.border import contour_points, dot, value_rows
@@ -44,19 +44,6 @@ class PointValues(NamedTuple):
     """The (sums, n) weight of each point's value in each sum."""
 
 
-def _by_components(matrix: sparse.sparray, components: int) -> sparse.csr_array:
-    """Expand a matrix for scalars into one that acts on each component of flattened (points, components) values."""
-    return sparse.csr_array(sparse.kron(matrix, sparse.eye_array(components), format="csr"))
-
-
-def _at_nodes(nodes: Ints, values: Floats, node_count: int) -> sparse.csr_array:
-    """Scatter (n, k, components) values at their (n, k) nodes into a sparse (n, nodes × components) matrix."""
-    count, width, components = values.shape
-    columns = components * nodes[:, :, None] + np.arange(components)
-    starts = width * components * np.arange(count + 1)
-    return sparse.csr_array((values.ravel(), columns.ravel(), starts), (count, components * node_count))
-
-
 class MeshMotion(Protocol):
     """A motion is a linear map from some design variables to the positions of the interface's control points."""
 
@@ -78,7 +65,7 @@ class _InterfaceMotion:
         self._solution, connectivity = solution, solution.mesh.connectivity
         interface = connectivity.interface_once
         moving = connectivity.functions_on(connectivity.curve_nodes(interface))
-        self.to_nodes = _by_components(connectivity.to_nodes[:, moving], 2)
+        self.to_nodes = per_component(connectivity.to_nodes[:, moving], 2)
 
         points, normals, normal_part, sliding_part = self._sampled(interface)
         off_outline = self._sampled(connectivity.boundary)[2]
@@ -100,7 +87,7 @@ class _InterfaceMotion:
         tangents = tangents / np.hypot(*tangents.T)[:, None]
         normals = tangents[:, ::-1] * [1, -1]
         shapes = np.tile(bernstein(_SAMPLES), (len(sides), 1))[:, :, None]
-        across, along = (_at_nodes(nodes, shapes * way[:, None], len(mesh.node_points)) for way in (normals, tangents))
+        across, along = (rows_at(nodes, shapes * way[:, None], len(mesh.node_points)) for way in (normals, tangents))
         return points, normals, across @ self.to_nodes, along @ self.to_nodes
 
     def pull_back(self, gradients: Floats) -> Floats:
@@ -114,7 +101,7 @@ class _ReshapedMotion:
     """The motion of a mesh with reshaped edges, which is linear in the design as it is."""
 
     def __init__(self, solution: Solution, fitted: ReshapedMesh) -> None:
-        self.to_nodes = _by_components(solution.mesh.connectivity.to_nodes, 2) @ fitted.motion
+        self.to_nodes = per_component(solution.mesh.connectivity.to_nodes, 2) @ fitted.motion
 
     def pull_back(self, gradients: Floats) -> Floats:
         return gradients
@@ -139,8 +126,8 @@ def _residual_derivative(state: SolvedField, case: int, name: str, to_nodes: spa
             if len(batch) and name in tape_on(form.integrand, assembly_rule(batch), batch).fields:
                 matrices = sign * differentiate_form(form.integrand, batch, name).transpose(2, 3, 0, 4, 1)
                 nodes = batch.nodes.repeat(16 * components, axis=0)
-                element_rows = _at_nodes(nodes, matrices.reshape(len(nodes), 16, -1), node_count) @ to_nodes
-                extraction = _by_components(connectivity.to_nodes[batch.nodes.ravel()], components)
+                element_rows = rows_at(nodes, matrices.reshape(len(nodes), 16, -1), node_count) @ to_nodes
+                extraction = per_component(connectivity.to_nodes[batch.nodes.ravel()], components)
                 derivative += extraction.T @ element_rows
     return derivative
 
@@ -155,7 +142,7 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues], motion
     fitted, count = solution.meshing.fitted, parts[0].weights.shape[0]
     if motion is None:
         motion = _ReshapedMotion(solution, fitted) if isinstance(fitted, ReshapedMesh) else _InterfaceMotion(solution)
-    to_nodes = {state.name: _by_components(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
+    to_nodes = {state.name: per_component(connectivity.to_nodes, state.values.shape[2]) for state in solution.fields}
     to_nodes["x"] = motion.to_nodes
 
     # First take the partial derivatives of the sums, by each field and by the geometry "x".
@@ -164,7 +151,7 @@ def pointwise_gradients(solution: Solution, parts: Sequence[PointValues], motion
     for integrand, batch, places, case, weights in parts:
         cases[np.diff(weights.indptr) > 0] = case
         for name, by_net in differentiate_each(integrand, places, batch, tuple(to_nodes)).items():
-            entries = sparse.coo_array(weights @ _at_nodes(batch.nodes, by_net, node_count) @ to_nodes[name])
+            entries = sparse.coo_array(weights @ rows_at(batch.nodes, by_net, node_count) @ to_nodes[name])
             partials[name][entries.row, entries.col] += entries.data
 
     # Then eliminate each field, from the last to the first, by adding λᵀ ∂r/∂z to the partials of all that it reads.

@@ -14,6 +14,7 @@ from scipy import sparse
 from bimat_iga.fem.numbering import Numbering
 from bimat_iga.fem.solvers import blocks
 from bimat_iga.fem.sparsity import Sparsity
+from bimat_iga.forms.batch import per_component
 from bimat_iga.runtime import backend, parallel
 from bimat_iga.runtime.arrays import Floats, Ints, Mask, scaled
 
@@ -56,7 +57,7 @@ def _petsc_prolongation(scalar: sparse.csr_array, free: Mask) -> Any:
     """Make PETSc's prolongation of all components. It fills only this rank's (functions, components) free unknowns."""
     petsc, components = backend.petsc(), free.shape[1]
     rows, columns = parallel.share(scalar.shape[0]), parallel.share(scalar.shape[1])
-    own = sparse.kron(scalar[rows.start : rows.stop], sparse.eye_array(components), "csr")
+    own = per_component(scalar[rows.start : rows.stop], components)
     own = scaled(own, rows=1.0 * free.ravel())
     own.eliminate_zeros()
     own.sort_indices()
