@@ -21,9 +21,8 @@ import numpy as np
 from bimat_iga.accuracy.estimate import Estimate, estimate_error, judge_peaks, solve_finer
 from bimat_iga.accuracy.positions import at_worst_positions
 from bimat_iga.analysis.solution import Solution
-from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.language import Expr, ufl
-from bimat_iga.forms.quadrature import AREA, inside, sample, sample_each
+from bimat_iga.forms.language import Expr
+from bimat_iga.forms.quadrature import element_volumes, inside, sample, sample_each
 from bimat_iga.meshing.frame.sizing import HotSpots
 from bimat_iga.problem.rules import Point
 from bimat_iga.problem.shapes import Shape
@@ -85,12 +84,6 @@ def _assess(solution: Solution, tolerance: float) -> _Assessed:
     return _Assessed(solution, finer, estimate, estimate.above(tolerance / _SAFETY))
 
 
-def _sizes(elements: ElementBatch) -> Floats:
-    """Return the (elements,) volumes, or for an unweighted batch the areas."""
-    ones = sample(ufl.as_ufl(1.0), AREA, elements)[0]  # The samples at the Gauss points include the Jacobian.
-    return ones @ AREA.weights
-
-
 def _error_energies(solution: Solution, finer: Solution, flux_and_gradient: Expr) -> Floats:
     """Return the (elements,) energy of the difference between the two solutions, summed over the load cases.
 
@@ -109,7 +102,7 @@ def _error_energies(solution: Solution, finer: Solution, flux_and_gradient: Expr
             flux_error, gradient_error = np.hsplit(fine - coarse.reshape(len(coarse), -1).T, 2)
             at_points = abs((flux_error * gradient_error).sum(axis=1))
             densities[elements] += at_points.reshape(len(elements), -1).mean(axis=1)
-    return densities * _sizes(solution.everywhere())
+    return densities * element_volumes(solution.everywhere())
 
 
 def _doerfler_marking(energies: Floats) -> Mask:
@@ -170,7 +163,7 @@ def _refine_locally(solution: Solution, marked: Mask) -> Solution | None:
     """Solve the design with hot spots at the corners of the marked elements. Return None if that cannot be meshed."""
     model, mesh = solution.model, solution.mesh
     corners = mesh.node_points[mesh.connectivity.corners[marked]].reshape(-1, 2)
-    element_sizes = np.sqrt(_sizes(solution.everywhere().unweighted())[marked])
+    element_sizes = np.sqrt(element_volumes(solution.everywhere().unweighted())[marked])
     cell_sizes = _LOCAL_SIZE * element_sizes * 2**model.boundary.mesher.refine  # The mesher halves a cell so often.
     on_grid = model.boundary.chart.locate(corners)  # The chart maps the part to the grid's coordinates.
     hot_spots = (*model.hot_spots, HotSpots(on_grid, np.repeat(cell_sizes, 4)))

@@ -15,12 +15,18 @@ from bimat_iga.fem.sparsity import Sparsity
 from bimat_iga.forms.batch import ElementBatch, Form, add_at, per_component, rows_at
 from bimat_iga.forms.language import Expr, nodes_of, ufl
 from bimat_iga.forms.physics import Averaged
-from bimat_iga.forms.quadrature import AREA, CENTERS, assembly_rule, differentiate, differentiate_form, sample
+from bimat_iga.forms.quadrature import (
+    AREA,
+    CENTERS,
+    assembly_rule,
+    differentiate,
+    differentiate_form,
+    element_volumes,
+    sample,
+)
 from bimat_iga.forms.symbols import FieldSymbol
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.mesh import Connectivity
-
-_ONE = ufl.as_ufl(1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +56,10 @@ def assemble_matrix(form: AveragedForm, sparsity: Sparsity, values: Floats) -> N
     node_count = to_nodes.shape[0]
     batch = form.batch.with_fields(test=np.zeros((node_count, components)))
     strain_by_nodes = differentiate(form.averaged.test_strain, AREA, batch, ("test",))["test"]
-    volumes = sample(_ONE, AREA, batch)[0] @ AREA.weights
 
     # B is first written for the Bézier nodes. The extraction then takes it to the spline functions.
     b = rows_at(batch.nodes, strain_by_nodes, node_count) @ per_component(to_nodes, components)
-    w = sparse.diags_array(_moduli(form.averaged, batch) / volumes)
+    w = sparse.diags_array(_moduli(form.averaged, batch) / element_volumes(batch))
     matrix = sparse.csr_array(b.T @ w @ b).sorted_indices()
     values += np.asarray(matrix[sparsity.entry_rows, sparsity.columns.members]).ravel()
 

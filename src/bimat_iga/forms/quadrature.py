@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.forms.batch import ElementBatch
-from bimat_iga.forms.language import Expr
+from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.tape import Input, Tape, tape_of
 from bimat_iga.runtime.arrays import Floats
 from bimat_iga.splines.bezier import bernstein, gauss, shape_functions, square_grid, tensor_product
@@ -78,7 +78,7 @@ def tape_on(integrand: Expr, rule: Rule, batch: ElementBatch) -> Tape:
 
 def _with_points_of_means(tape: Tape, rule: Rule) -> Rule:
     """Put the element's Gauss points, with no weight, before those of a side's rule if the tape takes a mean."""
-    if not rule.on_side or all(kind != "CellAvg" for kind, _ in tape.steps):
+    if not rule.on_side or not tape.takes_means:
         return rule
     weights = np.concatenate([np.zeros_like(AREA.weights), rule.weights])
     return Rule(np.concatenate([AREA.points, rule.points]), weights, rule.over, rule.on_side)
@@ -126,6 +126,11 @@ def integrate(integrand: Expr, rule: Rule, batch: ElementBatch) -> Floats:
     return (sample(integrand, rule, batch) @ rule.weights).sum(axis=1)
 
 
+def element_volumes(batch: ElementBatch) -> Floats:
+    """Return the (n,) volumes of the elements, or for an unweighted batch their areas."""
+    return sample(ufl.as_ufl(1.0), AREA, batch)[0] @ AREA.weights
+
+
 def sample_each(integrand: Expr, points: Floats, batch: ElementBatch) -> Floats:
     """Return the (n, components) values of the integrand at (n, 2) reference points, one in each element."""
     tape = tape_on(integrand, CENTERS, batch)
@@ -170,7 +175,7 @@ def differentiate_form(integrand: Expr, batch: ElementBatch, name: str) -> Float
     tape = tape_on(integrand, rule, batch)
     test_components, field_components = batch.fields["test"].shape[-1], batch.fields[name].shape[-1]
     matrices = np.zeros((test_components, field_components, len(batch), 16, 16))
-    if any(kind == "CellAvg" for kind, _ in tape.steps):
+    if tape.takes_means:
         # A mean couples the element's points, so each of the element's test functions needs a pass of its own.
         for component, node in np.ndindex(test_components, 16):
             test = np.zeros((len(batch), 16, test_components))

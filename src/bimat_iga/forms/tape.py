@@ -49,6 +49,10 @@ class Tape:
         return {argument.name for kind, argument in self.steps if kind == "field"}
 
     @cached_property
+    def takes_means(self) -> bool:
+        return any(kind == "CellAvg" for kind, _ in self.steps)
+
+    @cached_property
     def _selected(self) -> set[int]:
         """The slots of the selections, and of all steps that lead to one."""
         slots: set[int] = set()
