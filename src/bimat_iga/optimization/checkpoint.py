@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bimat_iga.optimization.migration import from_earlier_format
+from bimat_iga.optimization.migration import Entries, from_earlier_format
 from bimat_iga.optimization.progress import LayoutProgress, Log, Progress, Rank, Ranked, Scales, Strategy
 from bimat_iga.problem.problem import Problem
 from bimat_iga.problem.problem_file import as_tables
@@ -46,8 +46,6 @@ _MAY_CHANGE = (
     "mesh.tolerance",
 )
 """These keys of the problem may differ when a run is resumed."""
-
-Entries = dict[str, Any]
 
 
 def _entries(progress: LayoutProgress | Progress) -> Entries:

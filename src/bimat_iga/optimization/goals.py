@@ -28,6 +28,7 @@ FEASIBLE = 1e-4
 """A limit counts as met within this share of its bound."""
 OWN_LIMIT = "constraint_"
 """A limit that is given in Python has this name, followed by its number."""
+NOT_FINITE = "The objective or a constraint is not a finite number. Check its integrand."
 
 
 def _stated_limits(problem: Problem) -> Iterator[Limit]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bimat_iga.fem.engines.tigar_engine import extracted_spline, tigar
+from bimat_iga.fem.equation import fixed_on
 from bimat_iga.forms.language import ufl
 from bimat_iga.forms.pull_back import QUADRATURE_DEGREE
 from bimat_iga.geometry.naming import edge_names
@@ -77,9 +78,8 @@ def tigar_mesh(
     names = argument("zero_on", names, listing(choice(*named), "a list of edges"))
     fixed_curves = [curve for name in names for curve in named[name]]
     fixed_sides = connectivity.boundary[np.isin(connectivity.boundary_edges, fixed_curves)]
-    fixed_functions = connectivity.functions_on(connectivity.curve_nodes(fixed_sides))
     # tIGAr numbers all functions of one component, and then those of the next.
-    zeros = (fixed_functions + len(mesh.control_points) * np.arange(fields)[:, None]).ravel().tolist()
+    zeros = np.flatnonzero(fixed_on(mesh, fixed_sides, fields).T).tolist()
     spline, cells = extracted_spline(connectivity.nodes, connectivity.to_nodes, mesh.node_points, fields, zeros)
 
     curve_labels = _curve_labels(outline, _FIRST_INTERFACE_LABEL + len(materials))

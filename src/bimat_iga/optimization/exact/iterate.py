@@ -16,7 +16,7 @@ from bimat_iga.design.regions import staying_solid
 from bimat_iga.design.widths import NarrowPlaces
 from bimat_iga.optimization.exact.curvature import Curvature, stress_curvature
 from bimat_iga.optimization.exact.regularization import regularization
-from bimat_iga.optimization.goals import FEASIBLE, smoothed
+from bimat_iga.optimization.goals import FEASIBLE, NOT_FINITE, smoothed
 from bimat_iga.optimization.progress import Rank, Scales
 from bimat_iga.optimization.run import Run
 from bimat_iga.optimization.settings import SETTINGS
@@ -180,5 +180,5 @@ def assess(run: Run, solution: Solution, scales: Scales, p: float) -> Iterate:
     run.goals.require_whole(solution)
     assessed = Iterate(run, solution, scales, p)
     if not np.isfinite([assessed.objective, *assessed.violations]).all():
-        raise ComputationError("The objective or a constraint is not a finite number. Check its integrand.")
+        raise ComputationError(NOT_FINITE)
     return assessed

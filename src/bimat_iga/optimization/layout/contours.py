@@ -23,7 +23,7 @@ from bimat_iga.optimization.run import Run
 from bimat_iga.runtime.arrays import Floats, Ints, Mask
 from bimat_iga.runtime.errors import ComputationError, LoadPathError
 from bimat_iga.splines.bezier import TINY
-from bimat_iga.splines.levelset import LevelSet
+from bimat_iga.splines.levelset import LevelSet, LevelSets
 from bimat_iga.studies.registry import model_of, studies_of
 
 _GENTLE = Interpolation(penalty=1.0, sharpness=0.1)  # its step is nearly a straight line
@@ -33,9 +33,7 @@ _CUTS = (1, 1), (1.25, 1), (1.6, 1), (2.2, 1), (2.2, 2.2), (5, 5), (np.inf, np.i
 
 def densities_of(grid: Grid, design: Floats) -> Floats:
     """Return the (densities, variables) zeros and ones that describe a design of level sets."""
-    materials = np.zeros(len(grid.places), int)
-    for number, coefficients in enumerate(design.reshape(-1, *design.shape[-2:]), 1):
-        materials[LevelSet(coefficients, grid.pixels.chart.size)(grid.places) < 0] = number
+    materials = LevelSets(design, grid.pixels.chart.size).materials(grid.places)
     ranks = np.argsort(ranked(grid.problem))[materials]
     return 1.0 * (ranks > np.arange(len(grid.fixed))[:, None])  # Density j is 1 where the material's rank exceeds j.
 

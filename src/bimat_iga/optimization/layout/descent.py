@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bimat_iga.analysis.mixture import Mixture
-from bimat_iga.optimization.goals import smoothed
+from bimat_iga.optimization.goals import NOT_FINITE, smoothed
 from bimat_iga.optimization.layout.contours import densities_of, rough_design
 from bimat_iga.optimization.layout.ranking import ranked
 from bimat_iga.optimization.layout.settings import SETTINGS
@@ -145,7 +145,7 @@ def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearizat
     gradients = np.array([analysis.gradient(part) for part in (lowered, *(excess.part for excess in excesses))])
     violations = np.array([excess.violation for excess in excesses])
     if not (np.isfinite(violations).all() and np.isfinite(gradients).all()):
-        raise ComputationError("The objective or a constraint is not a finite number. Check its integrand.")
+        raise ComputationError(NOT_FINITE)
     step = np.zeros(x.shape)
     if free.any():
         move = SETTINGS.move_limit * (SETTINGS.sharpness[0] / analysis.mixture.interpolation.sharpness) ** 0.5
