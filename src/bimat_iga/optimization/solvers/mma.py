@@ -22,6 +22,8 @@ _CONVEXITY = 1e-3
 """This share of the largest slope is added to each p and q, which makes the approximations strictly convex."""
 _ASYMPTOTE_FACTORS = 0.7, 1.0, 1.2
 """An asymptote's distance gets these factors if a variable's last two steps disagree, include a zero, or agree."""
+_LEAST_DISTANCE, _MOST_DISTANCE = 1e-3, 10
+"""An asymptote's distance stays between these multiples of the variables' range. The upper bound is Svanberg's."""
 
 
 class MmaStep(NamedTuple):
@@ -89,7 +91,7 @@ def adapt_asymptotes(distances: Floats, last_step: Floats, step_before: Floats, 
     """Return the asymptotes' next (n,) distances from x, for variables whose range has this width."""
     agreement = np.sign((last_step * step_before / width**2).round(16)).astype(int)  # Rounding is no step.
     factors = np.take(_ASYMPTOTE_FACTORS, agreement + 1)
-    return np.clip(distances * factors, _CONVEXITY * width, 10 * width)  # The upper bound is Svanberg's.
+    return np.clip(distances * factors, _LEAST_DISTANCE * width, _MOST_DISTANCE * width)
 
 
 def mma_step(

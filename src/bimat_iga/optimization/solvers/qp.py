@@ -23,7 +23,11 @@ from bimat_iga.runtime.inequalities import Inequalities
 from bimat_iga.splines.bezier import TINY
 
 _ACCURACY = 1e-9
-"""A program counts as solved at this duality gap, relative to its largest constraint."""
+"""The dual is solved to this residual, relative to the largest constraint. The other tolerances are its powers."""
+_LAST_GAP = _ACCURACY**1.5
+"""The interior-point method goes on until the mean product of a slack and its dual is below this."""
+_VIOLATED, _CLEARLY_MET = _ACCURACY**0.5, -(_ACCURACY**0.25)
+"""A constraint is violated above the first value, and clearly met below the second, as shares of its own change."""
 _TO_BOUNDARY = 0.995
 """An interior point's step goes at most this share of the way to a bound."""
 _MOST_NEWTON_STEPS = 60
@@ -63,14 +67,14 @@ def solve_qp(
         excesses = (values + change) / (np.abs(change) + TINY)  # as shares of what the step does to them
         waiting = movable.copy()
         waiting[working] = False
-        if not (waiting & (excesses > _ACCURACY**0.5)).any():
+        if not (waiting & (excesses > _VIOLATED)).any():
             break
         # Constraints that a quarter more of the step would violate join too. Neighbours are alike, so a sample serves.
         candidates = np.flatnonzero(waiting & (excesses > -1 / 4))
         candidates = candidates[np.argsort(-excesses[candidates], kind="stable")]
         joining = candidates[:: 1 + len(candidates) // _MOST_JOINING]
         # A constraint leaves the working set only if its multiplier is zero and it is clearly met.
-        stays = (multipliers[working] > 0) | (excesses[working] > -(_ACCURACY**0.25))
+        stays = (multipliers[working] > 0) | (excesses[working] > _CLEARLY_MET)
         working, directions, dual_hessian = working[stays], directions[:, stays], dual_hessian[np.ix_(stays, stays)]
 
         directions = np.hstack([directions, inverse_hessian(rows[joining].toarray().T)])
@@ -98,7 +102,7 @@ def _solve_in_box(hessian: Floats, target: Floats, upper: Floats) -> Floats:
     for _ in range(_MOST_NEWTON_STEPS):
         residual = hessian @ slacks[0] - target - duals[0] + duals[1]
         gap = (slacks * duals).mean()
-        if gap < _ACCURACY**1.5 and np.abs(residual).max() < _ACCURACY:
+        if gap < _LAST_GAP and np.abs(residual).max() < _ACCURACY:
             break
         factors = cho_factor(hessian + np.diag((duals / slacks).sum(axis=0) + _ACCURACY), check_finite=False)
 
