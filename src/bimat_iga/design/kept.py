@@ -43,6 +43,7 @@ _GAP = 0.017
 _RUN_OUT = 0.5
 """The corridor goes on this far past a contact, so that the interface can leave it without a jog."""
 _CHORD_ERROR = MARGIN / 10
+"""A polygon strays this far from the curve that it stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +119,8 @@ def _rings(
     for loop, rim in enumerate(domain.interiors, 1):
         on_rim = {key: optional for key, ranges, optional in entries if loop in loop_of[[part.edge for part in ranges]]}
         if on_rim:
-            reliefs = corners.intersection(rim.buffer(MARGIN * span)).buffer(
-                max(span, widths[materials.hole or 0] or 0)
-            )
+            relief_radius = max(span, widths[materials.hole or 0] or 0)
+            reliefs = corners.intersection(rim.buffer(MARGIN * span)).buffer(relief_radius)
             shape = shapely.Polygon(rim).union(reliefs).buffer(depth).difference(reliefs)
             optional_rim = rim if all(on_rim.values()) else None
             yield Kept(f"the ring at {next(iter(on_rim))}", None, shape, False, depth, optional_rim)

@@ -92,8 +92,8 @@ class PolarSplines:
         points, jacobians = self.chart.map(np.r_[greville, self._samples])
         longest_span = (np.linalg.norm(jacobians, axis=1) * self.levelset.span_size).max()
         functions = _polar_bsplines((points - self.center) / (POLAR_SPAN * longest_span), self.sectors)
-        counts: Mask = functions[: len(greville)].max(axis=0).toarray().ravel() > _GRAZING
-        functions = scaled(functions[:, counts], rows=1 / functions[:, counts].sum(axis=1))
+        is_used: Mask = functions[: len(greville)].max(axis=0).toarray().ravel() > _GRAZING
+        functions = scaled(functions[:, is_used], rows=1 / functions[:, is_used].sum(axis=1))
         return functions[: len(greville)], functions[len(greville) :]
 
     @cached_property

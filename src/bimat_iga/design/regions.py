@@ -112,8 +112,8 @@ class Regions:
     """The (samples, 4) column and row of each sample's square, its region, and its level set."""
     target: Floats
     """The flat coefficients of well-scaled level sets for the regions. They are zero outside the regions."""
-    corner_rings: list[sparse.csr_array]
-    """For each sharp corner, rows that are positive if a hole covers a small ring around it. Such a hole must stay."""
+    corner_circles: list[sparse.csr_array]
+    """For each sharp corner, rows that are positive if a hole covers a small circle around it. That hole stays."""
     free: Mask
     """Which flat coefficients reach into the domain. The others are no design variables."""
     symmetry: Symmetry
@@ -157,13 +157,13 @@ class Regions:
         slack, unused = self.slack(x), self.unused_rings(x)
         near = np.flatnonzero((slack < reach) & ~np.isin(self.samples.regions, unused))
         watched = near[tightest_in_bins(self.bins[near], slack[near])]
-        # A corner's ring counts once a hole covers it, or nearly does.
-        rings = [rows for rows in self.corner_rings if (rows @ x).min() > -CUSHION / RAMP]
+        # A corner's circle counts once a hole covers it, or nearly does.
+        circles = [rows for rows in self.corner_circles if (rows @ x).min() > -CUSHION / RAMP]
         # The solid keeps clear of an unused rim, since a mere touch would use the support without a ring.
         rims = [self.optional_rims[region] for region in unused]
         of_rims = [rows @ x - CUSHION / RAMP for rows in rims]
-        slacks = np.concatenate([slack[watched], *(rows @ x for rows in rings), *of_rims])
-        return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *rings, *rims], "csr"))
+        slacks = np.concatenate([slack[watched], *(rows @ x for rows in circles), *of_rims])
+        return Inequalities(-slacks, -sparse.vstack([self.rows[watched], *circles, *rims], "csr"))
 
     def nearest(self, x: Floats, rows: sparse.csr_array, lower_bounds: Floats) -> Floats | None:
         """Find the nearest design that also has rows @ x ≥ lower_bounds, or None if the regions forbid that."""
@@ -238,8 +238,8 @@ def _reaching_domain(levelset: LevelSet, chart: Chart, domain: shapely.Geometry)
     return shapely.intersects(inner, supports).ravel()
 
 
-def _corner_ring(problem: Problem, chart: Chart, levelsets: LevelSets, corner: Floats) -> sparse.csr_array:
-    """Build rows that are positive if a hole covers a small ring around the corner. A wider ring would cost mass."""
+def _corner_circle(problem: Problem, chart: Chart, levelsets: LevelSets, corner: Floats) -> sparse.csr_array:
+    """Build rows that are positive if a hole covers a small circle around the corner. A wider one costs mass."""
     angles, radius = np.linspace(0, 2 * np.pi, 16, endpoint=False), CUSHION / 3 * levelsets.each[0].span_size.min()
     points = chart.locate(corner[None]) + radius * np.c_[np.cos(angles), np.sin(angles)]
     return occupation_rows(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
@@ -298,7 +298,7 @@ def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], c
         samples=samples,
         bins=np.c_[squares, samples.regions, samples.levelsets],
         target=target,
-        corner_rings=[_corner_ring(problem, chart, levelsets, corner) for corner in corners[is_unkept]],
+        corner_circles=[_corner_circle(problem, chart, levelsets, corner) for corner in corners[is_unkept]],
         free=reaching,
         symmetry=symmetry_of(problem),
         optional_rims=_optional_rims(problem, kept, chart, levelsets),

@@ -24,7 +24,7 @@ from bimat_iga.runtime.arrays import Complexes, Floats, Ints
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.splines.bezier import TINY
 
-_OF_GAP = 0.8
+_GAP_SHARE = 0.8
 """An edge may close this share of a gap or a wall. Two that move toward each other get half of it each."""
 _STEPS = 100  # A ray is searched for the bisector between two edges in this many steps.
 _SAME_POINT = 0.2  # A control point's image may miss its partner by this share of a knot span.
@@ -37,14 +37,15 @@ def _free_share(starts: Complexes, rays: Complexes, obstacle: shapely.Geometry) 
     return np.nan_to_num(distances, nan=np.inf) / (abs(rays) + TINY)
 
 
-def _own_share(starts: Complexes, rays: Complexes, numbers: Ints) -> Floats:
-    """Return the share of each of the (m,) rays that keeps clear of other edges. `numbers` gives its own."""
+def _share_clear_of_other_edges(starts: Complexes, rays: Complexes, edge_numbers: Ints) -> Floats:
+    """Return the share of each of the (m,) rays that keeps clear of all movable edges but the one it starts on."""
     shares, steps = np.ones(len(starts)), np.linspace(0, 1, _STEPS + 1)
-    for number in range(numbers.max() + 1):
-        own = numbers == number
+    for number in range(edge_numbers.max() + 1):
+        own = edge_numbers == number
         travels = rays[own, None] * steps
         to_others, _ = KDTree(as_pairs(starts[~own])).query(as_pairs(starts[own, None] + travels))
-        is_clear = to_others >= (2 / _OF_GAP - 1) * abs(travels)  # Head on, that is half of the edge's share of a gap.
+        # Where two edges face each other, this lets each close half of their share of the gap.
+        is_clear = to_others >= (2 / _GAP_SHARE - 1) * abs(travels)
         shares[own] = steps[np.logical_and.accumulate(is_clear, axis=1).sum(axis=1) - 1]
     return shares
 
@@ -65,18 +66,19 @@ def travel_bounds(
     if problem.domain.revolved:  # Nothing may cross the axis.
         fixed.append(shapely.LineString([(0, y) for y in outline.bounds[:, 1] + [-outline.size, outline.size]]))
     ends = np.cumsum([len(edge.to_bezier) // 4 for edge in edges.each])
-    numbers = np.searchsorted(ends, samples.spans, "right")
-    moving = shapely.linestrings(as_pairs(starts), indices=numbers)
+    edge_numbers = np.searchsorted(ends, samples.spans, "right")
+    moving = shapely.linestrings(as_pairs(starts), indices=edge_numbers)
 
     bounds = []
     for sign in (-1, 1):
-        ahead = sign * rays / _OF_GAP
-        shares = [_free_share(starts, ahead, shapely.union_all(fixed)), _own_share(starts, sign * rays, numbers)]
+        ahead = sign * rays / _GAP_SHARE
+        shares = [_free_share(starts, ahead, shapely.union_all(fixed))]
+        shares.append(_share_clear_of_other_edges(starts, sign * rays, edge_numbers))
         # An edge may also face itself, as in a notch. Each of these rays begins a little off it.
         shares.append(_free_share(starts + ahead / 1000, 2 * ahead, shapely.multilinestrings(moving)))
         # Where the rays converge, the edge would shrink to a point after this share of them.
         shrinking = -(sign * (slopes @ edges.rays) / rays).imag / ((slopes @ edges.points) / rays).imag
-        shares.append(_OF_GAP / np.maximum(shrinking, _OF_GAP))
+        shares.append(_GAP_SHARE / np.maximum(shrinking, _GAP_SHARE))
         for index, keep in enumerate(problem.design.keep):
             if problem.materials[keep.material].void == (sign > 0):
                 with under(f"design.keep[{index}]."):

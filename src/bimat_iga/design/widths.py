@@ -26,6 +26,7 @@ from bimat_iga.splines.levelset import LevelSets
 TOLERANCE = 0.01
 """A design may fall short of a stated width by this share."""
 _DEFAULT_TOLERANCE = 20 * TOLERANCE
+"""A step may miss a default width by this share."""
 _DEFAULT_FOR_FOUND_LAYOUT = 0.6
 """If a run finds its own layout, every material has this width in spans. A level set breaks much thinner ones."""
 _DEFAULT_AMONG_HOLES, _DEFAULT_AMONG_SOLIDS = 0.45, 0.25
@@ -125,7 +126,7 @@ def _with_knot_crossings(border: Border, span_size: Floats) -> CurvePoints:
     return on_border
 
 
-def find_narrow_places(width: Width, levelsets: LevelSets, chart: Chart, symmetry: str, motion: float) -> NarrowPlaces:
+def find_narrow_places(width: Width, levelsets: LevelSets, chart: Chart, mirrors: str, motion: float) -> NarrowPlaces:
     """Find the places that a step could make too narrow, if it moves the interface by `motion` knot spans."""
     span = float(levelsets.each[0].span_size.min())
     spacing = width.least / (_STATED_SAMPLES if width.stated else _DEFAULT_SAMPLES)
@@ -133,7 +134,7 @@ def find_narrow_places(width: Width, levelsets: LevelSets, chart: Chart, symmetr
     border = Border(levelsets, chart, width.number, spacing)
     samples = _with_knot_crossings(border, levelsets.each[0].span_size) if width.stated else border.samples
     # Leave out the mirror images, and the tips of the wedges.
-    mirrored_axes = [name in symmetry for name in "xy"]
+    mirrored_axes = [name in mirrors for name in "xy"]
     in_first_half = samples.in_chart < np.divide(chart.size, 2) + spacing
     samples = samples[in_first_half[:, mirrored_axes].all(axis=1)]
     to_junction, _ = border.to_junctions(samples)

@@ -121,6 +121,7 @@ class Run:
         return self.model.boundary.mesher.levelsets(x.reshape(self.shape))
 
     def _as_meshed(self, x: Floats) -> Floats:
+        """Return the coefficients that a solution of x has. The mesher makes them agree across a seam."""
         return self.levelsets(x).coefficients
 
     def solve(self, x: Floats, model: Model) -> Solution:
@@ -134,10 +135,10 @@ class Run:
     def narrow_places(self, x: Floats) -> list[NarrowPlaces]:
         """Find where a flat design is nearly too thin, for each least width. The latest answer is cached."""
         if (key := x.tobytes()) not in self._latest_narrow_places:
-            chart, symmetry = self.model.boundary.chart, self.model.problem.design.mirrors
+            chart, mirrors = self.model.boundary.chart, self.model.problem.design.mirrors
             levelsets = self.levelsets(x)
             found = [
-                find_narrow_places(width, levelsets, chart, symmetry, SETTINGS.largest_motion) for width in self.widths
+                find_narrow_places(width, levelsets, chart, mirrors, SETTINGS.largest_motion) for width in self.widths
             ]
             self._latest_narrow_places.clear()
             self._latest_narrow_places[key] = found

@@ -23,10 +23,10 @@ from bimat_iga.splines.levelset import basis
 
 RAMP = 3.0
 """A well-scaled level set rises from 0 to 1 over so many knot spans."""
-_SAMPLES = 400
+_SAMPLES_PER_SIDE = 400
 """The side with more spans gets about so many samples, which bounds the cost of the fit."""
-_LEAST_DENSITY, _MOST_DENSITY = 3, 12
-"""These bound the samples to a span. Three give at least a sample to each coefficient."""
+_SAMPLES_PER_SPAN = 3, 12
+"""These are the fewest and the most. Three give at least one sample to each coefficient."""
 _FOCUS = 1 / 4
 """The fit's weight halves this many spans from an outline, since only the contour has to be right."""
 _FAR_WEIGHT = 0.01
@@ -37,9 +37,9 @@ _WRONG_SHARE = 0.1
 """A shape gets a warning if its wrong samples come to this share of its area."""
 
 
-def sample_grid(chart: Chart, spans: Sequence[int], density: int) -> tuple[Floats, Floats, Floats]:
-    """Return (rows × columns, 2) chart points with `density` of them to a span, and `basis_x` and `basis_y` there."""
-    x, y = (np.linspace(0, 1, density * n + 1) for n in spans)
+def sample_grid(chart: Chart, spans: Sequence[int], per_span: int) -> tuple[Floats, Floats, Floats]:
+    """Return (rows × columns, 2) chart points, `per_span` of them to a span, and `basis_x` and `basis_y` there."""
+    x, y = (np.linspace(0, 1, per_span * n + 1) for n in spans)
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2) * chart.size
     return points, basis(spans[0], x), basis(spans[1], y)
 
@@ -100,8 +100,8 @@ def _fit_shapes(
     """Fit one level set to shapes, given by their indices in `design.shapes`. Each adds to those before, or erases."""
     if not shapes:
         return np.ones((spans[1] + 3, spans[0] + 3)), []
-    density = int(np.clip(_SAMPLES // max(spans), _LEAST_DENSITY, _MOST_DENSITY))
-    points, basis_x, basis_y = sample_grid(chart, spans, density)
+    per_span = int(np.clip(_SAMPLES_PER_SIDE // max(spans), *_SAMPLES_PER_SPAN))
+    points, basis_x, basis_y = sample_grid(chart, spans, per_span)
 
     (index, first), *others = shapes.items()
     if not others and first.kind in ("circle", "ellipse") and chart.surface is None:
