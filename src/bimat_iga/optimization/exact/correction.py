@@ -38,9 +38,8 @@ def _beyond_prediction(step: Step, before: NarrowPlaces, after: NarrowPlaces) ->
 def trial_design(step: Step) -> Floats:
     """Take the step, correct it until the widths and the kept regions are met, and return the flat coefficients."""
     current, motion, reach, run = step.start, step.motion, step.reach, step.start.run
-    x = run.regions.symmetry.restored(
-        motion.taken(step.variables, run.options.move_limit), *coefficient_bounds(current)
-    )
+    symmetry, (low, high) = run.regions.symmetry, coefficient_bounds(current)
+    x = symmetry.restored(motion.taken(step.variables, run.options.move_limit), low, high)
     limits, penalties = step.limits
     active = step.multipliers[LIMITS] > 0
     unchanged = Elastic(Inequalities(np.zeros(active.sum()), limits.rows[active]), penalties[active])
@@ -61,5 +60,5 @@ def trial_design(step: Step) -> Floats:
             **{width.name: of_width(width, own, motion, reach) for width, own in widths.items()},
         }
         correction, _ = solve_qp(hessian.solve, np.zeros(len(step.variables)), blocks)
-        x = run.regions.symmetry.restored(x + motion.basis @ correction, *coefficient_bounds(current))
+        x = symmetry.restored(x + motion.basis @ correction, low, high)
     return x

@@ -38,6 +38,7 @@ from bimat_iga.studies.elasticity.responses.stress import SQUARES, StressAggrega
 
 _RULE = on_side(*gauss(2))
 _ON_SIDES = {quantity: ufl.as_vector([square, *POSITION, *NORMAL, 1.0]) for quantity, square in SQUARES.items()}
+"""For each kind of stress, this vector samples the rows of `_StressSamples.table`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +87,8 @@ def _samples(solution: Solution, aggregate: StressAggregate) -> Iterator[_Stress
         rows, columns = np.nonzero(is_watched & (table[0] > least))
         yield _StressSamples(sides[rows], case, _RULE.points[columns], table[:, rows, columns])
         if left_out:  # The stress may also peak on the rim of an ignored region, between the points that are sampled.
-            rims = find_rims(
-                solution, SQUARES[quantity], solution.elements(aggregate.elements(solution), case), left_out
-            )
+            elements = solution.elements(aggregate.elements(solution), case)
+            rims = find_rims(solution, SQUARES[quantity], elements, left_out)
             no_normals = np.zeros((len(rims.rows), 2))
             table = np.c_[rims.between(rims.squares), rims.between(rims.positions), no_normals, rims.lengths].T
             high = table[0] > least

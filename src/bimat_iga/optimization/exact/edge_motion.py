@@ -55,6 +55,8 @@ class EdgeSamples:
 
 @dataclass(frozen=True, eq=False)
 class EdgeMotion(Motion):
+    """This motion takes the samples of the movable edges for its contours."""
+
     contours: EdgeSamples  # type: ignore[assignment]
 
     def _velocities_at(self, shift: float) -> sparse.csr_array:

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bimat_iga.analysis.solution import Solution
 from bimat_iga.design.starts.given import finds_layout
 from bimat_iga.optimization.exact.adaptation import after_trial, fitted_to
 from bimat_iga.optimization.exact.correction import trial_design
@@ -37,16 +38,15 @@ from bimat_iga.studies.registry import studies_of
 def first_progress(run: Run, start: Floats, earlier: Log) -> Progress:
     """Analyse the start, and return the state at iteration 0. A user's start is analysed on the user's mesh."""
     design, warnings = run.admissible(start)
-    own_start = finds_layout(run.model.problem)
-    solution = run.solve(design, run.coarse_model if own_start else run.model)
-    if not len(solution.mesh.connectivity.interface) and not own_start:
+    is_users_start = not finds_layout(run.model.problem)
+    solution = run.solve(design, run.model if is_users_start else run.coarse_model)
+    if is_users_start and not len(solution.mesh.connectivity.interface):
         raise InputError(
             "design has no interface, so the optimizer has nothing to move. Start with an inclusion, "
             "or remove the start or set optimizer.nucleate = true, and the run finds its own."
         )
-    strategy = Strategy.untrained(
-        run.model.problem.stress.p, run.goals.last_exponent, len(run.goals.limits), design.size
-    )
+    first_p = run.model.problem.stress.p
+    strategy = Strategy.untrained(first_p, run.goals.last_exponent, len(run.goals.limits), design.size)
     progress = Progress(design, run.goals.scales(solution), strategy, replace(earlier, warnings=warnings))
     progress.coarse = run.coarse_model is not run.model
     current = assess(run, solution, progress.scales, strategy.p)
@@ -168,12 +168,10 @@ def _try_removal(removal: Removal, progress: Progress) -> Iterate:
     return current
 
 
-def _unused_supports(iterate: Iterate) -> dict[str, bool]:
+def _unused_supports(solution: Solution) -> dict[str, bool]:
     """Name the supports that holes have cut off, each with whether the design may do without it."""
-    solution = iterate.solution
-    return {
-        name: may for study in studies_of(solution.problem) for name, may in study.unused_supports(solution).items()
-    }
+    studies = studies_of(solution.problem)
+    return {name: is_optional for study in studies for name, is_optional in study.unused_supports(solution).items()}
 
 
 def _trial(
@@ -188,8 +186,8 @@ def _trial(
         if (warning := f"A step was taken back because its analysis failed: {error}") not in progress.log.warnings:
             progress.log.warnings.append(warning)
         return None, "analysis"
-    is_optional = _unused_supports(trial)
-    newly_cut_off = is_optional.keys() - _unused_supports(current).keys()
+    is_optional = _unused_supports(trial.solution)
+    newly_cut_off = is_optional.keys() - _unused_supports(current.solution).keys()
     if not all(may_leave_support and is_optional[support] for support in newly_cut_off):
         return None, "load_path"
     _keep_if_best(progress, trial)

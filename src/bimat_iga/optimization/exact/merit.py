@@ -1,6 +1,6 @@
 """The merit function, which judges a trial: an augmented Lagrangian with the multipliers λ of the step,
 
-    f + Σ λ c + ½ ρ max(c − c₀, 0)²,
+    f + Σ λ c + ½ ρ max(c − c₀, 0)².
 
 Here f is the objective, c is each limit's violation, and c₀ is the violation at the step's start, or zero if the limit
 was met. Least widths and kept regions are corrected before the analysis, so they count as the step predicted them.

@@ -188,11 +188,11 @@ def find_step(current: Iterate, strategy: Strategy) -> Step | None:
         return None
     largest_multiplier = float(strategy.multipliers.max(initial=1))
     sensitivity = np.abs(current.gradients[0])
-    options = run.ties(x), sensitivity, strategy.damping, largest_multiplier
     if isinstance(run, EdgeRun):
-        motion: Motion = EdgeMotion(EdgeSamples(run.edges, run.model.boundary.chart, x), *options)
+        samples = EdgeSamples(run.edges, run.model.boundary.chart, x)
+        motion: Motion = EdgeMotion(samples, run.ties(x), sensitivity, strategy.damping, largest_multiplier)
     else:
-        motion = Motion(contours_of(run.levelsets(x)), *options)
+        motion = Motion(contours_of(run.levelsets(x)), run.ties(x), sensitivity, strategy.damping, largest_multiplier)
     reach = min(strategy.radius, run.largest_motion)
     blocks = {
         LIMITS: _limits(current, motion, strategy),

@@ -1,8 +1,9 @@
 """A run under a travelling load, whose limits have to hold at every position and not only at those that steer it.
 
 Each position is a load case, so a step costs as much as a dozen others. All steps are therefore taken on the coarse
-mesh. The sign-off then searches for worse positions, adds those to the load cases, and lets the run go on until it
-meets its limits again. Once little is missed, it searches on the user's mesh, and what is missed there tightens them.
+mesh, by the run that is called `steering` here. The sign-off then searches for worse positions, adds those to the load
+cases, and lets the run go on until it meets its limits again. Once the violations are small, it searches on the user's
+mesh. A limit that is violated there gets a stricter bound on the coarse mesh.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,7 @@ from bimat_iga.optimization.stages import Iteration, run_stages
 from bimat_iga.runtime.arrays import Floats
 
 
-def _with(model: Model, **tables: object) -> Model:
+def _with_tables(model: Model, **tables: object) -> Model:
     """Return the model with other tables in its problem, which leave its mesh as it is."""
     return replace(model, problem=replace(model.problem, **tables))  # type: ignore[arg-type]
 
@@ -37,21 +38,21 @@ def _sign_off(run: Run, progress: Progress, on_iteration: Callable[[Iteration], 
         return assess(run, solution, progress.scales, progress.strategy.last_p).violations
 
     design, may_go_on = best_design(steering, progress), progress.stop in ("converged", "stalled", "")
-    is_near = run.coarse_model is run.model
+    is_nearly_feasible = run.coarse_model is run.model
     while True:
         may_go_on = may_go_on and progress.iteration < run.options.max_iterations
-        if may_go_on and not is_near:
+        if may_go_on and not is_nearly_feasible:
             worst = at_worst_positions(steering.solve(design, steering.model))
             steering = replace(steering, model=worst.model)
-            is_near = violations(worst).max(initial=0) < 2 * SETTINGS.stress_error
-        if is_near or not may_go_on:
-            refined = refine_to_tolerance(_with(run.model, loads=steering.model.problem.loads).solve(design))
+            is_nearly_feasible = violations(worst).max(initial=0) < 2 * SETTINGS.stress_error
+        if is_nearly_feasible or not may_go_on:
+            refined = refine_to_tolerance(_with_tables(run.model, loads=steering.model.problem.loads).solve(design))
             missed = violations(refined.solution)
             if not may_go_on or missed.max(initial=0) <= FEASIBLE:
                 return refined
             # The next design's peaks lie a little elsewhere, so the limits move by half of the mesh's error more.
             tightenings += np.where(missed > FEASIBLE, missed + SETTINGS.stress_error / 2, 0) * progress.scales.limits
-            model = _with(steering.model, loads=refined.solution.problem.loads)
+            model = _with_tables(steering.model, loads=refined.solution.problem.loads)
             steering = replace(steering, model=model, goals=replace(run.goals, tightenings=tuple(tightenings)))
 
         current = assess(steering, steering.solve(design, steering.model), progress.scales, progress.strategy.last_p)
@@ -71,7 +72,8 @@ def run_and_sign_off(
         progress = run_stages(run, start, resumed, on_iteration)
         return progress, sign_off(run, progress, on_iteration)
     allowed = run.options.max_iterations
-    leaving_some = replace(run.options, max_iterations=allowed - min(SETTINGS.fine_iterations, allowed // 3))
-    steering = replace(run, model=_with(run.coarse_model, optimizer=leaving_some))
+    # Some iterations are saved for the sign-off.
+    shortened = replace(run.options, max_iterations=allowed - min(SETTINGS.fine_iterations, allowed // 3))
+    steering = replace(run, model=_with_tables(run.coarse_model, optimizer=shortened))
     progress = run_stages(steering, start, resumed, on_iteration)
     return progress, _sign_off(run, progress, on_iteration)

@@ -132,9 +132,8 @@ class Grid:
         """List the kept regions in rising priority. The thin solid under a load is widened for the elements to see."""
         materials, design = self.problem.materials, self.problem.design
         named = zip(materials.names, materials.listed, strict=True)
-        skin = max(
-            self.pixels.size.max(), *(design.width_of(name) or 0 for name, material in named if not material.void)
-        )
+        solid_widths = [design.width_of(name) or 0 for name, material in named if not material.void]
+        skin = max(self.pixels.size.max(), *solid_widths)
         regions = kept_regions(self.problem, self.boundary, self.corners, self.span)[::-1]
         if len(self.corners):
             regions.insert(0, Kept("the corners", materials.hole, self.reliefs))

@@ -73,11 +73,11 @@ class Stage:
         """List the elements in which stress counts: all that reach out of the places that are left out."""
         stress, chart = self.goals.problem.stress, self.grid.pixels.chart
         element = float(self.grid.pixels.size.max())
-        counts = not_ignored(stress, chart, self.centers, element / 2)
+        is_counted = not_ignored(stress, chart, self.centers, element / 2)
         if not stress.counts_singular_points or _only_on_interface(self.goals):
             distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
-            counts &= distances > reach_of_singular_points(chart) - element / 2
-        return np.flatnonzero(counts)
+            is_counted &= distances > reach_of_singular_points(chart) - element / 2
+        return np.flatnonzero(is_counted)
 
     def _singular_points(self) -> Floats:
         """Return the (n, 2) points at which a load or a support is concentrated, or ends."""
