@@ -89,11 +89,11 @@ def _worse_positions(solution: Solution, number: int, figures: list[Limit]) -> s
             between = _solved_at(solution, at_rest | {number: some})
             for position in some:
                 asking = [k for k, own in enumerate(wanted) if position in own]
-                for k, value in zip(
-                    asking, _read(between, number, position, [figures[k] for k in asking]), strict=True
-                ):
+                values = _read(between, number, position, [figures[k] for k in asking])
+                for k, value in zip(asking, values, strict=True):
                     curves[k][position] = value
-    return {peak for curve in curves for peak in _new_peaks(curve, solved, width)[: len(solved) // 2]}
+    most_per_figure = len(solved) // 2
+    return {peak for curve in curves for peak in _new_peaks(curve, solved, width)[:most_per_figure]}
 
 
 def at_worst_positions(solution: Solution) -> Solution:

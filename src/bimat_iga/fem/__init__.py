@@ -1,1 +1,1 @@
-"""Any weak form on a spline mesh: its pull-back, the two engines, and PETSc."""
+"""Any weak form on a spline mesh: its assembly by either engine, and its solution by PETSc."""

@@ -43,7 +43,8 @@ _OUTWARD = -ufl.perp(_TANGENT)
 _CURVATURE = -ufl.dot(ufl.grad(_JACOBIAN)[:, 0, 0], _OUTWARD) / _LENGTH**2
 _ON_SIDES = {NORMAL: _OUTWARD, ufl.grad(NORMAL): _CURVATURE * ufl.outer(_TANGENT, _TANGENT), DEPTH: _AREA / _LENGTH}
 """These symbols have a meaning only on a side."""
-_JACOBIANS = {"area": _AREA, "length": _LENGTH, "points": 1}
+_DIFFERENTIALS = {"area": _AREA, "length": _LENGTH, "points": 1}
+"""An integrand on the square is multiplied by the element of what it is summed over."""
 
 
 def _has_second_derivatives(expression: Expr) -> bool:
@@ -109,4 +110,4 @@ def on_reference(integrand: Expr, over: str, on_side: bool) -> Expr:
         raise InputError('An integrand uses the normal n inside a material. Integrate over an edge or "interface".')
     gradients = {ufl.grad(symbol): ufl.dot(ufl.grad(symbol), _INVERSE) for symbol in fields}
     pulled = substitute(physical, gradients | _ON_SIDES | {POSITION: GEOMETRY, ELEMENT_AREA: _AREA})
-    return expand(weigh_means(pulled, _AREA) * _JACOBIANS[over])
+    return expand(weigh_means(pulled, _AREA) * _DIFFERENTIALS[over])

@@ -40,6 +40,8 @@ class Instruction(NamedTuple):
 
 @dataclass(eq=False)
 class Tape:
+    """A tape lists the scalar steps of an expression, each after those that it reads."""
+
     steps: list[Instruction] = field(default_factory=list)
     outputs: list[int] = field(default_factory=list)
     """The slot of each component of the expression."""
@@ -126,7 +128,9 @@ class Recorder:
     def __init__(self) -> None:
         self.steps: list[Instruction] = []
         self._slots: dict[Instruction, int] = {}
+        """Each step that is recorded has this slot."""
         self._seen: dict[tuple[Any, ...], int] = {}
+        """Each component of a subexpression has this slot, for given values of its free indices."""
 
     def emit(self, kind: str, argument: Any) -> int:
         """Record a step and return its slot, after simplifying a + 0, a · 1, a · 0 and a²."""

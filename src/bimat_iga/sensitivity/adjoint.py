@@ -6,8 +6,8 @@ For a response R and a state u that solves a(u, v) = l(v), the augmented respons
 Several fields may be solved in turn, each reading those before it, as the displacement reads the temperature. Their
 adjoints are then solved in reverse order, and each field's l(λ) − a(u, λ) joins R for the fields before it.
 
-A response holds `work` times the compliance apart from its other terms. The compliance is self-adjoint, with λ = u.
-That holds under contact too, since it is the least value of an energy.
+The compliance needs no adjoint solve, since it is self-adjoint, with λ = u. That holds under contact too, since it is
+the least value of an energy. So a linearization has no terms for the compliance, but only its weight, called `work`.
 """
 
 from collections.abc import Iterator, Sequence

@@ -101,8 +101,8 @@ def check_gradients(
             near = {k: values_nearby(solution, list(responses.values()), k * step * direction) for k in (-2, -1, 1, 2)}
             differences = (8 * (near[1] - near[-1]) - near[2] + near[-2]) / (12 * step)
             errors.append(np.abs(differences - slopes))
-            left = {k: np.abs(near[k] - values - k * step * slopes) for k in near}
-            remainders.append([left[1] + left[-1], left[2] + left[-2]])
+            remainder = {k: np.abs(near[k] - values - k * step * slopes) for k in near}
+            remainders.append([remainder[1] + remainder[-1], remainder[2] + remainder[-2]])
         small, large = np.linalg.norm(remainders, axis=0)
         # A gradient that vanishes is judged against what rounding alone does to the differences.
         noise = _ROUNDING * np.abs(values) + TINY

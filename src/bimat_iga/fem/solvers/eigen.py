@@ -7,7 +7,7 @@ K is the matrix of an equation. B is symmetric, and may be singular or indefinit
 2. Each pair has a small residual K φ − λ B φ, with K φ from the weak form wherever the matrix's rounding matters.
 
 The first attempt has no shift, so the factors that solved the equation serve here too. If it fails, the second one
-solves with K − σ B, for a shift σ that counts of the eigenvalues have chosen. That one never solves with K alone,
+solves with K − σ B, for a shift σ that is found by bisection on such counts. That one never solves with K alone,
 so it also serves a singular K, whose rigid motions it leaves out.
 """
 
@@ -41,7 +41,7 @@ _LEAST_SHIFT = 1e-13  # A smaller shift would vanish in the rounding of K.
 
 _LEAST_GAP = 1e-3  # Eigenvalues that are relatively closer than this are counted together.
 _ROUNDING_MARGIN = 10  # A count keeps this many times its estimated rounding away from every known eigenvalue.
-_RIGID_MOTIONS = 3
+_RIGID_MOTIONS = 3  # A body in the plane has so many.
 _MOST_CORRECTIONS = 10
 _BRACKET_RATIO = 4  # A shift need be no more exact than this factor.
 
@@ -277,10 +277,9 @@ def largest_eigenpairs(
     system.avoid_multigrid()  # The search takes dozens of solves, and the count of its modes is a factorization.
     b = system.matrix_beside(equation, forms, unknown, coupling)
     is_singular = rigid is not None and len(rigid) > 0
+    zero_modes = rigid if rigid is not None and semidefinite else np.zeros(0)
     try:
-        problem = _Eigenproblem(
-            equation, system, b, wanted, rigid if rigid is not None and semidefinite else np.zeros(0)
-        )
+        problem = _Eigenproblem(equation, system, b, wanted, zero_modes)
         if not problem.modes or not problem.pencil.trace_of_b:
             return problem.nothing()
         if is_singular:

@@ -58,7 +58,7 @@ class Ksp:
     def __init__(self, matrix: Any, options: Mapping[str, Any], levels: Sequence[Level] = ()) -> None:
         """Make the solver. With coarse `levels`, coarsest first, it serves only the matrix's present values."""
         self.matrix, self._levels = matrix, levels
-        # A viewer takes no truth value: it is named without one, or left out.
+        # True becomes an option without a value. A viewer takes no truth value, so False leaves it out.
         self._options: dict[str, Any] = {}
         for name, value in options.items():
             is_viewer = any(word in name for word in _VIEWERS)

@@ -28,7 +28,7 @@ class Pencil:
     def __init__(self, k: Any, b: Any, free: Floats, zeros: int = 0) -> None:
         """Take the matrices, and this rank's (rows,) flags: 1 for a free unknown, and 0 for a fixed one.
 
-        So many eigenvalues are known to be zero, and are not counted.
+        `zeros` is the number of eigenvalues that are known to be zero. No count includes them.
         """
         self.k, self.b, self._zeros = k, b, zeros
         self._diagonal = free * k.getDiagonal().array_r
