@@ -141,6 +141,10 @@ class Statement(Record):
         return bool(self.lateral_modes and (self.buckling_modes or self.steers_lateral_buckling))
 
     @property
+    def has_travelling_load(self) -> bool:
+        return any(load.travel for load in self.loads)
+
+    @property
     def is_loaded(self) -> bool:
         """Whether anything can strain the part: a force, a thermal expansion, or a support that moves."""
         loaded = any(load.has_force or (load.temperature_change and self._expands) for load in self.loads)

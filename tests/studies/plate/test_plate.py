@@ -10,6 +10,7 @@ from launch import python, succeeds
 from mixtures import assert_exact_in_the_first_stage
 
 import bimat_iga as bi
+from bimat_iga.studies.registry import views_of
 
 E, NU, RHO = 70000.0, 0.3, 2.7e-9
 ALLOY = {"young": E, "poisson": NU, "density": RHO}
@@ -293,3 +294,13 @@ def test_the_engines_agree():
     )
     assert other.compliance == pytest.approx(usual.compliance, rel=1e-8)
     assert other.value(bi.Frequency()) == pytest.approx(usual.value(bi.Frequency()), rel=1e-8)
+
+
+def test_the_views_of_a_travelling_load_cover_its_track():
+    trolley = {"edge": "top", "force": [0, 0, -1], "width": 2, "travel": [5, 99]}
+    solution = bi.analyze(strip(loads=[trolley]))._solution
+    shown = [view for view in views_of(solution) if view.name == "Deflection"]
+    assert len(shown) < len(solution.cases)
+    assert {view.case for view in shown} == {view.case for view in views_of(solution) if view.magnification}
+    assert shown[0].case == 0
+    assert shown[-1].case > 0.8 * len(solution.cases)

@@ -68,7 +68,7 @@ def run_and_sign_off(
     run: Run, start: Floats, resumed: LayoutProgress | Progress | None, on_iteration: Callable[[Iteration], bool]
 ) -> tuple[Progress, Refined]:
     """Run both stages, and return their state with the best design, as it is reported."""
-    if not any(load.travel for load in run.model.problem.loads):
+    if not run.model.problem.has_travelling_load:
         progress = run_stages(run, start, resumed, on_iteration)
         return progress, sign_off(run, progress, on_iteration)
     allowed = run.options.max_iterations

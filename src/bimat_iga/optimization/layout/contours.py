@@ -120,7 +120,7 @@ def fitted_design(run: Run, stage: Stage, progress: LayoutProgress) -> Floats:
     member gives way to a more generous one.
     """
     problem = run.model.problem
-    if any(load.travel for load in problem.loads):  # The cuts are compared at the positions that the mixture has had.
+    if problem.has_travelling_load:  # The cuts are compared at the positions that the mixture has had.
         run = replace(run, model=model_of(replace(problem, loads=stage.model.problem.loads)))
     pixels, tried = pixels_for(run.model.boundary.chart, problem.design.spans), []
     for materials in _cuts(stage, pixels, progress.variables):

@@ -109,9 +109,8 @@ class Elasticity(Study):
 
     def limits(self, problem: Problem) -> Iterator[Limit]:
         constraints = problem.constraints
-        travels = any(load.travel for load in problem.loads)
         if constraints.max_compliance is not None:
-            compliance = WorstCompliance() if travels else Compliance()
+            compliance = WorstCompliance() if problem.has_travelling_load else Compliance()
             yield Limit(compliance, constraints.max_compliance, AT_MOST, "max_compliance")
         has_holes = problem.materials.hole is not None
         on_interface = problem.stress.limits_hold(with_holes=has_holes) == INTERFACE
@@ -125,7 +124,7 @@ class Elasticity(Study):
         for probe in problem.probes:
             for key, extent, sign in (("max", probe.max, AT_MOST), ("min", probe.min, AT_LEAST)):
                 if extent is not None:
-                    reading = Displacement(probe.name, sign if travels else 0.0)
+                    reading = Displacement(probe.name, sign if problem.has_travelling_load else 0.0)
                     yield Limit(reading, extent, sign, f"probes.{probe.name}.{key}")
 
     def worst_figures(self, problem: Problem) -> Iterator[Limit]:

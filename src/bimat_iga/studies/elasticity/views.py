@@ -4,7 +4,7 @@ A `View` is one field as a picture shows it: what to sample and where, its peak,
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from bimat_iga.studies.elasticity.singular import elastic_singularities
 
 _DRAWN_MOTION = 0.05
 """The largest displacement is drawn as this share of the part's size."""
-MOST_CASES = 12
+_MOST_CASES = 12
 """So many load cases get views of their own. The worst of all is always shown."""
 DISPLACEMENT_LENGTH = ufl.sqrt(DISPLACEMENT_SQUARED)
 _VON_MISES = "The von Mises stress is the tension that would bring a ductile material as near to yielding."
@@ -91,17 +91,21 @@ def deformed_view(solution: Solution, case: int) -> View:
     )
 
 
+def shown_cases(solution: Solution) -> Sequence[int]:
+    """Choose the load cases that get views of their own. Those of a travelling load cover its whole track."""
+    cases = solution.cases
+    stride = math.ceil(len(cases) / _MOST_CASES) if solution.problem.has_travelling_load else 1
+    return cases[::stride][:_MOST_CASES]
+
+
 def all_views(solution: Solution) -> Iterator[View]:
     """List the views of the report: each material's stress, and then the deformed part in each load case."""
-    travels = any(load.travel for load in solution.problem.loads)  # Its first positions would all be at one end.
-    stride = math.ceil(len(solution.cases) / MOST_CASES) if travels else 1
-    shown_cases = solution.cases[::stride][:MOST_CASES]
-    stress_cases = [None, *shown_cases] if len(solution.cases) > 1 else [None]
+    stress_cases = [None, *shown_cases(solution)] if len(solution.cases) > 1 else [None]
     for material in np.unique(solution.mesh.materials):
         for case in stress_cases:
             if view := stress_view(solution, solution.problem.materials.names[material], case):
                 yield view
-    for case in shown_cases:
+    for case in shown_cases(solution):
         yield deformed_view(solution, case)
 
 

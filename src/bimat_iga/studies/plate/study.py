@@ -25,7 +25,7 @@ from bimat_iga.runtime.arrays import Floats
 from bimat_iga.runtime.errors import InputError
 from bimat_iga.studies.elasticity.statics import refuse_rigid_moving_springs
 from bimat_iga.studies.elasticity.study import Elasticity
-from bimat_iga.studies.elasticity.views import MOST_CASES, largest_motion
+from bimat_iga.studies.elasticity.views import largest_motion, shown_cases
 from bimat_iga.studies.plate.bending import mid_heights
 from bimat_iga.studies.plate.forms import ENERGY
 from bimat_iga.studies.plate.pressure import narrow_regions
@@ -112,7 +112,7 @@ class Plate(Elasticity):
         views = list(super().views(solution))
         yield from views
         if views:
-            yield from (deflection_view(solution, case) for case in solution.cases[:MOST_CASES])
+            yield from (deflection_view(solution, case) for case in shown_cases(solution))
 
     def plots(self, problem: Problem) -> Mapping[str, Callable[..., View | None]]:
         return {"deflection": _chosen_deflection} if problem.domain.is_plate else {}
