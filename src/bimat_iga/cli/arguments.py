@@ -43,8 +43,10 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in mesh.cells=24"
         )
-    for command in (init, show, analyze, optimize, export):
+    for command in (init, analyze, optimize):
         command.add_argument("--force", action="store_true", help="replace what is there")
+    for command in (show, export):
+        command.add_argument("--force", action="store_true", help="has no effect: the file is always replaced")
     analyze.add_argument("--gradient", action="store_true", help="add the gradients to result.json")
     optimize.add_argument("--resume", action="store_true", help="continue from the folder's checkpoint")
     export.add_argument("--solid", action="store_true", help="STEP solids, extruded or revolved, not faces")
