@@ -134,7 +134,7 @@ class StressNorm(Smoothed):
         power = _power(self.quantity, bool(ignored))
         terms = tuple(
             Term(power, rule, batch.with_constants(stress_scale=scale, p=self.p), case)
-            for case, batch in enumerate(batches)
+            for case, batch in zip(solution.cases, batches, strict=True)
         )
 
         if self.measure.endswith("_mean"):
