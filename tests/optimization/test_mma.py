@@ -10,7 +10,7 @@ def minimize(functions, x, low, high):
     distances, before = np.full(len(x), (high - low) / 2), np.zeros(len(x))
     for _ in range(60):
         values, gradients = functions(x)
-        step = mma_step(x, gradients, values[1:], distances, np.full(len(x), low), np.full(len(x), high)).x - x
+        step = mma_step(x, gradients, values[1:], distances, np.full(len(x), low), np.full(len(x), high)) - x
         x, distances, before = x + step, adapt_asymptotes(distances, step, before, high - low), step
     return functions(x)[0]
 
@@ -42,5 +42,5 @@ def test_rounding_in_the_gradients_moves_a_step_of_mma_by_rounding_alone():
     for _ in range(100):
         gradients = np.array([-rng.random(500), np.ones(500), rng.random(500)]) / 500
         rounded = gradients * (1 + 1e-15 * rng.normal(size=gradients.shape))
-        first, second = (mma_step(x, each, np.zeros(2), distances, x - 0.2, x + 0.2).x for each in (gradients, rounded))
+        first, second = (mma_step(x, each, np.zeros(2), distances, x - 0.2, x + 0.2) for each in (gradients, rounded))
         assert np.abs(first - second).max() < 1e-12

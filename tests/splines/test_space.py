@@ -55,7 +55,7 @@ def test_basis_agrees_with_scipy_also_on_the_knots(spans):
 def test_a_leaner_blending_is_a_subspace_with_the_same_geometry(blending):
     mesher, meshing = meshed(plate(TILTED, circle(1.5, (9.5, 8)), **{"mesh.cells": 5, "mesh.refine": 1}))
     full = meshing.fitted.mesh
-    lean = replace(mesher, blending=blending, _topologies={})(meshing.fitted.levelsets.coefficients).fitted.mesh
+    lean = replace(mesher, blending=blending)(meshing.fitted.levelsets.coefficients).fitted.mesh
     np.testing.assert_allclose(lean.nets, full.nets, atol=1e-12)
     np.testing.assert_allclose(lean.extraction.sum(axis=1), 1, atol=1e-12)
     few, many = lean.connectivity.to_nodes.toarray(), full.connectivity.to_nodes.toarray()

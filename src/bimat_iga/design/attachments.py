@@ -48,7 +48,7 @@ class SupportedEdge:
 
 def supported_edges(problem: Problem, boundary: Boundary, levelsets: LevelSets) -> Iterator[SupportedEdge]:
     """Sample each range of each support, once for each level set that can put a hole there."""
-    chart, spacing = boundary.chart, SPACING * levelsets.each[0].span_size.min()
+    chart, spacing = boundary.chart, SPACING * levelsets.span
     edges = [ranges for study in studies_of(problem) for ranges in study.supported_edges(problem, boundary)]
     parts = [part for ranges in edges for part in ranges]
     for part in parts:

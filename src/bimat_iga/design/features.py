@@ -139,7 +139,7 @@ def without(feature: Feature, levelsets: LevelSets, regions: Regions) -> Floats 
 
     Return the coefficients as one vector, or None if the regions that the user keeps as they are forbid the change.
     """
-    x, clearance = levelsets.coefficients.ravel(), NEIGHBOURHOOD * float(levelsets.each[0].span_size.min())
+    x, clearance = levelsets.coefficients.ravel(), NEIGHBOURHOOD * levelsets.span
     regions = regions.without_rings([*regions.unused_rings(x), *feature.rings])
     is_clear = regions.clear_of_others(feature.points, feature.filler, clearance)
     points = feature.points[is_clear]

@@ -205,7 +205,7 @@ def _sample_regions(
 ) -> tuple[_Samples, Floats]:
     """Sample each region along its border and within. Also return the flat, well-scaled coefficients for them."""
     levelset, count = levelsets.each[0], len(levelsets.each)
-    span, grid = float(levelset.span_size.min()), _inner_grid(levelset, chart)
+    span, grid = levelset.span, _inner_grid(levelset, chart)
     coefficient_points = chart.map(levelset.greville_points.reshape(-1, 2))[0]
     target = np.zeros((count, len(coefficient_points)))
     no_floats, no_ints = np.empty(0), np.empty(0, int)
@@ -233,14 +233,14 @@ def _reaching_domain(levelset: LevelSet, chart: Chart, domain: shapely.Geometry)
         return np.ones(levelset.coefficients.size, bool)
     x, y = (chart.origin[k] + chart.size[k] * knot_vector(int(levelset.spans[k])) for k in (0, 1))
     supports = shapely.box(x[:-4], y[:-4, None], x[4:], y[4:, None])  # A cubic B-spline covers four knot intervals.
-    inner = domain.buffer(-MARGIN * levelset.span_size.min())
+    inner = domain.buffer(-MARGIN * levelset.span)
     shapely.prepare(inner)
     return shapely.intersects(inner, supports).ravel()
 
 
 def _corner_circle(problem: Problem, chart: Chart, levelsets: LevelSets, corner: Floats) -> sparse.csr_array:
     """Build rows that are positive if a hole covers a small circle around the corner. A wider one costs mass."""
-    angles, radius = np.linspace(0, 2 * np.pi, 16, endpoint=False), CUSHION / 3 * levelsets.each[0].span_size.min()
+    angles, radius = np.linspace(0, 2 * np.pi, 16, endpoint=False), CUSHION / 3 * levelsets.span
     points = chart.locate(corner[None]) + radius * np.c_[np.cos(angles), np.sin(angles)]
     return occupation_rows(levelsets, problem.materials.hole or 0, np.clip(points, 0, chart.size))
 
@@ -249,7 +249,7 @@ def _optional_rims(
     problem: Problem, kept: list[Kept], chart: Chart, levelsets: LevelSets
 ) -> dict[int, sparse.csr_array]:
     """Build, for each optional ring by its region's number, rows that are positive if a hole covers its whole rim."""
-    rims, spacing = {}, _FINEST_DETAIL * levelsets.each[0].span_size.min()
+    rims, spacing = {}, _FINEST_DETAIL * levelsets.span
     for number, region in enumerate(kept):
         if rim := region.optional_rim:
             samples = shapely.line_interpolate_point(rim, np.arange(0, rim.length, min(spacing, rim.length / 8)))
@@ -284,7 +284,7 @@ def find_regions(problem: Problem, boundary: Boundary, shape: tuple[int, ...], c
     """State the kept regions for coefficients of this shape. The solid is to stay clear of the (n, 2) sharp corners."""
     chart = boundary.chart
     levelsets = LevelSets(np.zeros(shape), chart.size)
-    span = float(levelsets.each[0].span_size.min())
+    span = levelsets.span
     kept, domain = kept_regions(problem, boundary, corners, span), domain_polygon(chart, span)
     samples, target = _sample_regions(problem, kept, levelsets, chart, domain)
     # The offset keeps the samples of the inner grid off the bins' sides, where rounding would pick their bin.

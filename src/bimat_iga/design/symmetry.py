@@ -66,7 +66,7 @@ class Symmetry:
         if self.sectors == 1:
             return True
         size, spans = np.array(self.chart.size), self._levelset.spans
-        tolerance = _ALIGNED * self._levelset.span_size.min()
+        tolerance = _ALIGNED * self._levelset.span
         is_centred = not self.chart.surface and np.allclose(self.center, self.chart.origin + size / 2, 0, tolerance)
         is_square = np.ptp(size) < tolerance and spans[0] == spans[1]
         return bool(is_centred and (self.sectors == 2 or (self.sectors == 4 and is_square)))
@@ -156,7 +156,7 @@ class Symmetry:
         inside = chart.outline.contains(chart.map(self._levelset.greville_points.reshape(-1, 2))[0])
         weights = sparse.diags_array(np.tile(np.where(inside, 1.0, _OUTSIDE_WEIGHT), len(levelsets.each)))
         for number, levelset in enumerate(levelsets.each):
-            points = sample_contour(levelset, float(levelset.span_size.min()) / 2)
+            points = sample_contour(levelset, levelset.span / 2)
             rows = value_rows(levelsets, number, points[chart.outline.contains(chart.map(points)[0])])
             weights = weights + _CONTOUR_WEIGHT * rows.T @ rows
         weighted = self.ties.T @ weights

@@ -128,7 +128,7 @@ def _with_knot_crossings(border: Border, span_size: Floats) -> CurvePoints:
 
 def find_narrow_places(width: Width, levelsets: LevelSets, chart: Chart, mirrors: str, motion: float) -> NarrowPlaces:
     """Find the places that a step could make too narrow, if it moves the interface by `motion` knot spans."""
-    span = float(levelsets.each[0].span_size.min())
+    span = levelsets.span
     spacing = width.least / (_STATED_SAMPLES if width.stated else _DEFAULT_SAMPLES)
     spacing = span * float(np.clip(spacing / span, _LEAST_SPACING, _MOST_SPACING))
     border = Border(levelsets, chart, width.number, spacing)

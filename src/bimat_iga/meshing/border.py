@@ -133,7 +133,7 @@ class Border:
     @property
     def span(self) -> float:
         """Return the shorter side of a knot span of the level sets."""
-        return float(self.levelsets.each[0].span_size.min())
+        return self.levelsets.span
 
     def at(self, in_chart: Floats, sets: Ints) -> CurvePoints:
         """Describe (n, 2) chart points on the contours of the level sets `sets`, with normals into the material."""

@@ -92,7 +92,7 @@ def feature_sizes(levelset: LevelSet, points: Floats, reach: float) -> FeatureSi
     slope = np.maximum(np.hypot(px, py), TINY)
     nx, ny = px / slope, py / slope
     normals = np.stack([nx, ny], axis=1)
-    slope += _NOISE_SLOPE * np.abs(levelset.coefficients).max() / levelset.span_size.min()
+    slope += _NOISE_SLOPE * np.abs(levelset.coefficients).max() / levelset.span
 
     # The second derivatives of φ along the tangent t and the normal n.
     phi_tt = pxx * ny * ny - 2 * pxy * nx * ny + pyy * nx * nx

@@ -73,20 +73,20 @@ class Mesher:
     """The mesh must have a vertex at each of these (n, 2) points, as it has at the domain's corners."""
     hard_point_sizes: Floats
     """The cells at the hard points are no larger than these (n,) sizes."""
-    turn: float = TURNING_ANGLE
+    turning_angle: float = TURNING_ANGLE
     """A contour's tangent may rotate by this many radians across one cell."""
     blending: Blending = "full"
     """This chooses the elements whose inner Bézier points get spline functions of their own."""
     hot_spots: tuple[HotSpots, ...] = ()
     """The error estimates of earlier solutions ask for smaller cells at these places."""
-    _topologies: dict[bytes, Topology] = field(default_factory=dict)
-    """The keys of this cache hold no settings. So a copy of a used mesher with other settings needs an empty one."""
+    _topologies: dict[bytes, Topology] = field(default_factory=dict, init=False)
+    """The keys of this cache hold no settings, so a copy of the mesher starts with an empty one."""
 
     @cached_property
     def frame(self) -> Frame:
         if self.chart.four_sided:
             return grid_frame(self.chart, self.cells, self.hard_points)
-        turning_angle = _OUTLINE_TURNING * min(self.turn, TURNING_ANGLE)
+        turning_angle = _OUTLINE_TURNING * min(self.turning_angle, TURNING_ANGLE)
         return forest_frame(self.chart, self.cells, self.hard_points, turning_angle)
 
     @cached_property
@@ -99,7 +99,7 @@ class Mesher:
         levelsets = self.levelsets(coefficients)
         for extra in range(_OTHER_FRAMES + 1):
             # Another number of cells moves every lattice line, which ends any coincidence.
-            mesher = replace(self, cells=self.cells + extra, _topologies={}) if extra else self
+            mesher = replace(self, cells=self.cells + extra) if extra else self
             if meshing := mesher._adapt(levelsets):
                 return meshing
         cure = ", and check that domain.patch has no flat corner" if self.chart.surface else ""
@@ -124,7 +124,7 @@ class Mesher:
 
     def _adapt(self, levelsets: LevelSets) -> Meshing | None:
         """Refine where the mesh folds or misses a contour, and return the most exact valid mesh, if there is one."""
-        survey = survey_design(levelsets, self.frame, self.turn)
+        survey = survey_design(levelsets, self.frame, self.turning_angle)
         refinement, floating = self._first_refinement(survey)
         valid: list[Meshing] = []
         for retry in range(_RETRIES + 1):

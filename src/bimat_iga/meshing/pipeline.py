@@ -71,7 +71,7 @@ class FittedMesh:
     @property
     def span(self) -> float:
         """Return the length of the design's shortest knot span."""
-        return float(self.levelsets.each[0].span_size.min())
+        return self.levelsets.span
 
     @property
     def contours(self) -> Ints:

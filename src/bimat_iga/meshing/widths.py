@@ -155,7 +155,7 @@ def narrowest(levelsets: LevelSets, chart: Chart, material: int, solid: bool, ex
 
     The width falls to zero in a corner of the border, so points within `exempt` of a junction are left out.
     """
-    border = Border(levelsets, chart, material, _MEASURE_SPACING * levelsets.each[0].span_size.min())
+    border = Border(levelsets, chart, material, _MEASURE_SPACING * levelsets.span)
     x, step, reach = border.samples, border.spacing, 2 * chart.outline.size
     for _ in range(_ZOOMS + 1):
         to_junction, _ = border.to_junctions(x)

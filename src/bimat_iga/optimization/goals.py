@@ -16,7 +16,7 @@ from bimat_iga.design.corners import sharp_corners
 from bimat_iga.optimization.progress import Scales
 from bimat_iga.optimization.settings import SETTINGS
 from bimat_iga.problem.problem import Problem
-from bimat_iga.responses.algebra import Extreme, Limit, Response
+from bimat_iga.responses.algebra import AT_LEAST, AT_MOST, Extreme, Limit, Response
 from bimat_iga.responses.geometric import InterfaceLength, Mass, VolumeFraction
 from bimat_iga.responses.selection import bounds_by_material
 from bimat_iga.runtime.arrays import Floats, Mask
@@ -33,11 +33,11 @@ NOT_FINITE = "The objective or a constraint is not a finite number. Check its in
 
 def _stated_limits(problem: Problem) -> Iterator[Limit]:
     """Yield the limits of the problem's [constraints] table. A sign of 1 marks an upper bound, and −1 a lower one."""
-    for key, sign in (("max_volume_fraction", 1.0), ("min_volume_fraction", -1.0)):
+    for key, sign in (("max_volume_fraction", AT_MOST), ("min_volume_fraction", AT_LEAST)):
         for material, bound, name in bounds_by_material(problem, key):
             yield Limit(VolumeFraction(material), bound, sign, name)
     if problem.constraints.max_mass:
-        yield Limit(Mass(), problem.constraints.max_mass, 1.0, "max_mass")
+        yield Limit(Mass(), problem.constraints.max_mass, AT_MOST, "max_mass")
     for study in studies_of(problem):
         yield from study.limits(problem)
 

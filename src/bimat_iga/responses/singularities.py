@@ -76,11 +76,11 @@ class Singularities:
         return any(np.hypot(*np.subtract(place, point.at)) <= point.reach for point in self.points)
 
 
-def reach_of_singular_points(chart: Chart) -> float:
+def singular_radius(chart: Chart) -> float:
     """Return the radius of the discs that are left out around the singular points of a domain."""
     return _RADIUS * chart.area**0.5
 
 
 def singularities_at(solution: Solution, points: list[SingularPoint]) -> Singularities:
-    radius = reach_of_singular_points(solution.model.boundary.chart)
+    radius = singular_radius(solution.model.boundary.chart)
     return Singularities(points, radius, solution.problem.stress.ignore)

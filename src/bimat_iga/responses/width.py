@@ -19,7 +19,7 @@ def _smallest_disc(solution: Solution, material: int) -> Discs | None:
     """Find the smallest of those discs in a material, or return None if nothing bounds a disc."""
     problem, levelsets = solution.problem, solution.meshing.fitted.levelsets
     stated_width = problem.design.width_of(problem.materials.names[material])
-    exempt = stated_width or float(levelsets.each[0].span_size.min())  # the distance from junctions that is skipped
+    exempt = stated_width or levelsets.span  # the distance from junctions that is skipped
     solid = not problem.materials.listed[material].void
     return narrowest(levelsets, solution.model.boundary.chart, material, solid, exempt)
 

@@ -103,6 +103,11 @@ class LevelSet:
         return np.array(self.size) / self.spans
 
     @property
+    def span(self) -> float:
+        """Return the shorter side of a knot span."""
+        return float(self.span_size.min())
+
+    @property
     def greville_points(self) -> Floats:
         """Return the (rows, columns, 2) Greville points, one for each coefficient."""
         x, y = (greville(int(n)) for n in self.spans)
@@ -172,7 +177,7 @@ class LevelSet:
 
     def distances(self, points: Floats) -> Floats:
         """Return the (n,) distances of (n, 2) nearby points from the zero contour, by Newton's method along ∇φ."""
-        span = self.span_size.min()
+        span = self.span
         foot = points.copy()
         for _ in range(_NEWTON_STEPS):
             value, *slope = self.derivatives(foot, 1)
@@ -200,6 +205,11 @@ class LevelSets:
         """Return the single level sets, in their order."""
         stack = self.coefficients.reshape(-1, *self.coefficients.shape[-2:])
         return tuple(LevelSet(coefficients, self.size) for coefficients in stack)
+
+    @property
+    def span(self) -> float:
+        """Return the shorter side of a knot span."""
+        return self.each[0].span
 
     def materials(self, points: Floats) -> Ints:
         """Return the (n,) index of the material at each of the (n, 2) points."""

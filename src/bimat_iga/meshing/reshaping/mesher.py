@@ -132,11 +132,10 @@ class EdgeMesher(Mesher):
             return self.chart.map(points)[0] - chart.origin
 
         # A plain mesher with the same settings meshes the moved outline.
-        options: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(Mesher)} | {
+        options: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(Mesher) if own.init} | {
             "chart": chart,
             "hard_points": in_chart(self.hard_points),
             "hot_spots": tuple(replace(spots, points=in_chart(spots.points)) for spots in self.hot_spots),
-            "_topologies": {},
         }
         try:
             plain = Mesher(**options)(_NO_HOLES)

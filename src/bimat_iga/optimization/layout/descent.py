@@ -151,7 +151,7 @@ def _take_step(progress: LayoutProgress, analysis: Analysis, lowered: Linearizat
         move = SETTINGS.move_limit * (SETTINGS.sharpness[0] / analysis.mixture.interpolation.sharpness) ** 0.5
         low, high = np.clip([x[free] - move, x[free] + move], 0, 1)
         distances = progress.asymptote_distances[free]
-        step[free] = mma_step(x[free], gradients[:, free], violations, distances, low, high).x - x[free]
+        step[free] = mma_step(x[free], gradients[:, free], violations, distances, low, high) - x[free]
     progress.asymptote_distances = adapt_asymptotes(progress.asymptote_distances, step, progress.last_step, 1.0)
     progress.variables, progress.last_step = x + step, step
 

@@ -30,7 +30,7 @@ from bimat_iga.problem.tables.design import Design
 from bimat_iga.problem.tables.mesh import Mesh
 from bimat_iga.responses.algebra import Linearization, Response
 from bimat_iga.responses.of_mixtures import Relaxation
-from bimat_iga.responses.singularities import reach_of_singular_points
+from bimat_iga.responses.singularities import singular_radius
 from bimat_iga.runtime.arrays import Floats, Ints
 from bimat_iga.studies.registry import model_of
 
@@ -76,7 +76,7 @@ class Stage:
         is_counted = not_ignored(stress, chart, self.centers, element / 2)
         if not stress.counts_singular_points or _only_on_interface(self.goals):
             distances, _ = KDTree(self._singular_points()).query(chart.map(self.centers)[0])
-            is_counted &= distances > reach_of_singular_points(chart) - element / 2
+            is_counted &= distances > singular_radius(chart) - element / 2
         return np.flatnonzero(is_counted)
 
     def _singular_points(self) -> Floats:

@@ -9,7 +9,6 @@ For given multipliers the minimum has a closed form, so the subproblem is solved
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +23,6 @@ _ASYMPTOTE_FACTORS = 0.7, 1.0, 1.2
 """An asymptote's distance gets these factors if a variable's last two steps disagree, include a zero, or agree."""
 _LEAST_DISTANCE, _MOST_DISTANCE = 1e-3, 10
 """An asymptote's distance stays between these multiples of the variables' range. The upper bound is Svanberg's."""
-
-
-class MmaStep(NamedTuple):
-    x: Floats
-    multipliers: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +88,8 @@ def adapt_asymptotes(distances: Floats, last_step: Floats, step_before: Floats, 
     return np.clip(distances * factors, _LEAST_DISTANCE * width, _MOST_DISTANCE * width)
 
 
-def mma_step(
-    x: Floats, gradients: Floats, constraints: Floats, distances: Floats, low: Floats, high: Floats
-) -> MmaStep:
-    """Return the next (n,) point between `low` and `high`, and the constraints' (m,) multipliers.
+def mma_step(x: Floats, gradients: Floats, constraints: Floats, distances: Floats, low: Floats, high: Floats) -> Floats:
+    """Return the next (n,) point between `low` and `high`.
 
     `gradients`, (1 + m, n), holds the objective's and then those of the (m,) `constraints`.
     """
@@ -109,5 +101,4 @@ def mma_step(
     p, q = np.maximum(slopes, 0) + convex, np.maximum(-slopes, 0) + convex
 
     subproblem = _Subproblem(values, p, q, t_low, t_high)
-    multipliers = subproblem.solve_dual()
-    return MmaStep(x + distances * subproblem.minimizer(multipliers), multipliers * ranges[0] / ranges[1:])
+    return x + distances * subproblem.minimizer(subproblem.solve_dual())

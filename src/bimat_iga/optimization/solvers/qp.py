@@ -62,7 +62,7 @@ def solve_qp(
     step, multipliers = free_step, np.zeros(len(values))
     # For the rows A of the working set, `directions` is H⁻¹Aᵀ and `dual_hessian` is A H⁻¹Aᵀ.
     working, directions, dual_hessian = np.empty(0, int), np.empty((len(gradient), 0)), np.empty((0, 0))
-    while True:
+    while True:  # Each round raises the dual function, so no working set comes twice.
         change = rows @ step
         excesses = (values + change) / (np.abs(change) + TINY)  # as shares of what the step does to them
         waiting = movable.copy()

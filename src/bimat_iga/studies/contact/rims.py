@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from bimat_iga.analysis.conditions import sides_under
-from bimat_iga.forms.batch import ElementBatch, Form, on_sides
+from bimat_iga.forms.batch import ElementBatch, Form, on_sides, per_component
 from bimat_iga.forms.language import Expr, ufl
 from bimat_iga.forms.quadrature import LENGTH, differentiate_form, sample
 from bimat_iga.forms.symbols import POSITION, FieldSymbol, constant_vector, field, test_function
@@ -135,7 +135,7 @@ class PinnedRims:
         rows, columns = np.broadcast_arrays(self.ends[:, :, None, None], own_unknowns)
         entries = self._gaps_by_sides.ravel(), (rows.ravel(), columns.ravel())
         by_nodes = sparse.csr_array(entries, (len(self.vertices), own_unknowns.size))
-        extraction = sparse.kron(connectivity.to_nodes[nodes.ravel()], sparse.eye_array(components), format="csr")
+        extraction = per_component(connectivity.to_nodes[nodes.ravel()], components)
         return sparse.csr_array(by_nodes[self.places] @ extraction)
 
     @cached_property
