@@ -2,7 +2,10 @@
 
 The cantilever is FormOpt's benchmark: half the area solid, and a published compliance of 2.1826.
 Holes merge and open to the boundary on the way. They hold no elements and no weak material.
+Many of them stay, though. A run without a start finds a plainer truss that is stiffer.
 """
+
+from dataclasses import replace
 
 from lesson import LONGER, panels, save
 
@@ -24,9 +27,13 @@ print(f"{start.summary['inclusions']} holes became {result.summary['inclusions']
 print(
     f"Compliance {result.compliance:.4f} with {1 - result.volume_fraction:.4f} of the area solid; FormOpt has 2.1826."
 )
+free = bi.optimize(replace(problem, design=bi.Design(spans=(20, 10), symmetry="y")))
+print(f"From no start: {free.compliance:.4f} in {free.iterations} iterations.")
 
-figure, (before, after, history) = panels(3, 2.8)
+figure, (before, after, beside) = panels(3, 2.8)
 start.plot("problem", before)
 result.plot("stress", after)
-result.plot("history", history)
+after.set_title("From the grid")
+free.plot("stress", beside)
+beside.set_title("From no start")
 save(figure, "cantilever_with_holes")

@@ -93,6 +93,7 @@ def test_a_grid_of_holes_nears_the_published_cantilever(demo):
     assert figure(printed, "holes became") < 18
     assert figure(printed, "with") == approx(0.5, abs=0.01)
     assert 2.1826 < figure(printed, "Compliance") < 1.4 * 2.1826
+    assert figure(printed, "From no start:") == approx(2.1826, rel=0.01)
 
 
 def test_the_exported_bracket_weighs_what_the_run_says(demo, tmp_path):
