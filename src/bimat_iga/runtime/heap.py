@@ -23,7 +23,7 @@ _to_restore: dict[int, int] = {}
 def keep_freed_memory() -> None:
     """Make the allocator keep freed memory for reuse, and not return it to the kernel.
 
-    Each iteration asks for the same blocks again, and fresh pages from the kernel cost up to a third of its time.
+    Each iteration asks for the same blocks again, and fresh pages from the kernel are slow to get.
     """
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).mallopt(TRIM_THRESHOLD, 2**30)

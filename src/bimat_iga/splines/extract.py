@@ -35,9 +35,9 @@ from bimat_iga.splines.control import ControlMesh, Triplets, sparse_from
 Blending = Literal["full", "creases", "corners"]
 """The blending chooses the elements that get nodal functions. It changes the space, and not the geometry.
 
-"creases" has none at extraordinary points, where the stress then converges more slowly. On a mesh of one level it keeps
-three fifths of the unknowns. "corners" blends only at hard points and junctions, keeps two fifths, and serves integrals
-over the whole part alone.
+"creases" has none at extraordinary points, where the stress then converges more slowly. On a truss's mesh of one level
+it keeps three fifths of the unknowns. "corners" blends only at hard points and junctions, keeps fewer still, and serves
+integrals over the whole part alone.
 """
 
 

@@ -22,7 +22,7 @@ MOST_MATERIALS = 12
 NEARLY_INCOMPRESSIBLE = 0.48
 """A solid with a larger Poisson's ratio is a rubber. Without care, its tractions would be off by 0.3% and more."""
 _MOST_CONTRAST = 1e11
-"""At this ratio of two moduli, rounding already puts an error of 3% into a stiff inclusion's stress."""
+"""At this ratio of two moduli, rounding already puts an error of about 2% into a stiff inclusion's stress."""
 
 
 def _one_or_two(rule: rules.Rule) -> rules.Rule:
