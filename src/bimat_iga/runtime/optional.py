@@ -29,7 +29,8 @@ def igakit_nurbs() -> Any:
     except (ImportError, ValueError) as error:
         raise ComputationError(
             f"igakit does not load ({error}). pip has probably built it against another NumPy than this one. "
-            "Install it again from a clean copy, with pip's flag --no-build-isolation."
+            "Install it again from a clean copy, with pip's flag --no-build-isolation. pip then fetches no build "
+            "tools, so install meson-python and ninja first."
         ) from error
 
 
