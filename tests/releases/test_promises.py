@@ -97,3 +97,9 @@ def test_a_stored_run_resumes_with_its_history(stored, tmp_path):
     assert (result["resumed_from"], result["iterations"]) == (then["iteration"][-1], 7)
     for column in then.dtype.names:
         np.testing.assert_array_equal(now[column][: len(then)], then[column])
+
+
+def test_a_mesh_still_tells_whether_its_connectivity_is_that_of_another():
+    first, same, finer = (bi.analyze(bi.example("plate", {"mesh.refine": level})).mesh for level in (1, 1, 2))
+    assert first.connectivity.matches(same.connectivity)
+    assert not first.connectivity.matches(finer.connectivity)

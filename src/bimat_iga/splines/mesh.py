@@ -69,6 +69,11 @@ class Connectivity:
         """Return the (elements, 4) nodes at the elements' corners."""
         return self.nodes[:, CORNERS]
 
+    def matches(self, other: "Connectivity") -> bool:
+        """Tell whether both have the same elements, materials and places. Released programs may call this."""
+        compared = "nodes", "materials", "places"
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in compared)
+
     def side_nodes(self, sides: Ints) -> Ints:
         """Return the (n, 16) nodes of each side's element, rotated so that the first four lie on the side."""
         return self.nodes[sides[:, None] // 4, TURNS[sides % 4]]
