@@ -27,7 +27,7 @@ print(f"{start.summary['inclusions']} holes became {result.summary['inclusions']
 print(
     f"Compliance {result.compliance:.4f} with {1 - result.volume_fraction:.4f} of the area solid; FormOpt has 2.1826."
 )
-free = bi.optimize(replace(problem, design=bi.Design(spans=(20, 10), symmetry="y")))
+free = bi.optimize(replace(problem, design=replace(problem.design, shapes=())))
 print(f"From no start: {free.compliance:.4f} in {free.iterations} iterations.")
 
 figure, (before, after, beside) = panels(3, 2.8)

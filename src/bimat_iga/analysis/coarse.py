@@ -38,9 +38,8 @@ class _ModelForIntegrals(Model):
     def boundary(self) -> Boundary:
         usual = self._located()
         cells = min(usual.mesher.cells, max(round(_CELL_RATIO * usual.mesher.cells), _FEWEST_CELLS))
-        return replace(
-            usual, mesher=replace(usual.mesher, cells=cells, turning_angle=_ANGLE_PER_CELL, blending="corners")
-        )
+        mesher = replace(usual.mesher, cells=cells, turning_angle=_ANGLE_PER_CELL, blending="corners")
+        return replace(usual, mesher=mesher)
 
 
 def for_many_adjoints(model: Model) -> Model:

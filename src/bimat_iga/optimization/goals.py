@@ -32,7 +32,7 @@ NOT_FINITE = "The objective or a constraint is not a finite number. Check its in
 
 
 def _stated_limits(problem: Problem) -> Iterator[Limit]:
-    """Yield the limits of the problem's [constraints] table. A sign of 1 marks an upper bound, and −1 a lower one."""
+    """Yield the limits of the problem's [constraints] table."""
     for key, sign in (("max_volume_fraction", AT_MOST), ("min_volume_fraction", AT_LEAST)):
         for material, bound, name in bounds_by_material(problem, key):
             yield Limit(VolumeFraction(material), bound, sign, name)

@@ -61,9 +61,9 @@ def _chains(outline: Outline, named: list[NamedRange]) -> list[tuple[list[NamedR
         is_next = other.edge == outline.following[one.edge] and other.start <= touch
         return bool(is_next and outline.angles[other.edge] > np.pi - _CORNER)
 
-    parts = dict(enumerate(part for part, _ in named))
-    successor = {one: other for one in parts for other in parts if leads_to(parts[one], parts[other])}
-    chains = linked_chains(list(parts), successor)
+    numbers = range(len(named))
+    successor = {one: other for one in numbers for other in numbers if leads_to(named[one].range, named[other].range)}
+    chains = linked_chains(numbers, successor)
     return [([named[k] for k in chain], chain[0] in successor.values()) for chain in chains]
 
 

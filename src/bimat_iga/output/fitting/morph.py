@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from bimat_iga.forms.batch import per_component
 from bimat_iga.geometry.segments import as_complex, as_pairs
 from bimat_iga.meshing.fidelity import Meshing
 from bimat_iga.output.fitting.fit import Fit
@@ -29,7 +30,7 @@ class Morph:
         on_outline = connectivity.functions_on(connectivity.curve_nodes(connectivity.boundary))
         self.moving = np.setdiff1d(connectivity.functions_on(sides), on_outline)
         """These control points lie on the interface, and not on the outline."""
-        self.to_nodes = sparse.csr_array(sparse.kron(connectivity.to_nodes[:, self.moving], sparse.eye_array(2)))
+        self.to_nodes = per_component(connectivity.to_nodes[:, self.moving], 2)
 
         along_sides = sparse.kron(sparse.eye_array(len(sides)), bernstein(samples.t))
         self._to_samples = sparse.csr_array(along_sides @ connectivity.to_nodes[sides.ravel()])

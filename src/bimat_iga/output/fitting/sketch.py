@@ -326,8 +326,12 @@ class Sketch:
         found["straight"] = [(span, 0.5, 0) for span in np.flatnonzero(spans.kind == LINE)]
         for name, snaps in (("axis", spans.axis), ("center", spans.center)):
             found[name] = [(span, 0.5, snaps[span]) for span in np.flatnonzero(np.isfinite(snaps))]
-        tables = {name: np.array(rows, complex).reshape(-1, 3).T for name, rows in found.items()}
-        return {name: (SpanPoints(at.real.astype(int), t.real), aims) for name, (at, t, aims) in tables.items()}
+        conditions = {}
+        for name, rows in found.items():
+            if rows:
+                numbers, parameters, aims = zip(*rows, strict=True)
+                conditions[name] = SpanPoints(np.array(numbers), np.array(parameters, float)), np.array(aims, complex)
+        return conditions
 
     @cached_property
     def _joints(self) -> tuple[SpanPoints, SpanPoints]:
@@ -383,8 +387,6 @@ class Sketch:
             yield at, self.offsets(values, np.array([junction.point for junction in self.strokes.passed]), at)
 
         for name, (at, aims) in self._conditions.items():
-            if not len(aims):
-                continue
             (points, tangents, curvatures), rates = self.frames_and_rates(values, at)
             lengths = self.spans.length[at.spans]
             if name == "straight":

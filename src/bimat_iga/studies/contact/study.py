@@ -20,7 +20,7 @@ from bimat_iga.studies.contact.joints import joint_figures
 from bimat_iga.studies.contact.rims import PRESSURE
 from bimat_iga.studies.contact.solving import ContactField
 from bimat_iga.studies.elasticity.statics import displacement_of
-from bimat_iga.studies.elasticity.views import shown_cases
+from bimat_iga.studies.elasticity.views import worst_and_shown_cases
 from bimat_iga.studies.study import Study
 
 _SOME_TENSION = 0.1  # A support that lets its hole turn or slide stands for a pin, and may pull by this share.
@@ -114,8 +114,7 @@ class Joints(Study):
         return solution.mesh.curves(rims.sides[holds_an_end]).mean(axis=1)
 
     def views(self, solution: Solution) -> Iterator[View]:
-        cases = [None, *shown_cases(solution)] if len(solution.cases) > 1 else [None]
-        for case in cases:
+        for case in worst_and_shown_cases(solution):
             if solution.problem.is_loaded and (view := pressure_view(solution, case)):
                 yield view
 

@@ -98,11 +98,15 @@ def shown_cases(solution: Solution) -> Sequence[int]:
     return cases[::stride][:_MOST_CASES]
 
 
+def worst_and_shown_cases(solution: Solution) -> list[int | None]:
+    """List None, which stands for the worst of all load cases, and then the shown cases if there are several."""
+    return [None, *shown_cases(solution)] if len(solution.cases) > 1 else [None]
+
+
 def all_views(solution: Solution) -> Iterator[View]:
     """List the views of the report: each material's stress, and then the deformed part in each load case."""
-    stress_cases = [None, *shown_cases(solution)] if len(solution.cases) > 1 else [None]
     for material in np.unique(solution.mesh.materials):
-        for case in stress_cases:
+        for case in worst_and_shown_cases(solution):
             if view := stress_view(solution, solution.problem.materials.names[material], case):
                 yield view
     for case in shown_cases(solution):

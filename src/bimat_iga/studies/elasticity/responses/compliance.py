@@ -5,10 +5,10 @@ forces alone that is the usual fᵀu. E₀ is the energy at u = 0, which only sp
 A pin does no work unless it moves, and the equilibrium on pins still has the least Π, so this holds for them too.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def _terms_of_moving_supports(solution: Solution) -> Iterator[Term]:
     """List the integrals whose sum is −2 E₀."""
     equation = statics_of(solution)
     for case in range(len(equation.cases)):
-        for condition in chain(*moving_weak_supports(solution, case).values()):
+        for condition in itertools.chain(*moving_weak_supports(solution, case).values()):
             energy = _twice_the_energy_at_rest(equation.physics.edges[condition.kind], equation.physics.unknown)
             batch = solution.sides(condition.sides, case).with_constants(**condition.constants)
             batch = batch.with_fields(**condition.fields).following(**condition.follows)
